@@ -1,0 +1,73 @@
+package v1alpha1
+
+// Annotations that Wayleave reads.
+const (
+	// MaxCostAnnotation, on a Namespace, caps the cost of its reservations.
+	MaxCostAnnotation = "wayleave.dev/max-cost"
+	// AllowPreemptionAnnotation, set to "true" on a Link, lets it be shrunk below its
+	// grants or deleted while it has any.
+	AllowPreemptionAnnotation = "wayleave.dev/allow-preemption"
+)
+
+// Condition types.
+const (
+	// ConditionReady is true when the current spec is in force.
+	ConditionReady = "Ready"
+	// ConditionStalled is present, and true, when waiting will not put the spec in force.
+	ConditionStalled = "Stalled"
+	// ConditionAdmitted is true while a reservation holds a grant.
+	ConditionAdmitted = "Admitted"
+	// ConditionActive is true while the window of a reservation's grant is open.
+	ConditionActive = "Active"
+	// ConditionResized reports whether the last edit of an admitted reservation was granted.
+	ConditionResized = "Resized"
+)
+
+// Phase is where a reservation stands.
+// +kubebuilder:validation:Enum=Pending;Admitted;Rejected;Expired
+type Phase string
+
+// A reservation goes from Pending to Admitted or Rejected, and from Admitted to Rejected
+// or Expired.
+const (
+	PhasePending  Phase = "Pending"
+	PhaseAdmitted Phase = "Admitted"
+	PhaseRejected Phase = "Rejected"
+	PhaseExpired  Phase = "Expired"
+)
+
+// Final reports whether a reservation can never leave the phase.
+func (p Phase) Final() bool { return p == PhaseRejected || p == PhaseExpired }
+
+// Reason says why a reservation is in its phase. Later releases may add reasons.
+// +kubebuilder:validation:MaxLength=64
+type Reason string
+
+// Reasons of a Pending reservation.
+const (
+	ReasonLinkNotFound Reason = "LinkNotFound"
+	ReasonNoRoute      Reason = "NoRoute"
+)
+
+// Reasons of an Admitted reservation.
+const (
+	ReasonFits            Reason = "Fits"
+	ReasonPreemptedOthers Reason = "PreemptedOthers"
+	ReasonResized         Reason = "Resized"
+	ReasonGrowthRefused   Reason = "GrowthRefused"
+	ReasonRerouted        Reason = "Rerouted"
+)
+
+// Reasons of a Rejected reservation.
+const (
+	ReasonInsufficientCapacity Reason = "InsufficientCapacity"
+	ReasonPreempted            Reason = "Preempted"
+	ReasonCapacityReduced      Reason = "CapacityReduced"
+	ReasonLinkRemoved          Reason = "LinkRemoved"
+	ReasonInvalidPath          Reason = "InvalidPath"
+	ReasonInvalidGrant         Reason = "InvalidGrant"
+	ReasonWindowPassed         Reason = "WindowPassed"
+)
+
+// ReasonEnded is the reason of an Expired reservation.
+const ReasonEnded Reason = "Ended"

@@ -1,0 +1,134 @@
+package v1alpha1
+
+import (
+	"k8s.io/apimachinery/pkg/api/resource"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+)
+
+// LinkName is the name of a Link.
+// +kubebuilder:validation:MaxLength=253
+// +kubebuilder:validation:Pattern=`^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$`
+type LinkName string
+
+// NodeName is the name of a site, router or other end of a Link. Nodes are not objects:
+// one exists as long as some Link names it.
+// +kubebuilder:validation:MinLength=1
+// +kubebuilder:validation:MaxLength=253
+// +kubebuilder:validation:Pattern=`^\P{C}*$`
+type NodeName string
+
+// LinkSpec describes one direction of one link.
+// +kubebuilder:validation:XValidation:rule="has(self.from) == has(self.to)",message="set both from and to, or neither"
+// +kubebuilder:validation:XValidation:rule="!has(self.from) || !has(self.to) || self.from != self.to",message="from and to must be different nodes"
+// +kubebuilder:validation:XValidation:rule="self.?from == oldSelf.?from && self.?to == oldSelf.?to",message="from and to cannot be changed; create another Link"
+type LinkSpec struct {
+	// from is the node where traffic enters. A Link without from and to is a plain
+	// shared pipe that may stand anywhere in a path, and is never chosen by routing.
+	// +optional
+	From NodeName `json:"from,omitempty"`
+
+	// to is the node where traffic leaves.
+	// +optional
+	To NodeName `json:"to,omitempty"`
+
+	// capacity is the bandwidth that may be reserved, in bit/s, from 0 (down) to 1P.
+	// Write it as a quantity with no unit: 100M, 2.5G.
+	// +kubebuilder:validation:Schemaless
+	// +kubebuilder:validation:XIntOrString
+	// +kubebuilder:validation:MaxLength=32
+	// +kubebuilder:validation:XValidation:rule="type(self) == int || self.matches('^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$')",messageExpression="self.matches('^[0-9.]+m$') ? 'the suffix m means milli; did you mean %s?'.format([self.upperAscii()]) : 'write bit/s as a number with an optional suffix k, M, G, T or P and no unit, such as 100M or 10G'"
+	// +kubebuilder:validation:XValidation:rule="type(self) == int ? self >= 0 && self <= 1000000000000000 : !self.matches('^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$') || (!quantity(self).isLessThan(quantity('0')) && !quantity(self).isGreaterThan(quantity('1P')))",message="must be from 0 to 1P bit/s"
+	// +required
+	Capacity resource.Quantity `json:"capacity"`
+}
+
+// LinkStatus reports a Link's use. It trails the reservations' own statuses by a moment.
+type LinkStatus struct {
+	// reserved is the bandwidth of the grants whose windows are open now, in bit/s.
+	// +kubebuilder:validation:Schemaless
+	// +kubebuilder:validation:XIntOrString
+	// +kubebuilder:validation:MaxLength=32
+	// +kubebuilder:validation:Pattern=`^[0-9]+[kMGTPE]?$`
+	// +optional
+	Reserved *resource.Quantity `json:"reserved,omitempty"`
+
+	// available is the capacity less what is reserved now, in bit/s.
+	// +kubebuilder:validation:Schemaless
+	// +kubebuilder:validation:XIntOrString
+	// +kubebuilder:validation:MaxLength=32
+	// +kubebuilder:validation:Pattern=`^[0-9]+[kMGTPE]?$`
+	// +optional
+	Available *resource.Quantity `json:"available,omitempty"`
+
+	// peakReserved is the most that is reserved at any instant from now on, in bit/s.
+	// +kubebuilder:validation:Schemaless
+	// +kubebuilder:validation:XIntOrString
+	// +kubebuilder:validation:MaxLength=32
+	// +kubebuilder:validation:Pattern=`^[0-9]+[kMGTPE]?$`
+	// +optional
+	PeakReserved *resource.Quantity `json:"peakReserved,omitempty"`
+
+	// holders counts the admitted reservations that use the link, now or later.
+	// +optional
+	Holders int32 `json:"holders"`
+
+	// price is what 1 Gbit/s of the link is worth now, in units of cost, to a reservation
+	// of typical length. It is a decimal number, and 0 while there is room to spare.
+	// +kubebuilder:validation:MaxLength=32
+	// +optional
+	Price string `json:"price,omitempty"`
+
+	// rejectedCost is the total cost of the Rejected reservations, not yet deleted, whose
+	// bottleneck was this link.
+	// +optional
+	RejectedCost int64 `json:"rejectedCost,omitempty"`
+
+	// observedGeneration is the generation of the spec that this status describes.
+	// It is -1 until the controller has seen the object.
+	// +kubebuilder:default=-1
+	// +optional
+	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
+
+	// conditions holds Ready, which is true once the capacity is in force.
+	// +listType=map
+	// +listMapKey=type
+	// +kubebuilder:validation:MaxItems=16
+	// +kubebuilder:validation:items:XValidation:rule="self.lastTransitionTime >= timestamp(0)",message="lastTransitionTime must be an RFC 3339 time"
+	// +optional
+	Conditions []metav1.Condition `json:"conditions,omitempty"`
+}
+
+// Link is one direction of a network link whose bandwidth can be reserved.
+// +kubebuilder:object:root=true
+// +kubebuilder:resource:scope=Cluster,shortName=lnk,categories=wayleave
+// +kubebuilder:subresource:status
+// +kubebuilder:printcolumn:name="From",type=string,JSONPath=`.spec.from`
+// +kubebuilder:printcolumn:name="To",type=string,JSONPath=`.spec.to`
+// +kubebuilder:printcolumn:name="Capacity",type=string,JSONPath=`.spec.capacity`
+// +kubebuilder:printcolumn:name="Reserved",type=string,JSONPath=`.status.reserved`
+// +kubebuilder:printcolumn:name="Available",type=string,JSONPath=`.status.available`
+// +kubebuilder:printcolumn:name="Holders",type=integer,JSONPath=`.status.holders`
+// +kubebuilder:printcolumn:name="Price",type=string,JSONPath=`.status.price`
+// +kubebuilder:printcolumn:name="Ready",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].status`
+// +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+type Link struct {
+	metav1.TypeMeta   `json:",inline"`
+	metav1.ObjectMeta `json:"metadata,omitzero"`
+
+	// spec describes the link.
+	// +required
+	Spec LinkSpec `json:"spec"`
+
+	// status reports the link's use.
+	// +kubebuilder:default={}
+	// +optional
+	Status LinkStatus `json:"status,omitzero"`
+}
+
+// LinkList is a list of Links.
+// +kubebuilder:object:root=true
+type LinkList struct {
+	metav1.TypeMeta `json:",inline"`
+	metav1.ListMeta `json:"metadata,omitzero"`
+	Items           []Link `json:"items"`
+}
