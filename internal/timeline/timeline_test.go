@@ -1,0 +1,70 @@
+package timeline
+
+import (
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+)
+
+type span struct{ start, end, amount int64 }
+
+func heldAt(spans []span, at int64) (members []int, load int64) {
+	for i, s := range spans {
+		if s.start <= at && at < s.end {
+			members, load = append(members, i), load+s.amount
+		}
+	}
+	return members, load
+}
+
+func TestAgreesWithAListOfSpans(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		var line Timeline[int64, int64]
+		var spans []span
+		window := func() (int64, int64) {
+			start := rapid.Int64Range(0, 30).Draw(t, "start")
+			return start, start + rapid.Int64Range(1, 20).Draw(t, "length")
+		}
+		for range 60 {
+			if len(spans) > 0 && rapid.IntRange(0, 2).Draw(t, "op") == 0 {
+				i := rapid.IntRange(0, len(spans)-1).Draw(t, "victim")
+				line.Remove(spans[i].start, spans[i].end, spans[i].amount)
+				spans = slices.Delete(spans, i, i+1)
+			} else {
+				start, end := window()
+				spans = append(spans, span{start, end, rapid.Int64Range(1, 5).Draw(t, "amount")})
+				line.Add(start, end, spans[len(spans)-1].amount)
+			}
+			start, end := window()
+			checkWindow(t, &line, spans, start, end, rapid.Int64Range(-1, 25).Draw(t, "limit"))
+		}
+	})
+}
+
+func checkWindow(t *rapid.T, line *Timeline[int64, int64], spans []span, start, end, limit int64) {
+	crests := line.Crests(start, end, limit)
+	for _, crest := range crests {
+		if _, load := heldAt(spans, crest.At); load != crest.Load || load <= limit || crest.At < start || crest.At >= end {
+			t.Fatalf("crest %v of [%d, %d) above %d has load %d", crest, start, end, limit, load)
+		}
+	}
+	var peak int64
+	for at := start; at < end; at++ {
+		members, load := heldAt(spans, at)
+		peak = max(peak, load)
+		if got := line.At(at); got != load {
+			t.Fatalf("At(%d) = %d, want %d", at, got, load)
+		}
+		dominates := func(crest Crest[int64, int64]) bool {
+			others, _ := heldAt(spans, crest.At)
+			return !slices.ContainsFunc(members, func(i int) bool { return !slices.Contains(others, i) })
+		}
+		if load > limit && !slices.ContainsFunc(crests, dominates) {
+			t.Fatalf("no crest of %v stands for instant %d", crests, at)
+		}
+	}
+	if got := line.Peak(start, end); got != peak {
+		t.Fatalf("Peak(%d, %d) = %d, want %d", start, end, got, peak)
+	}
+}

@@ -1,0 +1,85 @@
+package timeline
+
+import "math/rand/v2"
+
+// change adjusts the boundary at an instant within subtree i, creating or deleting it as
+// needed, and returns the subtree's new root.
+func (t *Timeline[Time, Load]) change(i index, at Time, step Load, starts, ends int32) index {
+	if i == 0 {
+		i = t.allocate(at)
+	}
+	// The recursive calls may move t.nodes, so no pointer is kept across them.
+	switch here := t.nodes[i].at; {
+	case at < here:
+		child := t.change(t.nodes[i].left, at, step, starts, ends)
+		t.nodes[i].left = child
+		if t.nodes[child].priority > t.nodes[i].priority {
+			t.nodes[i].left, t.nodes[child].right = t.nodes[child].right, i
+			t.summarize(i)
+			i = child
+		}
+	case at > here:
+		child := t.change(t.nodes[i].right, at, step, starts, ends)
+		t.nodes[i].right = child
+		if t.nodes[child].priority > t.nodes[i].priority {
+			t.nodes[i].right, t.nodes[child].left = t.nodes[child].left, i
+			t.summarize(i)
+			i = child
+		}
+	default:
+		n := &t.nodes[i]
+		n.step += step
+		n.starts += starts
+		n.ends += ends
+		if n.starts == 0 && n.ends == 0 {
+			merged := t.merge(n.left, n.right)
+			n.left, t.free = t.free, i
+			return merged
+		}
+	}
+	t.summarize(i)
+	return i
+}
+
+func (t *Timeline[Time, Load]) allocate(at Time) index {
+	// The priority shapes the tree and never a result, so it needs no seed.
+	fresh := boundary[Time, Load]{at: at, priority: rand.Uint32()}
+	if i := t.free; i != 0 {
+		t.free, t.nodes[i] = t.nodes[i].left, fresh
+		return i
+	}
+	t.nodes = append(t.nodes, fresh)
+	return index(len(t.nodes) - 1)
+}
+
+func (t *Timeline[Time, Load]) merge(left, right index) index {
+	switch {
+	case left == 0:
+		return right
+	case right == 0:
+		return left
+	case t.nodes[left].priority > t.nodes[right].priority:
+		t.nodes[left].right = t.merge(t.nodes[left].right, right)
+		t.summarize(left)
+		return left
+	default:
+		t.nodes[right].left = t.merge(left, t.nodes[right].left)
+		t.summarize(right)
+		return right
+	}
+}
+
+func (t *Timeline[Time, Load]) summarize(i index) {
+	n := &t.nodes[i]
+	n.total, n.peak = n.step, n.step
+	if n.left != 0 {
+		left := &t.nodes[n.left]
+		n.total += left.total
+		n.peak = max(left.peak, n.total)
+	}
+	if n.right != 0 {
+		right := &t.nodes[n.right]
+		n.peak = max(n.peak, n.total+right.peak)
+		n.total += right.total
+	}
+}

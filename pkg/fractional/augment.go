@@ -1,0 +1,133 @@
+package fractional
+
+import "math"
+
+// A sum or a weight is driven to reach and is taken for 1 from enough on. The gap between
+// the two makes sure that rounding cannot stall the loop.
+const (
+	reach  = 1 - 1e-9
+	enough = 1 - 2e-9
+)
+
+// row is the covering constraint of one edge at one instant:
+//
+//	Σ min(demand_i, n_e) · f_i ≥ n_e
+//
+// over the alive requests that are not big, where n_e is the excess demand. With equal
+// demands that is the paper's Σ f_i ≥ n_e.
+type row struct {
+	terms  []term
+	excess int64
+	fast   []term // scratch space of stepsToCover
+}
+
+type term struct {
+	id     ID
+	demand int64
+	weight float64
+	cost   float64
+	ease   float64 // 1/p_i, the inverse of the normalised cost
+	share  float64 // min(demand_i, n_e) / n_e
+	rate   float64 // the logarithm of what one augmentation multiplies the weight by
+}
+
+// cover performs the weight augmentations that edge e needs at an instant.
+func (a *Algorithm) cover(e Edge, at int64, newcomer ID) {
+	row := &a.row
+	row.excess = a.edges[e].load.At(at) - a.edges[e].capacity
+	if row.excess <= 0 {
+		return
+	}
+	if !a.gather(e, at) {
+		if a.requests[newcomer].weight < 1 {
+			a.raise(newcomer, 1)
+		}
+		return
+	}
+	if row.covered() {
+		return
+	}
+
+	scale := a.Scale()
+	unit, g := a.normalize(scale)
+	for i := range row.terms {
+		t := &row.terms[i]
+		t.ease = min(1, unit/t.cost)
+		if t.weight == 0 { // step 2a
+			t.weight = 1 / (g * scale.C)
+			if a.seen.beyondPaper {
+				// 1/(gc) is then so small that a request tends to end before its weight
+				// matters. This start costs no more: at most 1 for the whole row.
+				t.weight = max(t.weight, t.ease/float64(len(row.terms)))
+			}
+		}
+	}
+	for {
+		a.augmentations += row.augment()                 // step 2b
+		row.dropRejected(func(id ID) { a.raise(id, 1) }) // step 2c
+		if row.covered() {
+			break
+		}
+	}
+	for i := range row.terms {
+		a.raise(row.terms[i].id, row.terms[i].weight)
+	}
+}
+
+// gather fills the row, and doubles α for as long as the big requests alone overfill the
+// edge. It returns false if requests of infinite cost do.
+func (a *Algorithm) gather(e Edge, at int64) bool {
+	row := &a.row
+	for {
+		row.terms = row.terms[:0]
+		bigAbove, cheapestBig := a.bigAbove(a.Scale()), math.Inf(1)
+		var demand int64
+		for _, id := range a.edges[e].alive {
+			switch r := &a.requests[id]; {
+			case at < r.Start || at >= r.End:
+			case r.isBig(bigAbove) || a.guess.alpha == 0: // the first guess is the cheapest cost
+				cheapestBig = min(cheapestBig, r.Cost)
+			default:
+				row.terms = append(row.terms, term{id: id, demand: r.Demand, weight: r.weight, cost: r.Cost})
+				demand += r.Demand
+			}
+		}
+		switch {
+		case demand >= row.excess:
+			return true
+		case math.IsInf(cheapestBig, 1):
+			return false
+		case a.guess.alpha == 0:
+			a.guess.alpha = cheapestBig
+		}
+		for 2*a.guess.alpha < cheapestBig {
+			a.guess.double()
+		}
+	}
+}
+
+// covered is step 1. It also brings the shares up to date.
+func (r *row) covered() bool {
+	if r.excess <= 0 {
+		return true
+	}
+	sum, perUnit := 0.0, 1/float64(r.excess)
+	for i := range r.terms {
+		t := &r.terms[i]
+		t.share = float64(min(t.demand, r.excess)) * perUnit
+		sum += t.share * t.weight
+	}
+	return sum >= enough
+}
+
+// dropRejected takes out the requests whose weight has reached 1.
+func (r *row) dropRejected(dropped func(ID)) {
+	for i := len(r.terms) - 1; i >= 0; i-- {
+		if t := &r.terms[i]; t.weight >= enough {
+			dropped(t.id)
+			r.excess -= t.demand
+			*t = r.terms[len(r.terms)-1]
+			r.terms = r.terms[:len(r.terms)-1]
+		}
+	}
+}
