@@ -1,0 +1,117 @@
+// Package bound proves a lower bound on the cost that must be rejected from a set of
+// demands, whoever chooses and with whatever knowledge.
+//
+// At any instant when a link is asked for n more than it has, the rejected demands there
+// must satisfy Σ min(bandwidth, n)/n ≥ 1. Give each such constraint a price y ≥ 0, and let
+// a demand's rent be the sum of its coefficients times those prices. By weak duality,
+//
+//	Σ y − Σ max(0, rent − cost)
+//
+// is at most the optimum for any prices at all. The search for good prices therefore
+// affects only how tight the bound is, never whether it holds.
+package bound
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// Demand is a reservation on a fixed path.
+type Demand struct {
+	ledger.Grant
+	Cost ledger.Cost
+}
+
+const (
+	// mostTerms caps the size of the problem. Past it, constraints are left out evenly.
+	mostTerms = 4_000_000
+	// The search makes at most this many passes, and looks at about mostWork terms in all.
+	mostPasses = 600
+	mostWork   = 300_000_000
+	// softness is the rise in rent, relative to cost, that takes a demand from kept to rejected.
+	softness = 0.2
+)
+
+type term struct {
+	demand      int32
+	coefficient float64
+}
+
+type constraint struct {
+	terms []term
+	price float64
+}
+
+// RejectedCost returns the bound. The network must hold no grants, and is left so.
+func RejectedCost(network *ledger.Ledger, demands []Demand) ledger.Cost {
+	constraints, terms := constraintsOf(network, demands)
+	d := dual{constraints: constraints, demands: make([]standing, len(demands))}
+	for i, demand := range demands {
+		d.demands[i] = standing{cost: float64(demand.Cost), slope: 1 / (softness * float64(demand.Cost))}
+	}
+	best := 0.0
+	for pass := range min(mostPasses, mostWork/max(1, terms)) {
+		for i := range d.constraints {
+			d.adjust(&d.constraints[i])
+		}
+		if pass%3 == 2 {
+			best = max(best, d.value())
+			d.recentre()
+		}
+	}
+	return ledger.Cost(math.Ceil(best)) // costs are whole, so the optimum is too
+}
+
+func constraintsOf(network *ledger.Ledger, demands []Demand) (constraints []constraint, terms int) {
+	users := map[ledger.LinkName][]int32{}
+	var names []ledger.LinkName
+	for i, demand := range demands {
+		if !network.Hold(demand.Grant) {
+			continue
+		}
+		defer network.Release(demand.Grant)
+		for _, name := range demand.Path {
+			if users[name] == nil {
+				names = append(names, name)
+			}
+			users[name] = append(users[name], int32(i))
+		}
+	}
+
+	excesses := map[ledger.LinkName][]ledger.Shortfall{}
+	for _, name := range names {
+		excesses[name] = network.Link(name).Shortfalls(0, ledger.Window{End: ledger.Forever})
+		for _, i := range users[name] {
+			from, to := within(excesses[name], demands[i].Window)
+			terms += to - from
+		}
+	}
+	stride := terms/mostTerms + 1
+	for _, name := range names {
+		var kept []ledger.Shortfall
+		for group := range slices.Chunk(excesses[name], stride) {
+			kept = append(kept, ledger.Worst(group))
+		}
+		rows := make([]constraint, len(kept))
+		for _, i := range users[name] {
+			from, to := within(kept, demands[i].Window)
+			for row := from; row < to; row++ {
+				excess := kept[row].Amount
+				rows[row].terms = append(rows[row].terms, term{i, float64(min(demands[i].Bandwidth, excess)) / float64(excess)})
+			}
+		}
+		constraints = append(constraints, rows...)
+	}
+	return constraints, terms / stride
+}
+
+// within returns the range of the excesses that fall in a window.
+func within(excesses []ledger.Shortfall, w ledger.Window) (from, to int) {
+	byTime := func(excess ledger.Shortfall, at ledger.Instant) int { return cmp.Compare(excess.At, at) }
+	from, _ = slices.BinarySearchFunc(excesses, w.Start, byTime)
+	to, _ = slices.BinarySearchFunc(excesses, w.End, byTime)
+	return from, to
+}

@@ -1,0 +1,122 @@
+package engine
+
+import (
+	"encoding/binary"
+	"fmt"
+	"math/rand/v2"
+
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/pkg/fractional"
+	"wayleave.dev/wayleave/pkg/randomized"
+)
+
+// marks runs the paper's algorithm beside the real decisions. What it rejects is marked.
+//
+// Only marked bookings are preempted, and unmarked ones are refused only while the marks
+// have cost at least as much, so the real run costs at most twice the paper's.
+type marks struct {
+	paper    *randomized.Algorithm // nil under a policy that has no use for it
+	bookings []*booking            // by the paper's ID
+	// credit is the cost of the marks, less that of the unmarked bookings refused.
+	credit ledger.Cost
+	// fresh collects the marked bookings for the policy that evicts them at once.
+	fresh   []*booking
+	collect bool
+}
+
+func newMarks(config Config) marks {
+	if config.Policy != Randomized && config.Policy != Paper {
+		return marks{}
+	}
+	// ChaCha8, because tenants see its results and must not be able to infer the rest.
+	var seed [32]byte
+	binary.LittleEndian.PutUint64(seed[:], config.Seed)
+	return marks{paper: randomized.New(rand.NewChaCha8(seed)), collect: config.Policy == Paper}
+}
+
+func (m *marks) addLink(l *link) {
+	if m.paper != nil {
+		l.edge = m.paper.AddEdge(0)
+	}
+}
+
+func (m *marks) setCapacity(l *link) {
+	if m.paper != nil {
+		m.paper.SetCapacity(l.edge, int64(l.account.Capacity))
+	}
+}
+
+func (m *marks) removeLink(l *link) {
+	if m.paper != nil {
+		mustBeValid(m.paper.RemoveEdge(l.edge))
+	}
+}
+
+func (m *marks) arrive(b *booking) {
+	if m.paper == nil {
+		return
+	}
+	edges := make([]fractional.Edge, len(b.links))
+	for i, l := range b.links {
+		edges[i] = l.edge
+	}
+	id, rejections, err := m.paper.Arrive(fractional.Request{
+		Edges: edges, Demand: int64(b.bandwidth), Cost: float64(b.cost),
+		Start: int64(b.window.Start), End: int64(b.window.End),
+	})
+	mustBeValid(err)
+	if int(id) == len(m.bookings) {
+		m.bookings = append(m.bookings, nil)
+	}
+	b.paperID, m.bookings[id] = id, b
+
+	for _, id := range rejections {
+		marked := m.bookings[id]
+		marked.marked = true
+		m.credit += marked.cost
+		if m.collect {
+			m.fresh = append(m.fresh, marked)
+		}
+	}
+}
+
+func (m *marks) depart(b *booking) {
+	if m.paper != nil {
+		m.paper.Depart(b.paperID)
+		m.bookings[b.paperID] = nil
+	}
+}
+
+// mayRefuse reports whether refusing a newcomer keeps the bound.
+func (m *marks) mayRefuse(b *booking) bool { return b.marked || m.credit >= b.cost }
+
+func (m *marks) charge(b *booking) {
+	if m.paper != nil && !b.marked {
+		b.onCredit = true
+		m.credit -= b.cost
+	}
+}
+
+// refund returns the credit spent on a booking that its owner has withdrawn. Otherwise a
+// tenant could drain the credit by retrying, and in the end force a way in.
+func (m *marks) refund(b *booking) {
+	if b.onCredit {
+		m.credit += b.cost
+	}
+}
+
+// swap exchanges the places of two identical bookings in the paper's run, which cannot
+// tell them apart.
+func (m *marks) swap(a, b *booking) {
+	a.marked, b.marked = b.marked, a.marked
+	a.paperID, b.paperID = b.paperID, a.paperID
+	m.bookings[a.paperID], m.bookings[b.paperID] = a, b
+}
+
+// mustBeValid stops on an error that only a fault in the engine can cause: requests are
+// checked before they get this far.
+func mustBeValid(err error) {
+	if err != nil {
+		panic(fmt.Sprintf("engine: the paper's run is out of step: %v", err))
+	}
+}

@@ -1,0 +1,236 @@
+package engine
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+var modelLinks = []ledger.LinkName{"a-b", "a-b-2", "b-c", "a-c", "c-d", "b-d", "pipe"}
+
+// model keeps the verdicts in plain maps, and adds them up second by second.
+type model struct {
+	policy     Policy
+	engine     *Engine
+	now        ledger.Instant
+	capacities map[ledger.LinkName]ledger.Bandwidth
+	requests   map[ID]Request
+	grants     map[ID]ledger.Grant
+	made       int
+}
+
+const modelHorizon = 12
+
+func (m *model) load(link ledger.LinkName, at ledger.Instant, except ID) (load ledger.Bandwidth) {
+	for id, g := range m.grants {
+		if id != except && slices.Contains(g.Path, link) && g.Window.Start <= at && at < g.Window.End {
+			load += g.Bandwidth
+		}
+	}
+	return load
+}
+
+func (m *model) fits(id ID, g ledger.Grant) bool {
+	for _, link := range g.Path {
+		for at := max(m.now, g.Window.Start); at < min(g.Window.End, m.now+2*modelHorizon); at++ {
+			if m.load(link, at, id)+g.Bandwidth > m.capacities[link] {
+				return false
+			}
+		}
+	}
+	return true
+}
+
+// fitsSomehow tries every path that a request could take.
+func (m *model) fitsSomehow(r Request) bool {
+	if !r.Routed() {
+		return m.fits(r.ID, ledger.Grant{Path: r.Path, Bandwidth: r.Bandwidth, Window: r.Window})
+	}
+	return r.From == r.To || slices.ContainsFunc(modelLinks, func(name ledger.LinkName) bool {
+		link := spec(name, 0)
+		return link.From == r.From && m.fits(r.ID, ledger.Grant{Path: []ledger.LinkName{name}, Bandwidth: r.Bandwidth, Window: r.Window}) &&
+			m.fitsSomehow(r.between(link.To, r.To))
+	})
+}
+
+func (m *model) apply(t *rapid.T, verdicts ...Verdict) {
+	for _, v := range verdicts {
+		delete(m.grants, v.ID)
+		if v.Message == "" {
+			t.Fatalf("%+v is not explained", v)
+		}
+		if v.Phase == Admitted {
+			if m.grants[v.ID] = *v.Grant; v.Reason != Rerouted && !m.fits(v.ID, *v.Grant) {
+				t.Fatalf("%+v does not fit", v)
+			}
+		}
+	}
+}
+
+// decide applies a decision, and checks that it was frugal.
+func (m *model) decide(t *rapid.T, d Decision, fitted bool) {
+	before := maps.Clone(m.grants)
+	m.apply(t, append(d.Victims, d.Verdict)...)
+	if m.policy == Paper {
+		return
+	}
+	granted := d.Phase == Admitted && d.Reason != GrowthRefused
+	if fitted && !granted || len(d.Victims) > 0 && (fitted || !granted || m.requests[d.ID].FreeOnly) {
+		t.Fatalf("fitted is %t, but the decision is %+v", fitted, d)
+	}
+	for _, victim := range d.Victims {
+		if grant, held := before[victim.ID]; !held || m.fits(victim.ID, grant) {
+			t.Fatalf("%s held nothing, or could have stayed", victim.ID)
+		}
+	}
+}
+
+func (m *model) drawTerms(t *rapid.T, r Request) Request {
+	r.Bandwidth = ledger.Bandwidth(rapid.IntRange(1, 4).Draw(t, "bandwidth"))
+	r.Cost = rapid.SampledFrom([]ledger.Cost{1, 1, 2, 9, 1e9}).Draw(t, "cost")
+	r.Window.End = ledger.Forever
+	if length := rapid.IntRange(0, modelHorizon).Draw(t, "length"); length > 0 {
+		r.Window.End = max(m.now, r.Window.Start) + ledger.Instant(length)
+	}
+	return r
+}
+
+func (m *model) create(t *rapid.T) {
+	m.made++
+	r := ask(ID(fmt.Sprint(m.made)), 0, 0, rapid.SampledFrom([][]ledger.LinkName{
+		{"a-b"}, {"a-b", "b-c"}, {"b-c", "c-d"}, {"pipe"}, {"a-c", "pipe", "c-d"}, nil, nil,
+	}).Draw(t, "path")...)
+	if r.Routed() {
+		r = r.between("a", rapid.SampledFrom([]ledger.NodeName{"b", "c", "d"}).Draw(t, "to"))
+	}
+	r.Window.Start = m.now + rapid.SampledFrom([]ledger.Instant{0, 0, 2, 5}).Draw(t, "lead")
+	r.FreeOnly = rapid.IntRange(0, 7).Draw(t, "never") == 7
+	r = m.drawTerms(t, r)
+	m.requests[r.ID] = r
+	fitted := m.fitsSomehow(r)
+	m.decide(t, m.engine.Arrive(r), fitted)
+}
+
+func (m *model) edit(t *rapid.T) {
+	if len(m.grants) == 0 {
+		t.Skip("nothing to edit")
+	}
+	id := rapid.SampledFrom(slices.Sorted(maps.Keys(m.grants))).Draw(t, "id")
+	r, old := m.drawTerms(t, m.requests[id]), m.grants[id]
+	m.requests[id] = r
+	fitted := m.fits(id, ledger.Grant{Path: old.Path, Bandwidth: r.Bandwidth, Window: r.Window})
+	d, _ := m.engine.Edit(r)
+	bandwidth, end := r.Bandwidth, r.Window.End
+	if d.Reason == GrowthRefused {
+		bandwidth, end = min(bandwidth, old.Bandwidth), min(end, old.Window.End)
+	}
+	if d.Phase != Admitted || d.Grant.Bandwidth != bandwidth || d.Grant.Window.End != end || !slices.Equal(d.Grant.Path, old.Path) {
+		t.Fatalf("editing %+v to %+v gave %+v", old, r, d)
+	}
+	m.decide(t, d, fitted)
+}
+
+func (m *model) changeLink(t *rapid.T) {
+	name := rapid.SampledFrom(modelLinks).Draw(t, "link")
+	if capacity := ledger.Bandwidth(rapid.IntRange(-1, 8).Draw(t, "capacity")); capacity < 0 {
+		delete(m.capacities, name)
+		m.engine.RemoveLink(name)
+	} else {
+		m.capacities[name] = capacity
+		m.engine.SetLink(spec(name, capacity))
+	}
+	if rapid.Bool().Draw(t, "while down") {
+		m.restart(t)
+	}
+	for _, v := range m.engine.Repair() {
+		if v.Phase == Rejected && m.fitsSomehow(m.granted(v.ID)) {
+			t.Fatalf("%+v, although it had room", v)
+		}
+		if m.apply(t, v); v.Phase == Admitted && !m.fits(v.ID, *v.Grant) {
+			t.Fatalf("%+v does not fit after the verdicts before it", v)
+		}
+	}
+}
+
+// granted returns a request for what a reservation holds.
+func (m *model) granted(id ID) Request {
+	r := m.requests[id]
+	r.Bandwidth, r.Window = m.grants[id].Bandwidth, m.grants[id].Window
+	return r
+}
+
+func (m *model) restart(t *rapid.T) {
+	m.engine = newEngine(m.policy, rapid.Uint64().Draw(t, "seed"))
+	m.engine.Advance(m.now)
+	for _, name := range slices.Sorted(maps.Keys(m.capacities)) {
+		m.engine.SetLink(spec(name, m.capacities[name]))
+	}
+	for _, id := range slices.Sorted(maps.Keys(m.requests)) {
+		if grant, held := m.grants[id]; !held {
+			m.engine.RestoreRejected(m.requests[id], []ledger.LinkName{"a-b"}, m.now)
+		} else if err := m.engine.Restore(m.requests[id], grant); err != nil {
+			t.Fatal(err)
+		}
+	}
+}
+
+func (m *model) check(t *rapid.T) {
+	for _, name := range modelLinks {
+		for at := m.now; at < m.now+2*modelHorizon; at++ {
+			var got ledger.Bandwidth
+			if link := m.engine.Ledger().Link(name); link != nil {
+				got = link.ReservedAt(at)
+			}
+			if want := m.load(name, at, ""); got != want || want > m.capacities[name] {
+				t.Fatalf("link %s at %d: the ledger has %d, the model %d, of %d", name, at, got, want, m.capacities[name])
+			}
+		}
+	}
+}
+
+func TestAgreesWithABruteForceLedger(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		m := &model{
+			policy:     rapid.SampledFrom(append(Policies(), Randomized, Randomized)).Draw(t, "policy"),
+			capacities: map[ledger.LinkName]ledger.Bandwidth{}, requests: map[ID]Request{}, grants: map[ID]ledger.Grant{},
+		}
+		for _, name := range modelLinks {
+			m.capacities[name] = 5
+		}
+		m.restart(t)
+		m.engine.Repair()
+		for range 3 {
+			t.Repeat(map[string]func(*rapid.T){
+				"": m.check, "create": m.create, "create another": m.create, "edit": m.edit, "link": m.changeLink,
+				"delete": func(t *rapid.T) {
+					id := ID(fmt.Sprint(rapid.IntRange(0, m.made).Draw(t, "id")))
+					m.engine.Withdraw(id)
+					delete(m.grants, id)
+					delete(m.requests, id)
+				},
+				"tick": func(t *rapid.T) {
+					m.now++
+					m.apply(t, m.engine.Advance(m.now)...)
+				},
+				"restart": func(t *rapid.T) {
+					m.restart(t)
+					if changed := m.engine.Repair(); len(changed) > 0 {
+						t.Fatalf("a restart changed %+v", changed)
+					}
+				},
+			})
+		}
+
+		for id := range m.requests {
+			m.engine.Withdraw(id)
+		}
+		if _, due := m.engine.NextDeadline(); due || len(m.engine.bookings) > 0 || len(m.engine.links) != len(m.capacities) {
+			t.Fatalf("%d bookings and %d links are left behind", len(m.engine.bookings), len(m.engine.links))
+		}
+	})
+}

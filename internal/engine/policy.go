@@ -1,0 +1,90 @@
+package engine
+
+import (
+	"fmt"
+	"slices"
+)
+
+// Policy is a rule for who gives way when a newcomer does not fit. It is a flag.Value.
+type Policy string
+
+// The policies.
+const (
+	// Randomized preempts lazily, by link prices, among what the paper's algorithm rejects.
+	Randomized Policy = "randomized"
+	// Paper carries out every rejection of the paper's algorithm at once.
+	Paper Policy = "paper"
+	// FirstCome never preempts, like a quota.
+	FirstCome Policy = "first-come"
+	// Priority evicts whatever is cheaper, cheapest first, like a scheduler.
+	Priority Policy = "priority"
+	// Cheapest evicts the cheapest set of victims, if it costs less than the newcomer.
+	Cheapest Policy = "cheapest"
+)
+
+// Policies returns every policy, the default first.
+func Policies() []Policy { return []Policy{Randomized, Cheapest, Priority, FirstCome, Paper} }
+
+func (p *Policy) String() string { return string(*p) }
+
+// Type names the value in a usage message.
+func (*Policy) Type() string { return "policy" }
+
+// Set parses a policy's name.
+func (p *Policy) Set(name string) error {
+	if !slices.Contains(Policies(), Policy(name)) {
+		return fmt.Errorf("unknown policy %q: choose one of %v", name, Policies())
+	}
+	*p = Policy(name)
+	return nil
+}
+
+// ruling is what a policy makes of a contest.
+type ruling struct {
+	// victims is the best way found to make room, or nil if there is none.
+	victims []*booking
+	// preempt says that the victims go. Otherwise the challenger does.
+	preempt bool
+}
+
+// margin is by how much a challenger must be worth more than its victims. It only keeps
+// rounding from deciding a tie against the incumbents.
+const margin = 1e-10
+
+// rule applies the policy to a challenger that lacks room.
+func (e *Engine) rule(challenger *booking, c *contest) ruling {
+	switch e.config.Policy {
+	case Priority:
+		c.enlist(func(b *booking) bool { return b.cost < challenger.cost }, e.worth)
+		victims := c.cheapestFirst()
+		return ruling{victims, victims != nil}
+	case Cheapest:
+		return c.cheaperThan(challenger)
+	case Randomized:
+		c.enlist(func(b *booking) bool { return b.marked }, e.worth)
+		victims, total := c.leastWorth()
+		preempt := total < e.worth(challenger)*(1-margin)
+		if !preempt && challenger.committed {
+			return c.cheaperThan(challenger)
+		}
+		return ruling{victims, preempt}
+	case FirstCome, Paper: // the paper's own evictions need no contest
+	}
+	return ruling{}
+}
+
+func (c *contest) cheaperThan(challenger *booking) ruling {
+	c.enlist(anyone, func(b *booking) float64 { return float64(b.cost) })
+	victims, total := c.leastWorth()
+	return ruling{victims, total < float64(challenger.cost)}
+}
+
+func anyone(*booking) bool { return true }
+
+// worth is what losing a booking would cost the network under the policy.
+func (e *Engine) worth(b *booking) float64 {
+	if e.config.Policy == Randomized {
+		return e.market.worth(b, e.now)
+	}
+	return float64(b.cost)
+}

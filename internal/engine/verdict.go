@@ -1,0 +1,63 @@
+package engine
+
+import "wayleave.dev/wayleave/internal/ledger"
+
+// ID identifies a reservation for as long as it exists, and no other after it.
+type ID string
+
+// Request is a reservation to be decided.
+type Request struct {
+	ID ID
+	// Name is what explanations call the reservation.
+	Name string
+	ledger.Ask
+	// Committed says that an interrupted decision has already preempted someone for this
+	// request. It may then displace anyone cheaper, so that the loss is not in vain.
+	Committed bool
+}
+
+// Phase is where a reservation stands. The values are those of the API's status.phase.
+type Phase string
+
+// The phases.
+const (
+	Pending  Phase = "Pending"
+	Admitted Phase = "Admitted"
+	Rejected Phase = "Rejected"
+	Expired  Phase = "Expired"
+)
+
+// The reasons that the engine gives, besides those of the ledger.
+const (
+	Fits            ledger.Reason = "Fits"
+	PreemptedOthers ledger.Reason = "PreemptedOthers"
+	Resized         ledger.Reason = "Resized"
+	GrowthRefused   ledger.Reason = "GrowthRefused"
+	Rerouted        ledger.Reason = "Rerouted"
+	Preempted       ledger.Reason = "Preempted"
+	CapacityReduced ledger.Reason = "CapacityReduced"
+	LinkRemoved     ledger.Reason = "LinkRemoved"
+	Ended           ledger.Reason = "Ended"
+)
+
+// Verdict is the new standing of one reservation.
+type Verdict struct {
+	ID     ID
+	Phase  Phase
+	Reason ledger.Reason
+	// Message is one sentence for a person.
+	Message string
+	Cost    ledger.Cost
+	// Grant is set if the phase is Admitted.
+	Grant *ledger.Grant
+	// Bottleneck is set if the reservation, or its growth, lacked room.
+	Bottleneck *ledger.Shortfall
+	// PreemptedBy is set if the reason is Preempted.
+	PreemptedBy ID
+}
+
+// Decision is the verdict on a request, and on those that it displaced.
+type Decision struct {
+	Verdict
+	Victims []Verdict
+}

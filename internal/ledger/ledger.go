@@ -1,0 +1,168 @@
+// Package ledger records what is granted on each link over time, and holds the rules that
+// follow from that alone: what fits, what is a path, and which routes exist.
+//
+// The engine, the controller, the webhook and the simulator all answer from a Ledger.
+// Every sum here is an integer: no float decides whether something fits.
+package ledger
+
+import (
+	"cmp"
+	"slices"
+
+	"wayleave.dev/wayleave/internal/timeline"
+)
+
+// LinkSpec describes a link. From and To are both empty for a plain pipe.
+type LinkSpec struct {
+	Name     LinkName
+	From, To NodeName
+	Capacity Bandwidth
+}
+
+// Grant is bandwidth held along a path over a window.
+type Grant struct {
+	Path      []LinkName
+	Bandwidth Bandwidth
+	Window    Window
+}
+
+// Covers reports whether g holds all that other does on one of other's links.
+func (g Grant) Covers(other Grant, link LinkName) bool {
+	return g.Bandwidth >= other.Bandwidth && g.Window.Start <= other.Window.Start &&
+		g.Window.End >= other.Window.End && slices.Contains(g.Path, link)
+}
+
+// Link is a link's account. Grants can outlive their link, or be seen before it, so a
+// Link stays in the ledger, with no capacity, for as long as any grant names it.
+type Link struct {
+	LinkSpec
+	exists     bool
+	holders    int
+	load       timeline.Timeline[Instant, Bandwidth]
+	tail, head *node
+}
+
+// Exists reports whether the link is part of the network.
+func (l *Link) Exists() bool { return l.exists }
+
+// Holders returns the number of grants on the link.
+func (l *Link) Holders() int { return l.holders }
+
+// ReservedAt returns the bandwidth granted at an instant.
+func (l *Link) ReservedAt(at Instant) Bandwidth { return l.load.At(at) }
+
+// Peak returns the most bandwidth granted at any instant of a window.
+func (l *Link) Peak(w Window) Bandwidth { return l.load.Peak(w.Start, w.End) }
+
+// Fits reports whether the link has bandwidth free throughout a window.
+func (l *Link) Fits(bandwidth Bandwidth, w Window) bool {
+	room := l.Capacity - bandwidth
+	return l.load.Highest() <= room || l.Peak(w) <= room
+}
+
+// Shortfall is how much a link lacks at an instant.
+type Shortfall struct {
+	Link   LinkName
+	At     Instant
+	Amount Bandwidth
+}
+
+// Shortfalls returns, in order of time, what the link lacks in order to grant bandwidth
+// over a window. Freeing those amounts at those instants makes room throughout.
+func (l *Link) Shortfalls(bandwidth Bandwidth, w Window) []Shortfall {
+	room := l.Capacity - bandwidth
+	var shortfalls []Shortfall
+	for _, crest := range l.load.Crests(w.Start, w.End, room) {
+		shortfalls = append(shortfalls, Shortfall{Link: l.Name, At: crest.At, Amount: crest.Load - room})
+	}
+	return shortfalls
+}
+
+// Worst returns the first of the largest shortfalls. There must be at least one.
+func Worst(shortfalls []Shortfall) Shortfall {
+	return slices.MaxFunc(shortfalls, func(a, b Shortfall) int { return cmp.Compare(a.Amount, b.Amount) })
+}
+
+// Ledger is the accounts of a network's links. It is not safe for concurrent use.
+type Ledger struct {
+	links map[LinkName]*Link
+	graph graph
+}
+
+// New returns a ledger with no links.
+func New() *Ledger {
+	return &Ledger{links: map[LinkName]*Link{}, graph: graph{nodes: map[NodeName]*node{}}}
+}
+
+// Link returns the account of a link that exists or has grants, or else nil.
+func (l *Ledger) Link(name LinkName) *Link { return l.links[name] }
+
+// SetLink adds or changes a link. It leaves the grants alone, even if they no longer fit.
+func (l *Ledger) SetLink(spec LinkSpec) *Link {
+	link := l.account(spec.Name)
+	l.graph.disconnect(link)
+	link.LinkSpec, link.exists = spec, true
+	l.graph.connect(link)
+	return link
+}
+
+// RemoveLink takes a link out of the network. It leaves the grants alone.
+func (l *Ledger) RemoveLink(name LinkName) {
+	if link := l.links[name]; link != nil {
+		l.graph.disconnect(link)
+		link.LinkSpec, link.exists = LinkSpec{Name: name}, false
+		l.closeIfUnused(link)
+	}
+}
+
+// Hold records a grant, whether or not it fits. It returns false, and records nothing, if
+// a link's load would pass what an integer can hold, which takes thousands of forged
+// grants of the largest size.
+func (l *Ledger) Hold(g Grant) bool {
+	overflows := false
+	for _, name := range g.Path {
+		link := l.account(name)
+		link.holders++
+		link.load.Add(g.Window.Start, g.Window.End, g.Bandwidth)
+		overflows = overflows || link.load.Highest() > timeline.Limit
+	}
+	if overflows {
+		l.Release(g)
+	}
+	return !overflows
+}
+
+// Release undoes a Hold that succeeded.
+func (l *Ledger) Release(g Grant) {
+	for _, name := range g.Path {
+		link := l.links[name]
+		link.holders--
+		link.load.Remove(g.Window.Start, g.Window.End, g.Bandwidth)
+		l.closeIfUnused(link)
+	}
+}
+
+// Shortfalls returns what the links of a grant lack in order to add it, link by link.
+// All of them must be in the ledger.
+func (l *Ledger) Shortfalls(g Grant) []Shortfall {
+	var shortfalls []Shortfall
+	for _, name := range g.Path {
+		shortfalls = append(shortfalls, l.links[name].Shortfalls(g.Bandwidth, g.Window)...)
+	}
+	return shortfalls
+}
+
+func (l *Ledger) account(name LinkName) *Link {
+	link := l.links[name]
+	if link == nil {
+		link = &Link{LinkSpec: LinkSpec{Name: name}}
+		l.links[name] = link
+	}
+	return link
+}
+
+func (l *Ledger) closeIfUnused(link *Link) {
+	if !link.exists && link.holders == 0 {
+		delete(l.links, link.Name)
+	}
+}

@@ -1,0 +1,158 @@
+package ledger
+
+import (
+	"cmp"
+	"math"
+	"slices"
+
+	"wayleave.dev/wayleave/internal/minheap"
+)
+
+// MaxHops is the most links that a path can have.
+const MaxHops = 64
+
+// A search runs from both ends at once.
+const (
+	forward = iota
+	backward
+)
+
+type node struct {
+	name NodeName
+	// links holds what leaves the node and what enters it, by direction of search. Each is
+	// sorted by name, so that routes do not depend on the order in which links were added.
+	links  [2][]*Link
+	labels [2]label
+}
+
+// label is what a search knows of a node. It is valid if it has that search's number,
+// which spares clearing every node each time.
+type label struct {
+	search   uint64
+	distance float64
+	via      *Link
+}
+
+type graph struct {
+	nodes     map[NodeName]*node
+	searches  uint64
+	frontiers [2]minheap.Heap[*node]
+}
+
+func (g *graph) connect(link *Link) {
+	if link.From == "" {
+		return
+	}
+	var ends [2]*node
+	for side, name := range [2]NodeName{link.From, link.To} {
+		n := g.nodes[name]
+		if n == nil {
+			n = &node{name: name}
+			g.nodes[name] = n
+		}
+		at, _ := slices.BinarySearchFunc(n.links[side], link, func(a, b *Link) int { return cmp.Compare(a.Name, b.Name) })
+		n.links[side] = slices.Insert(n.links[side], at, link)
+		ends[side] = n
+	}
+	link.tail, link.head = ends[forward], ends[backward]
+}
+
+func (g *graph) disconnect(link *Link) {
+	if link.tail == nil {
+		return
+	}
+	for side, n := range [2]*node{link.tail, link.head} {
+		n.links[side] = slices.DeleteFunc(n.links[side], func(other *Link) bool { return other == link })
+		if len(n.links[forward])+len(n.links[backward]) == 0 {
+			delete(g.nodes, n.name)
+		}
+	}
+	link.tail, link.head = nil, nil
+}
+
+// Weigher returns the positive weight of a link, and whether a route may use it.
+type Weigher func(*Link) (weight float64, usable bool)
+
+// Route returns the lightest route between two different nodes. If that has more than
+// MaxHops links it returns the shortest, and nil if that has too or there is none.
+func (l *Ledger) Route(from, to NodeName, weigh Weigher) []LinkName {
+	source, target := l.graph.nodes[from], l.graph.nodes[to]
+	if source == nil || target == nil || source == target {
+		return nil
+	}
+	route := l.graph.search(source, target, weigh)
+	if len(route) > MaxHops {
+		route = l.graph.search(source, target, func(link *Link) (float64, bool) {
+			_, usable := weigh(link)
+			return 1, usable
+		})
+	}
+	if len(route) > MaxHops {
+		return nil
+	}
+	return route
+}
+
+// search is Dijkstra's algorithm from both ends. Growing the smaller frontier means that
+// an end which is cut off is found out at once, not after a tour of the whole network.
+func (g *graph) search(source, target *node, weigh Weigher) []LinkName {
+	g.searches++
+	for side, n := range [2]*node{source, target} {
+		n.labels[side] = label{search: g.searches}
+		g.frontiers[side] = g.frontiers[side][:0]
+		g.frontiers[side].Push(0, n)
+	}
+	var meeting *node
+	best := math.Inf(1)
+	for len(g.frontiers[forward]) > 0 && len(g.frontiers[backward]) > 0 &&
+		g.frontiers[forward][0].Key+g.frontiers[backward][0].Key < best {
+		side := forward
+		if len(g.frontiers[backward]) < len(g.frontiers[forward]) {
+			side = backward
+		}
+		reached, here := g.frontiers[side].Pop()
+		if reached > here.labels[side].distance {
+			continue
+		}
+		for _, link := range here.links[side] {
+			next := link.far(side)
+			known := &next.labels[side]
+			if known.search == g.searches && known.distance <= reached {
+				continue
+			}
+			weight, usable := weigh(link)
+			distance := reached + weight
+			if !usable || known.search == g.searches && known.distance <= distance {
+				continue
+			}
+			*known = label{search: g.searches, distance: distance, via: link}
+			g.frontiers[side].Push(distance, next)
+			if other := &next.labels[1-side]; other.search == g.searches && distance+other.distance < best {
+				meeting, best = next, distance+other.distance
+			}
+		}
+	}
+	if meeting == nil {
+		return nil
+	}
+	route := meeting.trace(forward)
+	slices.Reverse(route)
+	return append(route, meeting.trace(backward)...)
+}
+
+// far returns the end of the link that a search in the given direction comes to.
+func (l *Link) far(side int) *node {
+	if side == forward {
+		return l.head
+	}
+	return l.tail
+}
+
+// trace returns the links that lead from the node back to where one side's search began.
+func (n *node) trace(side int) []LinkName {
+	var names []LinkName
+	for via := n.labels[side].via; via != nil; via = via.far(1 - side).labels[side].via {
+		names = append(names, via.Name)
+	}
+	return names
+}

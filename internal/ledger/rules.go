@@ -1,0 +1,193 @@
+package ledger
+
+import (
+	"fmt"
+	"slices"
+)
+
+// Ask is what a reservation wants.
+type Ask struct {
+	// Path is empty if the route from From to To is to be chosen.
+	Path      []LinkName
+	From, To  NodeName
+	Bandwidth Bandwidth
+	Window    Window
+	Cost      Cost
+	// FreeOnly forbids displacing others.
+	FreeOnly bool
+}
+
+// Routed reports whether the route is to be chosen.
+func (a Ask) Routed() bool { return len(a.Path) == 0 }
+
+// Reason says in one word why a reservation stands where it does. The values are those of
+// the API's status.reason.
+type Reason string
+
+// The reasons that the ledger alone can give.
+const (
+	LinkNotFound         Reason = "LinkNotFound"
+	NoRoute              Reason = "NoRoute"
+	InvalidPath          Reason = "InvalidPath"
+	WindowPassed         Reason = "WindowPassed"
+	InsufficientCapacity Reason = "InsufficientCapacity"
+	CostAboveCap         Reason = "CostAboveCap"
+)
+
+// Obstacle is why an ask cannot be granted, whoever else might give way.
+type Obstacle struct {
+	Reason  Reason
+	Message string
+	// Bottleneck is set if the reason is InsufficientCapacity.
+	Bottleneck *Shortfall
+}
+
+// Temporary reports whether the ask should wait for links that may yet be created.
+func (o *Obstacle) Temporary() bool { return o.Reason == LinkNotFound || o.Reason == NoRoute }
+
+func obstacle(reason Reason, format string, args ...any) *Obstacle {
+	return &Obstacle{Reason: reason, Message: fmt.Sprintf(format, args...)}
+}
+
+// CostCap is the most that reservations may cost.
+type CostCap struct {
+	// Limit is zero if there is no cap.
+	Limit Cost
+	// Source says who set the limit.
+	Source string
+}
+
+// Check returns an obstacle if cost is above the cap.
+func (c CostCap) Check(cost Cost) *Obstacle {
+	if c.Limit == 0 || cost <= c.Limit {
+		return nil
+	}
+	return obstacle(CostAboveCap, "cost %d is above the limit of %d set by %s", cost, c.Limit, c.Source)
+}
+
+// Grows reports whether an edit from old to a asks for more bandwidth or more time.
+func (a Ask) Grows(old Ask) bool { return a.Bandwidth > old.Bandwidth || a.Window.End > old.Window.End }
+
+// Escalates reports whether an edit from old to a strengthens its claim, and so must keep
+// the cost cap. Any other edit passes, even under a cap that was lowered since.
+func (a Ask) Escalates(old Ask) bool { return a.Cost > old.Cost || a.Grows(old) }
+
+// CheckShrink returns an obstacle if a link's grants, from now on, need more than capacity.
+func (l *Ledger) CheckShrink(name LinkName, capacity Bandwidth, now Instant) *Obstacle {
+	link := l.links[name]
+	if link == nil {
+		return nil
+	}
+	if peak := link.Peak(Window{now, Forever}); peak > capacity {
+		return obstacle(InsufficientCapacity, "link %s has %s granted at its peak, to %d reservation(s) in all", name, peak, link.holders)
+	}
+	return nil
+}
+
+// Check returns what stands in the way of a new ask at now, or nil if it fits or may
+// compete for room.
+func (l *Ledger) Check(a Ask, now Instant) *Obstacle {
+	if a.Window.From(now).Empty() {
+		return obstacle(WindowPassed, "its window ended at %s, which has already passed", a.Window.End)
+	}
+	a.Window = a.Window.From(now)
+	if a.Routed() {
+		return l.checkRoutes(a)
+	}
+	// A lasting obstacle comes first: there is no point in waiting for a missing link then.
+	if o := l.CheckCapacity(a.Path, a.Bandwidth, a.Window.Start); o != nil {
+		return o
+	}
+	if o := l.CheckPath(a.Path); o != nil {
+		return o
+	}
+	if a.FreeOnly {
+		if shortfalls := l.Shortfalls(Grant{a.Path, a.Bandwidth, a.Window}); len(shortfalls) > 0 {
+			return l.NoFreeRoom(Worst(shortfalls), a.Bandwidth)
+		}
+	}
+	return nil
+}
+
+// CheckCapacity returns an obstacle if bandwidth is above the capacity of a link of path.
+func (l *Ledger) CheckCapacity(path []LinkName, bandwidth Bandwidth, at Instant) *Obstacle {
+	for _, name := range path {
+		if link := l.links[name]; link != nil && link.exists && bandwidth > link.Capacity {
+			o := obstacle(InsufficientCapacity, "bandwidth %s can never fit: link %s has a capacity of %s",
+				bandwidth, name, link.Capacity)
+			o.Bottleneck = &Shortfall{Link: name, At: at, Amount: bandwidth - link.Capacity}
+			return o
+		}
+	}
+	return nil
+}
+
+// CheckPath returns an obstacle if the links do not join up, or one is missing. A plain
+// pipe may stand anywhere, and says nothing about where its neighbours must end.
+func (l *Ledger) CheckPath(path []LinkName) *Obstacle {
+	var missing *Obstacle
+	var previous *Link
+	visited := make([]*node, 0, 16)
+	for _, name := range path {
+		link := l.links[name]
+		if (link == nil || !link.exists) && missing == nil {
+			missing = obstacle(LinkNotFound, "link %s does not exist", name)
+		}
+		if link == nil || link.tail == nil {
+			previous = nil
+			continue
+		}
+		if previous != nil && previous.head != link.tail {
+			return obstacle(InvalidPath, "the path does not join up: link %s ends at %s, but link %s starts at %s",
+				previous.Name, previous.To, name, link.From)
+		}
+		// Links may meet at one node across a pipe, as they do around a gateway.
+		if len(visited) > 0 && visited[len(visited)-1] == link.tail {
+			visited = visited[:len(visited)-1]
+		}
+		for _, end := range [2]*node{link.tail, link.head} {
+			if slices.Contains(visited, end) {
+				return obstacle(InvalidPath, "the path loops: link %s comes back to node %s", name, end.name)
+			}
+			visited = append(visited, end)
+		}
+		previous = link
+	}
+	return missing
+}
+
+// NoFreeRoom is the obstacle of an ask that is short of room and may not displace others.
+func (l *Ledger) NoFreeRoom(short Shortfall, bandwidth Bandwidth) *Obstacle {
+	o := obstacle(InsufficientCapacity, "%s, and preemptionPolicy is Never", l.Describe(short, bandwidth))
+	o.Bottleneck = &short
+	return o
+}
+
+// Describe says for a person what a link lacks in order to grant bandwidth.
+func (l *Ledger) Describe(short Shortfall, bandwidth Bandwidth) string {
+	return fmt.Sprintf("link %s (%s) is %s short of the %s needed at %s",
+		short.Link, l.links[short.Link].Capacity, short.Amount, bandwidth, short.At)
+}
+
+func (l *Ledger) checkRoutes(a Ask) *Obstacle {
+	route := func(usable func(*Link) bool) []LinkName {
+		return l.Route(a.From, a.To, func(link *Link) (float64, bool) { return 1, usable(link) })
+	}
+	if a.FreeOnly && route(func(link *Link) bool { return link.Fits(a.Bandwidth, a.Window) }) != nil {
+		return nil
+	}
+	if wide := route(func(link *Link) bool { return link.Capacity >= a.Bandwidth }); wide != nil {
+		if !a.FreeOnly {
+			return nil
+		}
+		o := l.NoFreeRoom(Worst(l.Shortfalls(Grant{wide, a.Bandwidth, a.Window})), a.Bandwidth)
+		o.Message = fmt.Sprintf("no route from %s to %s has room; on the shortest, %s", a.From, a.To, o.Message)
+		return o
+	}
+	if narrow := route(func(link *Link) bool { return link.Capacity > 0 }); narrow != nil {
+		o := l.CheckCapacity(narrow, a.Bandwidth, a.Window.Start)
+		o.Message = fmt.Sprintf("no route from %s to %s is wide enough; on the shortest, %s", a.From, a.To, o.Message)
+		return o
+	}
+	return obstacle(NoRoute, "no route of at most %d working links leads from %s to %s", MaxHops, a.From, a.To)
+}

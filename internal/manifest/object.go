@@ -1,0 +1,182 @@
+package manifest
+
+import (
+	"encoding/json"
+	"errors"
+	"fmt"
+	"strconv"
+	"strings"
+	"time"
+
+	apivalidation "k8s.io/apimachinery/pkg/api/validation"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/util/validation/field"
+	kjson "sigs.k8s.io/json"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+)
+
+type loader struct {
+	objects   *Objects
+	namespace string
+	schemas   map[string]*schema // by kind
+	progress  func()
+
+	file    string
+	seen    map[identity]origin
+	skipped map[string]int
+}
+
+type identity struct{ kind, namespace, name string }
+
+type origin struct {
+	file   string
+	object metav1.Object
+}
+
+// add takes one JSON document. The items of a typed list may leave out their kind, which
+// is then impliedKind.
+func (l *loader) add(document []byte, impliedKind string) error {
+	var u unstructured.Unstructured
+	duplicates, err := kjson.UnmarshalStrict(document, &u.Object, kjson.DisallowDuplicateFields)
+	if err != nil {
+		return errors.New("expected an object with apiVersion and kind")
+	}
+	if u.Object == nil {
+		return nil
+	}
+	if u.GetKind() == "" && impliedKind != "" {
+		u.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(impliedKind))
+	}
+
+	kind := u.GetKind()
+	ours := strings.EqualFold(strings.Split(u.GetAPIVersion(), "/")[0], v1alpha1.GroupVersion.Group)
+	switch {
+	case kind == "" || u.GetAPIVersion() == "":
+		return errors.New("apiVersion and kind must both be set")
+	case kind == "List" || ours && strings.HasSuffix(kind, "List"):
+		return l.addList(document, strings.TrimSuffix(kind, "List"))
+	case kind == "Namespace" && u.GetAPIVersion() == "v1":
+		l.objects.NamespaceAnnotations[u.GetName()] = u.GetAnnotations()
+		return nil
+	case !ours:
+		l.skipped[kind]++
+		return nil
+	case u.GetAPIVersion() != v1alpha1.GroupVersion.String() || l.schemas[kind] == nil:
+		return fmt.Errorf("%q in %q is unknown: use Link or PathReservation in %s", kind, u.GetAPIVersion(), v1alpha1.GroupVersion)
+	}
+
+	if err = errors.Join(duplicates...); err == nil {
+		err = l.addObject(&u)
+	}
+	if err != nil {
+		return fmt.Errorf("%s %q: %w", kind, strings.TrimPrefix(u.GetNamespace()+"/"+u.GetName(), "/"), err)
+	}
+	l.progress()
+	return nil
+}
+
+func (l *loader) addList(document []byte, impliedKind string) error {
+	var list struct {
+		Items []json.RawMessage `json:"items"`
+	}
+	if err := json.Unmarshal(document, &list); err != nil {
+		return errors.New("items must be a list of objects")
+	}
+	for i, item := range list.Items {
+		if err := l.add(item, impliedKind); err != nil {
+			return fmt.Errorf("item %d: %w", i+1, err)
+		}
+	}
+	return nil
+}
+
+func (l *loader) addObject(u *unstructured.Unstructured) error {
+	delete(u.Object, "status")
+	namespaced := u.GetKind() == v1alpha1.PathReservationKind
+	if !namespaced {
+		u.SetNamespace("")
+	} else if namespace, _, _ := unstructured.NestedFieldNoCopy(u.Object, "metadata", "namespace"); namespace == nil || namespace == "" {
+		u.SetNamespace(l.namespace)
+	}
+	if u.GetName() == "" && u.GetGenerateName() != "" {
+		u.SetName(u.GetGenerateName() + strconv.Itoa(len(l.seen)))
+	}
+
+	id := identity{u.GetKind(), u.GetNamespace(), u.GetName()}
+	old, err := l.edited(id, u)
+	if err != nil {
+		return err
+	}
+	// The schema comes first, because a quantity that it refuses can hang the decoder.
+	if err := l.schemas[id.kind].admit(u.Object, old); err != nil {
+		return err
+	}
+	var object metav1.Object
+	if namespaced {
+		r := &v1alpha1.PathReservation{}
+		object, l.objects.Reservations = r, append(l.objects.Reservations, r)
+	} else {
+		link := &v1alpha1.Link{}
+		object, l.objects.Links = link, append(l.objects.Links, link)
+	}
+	if err := decodeStrictly(u, object); err != nil {
+		return err
+	}
+	object.SetManagedFields(nil)
+	l.seen[id] = origin{l.file, object}
+	return apivalidation.ValidateObjectMetaAccessor(
+		object, namespaced, apivalidation.NameIsDNSSubdomain, field.NewPath("metadata")).ToAggregate()
+}
+
+// edited returns the earlier version of the object that u edits, or nil if u is new.
+func (l *loader) edited(id identity, u *unstructured.Unstructured) (map[string]any, error) {
+	first, repeated := l.seen[id]
+	at, isEdit, err := EditedAt(u)
+	switch {
+	case err != nil:
+		return nil, err
+	case !repeated && isEdit:
+		return nil, fmt.Errorf("it has the annotation %s, but no earlier manifest of it to edit", EditedAtAnnotation)
+	case !repeated:
+		return nil, nil
+	case !isEdit:
+		return nil, fmt.Errorf("metadata.name: duplicate of an object in %s; rename one, or mark this one as an edit with the annotation %s",
+			first.file, EditedAtAnnotation)
+	}
+	previous, wasEdit, _ := EditedAt(first.object)
+	if !wasEdit {
+		previous = first.object.GetCreationTimestamp().Time
+	}
+	if at.Before(previous) {
+		return nil, fmt.Errorf("%s is before %s, the time of the version that it edits", EditedAtAnnotation, previous.UTC().Format(time.RFC3339))
+	}
+	return runtime.DefaultUnstructuredConverter.ToUnstructured(first.object)
+}
+
+// EditedAt returns the time of an edit, or false if the manifest is not one.
+func EditedAt(object metav1.Object) (time.Time, bool, error) {
+	text, ok := object.GetAnnotations()[EditedAtAnnotation]
+	if !ok {
+		return time.Time{}, false, nil
+	}
+	at, err := time.Parse(time.RFC3339, text)
+	if err != nil {
+		return at, false, fmt.Errorf("metadata.annotations[%s]: %q is not an RFC 3339 time", EditedAtAnnotation, text)
+	}
+	return at, true, nil
+}
+
+func decodeStrictly(u *unstructured.Unstructured, into metav1.Object) error {
+	document, err := json.Marshal(u.Object)
+	if err != nil {
+		return err
+	}
+	unknown, err := kjson.UnmarshalStrict(document, into)
+	if parseError := (*time.ParseError)(nil); errors.As(err, &parseError) {
+		return fmt.Errorf("metadata.creationTimestamp or another time in metadata: %q is not an RFC 3339 time", parseError.Value)
+	}
+	return errors.Join(append(unknown, err)...)
+}
