@@ -71,3 +71,19 @@ const (
 
 // ReasonEnded is the reason of an Expired reservation.
 const ReasonEnded Reason = "Ended"
+
+// Reasons that appear in conditions only.
+const (
+	// ReasonGranted goes with Admitted=True.
+	ReasonGranted Reason = "Granted"
+	// ReasonScheduled goes with Active=False, before the window opens.
+	ReasonScheduled Reason = "Scheduled"
+	// ReasonWindowOpen goes with Active=True.
+	ReasonWindowOpen Reason = "WindowOpen"
+	// ReasonInService goes with a Link's Ready=True.
+	ReasonInService Reason = "InService"
+	// ReasonDown goes with a Link's Ready=True, if its capacity is 0.
+	ReasonDown Reason = "Down"
+	// ReasonOverbooked goes with a Link's Ready=False, until a forced shrink is repaired.
+	ReasonOverbooked Reason = "Overbooked"
+)

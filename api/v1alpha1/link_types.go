@@ -20,7 +20,7 @@ type NodeName string
 // LinkSpec describes one direction of one link.
 // +kubebuilder:validation:XValidation:rule="has(self.from) == has(self.to)",message="set both from and to, or neither"
 // +kubebuilder:validation:XValidation:rule="!has(self.from) || !has(self.to) || self.from != self.to",message="from and to must be different nodes"
-// +kubebuilder:validation:XValidation:rule="self.?from == oldSelf.?from && self.?to == oldSelf.?to",message="from and to cannot be changed; create another Link"
+// +kubebuilder:validation:XValidation:rule="(has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to) && self.to == oldSelf.to : !has(oldSelf.to))",message="from and to cannot be changed; create another Link"
 type LinkSpec struct {
 	// from is the node where traffic enters. A Link without from and to is a plain
 	// shared pipe that may stand anywhere in a path, and is never chosen by routing.

@@ -21,7 +21,7 @@ const (
 // +kubebuilder:validation:XValidation:rule="has(self.path) ? !has(self.from) && !has(self.to) : has(self.from) && has(self.to)",message="set either path, or both from and to"
 // +kubebuilder:validation:XValidation:rule="!has(self.from) || !has(self.to) || self.from != self.to",message="from and to must be different nodes"
 // +kubebuilder:validation:XValidation:rule="!has(self.startTime) || !has(self.endTime) || int(self.startTime) < int(self.endTime)",message="must be at least a second after startTime",fieldPath=".endTime"
-// +kubebuilder:validation:XValidation:rule="self.?path == oldSelf.?path && self.?from == oldSelf.?from && self.?to == oldSelf.?to && self.preemptionPolicy == oldSelf.preemptionPolicy && self.?startTime.optMap(t, int(t)) == oldSelf.?startTime.optMap(t, int(t))",message="only bandwidth, cost and endTime can be edited; to change anything else, delete the reservation and recreate it"
+// +kubebuilder:validation:XValidation:rule="(has(self.path) ? has(oldSelf.path) && self.path == oldSelf.path : !has(oldSelf.path)) && (has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to) && self.to == oldSelf.to : !has(oldSelf.to)) && self.preemptionPolicy == oldSelf.preemptionPolicy && self.?startTime.optMap(t, int(t)) == oldSelf.?startTime.optMap(t, int(t))",message="only bandwidth, cost and endTime can be edited; to change anything else, delete the reservation and recreate it"
 type PathReservationSpec struct {
 	// path names 1 to 64 distinct Links, in order. Neighbours that name their ends must
 	// join up, and no node may come twice. Set either path, or from and to.
@@ -233,7 +233,7 @@ type PathReservation struct {
 	Spec PathReservationSpec `json:"spec"`
 
 	// status is what was decided.
-	// +kubebuilder:default={}
+	// +kubebuilder:default={phase: Pending}
 	// +optional
 	Status PathReservationStatus `json:"status,omitzero"`
 }

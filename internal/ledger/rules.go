@@ -109,6 +109,28 @@ func (l *Ledger) Check(a Ask, now Instant) *Obstacle {
 	return nil
 }
 
+// CheckGrowth is Check for an ask that is to replace a grant, which the ledger holds.
+func (l *Ledger) CheckGrowth(held Grant, a Ask, now Instant) *Obstacle {
+	if o := l.CheckCapacity(held.Path, a.Bandwidth, now); o != nil || !a.FreeOnly || l.CheckPath(held.Path) != nil {
+		return o
+	}
+	// Where the two windows overlap it needs the difference, and after that all of it.
+	w := a.Window.From(now)
+	var shortfalls []Shortfall
+	for _, part := range []Grant{
+		{held.Path, a.Bandwidth - held.Bandwidth, Window{w.Start, min(w.End, held.Window.End)}},
+		{held.Path, a.Bandwidth, w.From(held.Window.End)},
+	} {
+		if part.Bandwidth > 0 && !part.Window.Empty() {
+			shortfalls = append(shortfalls, l.Shortfalls(part)...)
+		}
+	}
+	if len(shortfalls) == 0 {
+		return nil
+	}
+	return l.NoFreeRoom(Worst(shortfalls), a.Bandwidth)
+}
+
 // CheckCapacity returns an obstacle if bandwidth is above the capacity of a link of path.
 func (l *Ledger) CheckCapacity(path []LinkName, bandwidth Bandwidth, at Instant) *Obstacle {
 	for _, name := range path {

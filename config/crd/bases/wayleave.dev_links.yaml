@@ -111,7 +111,9 @@ spec:
             - message: from and to must be different nodes
               rule: '!has(self.from) || !has(self.to) || self.from != self.to'
             - message: from and to cannot be changed; create another Link
-              rule: self.?from == oldSelf.?from && self.?to == oldSelf.?to
+              rule: '(has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from
+                : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to) && self.to
+                == oldSelf.to : !has(oldSelf.to))'
           status:
             default: {}
             description: status reports the link's use.

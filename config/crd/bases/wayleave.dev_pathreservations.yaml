@@ -178,12 +178,15 @@ spec:
                 < int(self.endTime)'
             - message: only bandwidth, cost and endTime can be edited; to change anything
                 else, delete the reservation and recreate it
-              rule: self.?path == oldSelf.?path && self.?from == oldSelf.?from &&
-                self.?to == oldSelf.?to && self.preemptionPolicy == oldSelf.preemptionPolicy
-                && self.?startTime.optMap(t, int(t)) == oldSelf.?startTime.optMap(t,
-                int(t))
+              rule: '(has(self.path) ? has(oldSelf.path) && self.path == oldSelf.path
+                : !has(oldSelf.path)) && (has(self.from) ? has(oldSelf.from) && self.from
+                == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to)
+                && self.to == oldSelf.to : !has(oldSelf.to)) && self.preemptionPolicy
+                == oldSelf.preemptionPolicy && self.?startTime.optMap(t, int(t)) ==
+                oldSelf.?startTime.optMap(t, int(t))'
           status:
-            default: {}
+            default:
+              phase: Pending
             description: status is what was decided.
             properties:
               bottleneck:

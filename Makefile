@@ -1,0 +1,101 @@
+SHELL := bash
+.SHELLFLAGS := -euo pipefail -c
+.DEFAULT_GOAL := help
+.NOTPARALLEL:
+
+export CGO_ENABLED ?= 0
+# Property tests repeat exactly. Set RAPID_SEED=0 to explore with a random seed.
+export RAPID_SEED ?= 1
+
+CHART_VERSION := $(shell sed -n 's/^version: //p' charts/wayleave/Chart.yaml)
+VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo v$(CHART_VERSION)-g$$(git rev-parse --short HEAD 2>/dev/null || echo 0))
+LDFLAGS := -s -w -X wayleave.dev/wayleave/internal/version.Version=$(VERSION)
+IMAGE ?= wayleave-controller:dev
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
+GENERATED := api/v1alpha1/zz_generated.deepcopy.go config/crd/bases config/rbac/role.yaml config/webhook/manifests.yaml charts/wayleave/generated
+
+# $(call tool,NAME) is a pinned tool, built on first use.
+tool = "$$(hack/tool.sh $(1))/$(1)"
+
+##@ Try it
+
+.PHONY: help demo up
+help: ## List the targets.
+	@awk -F ':.*## ' '/^##@/ {print "\n" substr($$0, 5)} /^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+demo: bin/local-cluster ## Show an admission, a refusal, a preemption and a denial on a real API server.
+	@exec bin/local-cluster demo
+
+up: bin/local-cluster ## Run an empty local cluster until interrupted; use it through bin/kubeconfig.
+	@exec bin/local-cluster up
+
+.PHONY: bin/local-cluster
+bin/local-cluster: build control-plane
+	@go build -o $@ ./hack/local-cluster
+
+.PHONY: control-plane
+control-plane:
+	@hack/tool.sh controlplane >/dev/null
+
+##@ Build
+
+.PHONY: build install image dist generate clean
+build: ## Write the controller and the kubectl plugin to bin/.
+	@go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
+
+install: ## Put the kubectl plugin on the PATH, or in BINDIR if that is set.
+	@go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/kubectl-wayleave
+	@hack/install.sh bin/kubectl-wayleave "$(BINDIR)"
+
+image: ## Build the controller's image as IMAGE, with docker, podman or buildah.
+	@hack/image.sh '$(IMAGE)' --build-arg 'VERSION=$(VERSION)' $(IMAGE_ARGS)
+
+dist: ## Write archives for PLATFORMS, the packaged chart and checksums to dist/.
+	@hack/dist.sh '$(VERSION)' '$(LDFLAGS)' $(PLATFORMS)
+
+generate: ## Regenerate deep copies, CRDs, RBAC and webhooks, and the chart's copies of them.
+	@rm -rf charts/wayleave/generated
+	$(call tool,controller-gen) object crd paths=./api/... output:crd:dir=config/crd/bases
+	$(call tool,controller-gen) rbac:roleName=controller webhook output:rbac:dir=config/rbac output:webhook:dir=config/webhook \
+		'paths={./admission,./controllers,./cmd/wayleave-controller,./internal/certs}'
+	@mkdir charts/wayleave/generated
+	cp config/crd/bases/*.yaml config/rbac/role.yaml config/rbac/user_roles.yaml config/webhook/manifests.yaml charts/wayleave/generated
+
+clean: ## Remove bin/ and dist/.
+	rm -rf bin dist
+
+##@ Check
+
+.PHONY: test test-unit lint verify soak test-image
+test: build control-plane test-unit ## Run every test, those on a real API server included.
+	@hack/tool.sh helm >/dev/null
+	go test -count=1 -p 1 -timeout 30m ./test/...
+
+test-unit: ## Run the tests that need no API server.
+	go test $$(go list ./... | grep -v '/test/')
+
+lint: ## Run go vet and golangci-lint on all code.
+	go vet ./...
+	$(call tool,golangci-lint) run ./...
+
+verify: generate ## Fail if a generated file or go.mod is stale.
+	go mod tidy -diff
+	@stale=$$(git status --porcelain -- $(GENERATED)); [[ -z $$stale ]] || { echo "Stale; commit the result of make generate:"; echo "$$stale"; exit 1; }
+
+soak: build control-plane ## Run the fault suite with 200 kills.
+	go test -count=1 -v -timeout 60m ./test/fault -kills 200
+
+test-image: ## Build the image with buildah and no registry, and run it. Needs root.
+	@hack/test-image.sh '$(VERSION)'
+
+##@ Measure
+
+.PHONY: bench bench-engine bench-scale
+bench: ## Compare the policies on generated traffic.
+	@go run ./hack/bench-policies
+
+bench-engine: ## Measure the engine's speed and memory on one core.
+	@go test -run '^$$' -bench . -benchtime 1x -cpu 1 -timeout 30m ./internal/engine
+
+bench-scale: build control-plane ## Measure the controller on a real API server, with up to 100,000 reservations.
+	@go run ./hack/bench-scale $(BENCH_ARGS)

@@ -1,0 +1,107 @@
+package admission
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/equality"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+type reservationValidator struct {
+	view        *view
+	cache, live client.Reader
+	maxCost     ledger.Cost
+	// controller is the user name of the only one who may write a decision.
+	controller string
+}
+
+func (v *reservationValidator) ValidateCreate(ctx context.Context, r *v1alpha1.PathReservation) (admission.Warnings, error) {
+	ask := convert.Ask(&r.Spec)
+	return v.validate(ctx, r, func(l *ledger.Ledger, now ledger.Instant) *ledger.Obstacle { return l.Check(ask, now) })
+}
+
+func (v *reservationValidator) ValidateUpdate(ctx context.Context, old, r *v1alpha1.PathReservation) (admission.Warnings, error) {
+	request, err := admission.RequestFromContext(ctx)
+	if err != nil {
+		return nil, err
+	}
+	if request.SubResource == "status" {
+		return nil, v.validateStatus(request.UserInfo.Username, &old.Status, &r.Status)
+	}
+
+	ask, oldAsk := convert.Ask(&r.Spec), convert.Ask(&old.Spec)
+	if !ask.Escalates(oldAsk) {
+		return nil, nil
+	}
+	grant, admitted := convert.Grant(&old.Status)
+	return v.validate(ctx, r, func(l *ledger.Ledger, now ledger.Instant) *ledger.Obstacle {
+		switch {
+		case !admitted:
+			return l.Check(ask, now)
+		case ask.Grows(oldAsk):
+			return l.CheckGrowth(grant, ask, now)
+		default:
+			return nil
+		}
+	})
+}
+
+func (*reservationValidator) ValidateDelete(context.Context, *v1alpha1.PathReservation) (admission.Warnings, error) {
+	return nil, nil
+}
+
+func (v *reservationValidator) validate(
+	ctx context.Context, r *v1alpha1.PathReservation, rule func(*ledger.Ledger, ledger.Instant) *ledger.Obstacle,
+) (admission.Warnings, error) {
+	warnings := binaryUnitWarning("spec.bandwidth", r.Spec.Bandwidth)
+	costCap, err := v.costCap(ctx, r.Namespace)
+	if err != nil {
+		return warnings, err
+	}
+	obstacle := costCap.Check(ledger.Cost(r.Spec.Cost))
+	if obstacle == nil {
+		obstacle, err = v.view.check(rule)
+	}
+	switch {
+	case obstacle == nil:
+		return warnings, err
+	case obstacle.Temporary():
+		return append(warnings, obstacle.Message+"; the reservation will wait as Pending"), nil
+	default:
+		return warnings, errors.New(obstacle.Message)
+	}
+}
+
+func (v *reservationValidator) validateStatus(user string, old, status *v1alpha1.PathReservationStatus) error {
+	if user == v.controller || old.Phase == status.Phase && equality.Semantic.DeepEqual(old.Grant, status.Grant) {
+		return nil
+	}
+	return fmt.Errorf("only the controller may change status.phase or status.grant, which say who holds capacity; "+
+		"the reservation is %s, and deleting it releases whatever it holds", old.Phase)
+}
+
+func (v *reservationValidator) costCap(ctx context.Context, name string) (ledger.CostCap, error) {
+	namespace, key := namespaceMetadata(), client.ObjectKey{Name: name}
+	// A namespace made a moment ago may not be in the cache yet.
+	if v.cache.Get(ctx, key, namespace) != nil {
+		if err := v.live.Get(ctx, key, namespace); err != nil {
+			return ledger.CostCap{}, fmt.Errorf("reading the cost cap of namespace %s: %w", name, err)
+		}
+	}
+	return convert.CostCap(name, namespace.Annotations, v.maxCost)
+}
+
+func namespaceMetadata() *metav1.PartialObjectMetadata {
+	namespace := &metav1.PartialObjectMetadata{}
+	namespace.SetGroupVersionKind(corev1.SchemeGroupVersion.WithKind("Namespace"))
+	return namespace
+}

@@ -1,0 +1,114 @@
+package admission
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"sync"
+	"time"
+
+	"k8s.io/apimachinery/pkg/types"
+	toolscache "k8s.io/client-go/tools/cache"
+	"k8s.io/utils/clock"
+	"sigs.k8s.io/controller-runtime/pkg/cache"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/watcher"
+)
+
+// secondLook is how long a refusal waits before it is checked again. The view trails the
+// API server by a moment, and one kubectl command may free room and then ask for it.
+const secondLook = 100 * time.Millisecond
+
+var errNotSynced = errors.New("the webhook is still reading the cluster's Links and reservations; try again in a moment")
+
+// view is a ledger of the stored Links and grants, kept up to date by the informers.
+type view struct {
+	clock  clock.Clock
+	synced []toolscache.InformerSynced
+
+	mutex  sync.Mutex
+	ledger *ledger.Ledger
+	// held is the status whose grant the ledger holds, for each reservation with one.
+	held map[types.UID]*v1alpha1.PathReservationStatus
+}
+
+func newView(ctx context.Context, informers cache.Informers, clock clock.Clock) (*view, error) {
+	v := &view{clock: clock, ledger: ledger.New(), held: map[types.UID]*v1alpha1.PathReservationStatus{}}
+	links, err := informers.GetInformer(ctx, &v1alpha1.Link{})
+	if err != nil {
+		return nil, err
+	}
+	reservations, err := informers.GetInformer(ctx, &v1alpha1.PathReservation{})
+	if err != nil {
+		return nil, err
+	}
+	for informer, handler := range map[cache.Informer]toolscache.ResourceEventHandler{
+		links: watcher.Handler[*v1alpha1.Link]{Stored: v.setLink, Deleted: v.removeLink},
+		reservations: watcher.Handler[*v1alpha1.PathReservation]{
+			Stored:  func(r *v1alpha1.PathReservation) { v.setStatus(r.UID, &r.Status) },
+			Deleted: func(r *v1alpha1.PathReservation) { v.setStatus(r.UID, &v1alpha1.PathReservationStatus{}) },
+		},
+	} {
+		registration, err := informer.AddEventHandler(handler)
+		if err != nil {
+			return nil, err
+		}
+		v.synced = append(v.synced, registration.HasSynced)
+	}
+	return v, nil
+}
+
+func (v *view) setLink(link *v1alpha1.Link) {
+	v.mutex.Lock()
+	defer v.mutex.Unlock()
+	v.ledger.SetLink(convert.LinkSpec(link))
+}
+
+func (v *view) removeLink(link *v1alpha1.Link) {
+	v.mutex.Lock()
+	defer v.mutex.Unlock()
+	v.ledger.RemoveLink(ledger.LinkName(link.Name))
+}
+
+func (v *view) setStatus(uid types.UID, status *v1alpha1.PathReservationStatus) {
+	v.mutex.Lock()
+	defer v.mutex.Unlock()
+	if old := v.held[uid]; old != nil {
+		grant, _ := convert.Grant(old)
+		v.ledger.Release(grant)
+		delete(v.held, uid)
+	}
+	if grant, ok := convert.Grant(status); ok && v.ledger.Hold(grant) {
+		v.held[uid] = status
+	}
+}
+
+func (v *view) ready(*http.Request) error {
+	for _, synced := range v.synced {
+		if !synced() {
+			return errNotSynced
+		}
+	}
+	return nil
+}
+
+// check returns the obstacle that a rule finds in the ledger, if any.
+func (v *view) check(rule func(*ledger.Ledger, ledger.Instant) *ledger.Obstacle) (*ledger.Obstacle, error) {
+	if err := v.ready(nil); err != nil {
+		return nil, err
+	}
+	look := func() *ledger.Obstacle {
+		v.mutex.Lock()
+		defer v.mutex.Unlock()
+		return rule(v.ledger, ledger.InstantOf(v.clock.Now()))
+	}
+	obstacle := look()
+	if obstacle != nil && !obstacle.Temporary() {
+		v.clock.Sleep(secondLook)
+		obstacle = look()
+	}
+	return obstacle, nil
+}

@@ -1,0 +1,97 @@
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingWebhookConfiguration
+metadata:
+  name: webhook
+webhooks:
+- admissionReviewVersions:
+  - v1
+  clientConfig:
+    service:
+      name: webhook
+      namespace: system
+      path: /validate-wayleave-dev-v1alpha1-link
+  failurePolicy: Fail
+  matchConditions:
+  - expression: object.spec != oldObject.spec && !has(oldObject.metadata.deletionTimestamp)
+    name: edited
+  name: link-edits.wayleave.dev
+  rules:
+  - apiGroups:
+    - wayleave.dev
+    apiVersions:
+    - v1alpha1
+    operations:
+    - UPDATE
+    resources:
+    - links
+  sideEffects: None
+  timeoutSeconds: 5
+- admissionReviewVersions:
+  - v1
+  clientConfig:
+    service:
+      name: webhook
+      namespace: system
+      path: /validate-wayleave-dev-v1alpha1-link
+  failurePolicy: Ignore
+  name: links.wayleave.dev
+  rules:
+  - apiGroups:
+    - wayleave.dev
+    apiVersions:
+    - v1alpha1
+    operations:
+    - CREATE
+    - DELETE
+    resources:
+    - links
+  sideEffects: None
+  timeoutSeconds: 5
+- admissionReviewVersions:
+  - v1
+  clientConfig:
+    service:
+      name: webhook
+      namespace: system
+      path: /validate-wayleave-dev-v1alpha1-pathreservation
+  failurePolicy: Fail
+  matchConditions:
+  - expression: request.userInfo.username != 'system:serviceaccount:wayleave-system:wayleave-controller'
+    name: not-the-controller
+  name: reservation-status.wayleave.dev
+  rules:
+  - apiGroups:
+    - wayleave.dev
+    apiVersions:
+    - v1alpha1
+    operations:
+    - UPDATE
+    resources:
+    - pathreservations/status
+  sideEffects: None
+  timeoutSeconds: 5
+- admissionReviewVersions:
+  - v1
+  clientConfig:
+    service:
+      name: webhook
+      namespace: system
+      path: /validate-wayleave-dev-v1alpha1-pathreservation
+  failurePolicy: Fail
+  matchConditions:
+  - expression: oldObject == null || (object.spec != oldObject.spec && !has(oldObject.metadata.deletionTimestamp))
+    name: new-or-edited
+  name: reservations.wayleave.dev
+  rules:
+  - apiGroups:
+    - wayleave.dev
+    apiVersions:
+    - v1alpha1
+    operations:
+    - CREATE
+    - UPDATE
+    resources:
+    - pathreservations
+  sideEffects: None
+  timeoutSeconds: 5

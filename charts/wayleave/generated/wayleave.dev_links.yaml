@@ -1,0 +1,235 @@
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    controller-gen.kubebuilder.io/version: v0.23.0
+  name: links.wayleave.dev
+spec:
+  group: wayleave.dev
+  names:
+    categories:
+    - wayleave
+    kind: Link
+    listKind: LinkList
+    plural: links
+    shortNames:
+    - lnk
+    singular: link
+  scope: Cluster
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .spec.from
+      name: From
+      type: string
+    - jsonPath: .spec.to
+      name: To
+      type: string
+    - jsonPath: .spec.capacity
+      name: Capacity
+      type: string
+    - jsonPath: .status.reserved
+      name: Reserved
+      type: string
+    - jsonPath: .status.available
+      name: Available
+      type: string
+    - jsonPath: .status.holders
+      name: Holders
+      type: integer
+    - jsonPath: .status.price
+      name: Price
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].status
+      name: Ready
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: Link is one direction of a network link whose bandwidth can be
+          reserved.
+        properties:
+          apiVersion:
+            description: |-
+              APIVersion defines the versioned schema of this representation of an object.
+              Servers should convert recognized schemas to the latest internal value, and
+              may reject unrecognized values.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources
+            type: string
+          kind:
+            description: |-
+              Kind is a string value representing the REST resource this object represents.
+              Servers may infer this from the endpoint the client submits requests to.
+              Cannot be updated.
+              In CamelCase.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds
+            type: string
+          metadata:
+            type: object
+          spec:
+            description: spec describes the link.
+            properties:
+              capacity:
+                description: |-
+                  capacity is the bandwidth that may be reserved, in bit/s, from 0 (down) to 1P.
+                  Write it as a quantity with no unit: 100M, 2.5G.
+                maxLength: 32
+                x-kubernetes-int-or-string: true
+                x-kubernetes-validations:
+                - messageExpression: 'self.matches(''^[0-9.]+m$'') ? ''the suffix
+                    m means milli; did you mean %s?''.format([self.upperAscii()])
+                    : ''write bit/s as a number with an optional suffix k, M, G, T
+                    or P and no unit, such as 100M or 10G'''
+                  rule: type(self) == int || self.matches('^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$')
+                - message: must be from 0 to 1P bit/s
+                  rule: 'type(self) == int ? self >= 0 && self <= 1000000000000000
+                    : !self.matches(''^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
+                    || (!quantity(self).isLessThan(quantity(''0'')) && !quantity(self).isGreaterThan(quantity(''1P'')))'
+              from:
+                description: |-
+                  from is the node where traffic enters. A Link without from and to is a plain
+                  shared pipe that may stand anywhere in a path, and is never chosen by routing.
+                maxLength: 253
+                minLength: 1
+                pattern: ^\P{C}*$
+                type: string
+              to:
+                description: to is the node where traffic leaves.
+                maxLength: 253
+                minLength: 1
+                pattern: ^\P{C}*$
+                type: string
+            required:
+            - capacity
+            type: object
+            x-kubernetes-validations:
+            - message: set both from and to, or neither
+              rule: has(self.from) == has(self.to)
+            - message: from and to must be different nodes
+              rule: '!has(self.from) || !has(self.to) || self.from != self.to'
+            - message: from and to cannot be changed; create another Link
+              rule: '(has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from
+                : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to) && self.to
+                == oldSelf.to : !has(oldSelf.to))'
+          status:
+            default: {}
+            description: status reports the link's use.
+            properties:
+              available:
+                description: available is the capacity less what is reserved now,
+                  in bit/s.
+                maxLength: 32
+                pattern: ^[0-9]+[kMGTPE]?$
+                x-kubernetes-int-or-string: true
+              conditions:
+                description: conditions holds Ready, which is true once the capacity
+                  is in force.
+                items:
+                  description: Condition contains details for one aspect of the current
+                    state of this API Resource.
+                  properties:
+                    lastTransitionTime:
+                      description: |-
+                        lastTransitionTime is the last time the condition transitioned from one status to another.
+                        This should be when the underlying condition changed.  If that is not known, then using the time when the API field changed is acceptable.
+                      format: date-time
+                      type: string
+                    message:
+                      description: |-
+                        message is a human readable message indicating details about the transition.
+                        This may be an empty string.
+                      maxLength: 32768
+                      type: string
+                    observedGeneration:
+                      description: |-
+                        observedGeneration represents the .metadata.generation that the condition was set based upon.
+                        For instance, if .metadata.generation is currently 12, but the .status.conditions[x].observedGeneration is 9, the condition is out of date
+                        with respect to the current state of the instance.
+                      format: int64
+                      minimum: 0
+                      type: integer
+                    reason:
+                      description: |-
+                        reason contains a programmatic identifier indicating the reason for the condition's last transition.
+                        Producers of specific condition types may define expected values and meanings for this field,
+                        and whether the values are considered a guaranteed API.
+                        The value should be a CamelCase string.
+                        This field may not be empty.
+                      maxLength: 1024
+                      minLength: 1
+                      pattern: ^[A-Za-z]([A-Za-z0-9_,:]*[A-Za-z0-9_])?$
+                      type: string
+                    status:
+                      description: status of the condition, one of True, False, Unknown.
+                      enum:
+                      - "True"
+                      - "False"
+                      - Unknown
+                      type: string
+                    type:
+                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      maxLength: 316
+                      pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])$
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - reason
+                  - status
+                  - type
+                  type: object
+                  x-kubernetes-validations:
+                  - message: lastTransitionTime must be an RFC 3339 time
+                    rule: self.lastTransitionTime >= timestamp(0)
+                maxItems: 16
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              holders:
+                description: holders counts the admitted reservations that use the
+                  link, now or later.
+                format: int32
+                type: integer
+              observedGeneration:
+                default: -1
+                description: |-
+                  observedGeneration is the generation of the spec that this status describes.
+                  It is -1 until the controller has seen the object.
+                format: int64
+                type: integer
+              peakReserved:
+                description: peakReserved is the most that is reserved at any instant
+                  from now on, in bit/s.
+                maxLength: 32
+                pattern: ^[0-9]+[kMGTPE]?$
+                x-kubernetes-int-or-string: true
+              price:
+                description: |-
+                  price is what 1 Gbit/s of the link is worth now, in units of cost, to a reservation
+                  of typical length. It is a decimal number, and 0 while there is room to spare.
+                maxLength: 32
+                type: string
+              rejectedCost:
+                description: |-
+                  rejectedCost is the total cost of the Rejected reservations, not yet deleted, whose
+                  bottleneck was this link.
+                format: int64
+                type: integer
+              reserved:
+                description: reserved is the bandwidth of the grants whose windows
+                  are open now, in bit/s.
+                maxLength: 32
+                pattern: ^[0-9]+[kMGTPE]?$
+                x-kubernetes-int-or-string: true
+            type: object
+        required:
+        - spec
+        type: object
+    served: true
+    storage: true
+    subresources:
+      status: {}

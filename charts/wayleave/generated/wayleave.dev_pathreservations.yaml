@@ -1,0 +1,420 @@
+---
+apiVersion: apiextensions.k8s.io/v1
+kind: CustomResourceDefinition
+metadata:
+  annotations:
+    controller-gen.kubebuilder.io/version: v0.23.0
+  name: pathreservations.wayleave.dev
+spec:
+  group: wayleave.dev
+  names:
+    categories:
+    - wayleave
+    kind: PathReservation
+    listKind: PathReservationList
+    plural: pathreservations
+    shortNames:
+    - pres
+    singular: pathreservation
+  scope: Namespaced
+  versions:
+  - additionalPrinterColumns:
+    - jsonPath: .spec.bandwidth
+      name: Bandwidth
+      type: string
+    - jsonPath: .spec.cost
+      name: Cost
+      type: integer
+    - jsonPath: .status.phase
+      name: Phase
+      type: string
+    - jsonPath: .status.reason
+      name: Reason
+      type: string
+    - jsonPath: .status.conditions[?(@.type=="Ready")].status
+      name: Ready
+      type: string
+    - jsonPath: .metadata.creationTimestamp
+      name: Age
+      type: date
+    - jsonPath: .status.grant.bandwidth
+      name: Granted
+      priority: 1
+      type: string
+    - jsonPath: .status.grant.startTime
+      name: Start
+      priority: 1
+      type: string
+    - jsonPath: .status.grant.endTime
+      name: End
+      priority: 1
+      type: string
+    - jsonPath: .status.message
+      name: Message
+      priority: 1
+      type: string
+    name: v1alpha1
+    schema:
+      openAPIV3Schema:
+        description: PathReservation reserves bandwidth along a path of Links.
+        properties:
+          apiVersion:
+            description: |-
+              APIVersion defines the versioned schema of this representation of an object.
+              Servers should convert recognized schemas to the latest internal value, and
+              may reject unrecognized values.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#resources
+            type: string
+          kind:
+            description: |-
+              Kind is a string value representing the REST resource this object represents.
+              Servers may infer this from the endpoint the client submits requests to.
+              Cannot be updated.
+              In CamelCase.
+              More info: https://git.k8s.io/community/contributors/devel/sig-architecture/api-conventions.md#types-kinds
+            type: string
+          metadata:
+            type: object
+          spec:
+            description: spec is what is asked for. The controller never writes it.
+            properties:
+              bandwidth:
+                description: |-
+                  bandwidth is what to reserve on every link, in bit/s, from 1k to 1P.
+                  Write it as a quantity with no unit: 100M, 2.5G.
+                maxLength: 32
+                x-kubernetes-int-or-string: true
+                x-kubernetes-validations:
+                - messageExpression: 'self.matches(''^[0-9.]+m$'') ? ''the suffix
+                    m means milli; did you mean %s?''.format([self.upperAscii()])
+                    : ''write bit/s as a number with an optional suffix k, M, G, T
+                    or P and no unit, such as 100M or 10G'''
+                  rule: type(self) == int || self.matches('^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$')
+                - message: must be from 1k to 1P bit/s, such as 100M or 10G
+                  rule: 'type(self) == int ? self >= 1000 && self <= 1000000000000000
+                    : !self.matches(''^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
+                    || (!quantity(self).isLessThan(quantity(''1k'')) && !quantity(self).isGreaterThan(quantity(''1P'')))'
+              cost:
+                default: 1
+                description: |-
+                  cost is what rejecting this reservation costs, from 1 to 1000000000. The controller
+                  keeps the total cost of what it rejects low. Cost is not a strict priority: two
+                  reservations of cost 6 outweigh one of cost 10.
+                format: int64
+                maximum: 1000000000
+                minimum: 1
+                type: integer
+              endTime:
+                description: endTime is the first instant at which the bandwidth is
+                  free again; by default, never.
+                format: date-time
+                type: string
+                x-kubernetes-validations:
+                - message: must be an RFC 3339 time in the years 1970 to 9998, such
+                    as 2030-01-31T22:00:00Z
+                  rule: self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')
+              from:
+                description: |-
+                  from is the node where the traffic starts. The controller picks the route, shows it
+                  in status.grant.path, and moves it if one of its links shrinks or goes away.
+                maxLength: 253
+                minLength: 1
+                pattern: ^\P{C}*$
+                type: string
+              path:
+                description: |-
+                  path names 1 to 64 distinct Links, in order. Neighbours that name their ends must
+                  join up, and no node may come twice. Set either path, or from and to.
+                items:
+                  description: LinkName is the name of a Link.
+                  maxLength: 253
+                  pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                  type: string
+                maxItems: 64
+                type: array
+                x-kubernetes-list-type: atomic
+                x-kubernetes-validations:
+                - message: must name at least one Link
+                  rule: size(self) > 0
+                - message: must not name a Link twice; remove the repeat
+                  rule: self.all(a, self.indexOf(a) == self.lastIndexOf(a))
+              preemptionPolicy:
+                default: Preempt
+                description: |-
+                  preemptionPolicy is Preempt if the reservation may displace others, or Never if it
+                  takes free capacity only. Under either, it can be displaced itself.
+                enum:
+                - Preempt
+                - Never
+                type: string
+              startTime:
+                description: |-
+                  startTime is when the bandwidth is first needed; by default, now. The reservation is
+                  decided at once for its whole window. Fractions of a second are ignored.
+                format: date-time
+                type: string
+                x-kubernetes-validations:
+                - message: must be an RFC 3339 time in the years 1970 to 9998, such
+                    as 2030-01-31T22:00:00Z
+                  rule: self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')
+              to:
+                description: to is the node where the traffic ends.
+                maxLength: 253
+                minLength: 1
+                pattern: ^\P{C}*$
+                type: string
+            required:
+            - bandwidth
+            type: object
+            x-kubernetes-validations:
+            - message: set either path, or both from and to
+              rule: 'has(self.path) ? !has(self.from) && !has(self.to) : has(self.from)
+                && has(self.to)'
+            - message: from and to must be different nodes
+              rule: '!has(self.from) || !has(self.to) || self.from != self.to'
+            - fieldPath: .endTime
+              message: must be at least a second after startTime
+              rule: '!has(self.startTime) || !has(self.endTime) || int(self.startTime)
+                < int(self.endTime)'
+            - message: only bandwidth, cost and endTime can be edited; to change anything
+                else, delete the reservation and recreate it
+              rule: '(has(self.path) ? has(oldSelf.path) && self.path == oldSelf.path
+                : !has(oldSelf.path)) && (has(self.from) ? has(oldSelf.from) && self.from
+                == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to)
+                && self.to == oldSelf.to : !has(oldSelf.to)) && self.preemptionPolicy
+                == oldSelf.preemptionPolicy && self.?startTime.optMap(t, int(t)) ==
+                oldSelf.?startTime.optMap(t, int(t))'
+          status:
+            default:
+              phase: Pending
+            description: status is what was decided.
+            properties:
+              bottleneck:
+                description: bottleneck is where the reservation, or its last growth,
+                  lacked room.
+                properties:
+                  link:
+                    description: link is the Link that was shortest of room.
+                    maxLength: 253
+                    pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                    type: string
+                  shortfall:
+                    description: shortfall is how much it lacked, in bit/s.
+                    maxLength: 32
+                    pattern: ^[0-9]+[kMGTPE]?$
+                    x-kubernetes-int-or-string: true
+                  time:
+                    description: time is an instant at which it lacked that much.
+                    format: date-time
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be an RFC 3339 time in the years 1970 to 9998,
+                        such as 2030-01-31T22:00:00Z
+                      rule: self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')
+                required:
+                - link
+                - shortfall
+                - time
+                type: object
+              conditions:
+                description: conditions holds Admitted, Active, Ready, and where they
+                  apply Resized and Stalled.
+                items:
+                  description: Condition contains details for one aspect of the current
+                    state of this API Resource.
+                  properties:
+                    lastTransitionTime:
+                      description: |-
+                        lastTransitionTime is the last time the condition transitioned from one status to another.
+                        This should be when the underlying condition changed.  If that is not known, then using the time when the API field changed is acceptable.
+                      format: date-time
+                      type: string
+                    message:
+                      description: |-
+                        message is a human readable message indicating details about the transition.
+                        This may be an empty string.
+                      maxLength: 32768
+                      type: string
+                    observedGeneration:
+                      description: |-
+                        observedGeneration represents the .metadata.generation that the condition was set based upon.
+                        For instance, if .metadata.generation is currently 12, but the .status.conditions[x].observedGeneration is 9, the condition is out of date
+                        with respect to the current state of the instance.
+                      format: int64
+                      minimum: 0
+                      type: integer
+                    reason:
+                      description: |-
+                        reason contains a programmatic identifier indicating the reason for the condition's last transition.
+                        Producers of specific condition types may define expected values and meanings for this field,
+                        and whether the values are considered a guaranteed API.
+                        The value should be a CamelCase string.
+                        This field may not be empty.
+                      maxLength: 1024
+                      minLength: 1
+                      pattern: ^[A-Za-z]([A-Za-z0-9_,:]*[A-Za-z0-9_])?$
+                      type: string
+                    status:
+                      description: status of the condition, one of True, False, Unknown.
+                      enum:
+                      - "True"
+                      - "False"
+                      - Unknown
+                      type: string
+                    type:
+                      description: type of condition in CamelCase or in foo.example.com/CamelCase.
+                      maxLength: 316
+                      pattern: ^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*/)?(([A-Za-z0-9][-A-Za-z0-9_.]*)?[A-Za-z0-9])$
+                      type: string
+                  required:
+                  - lastTransitionTime
+                  - message
+                  - reason
+                  - status
+                  - type
+                  type: object
+                  x-kubernetes-validations:
+                  - message: lastTransitionTime must be an RFC 3339 time
+                    rule: self.lastTransitionTime >= timestamp(0)
+                maxItems: 16
+                type: array
+                x-kubernetes-list-map-keys:
+                - type
+                x-kubernetes-list-type: map
+              fence:
+                description: |-
+                  fence means nothing to users. A new leader sets it in order to void a write that
+                  its predecessor may still have in flight.
+                maxLength: 64
+                type: string
+              grant:
+                description: grant is what the reservation holds. It is set only while
+                  the phase is Admitted.
+                properties:
+                  bandwidth:
+                    description: bandwidth is what is held on each link, in bit/s.
+                    maxLength: 32
+                    pattern: ^[0-9]+[kMGTPE]?$
+                    x-kubernetes-int-or-string: true
+                  cost:
+                    description: cost is the cost with which the grant is defended.
+                    format: int64
+                    maximum: 1000000000
+                    minimum: 1
+                    type: integer
+                  endTime:
+                    description: endTime is when the window closes. Without it, the
+                      window never does.
+                    format: date-time
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be an RFC 3339 time in the years 1970 to 9998,
+                        such as 2030-01-31T22:00:00Z
+                      rule: self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')
+                  path:
+                    description: path names the Links that carry the reservation,
+                      in order.
+                    items:
+                      description: LinkName is the name of a Link.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                      type: string
+                    maxItems: 64
+                    minItems: 1
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  startTime:
+                    description: |-
+                      startTime is when the window opens: the spec's startTime, or the time of admission
+                      if that is later.
+                    format: date-time
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be an RFC 3339 time in the years 1970 to 9998,
+                        such as 2030-01-31T22:00:00Z
+                      rule: self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')
+                required:
+                - bandwidth
+                - cost
+                - path
+                - startTime
+                type: object
+              message:
+                description: message explains the decision to a person.
+                maxLength: 4096
+                type: string
+              observedGeneration:
+                default: -1
+                description: |-
+                  observedGeneration is the generation of the spec that was last decided.
+                  It is -1 until the controller has seen the object.
+                format: int64
+                type: integer
+              phase:
+                default: Pending
+                description: |-
+                  phase is Pending, then Admitted or Rejected. An Admitted reservation may later be
+                  Rejected or Expired. Rejected and Expired are final.
+                enum:
+                - Pending
+                - Admitted
+                - Rejected
+                - Expired
+                type: string
+                x-kubernetes-validations:
+                - message: Rejected and Expired are final; delete the reservation
+                    and recreate it
+                  rule: self == oldSelf || !(oldSelf in ['Rejected', 'Expired'])
+              preemptedBy:
+                description: preemptedBy is the reservation that displaced this one.
+                properties:
+                  cost:
+                    description: cost is the preemptor's cost at the time.
+                    format: int64
+                    type: integer
+                  name:
+                    description: name is the preemptor's name.
+                    maxLength: 253
+                    type: string
+                  namespace:
+                    description: namespace is the preemptor's namespace.
+                    maxLength: 63
+                    type: string
+                  uid:
+                    description: uid tells the preemptor from a later reservation
+                      of the same name.
+                    type: string
+                required:
+                - cost
+                - name
+                - namespace
+                - uid
+                type: object
+              reason:
+                description: reason says in one word why the reservation is in its
+                  phase.
+                maxLength: 64
+                type: string
+            type: object
+            x-kubernetes-validations:
+            - message: a reservation has a grant if, and only if, it is Admitted
+              rule: has(self.grant) == (self.phase == 'Admitted')
+        required:
+        - spec
+        type: object
+        x-kubernetes-validations:
+        - fieldPath: .spec
+          message: a Rejected or Expired reservation cannot be edited back to life;
+            delete it and recreate it
+          rule: '!(oldSelf.?status.?phase.orValue(''Pending'') in [''Rejected'', ''Expired''])
+            || self.spec == oldSelf.spec || (self.spec.cost == oldSelf.spec.cost &&
+            self.spec.?endTime.optMap(t, int(t)) == oldSelf.spec.?endTime.optMap(t,
+            int(t)) && string(self.spec.bandwidth).matches(''^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
+            && quantity(string(self.spec.bandwidth)).compareTo(quantity(string(oldSelf.spec.bandwidth)))
+            == 0)'
+    selectableFields:
+    - jsonPath: .status.phase
+    served: true
+    storage: true
+    subresources:
+      status: {}

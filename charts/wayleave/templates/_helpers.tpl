@@ -1,0 +1,33 @@
+{{/*
+The prefix of every name. It is a valid start of a Service's name, whatever the release is
+called, and leaves room for the longest suffix.
+*/}}
+{{- define "wayleave.prefix" -}}
+{{- $name := .Release.Name | replace "." "-" -}}
+{{- if not (hasPrefix "wayleave" $name) }}{{ $name = printf "wayleave-%s" $name }}{{ end -}}
+{{- $name | trunc 46 | trimAll "-" -}}
+{{- end }}
+
+{{- define "wayleave.selector" -}}
+app.kubernetes.io/name: wayleave
+app.kubernetes.io/instance: {{ .Release.Name | quote }}
+{{- end }}
+
+{{- define "wayleave.labels" -}}
+{{ include "wayleave.selector" . }}
+app.kubernetes.io/version: {{ .Chart.AppVersion | replace "+" "_" | quote }}
+app.kubernetes.io/managed-by: {{ .Release.Service }}
+{{- end }}
+
+{{/* The metadata of an object. Takes the root context, a name suffix, and optional labels. */}}
+{{- define "wayleave.clusterMetadata" -}}
+{{- $root := index . 0 -}}
+name: {{ include "wayleave.prefix" $root }}-{{ index . 1 }}
+labels:
+  {{- merge (include "wayleave.labels" $root | fromYaml) (append . dict | rest | rest | first) | toYaml | nindent 2 }}
+{{- end }}
+
+{{- define "wayleave.metadata" -}}
+{{ include "wayleave.clusterMetadata" . }}
+namespace: {{ (first .).Release.Namespace | quote }}
+{{- end }}

@@ -1,0 +1,33 @@
+{{- if .Values.prometheusRule.enabled }}
+apiVersion: monitoring.coreos.com/v1
+kind: PrometheusRule
+metadata:
+  {{- include "wayleave.metadata" (list . "alerts" .Values.prometheusRule.labels) | nindent 2 }}
+spec:
+  groups:
+    - name: wayleave
+      rules:
+        - alert: WayleaveNotDeciding
+          expr: absent(wayleave_takeover_duration_seconds > 0)
+          for: 5m
+          labels: {severity: critical}
+          annotations:
+            summary: No replica has taken over, so new reservations stay Pending.
+        - alert: WayleaveBacklog
+          expr: min_over_time(wayleave_backlog[10m]) > 0 and deriv(wayleave_backlog[10m]) >= 0
+          labels: {severity: warning}
+          annotations:
+            summary: Reservations have awaited a decision for ten minutes, and the backlog is not shrinking.
+        - alert: WayleaveWritesFailing
+          expr: rate(wayleave_status_write_errors_total[5m]) > 0.05
+          for: 15m
+          labels: {severity: warning}
+          annotations:
+            summary: Decisions cannot be written. The leader's log names the reservation and the error.
+        - alert: WayleaveLinkOverbooked
+          expr: wayleave_link_reserved_bits_per_second > wayleave_link_capacity_bits_per_second
+          for: 5m
+          labels: {severity: critical}
+          annotations:
+            summary: {{ "Link {{ $labels.link }} was shrunk below its grants, and has not been repaired." | quote }}
+{{- end }}

@@ -1,0 +1,101 @@
+{{- $prefix := include "wayleave.prefix" . }}
+apiVersion: apps/v1
+kind: Deployment
+metadata:
+  {{- include "wayleave.metadata" (list . "controller") | nindent 2 }}
+spec:
+  replicas: {{ .Values.replicas }}
+  selector:
+    matchLabels:
+      {{- include "wayleave.selector" . | nindent 6 }}
+  strategy:
+    rollingUpdate:
+      maxUnavailable: 0
+  template:
+    metadata:
+      labels:
+        {{- merge (include "wayleave.labels" . | fromYaml) .Values.podLabels | toYaml | nindent 8 }}
+      {{- with .Values.podAnnotations }}
+      annotations:
+        {{- toYaml . | nindent 8 }}
+      {{- end }}
+    spec:
+      serviceAccountName: {{ $prefix }}-controller
+      securityContext:
+        runAsNonRoot: true
+        seccompProfile:
+          type: RuntimeDefault
+      containers:
+        - name: controller
+          image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+          imagePullPolicy: {{ .Values.image.pullPolicy }}
+          args:
+            - --namespace={{ .Release.Namespace }}
+            - --policy={{ .Values.policy }}
+            - --max-cost={{ int64 .Values.maxCost }}
+            - --rejected-memory={{ .Values.rejectedMemory }}
+            - --zap-log-level={{ .Values.logLevel }}
+            {{- with .Values.deleteFinishedAfter }}
+            - --delete-finished-after={{ . }}
+            {{- end }}
+            {{- if not .Values.certManager.enabled }}
+            - --webhook-cert-secret={{ $prefix }}-webhook-cert
+            - --webhook-service={{ $prefix }}-webhook
+            - --webhook-configuration={{ $prefix }}-webhook
+            {{- end }}
+            {{- range .Values.extraArgs }}
+            - {{ quote . }}
+            {{- end }}
+          ports:
+            - {name: webhook, containerPort: 9443}
+            - {name: metrics, containerPort: 8443}
+            - {name: probes, containerPort: 8081}
+          livenessProbe:
+            httpGet: {path: /healthz, port: probes}
+            timeoutSeconds: 5
+          readinessProbe:
+            httpGet: {path: /readyz, port: probes}
+            periodSeconds: 2
+            timeoutSeconds: 2
+          lifecycle:
+            # The pod keeps answering until the Service has stopped sending it requests.
+            preStop:
+              sleep: {seconds: 3}
+          resources:
+            {{- toYaml .Values.resources | nindent 12 }}
+          securityContext:
+            allowPrivilegeEscalation: false
+            readOnlyRootFilesystem: true
+            capabilities:
+              drop: [ALL]
+          volumeMounts:
+            - {name: certs, mountPath: /etc/wayleave/certs, readOnly: true}
+      volumes:
+        - name: certs
+          secret:
+            secretName: {{ $prefix }}-webhook-{{ ternary "tls" "cert" .Values.certManager.enabled }}
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              {{- include "wayleave.selector" . | nindent 14 }}
+      {{- range $field, $value := pick .Values "imagePullSecrets" "priorityClassName" "nodeSelector" "tolerations" "affinity" }}
+      {{- if $value }}
+      {{- dict $field $value | toYaml | nindent 6 }}
+      {{- end }}
+      {{- end }}
+{{- if gt (int .Values.replicas) 1 }}
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  {{- include "wayleave.metadata" (list . "controller") | nindent 2 }}
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels:
+      {{- include "wayleave.selector" . | nindent 6 }}
+{{- end }}

@@ -1,0 +1,61 @@
+# docs/chart.md describes every value.
+
+image:
+  # No image is published: build one with `make image`, and put it where your nodes can pull it.
+  repository: wayleave-controller
+  tag: ""
+  pullPolicy: IfNotPresent
+imagePullSecrets: []
+
+replicas: 2
+policy: randomized
+maxCost: 0
+rejectedMemory: 1h
+deleteFinishedAfter: ""
+logLevel: info
+extraArgs: []
+
+resources:
+  requests:
+    cpu: 100m
+    memory: 128Mi
+  limits:
+    memory: 1Gi
+priorityClassName: ""
+nodeSelector: {}
+tolerations: []
+affinity: {}
+podAnnotations: {}
+podLabels: {}
+
+crds:
+  install: true
+
+rbac:
+  everyoneReadsLinks: false
+
+webhook:
+  servicePort: 443
+
+certManager:
+  enabled: false
+  issuerRef: {}
+
+serviceMonitor:
+  enabled: false
+  interval: 30s
+  labels: {}
+
+prometheusRule:
+  enabled: false
+  labels: {}
+
+dashboard:
+  enabled: false
+  labels:
+    grafana_dashboard: "1"
+
+networkPolicy:
+  enabled: false
+  webhookFrom: []
+  metricsFrom: []

@@ -1,0 +1,78 @@
+package main
+
+import (
+	"errors"
+	"flag"
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"strconv"
+	"time"
+
+	"sigs.k8s.io/controller-runtime/pkg/log/zap"
+
+	"wayleave.dev/wayleave/controllers"
+	"wayleave.dev/wayleave/internal/certs"
+	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+type options struct {
+	controllers controllers.Options
+	rotation    certs.Rotation
+	logging     zap.Options
+	maxCost     int64
+
+	leaderElect   bool
+	leaseDuration time.Duration
+
+	webhookAddress, metricsAddress, probeAddress, pprofAddress string
+
+	version bool
+}
+
+// off is the address that turns a server off.
+const off = "0"
+
+func (o *options) bind(flags *flag.FlagSet) {
+	config := &o.controllers.Engine
+	config.Policy, config.Seed = engine.Randomized, rand.Uint64() // seeded by the operating system
+	flags.Var(&config.Policy, "policy", fmt.Sprintf("who gives way when a link is full: one of %v", engine.Policies()))
+	flags.Func("seed", "seed of the random choices, for repeatable tests (default secret and random)", func(text string) (err error) {
+		config.Seed, err = strconv.ParseUint(text, 10, 64)
+		return err
+	})
+	flags.DurationVar(&config.RejectedMemory, "rejected-memory", engine.DefaultRejectedMemory, "how long a rejected reservation counts towards link prices")
+	flags.DurationVar(&o.controllers.DeleteFinishedAfter, "delete-finished-after", 0, "delete Rejected and Expired reservations after this long (default never)")
+	flags.Int64Var(&o.maxCost, "max-cost", 0, "highest cost allowed in namespaces without a wayleave.dev/max-cost annotation (default no cap)")
+
+	flags.StringVar(&o.controllers.Namespace, "namespace", os.Getenv("POD_NAMESPACE"), "namespace of the leases and the certificate's Secret (default $POD_NAMESPACE)")
+	flags.BoolVar(&o.leaderElect, "leader-elect", true, "wait for the leader's lease before deciding")
+	flags.DurationVar(&o.leaseDuration, "leader-elect-lease-duration", 15*time.Second, "how long a standby waits for a silent leader")
+
+	flags.StringVar(&o.webhookAddress, "webhook-bind-address", ":9443", "address of the webhook, or 0 for none")
+	flags.StringVar(&o.rotation.Dir, "webhook-cert-dir", "/etc/wayleave/certs", "folder with the webhook's tls.crt and tls.key")
+	flags.StringVar(&o.rotation.Secret.Name, "webhook-cert-secret", "", "Secret in which to issue and renew that certificate (default: someone else does)")
+	flags.StringVar(&o.rotation.Service, "webhook-service", "wayleave-webhook", "Service to issue the certificate for")
+	flags.StringVar(&o.rotation.WebhookConfiguration, "webhook-configuration", "wayleave-webhook", "ValidatingWebhookConfiguration to make trust the certificate")
+
+	flags.StringVar(&o.metricsAddress, "metrics-bind-address", ":8443", "address of the authenticated metrics, or 0 for none")
+	flags.StringVar(&o.probeAddress, "health-probe-bind-address", ":8081", "address of /healthz and /readyz, or 0 for none")
+	flags.StringVar(&o.pprofAddress, "pprof-bind-address", off, "address of the unauthenticated profiler, or 0 for none")
+	flags.BoolVar(&o.version, "version", false, "print the version and exit")
+	o.logging.BindFlags(flags)
+}
+
+func (o *options) validate() error {
+	switch {
+	case o.controllers.Namespace == "":
+		return errors.New("set --namespace or POD_NAMESPACE")
+	case o.maxCost < 0 || ledger.Cost(o.maxCost) > ledger.MaxCost:
+		return fmt.Errorf("--max-cost must be from 1 to %d, or 0 for no cap", ledger.MaxCost)
+	case o.controllers.Engine.RejectedMemory < 0 || o.controllers.DeleteFinishedAfter < 0:
+		return errors.New("--rejected-memory and --delete-finished-after cannot be negative")
+	case o.leaseDuration < time.Second:
+		return errors.New("--leader-elect-lease-duration must be at least 1s")
+	}
+	return nil
+}

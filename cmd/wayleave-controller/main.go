@@ -1,0 +1,135 @@
+// Command wayleave-controller decides bandwidth reservations and serves the webhook.
+package main
+
+import (
+	"context"
+	"crypto/tls"
+	"errors"
+	"flag"
+	"fmt"
+	"net"
+	"os"
+	"strconv"
+	"time"
+
+	"k8s.io/apimachinery/pkg/runtime"
+	clientgoscheme "k8s.io/client-go/kubernetes/scheme"
+	"k8s.io/klog/v2"
+	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/healthz"
+	"sigs.k8s.io/controller-runtime/pkg/log/zap"
+	"sigs.k8s.io/controller-runtime/pkg/metrics/filters"
+	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
+	"sigs.k8s.io/controller-runtime/pkg/webhook"
+
+	"wayleave.dev/wayleave/admission"
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/controllers"
+	"wayleave.dev/wayleave/internal/certs"
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/version"
+)
+
+// The metrics server asks the API server who is scraping, and whether they may.
+// +kubebuilder:rbac:groups=authentication.k8s.io,resources=tokenreviews,verbs=create
+// +kubebuilder:rbac:groups=authorization.k8s.io,resources=subjectaccessreviews,verbs=create
+// Leader election reports changes of leader.
+// +kubebuilder:rbac:groups="",resources=events,verbs=create;patch,namespace=system
+
+func main() {
+	var o options
+	o.bind(flag.CommandLine)
+	flag.Parse()
+	if o.version {
+		fmt.Println(version.Version)
+		return
+	}
+	log := zap.New(zap.UseFlagOptions(&o.logging))
+	ctrl.SetLogger(log)
+	klog.SetLogger(log)
+
+	log.Info("Starting", "version", version.Version, "policy", o.controllers.Engine.Policy)
+	if err := run(ctrl.SetupSignalHandler(), &o); err != nil {
+		log.Error(err, "Exiting")
+		os.Exit(1)
+	}
+}
+
+func run(ctx context.Context, o *options) error {
+	if err := o.validate(); err != nil {
+		return err
+	}
+	config, err := ctrl.GetConfig()
+	if err != nil {
+		return err
+	}
+	scheme := runtime.NewScheme()
+	if err := errors.Join(clientgoscheme.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
+		return err
+	}
+	certificate := certs.NewMounted(o.rotation.Dir)
+	server, err := webhookServer(o.webhookAddress, certificate)
+	if err != nil {
+		return err
+	}
+
+	mgr, err := ctrl.NewManager(config, ctrl.Options{
+		Scheme: scheme,
+		Cache:  controllers.CacheOptions(),
+		Metrics: metricsserver.Options{
+			BindAddress: o.metricsAddress, SecureServing: true, FilterProvider: filters.WithAuthenticationAndAuthorization,
+		},
+		WebhookServer:          server,
+		HealthProbeBindAddress: o.probeAddress,
+		PprofBindAddress:       o.pprofAddress,
+
+		LeaderElection:                o.leaderElect,
+		LeaderElectionID:              "wayleave-leader",
+		LeaderElectionNamespace:       o.controllers.Namespace,
+		LeaderElectionReleaseOnCancel: true,
+		LeaseDuration:                 &o.leaseDuration,
+		RenewDeadline:                 new(o.leaseDuration * 2 / 3),
+		// This is also how often a standby looks for a released lease.
+		RetryPeriod: new(min(time.Second, o.leaseDuration/6)),
+	})
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(mgr.AddHealthzCheck("ping", healthz.Ping), mgr.AddReadyzCheck("ping", healthz.Ping)); err != nil {
+		return err
+	}
+	if err := controllers.Setup(ctx, mgr, o.controllers); err != nil {
+		return err
+	}
+	if server != nil {
+		if err := setupWebhook(ctx, mgr, o, certificate); err != nil {
+			return err
+		}
+	}
+	return mgr.Start(ctx)
+}
+
+func webhookServer(address string, certificate *certs.Mounted) (webhook.Server, error) {
+	if address == off {
+		return nil, nil
+	}
+	host, portText, err := net.SplitHostPort(address)
+	port, portErr := strconv.ParseUint(portText, 10, 16)
+	if err != nil || portErr != nil {
+		return nil, fmt.Errorf("--webhook-bind-address is %q, but must be like :9443, or 0", address)
+	}
+	return webhook.NewServer(webhook.Options{Host: host, Port: int(port), TLSOpts: []func(*tls.Config){certificate.Configure}}), nil
+}
+
+func setupWebhook(ctx context.Context, mgr ctrl.Manager, o *options, certificate *certs.Mounted) error {
+	if o.rotation.Secret.Name != "" {
+		o.rotation.Secret.Namespace = o.controllers.Namespace
+		if err := certs.Rotate(mgr, o.rotation); err != nil {
+			return err
+		}
+	}
+	if err := errors.Join(mgr.Add(certificate), mgr.AddReadyzCheck("certificate", certificate.Ready)); err != nil {
+		return err
+	}
+	return admission.Setup(ctx, mgr, ledger.Cost(o.maxCost))
+}

@@ -1,0 +1,53 @@
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: viewer
+  labels:
+    rbac.authorization.k8s.io/aggregate-to-view: "true"
+    rbac.authorization.k8s.io/aggregate-to-edit: "true"
+    rbac.authorization.k8s.io/aggregate-to-admin: "true"
+rules:
+  - apiGroups: [wayleave.dev]
+    resources: [links, pathreservations]
+    verbs: [get, list, watch]
+---
+# Tenants write reservations, and never Links or any status.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: tenant
+  labels:
+    rbac.authorization.k8s.io/aggregate-to-edit: "true"
+    rbac.authorization.k8s.io/aggregate-to-admin: "true"
+rules:
+  - apiGroups: [wayleave.dev]
+    resources: [pathreservations]
+    verbs: [get, list, watch, create, update, patch, delete, deletecollection]
+---
+# Links are cluster-scoped, so a RoleBinding to view does not reach them. This role does,
+# through a ClusterRoleBinding, without showing other tenants' reservations.
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: link-viewer
+rules:
+  - apiGroups: [wayleave.dev]
+    resources: [links]
+    verbs: [get, list, watch]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: link-admin
+rules:
+  - apiGroups: [wayleave.dev]
+    resources: [links]
+    verbs: [get, list, watch, create, update, patch, delete, deletecollection]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: metrics-reader
+rules:
+  - nonResourceURLs: [/metrics]
+    verbs: [get]

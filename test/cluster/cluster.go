@@ -1,0 +1,177 @@
+// Package cluster runs a real etcd and kube-apiserver on loopback, and real controller
+// processes against them. The tests, the benchmarks and "make up" all use it.
+//
+// There is no kubelet, so the package stands in for one: see Installation.
+package cluster
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"runtime"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/go-logr/logr"
+	apiruntime "k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/util/wait"
+	clientgoscheme "k8s.io/client-go/kubernetes/scheme"
+	"k8s.io/client-go/rest"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/envtest"
+	ctrllog "sigs.k8s.io/controller-runtime/pkg/log"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+)
+
+// Patience is how long anything may take before it counts as never happening.
+const Patience = 90 * time.Second
+
+// Root returns a path within the repository.
+func Root(path ...string) string {
+	_, file, _, _ := runtime.Caller(0)
+	return filepath.Join(append([]string{filepath.Dir(file), "..", ".."}, path...)...)
+}
+
+// Tool returns the folder of a pinned tool, building it on first use.
+func Tool(ctx context.Context, name string) (string, error) {
+	command := exec.CommandContext(ctx, Root("hack", "tool.sh"), name)
+	command.Stderr = os.Stderr
+	folder, err := command.Output()
+	if err != nil {
+		return "", fmt.Errorf("building %s: %w", name, err)
+	}
+	return strings.TrimSpace(string(folder)), nil
+}
+
+// build makes sure that bin/ is up to date, however the tests were started.
+var build = sync.OnceValue(func() error {
+	if output, err := exec.CommandContext(context.Background(), "make", "-C", Root(), "build").CombinedOutput(); err != nil {
+		return fmt.Errorf("make build: %w\n%s", err, output)
+	}
+	return nil
+})
+
+// Cluster is a running control plane. All its data is in Dir, which Stop removes.
+type Cluster struct {
+	Dir string
+	// Config, Client and Kubeconfig are an administrator's.
+	Config     *rest.Config
+	Client     client.WithWatch
+	Kubeconfig string
+	// Assets is the folder that holds kubectl.
+	Assets string
+
+	environment *envtest.Environment
+	cleanups    []func()
+}
+
+// Start starts a cluster with nothing installed. APIServerFlags are written name=value.
+func Start(ctx context.Context, apiServerFlags ...string) (_ *Cluster, err error) {
+	ctrllog.SetLogger(logr.Discard())
+	c := &Cluster{}
+	if c.Assets, err = Tool(ctx, "controlplane"); err != nil {
+		return nil, err
+	}
+	if err := build(); err != nil {
+		return nil, err
+	}
+	if c.Dir, err = os.MkdirTemp("", "wayleave-"); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			err = errors.Join(err, c.Stop())
+		}
+	}()
+
+	c.environment = &envtest.Environment{
+		BinaryAssetsDirectory: c.Assets, UseExistingCluster: new(false),
+		ControlPlaneStartTimeout: Patience, ControlPlaneStopTimeout: Patience,
+	}
+	server := c.environment.ControlPlane.GetAPIServer()
+	server.CertDir = c.Dir // so that its keys outlast a restart
+	server.Configure().Set("advertise-address", "127.0.0.1").Set("endpoint-reconciler-type", "none").
+		Set("shutdown-watch-termination-grace-period", "1s")
+	for _, flag := range apiServerFlags {
+		name, value, _ := strings.Cut(flag, "=")
+		server.Configure().Set(name, value)
+	}
+	if c.Config, err = c.environment.Start(); err != nil {
+		return nil, err
+	}
+	c.Config.QPS = -1
+	c.Kubeconfig = filepath.Join(c.Dir, "admin.kubeconfig")
+	if err := os.WriteFile(c.Kubeconfig, c.environment.KubeConfig, 0o600); err != nil {
+		return nil, err
+	}
+	c.Client, err = NewClient(c.Config)
+	return c, err
+}
+
+// NewClient returns a client that knows Wayleave's kinds.
+func NewClient(config *rest.Config) (client.WithWatch, error) {
+	scheme := apiruntime.NewScheme()
+	if err := errors.Join(clientgoscheme.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
+		return nil, err
+	}
+	return client.NewWithWatch(config, client.Options{Scheme: scheme})
+}
+
+// Stop ends every process and removes the data.
+func (c *Cluster) Stop() error {
+	for i := len(c.cleanups) - 1; i >= 0; i-- {
+		c.cleanups[i]()
+	}
+	return errors.Join(c.environment.ControlPlane.Stop(), os.RemoveAll(c.Dir))
+}
+
+// RestartAPIServer stops the API server and starts it again on the same data.
+func (c *Cluster) RestartAPIServer() error {
+	server := c.environment.ControlPlane.GetAPIServer()
+	if err := server.Stop(); err != nil {
+		return err
+	}
+	return server.Start()
+}
+
+// EtcdURL returns where etcd listens.
+func (c *Cluster) EtcdURL() string { return c.environment.ControlPlane.Etcd.URL.String() }
+
+// Command prepares a program to run as the administrator, with kubectl and the plugin on its PATH.
+func (c *Cluster) Command(ctx context.Context, program string, args ...string) *exec.Cmd {
+	command := exec.CommandContext(ctx, program, args...)
+	command.Dir = Root()
+	command.Env = append(os.Environ(),
+		"KUBECONFIG="+c.Kubeconfig, "KUBECACHEDIR="+filepath.Join(c.Dir, "cache"), "KUBERC=off",
+		"PATH="+strings.Join([]string{Root("bin"), c.Assets, os.Getenv("PATH")}, string(os.PathListSeparator)))
+	return command
+}
+
+// Kubectl runs kubectl, and returns all that it printed. The error includes that too.
+func (c *Cluster) Kubectl(ctx context.Context, stdin string, args ...string) (string, error) {
+	command := c.Command(ctx, filepath.Join(c.Assets, "kubectl"), args...)
+	command.Stdin = strings.NewReader(stdin)
+	output, err := command.CombinedOutput()
+	if err != nil {
+		err = fmt.Errorf("kubectl %s: %w\n%s", strings.Join(args, " "), err, bytes.TrimSpace(output))
+	}
+	return string(output), err
+}
+
+// Eventually waits for a check to pass, and otherwise returns its last error.
+func Eventually(ctx context.Context, check func() error) error {
+	var last error
+	if wait.PollUntilContextTimeout(ctx, 25*time.Millisecond, Patience, true, func(context.Context) (bool, error) {
+		last = check()
+		return last == nil, nil
+	}) != nil {
+		return errors.Join(last, ctx.Err())
+	}
+	return nil
+}

@@ -1,0 +1,188 @@
+package cluster
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"math/rand/v2"
+	"net"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	admissionregistrationv1 "k8s.io/api/admissionregistration/v1"
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/wait"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+)
+
+// Installation does for an installed Wayleave what a node would: it runs the Deployment's
+// pods as local processes, mounts the certificate's Secret, and routes the webhook's
+// Service to the pods that are ready.
+type Installation struct {
+	*Cluster
+	Namespace, Prefix string
+
+	certDir  string
+	listener net.Listener
+	mutex    sync.Mutex
+	pods     []*Pod
+}
+
+// Expect prepares for an installation whose names start with prefix. Its webhooks must be
+// given ServicePort, and then Route be called.
+func (c *Cluster) Expect(ctx context.Context, namespace, prefix string) (*Installation, error) {
+	i := &Installation{Cluster: c, Namespace: namespace, Prefix: prefix}
+	var err error
+	if i.certDir, err = os.MkdirTemp(c.Dir, "certs-"); err != nil {
+		return nil, err
+	}
+	if i.listener, err = listen(ctx); err != nil {
+		return nil, err
+	}
+	background, stop := context.WithCancel(context.WithoutCancel(ctx))
+	var running sync.WaitGroup
+	running.Go(func() { wait.UntilWithContext(background, i.mountSecret, 200*time.Millisecond) })
+	running.Go(func() { i.serve(background) })
+	c.cleanups = append(c.cleanups, func() {
+		for _, pod := range i.Pods() {
+			pod.Kill()
+		}
+		stop()
+		_ = i.listener.Close()
+		running.Wait()
+	})
+	return i, nil
+}
+
+// Install applies config/default, and starts no pod.
+func (c *Cluster) Install(ctx context.Context) (*Installation, error) {
+	i, err := c.Expect(ctx, "wayleave-system", "wayleave")
+	if err != nil {
+		return nil, err
+	}
+	if _, err := c.Kubectl(ctx, "", "apply", "--server-side", "-k", "config/default"); err != nil {
+		return nil, err
+	}
+	var configuration admissionregistrationv1.ValidatingWebhookConfiguration
+	if err := c.Client.Get(ctx, client.ObjectKey{Name: i.Prefix + "-webhook"}, &configuration); err != nil {
+		return nil, err
+	}
+	for _, webhook := range configuration.Webhooks {
+		webhook.ClientConfig.Service.Port = new(int32(i.ServicePort()))
+	}
+	if err := c.Client.Update(ctx, &configuration); err != nil {
+		return nil, err
+	}
+	return i, i.Route(ctx)
+}
+
+// ServicePort returns the port on loopback that stands in for the webhook's Service.
+func (i *Installation) ServicePort() int { return i.listener.Addr().(*net.TCPAddr).Port }
+
+// Route points the webhook's Service at loopback, and waits for the CRDs to be served.
+func (i *Installation) Route(ctx context.Context) error {
+	service := &corev1.Service{}
+	service.Namespace, service.Name = i.Namespace, i.Prefix+"-webhook"
+	patch := `{"spec":{"type":"ExternalName","externalName":"127.0.0.1","clusterIP":"","clusterIPs":null}}`
+	if err := i.Client.Patch(ctx, service, client.RawPatch(types.MergePatchType, []byte(patch))); err != nil {
+		return err
+	}
+	return Eventually(ctx, func() error {
+		_, err := i.Kubectl(ctx, "", "get", "links,pathreservations")
+		return err
+	})
+}
+
+// RemoveWebhook deletes the webhook's configuration, so that the API server bypasses it.
+func (i *Installation) RemoveWebhook(ctx context.Context) error {
+	_, err := i.Kubectl(ctx, "", "delete", "validatingwebhookconfiguration", i.Prefix+"-webhook")
+	return err
+}
+
+// CertSecret returns the name of the certificate's Secret.
+func (i *Installation) CertSecret() client.ObjectKey {
+	return client.ObjectKey{Namespace: i.Namespace, Name: i.Prefix + "-webhook-cert"}
+}
+
+// Pods returns the pods that are running.
+func (i *Installation) Pods() []*Pod {
+	i.mutex.Lock()
+	defer i.mutex.Unlock()
+	i.pods = slices.DeleteFunc(i.pods, (*Pod).Exited)
+	return slices.Clone(i.pods)
+}
+
+func (i *Installation) mountSecret(ctx context.Context) {
+	var secret corev1.Secret
+	if i.Client.Get(ctx, i.CertSecret(), &secret) != nil {
+		return // as a kubelet would, it keeps the files and tries again
+	}
+	for name, content := range secret.Data {
+		path := filepath.Join(i.certDir, name)
+		if old, _ := os.ReadFile(path); !bytes.Equal(old, content) && os.WriteFile(path+".new", content, 0o600) == nil {
+			_ = os.Rename(path+".new", path)
+		}
+	}
+}
+
+func (i *Installation) serve(ctx context.Context) {
+	for {
+		connection, err := i.listener.Accept()
+		if err != nil {
+			return
+		}
+		go i.forward(ctx, connection)
+	}
+}
+
+func (i *Installation) forward(ctx context.Context, connection net.Conn) {
+	defer connection.Close()
+	pods := i.Pods()
+	rand.Shuffle(len(pods), func(a, b int) { pods[a], pods[b] = pods[b], pods[a] })
+	ready := slices.IndexFunc(pods, func(pod *Pod) bool { return pod.Ready(ctx) == nil })
+	if ready < 0 {
+		return
+	}
+	backend, err := new(net.Dialer).DialContext(ctx, "tcp", pods[ready].WebhookAddress)
+	if err != nil {
+		return
+	}
+	defer backend.Close()
+	done := make(chan struct{}, 2)
+	for _, ends := range [][2]net.Conn{{connection, backend}, {backend, connection}} {
+		go func() {
+			_, _ = io.Copy(ends[0], ends[1])
+			done <- struct{}{}
+		}()
+	}
+	select {
+	case <-done:
+	case <-pods[ready].frozen: // a node would take it out of the Service
+	}
+}
+
+// WaitForWebhook returns once the API server gets answers from the webhook.
+func (i *Installation) WaitForWebhook(ctx context.Context) error {
+	return Eventually(ctx, func() error {
+		probe := Reservation("default", "probe", "1k", 1, "probe")
+		probe.Spec.EndTime = At(time.Unix(1, 0))
+		switch err := i.Client.Create(ctx, probe, client.DryRunAll); {
+		case err == nil:
+			return errors.New("the webhook is not consulted")
+		case !strings.Contains(err.Error(), "already passed"):
+			return fmt.Errorf("the webhook does not answer: %w", err)
+		}
+		return nil
+	})
+}
+
+func listen(ctx context.Context) (net.Listener, error) {
+	return new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+}
