@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
 
@@ -34,7 +35,7 @@ func demo(ctx context.Context, c *cluster.Cluster, _ *cluster.Pod) error {
 		output, err := c.Kubectl(ctx, "", strings.Fields(s.command)...)
 		fmt.Printf("$ kubectl %s\n%s\n", s.command, strings.TrimSpace(output))
 		if !strings.Contains(output, s.want) {
-			return fmt.Errorf("expected the output to say %q (error: %w)", s.want, err)
+			return errors.Join(fmt.Errorf("expected the output to say %q", s.want), err)
 		}
 	}
 	fmt.Println()

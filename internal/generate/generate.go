@@ -44,7 +44,7 @@ const (
 )
 
 // AllCosts returns every distribution of costs.
-func AllCosts() []Costs { return []Costs{Unit, Tiers, Spread} }
+func AllCosts() []Costs { return []Costs{Spread, Tiers, Unit} }
 
 // Limits of Options.
 const (

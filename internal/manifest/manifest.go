@@ -1,4 +1,4 @@
-// Package manifest reads and writes Kubernetes manifests of Links and reservations. It
+// Package manifest reads Kubernetes manifests of Links and reservations. It
 // accepts what kubectl accepts, and checks each object as the API server would.
 package manifest
 

@@ -14,7 +14,7 @@ import (
 	"k8s.io/apiextensions-apiserver/pkg/apiserver/schema/defaulting"
 	"k8s.io/apiextensions-apiserver/pkg/apiserver/schema/pruning"
 	"k8s.io/apiextensions-apiserver/pkg/apiserver/validation"
-	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/api/resource"
 	celconfig "k8s.io/apiserver/pkg/apis/cel"
 	"sigs.k8s.io/yaml"
 
@@ -84,15 +84,14 @@ func (s *schema) admit(object, old map[string]any) error {
 	return errs.ToAggregate()
 }
 
-// Validate checks a new reservation against the schema, with no cluster.
-func Validate(r *v1alpha1.PathReservation) error {
+// ParseBandwidth reads a reservation's bandwidth, and refuses what the schema would.
+func ParseBandwidth(text string) (resource.Quantity, error) {
 	schemas, err := loadSchemas()
-	if err != nil {
-		return err
+	if err == nil {
+		err = schemas[v1alpha1.PathReservationKind].admit(map[string]any{"spec": map[string]any{"path": []any{"any"}, "bandwidth": text}}, nil)
 	}
-	object, err := runtime.DefaultUnstructuredConverter.ToUnstructured(r)
 	if err != nil {
-		return err
+		return resource.Quantity{}, err
 	}
-	return schemas[v1alpha1.PathReservationKind].admit(object, nil)
+	return resource.ParseQuantity(text)
 }

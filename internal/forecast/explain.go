@@ -1,0 +1,82 @@
+package forecast
+
+import (
+	"fmt"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// Remedies says in plain words what would get a reservation what it asks for. The snapshot
+// is nil if not even the Links could be read.
+func Remedies(r *v1alpha1.PathReservation, s *Snapshot) []string {
+	ask, status := convert.Ask(&r.Spec), &r.Status
+	grant, admitted := convert.Grant(status)
+	switch {
+	case admitted && !meta.IsStatusConditionFalse(status.Conditions, v1alpha1.ConditionResized):
+		return nil
+	case admitted:
+		ask.Path = grant.Path
+	case status.Reason == v1alpha1.ReasonLinkNotFound:
+		return []string{"Correct the path, or have the missing Link created. It is then decided at once."}
+	case status.Reason == v1alpha1.ReasonNoRoute:
+		return []string{fmt.Sprintf("Check the spelling of %q and %q, or have Links created that join them. It is then decided at once.", ask.From, ask.To)}
+	case status.Phase == v1alpha1.PhasePending:
+		return []string{"It has not been decided yet. If that lasts, check that the controller is running."}
+	case status.Reason == v1alpha1.ReasonInvalidPath || status.Reason == v1alpha1.ReasonLinkRemoved && !ask.Routed():
+		return []string{"Recreate it on a path that exists, or with from and to in place of a path."}
+	case status.Phase == v1alpha1.PhaseExpired || status.Reason == v1alpha1.ReasonWindowPassed || s != nil && ask.Window.End <= s.Now:
+		return []string{"Its window is over. Recreate it with a later endTime."}
+	}
+
+	verb := "Recreate it"
+	if admitted {
+		verb = "Edit it"
+	}
+	if s == nil || s.LinksOnly && admitted { // a link's own figures would count the grant against itself
+		return fromStatus(verb, ask, status)
+	}
+	return s.Without(r.UID).remedies(verb, ask, admitted)
+}
+
+func fromStatus(verb string, ask ledger.Ask, status *v1alpha1.PathReservationStatus) []string {
+	var remedies []string
+	if short := status.Bottleneck; short != nil && status.PreemptedBy == nil {
+		if fitted := ask.Bandwidth - convert.Bandwidth(short.Shortfall); fitted >= ledger.Kbps {
+			remedies = append(remedies, fmt.Sprintf("%s with a bandwidth of %s, which would have fitted on %s at the time.", verb, fitted, short.Link))
+		}
+	}
+	if by := status.PreemptedBy; by != nil {
+		return append(remedies, fmt.Sprintf("%s with a higher cost: the reservation that displaced it had %d.", verb, by.Cost))
+	}
+	return append(remedies, verb+" with a higher cost, or for another time.")
+}
+
+func (s *Snapshot) remedies(verb string, ask ledger.Ask, admitted bool) []string {
+	if s.Fits(ask) {
+		if admitted {
+			return []string{"There is room now. Growth is tried once for each edit, so edit it again."}
+		}
+		return []string{"Recreate it as it is: there is room now."}
+	}
+	var remedies []string
+	if widest := s.Widest(ask); widest > 0 {
+		remedies = append(remedies, fmt.Sprintf("%s with a bandwidth of %s or less, which fits now.", verb, widest))
+	}
+	if s.LinksOnly {
+		return append(remedies, verb+" with a higher cost, or for another time.")
+	}
+	if start, ok := s.Earliest(ask); ok && !admitted {
+		remedies = append(remedies, fmt.Sprintf("Recreate it to start at %s, the earliest time that it fits.", start))
+	}
+	if cost, ok := s.WinningCost(ask); ok {
+		remedies = append(remedies, fmt.Sprintf("%s with a cost of about %d and preemptionPolicy Preempt, to displace others.", verb, cost))
+	}
+	if len(remedies) == 0 {
+		return []string{"No bandwidth, time or cost gets it in on these links. They need more capacity."}
+	}
+	return remedies
+}

@@ -1,0 +1,126 @@
+// Package forecast answers "what if" on a copy of a cluster's Links and reservations.
+//
+// Whether something fits is exact. Who would give way is a forecast, because the
+// controller's marks depend on its secret seed and on history that a copy does not have.
+package forecast
+
+import (
+	"slices"
+	"sort"
+
+	"k8s.io/apimachinery/pkg/types"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// Snapshot is what a user could read of a cluster.
+type Snapshot struct {
+	Now          ledger.Instant
+	Policy       engine.Policy
+	Links        []v1alpha1.Link
+	Reservations []v1alpha1.PathReservation
+	// LinksOnly says that the reservations could not be read. Each link then counts as
+	// holding its status's peak for ever, and only Fits and Widest may be asked.
+	LinksOnly bool
+
+	network *ledger.Ledger
+	ends    []ledger.Instant
+}
+
+// Without returns the snapshot as it would be if a reservation did not exist.
+func (s *Snapshot) Without(uid types.UID) *Snapshot {
+	return &Snapshot{
+		Now: s.Now, Policy: s.Policy, Links: s.Links, LinksOnly: s.LinksOnly,
+		Reservations: slices.DeleteFunc(slices.Clone(s.Reservations), func(r v1alpha1.PathReservation) bool { return r.UID == uid }),
+	}
+}
+
+// Ledger returns what is granted.
+func (s *Snapshot) Ledger() *ledger.Ledger {
+	if s.network != nil {
+		return s.network
+	}
+	s.network = ledger.New()
+	for i := range s.Links {
+		link := s.network.SetLink(convert.LinkSpec(&s.Links[i]))
+		if peak := s.Links[i].Status.PeakReserved; s.LinksOnly && peak != nil {
+			s.network.Hold(ledger.Grant{
+				Path: []ledger.LinkName{link.Name}, Bandwidth: convert.Bandwidth(*peak), Window: ledger.Window{End: ledger.Forever},
+			})
+		}
+	}
+	for i := range s.Reservations {
+		if grant, ok := convert.Grant(&s.Reservations[i].Status); ok && s.network.Hold(grant) && grant.Window.End != ledger.Forever {
+			s.ends = append(s.ends, grant.Window.End)
+		}
+	}
+	slices.Sort(s.ends)
+	s.ends = slices.Compact(s.ends)
+	return s.network
+}
+
+// Fits reports whether an ask could be granted from free capacity.
+func (s *Snapshot) Fits(ask ledger.Ask) bool {
+	ask.FreeOnly = true
+	return s.Ledger().Check(ask, s.Now) == nil
+}
+
+// Widest returns the most bandwidth, up to what is asked, that fits. It is 0 if none does.
+func (s *Snapshot) Widest(ask ledger.Ask) ledger.Bandwidth {
+	widest := ledger.Bandwidth(sort.Search(int(ask.Bandwidth), func(less int) bool {
+		ask.Bandwidth = ledger.Bandwidth(less + 1)
+		return !s.Fits(ask)
+	}))
+	if widest < ledger.Kbps {
+		return 0
+	}
+	return widest
+}
+
+// Earliest returns the first start, from the one asked for, at which a window of the same
+// length fits. Room appears only where a grant ends, so no other start needs trying.
+func (s *Snapshot) Earliest(ask ledger.Ask) (ledger.Instant, bool) {
+	s.Ledger()
+	asked := ask.Window.From(s.Now)
+	later, _ := slices.BinarySearch(s.ends, asked.Start)
+	for _, start := range slices.Concat([]ledger.Instant{asked.Start}, s.ends[later:]) {
+		if ask.Window.Start = start; asked.End != ledger.Forever {
+			ask.Window.End = start + asked.End - asked.Start
+		}
+		if s.Fits(ask) {
+			return start, true
+		}
+	}
+	return 0, false
+}
+
+// Decide returns what the controller is likely to decide. Victims are identified by UID.
+func (s *Snapshot) Decide(name string, ask ledger.Ask) engine.Decision {
+	e := engine.New(engine.Config{Policy: s.Policy, RejectedMemory: engine.DefaultRejectedMemory}, s.Now)
+	for i := range s.Links {
+		e.SetLink(convert.LinkSpec(&s.Links[i]))
+	}
+	for i := range s.Reservations {
+		_ = convert.Restore(e, &s.Reservations[i]) // a malformed grant holds nothing
+	}
+	e.Advance(s.Now)
+	e.Repair()
+	return e.Arrive(engine.Request{ID: "forecast", Name: name, Ask: ask})
+}
+
+// WinningCost returns a cost, from the one asked up, at which an ask is likely to displace
+// others. It is found by doubling, so it may be up to twice what is needed.
+func (s *Snapshot) WinningCost(ask ledger.Ask) (ledger.Cost, bool) {
+	ask.FreeOnly = false
+	wins := func(doublings int) bool {
+		dearer := ask
+		dearer.Cost = min(ask.Cost<<doublings, ledger.MaxCost)
+		return s.Decide("", dearer).Phase == engine.Admitted
+	}
+	const most = 30 // takes a cost of 1 past the highest
+	doublings := sort.Search(most+1, wins)
+	return min(ask.Cost<<min(doublings, most), ledger.MaxCost), doublings <= most
+}

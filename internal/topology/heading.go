@@ -1,0 +1,75 @@
+package topology
+
+import (
+	"regexp"
+	"slices"
+	"strings"
+)
+
+// heading is the name of a column, or of a GraphML attribute.
+type heading string
+
+var (
+	wordPattern = regexp.MustCompile(`[\p{L}\p{N}]+(?:/[sS]\b)?`)
+	// A capital after two small letters starts a word, as in LinkSpeed, but not in kBps.
+	camelPattern = regexp.MustCompile(`(\p{Ll}{2})(\p{Lu})`)
+)
+
+func (h heading) words() []string {
+	return wordPattern.FindAllString(camelPattern.ReplaceAllString(string(h), "$1 $2"), -1)
+}
+
+// has reports whether any word of the heading is among some lower-case words.
+func (h heading) has(wanted ...string) bool {
+	return slices.ContainsFunc(h.words(), func(word string) bool { return slices.Contains(wanted, strings.ToLower(word)) })
+}
+
+// core returns the heading without the words that do not tell one end from the other.
+func (h heading) core() string {
+	words := slices.DeleteFunc(h.words(), func(word string) bool {
+		return slices.Contains([]string{"node", "site", "router", "device", "city", "pop", "endpoint", "end", "side", "name", "id"}, strings.ToLower(word))
+	})
+	if len(words) == 0 {
+		words = h.words()
+	}
+	return strings.ToLower(strings.Join(words, ""))
+}
+
+func (h heading) isFrom() bool {
+	return slices.Contains([]string{"from", "source", "src", "origin", "start", "a", "node1", "site1", "nodea", "sitea"}, h.core())
+}
+
+func (h heading) isTo() bool {
+	return slices.Contains([]string{"to", "target", "dst", "dest", "destination", "end", "b", "z", "node2", "site2", "nodeb", "siteb", "nodez"}, h.core())
+}
+
+func (h heading) isLabel() bool {
+	return slices.Contains([]string{"link", "name", "id", "label", "linklabel", "circuit"}, h.core())
+}
+
+func (h heading) isUnit() bool { return h.has("unit", "units") }
+
+func (h heading) namesSpeed() bool {
+	return h.has("capacity", "speed", "bandwidth", "bw", "rate", "linkspeed") && !h.isUnit()
+}
+
+func (h heading) isSpeed() bool {
+	return (h.namesSpeed() || len(h.unit()) > 2) && !h.has("used", "usage", "load", "traffic", "error", "loss", "cost")
+}
+
+func (h heading) isReverse() bool { return h.has("za", "ba", "reverse", "rev", "backward", "return") }
+
+// unit returns the unit that the heading gives, or "". Units of bytes are returned too, so
+// that they are refused and not overlooked.
+func (h heading) unit() string {
+	for _, word := range slices.Backward(h.words()) {
+		lower := strings.ToLower(word)
+		if _, err := parseUnit(lower); err == nil && lower != "b" || strings.Contains(lower, "byte") {
+			return word
+		}
+	}
+	return ""
+}
+
+// is reports whether the heading is what a user typed to name it.
+func (h heading) is(typed string) bool { return strings.EqualFold(tidy(string(h)), tidy(typed)) }
