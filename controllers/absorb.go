@@ -165,11 +165,13 @@ func (d *decider) takeBack() {
 
 // commitPreemptor notes that an entry's rejection is stored, for the sake of whoever caused it.
 func (d *decider) commitPreemptor(victim *entry) {
-	if by := victim.stored.Status.PreemptedBy; by != nil {
-		if e := d.entries[by.UID]; e != nil && !e.committed && (e.owed != nil || e.undecided()) {
-			if e.committed = true; e.undecided() {
-				d.backlog.addUrgent(e)
-			}
+	by := victim.stored.Status.PreemptedBy
+	if by == nil {
+		return
+	}
+	if e := d.entries[by.UID]; e != nil && e.committed < by.Generation {
+		if e.committed = by.Generation; e.undecided() {
+			d.backlog.addUrgent(e)
 		}
 	}
 }

@@ -54,10 +54,10 @@ func (b *backlog) take(limit int) []*entry {
 	}
 	slices.SortFunc(taken, byArrival)
 	slices.SortFunc(b.urgent, func(x, y *entry) int {
-		if x.committed == y.committed {
+		if x.isCommitted() == y.isCommitted() {
 			return byArrival(x, y)
 		}
-		if x.committed {
+		if x.isCommitted() {
 			return -1
 		}
 		return 1

@@ -20,8 +20,8 @@ type entry struct {
 	seen    time.Time
 
 	queued bool
-	// committed is set while a victim's rejection is stored but this entry's gain is not.
-	committed bool
+	// committed is the last generation for which a victim's rejection is stored.
+	committed int64
 	// counted is set if the stored grant is in the record.
 	counted bool
 }
@@ -57,6 +57,9 @@ func (e *entry) status() *v1alpha1.PathReservationStatus {
 	}
 	return &e.stored.Status
 }
+
+// isCommitted reports whether someone has already been preempted for the present spec.
+func (e *entry) isCommitted() bool { return e.committed == e.stored.Generation }
 
 // undecided reports whether the spec has yet to be put to the engine. One that is being
 // deleted keeps what it has until it is gone, but gets nothing more.

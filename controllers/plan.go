@@ -52,7 +52,7 @@ func (d *decider) plan() {
 
 func (d *decider) decide(e *entry) {
 	request := convert.Request(e.stored)
-	request.Committed = e.committed
+	request.Committed = e.isCommitted()
 	decision, isEdit := d.engine.Edit(request)
 	if !isEdit {
 		decision = d.engine.Arrive(request)
@@ -76,7 +76,8 @@ func (d *decider) owe(verdict engine.Verdict) {
 	status := decided(*e.status(), verdict, generation, d.now())
 	if by := d.entries[types.UID(verdict.PreemptedBy)]; by != nil {
 		status.PreemptedBy = &v1alpha1.Preemptor{
-			Namespace: by.stored.Namespace, Name: by.stored.Name, UID: by.stored.UID, Cost: by.stored.Spec.Cost,
+			Namespace: by.stored.Namespace, Name: by.stored.Name, UID: by.stored.UID,
+			Generation: by.stored.Generation, Cost: by.stored.Spec.Cost,
 		}
 	}
 	if d.amend(e, status) {

@@ -129,7 +129,6 @@ func (d *decider) confirm(e *entry, version *v1alpha1.PathReservation) {
 	e.owed = nil
 	d.record.store(e, version)
 	if owed.news {
-		e.committed = false
 		d.commitPreemptor(e)
 		d.announce(e, owed, asked)
 	}

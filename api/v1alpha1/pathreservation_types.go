@@ -150,6 +150,10 @@ type Preemptor struct {
 	// +required
 	UID types.UID `json:"uid"`
 
+	// generation is that of the preemptor's spec which needed the room.
+	// +required
+	Generation int64 `json:"generation"`
+
 	// cost is the preemptor's cost at the time.
 	// +required
 	Cost int64 `json:"cost"`

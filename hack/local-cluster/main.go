@@ -57,7 +57,10 @@ func run(script script) (err error) {
 	if err != nil {
 		return err
 	}
-	pod, err := installation.StartReadyPod(ctx, cluster.PodOptions{})
+	pod, err := installation.StartPod(ctx, cluster.PodOptions{})
+	if err == nil {
+		err = pod.WaitUntilReady(ctx)
+	}
 	if err != nil {
 		return err
 	}

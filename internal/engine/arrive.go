@@ -29,7 +29,7 @@ func (e *Engine) Arrive(r Request) Decision {
 	}
 
 	ruling := e.rule(b, e.openContest(shortfalls))
-	if !ruling.preempt && ruling.victims != nil && e.config.Policy == Randomized && !b.committed && !e.marks.mayRefuse(b) {
+	if !ruling.preempt && ruling.victims != nil && e.config.Policy == Randomized && !e.marks.mayRefuse(b) {
 		if twin := ruling.victims[0]; e.identical(twin, b) {
 			e.marks.swap(twin, b)
 		} else {

@@ -53,30 +53,22 @@ const margin = 1e-10
 
 // rule applies the policy to a challenger that lacks room.
 func (e *Engine) rule(challenger *booking, c *contest) ruling {
-	switch e.config.Policy {
-	case Priority:
+	switch policy := e.config.Policy; {
+	case policy == FirstCome || policy == Paper: // the paper's own evictions need no contest
+		return ruling{}
+	case challenger.committed:
+		c.enlist(anyone, e.worth)
+		victims, _ := c.leastWorth()
+		return ruling{victims, victims != nil}
+	case policy == Priority:
 		c.enlist(func(b *booking) bool { return b.cost < challenger.cost }, e.worth)
 		victims := c.cheapestFirst()
 		return ruling{victims, victims != nil}
-	case Cheapest:
-		return c.cheaperThan(challenger)
-	case Randomized:
-		c.enlist(func(b *booking) bool { return b.marked }, e.worth)
+	default:
+		c.enlist(func(b *booking) bool { return b.marked || policy == Cheapest }, e.worth)
 		victims, total := c.leastWorth()
-		preempt := total < e.worth(challenger)*(1-margin)
-		if !preempt && challenger.committed {
-			return c.cheaperThan(challenger)
-		}
-		return ruling{victims, preempt}
-	case FirstCome, Paper: // the paper's own evictions need no contest
+		return ruling{victims, total < e.worth(challenger)*(1-margin)}
 	}
-	return ruling{}
-}
-
-func (c *contest) cheaperThan(challenger *booking) ruling {
-	c.enlist(anyone, func(b *booking) float64 { return float64(b.cost) })
-	victims, total := c.leastWorth()
-	return ruling{victims, total < float64(challenger.cost)}
 }
 
 func anyone(*booking) bool { return true }

@@ -12,7 +12,7 @@ type Request struct {
 	Name string
 	ledger.Ask
 	// Committed says that an interrupted decision has already preempted someone for this
-	// request. It may then displace anyone cheaper, so that the loss is not in vain.
+	// request. That decision is then finished, so that the loss is not in vain.
 	Committed bool
 }
 

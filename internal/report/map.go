@@ -17,7 +17,7 @@ const (
 	mostNodes  = 1000
 	mostLabels = 60
 	// Sizes are in the units of the picture's view box.
-	mapWidth, mostMapHeight, mapMargin = 1100.0, 760.0, 50.0
+	mapWidth, mostMapHeight, mapMargin = 1100.0, 900.0, 50.0
 	longestHop                         = 150.0
 	letterWidth, lineHeight            = 7.0, 14.0
 	mostLabelLetters                   = 24
@@ -112,7 +112,7 @@ func (m *networkMap) place(points []r2.Vec) {
 	across := min(longestHop, (mapWidth-4*mapMargin)/size.X)
 	down := min(across, (mostMapHeight-2*mapMargin)/size.Y)
 	across = min(across, 1.5*down) // some stretch uses the page better, and much would mislead
-	m.Height, m.Radius = math.Ceil(size.Y*down+2*mapMargin), min(5, max(1.5, down/10))
+	m.Height, m.Radius = math.Ceil(size.Y*down+2*mapMargin), min(5, 50/math.Sqrt(float64(len(points))))
 	for i, p := range points {
 		m.Nodes[i].At = r2.Vec{X: math.Round(mapWidth/2 + (p.X-low.X-size.X/2)*across), Y: math.Round(mapMargin + (p.Y-low.Y)*down)}
 	}

@@ -108,22 +108,18 @@ func (i *Installation) StartPod(ctx context.Context, options PodOptions) (*Pod, 
 	return pod, nil
 }
 
-// StartReadyPod is StartPod, and then waits for the pod to be ready.
-func (i *Installation) StartReadyPod(ctx context.Context, options PodOptions) (*Pod, error) {
-	pod, err := i.StartPod(ctx, options)
-	if err != nil {
-		return nil, err
-	}
-	err = Eventually(ctx, func() error {
-		if pod.Exited() {
+// WaitUntilReady waits for the pod's readiness probe to pass.
+func (p *Pod) WaitUntilReady(ctx context.Context) error {
+	err := Eventually(ctx, func() error {
+		if p.Exited() {
 			return nil
 		}
-		return pod.Ready(ctx)
+		return p.Ready(ctx)
 	})
-	if err != nil || pod.Exited() {
-		return nil, errors.Join(errors.New("the controller did not get ready:\n"+pod.Log()), err)
+	if err != nil || p.Exited() {
+		return errors.Join(errors.New("the controller did not get ready:\n"+p.Log()), err)
 	}
-	return pod, nil
+	return nil
 }
 
 func writeKubeconfig(config *rest.Config, path string) error {

@@ -372,6 +372,11 @@ spec:
                     description: cost is the preemptor's cost at the time.
                     format: int64
                     type: integer
+                  generation:
+                    description: generation is that of the preemptor's spec which
+                      needed the room.
+                    format: int64
+                    type: integer
                   name:
                     description: name is the preemptor's name.
                     maxLength: 253
@@ -386,6 +391,7 @@ spec:
                     type: string
                 required:
                 - cost
+                - generation
                 - name
                 - namespace
                 - uid

@@ -1,0 +1,103 @@
+package e2e_test
+
+import (
+	"fmt"
+	"testing"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/test/cluster"
+	. "wayleave.dev/wayleave/test/harness"
+)
+
+func apply(e *Env, kind, name, spec string) (string, error) {
+	manifest := fmt.Sprintf("{apiVersion: wayleave.dev/v1alpha1, kind: %s, metadata: {name: %s}, spec: {%s}}", kind, name, spec)
+	return e.Kubectl(e.T.Context(), "---\n"+manifest, "apply", "-f", "-")
+}
+
+func TestSchemaHoldsWithNoWebhook(t *testing.T) {
+	e := Installed(t)
+	e.Must(e.RemoveWebhook(t.Context()))
+	e.StartLeader(cluster.PodOptions{Args: []string{"--webhook-bind-address=0"}})
+	e.Links("1P", "l")
+
+	e.Run("refused", func(e *Env) {
+		const unit, size = "such as 100M or 10G", "from 1k to 1P"
+		for bandwidth, want := range map[string]string{
+			"100m": "did you mean 100M?", "10Gbps": unit, "10g": unit, `"1e1.5"`: unit, `"1e999999999"`: unit, `""`: unit, `"1G\n"`: unit,
+			"0": size, `"0"`: size, "-5": size, "-1G": size, "999": size, "1.1P": size, "1000000000000001": size, `"9e99"`: size, "8191Pi": size,
+			"1.5": "", "1e30": "", "true": "", `"111111111111111111111111111111111111"`: "",
+		} {
+			_, err := apply(e, "PathReservation", "bad", "path: [l], bandwidth: "+bandwidth)
+			e.Refused(err, "spec.bandwidth", want)
+		}
+		for spec, want := range map[string]string{
+			"path: []":                                        "at least one Link",
+			"path: [l, m, l]":                                 "twice",
+			"path: [Not_A_Name]":                              "spec.path[0]",
+			"cost: 2":                                         "either path, or both from and to",
+			"path: [l], from: a, to: b":                       "either path, or both from and to",
+			"from: a, to: a":                                  "different",
+			"path: [l], cost: 0":                              "spec.cost",
+			"path: [l], cost: 1000000001":                     "less than or equal to 1000000000",
+			"path: [l], preemptionPolicy: never":              `"Never"`,
+			`path: [l], endTime: "tomorrow"`:                  "spec.endTime",
+			`path: [l], endTime: "2040-01-01t00:00:00z"`:      "spec.endTime",
+			`path: [l], endTime: "2040-01-01T00:00:00+99:00"`: "spec.endTime",
+			`path: [l], endTime: "2040-01-01T00:00:00ZT"`:     "spec.endTime",
+			`path: [l], startTime: "0001-01-01T00:00:00Z"`:    "spec.startTime",
+			`path: [l], startTime: "2040-01-01T02:00:00+01:00", endTime: "2040-01-01T01:00:00Z"`: "after startTime",
+		} {
+			_, err := apply(e, "PathReservation", "bad", "bandwidth: 1G, "+spec)
+			e.Refused(err, want)
+		}
+		for spec, want := range map[string]string{
+			"capacity: 100m": "did you mean 100M?", "capacity: -1": "from 0 to 1P", "capacity: 2P": "from 0 to 1P", "capacity: 1G, from: a": "both from and to",
+		} {
+			_, err := apply(e, "Link", "bad", spec)
+			e.Refused(err, want)
+		}
+	})
+
+	e.Run("accepted, and left as written", func(e *Env) {
+		for i, tc := range []struct{ written, read, granted string }{
+			{"1.5G", "1.5G", "1500M"}, {"1000M", "1000M", "1G"}, {"1000", "1000", "1k"}, {"1Gi", "1Gi", "1073741824"},
+			{`"1e9"`, "1e9", "1G"}, {`"0001.00000000000000000000001k"`, "0001.00000000000000000000001k", "1001"},
+		} {
+			name := fmt.Sprint("good", i)
+			_, err := apply(e, "PathReservation", name, `path: [l], endTime: "2040-01-01T05:30:00.5+05:30", bandwidth: `+tc.written)
+			e.Must(err)
+			e.Await(Ask(name, "1", 1), v1alpha1.ReasonFits)
+			got := e.Do("get pres " + name + " -o jsonpath={.metadata.generation},{.spec.bandwidth},{.spec.endTime},{.spec.cost},{.status.grant.bandwidth},{.status.grant.endTime}")
+			if want := "1," + tc.read + ",2040-01-01T05:30:00.5+05:30,1," + tc.granted + ",2040-01-01T00:00:00Z"; got != want {
+				e.T.Errorf("got %s, want %s", got, want)
+			}
+		}
+	})
+
+	e.Run("what the webhook would deny is rejected", func(e *Env) {
+		e.Links("1G", "a--b", "c--d")
+		e.Decide(Ask("wide", "2G", 1, "a--b"), v1alpha1.ReasonInsufficientCapacity)
+		e.Decide(Ask("gap", "1G", 1, "a--b", "c--d"), v1alpha1.ReasonInvalidPath)
+		_, err := apply(e, "PathReservation", "over", `path: [l], bandwidth: 1000M, endTime: "2001-01-01T01:00:00.5+01:00"`)
+		e.Must(err)
+		over := e.Await(Ask("over", "1", 1), v1alpha1.ReasonWindowPassed)
+
+		e.Refused(e.Patch(over, `{"spec":{"endTime":"2040-01-01T00:00:00Z"}}`), "recreate it")
+		e.Refused(e.Try(`patch pres over --subresource=status --type=merge -p {"status":{"phase":"Pending"}}`), "final")
+		// A typed client respells the quantity and the time, which is no edit.
+		over.Labels = map[string]string{"a": "b"}
+		e.Must(e.Client.Update(e.T.Context(), over))
+	})
+
+	e.Run("immutable fields", func(e *Env) {
+		for _, spec := range []string{`"path":["a--b"]`, `"preemptionPolicy":"Never"`, `"startTime":"2039-01-01T00:00:00Z"`} {
+			e.Refused(e.Patch(Ask("good0", "1", 1), `{"spec":{`+spec+`}}`), "only bandwidth, cost and endTime")
+		}
+		e.Refused(e.Patch(cluster.Link("a--b", "1"), `{"spec":{"to":"z"}}`), "cannot be changed")
+	})
+
+	e.Run("documented", func(e *Env) {
+		e.Says(e.Do("explain pres.spec.cost"), "what rejecting this reservation costs")
+		e.Says(e.Do("get pres,lnk"), "PHASE", "REASON", "AVAILABLE")
+	})
+}

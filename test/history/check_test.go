@@ -1,0 +1,71 @@
+package history
+
+import (
+	"errors"
+	"slices"
+	"testing"
+	"time"
+
+	"k8s.io/apimachinery/pkg/types"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/test/cluster"
+)
+
+// life returns the creation of a reservation on link "l", and its admission.
+func life(name, bandwidth string, start, end int64) (created, admitted Event) {
+	r := cluster.Reservation("default", name, bandwidth, 1, "l")
+	r.UID, r.Generation = types.UID(name), 1
+	r.Spec.StartTime, r.Spec.EndTime = cluster.At(time.Unix(start, 0)), cluster.At(time.Unix(end, 0))
+	held := r.DeepCopy()
+	held.Status = v1alpha1.PathReservationStatus{Phase: v1alpha1.PhaseAdmitted, ObservedGeneration: 1, Grant: &v1alpha1.Grant{
+		Path: r.Spec.Path, Bandwidth: r.Spec.Bandwidth, StartTime: *r.Spec.StartTime, EndTime: r.Spec.EndTime,
+	}}
+	return Event{Reservation: r}, Event{Reservation: held}
+}
+
+func rejected(created Event, by types.UID) Event {
+	r := created.Reservation.DeepCopy()
+	r.Status = v1alpha1.PathReservationStatus{
+		Phase: v1alpha1.PhaseRejected, Reason: v1alpha1.ReasonInsufficientCapacity,
+		Bottleneck: &v1alpha1.Bottleneck{Link: "l", Time: *r.Spec.StartTime},
+	}
+	if by != "" {
+		r.Status.Reason, r.Status.PreemptedBy = v1alpha1.ReasonPreempted, &v1alpha1.Preemptor{UID: by}
+	}
+	return Event{Reservation: r}
+}
+
+func TestEachPromiseCanBeBroken(t *testing.T) {
+	a, aIn := life("a", "6G", 0, 10)
+	b, bIn := life("b", "6G", 0, 10)
+	later, laterIn := life("later", "6G", 10, 20)
+	small, smallIn := life("small", "1G", 0, 10)
+	edit, longer := life("a", "6G", 0, 15)
+	edit.Reservation.Status = aIn.Reservation.Status
+	edit.Reservation.Generation, longer.Reservation.Generation, longer.Reservation.Status.ObservedGeneration = 2, 2, 2
+	_, smaller := life("a", "5G", 0, 10)
+
+	for name, tc := range map[string]struct {
+		events []Event
+		want   error
+	}{
+		"preemption":               {[]Event{b, rejected(a, "b"), bIn}, nil},
+		"refusal":                  {[]Event{b, rejected(b, "")}, nil},
+		"windows that touch":       {[]Event{later, laterIn}, nil},
+		"extension":                {[]Event{edit, longer}, nil},
+		"admission before victim":  {[]Event{b, bIn, rejected(a, "b")}, ErrOverbooked},
+		"extension into a booking": {[]Event{later, laterIn, edit, longer}, ErrOverbooked},
+		"shrink left unrepaired":   {[]Event{{Link: cluster.Link("l", "5G")}}, ErrOverbooked},
+		"refusal with room":        {[]Event{later, rejected(later, "")}, ErrNeedless},
+		"a victim too many":        {[]Event{small, smallIn, b, rejected(a, "b"), rejected(small, "b"), bIn}, ErrNeedless},
+		"refused preemptor":        {[]Event{b, rejected(a, "b"), rejected(b, "")}, ErrNeedless},
+		"revival":                  {[]Event{b, rejected(b, ""), b}, ErrRevived},
+		"grant withdrawn":          {[]Event{a}, ErrChanged},
+		"grant altered":            {[]Event{smaller}, ErrChanged},
+	} {
+		if err := Check(slices.Concat([]Event{{Link: cluster.Link("l", "10G")}, a, aIn}, tc.events)); !errors.Is(err, tc.want) {
+			t.Errorf("%s: got %v, want %v", name, err, tc.want)
+		}
+	}
+}

@@ -1,0 +1,65 @@
+// Package history replays everything that a cluster ever stored against Wayleave's four
+// promises. It adds up by brute force, and shares no code with the controller.
+package history
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"strings"
+
+	clientv3 "go.etcd.io/etcd/client/v3"
+	"go.uber.org/zap"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+)
+
+// Event is one change of one object. For a deletion it holds the last version.
+type Event struct {
+	Link        *v1alpha1.Link
+	Reservation *v1alpha1.PathReservation
+	Deleted     bool
+}
+
+// KeepAll is the API server flag that Read needs.
+const KeepAll = "etcd-compaction-interval=0"
+
+// Read returns every change so far. It watches etcd, where both kinds are in one order and
+// no restart of the API server leaves a gap.
+func Read(ctx context.Context, etcdURL string) ([]Event, error) {
+	const prefix, end = "/registry/wayleave.dev/", "/registry/wayleave.dev/end-of-history"
+	etcd, err := clientv3.New(clientv3.Config{Endpoints: []string{etcdURL}, Logger: zap.NewNop()})
+	if err != nil {
+		return nil, err
+	}
+	defer etcd.Close()
+	marker, err := etcd.Put(ctx, end, "")
+	if err != nil {
+		return nil, err
+	}
+
+	var events []Event
+	for response := range etcd.Watch(ctx, prefix, clientv3.WithPrefix(), clientv3.WithRev(1), clientv3.WithPrevKV()) {
+		for _, change := range response.Events {
+			event, value := Event{Deleted: change.Type == clientv3.EventTypeDelete}, change.Kv.Value
+			if event.Deleted {
+				value = change.PrevKv.Value
+			}
+			switch key := string(change.Kv.Key); {
+			case change.Kv.ModRevision == marker.Header.Revision:
+				return events, nil
+			case key == end:
+				continue
+			case strings.HasPrefix(key, prefix+"links/"):
+				err = json.Unmarshal(value, &event.Link)
+			default:
+				err = json.Unmarshal(value, &event.Reservation)
+			}
+			if err != nil {
+				return nil, err
+			}
+			events = append(events, event)
+		}
+	}
+	return nil, errors.Join(errors.New("the watch of etcd ended early"), ctx.Err())
+}
