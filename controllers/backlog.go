@@ -8,7 +8,7 @@ import (
 // backlog is the entries that await a decision. When there are more than one cycle takes,
 // namespaces take turns, so that one tenant's flood does not hold up the rest.
 type backlog struct {
-	// urgent entries had been decided already, and keep their place ahead of all others.
+	// urgent entries had been decided already, and do not wait for a turn again.
 	urgent []*entry
 	queues map[string][]*entry
 	turns  []string // the namespaces that have a queue, next first
@@ -38,8 +38,8 @@ func (b *backlog) addUrgent(e *entry) {
 	b.urgent = append(b.urgent, e)
 }
 
-// take returns the urgent entries, committed ones first, and then at most limit others in
-// order of arrival.
+// take returns the urgent entries and at most limit others. The committed come first, and
+// the rest in order of creation, which puts a holder's edit before the newcomers after it.
 func (b *backlog) take(limit int) []*entry {
 	var taken []*entry
 	for len(taken) < limit && len(b.turns) > 0 {
@@ -52,8 +52,8 @@ func (b *backlog) take(limit int) []*entry {
 			delete(b.queues, namespace)
 		}
 	}
-	slices.SortFunc(taken, byArrival)
-	slices.SortFunc(b.urgent, func(x, y *entry) int {
+	taken, b.urgent = append(taken, b.urgent...), nil
+	slices.SortFunc(taken, func(x, y *entry) int {
 		if x.isCommitted() == y.isCommitted() {
 			return byArrival(x, y)
 		}
@@ -62,7 +62,6 @@ func (b *backlog) take(limit int) []*entry {
 		}
 		return 1
 	})
-	taken, b.urgent = append(b.urgent, taken...), nil
 	b.size -= len(taken)
 	for _, e := range taken {
 		e.queued = false

@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"time"
 
+	"go.uber.org/zap/zapcore"
 	"sigs.k8s.io/controller-runtime/pkg/log/zap"
 
 	"wayleave.dev/wayleave/controllers"
@@ -60,6 +61,7 @@ func (o *options) bind(flags *flag.FlagSet) {
 	flags.StringVar(&o.probeAddress, "health-probe-bind-address", ":8081", "address of /healthz and /readyz, or 0 for none")
 	flags.StringVar(&o.pprofAddress, "pprof-bind-address", off, "address of the unauthenticated profiler, or 0 for none")
 	flags.BoolVar(&o.version, "version", false, "print the version and exit")
+	o.logging.StacktraceLevel = zapcore.PanicLevel // a failed request is no fault in the code
 	o.logging.BindFlags(flags)
 }
 

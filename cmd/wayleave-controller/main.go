@@ -90,7 +90,7 @@ func run(ctx context.Context, o *options) error {
 		LeaseDuration:                 &o.leaseDuration,
 		RenewDeadline:                 new(o.leaseDuration * 2 / 3),
 		// This is also how often a standby looks for a released lease.
-		RetryPeriod: new(min(time.Second, o.leaseDuration/6)),
+		RetryPeriod: new(min(time.Second/2, o.leaseDuration/6)),
 	})
 	if err != nil {
 		return err

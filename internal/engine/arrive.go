@@ -24,6 +24,10 @@ func (e *Engine) Arrive(r Request) Decision {
 	switch {
 	case e.config.Policy == Paper && !b.freeOnly:
 		return e.obeyPaper(b, shortfalls)
+	case len(shortfalls) == 0 && b.committed:
+		verdict := admitted(b, e.admit(b), PreemptedOthers)
+		verdict.Message += ", in room that was already cleared for it"
+		return Decision{Verdict: verdict}
 	case len(shortfalls) == 0:
 		return Decision{Verdict: admitted(b, e.admit(b), Fits)}
 	}

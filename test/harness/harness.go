@@ -47,9 +47,9 @@ func Bare(t *testing.T) *Env {
 		if !errors.Is(err, e.Broken) {
 			t.Errorf("checking the history: got %v, want %v", err, e.Broken)
 		}
-		for i := max(0, len(e.started)-3); t.Failed() && i < len(e.started); i++ {
+		for i := max(0, len(e.started)-2); t.Failed() && i < len(e.started); i++ {
 			log := e.started[i].Log()
-			t.Logf("The end of pod %d's log:\n%s", i, log[max(0, len(log)-4000):])
+			t.Logf("The end of pod %d's log:\n%s", i, log[max(0, len(log)-2000):])
 		}
 		if err := c.Stop(); err != nil {
 			t.Error(err)

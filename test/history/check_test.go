@@ -31,7 +31,7 @@ func rejected(created Event, by types.UID) Event {
 		Bottleneck: &v1alpha1.Bottleneck{Link: "l", Time: *r.Spec.StartTime},
 	}
 	if by != "" {
-		r.Status.Reason, r.Status.PreemptedBy = v1alpha1.ReasonPreempted, &v1alpha1.Preemptor{UID: by}
+		r.Status.Reason, r.Status.PreemptedBy = v1alpha1.ReasonPreempted, &v1alpha1.Preemptor{UID: by, Generation: 1}
 	}
 	return Event{Reservation: r}
 }

@@ -14,8 +14,11 @@ import (
 // a time that is exact, and under load it errs on the controller's side.
 func (c *checker) checkRejection(r *reservation) error {
 	status := &r.object.Status
-	if status.Reason == v1alpha1.ReasonInsufficientCapacity && len(r.victims) > 0 {
-		return fmt.Errorf("%w: it is refused, yet it preempted %s", ErrNeedless, r.victims[0].object.Name)
+	for _, victim := range r.victims {
+		// An edit since then has made it another request.
+		if status.Reason == v1alpha1.ReasonInsufficientCapacity && victim.object.Status.PreemptedBy.Generation == r.object.Generation {
+			return fmt.Errorf("%w: it is refused, yet it preempted %s", ErrNeedless, victim.object.Name)
+		}
 	}
 	since := r.asked
 	switch status.Reason {
