@@ -7,9 +7,10 @@ import (
 
 const (
 	// A link is repriced when one in repriceEvery of its bookings has changed, so that the
-	// work for each change is constant however many it has. A curve takes more work.
-	repriceEvery      = 32
-	repriceCurveEvery = 8
+	// work for each change is constant however many it has. Demand that passes is priced
+	// mostly by the average, which needs fewer samples.
+	repriceEvery        = 32
+	repricePassingEvery = 6
 	// averageOver is how many turnovers of a link's bookings its average price remembers.
 	averageOver = 3
 	// A price is halved when it rests on as few as thinMarket bids.
@@ -59,8 +60,8 @@ func (m *market) refile(b *booking, from state, now ledger.Instant) {
 		p.changes++
 
 		every, bookings := repriceEvery, len(l.bookings[held])+len(l.bookings[rejected])
-		if p.ahead > 0 {
-			every = repriceCurveEvery
+		if p.ahead > 0 || p.passing > p.demand/2 {
+			every = repricePassingEvery
 		}
 		if p.changes*every >= bookings {
 			m.reprice(l, now)

@@ -57,7 +57,7 @@ func (l *Link) Peak(w Window) Bandwidth { return l.load.Peak(w.Start, w.End) }
 // Fits reports whether the link has bandwidth free throughout a window.
 func (l *Link) Fits(bandwidth Bandwidth, w Window) bool {
 	room := l.Capacity - bandwidth
-	return l.load.Highest() <= room || l.Peak(w) <= room
+	return l.load.Ceiling() <= room || l.Peak(w) <= room
 }
 
 // Shortfall is how much a link lacks at an instant.
@@ -124,7 +124,7 @@ func (l *Ledger) Hold(g Grant) bool {
 		link := l.account(name)
 		link.holders++
 		link.load.Add(g.Window.Start, g.Window.End, g.Bandwidth)
-		overflows = overflows || link.load.Highest() > timeline.Limit
+		overflows = overflows || link.load.Ceiling() > timeline.Limit
 	}
 	if overflows {
 		l.Release(g)

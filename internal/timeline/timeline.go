@@ -1,100 +1,104 @@
 // Package timeline adds up amounts that are held over half-open spans of time.
 //
-// The work of each operation is logarithmic in the number of distinct boundaries, and
-// does not depend on how long a span is.
+// The work of each operation is at most logarithmic in the number of spans, and does not
+// depend on how long they are.
 package timeline
+
+import (
+	"math"
+	"slices"
+)
 
 // Limit is the largest load that a Timeline supports. Callers keep their sums within it,
 // which leaves room to add one more amount of at most Limit without overflow.
 const Limit = 1<<62 - 1
 
-// Timeline is a load that varies in steps over time. The zero value is empty.
+// mostListed is how many spans are kept in a plain list.
+const mostListed = 256
+
+// Timeline is a load that varies in steps over time. The zero value is empty. Queries may
+// reorganise it, so not even they are safe for concurrent use.
+//
+// Most timelines are short, and are asked only about times when every span has started.
+// The load can then only fall, so a list and its total answer everything, at a fraction of
+// the cache misses. Any other use moves the spans into a tree.
 type Timeline[Time, Load ~int64] struct {
-	// The boundaries form a treap, pooled in one slice for locality. Index 0 is nil.
-	nodes      []boundary[Time, Load]
-	root, free index
+	tree *tree[Time, Load]
+
+	list  []span[Time, Load]
+	total Load
+	// Every listed span holds all of [allFrom, allUntil).
+	allFrom, allUntil Time
 }
 
-type index int32
-
-type boundary[Time, Load ~int64] struct {
-	at    Time
-	step  Load // the change of load at this instant
-	total Load // the sum of the steps in this subtree
-	peak  Load // the highest running sum of the steps in this subtree
-
-	starts, ends int32
-	left, right  index
-	priority     uint32
+type span[Time, Load ~int64] struct {
+	start, end Time
+	amount     Load
 }
 
-// Add holds amount over [start, end).
+// Add holds an amount, which must not be negative, over [start, end).
 func (t *Timeline[Time, Load]) Add(start, end Time, amount Load) {
-	if t.nodes == nil {
-		t.nodes = make([]boundary[Time, Load], 1, 4)
+	if len(t.list) == mostListed || t.total > Limit-amount {
+		t.plant()
 	}
-	t.root = t.change(t.root, start, amount, 1, 0)
-	t.root = t.change(t.root, end, -amount, 0, 1)
+	if t.tree != nil {
+		t.tree.add(start, end, amount)
+		return
+	}
+	if len(t.list) == 0 {
+		t.allFrom, t.allUntil = start, end
+	}
+	t.list = append(t.list, span[Time, Load]{start, end, amount})
+	t.total, t.allFrom, t.allUntil = t.total+amount, max(t.allFrom, start), min(t.allUntil, end)
 }
 
 // Remove undoes an Add with the same arguments.
 func (t *Timeline[Time, Load]) Remove(start, end Time, amount Load) {
-	t.root = t.change(t.root, end, amount, 0, -1)
-	t.root = t.change(t.root, start, -amount, -1, 0)
-	if t.root == 0 {
-		*t = Timeline[Time, Load]{}
+	if t.tree != nil {
+		if t.tree.remove(start, end, amount); t.tree.root == 0 {
+			t.tree = nil
+		}
+		return
 	}
+	last := len(t.list) - 1
+	t.list[slices.Index(t.list, span[Time, Load]{start, end, amount})] = t.list[last]
+	t.list, t.total = t.list[:last], t.total-amount
+}
+
+// Ceiling returns at once a load that is never exceeded. It is above Limit only if the
+// load itself is.
+func (t *Timeline[Time, Load]) Ceiling() Load {
+	if t.tree != nil {
+		return t.tree.highest()
+	}
+	return t.total
 }
 
 // At returns the load at an instant.
 func (t *Timeline[Time, Load]) At(at Time) Load {
+	switch {
+	case t.tree != nil:
+		return t.tree.at(at)
+	case t.allFrom <= at && at < t.allUntil:
+		return t.total
+	}
 	var load Load
-	for i := t.root; i != 0; {
-		n := &t.nodes[i]
-		if n.at > at {
-			i = n.left
-			continue
+	t.allFrom, t.allUntil = math.MinInt64, math.MaxInt64
+	for _, s := range t.list {
+		t.allFrom, t.allUntil = max(t.allFrom, s.start), min(t.allUntil, s.end)
+		if s.start <= at && at < s.end {
+			load += s.amount
 		}
-		load += t.nodes[n.left].total + n.step
-		i = n.right
 	}
 	return load
 }
 
-// Highest returns the highest load at any time.
-func (t *Timeline[Time, Load]) Highest() Load {
-	if t.root == 0 {
-		return 0
-	}
-	return t.nodes[t.root].peak
-}
-
 // Peak returns the highest load in [start, end).
 func (t *Timeline[Time, Load]) Peak(start, end Time) Load {
-	return t.peakWithin(t.root, 0, start, end, t.At(start))
-}
-
-// peakWithin raises best to the highest load at a boundary of subtree i that lies in
-// (start, end), given the load before the subtree.
-func (t *Timeline[Time, Load]) peakWithin(i index, before Load, start, end Time, best Load) Load {
-	if i == 0 || before+t.nodes[i].peak <= best {
-		return best
+	if t.onlyFallsFrom(start) {
+		return t.At(start)
 	}
-	n := &t.nodes[i]
-	here := before + t.nodes[n.left].total + n.step
-	switch {
-	case n.at <= start:
-		return t.peakWithin(n.right, here, start, end, best)
-	case n.at >= end:
-		return t.peakWithin(n.left, before, start, end, best)
-	}
-	best = max(best, here)
-	// Taking the higher side first lets the other be pruned, so that a rising load is not
-	// walked one boundary at a time.
-	if n.right != 0 && here+t.nodes[n.right].peak == before+n.peak {
-		return t.peakWithin(n.left, before, start, end, t.peakWithin(n.right, here, start, end, best))
-	}
-	return t.peakWithin(n.right, here, start, end, t.peakWithin(n.left, before, start, end, best))
+	return t.tree.peak(start, end)
 }
 
 // Crest is the load at an instant.
@@ -107,40 +111,31 @@ type Crest[Time, Load ~int64] struct {
 // Whatever is held at any other such instant is all held at one of those returned, so
 // relieving the crests relieves the whole span.
 func (t *Timeline[Time, Load]) Crests(start, end Time, limit Load) []Crest[Time, Load] {
-	if t.Highest() <= limit {
-		return nil
+	switch {
+	case t.Ceiling() <= limit:
+	case !t.onlyFallsFrom(start):
+		return t.tree.crests(start, end, limit)
+	case t.At(start) > limit:
+		return []Crest[Time, Load]{{start, t.At(start)}}
 	}
-	var crests []Crest[Time, Load]
-	rising := false // nothing has ended since the last crest
-	if load := t.At(start); load > limit {
-		crests, rising = append(crests, Crest[Time, Load]{start, load}), true
+	return nil
+}
+
+// onlyFallsFrom reports whether the list can answer for times from start on. If it cannot,
+// there is a tree afterwards.
+func (t *Timeline[Time, Load]) onlyFallsFrom(start Time) bool {
+	if len(t.list) > 0 && start < t.allFrom {
+		t.plant()
 	}
-	var visit func(i index, before Load)
-	visit = func(i index, before Load) {
-		if i == 0 {
-			return
+	return t.tree == nil
+}
+
+func (t *Timeline[Time, Load]) plant() {
+	if t.tree == nil {
+		planted := &tree[Time, Load]{nodes: make([]boundary[Time, Load], 1, 2*len(t.list)+1)}
+		for _, s := range t.list {
+			planted.add(s.start, s.end, s.amount)
 		}
-		n := &t.nodes[i]
-		here := before + t.nodes[n.left].total + n.step
-		switch {
-		case n.at <= start:
-			visit(n.right, here)
-		case n.at >= end:
-			visit(n.left, before)
-		case before+n.peak <= limit:
-			rising = false
-		default:
-			visit(n.left, before)
-			rising = rising && n.ends == 0
-			if n.starts > 0 && here > limit {
-				if rising {
-					crests = crests[:len(crests)-1]
-				}
-				crests, rising = append(crests, Crest[Time, Load]{n.at, here}), true
-			}
-			visit(n.right, here)
-		}
+		*t = Timeline[Time, Load]{tree: planted}
 	}
-	visit(t.root, 0)
-	return crests
 }

@@ -7,9 +7,9 @@ import (
 	"pgregory.net/rapid"
 )
 
-type span struct{ start, end, amount int64 }
+type held struct{ start, end, amount int64 }
 
-func heldAt(spans []span, at int64) (members []int, load int64) {
+func heldAt(spans []held, at int64) (members []int, load int64) {
 	for i, s := range spans {
 		if s.start <= at && at < s.end {
 			members, load = append(members, i), load+s.amount
@@ -21,9 +21,12 @@ func heldAt(spans []span, at int64) (members []int, load int64) {
 func TestAgreesWithAListOfSpans(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		var line Timeline[int64, int64]
-		var spans []span
+		var spans []held
+		// With a lead of 0 time only moves on, which is the case that needs no tree.
+		now, lead := int64(0), rapid.SampledFrom([]int64{0, 30}).Draw(t, "lead")
 		window := func() (int64, int64) {
-			start := rapid.Int64Range(0, 30).Draw(t, "start")
+			now += rapid.Int64Range(0, 1).Draw(t, "tick")
+			start := now/4 + rapid.Int64Range(0, lead).Draw(t, "start")
 			return start, start + rapid.Int64Range(1, 20).Draw(t, "length")
 		}
 		for range 60 {
@@ -33,7 +36,7 @@ func TestAgreesWithAListOfSpans(t *testing.T) {
 				spans = slices.Delete(spans, i, i+1)
 			} else {
 				start, end := window()
-				spans = append(spans, span{start, end, rapid.Int64Range(1, 5).Draw(t, "amount")})
+				spans = append(spans, held{start, end, rapid.Int64Range(1, 5).Draw(t, "amount")})
 				line.Add(start, end, spans[len(spans)-1].amount)
 			}
 			start, end := window()
@@ -42,7 +45,7 @@ func TestAgreesWithAListOfSpans(t *testing.T) {
 	})
 }
 
-func checkWindow(t *rapid.T, line *Timeline[int64, int64], spans []span, start, end, limit int64) {
+func checkWindow(t *rapid.T, line *Timeline[int64, int64], spans []held, start, end, limit int64) {
 	crests := line.Crests(start, end, limit)
 	for _, crest := range crests {
 		if _, load := heldAt(spans, crest.At); load != crest.Load || load <= limit || crest.At < start || crest.At >= end {

@@ -4,7 +4,7 @@ import "math/rand/v2"
 
 // change adjusts the boundary at an instant within subtree i, creating or deleting it as
 // needed, and returns the subtree's new root.
-func (t *Timeline[Time, Load]) change(i index, at Time, step Load, starts, ends int32) index {
+func (t *tree[Time, Load]) change(i index, at Time, step Load, starts, ends int32) index {
 	if i == 0 {
 		i = t.allocate(at)
 	}
@@ -41,7 +41,7 @@ func (t *Timeline[Time, Load]) change(i index, at Time, step Load, starts, ends 
 	return i
 }
 
-func (t *Timeline[Time, Load]) allocate(at Time) index {
+func (t *tree[Time, Load]) allocate(at Time) index {
 	// The priority shapes the tree and never a result, so it needs no seed.
 	fresh := boundary[Time, Load]{at: at, priority: rand.Uint32()}
 	if i := t.free; i != 0 {
@@ -52,7 +52,7 @@ func (t *Timeline[Time, Load]) allocate(at Time) index {
 	return index(len(t.nodes) - 1)
 }
 
-func (t *Timeline[Time, Load]) merge(left, right index) index {
+func (t *tree[Time, Load]) merge(left, right index) index {
 	switch {
 	case left == 0:
 		return right
@@ -69,7 +69,7 @@ func (t *Timeline[Time, Load]) merge(left, right index) index {
 	}
 }
 
-func (t *Timeline[Time, Load]) summarize(i index) {
+func (t *tree[Time, Load]) summarize(i index) {
 	n := &t.nodes[i]
 	n.total, n.peak = n.step, n.step
 	if n.left != 0 {

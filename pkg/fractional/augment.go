@@ -1,6 +1,9 @@
 package fractional
 
-import "math"
+import (
+	"math"
+	"slices"
+)
 
 // A sum or a weight is driven to reach and is taken for 1 from enough on. The gap between
 // the two makes sure that rounding cannot stall the loop.
@@ -77,33 +80,54 @@ func (a *Algorithm) cover(e Edge, at int64, newcomer ID) {
 // gather fills the row, and doubles α for as long as the big requests alone overfill the
 // edge. It returns false if requests of infinite cost do.
 func (a *Algorithm) gather(e Edge, at int64) bool {
-	row := &a.row
 	for {
-		row.terms = row.terms[:0]
-		bigAbove, cheapestBig := a.bigAbove(a.Scale()), math.Inf(1)
-		var demand int64
+		bigAbove := a.bigAbove(a.Scale())
+		if a.guess.alpha == 0 {
+			bigAbove = 0 // the first guess is the cheapest cost
+		}
+		if a.fillRow(e, at, bigAbove) >= a.row.excess {
+			return true
+		}
+		cheapestBig := math.Inf(1)
 		for _, id := range a.edges[e].alive {
-			switch r := &a.requests[id]; {
-			case at < r.Start || at >= r.End:
-			case r.isBig(bigAbove) || a.guess.alpha == 0: // the first guess is the cheapest cost
+			if r := &a.requests[id]; r.Start <= at && at < r.End && r.isBig(bigAbove) {
 				cheapestBig = min(cheapestBig, r.Cost)
-			default:
-				row.terms = append(row.terms, term{id: id, demand: r.Demand, weight: r.weight, cost: r.Cost})
-				demand += r.Demand
 			}
 		}
-		switch {
-		case demand >= row.excess:
-			return true
-		case math.IsInf(cheapestBig, 1):
+		if math.IsInf(cheapestBig, 1) {
 			return false
-		case a.guess.alpha == 0:
+		}
+		if a.guess.alpha == 0 {
 			a.guess.alpha = cheapestBig
 		}
 		for 2*a.guess.alpha < cheapestBig {
 			a.guess.double()
 		}
 	}
+}
+
+// fillRow returns the demand of the row's terms. This is the hottest loop on a crowded edge,
+// and whether a request is big cannot be predicted, so it writes every term and keeps some.
+func (a *Algorithm) fillRow(e Edge, at int64, bigAbove float64) (demand int64) {
+	alive := a.edges[e].alive
+	terms, count := slices.Grow(a.row.terms[:0], len(alive))[:len(alive)], int64(0)
+	for _, id := range alive {
+		if r := &a.requests[id]; r.Start <= at && at < r.End {
+			t := &terms[count]
+			t.id, t.demand, t.weight, t.cost = id, r.Demand, r.weight, r.Cost
+			keep := bit(r.weight > 0) | bit(r.Cost <= bigAbove) // !r.isBig(bigAbove), with no branch
+			count, demand = count+keep, demand+keep*r.Demand
+		}
+	}
+	a.row.terms = terms[:count]
+	return demand
+}
+
+func bit(set bool) int64 {
+	if set {
+		return 1
+	}
+	return 0
 }
 
 // covered is step 1. It also brings the shares up to date.

@@ -138,7 +138,7 @@ func (a *Algorithm) Arrive(r Request) (ID, []Increase, error) {
 		edge.users++
 		edge.alive = append(edge.alive, id)
 		edge.load.Add(r.Start, r.End, r.Demand)
-		overflows = overflows || edge.load.Highest() > timeline.Limit
+		overflows = overflows || edge.load.Ceiling() > timeline.Limit
 	}
 	if overflows || a.Class(id) == Small {
 		a.raise(id, 1)

@@ -80,7 +80,7 @@ func (a *Algorithm) bigAbove(scale Scale) float64 {
 
 // isBig is false for a request that gained weight before α fell, since its edges count on
 // that weight.
-func (r *request) isBig(above float64) bool { return r.Cost > above && r.weight == 0 }
+func (r *request) isBig(above float64) bool { return r.weight == 0 && r.Cost > above }
 
 // normalize returns the cost that counts as 1, and g, the highest middle cost in that unit.
 func (a *Algorithm) normalize(scale Scale) (unit, g float64) {

@@ -126,12 +126,17 @@ func (a *Algorithm) round(increases []fractional.Increase, scale fractional.Scal
 	if scale.Weighted {
 		boost = 12 * scale.LogMC()
 	}
+	// One draw serves all the coins up to the next that comes up: that is the first at which
+	// the chance of none having come up falls below the draw.
+	draw, none := 0.0, 1.0
 	for _, increase := range increases {
-		if a.requests[increase.ID].state == rejected {
-			continue
+		if draw == 0 {
+			draw = 1 - a.random.Float64()
 		}
-		if increase.To*boost >= 1 || a.random.Float64() < (increase.To-increase.From)*boost {
+		none *= 1 - (increase.To-increase.From)*boost
+		if increase.To*boost >= 1 || none < draw {
 			a.reject(increase.ID)
+			draw, none = 0, 1
 		}
 	}
 }

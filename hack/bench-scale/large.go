@@ -1,0 +1,84 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+)
+
+const largeCluster = 100_000
+
+// benchLarge has one leader decide 100,000 reservations, and then another take over from it.
+func benchLarge(ctx context.Context) error {
+	t, err := newTraffic(3340, largeCluster)
+	if err != nil {
+		return err
+	}
+	return withRig(ctx, func(r rig) error {
+		first, err := r.startPod(ctx)
+		if err != nil {
+			return err
+		}
+		if _, err := r.load(ctx, t); err != nil {
+			return err
+		}
+		if err := r.untilDecided(ctx, t.reservations[largeCluster-1]); err != nil {
+			return err
+		}
+		if _, err := r.untilIdle(ctx, 2*time.Second); err != nil {
+			return err
+		}
+		peak, err := peakMiB(first)
+		fmt.Printf("peak memory of the leader that decided %d reservations on %d links: %.0f MiB\n", largeCluster, len(t.links), peak)
+		first.Kill()
+		return errors.Join(err, r.takeOver(ctx, t))
+	})
+}
+
+func (r rig) takeOver(ctx context.Context, t traffic) error {
+	release, err := r.holdLease(ctx)
+	if err != nil {
+		return err
+	}
+	pod, err := r.startPod(ctx)
+	if err != nil {
+		return err
+	}
+	waiting, err := create(ctx, r.Client, renamed(t.reservations[:1], "waiting-"))
+	if err != nil {
+		return err
+	}
+
+	began := time.Now()
+	for page := (v1alpha1.PathReservationList{}); ; {
+		next := page.Continue
+		page = v1alpha1.PathReservationList{}
+		if err := r.Client.List(ctx, &page, client.Limit(2000), client.Continue(next)); err != nil {
+			return err
+		}
+		if page.Continue == "" {
+			break
+		}
+	}
+	list := time.Since(began)
+
+	if began, err = gainLease(ctx, pod, release); err != nil {
+		return err
+	}
+	if err := r.untilDecided(ctx, waiting[0]); err != nil {
+		return err
+	}
+	took := time.Since(began)
+	fmt.Printf("lease to first decision: %.1f s against a bare paged list's %.1f s: ratio %.2f\n", took.Seconds(), list.Seconds(), took.Seconds()/list.Seconds())
+	if _, err := r.untilIdle(ctx, 2*time.Second); err != nil {
+		return err
+	}
+	peak, err := peakMiB(pod)
+	fmt.Printf("peak memory of the leader that took over: %.0f MiB\n", peak)
+	return err
+}

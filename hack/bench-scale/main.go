@@ -1,0 +1,44 @@
+// Command bench-scale measures the built controller against a real API server, each figure
+// beside a bare client's in the same run. It needs Linux, for the peak memory.
+//
+//	bench-scale [-profile FILE] [drain] [large]
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"os"
+	"os/signal"
+	"syscall"
+)
+
+var profile = flag.String("profile", "", "write a CPU profile of the controller during the drain to this file")
+
+func main() {
+	flag.Parse()
+	if err := run(); err != nil {
+		log.Fatal(err)
+	}
+}
+
+func run() error {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	defer stop()
+	parts := map[string]func(context.Context) error{"drain": benchDrain, "large": benchLarge}
+	names := flag.Args()
+	if len(names) == 0 {
+		names = []string{"drain", "large"}
+	}
+	for _, name := range names {
+		if parts[name] == nil {
+			return errors.New("usage: bench-scale [-profile FILE] [drain] [large]")
+		}
+		if err := parts[name](ctx); err != nil {
+			return fmt.Errorf("%s: %w", name, err)
+		}
+	}
+	return nil
+}

@@ -1,0 +1,173 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"golang.org/x/sync/errgroup"
+	coordinationv1 "k8s.io/api/coordination/v1"
+	"k8s.io/apimachinery/pkg/util/wait"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/generate"
+	"wayleave.dev/wayleave/test/cluster"
+)
+
+// writers is the bare client's parallelism, and equals the controller's.
+const writers = 32
+
+// traffic is generated fill traffic, of which the default policy rejects about a tenth.
+type traffic struct {
+	links        []*v1alpha1.Link
+	reservations []*v1alpha1.PathReservation
+}
+
+func newTraffic(nodes, reservations int) (t traffic, err error) {
+	scenario, err := generate.Scenario(generate.Options{Kind: generate.Fill, Costs: generate.Spread, Seed: 1, Nodes: nodes, Reservations: reservations})
+	if err != nil {
+		return t, err
+	}
+	for _, link := range scenario.Links {
+		t.links = append(t.links, convert.Link(link))
+	}
+	for i, event := range scenario.Events {
+		t.reservations = append(t.reservations, convert.Reservation("default", fmt.Sprint("r", i), event.Request.Ask))
+	}
+	return t, nil
+}
+
+// rig is a cluster with Wayleave's manifests applied.
+type rig struct{ *cluster.Installation }
+
+func withRig(ctx context.Context, use func(rig) error) (err error) {
+	c, err := cluster.Start(ctx)
+	if err != nil {
+		return err
+	}
+	defer func() { err = errors.Join(err, c.Stop()) }()
+	installation, err := c.Install(ctx)
+	if err != nil {
+		return err
+	}
+	return use(rig{installation})
+}
+
+func inParallel(ctx context.Context, count int, do func(context.Context, int) error) error {
+	group, ctx := errgroup.WithContext(ctx)
+	group.SetLimit(writers)
+	for i := range count {
+		group.Go(func() error { return do(ctx, i) })
+	}
+	return group.Wait()
+}
+
+// create leaves its arguments as they are, and returns the stored objects.
+func create[T client.Object](ctx context.Context, c client.Client, objects []T) ([]T, error) {
+	stored := make([]T, len(objects))
+	return stored, inParallel(ctx, len(objects), func(ctx context.Context, i int) error {
+		stored[i] = objects[i].DeepCopyObject().(T)
+		return c.Create(ctx, stored[i])
+	})
+}
+
+// until waits, for as long as the largest run may take, for a check to pass.
+func until(ctx context.Context, every time.Duration, check func() (bool, error)) error {
+	return wait.PollUntilContextTimeout(ctx, every, 30*time.Minute, true, func(context.Context) (bool, error) { return check() })
+}
+
+func (r rig) untilDecided(ctx context.Context, reservation *v1alpha1.PathReservation) error {
+	return until(ctx, 20*time.Millisecond, func() (bool, error) {
+		var fresh v1alpha1.PathReservation
+		err := r.Client.Get(ctx, client.ObjectKeyFromObject(reservation), &fresh)
+		return fresh.Status.Phase != v1alpha1.PhasePending, err
+	})
+}
+
+// holdLease keeps every pod a standby until the function that it returns is called.
+func (r rig) holdLease(ctx context.Context) (release func() error, err error) {
+	lease := &coordinationv1.Lease{}
+	lease.Namespace, lease.Name = r.Namespace, "wayleave-leader"
+	if err := client.IgnoreNotFound(r.Client.Delete(ctx, lease)); err != nil {
+		return nil, err
+	}
+	lease.Spec.HolderIdentity, lease.Spec.LeaseDurationSeconds = new("bench"), new(int32(24*3600))
+	return func() error { return r.Client.Delete(ctx, lease) }, r.Client.Create(ctx, lease)
+}
+
+func (r rig) startPod(ctx context.Context, args ...string) (*cluster.Pod, error) {
+	pod, err := r.StartPod(ctx, cluster.PodOptions{Args: append(args, "--seed=1")})
+	if err != nil {
+		return nil, err
+	}
+	return pod, until(ctx, 100*time.Millisecond, func() (bool, error) {
+		if pod.Exited() {
+			return false, errors.New(pod.Log())
+		}
+		return pod.Ready(ctx) == nil && r.WaitForWebhook(ctx) == nil, nil
+	})
+}
+
+// gainLease releases the lease, and returns the moment at which the pod has it.
+func gainLease(ctx context.Context, pod *cluster.Pod, release func() error) (time.Time, error) {
+	err := errors.Join(release(), pod.WaitForLog(ctx, "Successfully acquired lease"))
+	return time.Now(), err
+}
+
+var writeCount = regexp.MustCompile(`(?m)^apiserver_request_total\{.*resource="(\w+)".*verb="(?:POST|PUT|PATCH|APPLY|DELETE)".*\} (\S+)$`)
+
+// writes returns how many writes the API server has served, by resource.
+func (r rig) writes(ctx context.Context) (map[string]float64, error) {
+	metrics, err := r.Kubectl(ctx, "", "get", "--raw", "/metrics")
+	counts := map[string]float64{}
+	for _, match := range writeCount.FindAllStringSubmatch(metrics, -1) {
+		count, parseErr := strconv.ParseFloat(match[2], 64)
+		counts[match[1]], err = counts[match[1]]+count, errors.Join(err, parseErr)
+	}
+	return counts, err
+}
+
+// writesDuring returns the writes that the API server serves while f runs.
+func (r rig) writesDuring(ctx context.Context, f func() error) (map[string]float64, error) {
+	before, err := r.writes(ctx)
+	if err = errors.Join(err, f()); err != nil {
+		return nil, err
+	}
+	counts, err := r.writes(ctx)
+	for resource := range counts {
+		if counts[resource] -= before[resource]; counts[resource] == 0 {
+			delete(counts, resource)
+		}
+	}
+	return counts, err
+}
+
+// untilIdle waits for a stretch in which only leases are written, and returns those writes.
+func (r rig) untilIdle(ctx context.Context, stretch time.Duration) (writes map[string]float64, err error) {
+	err = until(ctx, time.Millisecond, func() (bool, error) {
+		writes, err = r.writesDuring(ctx, func() error {
+			time.Sleep(stretch)
+			return nil
+		})
+		return writes["links"]+writes["pathreservations"]+writes["events"] == 0, err
+	})
+	return writes, err
+}
+
+func peakMiB(pod *cluster.Pod) (float64, error) {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pod.PID()))
+	if err != nil {
+		return 0, err
+	}
+	_, rest, _ := strings.Cut(string(status), "VmHWM:")
+	var kib float64
+	_, err = fmt.Sscan(rest, &kib)
+	return kib / 1024, err
+}

@@ -1,0 +1,205 @@
+package engine
+
+import (
+	"fmt"
+	"math"
+	"math/rand/v2"
+	"runtime"
+	"testing"
+	"time"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// torus is steady traffic on a grid that wraps around, with four links leaving each node.
+// Every link is about equally loaded, so every one of them is close to congestion.
+type torus struct {
+	engine        *Engine
+	random        *rand.Rand
+	width, height int
+	nodes         []ledger.NodeName
+	links         [][4]ledger.LinkName
+	shape         shape
+	arrivals      int
+	// live reservations arrive in one mean stay.
+	live int
+}
+
+type shape struct{ windows, routed bool }
+
+const (
+	meanStay = 1000 // seconds
+	// torusCapacity makes the default policy reject about 5%.
+	torusCapacity = 186 * M
+)
+
+var directions = [4][2]int{{1, 0}, {-1, 0}, {0, 1}, {0, -1}}
+
+// newTorus returns a network with ten reservations for each link, past its warm-up.
+func newTorus(width, height int, s shape) *torus {
+	t := &torus{
+		engine: newEngine(Randomized, 1), random: rand.New(rand.NewPCG(1, 0)),
+		width: width, height: height, shape: s, live: 42 * width * height,
+	}
+	for n := range width * height {
+		t.nodes = append(t.nodes, ledger.NodeName(fmt.Sprint("n", n)))
+	}
+	t.links = make([][4]ledger.LinkName, len(t.nodes))
+	for n := range t.nodes {
+		for d := range directions {
+			t.links[n][d] = ledger.LinkName(fmt.Sprint("l", n, "-", d))
+			t.engine.SetLink(ledger.LinkSpec{Name: t.links[n][d], From: t.nodes[n], To: t.nodes[t.step(n, d)], Capacity: torusCapacity})
+		}
+	}
+	t.engine.Repair()
+	t.run(2 * t.live)
+	return t
+}
+
+func (t *torus) step(n, direction int) int {
+	x, y := n%t.width+directions[direction][0], n/t.width+directions[direction][1]
+	return (x+t.width)%t.width + (y+t.height)%t.height*t.width
+}
+
+// request goes 1 to 4 hops across and 1 to 4 down, with one of five sizes.
+func (t *torus) request(now ledger.Instant) Request {
+	size := []ledger.Bandwidth{1, 1, 1, 1, 2, 2, 2, 5, 5, 10, 1, 1, 1, 1, 2, 2, 5, 5, 10, 25}[t.random.IntN(20)]
+	r := ask(ID(fmt.Sprint("r", t.arrivals)), size*M*3/4, 1+ledger.Cost(10*math.Exp(t.random.NormFloat64())))
+	from := t.random.IntN(len(t.nodes))
+	to := from
+	for _, direction := range []int{t.random.IntN(2), 2 + t.random.IntN(2)} {
+		for range 1 + t.random.IntN(4) {
+			r.Path, to = append(r.Path, t.links[to][direction]), t.step(to, direction)
+		}
+	}
+	if t.shape.routed {
+		r.Path, r.From, r.To = nil, t.nodes[from], t.nodes[to]
+	}
+	if t.shape.windows {
+		now += ledger.Instant(t.random.IntN(meanStay / 2))
+	}
+	return r.during(now, now+meanStay/2+ledger.Instant(t.random.IntN(meanStay)))
+}
+
+type result struct {
+	seconds, rejected, cost float64
+}
+
+// run makes arrivals, and the departures that fall between them. Only the engine is timed.
+func (t *torus) run(arrivals int) (r result) {
+	for range arrivals {
+		t.arrivals++
+		now := ledger.Instant(t.arrivals * meanStay / t.live)
+		request := t.request(now)
+		began := time.Now()
+		t.engine.Advance(now)
+		d := t.engine.Arrive(request)
+		r.seconds += time.Since(began).Seconds()
+		for _, v := range append(d.Victims, d.Verdict) {
+			if v.Phase == Rejected {
+				r.rejected, r.cost = r.rejected+1, r.cost+float64(v.Cost)
+			}
+		}
+	}
+	return r
+}
+
+func heapBytes() float64 {
+	runtime.GC()
+	var stats runtime.MemStats
+	runtime.ReadMemStats(&stats)
+	return float64(stats.HeapAlloc)
+}
+
+func countHeld(e *Engine) (count float64) {
+	for _, b := range e.bookings {
+		if b.state == held {
+			count++
+		}
+	}
+	return count
+}
+
+func BenchmarkNetwork(b *testing.B) {
+	const arrivals = 100_000
+	t := newTorus(50, 50, shape{})
+	var r result
+	for b.Loop() {
+		r = t.run(arrivals)
+	}
+	b.ReportMetric(arrivals/r.seconds, "decisions/s")
+	b.ReportMetric(100*r.rejected/arrivals, "%rejected")
+	b.ReportMetric(countHeld(t.engine), "holders")
+	b.ReportMetric(heapBytes()/(1<<20), "MiB")
+	runtime.KeepAlive(t)
+}
+
+// Nothing leaves, so the link stays full and gains holders as small ones replace large.
+// A newcomer that happens to fit is not counted.
+func BenchmarkOneFullLink(b *testing.B) {
+	const holders, contested = 10_000, 2000
+	random := rand.New(rand.NewPCG(1, 0))
+	made := 0
+	draw := func() Request {
+		made++
+		return ask(ID(fmt.Sprint(made)), ledger.Bandwidth(math.Pow(10, 3+7*random.Float64())), ledger.Cost(math.Pow(10, 9*random.Float64())), "l")
+	}
+	e := newEngine(Randomized, 1, spec("l", ledger.MaxBandwidth))
+	for range holders {
+		e.Arrive(draw())
+	}
+	e.SetLink(spec("l", e.ledger.Link("l").ReservedAt(0)))
+	e.Repair()
+
+	var total, slowest time.Duration
+	for b.Loop() {
+		total = 0
+		for decisions := 0; decisions < contested; {
+			r, began := draw(), time.Now()
+			d := e.Arrive(r)
+			took := time.Since(began)
+			if slowest = max(slowest, took); d.Reason != Fits {
+				total, decisions = total+took, decisions+1
+			}
+		}
+	}
+	b.ReportMetric(contested/total.Seconds(), "decisions/s")
+	b.ReportMetric(slowest.Seconds()*1000, "slowest-ms")
+	b.ReportMetric(countHeld(e), "holders")
+}
+
+func BenchmarkTenTimesTheSize(b *testing.B) {
+	for _, s := range []shape{{}, {windows: true}, {routed: true}, {windows: true, routed: true}} {
+		b.Run(fmt.Sprintf("windows=%t,routed=%t", s.windows, s.routed), func(b *testing.B) {
+			measure := func(width, height int) (seconds, bytes float64) {
+				before := heapBytes()
+				t := newTorus(width, height, s)
+				defer runtime.KeepAlive(t)
+				return t.run(t.live).seconds, heapBytes() - before
+			}
+			for b.Loop() {
+				smallSeconds, smallBytes := measure(10, 25)
+				seconds, bytes := measure(50, 50)
+				b.ReportMetric(seconds/smallSeconds, "x-time")
+				b.ReportMetric(bytes/smallBytes, "x-memory")
+				b.ReportMetric(42*50*50/seconds, "decisions/s")
+			}
+		})
+	}
+}
+
+// The metrics are the last tenth over the second.
+func BenchmarkAMillionArrivals(b *testing.B) {
+	for b.Loop() {
+		t := newTorus(10, 25, shape{})
+		var tenths [10]result
+		var bytes [10]float64
+		for i := range tenths {
+			tenths[i], bytes[i] = t.run(100_000), heapBytes()
+		}
+		runtime.KeepAlive(t)
+		b.ReportMetric(tenths[9].seconds/tenths[1].seconds, "x-time")
+		b.ReportMetric(bytes[9]/bytes[1], "x-memory")
+		b.ReportMetric(tenths[9].cost/tenths[1].cost, "x-rejected-cost")
+	}
+}

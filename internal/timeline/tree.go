@@ -1,0 +1,115 @@
+package timeline
+
+// tree keeps the boundaries of spans in a treap, pooled in one slice for locality. Its
+// methods are those of Timeline.
+type tree[Time, Load ~int64] struct {
+	nodes      []boundary[Time, Load] // index 0 is nil
+	root, free index
+}
+
+type index int32
+
+type boundary[Time, Load ~int64] struct {
+	at    Time
+	step  Load // the change of load at this instant
+	total Load // the sum of the steps in this subtree
+	peak  Load // the highest running sum of the steps in this subtree
+
+	starts, ends int32
+	left, right  index
+	priority     uint32
+}
+
+func (t *tree[Time, Load]) add(start, end Time, amount Load) {
+	t.root = t.change(t.root, start, amount, 1, 0)
+	t.root = t.change(t.root, end, -amount, 0, 1)
+}
+
+func (t *tree[Time, Load]) remove(start, end Time, amount Load) {
+	t.root = t.change(t.root, end, amount, 0, -1)
+	t.root = t.change(t.root, start, -amount, -1, 0)
+}
+
+func (t *tree[Time, Load]) at(at Time) Load {
+	var load Load
+	for i := t.root; i != 0; {
+		n := &t.nodes[i]
+		if n.at > at {
+			i = n.left
+			continue
+		}
+		load += t.nodes[n.left].total + n.step
+		i = n.right
+	}
+	return load
+}
+
+func (t *tree[Time, Load]) highest() Load {
+	if t.root == 0 {
+		return 0
+	}
+	return t.nodes[t.root].peak
+}
+
+func (t *tree[Time, Load]) peak(start, end Time) Load {
+	return t.peakWithin(t.root, 0, start, end, t.at(start))
+}
+
+// peakWithin raises best to the highest load at a boundary of subtree i that lies in
+// (start, end), given the load before the subtree.
+func (t *tree[Time, Load]) peakWithin(i index, before Load, start, end Time, best Load) Load {
+	if i == 0 || before+t.nodes[i].peak <= best {
+		return best
+	}
+	n := &t.nodes[i]
+	here := before + t.nodes[n.left].total + n.step
+	switch {
+	case n.at <= start:
+		return t.peakWithin(n.right, here, start, end, best)
+	case n.at >= end:
+		return t.peakWithin(n.left, before, start, end, best)
+	}
+	best = max(best, here)
+	// Taking the higher side first lets the other be pruned, so that a rising load is not
+	// walked one boundary at a time.
+	if n.right != 0 && here+t.nodes[n.right].peak == before+n.peak {
+		return t.peakWithin(n.left, before, start, end, t.peakWithin(n.right, here, start, end, best))
+	}
+	return t.peakWithin(n.right, here, start, end, t.peakWithin(n.left, before, start, end, best))
+}
+
+func (t *tree[Time, Load]) crests(start, end Time, limit Load) []Crest[Time, Load] {
+	var crests []Crest[Time, Load]
+	rising := false // nothing has ended since the last crest
+	if load := t.at(start); load > limit {
+		crests, rising = append(crests, Crest[Time, Load]{start, load}), true
+	}
+	var visit func(i index, before Load)
+	visit = func(i index, before Load) {
+		if i == 0 {
+			return
+		}
+		n := &t.nodes[i]
+		here := before + t.nodes[n.left].total + n.step
+		switch {
+		case n.at <= start:
+			visit(n.right, here)
+		case n.at >= end:
+			visit(n.left, before)
+		case before+n.peak <= limit:
+			rising = false
+		default:
+			visit(n.left, before)
+			rising = rising && n.ends == 0
+			if n.starts > 0 && here > limit {
+				if rising {
+					crests = crests[:len(crests)-1]
+				}
+				crests, rising = append(crests, Crest[Time, Load]{n.at, here}), true
+			}
+			visit(n.right, here)
+		}
+	}
+	visit(t.root, 0)
+	return crests
+}
