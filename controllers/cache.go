@@ -10,30 +10,20 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 )
 
-// CacheOptions returns the options of a cache that keeps only what the controllers and the
-// webhook read. Its objects are incomplete, and must never be written back whole.
+// CacheOptions returns the options of a cache that keeps its objects small.
 func CacheOptions() cache.Options {
+	strip := cache.TransformStripManagedFields()
 	return cache.Options{DefaultTransform: func(object any) (any, error) {
-		switch o := object.(type) {
-		case *v1alpha1.PathReservation:
-			slimReservation(o)
-		case *v1alpha1.Link:
-			slimMetadata(&o.ObjectMeta)
-		case metav1.Object:
-			o.SetManagedFields(nil)
+		if r, ok := object.(*v1alpha1.PathReservation); ok {
+			slimReservation(r)
 		}
-		return object, nil
+		return strip(object)
 	}}
 }
 
-func slimMetadata(m *metav1.ObjectMeta) {
-	m.ManagedFields, m.Annotations, m.Labels, m.OwnerReferences, m.Finalizers = nil, nil, nil, nil, nil
-}
-
-// slimReservation also makes equal strings share their bytes, since the reservations are
+// slimReservation makes equal strings share their bytes, since the reservations are
 // most of the controller's memory.
 func slimReservation(r *v1alpha1.PathReservation) {
-	slimMetadata(&r.ObjectMeta)
 	r.TypeMeta = metav1.TypeMeta{}
 	intern(&r.Namespace)
 	intern(&r.Spec.PreemptionPolicy)

@@ -13,17 +13,30 @@ const (
 	// While decisions were written within quietAfter, each kind of side write (Link status,
 	// events, deletions) gets busyRate a second, after a first burst.
 	quietAfter = time.Second
-	busyRate   = 8
+	busyRate   = 5
 	busyBurst  = 20
 )
 
 // activity says whether the decision loop is using the API server.
 type activity struct {
-	clock clock.PassiveClock
-	last  atomic.Pointer[time.Time]
+	clock     clock.PassiveClock
+	writing   atomic.Bool
+	lastWrite atomic.Pointer[time.Time]
 }
 
-func (a *activity) note() { a.last.Store(new(a.clock.Now())) }
+// begin notes the start of some writes, and returns a function that notes their end.
+func (a *activity) begin() (end func()) {
+	a.writing.Store(true)
+	return func() {
+		a.lastWrite.Store(new(a.clock.Now()))
+		a.writing.Store(false)
+	}
+}
+
+func (a *activity) busy() bool {
+	last := a.lastWrite.Load()
+	return a.writing.Load() || last != nil && a.clock.Since(*last) < quietAfter
+}
 
 func (a *activity) newPacer() *pacer {
 	return &pacer{activity: a, limiter: rate.NewLimiter(busyRate, busyBurst)}
@@ -36,7 +49,7 @@ type pacer struct {
 }
 
 func (p *pacer) wait(ctx context.Context) {
-	if last := p.activity.last.Load(); last != nil && p.activity.clock.Since(*last) < quietAfter {
+	if p.activity.busy() {
 		_ = p.limiter.Wait(ctx) // fails only when the context has ended
 	}
 }

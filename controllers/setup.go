@@ -26,7 +26,7 @@ import (
 const name = "wayleave"
 
 // +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations,verbs=list;watch
-// +kubebuilder:rbac:groups=wayleave.dev,resources=links/status;pathreservations/status,verbs=patch
+// +kubebuilder:rbac:groups=wayleave.dev,resources=links/status;pathreservations/status,verbs=update
 // +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
 
 // Options configures the controllers.
@@ -55,6 +55,11 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 		return err
 	}
 
+	statuses, err := newStatusClient(mgr)
+	if err != nil {
+		return err
+	}
+
 	wallClock := clock.RealClock{}
 	activity := &activity{clock: wallClock}
 	board := newUsageBoard()
@@ -63,7 +68,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 		log:          mgr.GetLogger().WithName("decider"),
 		clock:        wallClock,
 		config:       options.Engine,
-		api:          statusClient{api},
+		api:          statuses,
 		fence:        newFence(mgr.GetAPIReader(), mgr.GetClient(), options.Namespace),
 		linkFeed:     newFeed[*v1alpha1.Link](links, api.Resource(linkResource)),
 		feed:         newFeed[*v1alpha1.PathReservation](reservations, api.Resource(reservationResource)),

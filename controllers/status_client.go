@@ -3,12 +3,12 @@ package controllers
 import (
 	"context"
 	"encoding/json"
-	"fmt"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/apimachinery/pkg/runtime/schema"
-	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/client-go/metadata"
+	"k8s.io/client-go/rest"
+	ctrl "sigs.k8s.io/controller-runtime"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 )
@@ -19,14 +19,24 @@ var (
 )
 
 // statusClient replaces an object's status, on condition that the object is still at the
-// version given. It sends the status alone, and has only metadata sent back.
-type statusClient struct{ api metadata.Interface }
+// version given. It sends no spec, and has only metadata sent back, which costs the API
+// server less than a patch or a whole update does. The metadata goes along unchanged, since
+// older API servers would take its absence as a change of who owns the labels.
+type statusClient struct{ api rest.Interface }
+
+func newStatusClient(mgr ctrl.Manager) (statusClient, error) {
+	config := metadata.ConfigFor(mgr.GetConfig())
+	config.APIPath, config.GroupVersion, config.ContentType = "/apis", &v1alpha1.GroupVersion, runtime.ContentTypeJSON
+	config.AcceptContentTypes = "application/vnd.kubernetes.protobuf;as=PartialObjectMetadata;g=meta.k8s.io;v=v1,application/json"
+	api, err := rest.RESTClientForConfigAndClient(config, mgr.GetHTTPClient())
+	return statusClient{api}, err
+}
 
 // writeReservation returns the version that the write created.
 func (c statusClient) writeReservation(
 	ctx context.Context, r *v1alpha1.PathReservation, status v1alpha1.PathReservationStatus,
 ) (*v1alpha1.PathReservation, error) {
-	version, err := replaceStatus(ctx, c.api, reservationResource, &r.ObjectMeta, status)
+	version, err := replaceStatus(ctx, c.api, reservationResource.Resource, v1alpha1.PathReservationKind, &r.ObjectMeta, status)
 	if err != nil {
 		return nil, err
 	}
@@ -36,23 +46,27 @@ func (c statusClient) writeReservation(
 }
 
 func (c statusClient) writeLink(ctx context.Context, link *v1alpha1.Link, status v1alpha1.LinkStatus) error {
-	_, err := replaceStatus(ctx, c.api, linkResource, &link.ObjectMeta, status)
+	_, err := replaceStatus(ctx, c.api, linkResource.Resource, v1alpha1.LinkKind, &link.ObjectMeta, status)
 	return err
 }
 
 func replaceStatus[Status v1alpha1.PathReservationStatus | v1alpha1.LinkStatus](
-	ctx context.Context, api metadata.Interface, resource schema.GroupVersionResource, object *metav1.ObjectMeta, status Status,
+	ctx context.Context, api rest.Interface, resource, kind string, object *metav1.ObjectMeta, status Status,
 ) (version string, err error) {
-	value, err := json.Marshal(status)
+	body, err := json.Marshal(struct {
+		metav1.TypeMeta
+		Metadata metav1.ObjectMeta `json:"metadata"`
+		Status   Status            `json:"status"`
+	}{
+		metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: kind},
+		*object,
+		status,
+	})
 	if err != nil {
 		return "", err
 	}
-	patch := fmt.Appendf(nil, `[{"op":"replace","path":"/metadata/resourceVersion","value":%q},{"op":"add","path":"/status","value":%s}]`,
-		object.ResourceVersion, value)
-	written, err := api.Resource(resource).Namespace(object.Namespace).
-		Patch(ctx, object.Name, types.JSONPatchType, patch, metav1.PatchOptions{FieldManager: name}, "status")
-	if err != nil {
-		return "", err
-	}
-	return written.ResourceVersion, nil
+	var written metav1.PartialObjectMetadata
+	err = api.Put().NamespaceIfScoped(object.Namespace, object.Namespace != "").Resource(resource).Name(object.Name).SubResource("status").
+		Param("fieldManager", name).SetHeader("Content-Type", runtime.ContentTypeJSON).Body(body).Do(ctx).Into(&written)
+	return written.ResourceVersion, err
 }

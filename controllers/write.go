@@ -56,7 +56,7 @@ func (d *decider) inDoubt() []*entry {
 
 // write sends a wave, and returns an error only if the term is over.
 func (d *decider) write(ctx context.Context, wave []*entry) error {
-	d.activity.note()
+	defer d.activity.begin()()
 	// From here a claim is in the record, and only a newer version takes it out.
 	for _, e := range wave {
 		e.attempt.inDoubt = true
@@ -96,7 +96,6 @@ func (d *decider) write(ctx context.Context, wave []*entry) error {
 		}
 	}
 	d.compact()
-	d.activity.note()
 	d.publishUsage()
 	return nil
 }

@@ -80,6 +80,7 @@ type PathReservationSpec struct {
 
 // Grant is what an admitted reservation really holds. It differs from the spec while an
 // edit is undecided, and after growth was refused.
+// +structType=atomic
 type Grant struct {
 	// path names the Links that carry the reservation, in order.
 	// +listType=atomic
@@ -115,6 +116,7 @@ type Grant struct {
 }
 
 // Bottleneck is where a reservation, or its growth, lacked room.
+// +structType=atomic
 type Bottleneck struct {
 	// link is the Link that was shortest of room.
 	// +required
@@ -135,6 +137,7 @@ type Bottleneck struct {
 }
 
 // Preemptor identifies the reservation that displaced another.
+// +structType=atomic
 type Preemptor struct {
 	// namespace is the preemptor's namespace.
 	// +kubebuilder:validation:MaxLength=63

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"net"
 	"os"
+	"runtime/debug"
 	"strconv"
 	"time"
 
@@ -43,6 +44,10 @@ func main() {
 	if o.version {
 		fmt.Println(version.Version)
 		return
+	}
+	// Most of the heap is long-lived reservations, and the controller has CPU to spare.
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(50)
 	}
 	log := zap.New(zap.UseFlagOptions(&o.logging))
 	ctrl.SetLogger(log)

@@ -4,8 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"net/http"
-	"os"
 	"slices"
 	"time"
 
@@ -19,12 +17,11 @@ import (
 const (
 	backlog      = 10_000
 	smallCluster = 15_000
-	pprofAddress = "127.0.0.1:16060"
 )
 
 type drainResult struct {
 	took     time.Duration
-	p99      time.Duration
+	p99      latencies
 	statuses map[string]v1alpha1.PathReservationStatus
 }
 
@@ -44,8 +41,10 @@ func benchDrain(ctx context.Context) error {
 	}
 	fmt.Printf("drain: %.0f/s against a bare client's %.0f/s: ratio %.2f\n",
 		backlog/controller.took.Seconds(), backlog/bare.took.Seconds(), bare.took.Seconds()/controller.took.Seconds())
-	fmt.Printf("create to decision, p99: %s against a bare client's %s: ratio %.2f\n",
-		controller.p99.Round(100*time.Microsecond), bare.p99.Round(100*time.Microsecond), controller.p99.Seconds()/bare.p99.Seconds())
+	for i, where := range []string{"a link with room", "full links"} {
+		fmt.Printf("create to decision on %s, p99: %s against a bare client's %s: ratio %.2f\n", where,
+			controller.p99[i].Round(100*time.Microsecond), bare.p99[i].Round(100*time.Microsecond), controller.p99[i].Seconds()/bare.p99[i].Seconds())
+	}
 	return nil
 }
 
@@ -72,10 +71,10 @@ func (d *drainResult) runController(ctx context.Context, r rig, t traffic) error
 	if _, err := r.untilIdle(ctx, time.Second); err != nil {
 		return err
 	}
-	if d.p99, err = r.latency(ctx, t, nil); err != nil {
+	if d.p99, err = r.latencies(ctx, t, nil); err != nil {
 		return err
 	}
-	if _, err := create(ctx, r.Client, renamed(t.reservations[:smallCluster-backlog-latencyCreates], "more-")); err != nil {
+	if _, err := create(ctx, r.Client, renamed(t.reservations[:smallCluster-backlog-2*latencyCreates], "more-")); err != nil {
 		return err
 	}
 	if _, err := r.untilIdle(ctx, time.Second); err != nil {
@@ -87,7 +86,7 @@ func (d *drainResult) runController(ctx context.Context, r rig, t traffic) error
 	})
 	peak, peakErr := peakMiB(pod)
 	fmt.Printf("peak memory with %d reservations: %.0f MiB\nwrites in 20 s of idleness: %v\n", smallCluster, peak, idle)
-	return errors.Join(err, peakErr)
+	return errors.Join(err, peakErr, profileHeap(ctx))
 }
 
 func (d *drainResult) drain(ctx context.Context, r rig, pod *cluster.Pod, release func() error, t traffic) error {
@@ -96,11 +95,8 @@ func (d *drainResult) drain(ctx context.Context, r rig, pod *cluster.Pod, releas
 			return err
 		}
 		began := time.Now()
-		if *profile != "" {
-			data, err := cluster.Get(ctx, http.DefaultClient, "http://"+pprofAddress+"/debug/pprof/profile?seconds=10")
-			if err := errors.Join(err, os.WriteFile(*profile, []byte(data), 0o600)); err != nil {
-				return err
-			}
+		if err := r.profileCPU(ctx); err != nil {
+			return err
 		}
 		// Looking at the last few costs the API server next to nothing, unlike a second watch.
 		for _, reservation := range slices.Backward(t.reservations[backlog-2*writers:]) {
@@ -153,7 +149,7 @@ func (d *drainResult) runBare(ctx context.Context, r rig, t traffic) error {
 	if stop(); err != nil {
 		return err
 	}
-	d.p99, err = r.latency(ctx, t, func(ctx context.Context, created *v1alpha1.PathReservation) error {
+	d.p99, err = r.latencies(ctx, t, func(ctx context.Context, created *v1alpha1.PathReservation) error {
 		created.Status = d.statuses[t.reservations[0].Name]
 		return r.Client.Status().Update(ctx, created)
 	})

@@ -9,17 +9,38 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/test/cluster"
 )
 
 const (
-	latencyCreates = 2000
+	latencyCreates = 1500
 	latencyRate    = 50
 )
 
+// latencies holds the figure for a link with room, and that for the traffic's own links,
+// which are full by then.
+type latencies [2]time.Duration
+
+// decideFunc stands in for the controller, unless it is nil.
+type decideFunc func(context.Context, *v1alpha1.PathReservation) error
+
+func (r rig) latencies(ctx context.Context, t traffic, decide decideFunc) (p99 latencies, err error) {
+	if err := r.Client.Create(ctx, cluster.Link("roomy", "1P")); err != nil {
+		return p99, err
+	}
+	easy := renamed(t.reservations[:latencyCreates], "easy-")
+	for _, reservation := range easy {
+		reservation.Spec.Path = []v1alpha1.LinkName{"roomy"}
+	}
+	if p99[0], err = r.latency(ctx, easy, decide); err == nil {
+		p99[1], err = r.latency(ctx, renamed(t.reservations[:latencyCreates], "contested-"), decide)
+	}
+	return p99, err
+}
+
 // latency creates reservations at a steady rate, and returns the 99th percentile of the
-// time until a watch shows each decided. The links are full by now, so many are contested.
-// Decide stands in for the controller, unless it is nil.
-func (r rig) latency(ctx context.Context, t traffic, decide func(context.Context, *v1alpha1.PathReservation) error) (time.Duration, error) {
+// time until a watch shows each decided.
+func (r rig) latency(ctx context.Context, reservations []*v1alpha1.PathReservation, decide decideFunc) (time.Duration, error) {
 	var mutex sync.Mutex
 	sent := map[string]time.Time{}
 	var times []time.Duration
@@ -39,7 +60,7 @@ func (r rig) latency(ctx context.Context, t traffic, decide func(context.Context
 	var group errgroup.Group
 	pace := time.NewTicker(time.Second / latencyRate)
 	defer pace.Stop()
-	for _, reservation := range renamed(t.reservations[:latencyCreates], "timed-") {
+	for _, reservation := range reservations {
 		<-pace.C
 		mutex.Lock()
 		sent[reservation.Name] = time.Now()

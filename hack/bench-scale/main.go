@@ -1,7 +1,7 @@
 // Command bench-scale measures the built controller against a real API server, each figure
 // beside a bare client's in the same run. It needs Linux, for the peak memory.
 //
-//	bench-scale [-profile FILE] [drain] [large]
+//	bench-scale [-profile FOLDER] [drain] [large]
 package main
 
 import (
@@ -15,7 +15,7 @@ import (
 	"syscall"
 )
 
-var profile = flag.String("profile", "", "write a CPU profile of the controller during the drain to this file")
+var profile = flag.String("profile", "", "folder for profiles of the controller and the API server during the drain")
 
 func main() {
 	flag.Parse()
@@ -34,7 +34,7 @@ func run() error {
 	}
 	for _, name := range names {
 		if parts[name] == nil {
-			return errors.New("usage: bench-scale [-profile FILE] [drain] [large]")
+			return errors.New("usage: bench-scale [-profile FOLDER] [drain] [large]")
 		}
 		if err := parts[name](ctx); err != nil {
 			return fmt.Errorf("%s: %w", name, err)

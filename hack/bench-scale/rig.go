@@ -24,7 +24,8 @@ import (
 // writers is the bare client's parallelism, and equals the controller's.
 const writers = 32
 
-// traffic is generated fill traffic, of which the default policy rejects about a tenth.
+// traffic is generated fill traffic at 1.3 times its bandwidth, of which the
+// default policy rejects about a tenth.
 type traffic struct {
 	links        []*v1alpha1.Link
 	reservations []*v1alpha1.PathReservation
@@ -39,6 +40,7 @@ func newTraffic(nodes, reservations int) (t traffic, err error) {
 		t.links = append(t.links, convert.Link(link))
 	}
 	for i, event := range scenario.Events {
+		event.Request.Bandwidth += event.Request.Bandwidth * 3 / 10
 		t.reservations = append(t.reservations, convert.Reservation("default", fmt.Sprint("r", i), event.Request.Ask))
 	}
 	return t, nil
@@ -84,7 +86,7 @@ func until(ctx context.Context, every time.Duration, check func() (bool, error))
 }
 
 func (r rig) untilDecided(ctx context.Context, reservation *v1alpha1.PathReservation) error {
-	return until(ctx, 20*time.Millisecond, func() (bool, error) {
+	return until(ctx, 100*time.Millisecond, func() (bool, error) {
 		var fresh v1alpha1.PathReservation
 		err := r.Client.Get(ctx, client.ObjectKeyFromObject(reservation), &fresh)
 		return fresh.Status.Phase != v1alpha1.PhasePending, err
@@ -121,7 +123,7 @@ func gainLease(ctx context.Context, pod *cluster.Pod, release func() error) (tim
 	return time.Now(), err
 }
 
-var writeCount = regexp.MustCompile(`(?m)^apiserver_request_total\{.*resource="(\w+)".*verb="(?:POST|PUT|PATCH|APPLY|DELETE)".*\} (\S+)$`)
+var writeCount = regexp.MustCompile(`(?m)^apiserver_request_total\{.*,resource="(\w+)".*verb="(?:POST|PUT|PATCH|APPLY|DELETE)".*\} (\S+)$`)
 
 // writes returns how many writes the API server has served, by resource.
 func (r rig) writes(ctx context.Context) (map[string]float64, error) {

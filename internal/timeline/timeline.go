@@ -132,7 +132,7 @@ func (t *Timeline[Time, Load]) onlyFallsFrom(start Time) bool {
 
 func (t *Timeline[Time, Load]) plant() {
 	if t.tree == nil {
-		planted := &tree[Time, Load]{nodes: make([]boundary[Time, Load], 1, 2*len(t.list)+1)}
+		planted := &tree[Time, Load]{nodes: make([]boundary[Time, Load], 1)}
 		for _, s := range t.list {
 			planted.add(s.start, s.end, s.amount)
 		}

@@ -74,6 +74,18 @@ func TestSchemaHoldsWithNoWebhook(t *testing.T) {
 		}
 	})
 
+	e.Run("ownership of fields is left alone", func(e *Env) {
+		const manifest = "---\n{apiVersion: wayleave.dev/v1alpha1, kind: PathReservation, metadata: {name: owned, labels: {%s}}, spec: {path: [l], bandwidth: 1G%s}}"
+		_, err := e.Kubectl(e.T.Context(), fmt.Sprintf(manifest, "a: b", ", cost: 7"), "apply", "--server-side", "-f", "-")
+		e.Must(err)
+		owned := e.Await(Ask("owned", "1", 1), v1alpha1.ReasonFits)
+		_, err = e.Kubectl(e.T.Context(), fmt.Sprintf(manifest, "", ""), "apply", "--server-side", "-f", "-")
+		e.Must(err)
+		if e.Await(owned, v1alpha1.ReasonResized); len(owned.Labels) > 0 || owned.Spec.Cost != 1 {
+			e.T.Errorf("what the second apply left out was not removed: %v, cost %d", owned.Labels, owned.Spec.Cost)
+		}
+	})
+
 	e.Run("what the webhook would deny is rejected", func(e *Env) {
 		e.Links("1G", "a--b", "c--d")
 		e.Decide(Ask("wide", "2G", 1, "a--b"), v1alpha1.ReasonInsufficientCapacity)

@@ -62,7 +62,7 @@ rules:
   - links/status
   - pathreservations/status
   verbs:
-  - patch
+  - update
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole

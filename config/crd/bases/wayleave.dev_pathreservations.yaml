@@ -216,6 +216,7 @@ spec:
                 - shortfall
                 - time
                 type: object
+                x-kubernetes-map-type: atomic
               conditions:
                 description: conditions holds Admitted, Active, Ready, and where they
                   apply Resized and Stalled.
@@ -339,6 +340,7 @@ spec:
                 - path
                 - startTime
                 type: object
+                x-kubernetes-map-type: atomic
               message:
                 description: message explains the decision to a person.
                 maxLength: 4096
@@ -396,6 +398,7 @@ spec:
                 - namespace
                 - uid
                 type: object
+                x-kubernetes-map-type: atomic
               reason:
                 description: reason says in one word why the reservation is in its
                   phase.
