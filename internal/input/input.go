@@ -150,6 +150,11 @@ func (r *Reader) narrowEncoding(data []byte, label, name string) (encoding.Encod
 	if utf8.Valid(data) {
 		return encoding.Nop, nil
 	}
+	// Text in a code page hardly ever holds a valid multi-byte character, so this is damaged UTF-8.
+	if bytes.ContainsFunc(data, func(c rune) bool { return c >= utf8.RuneSelf && c != utf8.RuneError }) {
+		line := 1 + bytes.Count(data[:bytes.IndexRune(data, utf8.RuneError)], []byte("\n"))
+		return nil, fmt.Errorf("line %d is not valid UTF-8, though other text is; correct it, or save the whole file as UTF-8", line)
+	}
 	r.Note(name + " is not UTF-8, and was read as windows-1252; if names look wrong, save it as UTF-8")
 	return charmap.Windows1252, nil
 }

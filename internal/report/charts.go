@@ -146,5 +146,5 @@ func render(p *plot.Plot, width, height vg.Length) (template.HTML, error) {
 		return "", err
 	}
 	_, element, _ := bytes.Cut(svg.Bytes(), []byte("<svg"))
-	return template.HTML("<svg" + string(element)), nil //nolint:gosec // see above
+	return template.HTML("<svg" + string(element)), nil
 }

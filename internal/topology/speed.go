@@ -9,6 +9,8 @@ import (
 	"strconv"
 	"strings"
 
+	"golang.org/x/text/width"
+
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
@@ -89,7 +91,7 @@ func evidentMark(digits string) byte {
 func tidy(text string) string { return strings.Join(strings.Fields(text), " ") }
 
 func (p speedParser) parse(c cell) (ledger.Bandwidth, error) {
-	text := tidy(c.text)
+	text := tidy(width.Fold.String(c.text))
 	if text == "" {
 		return 0, errors.New("it has no speed")
 	}

@@ -66,6 +66,9 @@ type network struct {
 
 // Import reads GraphML, or else a link list. Note receives warnings.
 func Import(text []byte, options Options, note func(string)) ([]*v1alpha1.Link, error) {
+	if len(bytes.TrimSpace(text)) == 0 {
+		return nil, errors.New("the file is empty")
+	}
 	read := readTable
 	if bytes.HasPrefix(bytes.TrimSpace(text), []byte("<")) {
 		read = readGraphML

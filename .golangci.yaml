@@ -1,0 +1,71 @@
+version: "2"
+run:
+  timeout: 20m
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - durationcheck
+    - errorlint
+    - exhaustive
+    - gocritic
+    - gocyclo
+    - intrange
+    - loggercheck
+    - misspell
+    - modernize
+    - nilerr
+    - noctx
+    - nolintlint
+    - revive
+    - unconvert
+    - unparam
+    - usestdlibvars
+    - usetesting
+  settings:
+    depguard:
+      rules:
+        no-kubernetes:
+          files:
+            - "**/pkg/**"
+            - "**/internal/{agenda,bound,engine,ledger,minheap,timeline}/**"
+          deny:
+            - {pkg: k8s.io, desc: the algorithms know nothing of Kubernetes}
+            - {pkg: sigs.k8s.io, desc: the algorithms know nothing of Kubernetes}
+            - {pkg: wayleave.dev/wayleave/api, desc: the algorithms know nothing of Kubernetes}
+    errcheck:
+      exclude-functions:
+        # Messages to a terminal, and clean-up whose failure changes nothing.
+        - fmt.Fprint
+        - fmt.Fprintf
+        - fmt.Fprintln
+        - os.Remove
+        - (*os.File).Close
+        - (io.Closer).Close
+        - (net.Conn).Close
+        - (net.Listener).Close
+        - (*go.etcd.io/etcd/client/v3.Client).Close
+    exhaustive:
+      default-signifies-exhaustive: true
+    gocyclo:
+      min-complexity: 20
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+    revive:
+      enable-default-rules: true
+      rules:
+        - name: dot-imports
+          arguments: [{allowedPackages: [wayleave.dev/wayleave/test/harness]}]
+    staticcheck:
+      dot-import-whitelist: [wayleave.dev/wayleave/test/harness]
+issues:
+  max-issues-per-linter: 0
+  max-same-issues: 0
+formatters:
+  enable: [gofmt, goimports]
+  settings:
+    goimports:
+      local-prefixes: [wayleave.dev/wayleave]

@@ -1,0 +1,65 @@
+package input
+
+import (
+	"bytes"
+	"compress/gzip"
+	"errors"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+func compressed(t *testing.T, text string) string {
+	t.Helper()
+	var buffer bytes.Buffer
+	writer := gzip.NewWriter(&buffer)
+	_, err := writer.Write([]byte(text))
+	if err := errors.Join(err, writer.Close()); err != nil {
+		t.Fatal(err)
+	}
+	return buffer.String()
+}
+
+func TestEveryWayOfSavingGivesTheSameText(t *testing.T) {
+	for name, tc := range map[string]struct{ data, encoding, note string }{
+		"UTF-8":              {data: "aö\n"},
+		"BOM and CRLF":       {data: "\ufeffaö\r\n"},
+		"CR":                 {data: "aö\r"},
+		"PowerShell":         {data: "\xff\xfea\x00\xf6\x00\r\x00\n\x00"},
+		"UTF-16BE":           {data: "\xfe\xff\x00a\x00\xf6\x00\n"},
+		"UTF-16 with no BOM": {data: "a\x00\xf6\x00\n\x00"},
+		"UTF-32":             {data: "\xff\xfe\x00\x00a\x00\x00\x00\xf6\x00\x00\x00\n\x00\x00\x00"},
+		"gzip":               {data: compressed(t, "\ufeffaö\r\n")},
+		"assumed code page":  {data: "a\xf6\n", note: "windows-1252"},
+		"named code page":    {data: "a\x9a\n", encoding: "macintosh"},
+	} {
+		var note string
+		reader := Reader{Stdin: strings.NewReader(tc.data), Encoding: tc.encoding, Note: func(text string) { note = text }}
+		got, err := reader.Read(Stdin)
+		if string(got) != "aö\n" || err != nil || !strings.Contains(note, tc.note) || (note == "") != (tc.note == "") {
+			t.Errorf("%s: got %q, %v, with the note %q", name, got, err, note)
+		}
+	}
+}
+
+func TestTheLimitCoversAllFilesAfterDecompression(t *testing.T) {
+	path := filepath.Join(t.TempDir(), "huge")
+	if err := errors.Join(os.WriteFile(path, nil, 0o600), os.Truncate(path, MaxBytes+1)); err != nil {
+		t.Fatal(err)
+	}
+	if _, err := new(Reader).Read(path); !errors.Is(err, ErrTooLarge) {
+		t.Errorf("a large file: got %v", err)
+	}
+	nearlyFull := Reader{Stdin: strings.NewReader(compressed(t, strings.Repeat("a", 1001))), consumed: MaxBytes - 1000}
+	if _, err := nearlyFull.Read(Stdin); !errors.Is(err, ErrTooLarge) {
+		t.Errorf("a file that unpacks past the limit: got %v", err)
+	}
+}
+
+func TestDamagedUTF8IsNotTakenForACodePage(t *testing.T) {
+	reader := Reader{Stdin: strings.NewReader("Köln\nZ\xfcrich\n")}
+	if got, err := reader.Read(Stdin); err == nil || !strings.Contains(err.Error(), "line 2") {
+		t.Errorf("got %q, %v", got, err)
+	}
+}
