@@ -26,7 +26,9 @@ help: ## List the targets.
 demo: bin/local-cluster ## Show an admission, a refusal, a preemption and a denial on a real API server.
 	@exec bin/local-cluster demo
 
-up: bin/local-cluster ## Run an empty local cluster until interrupted; use it through bin/kubeconfig.
+up: ## Run an empty local cluster until interrupted; use it through bin/kubeconfig.
+	@rm -f bin/kubeconfig
+	@$(MAKE) --no-print-directory bin/local-cluster
 	@exec bin/local-cluster up
 
 .PHONY: bin/local-cluster

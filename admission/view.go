@@ -31,12 +31,12 @@ type view struct {
 
 	mutex  sync.Mutex
 	ledger *ledger.Ledger
-	// held is the status whose grant the ledger holds, for each reservation with one.
-	held map[types.UID]*v1alpha1.PathReservationStatus
+	// held is the version whose grant the ledger holds, for each reservation with one.
+	held map[types.UID]*v1alpha1.PathReservation
 }
 
 func newView(ctx context.Context, informers cache.Informers, clock clock.Clock) (*view, error) {
-	v := &view{clock: clock, ledger: ledger.New(), held: map[types.UID]*v1alpha1.PathReservationStatus{}}
+	v := &view{clock: clock, ledger: ledger.New(), held: map[types.UID]*v1alpha1.PathReservation{}}
 	links, err := informers.GetInformer(ctx, &v1alpha1.Link{})
 	if err != nil {
 		return nil, err
@@ -46,11 +46,8 @@ func newView(ctx context.Context, informers cache.Informers, clock clock.Clock) 
 		return nil, err
 	}
 	for informer, handler := range map[cache.Informer]toolscache.ResourceEventHandler{
-		links: watcher.Handler[*v1alpha1.Link]{Stored: v.setLink, Deleted: v.removeLink},
-		reservations: watcher.Handler[*v1alpha1.PathReservation]{
-			Stored:  func(r *v1alpha1.PathReservation) { v.setStatus(r.UID, &r.Status) },
-			Deleted: func(r *v1alpha1.PathReservation) { v.setStatus(r.UID, &v1alpha1.PathReservationStatus{}) },
-		},
+		links:        watcher.Handler[*v1alpha1.Link]{Stored: v.setLink, Deleted: v.removeLink},
+		reservations: watcher.Handler[*v1alpha1.PathReservation]{Stored: v.setReservation, Deleted: v.removeReservation},
 	} {
 		registration, err := informer.AddEventHandler(handler)
 		if err != nil {
@@ -73,16 +70,26 @@ func (v *view) removeLink(link *v1alpha1.Link) {
 	v.ledger.RemoveLink(ledger.LinkName(link.Name))
 }
 
-func (v *view) setStatus(uid types.UID, status *v1alpha1.PathReservationStatus) {
+func (v *view) setReservation(r *v1alpha1.PathReservation) {
 	v.mutex.Lock()
 	defer v.mutex.Unlock()
+	v.release(r.UID)
+	if grant, ok := convert.Holding(&r.Spec, &r.Status); ok && v.ledger.Hold(grant) {
+		v.held[r.UID] = r
+	}
+}
+
+func (v *view) removeReservation(r *v1alpha1.PathReservation) {
+	v.mutex.Lock()
+	defer v.mutex.Unlock()
+	v.release(r.UID)
+}
+
+func (v *view) release(uid types.UID) {
 	if old := v.held[uid]; old != nil {
-		grant, _ := convert.Grant(old)
+		grant, _ := convert.Holding(&old.Spec, &old.Status)
 		v.ledger.Release(grant)
 		delete(v.held, uid)
-	}
-	if grant, ok := convert.Grant(status); ok && v.ledger.Hold(grant) {
-		v.held[uid] = status
 	}
 }
 

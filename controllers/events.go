@@ -3,32 +3,37 @@ package controllers
 import (
 	"context"
 	"strings"
+	"time"
 
-	"golang.org/x/time/rate"
+	"github.com/go-logr/logr"
 	corev1 "k8s.io/api/core/v1"
-	"k8s.io/client-go/tools/events"
+	eventsv1 "k8s.io/api/events/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/client-go/tools/record/util"
+	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 )
 
 const (
 	mostQueuedEvents = 10_000
-	// mostEventRate applies even when nothing else is written, because the recorder sends
-	// each event from a goroutine of its own.
-	mostEventRate = 200
 	// mostNoteBytes is the API server's limit on the text of an event.
 	mostNoteBytes = 1024
 )
 
 // eventQueue reports the decisions that someone may need to hear of, after the fact.
+//
+// It does without client-go's recorder, which sends every event at once from a goroutine
+// of its own, and keeps each for minutes in case it repeats. A decision never does.
 type eventQueue struct {
-	recorder events.EventRecorder
-	pacer    *pacer
-	queue    chan *v1alpha1.PathReservation
+	log    logr.Logger
+	client client.Writer
+	pacer  *pacer
+	queue  chan *v1alpha1.PathReservation
 }
 
-func newEventQueue(recorder events.EventRecorder, pacer *pacer) *eventQueue {
-	return &eventQueue{recorder: recorder, pacer: pacer, queue: make(chan *v1alpha1.PathReservation, mostQueuedEvents)}
+func newEventQueue(log logr.Logger, client client.Writer, pacer *pacer) *eventQueue {
+	return &eventQueue{log: log, client: client, pacer: pacer, queue: make(chan *v1alpha1.PathReservation, mostQueuedEvents)}
 }
 
 // add queues an event for a reservation's new status. The expected ends, a plain admission
@@ -45,25 +50,35 @@ func (q *eventQueue) add(r *v1alpha1.PathReservation) bool {
 	}
 }
 
-// Start implements manager.Runnable.
+// Start implements manager.Runnable. An event that cannot be written is dropped.
 func (q *eventQueue) Start(ctx context.Context) error {
-	ceiling := rate.NewLimiter(mostEventRate, busyBurst)
-	for ceiling.Wait(ctx) == nil {
+	for {
 		select {
 		case <-ctx.Done():
+			return nil
 		case r := <-q.queue:
-			q.send(r)
+			if err := q.client.Create(ctx, eventFor(r, time.Now())); err != nil && ctx.Err() == nil {
+				q.log.Error(err, "Cannot write an event", "reservation", key(r))
+			}
 			q.pacer.wait(ctx)
 		}
 	}
-	return nil
 }
 
-func (q *eventQueue) send(r *v1alpha1.PathReservation) {
+func eventFor(r *v1alpha1.PathReservation, now time.Time) *eventsv1.Event {
 	severity := corev1.EventTypeWarning
 	if r.Status.Phase == v1alpha1.PhaseAdmitted && r.Status.Reason != v1alpha1.ReasonGrowthRefused {
 		severity = corev1.EventTypeNormal
 	}
-	note := strings.ToValidUTF8(r.Status.Message[:min(len(r.Status.Message), mostNoteBytes)], "")
-	q.recorder.Eventf(r, nil, severity, string(r.Status.Reason), "Decide", "%s", note)
+	return &eventsv1.Event{
+		ObjectMeta: metav1.ObjectMeta{Namespace: r.Namespace, Name: util.GenerateEventName(r.Name, now.UnixNano())},
+		EventTime:  metav1.NewMicroTime(now),
+		Regarding: corev1.ObjectReference{
+			APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.PathReservationKind,
+			Namespace: r.Namespace, Name: r.Name, UID: r.UID, ResourceVersion: r.ResourceVersion,
+		},
+		ReportingController: name, ReportingInstance: name,
+		Type: severity, Action: "Decide", Reason: string(r.Status.Reason),
+		Note: strings.ToValidUTF8(r.Status.Message[:min(len(r.Status.Message), mostNoteBytes)], ""),
+	}
 }

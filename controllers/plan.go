@@ -30,9 +30,7 @@ func (d *decider) plan() {
 	clear(d.malformed)
 
 	now := d.now()
-	for _, verdict := range slices.Concat(d.engine.Advance(now), d.engine.Repair()) {
-		d.owe(verdict)
-	}
+	d.advance(now)
 	for e := range d.alarms.Due(now) {
 		if e.status().Phase == v1alpha1.PhaseAdmitted {
 			d.amend(e, refreshed(*e.status(), now))
@@ -45,6 +43,31 @@ func (d *decider) plan() {
 	}
 	for _, e := range d.backlog.take(cycleSize) {
 		if d.entries[e.stored.UID] == e && e.undecided() {
+			d.decide(e)
+		}
+	}
+}
+
+// advance ends the grants whose time is up, and repairs those that no longer fit.
+func (d *decider) advance(now ledger.Instant) {
+	var extended []*entry
+	for _, verdict := range slices.Concat(d.engine.Advance(now), d.engine.Repair()) {
+		e := d.entries[types.UID(verdict.ID)]
+		if verdict.Phase == engine.Expired && e.owed == nil && e.undecided() && convert.Ask(&e.stored.Spec).Window.End > now {
+			extended = append(extended, e)
+		} else {
+			d.owe(verdict)
+		}
+	}
+	// An extension that was asked for in time is not lost because its turn came late.
+	for _, e := range extended {
+		d.restore(e)
+	}
+	for _, verdict := range d.engine.Repair() {
+		d.owe(verdict)
+	}
+	for _, e := range extended {
+		if e.undecided() {
 			d.decide(e)
 		}
 	}

@@ -39,7 +39,7 @@ func (r *record) store(e *entry, version *v1alpha1.PathReservation) {
 		return
 	}
 	e.stored = version
-	if grant, ok := convert.Grant(&version.Status); ok {
+	if grant, ok := convert.Holding(&version.Spec, &version.Status); ok {
 		e.counted = r.Hold(grant)
 		r.touched.Insert(grant.Path...)
 	}
@@ -49,7 +49,7 @@ func (r *record) store(e *entry, version *v1alpha1.PathReservation) {
 func (r *record) holdings(e *entry) []ledger.Grant {
 	holdings := slices.Clone(e.attempt.claims)
 	if e.counted {
-		grant, _ := convert.Grant(&e.stored.Status)
+		grant, _ := convert.Holding(&e.stored.Spec, &e.stored.Status)
 		holdings = append(holdings, grant)
 	}
 	return holdings
@@ -68,7 +68,7 @@ func (r *record) countRejection(reservation *v1alpha1.PathReservation, sign ledg
 // gain returns the part of an entry's owed grant that lies on links where the record does
 // not yet hold as much for it. The path is empty if the write would take no capacity.
 func (r *record) gain(e *entry) ledger.Grant {
-	grant, _ := convert.Grant(&e.owed.status)
+	grant, _ := convert.Holding(&e.stored.Spec, &e.owed.status)
 	holdings := r.holdings(e)
 	grant.Path = slices.DeleteFunc(grant.Path, func(link ledger.LinkName) bool {
 		return slices.ContainsFunc(holdings, func(held ledger.Grant) bool { return held.Covers(grant, link) })

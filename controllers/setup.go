@@ -27,7 +27,7 @@ const name = "wayleave"
 
 // +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations,verbs=list;watch
 // +kubebuilder:rbac:groups=wayleave.dev,resources=links/status;pathreservations/status,verbs=update
-// +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
+// +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create
 
 // Options configures the controllers.
 type Options struct {
@@ -63,7 +63,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	wallClock := clock.RealClock{}
 	activity := &activity{clock: wallClock}
 	board := newUsageBoard()
-	events := newEventQueue(mgr.GetEventRecorder(name), activity.newPacer())
+	events := newEventQueue(mgr.GetLogger().WithName("events"), mgr.GetClient(), activity.newPacer())
 	d := &decider{
 		log:          mgr.GetLogger().WithName("decider"),
 		clock:        wallClock,

@@ -47,7 +47,7 @@ func main() {
 	}
 	// Most of the heap is long-lived reservations, and the controller has CPU to spare.
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(50)
+		debug.SetGCPercent(30)
 	}
 	log := zap.New(zap.UseFlagOptions(&o.logging))
 	ctrl.SetLogger(log)

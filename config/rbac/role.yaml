@@ -47,7 +47,6 @@ rules:
   - events
   verbs:
   - create
-  - patch
 - apiGroups:
   - wayleave.dev
   resources:

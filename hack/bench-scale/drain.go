@@ -68,7 +68,7 @@ func (d *drainResult) runController(ctx context.Context, r rig, t traffic) error
 		return err
 	}
 
-	if _, err := r.untilIdle(ctx, time.Second); err != nil {
+	if err := r.untilIdle(ctx); err != nil {
 		return err
 	}
 	if d.p99, err = r.latencies(ctx, t, nil); err != nil {
@@ -77,13 +77,10 @@ func (d *drainResult) runController(ctx context.Context, r rig, t traffic) error
 	if _, err := create(ctx, r.Client, renamed(t.reservations[:smallCluster-backlog-2*latencyCreates], "more-")); err != nil {
 		return err
 	}
-	if _, err := r.untilIdle(ctx, time.Second); err != nil {
+	if err := r.untilIdle(ctx); err != nil {
 		return err
 	}
-	idle, err := r.writesDuring(ctx, func() error {
-		time.Sleep(20 * time.Second)
-		return nil
-	})
+	idle, err := r.writesOver(ctx, 20*time.Second)
 	peak, peakErr := peakMiB(pod)
 	fmt.Printf("peak memory with %d reservations: %.0f MiB\nwrites in 20 s of idleness: %v\n", smallCluster, peak, idle)
 	return errors.Join(err, peakErr, profileHeap(ctx))

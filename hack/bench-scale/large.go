@@ -30,7 +30,7 @@ func benchLarge(ctx context.Context) error {
 		if err := r.untilDecided(ctx, t.reservations[largeCluster-1]); err != nil {
 			return err
 		}
-		if _, err := r.untilIdle(ctx, 2*time.Second); err != nil {
+		if err := r.untilIdle(ctx); err != nil {
 			return err
 		}
 		peak, err := peakMiB(first)
@@ -75,7 +75,7 @@ func (r rig) takeOver(ctx context.Context, t traffic) error {
 	}
 	took := time.Since(began)
 	fmt.Printf("lease to first decision: %.1f s against a bare paged list's %.1f s: ratio %.2f\n", took.Seconds(), list.Seconds(), took.Seconds()/list.Seconds())
-	if _, err := r.untilIdle(ctx, 2*time.Second); err != nil {
+	if err := r.untilIdle(ctx); err != nil {
 		return err
 	}
 	peak, err := peakMiB(pod)

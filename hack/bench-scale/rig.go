@@ -151,16 +151,20 @@ func (r rig) writesDuring(ctx context.Context, f func() error) (map[string]float
 	return counts, err
 }
 
-// untilIdle waits for a stretch in which only leases are written, and returns those writes.
-func (r rig) untilIdle(ctx context.Context, stretch time.Duration) (writes map[string]float64, err error) {
-	err = until(ctx, time.Millisecond, func() (bool, error) {
-		writes, err = r.writesDuring(ctx, func() error {
-			time.Sleep(stretch)
-			return nil
-		})
+// writesOver returns the writes that the API server serves in the next stretch of time.
+func (r rig) writesOver(ctx context.Context, stretch time.Duration) (map[string]float64, error) {
+	return r.writesDuring(ctx, func() error {
+		time.Sleep(stretch)
+		return nil
+	})
+}
+
+// untilIdle waits until Link statuses and events have caught up too.
+func (r rig) untilIdle(ctx context.Context) error {
+	return until(ctx, time.Millisecond, func() (bool, error) {
+		writes, err := r.writesOver(ctx, 2*time.Second)
 		return writes["links"]+writes["pathreservations"]+writes["events"] == 0, err
 	})
-	return writes, err
 }
 
 func peakMiB(pod *cluster.Pod) (float64, error) {

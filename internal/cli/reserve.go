@@ -149,10 +149,12 @@ func (a *app) reserve(ctx context.Context, c *cluster, r *v1alpha1.PathReservati
 
 func (a *app) headline(name string, phase v1alpha1.Phase, reason v1alpha1.Reason, message string) string {
 	shade := red
-	if phase == v1alpha1.PhaseAdmitted {
+	switch phase {
+	case v1alpha1.PhaseAdmitted:
 		shade = green
-	} else if phase == v1alpha1.PhasePending {
+	case v1alpha1.PhasePending:
 		shade = yellow
+	case v1alpha1.PhaseRejected, v1alpha1.PhaseExpired:
 	}
 	line := name + " is " + a.paint(shade, string(phase))
 	if reason != "" {

@@ -129,6 +129,17 @@ func Grant(status *v1alpha1.PathReservationStatus) (ledger.Grant, bool) {
 	return grant, grant.Bandwidth > 0 && !grant.Window.Empty()
 }
 
+// Holding is Grant, for a ledger that is asked only about the present and the future. A
+// reservation that asked for no start is entered as having always held its grant, which
+// spares the ledger a boundary for every second in which one was admitted.
+func Holding(spec *v1alpha1.PathReservationSpec, status *v1alpha1.PathReservationStatus) (ledger.Grant, bool) {
+	grant, ok := Grant(status)
+	if spec.StartTime == nil {
+		grant.Window.Start = 0
+	}
+	return grant, ok
+}
+
 // FinishedAt returns when a Rejected or Expired reservation became so.
 func FinishedAt(r *v1alpha1.PathReservation) metav1.Time {
 	if admitted := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionAdmitted); admitted != nil {

@@ -26,7 +26,7 @@ func (e *Engine) Repair() []Verdict {
 	var broken []*booking
 	for _, b := range holdersOf(suspects) {
 		isBroken := e.brokenPath(b) != nil
-		if !isBroken && !e.overloads(b) {
+		if !isBroken && (b.window.End <= e.now || !e.overloads(b)) {
 			continue
 		}
 		if moved, ok := e.move(b); ok {

@@ -2,6 +2,7 @@ package topology
 
 import (
 	"bytes"
+	"cmp"
 	"encoding/csv"
 	"errors"
 	"fmt"
@@ -106,7 +107,7 @@ func (c columns) read(reader *csv.Reader, note func(string)) (*network, error) {
 		n.decimalMark = '.'
 	}
 	for {
-		row, err := reader.Read()
+		cells, err := reader.Read()
 		if errors.Is(err, io.EOF) {
 			return n, nil
 		}
@@ -114,46 +115,57 @@ func (c columns) read(reader *csv.Reader, note func(string)) (*network, error) {
 			return nil, err
 		}
 		line, _ := reader.FieldPos(0)
-		get := func(column int) string {
-			if column == absent || column >= len(row) {
-				return ""
-			}
-			return norm.NFC.String(tidy(strings.Map(dropInvisible, row[column])))
-		}
-		filled := slices.DeleteFunc(slices.Clone(row), func(text string) bool { return tidy(text) == "" })
-		from, to := get(c.from), get(c.to)
-
-		switch {
-		case len(filled) == 0 || slices.EqualFunc(c.header, row, heading.is):
-			continue
-		case strings.HasPrefix(get(0), "#") && !strings.HasPrefix(string(c.header[0]), "#") || len(filled) == 1:
+		filled := slices.DeleteFunc(slices.Clone(cells), func(text string) bool { return tidy(text) == "" })
+		switch isComment := strings.HasPrefix(row(cells).get(0), "#") && !strings.HasPrefix(string(c.header[0]), "#"); {
+		case len(filled) == 0 || slices.EqualFunc(c.header, cells, heading.is):
+		case isComment || len(filled) == 1:
 			note(fmt.Sprintf("skipped line %d, which is not a link: %q", line, strings.Join(filled, " ")))
-			continue
-		case from == "" || to == "":
-			return nil, fmt.Errorf("line %d: a link needs both %q and %q; fill them in, or remove the row", line, c.header[c.from], c.header[c.to])
-		case len(row) > len(c.header) && tidy(strings.Join(row[len(c.header):], "")) != "":
-			return nil, fmt.Errorf("line %d has more cells than the header; quote any cell that holds a %q", line, reader.Comma)
-		case slices.ContainsFunc(row, func(text string) bool {
-			return strings.Contains(text, "\n") && strings.Count(text, string(reader.Comma)) >= len(c.header)-1
-		}):
-			return nil, fmt.Errorf("line %d: a quoted cell runs on into the next rows; close its quote", line)
-		}
-
-		e := edge{where: fmt.Sprintf("line %d", line), from: tableNode(from), to: tableNode(to), label: get(c.label), speeds: []cell{{}}}
-		speed := func(column int) cell {
-			if unit := get(c.unit); unit != "" {
-				return cell{get(column), unit}
+		default:
+			if err := c.check(cells, reader.Comma); err != nil {
+				return nil, fmt.Errorf("line %d: %w", line, err)
 			}
-			return cell{get(column), c.header[column].unit()}
+			n.edges = append(n.edges, c.edge(cells, line))
 		}
-		if c.speed != absent {
-			e.speeds[0] = speed(c.speed)
-		}
-		if c.reverse != absent {
-			e.speeds = append(e.speeds, speed(c.reverse))
-		}
-		n.edges = append(n.edges, e)
 	}
+}
+
+type row []string
+
+func (r row) get(column int) string {
+	if column == absent || column >= len(r) {
+		return ""
+	}
+	return norm.NFC.String(tidy(strings.Map(dropInvisible, r[column])))
+}
+
+func (c columns) check(r row, separator rune) error {
+	holdsARow := func(text string) bool {
+		return strings.Contains(text, "\n") && strings.Count(text, string(separator)) >= len(c.header)-1
+	}
+	switch {
+	case r.get(c.from) == "" || r.get(c.to) == "":
+		return fmt.Errorf("a link needs both %q and %q; fill them in, or remove the row", c.header[c.from], c.header[c.to])
+	case len(r) > len(c.header) && tidy(strings.Join(r[len(c.header):], "")) != "":
+		return fmt.Errorf("it has more cells than the header; quote any cell that holds a %q", separator)
+	case slices.ContainsFunc(r, holdsARow):
+		return errors.New("a quoted cell runs on into the next rows; close its quote")
+	}
+	return nil
+}
+
+func (c columns) edge(r row, line int) edge {
+	speed := func(column int) cell { return cell{r.get(column), cmp.Or(r.get(c.unit), c.header[column].unit())} }
+	e := edge{
+		where: fmt.Sprintf("line %d", line), from: tableNode(r.get(c.from)), to: tableNode(r.get(c.to)),
+		label: r.get(c.label), speeds: []cell{{}},
+	}
+	if c.speed != absent {
+		e.speeds[0] = speed(c.speed)
+	}
+	if c.reverse != absent {
+		e.speeds = append(e.speeds, speed(c.reverse))
+	}
+	return e
 }
 
 // tableNode takes labels that differ only in case for the same node.

@@ -125,8 +125,8 @@ func NewClient(config *rest.Config) (client.WithWatch, error) {
 
 // Stop ends every process and removes the data.
 func (c *Cluster) Stop() error {
-	for i := len(c.cleanups) - 1; i >= 0; i-- {
-		c.cleanups[i]()
+	for _, cleanup := range c.cleanups {
+		cleanup()
 	}
 	return errors.Join(c.environment.ControlPlane.Stop(), os.RemoveAll(c.Dir))
 }

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"golang.org/x/sync/errgroup"
@@ -62,6 +63,22 @@ func TestRestartChangesNoDecision(t *testing.T) {
 		} else if old == nil && r.Status.Reason != v1alpha1.ReasonInsufficientCapacity {
 			t.Errorf("%s is %s", name, r.Status.Reason)
 		}
+	}
+}
+
+func TestAnExtensionOutlastsADowntime(t *testing.T) {
+	e := Running(t)
+	e.Must(e.RemoveWebhook(t.Context()))
+	e.Links("1G", "l")
+	r, end := Ask("r", "1G", 1, "l"), time.Now().Add(4*time.Second)
+	r.Spec.EndTime = cluster.At(end)
+	e.Decide(r, v1alpha1.ReasonFits)
+	restart(e, func() {
+		e.Must(e.Patch(r, `{"spec":{"endTime":null}}`))
+		<-time.After(time.Until(end))
+	})
+	if e.Await(r, v1alpha1.ReasonResized); r.Status.Grant.EndTime != nil {
+		t.Errorf("it still ends at %s", r.Status.Grant.EndTime)
 	}
 }
 

@@ -141,8 +141,8 @@ func checkRestricted(e *Env) {
 
 func checkPermissions(e *Env) {
 	// Bind what the controller-manager would aggregate into admin.
-	roles := strings.Fields(e.Do("get clusterroles -l rbac.authorization.k8s.io/aggregate-to-admin=true,app.kubernetes.io/name=wayleave -o jsonpath={..name}"))
-	for _, role := range roles {
+	roles := strings.FieldsSeq(e.Do("get clusterroles -l rbac.authorization.k8s.io/aggregate-to-admin=true,app.kubernetes.io/name=wayleave -o jsonpath={..name}"))
+	for role := range roles {
 		e.Do("create clusterrolebinding " + role + " --user=tenant --clusterrole=" + role)
 	}
 	controller := "--as=system:serviceaccount:" + namespace + ":" + prefix + "-controller"
