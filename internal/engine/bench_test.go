@@ -134,8 +134,8 @@ func BenchmarkNetwork(b *testing.B) {
 	runtime.KeepAlive(t)
 }
 
-// Nothing leaves, so the link stays full and gains holders as small ones replace large.
-// A newcomer that happens to fit is not counted.
+// Small newcomers replace large holders, so to stay at 10,000 a narrow holder is withdrawn
+// for each one too many, which leaves the link full. Newcomers that still fit are not counted.
 func BenchmarkOneFullLink(b *testing.B) {
 	const holders, contested = 10_000, 2000
 	random := rand.New(rand.NewPCG(1, 0))
@@ -160,6 +160,11 @@ func BenchmarkOneFullLink(b *testing.B) {
 			took := time.Since(began)
 			if slowest = max(slowest, took); d.Reason != Fits {
 				total, decisions = total+took, decisions+1
+			}
+			for list := &e.links["l"].bookings[held]; len(*list) > holders; {
+				if one := (*list)[random.IntN(len(*list))]; one.bandwidth < 10*M {
+					e.Withdraw(one.id)
+				}
 			}
 		}
 	}
