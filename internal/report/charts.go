@@ -5,6 +5,7 @@ import (
 	"html/template"
 	"image/color"
 	"slices"
+	"strings"
 
 	"gonum.org/v1/plot"
 	"gonum.org/v1/plot/plotter"
@@ -117,6 +118,13 @@ func chartPolicies(c simulate.Comparison) (template.HTML, error) {
 	p.Add(bars, bound)
 	p.NominalY(names...)
 	p.X.Min, p.X.Max, p.X.Label.Text = 0, max(1, p.X.Max), "rejected cost (dashed: the lower bound)"
+	p.X.Tick.Marker = plot.TickerFunc(func(low, high float64) []plot.Tick {
+		ticks := plot.DefaultTicks{}.Ticks(low, high)
+		for i := range ticks {
+			ticks[i].Label = strings.TrimSuffix(ticks[i].Label, ".00") // costs are whole
+		}
+		return ticks
+	})
 	return render(p, 380, 170)
 }
 
