@@ -102,8 +102,10 @@ func (i *Installation) Route(ctx context.Context) error {
 
 // RemoveWebhook deletes the webhook's configuration, so that the API server bypasses it.
 func (i *Installation) RemoveWebhook(ctx context.Context) error {
-	_, err := i.Kubectl(ctx, "", "delete", "validatingwebhookconfiguration", i.Prefix+"-webhook")
-	return err
+	if _, err := i.Kubectl(ctx, "", "delete", "validatingwebhookconfiguration", i.Prefix+"-webhook"); err != nil {
+		return err
+	}
+	return Eventually(ctx, func() error { return i.probeWebhook(ctx) })
 }
 
 // CertSecret returns the name of the certificate's Secret.
@@ -171,9 +173,7 @@ func (i *Installation) forward(ctx context.Context, connection net.Conn) {
 // WaitForWebhook returns once the API server gets answers from the webhook.
 func (i *Installation) WaitForWebhook(ctx context.Context) error {
 	return Eventually(ctx, func() error {
-		probe := Reservation("default", "probe", "1k", 1, "probe")
-		probe.Spec.EndTime = At(time.Unix(1, 0))
-		switch err := i.Client.Create(ctx, probe, client.DryRunAll); {
+		switch err := i.probeWebhook(ctx); {
 		case err == nil:
 			return errors.New("the webhook is not consulted")
 		case !strings.Contains(err.Error(), "already passed"):
@@ -181,6 +181,13 @@ func (i *Installation) WaitForWebhook(ctx context.Context) error {
 		}
 		return nil
 	})
+}
+
+// probeWebhook makes a dry run that only the webhook would refuse.
+func (i *Installation) probeWebhook(ctx context.Context) error {
+	probe := Reservation("default", "probe", "1k", 1, "probe")
+	probe.Spec.EndTime = At(time.Unix(1, 0))
+	return i.Client.Create(ctx, probe, client.DryRunAll)
 }
 
 func listen(ctx context.Context) (net.Listener, error) {

@@ -1,8 +1,12 @@
 package e2e_test
 
 import (
+	"errors"
+	"strings"
 	"testing"
 	"time"
+
+	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/test/cluster"
@@ -14,6 +18,11 @@ func TestWebhook(t *testing.T) {
 	ctx := t.Context()
 	e.Links("10G", "a--b", "c--d")
 	holder := e.Decide(Ask("holder", "8G", 5, "a--b"), v1alpha1.ReasonFits)
+	// The webhook's view trails the API server by a moment, and Link status by longer.
+	awaitHolders := func(e *Env, want int32) {
+		e.AwaitLink("a--b", func(s *v1alpha1.LinkStatus) bool { return s.Holders == want })
+	}
+	awaitHolders(e, 1)
 	never := func(r *v1alpha1.PathReservation) *v1alpha1.PathReservation {
 		r.Spec.PreemptionPolicy = v1alpha1.PreemptionPolicyNever
 		return r
@@ -27,6 +36,7 @@ func TestWebhook(t *testing.T) {
 	e.Run("never, with no room", func(e *Env) {
 		e.Refused(e.Client.Create(ctx, never(Ask("r", "3G", 1, "a--b"))), "link a--b", "1G short", "Never")
 		modest := e.Decide(never(Ask("modest", "1G", 1, "a--b")), v1alpha1.ReasonFits)
+		awaitHolders(e, 2)
 		e.Refused(e.Patch(modest, `{"spec":{"bandwidth":"3G"}}`), "1G short")
 		e.Must(e.Patch(modest, `{"spec":{"bandwidth":"2G"}}`))
 		e.Delete(e.Await(modest, v1alpha1.ReasonResized))
@@ -44,13 +54,22 @@ func TestWebhook(t *testing.T) {
 		e.Refused(e.Patch(holder, `{"spec":{"cost":101}}`), "101")
 
 		e.Do("create namespace rich")
-		e.Do("annotate namespace rich wayleave.dev/max-cost=500")
+		setCap := func(limit, denial string) {
+			e.Do("annotate --overwrite namespace rich wayleave.dev/max-cost=" + limit)
+			e.Eventually(func() error {
+				err := e.Client.Create(ctx, cluster.Reservation("rich", "probe", "1G", 501, "c--d"), client.DryRunAll)
+				if err == nil || !strings.Contains(err.Error(), denial) {
+					return errors.Join(errors.New("want a denial that says "+denial), err)
+				}
+				return nil
+			})
+		}
+		setCap("500", "limit of 500")
 		rich := e.Decide(cluster.Reservation("rich", "r", "2G", 500, "c--d"), v1alpha1.ReasonFits)
-		e.Do("annotate --overwrite namespace rich wayleave.dev/max-cost=10")
+		setCap("10", "limit of 10 ")
 		e.Refused(e.Patch(rich, `{"spec":{"bandwidth":"3G"}}`), "namespace rich")
 		e.Must(e.Patch(rich, `{"metadata":{"labels":{"a":"b"}},"spec":{"bandwidth":"1G"}}`))
-		e.Do("annotate --overwrite namespace rich wayleave.dev/max-cost=lots")
-		e.Refused(e.Client.Create(ctx, cluster.Reservation("rich", "other", "1G", 1, "c--d")), `"lots"`, "whole number")
+		setCap("lots", `"lots", but must be a whole number`)
 		e.Delete(rich)
 	})
 	e.Run("status", func(e *Env) {

@@ -34,8 +34,9 @@ func TestWebhookDown(t *testing.T) {
 
 	// The controller's own writes do not need the webhook either.
 	e.StartLeader(direct(noWebhook, noElection))
-	e.Await(holders[2], v1alpha1.ReasonLinkRemoved)
-	e.Settle()
+	for _, r := range holders[2:] {
+		e.Await(r, v1alpha1.ReasonLinkRemoved)
+	}
 }
 
 func TestForgedGrantsAreRepaired(t *testing.T) {
