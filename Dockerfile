@@ -10,7 +10,9 @@ COPY cmd/wayleave-controller cmd/wayleave-controller
 COPY controllers controllers
 COPY internal internal
 COPY pkg pkg
-ARG TARGETOS TARGETARCH VERSION=dev
+ARG TARGETOS
+ARG TARGETARCH
+ARG VERSION=dev
 RUN --mount=type=cache,target=/go/pkg/mod --mount=type=cache,target=/root/.cache/go-build \
     CGO_ENABLED=0 GOOS=$TARGETOS GOARCH=$TARGETARCH \
     go build -trimpath -ldflags "-s -w -X wayleave.dev/wayleave/internal/version.Version=$VERSION" \
