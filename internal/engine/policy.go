@@ -27,9 +27,6 @@ func Policies() []Policy { return []Policy{Randomized, Cheapest, Priority, First
 
 func (p *Policy) String() string { return string(*p) }
 
-// Type names the value in a usage message.
-func (*Policy) Type() string { return "policy" }
-
 // Set parses a policy's name.
 func (p *Policy) Set(name string) error {
 	if !slices.Contains(Policies(), Policy(name)) {
