@@ -116,7 +116,7 @@ func (d *decider) update(e *entry, version *v1alpha1.PathReservation) {
 			d.takeBack()
 		}
 		d.record.store(e, version)
-		if e.owed != nil && e.owed.voiding {
+		if e.owed != nil && e.owed.voiding() {
 			d.drop(e) // there is nothing left to void
 		}
 		if edited {

@@ -30,13 +30,14 @@ type owed struct {
 	status v1alpha1.PathReservationStatus
 	// news is false if the status records no new decision, only the passing of time.
 	news bool
-	// voiding is set if the write serves only to move the object's version on.
-	voiding bool
 	// sent is set once this very status has been sent.
 	sent bool
 	// cost is the cost with which the reservation was decided.
 	cost ledger.Cost
 }
+
+// voiding reports whether the write serves only to move the object's version on.
+func (o *owed) voiding() bool { return o.status.Fence != "" }
 
 // attempt is the history of the writes against one version of an object. All of them are
 // conditional on that version, so any newer one settles them: at most one took effect.

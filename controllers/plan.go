@@ -83,10 +83,7 @@ func (d *decider) decide(e *entry) {
 	for _, victim := range decision.Victims {
 		d.owe(victim)
 	}
-	status := decided(*e.status(), decision.Verdict, e.stored.Generation, d.now())
-	if d.amend(e, status) {
-		e.owed.news, e.owed.cost = true, decision.Cost
-	}
+	d.oweFor(e, decision.Verdict, e.stored.Generation)
 }
 
 // owe records a verdict that a reservation did not ask for.
@@ -96,6 +93,11 @@ func (d *decider) owe(verdict engine.Verdict) {
 	if verdict.Phase == engine.Admitted { // an edit may still be awaiting its own verdict
 		generation = e.status().ObservedGeneration
 	}
+	d.oweFor(e, verdict, generation)
+}
+
+// oweFor records a verdict on one generation of an entry's spec.
+func (d *decider) oweFor(e *entry, verdict engine.Verdict, generation int64) {
 	status := decided(*e.status(), verdict, generation, d.now())
 	if by := d.entries[types.UID(verdict.PreemptedBy)]; by != nil {
 		status.PreemptedBy = &v1alpha1.Preemptor{
@@ -131,7 +133,6 @@ func (d *decider) void(e *entry) {
 	status := e.stored.Status
 	status.Fence = e.stored.ResourceVersion
 	d.post(e, status)
-	e.owed.voiding = true
 }
 
 func (d *decider) post(e *entry, status v1alpha1.PathReservationStatus) {
@@ -139,7 +140,7 @@ func (d *decider) post(e *entry, status v1alpha1.PathReservationStatus) {
 		e.owed = &owed{}
 		d.outbox = append(d.outbox, e)
 	}
-	e.owed.status, e.owed.voiding, e.owed.sent = status, false, false
+	e.owed.status, e.owed.sent = status, false
 }
 
 // drop takes an entry out of the outbox.

@@ -26,7 +26,7 @@ const (
 // fits in the record, where it is then claimed: a victim that is still stored as Admitted
 // holds back the one who displaced it, and nobody else.
 func (d *decider) nextWave(now time.Time) []*entry {
-	room := mostInDoubt - len(d.inDoubt())
+	room := mostInDoubt - d.countInDoubt()
 	var giving, taking []*entry
 	for _, e := range d.outbox {
 		if e.attempt.retryAt.After(now) || !e.attempt.inDoubt && room <= 0 {
@@ -50,8 +50,13 @@ func (d *decider) nextWave(now time.Time) []*entry {
 	return wave
 }
 
-func (d *decider) inDoubt() []*entry {
-	return slices.DeleteFunc(slices.Clone(d.outbox), func(e *entry) bool { return !e.attempt.inDoubt })
+func (d *decider) countInDoubt() (count int) {
+	for _, e := range d.outbox {
+		if e.attempt.inDoubt {
+			count++
+		}
+	}
+	return count
 }
 
 // write sends a wave, and returns an error only if the term is over.
