@@ -30,7 +30,7 @@ linters:
         no-kubernetes:
           files:
             - "**/pkg/**"
-            - "**/internal/{agenda,bound,engine,ledger,minheap,timeline}/**"
+            - "**/internal/{container,engine,ledger,plugin/bound}/**"
           deny:
             - {pkg: k8s.io, desc: the algorithms know nothing of Kubernetes}
             - {pkg: sigs.k8s.io, desc: the algorithms know nothing of Kubernetes}

@@ -59,7 +59,7 @@ generate: ## Regenerate deep copies, CRDs, RBAC and webhooks, and the chart's co
 	@rm -rf charts/wayleave/generated
 	$(call tool,controller-gen) object crd paths=./api/... output:crd:dir=config/crd/bases
 	$(call tool,controller-gen) rbac:roleName=controller webhook output:rbac:dir=config/rbac output:webhook:dir=config/webhook \
-		'paths={./admission,./controllers,./cmd/wayleave-controller,./internal/certs}'
+		'paths={./admission,./controllers/...,./cmd/wayleave-controller,./internal/certs}'
 	@mkdir charts/wayleave/generated
 	cp config/crd/bases/*.yaml config/rbac/role.yaml config/rbac/user_roles.yaml config/webhook/manifests.yaml charts/wayleave/generated
 

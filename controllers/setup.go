@@ -10,24 +10,21 @@ package controllers
 
 import (
 	"context"
-	"fmt"
 	"time"
 
-	"k8s.io/client-go/metadata"
-	"k8s.io/utils/clock"
 	ctrl "sigs.k8s.io/controller-runtime"
-	"sigs.k8s.io/controller-runtime/pkg/metrics"
 
-	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/controllers/decider"
+	"wayleave.dev/wayleave/controllers/events"
+	"wayleave.dev/wayleave/controllers/internal/pace"
+	"wayleave.dev/wayleave/controllers/internal/statuses"
+	"wayleave.dev/wayleave/controllers/linkstatus"
+	"wayleave.dev/wayleave/controllers/sweeper"
 	"wayleave.dev/wayleave/internal/engine"
 )
 
-// name is the controller's name as a field manager and as a source of events.
-const name = "wayleave"
-
 // +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations,verbs=list;watch
 // +kubebuilder:rbac:groups=wayleave.dev,resources=links/status;pathreservations/status,verbs=update
-// +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create
 
 // Options configures the controllers.
 type Options struct {
@@ -41,56 +38,24 @@ type Options struct {
 
 // Setup adds the controllers to a manager whose cache uses CacheOptions.
 func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
-	// Asking for the informers now starts them on a standby too, so that it takes over warm.
-	links, err := mgr.GetCache().GetInformer(ctx, &v1alpha1.Link{})
-	if err != nil {
-		return fmt.Errorf("watching Links (are the CRDs installed?): %w", err)
-	}
-	reservations, err := mgr.GetCache().GetInformer(ctx, &v1alpha1.PathReservation{})
-	if err != nil {
-		return fmt.Errorf("watching PathReservations (are the CRDs installed?): %w", err)
-	}
-	api, err := metadata.NewForConfigAndClient(mgr.GetConfig(), mgr.GetHTTPClient())
+	api, err := statuses.NewClient(mgr)
 	if err != nil {
 		return err
 	}
-
-	statuses, err := newStatusClient(mgr)
-	if err != nil {
+	activity, board := &pace.Activity{}, linkstatus.NewBoard()
+	queue := events.NewQueue(mgr.GetLogger().WithName("events"), mgr.GetClient(), activity.NewPacer())
+	if err := decider.Setup(ctx, mgr, decider.Options{
+		Engine: options.Engine, Namespace: options.Namespace, Statuses: api, Board: board, Events: queue, Activity: activity,
+	}); err != nil {
 		return err
 	}
-
-	wallClock := clock.RealClock{}
-	activity := &activity{clock: wallClock}
-	board := newUsageBoard()
-	events := newEventQueue(mgr.GetLogger().WithName("events"), mgr.GetClient(), activity.newPacer())
-	d := &decider{
-		log:          mgr.GetLogger().WithName("decider"),
-		clock:        wallClock,
-		config:       options.Engine,
-		api:          statuses,
-		fence:        newFence(mgr.GetAPIReader(), mgr.GetClient(), options.Namespace),
-		linkFeed:     newFeed[*v1alpha1.Link](links, api.Resource(linkResource)),
-		feed:         newFeed[*v1alpha1.PathReservation](reservations, api.Resource(reservationResource)),
-		board:        board,
-		events:       events,
-		activity:     activity,
-		measurements: newMeasurements(metrics.Registry),
-	}
-	if err := metrics.Registry.Register(linkCollector{board}); err != nil {
-		return err
-	}
-	if err := mgr.Add(d); err != nil {
-		return err
-	}
-	if err := mgr.Add(events); err != nil {
+	if err := mgr.Add(queue); err != nil {
 		return err
 	}
 	if options.DeleteFinishedAfter > 0 {
-		sweeper := &sweeper{client: mgr.GetClient(), clock: wallClock, after: options.DeleteFinishedAfter, pacer: activity.newPacer()}
-		if err := sweeper.setup(mgr); err != nil {
+		if err := sweeper.Setup(mgr, options.DeleteFinishedAfter, activity.NewPacer()); err != nil {
 			return err
 		}
 	}
-	return (&linkReporter{cache: mgr.GetClient(), api: d.api, board: board, pacer: activity.newPacer()}).setup(mgr)
+	return linkstatus.Setup(mgr, api, board, activity.NewPacer())
 }

@@ -10,7 +10,7 @@ import (
 	_ "k8s.io/client-go/plugin/pkg/client/auth" // the same ways to log in as kubectl
 	ctrllog "sigs.k8s.io/controller-runtime/pkg/log"
 
-	"wayleave.dev/wayleave/internal/cli"
+	"wayleave.dev/wayleave/internal/plugin/cli"
 )
 
 func main() {

@@ -10,9 +10,9 @@ import (
 	"gonum.org/v1/gonum/stat"
 
 	"wayleave.dev/wayleave/internal/engine"
-	"wayleave.dev/wayleave/internal/generate"
 	"wayleave.dev/wayleave/internal/ledger"
-	"wayleave.dev/wayleave/internal/simulate"
+	"wayleave.dev/wayleave/internal/plugin/generate"
+	"wayleave.dev/wayleave/internal/plugin/simulate"
 )
 
 var config = engine.Config{Policy: engine.Randomized, Seed: 1, RejectedMemory: engine.DefaultRejectedMemory}

@@ -17,7 +17,7 @@ import (
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
-	"wayleave.dev/wayleave/internal/generate"
+	"wayleave.dev/wayleave/internal/plugin/generate"
 	"wayleave.dev/wayleave/test/cluster"
 )
 

@@ -7,8 +7,8 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"pgregory.net/rapid"
 
-	"wayleave.dev/wayleave/internal/bruteforce"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/test/bruteforce"
 )
 
 // replay returns the decisions on an instance, and what they reject. Requests arrive at

@@ -5,8 +5,8 @@ import (
 	"math"
 	"slices"
 
+	"wayleave.dev/wayleave/internal/container/minheap"
 	"wayleave.dev/wayleave/internal/ledger"
-	"wayleave.dev/wayleave/internal/minheap"
 )
 
 // shortlist is how many of the most promising candidates are each tried as a first victim.

@@ -10,7 +10,7 @@ import (
 	"slices"
 	"time"
 
-	"wayleave.dev/wayleave/internal/agenda"
+	"wayleave.dev/wayleave/internal/container/agenda"
 	"wayleave.dev/wayleave/internal/ledger"
 )
 

@@ -3,8 +3,8 @@ package engine
 import (
 	"math"
 
+	"wayleave.dev/wayleave/internal/container/minheap"
 	"wayleave.dev/wayleave/internal/ledger"
-	"wayleave.dev/wayleave/internal/minheap"
 )
 
 // These constants turn prices, which describe the demand seen so far, into an estimate of

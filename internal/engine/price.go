@@ -1,8 +1,8 @@
 package engine
 
 import (
+	"wayleave.dev/wayleave/internal/container/minheap"
 	"wayleave.dev/wayleave/internal/ledger"
-	"wayleave.dev/wayleave/internal/minheap"
 )
 
 const (

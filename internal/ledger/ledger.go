@@ -9,7 +9,7 @@ import (
 	"cmp"
 	"slices"
 
-	"wayleave.dev/wayleave/internal/timeline"
+	"wayleave.dev/wayleave/internal/container/timeline"
 )
 
 // LinkSpec describes a link. From and To are both empty for a plain pipe.

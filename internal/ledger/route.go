@@ -5,7 +5,7 @@ import (
 	"math"
 	"slices"
 
-	"wayleave.dev/wayleave/internal/minheap"
+	"wayleave.dev/wayleave/internal/container/minheap"
 )
 
 // MaxHops is the most links that a path can have.

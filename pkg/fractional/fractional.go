@@ -15,7 +15,7 @@ import (
 	"math"
 	"slices"
 
-	"wayleave.dev/wayleave/internal/timeline"
+	"wayleave.dev/wayleave/internal/container/timeline"
 )
 
 // ErrInvalid is wrapped by every error that describes a bad argument.

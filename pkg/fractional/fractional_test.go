@@ -8,7 +8,7 @@ import (
 
 	"pgregory.net/rapid"
 
-	"wayleave.dev/wayleave/internal/bruteforce"
+	"wayleave.dev/wayleave/test/bruteforce"
 )
 
 // run feeds an instance to a new algorithm. With no departures, IDs are positions.

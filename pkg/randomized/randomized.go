@@ -14,7 +14,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"wayleave.dev/wayleave/internal/timeline"
+	"wayleave.dev/wayleave/internal/container/timeline"
 	"wayleave.dev/wayleave/pkg/fractional"
 )
 

@@ -8,8 +8,8 @@ import (
 
 	"pgregory.net/rapid"
 
-	"wayleave.dev/wayleave/internal/bruteforce"
 	"wayleave.dev/wayleave/pkg/fractional"
+	"wayleave.dev/wayleave/test/bruteforce"
 )
 
 // run returns the rejected cost, and checks every decision on the way.

@@ -1,0 +1,137 @@
+package cli
+
+import (
+	"context"
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/plugin/forecast"
+)
+
+// explanation is the JSON output of explain.
+type explanation struct {
+	Reservation string               `json:"reservation"`
+	Phase       v1alpha1.Phase       `json:"phase"`
+	Reason      v1alpha1.Reason      `json:"reason,omitempty"`
+	Message     string               `json:"message,omitempty"`
+	Grant       *v1alpha1.Grant      `json:"grant,omitempty"`
+	Bottleneck  *v1alpha1.Bottleneck `json:"bottleneck,omitempty"`
+	PreemptedBy *v1alpha1.Preemptor  `json:"preemptedBy,omitempty"`
+	Details     []string             `json:"details,omitempty"`
+	Remedies    []string             `json:"remedies,omitempty"`
+	NotVisible  []string             `json:"notVisible,omitempty"`
+}
+
+func (a *app) explainCommand() *cobra.Command {
+	var allNamespaces bool
+	var policy engine.Policy
+	var output format
+	command := &cobra.Command{
+		Use:               "explain NAME",
+		Short:             "Say why a reservation stands where it does, and what would get it in",
+		Long:              "Needs only permission to get the reservation. It uses whatever else you may read, and says what it could not.",
+		Example:           "  kubectl wayleave explain nightly-backup",
+		Args:              cobra.ExactArgs(1),
+		ValidArgsFunction: a.fromCluster(reservationNames),
+		RunE: func(command *cobra.Command, args []string) error {
+			c, err := a.connect()
+			if err != nil {
+				return err
+			}
+			r, err := c.find(command.Context(), args[0], allNamespaces)
+			if err != nil {
+				return err
+			}
+			e, err := c.explain(command.Context(), r, policy)
+			if err != nil {
+				return err
+			}
+			if output.structured() {
+				return printValue(a.Out, output, e)
+			}
+			fmt.Fprintln(a.Out, a.headline(e.Reservation, e.Phase, e.Reason, e.Message))
+			a.printList("Details:", e.Details)
+			a.printList("What would get it in:", e.Remedies)
+			a.printList("Not visible to you:", e.NotVisible)
+			return nil
+		},
+	}
+	command.Flags().BoolVarP(&allNamespaces, "all-namespaces", "A", false, "look for the name in every namespace")
+	policyFlag(command, &policy, "the controller's policy, for the advice on cost")
+	outputFlag(command, &output, formatText, formatJSON, formatYAML)
+	return command
+}
+
+func (c *cluster) find(ctx context.Context, name string, allNamespaces bool) (*v1alpha1.PathReservation, error) {
+	if !allNamespaces {
+		r := &v1alpha1.PathReservation{}
+		return r, c.Get(ctx, client.ObjectKey{Namespace: c.namespace, Name: name}, r)
+	}
+	found, err := c.reservations(ctx, client.MatchingFields{"metadata.name": name})
+	switch {
+	case err != nil:
+		return nil, err
+	case len(found) == 0:
+		return nil, fmt.Errorf("no namespace has a reservation %q", name)
+	case len(found) > 1:
+		return nil, fmt.Errorf("%d namespaces have a reservation %q, among them %s and %s; choose one with -n",
+			len(found), name, found[0].Namespace, found[1].Namespace)
+	}
+	return &found[0], nil
+}
+
+func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, policy engine.Policy) (explanation, error) {
+	status := &r.Status
+	e := explanation{
+		Reservation: r.Namespace + "/" + r.Name, Phase: status.Phase, Reason: status.Reason, Message: status.Message,
+		Grant: status.Grant, Bottleneck: status.Bottleneck, PreemptedBy: status.PreemptedBy,
+	}
+	snapshot, unseen, err := c.snapshot(ctx, policy)
+	if err != nil {
+		return e, err
+	}
+	e.NotVisible, e.Remedies = unseen, forecast.Remedies(r, snapshot)
+
+	if grant, ok := convert.Grant(status); ok {
+		e.Details = append(e.Details, fmt.Sprintf("It holds %s %s, on %s.", grant.Bandwidth, grant.Window, strings.Join(convert.Path[string](grant.Path), ", ")))
+	}
+	if short := status.Bottleneck; short != nil {
+		detail := fmt.Sprintf("The bottleneck was link %s, which lacked %s at %s.", short.Link, convert.Bandwidth(short.Shortfall), ledger.InstantOf(short.Time.Time))
+		if snapshot != nil {
+			if link := snapshot.Ledger().Link(ledger.LinkName(short.Link)); link != nil {
+				detail += fmt.Sprintf(" It now has %s of %s reserved.", link.ReservedAt(snapshot.Now), link.Capacity)
+			}
+		}
+		e.Details = append(e.Details, detail)
+	}
+	if by := status.PreemptedBy; by != nil {
+		detail := fmt.Sprintf("It was displaced by %s/%s, at a cost of %d.", by.Namespace, by.Name, by.Cost)
+		var preemptor v1alpha1.PathReservation
+		switch err := c.Get(ctx, client.ObjectKey{Namespace: by.Namespace, Name: by.Name}, &preemptor); {
+		case apierrors.IsForbidden(err):
+			e.NotVisible = append(e.NotVisible, "what has since become of "+by.Namespace+"/"+by.Name)
+		case client.IgnoreNotFound(err) != nil:
+			return e, err
+		case preemptor.UID != by.UID:
+			detail += " That reservation has since been deleted."
+		default:
+			detail += fmt.Sprintf(" That reservation is now %s.", preemptor.Status.Phase)
+		}
+		e.Details = append(e.Details, detail)
+	}
+	return e, nil
+}
+
+func (a *app) printList(title string, items []string) {
+	if len(items) > 0 {
+		fmt.Fprintf(a.Out, "\n%s\n  - %s\n", title, strings.Join(items, "\n  - "))
+	}
+}

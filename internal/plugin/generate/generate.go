@@ -1,0 +1,109 @@
+// Package generate makes seeded networks and traffic, for trying policies and for
+// reproducing the documented figures.
+package generate
+
+import (
+	"errors"
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"time"
+
+	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/plugin/simulate"
+)
+
+// Kind is a shape of traffic.
+type Kind string
+
+// The kinds of traffic.
+const (
+	// Fill reservations arrive and stay, until first-come refuses 15% of them.
+	Fill Kind = "fill"
+	// Churn reservations end, and first-come refuses 8% of them.
+	Churn Kind = "churn"
+	// Hard traffic is built to trap a greedy rule.
+	Hard Kind = "hard"
+)
+
+// Kinds returns every kind.
+func Kinds() []Kind { return []Kind{Fill, Churn, Hard} }
+
+// Costs is a distribution of costs.
+type Costs string
+
+// The distributions of costs.
+const (
+	// Unit costs are all 1.
+	Unit Costs = "unit"
+	// Tiers are 1, 3 or 10.
+	Tiers Costs = "tiers"
+	// Spread costs are log-normal around 10.
+	Spread Costs = "spread"
+)
+
+// AllCosts returns every distribution of costs.
+func AllCosts() []Costs { return []Costs{Spread, Tiers, Unit} }
+
+// Limits of Options.
+const (
+	MaxNodes        = 5000
+	MaxReservations = 200_000
+)
+
+// Options describes what to generate. Hard traffic reads only Seed and Reservations.
+type Options struct {
+	Kind         Kind
+	Seed         uint64
+	Nodes        int
+	Reservations int
+	Costs        Costs
+	// EqualSizes gives every reservation the same bandwidth.
+	EqualSizes bool
+	// Routed names the ends of each reservation in place of its shortest path. The traffic
+	// is otherwise the same.
+	Routed bool
+	// BookAhead gives half of a churn's reservations a later start.
+	BookAhead bool
+}
+
+// Epoch is when the first reservation arrives. It lies ahead so that generated traffic can
+// also be applied to a cluster.
+var Epoch = ledger.InstantOf(time.Date(2040, time.January, 1, 0, 0, 0, 0, time.UTC))
+
+// Scenario returns the same scenario for the same options.
+func Scenario(o Options) (*simulate.Scenario, error) {
+	switch {
+	case !slices.Contains(Kinds(), o.Kind):
+		return nil, fmt.Errorf("unknown kind %q: choose one of %v", o.Kind, Kinds())
+	case !slices.Contains(AllCosts(), o.Costs):
+		return nil, fmt.Errorf("unknown costs %q: choose one of %v", o.Costs, AllCosts())
+	case o.Nodes < 2 || o.Nodes > MaxNodes:
+		return nil, fmt.Errorf("nodes must be from 2 to %d, not %d", MaxNodes, o.Nodes)
+	case o.Reservations < 1 || o.Reservations > MaxReservations:
+		return nil, fmt.Errorf("reservations must be from 1 to %d, not %d", MaxReservations, o.Reservations)
+	case o.BookAhead && o.Kind != Churn:
+		return nil, errors.New("only churn traffic can be booked ahead")
+	case o.Routed && o.Kind == Hard:
+		return nil, errors.New("hard traffic has one route for each reservation, and cannot be routed")
+	}
+	random := rand.New(rand.NewPCG(o.Seed, 0))
+	if o.Kind == Hard {
+		return hard(random, o.Reservations), nil
+	}
+	return gravity(random, o), nil
+}
+
+func addArrival(s *simulate.Scenario, at ledger.Instant, ask ledger.Ask) {
+	name := fmt.Sprintf("default/r%05d", len(s.Events))
+	s.Events = append(s.Events, simulate.Event{
+		Kind: simulate.Arrival, At: at, Request: engine.Request{ID: engine.ID(name), Name: name, Ask: ask},
+	})
+}
+
+func nodeName(i int) ledger.NodeName { return ledger.NodeName(fmt.Sprintf("n%d", i)) }
+
+func linkBetween(from, to ledger.NodeName, capacity ledger.Bandwidth) ledger.LinkSpec {
+	return ledger.LinkSpec{Name: ledger.LinkName(from + "--" + to), From: from, To: to, Capacity: capacity}
+}

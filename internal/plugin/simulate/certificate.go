@@ -1,0 +1,72 @@
+package simulate
+
+import (
+	"slices"
+
+	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/plugin/bound"
+)
+
+// LowerBound returns a cost that no policy can get below on the scenario, even one that
+// knows the future.
+//
+// Wherever the scenario is more than fixed paths on fixed links, the bound is taken on an
+// easier problem, which keeps it valid and makes it weaker: a link has the most capacity
+// that it ever has, an edited reservation is left out, and a routed one needs only the
+// links that it cannot avoid.
+func LowerBound(s *Scenario) ledger.Cost {
+	network := ledger.New()
+	for _, link := range s.Links {
+		network.SetLink(link)
+	}
+	changing := false
+	edited := map[engine.ID]bool{}
+	for _, event := range s.Events {
+		if event.Kind == Edit {
+			edited[event.Request.ID] = true
+		}
+		changing = changing || event.Kind == LinkChange
+		if event.Kind == LinkChange && event.Link.Capacity > network.Link(event.Link.Name).Capacity {
+			network.SetLink(event.Link)
+		}
+	}
+
+	var forced ledger.Cost
+	var demands []bound.Demand
+	unavoidable := map[[2]ledger.NodeName][]ledger.LinkName{}
+	for _, event := range s.Events {
+		// Where links go down and up, a routed reservation may wait out part of its window.
+		if event.Kind != Arrival || edited[event.Request.ID] || changing && event.Request.Routed() {
+			continue
+		}
+		ask := event.Request.Ask
+		obstacle := event.CostCap.Check(ask.Cost)
+		if obstacle == nil {
+			obstacle = network.Check(ask, event.At)
+		}
+		if obstacle != nil {
+			if !obstacle.Temporary() {
+				forced += ask.Cost
+			}
+			continue
+		}
+		if ask.Routed() {
+			ends := [2]ledger.NodeName{ask.From, ask.To}
+			if _, known := unavoidable[ends]; !known {
+				unavoidable[ends] = unavoidableLinks(network, ask.From, ask.To)
+			}
+			ask.Path = unavoidable[ends]
+		}
+		grant := ledger.Grant{Path: ask.Path, Bandwidth: ask.Bandwidth, Window: ask.Window.From(event.At)}
+		demands = append(demands, bound.Demand{Grant: grant, Cost: ask.Cost})
+	}
+	return forced + bound.RejectedCost(network, demands)
+}
+
+func unavoidableLinks(network *ledger.Ledger, from, to ledger.NodeName) []ledger.LinkName {
+	around := func(avoided ledger.LinkName) []ledger.LinkName {
+		return network.Route(from, to, func(l *ledger.Link) (float64, bool) { return 1, l.Name != avoided })
+	}
+	return slices.DeleteFunc(around(""), func(name ledger.LinkName) bool { return around(name) != nil })
+}

@@ -1,0 +1,102 @@
+// Package simulate replays manifests through the engine, with no cluster.
+package simulate
+
+import (
+	"cmp"
+	"slices"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/plugin/manifest"
+)
+
+// Scenario is a network and what happens to it.
+type Scenario struct {
+	// Links exist from the beginning.
+	Links []ledger.LinkSpec
+	// Events are in order of time.
+	Events []Event
+}
+
+// Kind says what an event is. The values appear in machine-readable output.
+type Kind string
+
+// The kinds of event.
+const (
+	Arrival    Kind = "arrival"
+	Edit       Kind = "edit"
+	LinkChange Kind = "link-change"
+	// Retry is a waiting reservation's next try. It is never part of a Scenario.
+	Retry Kind = "retry"
+)
+
+// Event is one thing that a user does.
+type Event struct {
+	Kind Kind
+	At   ledger.Instant
+	// Request and CostCap belong to an arrival or an edit.
+	Request engine.Request
+	CostCap ledger.CostCap
+	// Link and Forced belong to a link change. Forced lets it shrink below the grants.
+	Link   ledger.LinkSpec
+	Forced bool
+}
+
+// NewScenario orders manifests in time. Reservations with no creationTimestamp arrive in
+// the order read, after the last that has one, or at now if none has. MaxCost is the cap
+// for namespaces without their own, or zero.
+func NewScenario(objects *manifest.Objects, now ledger.Instant, maxCost ledger.Cost) (*Scenario, error) {
+	var s Scenario
+	for _, link := range objects.Links {
+		if at, isEdit := editedAt(link); isEdit {
+			s.Events = append(s.Events, Event{Kind: LinkChange, At: at, Link: convert.LinkSpec(link), Forced: convert.AllowsPreemption(link)})
+		} else {
+			s.Links = append(s.Links, convert.LinkSpec(link))
+		}
+	}
+
+	var undated []Event
+	var created []ledger.Instant
+	firstEdit := ledger.Forever
+	for _, r := range objects.Reservations {
+		costCap, err := convert.CostCap(r.Namespace, objects.NamespaceAnnotations[r.Namespace], maxCost)
+		if err != nil {
+			return nil, err
+		}
+		event := Event{Kind: Arrival, Request: convert.Request(r), CostCap: costCap}
+		event.Request.ID = engine.ID(event.Request.Name)
+		switch at, isEdit := editedAt(r); {
+		case isEdit:
+			event.Kind, event.At = Edit, at
+			firstEdit = min(firstEdit, at)
+		case r.CreationTimestamp.IsZero():
+			undated = append(undated, event)
+			continue
+		default:
+			event.At = ledger.InstantOf(r.CreationTimestamp.Time)
+			created = append(created, event.At)
+		}
+		s.Events = append(s.Events, event)
+	}
+	if len(created) > 0 {
+		now = slices.Max(created)
+	}
+	for _, event := range undated {
+		event.At = min(now, firstEdit) // nothing is edited before it exists
+		s.Events = append(s.Events, event)
+	}
+
+	rank := map[Kind]int{Arrival: 0, Edit: 1, LinkChange: 1}
+	slices.SortStableFunc(s.Events, func(a, b Event) int {
+		return cmp.Or(cmp.Compare(a.At, b.At), cmp.Compare(rank[a.Kind], rank[b.Kind]))
+	})
+	return &s, nil
+}
+
+func editedAt(object metav1.Object) (ledger.Instant, bool) {
+	at, isEdit, _ := manifest.EditedAt(object) // loading has refused a bad time
+	return ledger.InstantOf(at), isEdit
+}
