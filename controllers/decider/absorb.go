@@ -133,7 +133,7 @@ func sameDecision(a, b *v1alpha1.PathReservationStatus) bool {
 func (d *decider) restore(e *entry) {
 	delete(d.waiting, e)
 	delete(d.malformed, e)
-	if err := convert.Restore(d.engine, e.stored); err != nil {
+	if err := convert.Adopt(d.engine, e.stored); err != nil {
 		d.malformed[e] = struct{}{}
 	}
 	d.setAlarm(e)

@@ -148,9 +148,9 @@ func FinishedAt(r *v1alpha1.PathReservation) metav1.Time {
 	return r.CreationTimestamp
 }
 
-// Restore tells an engine what was decided earlier about a reservation, in place of
+// Adopt tells an engine what was decided earlier about a reservation, in place of
 // whatever it knew of it.
-func Restore(e *engine.Engine, r *v1alpha1.PathReservation) error {
+func Adopt(e *engine.Engine, r *v1alpha1.PathReservation) error {
 	switch status := &r.Status; {
 	case status.Phase == v1alpha1.PhaseAdmitted:
 		grant, ok := Grant(status)
@@ -160,7 +160,7 @@ func Restore(e *engine.Engine, r *v1alpha1.PathReservation) error {
 		}
 		request := Request(r)
 		request.Cost = ledger.Cost(status.Grant.Cost)
-		return e.Restore(request, grant)
+		return e.Adopt(request, grant)
 	case status.Phase == v1alpha1.PhaseRejected && status.Bottleneck != nil:
 		request := Request(r)
 		request.Window = request.Window.From(ledger.InstantOf(r.CreationTimestamp.Time))
@@ -168,7 +168,7 @@ func Restore(e *engine.Engine, r *v1alpha1.PathReservation) error {
 		if request.Routed() { // the rest of its route is not recorded
 			path = []ledger.LinkName{ledger.LinkName(status.Bottleneck.Link)}
 		}
-		e.RestoreRejected(request, path, ledger.InstantOf(FinishedAt(r).Time))
+		e.AdoptRejected(request, path, ledger.InstantOf(FinishedAt(r).Time))
 	default:
 		e.Withdraw(engine.ID(r.UID))
 	}

@@ -41,9 +41,9 @@ type booking struct {
 	// marked is set once the paper's run has rejected the booking.
 	marked bool
 	// onCredit is set if it was refused although it was not marked.
-	onCredit bool
-	paperID  fractional.ID
-	arrival  uint64
+	onCredit  bool
+	paperID   fractional.ID
+	seniority uint64
 
 	id       ID
 	name     string
@@ -88,7 +88,7 @@ func (e *Engine) draft(r Request, path []ledger.LinkName) *booking {
 	b := &booking{
 		id: r.ID, name: r.Name, from: r.From, to: r.To,
 		window: r.Window, bandwidth: r.Bandwidth, cost: r.Cost, freeOnly: r.FreeOnly, committed: r.Committed,
-		links: make([]*link, len(path)), state: undecided, ahead: r.Window.Start > e.now, arrival: e.arrivals,
+		links: make([]*link, len(path)), state: undecided, ahead: r.Window.Start > e.now, seniority: e.arrivals,
 	}
 	for i, name := range path {
 		b.links[i] = e.link(name)
@@ -163,7 +163,7 @@ func (e *Engine) release(b *booking) {
 func (e *Engine) rebook(old *booking, r Request, path []ledger.LinkName) (*booking, *ledger.Grant) {
 	e.forget(old)
 	b := e.enter(r, path)
-	b.arrival = old.arrival
+	b.seniority = old.seniority
 	return b, e.admit(b)
 }
 

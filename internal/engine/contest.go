@@ -191,7 +191,7 @@ func (c *contest) cheapestFirst() []*booking {
 	return c.bookings(set)
 }
 
-// putBack drops from a set that closes every gap whoever is not needed, most worth first.
+// putBack takes out of a set that closes every gap whoever is not needed, most worth first.
 func (c *contest) putBack(set []int) ([]int, float64) {
 	slices.SortStableFunc(set, func(i, j int) int { return cmp.Compare(c.candidates[j].worth, c.candidates[i].worth) })
 	total := 0.0
@@ -218,7 +218,7 @@ func (c *contest) ratio(i int) float64 {
 			}
 		}
 	}
-	return candidate.worth * (1 + 1e-6/(1e3+float64(candidate.booking.arrival))) / closes
+	return candidate.worth * (1 + 1e-6/(1e3+float64(candidate.booking.seniority))) / closes
 }
 
 // take counts a candidate among the victims, or with a sign of -1 no longer.

@@ -35,7 +35,7 @@ func (e *Engine) Edit(r Request) (Decision, bool) {
 	if !old.freeOnly && e.config.Policy != Paper && e.ledger.CheckCapacity(path, r.Bandwidth, e.now) == nil {
 		e.forget(old)
 		challenger = e.enter(r, path)
-		challenger.arrival = old.arrival
+		challenger.seniority = old.seniority
 		ruling = e.rule(challenger, e.openContest(shortfalls))
 	}
 	if ruling.preempt {

@@ -115,9 +115,9 @@ func (e *Engine) Withdraw(id ID) {
 // ErrMalformedGrant is returned for a grant that no engine can have made.
 var ErrMalformedGrant = errors.New("its grant is empty, names a link twice, or is too large to add to the others")
 
-// Restore puts back a grant that was decided earlier, whether or not it still fits, in
+// Adopt takes as given a grant that was decided earlier, whether or not it still fits, in
 // place of whatever the engine knows under its ID. Call Repair before deciding anything more.
-func (e *Engine) Restore(r Request, grant ledger.Grant) error {
+func (e *Engine) Adopt(r Request, grant ledger.Grant) error {
 	e.Withdraw(r.ID)
 	for i, name := range grant.Path {
 		if slices.Contains(grant.Path[:i], name) {
@@ -136,9 +136,9 @@ func (e *Engine) Restore(r Request, grant ledger.Grant) error {
 	return nil
 }
 
-// RestoreRejected counts towards prices the demand that was rejected on path at some
+// AdoptRejected counts towards prices the demand that was rejected on path at some
 // earlier time, unless it has stopped mattering since.
-func (e *Engine) RestoreRejected(r Request, path []ledger.LinkName, at ledger.Instant) {
+func (e *Engine) AdoptRejected(r Request, path []ledger.LinkName, at ledger.Instant) {
 	e.Withdraw(r.ID)
 	until := e.rememberedUntil(r.Window, at)
 	if until <= e.now || r.Window.Empty() || e.ledger.CheckPath(path) != nil || e.ledger.CheckCapacity(path, r.Bandwidth, at) != nil {
@@ -174,8 +174,8 @@ func (e *Engine) link(name ledger.LinkName) *link {
 	return l
 }
 
-// dropLink forgets a link that no longer exists and has no holders, with the demand for it.
-func (e *Engine) dropLink(l *link) {
+// forgetLink discards a link that no longer exists and has no holders, with the demand for it.
+func (e *Engine) forgetLink(l *link) {
 	for _, state := range []state{rejected, faded} {
 		for _, b := range slices.Clone(l.bookings[state]) {
 			e.forget(b)

@@ -195,7 +195,7 @@ func TestForgedGrantsCannotOverflow(t *testing.T) {
 	kept := 0
 	for i := range 10_000 {
 		r := ask(ID(fmt.Sprint(i)), ledger.MaxBandwidth, 1, "l")
-		if err := e.Restore(r, ledger.Grant{Path: r.Path, Bandwidth: r.Bandwidth, Window: r.Window}); err == nil {
+		if err := e.Adopt(r, ledger.Grant{Path: r.Path, Bandwidth: r.Bandwidth, Window: r.Window}); err == nil {
 			kept++
 		} else if !errors.Is(err, ErrMalformedGrant) {
 			t.Fatal(err)

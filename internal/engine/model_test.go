@@ -172,8 +172,8 @@ func (m *model) restart(t *rapid.T) {
 	}
 	for _, id := range slices.Sorted(maps.Keys(m.requests)) {
 		if grant, held := m.grants[id]; !held {
-			m.engine.RestoreRejected(m.requests[id], []ledger.LinkName{"a-b"}, m.now)
-		} else if err := m.engine.Restore(m.requests[id], grant); err != nil {
+			m.engine.AdoptRejected(m.requests[id], []ledger.LinkName{"a-b"}, m.now)
+		} else if err := m.engine.Adopt(m.requests[id], grant); err != nil {
 			t.Fatal(err)
 		}
 	}

@@ -44,7 +44,7 @@ func (e *Engine) Repair() []Verdict {
 
 	for _, l := range suspects {
 		if !l.account.Exists() {
-			e.dropLink(l)
+			e.forgetLink(l)
 		}
 	}
 	return verdicts
@@ -61,7 +61,7 @@ func holdersOf(links []*link) []*booking {
 }
 
 func dearerFirst(a, b *booking) int {
-	return cmp.Or(cmp.Compare(b.cost, a.cost), cmp.Compare(a.arrival, b.arrival))
+	return cmp.Or(cmp.Compare(b.cost, a.cost), cmp.Compare(a.seniority, b.seniority))
 }
 
 // brokenPath says why a booking's links no longer take it where it asked to go.

@@ -66,8 +66,8 @@ func (a *Algorithm) cover(e Edge, at int64, newcomer ID) {
 		}
 	}
 	for {
-		a.augmentations += row.augment()                 // step 2b
-		row.dropRejected(func(id ID) { a.raise(id, 1) }) // step 2c
+		a.augmentations += row.augment()                    // step 2b
+		row.takeOutRejected(func(id ID) { a.raise(id, 1) }) // step 2c
 		if row.covered() {
 			break
 		}
@@ -144,11 +144,11 @@ func (r *row) covered() bool {
 	return sum >= enough
 }
 
-// dropRejected takes out the requests whose weight has reached 1.
-func (r *row) dropRejected(dropped func(ID)) {
+// takeOutRejected takes out the requests whose weight has reached 1.
+func (r *row) takeOutRejected(rejected func(ID)) {
 	for i := len(r.terms) - 1; i >= 0; i-- {
 		if t := &r.terms[i]; t.weight >= enough {
-			dropped(t.id)
+			rejected(t.id)
 			r.excess -= t.demand
 			*t = r.terms[len(r.terms)-1]
 			r.terms = r.terms[:len(r.terms)-1]

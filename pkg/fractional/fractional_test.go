@@ -155,7 +155,7 @@ func TestJumpAgreesWithTheLiteralLoop(t *testing.T) {
 					t.Fatalf("weight %d is %v, but the loop gives %v", i, got, l.weight)
 				}
 			}
-			r.dropRejected(func(ID) {})
+			r.takeOutRejected(func(ID) {})
 		}
 	})
 }

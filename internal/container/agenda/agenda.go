@@ -31,7 +31,7 @@ func (a *Agenda[Key, Time]) Set(key Key, at Time) {
 	heap.Push(&a.queue, a.byKey[key])
 }
 
-// Cancel drops the key's appointment, if it has one.
+// Cancel ends the key's appointment, if it has one.
 func (a *Agenda[Key, Time]) Cancel(key Key) {
 	if old, ok := a.byKey[key]; ok {
 		heap.Remove(&a.queue, old.position)

@@ -104,7 +104,7 @@ func (s *Snapshot) Decide(name string, ask ledger.Ask) engine.Decision {
 		e.SetLink(convert.LinkSpec(&s.Links[i]))
 	}
 	for i := range s.Reservations {
-		_ = convert.Restore(e, &s.Reservations[i]) // a malformed grant holds nothing
+		_ = convert.Adopt(e, &s.Reservations[i]) // a malformed grant holds nothing
 	}
 	e.Advance(s.Now)
 	e.Repair()
