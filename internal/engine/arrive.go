@@ -1,16 +1,13 @@
 package engine
 
-import (
-	"slices"
+import "wayleave.dev/wayleave/internal/ledger"
 
-	"wayleave.dev/wayleave/internal/ledger"
-)
-
-// Arrive decides a request whose ID the engine does not know. It must keep the API's
-// schema: a positive bandwidth and cost, and no link twice. A request left Pending is not
-// remembered, and should be offered again when links change.
+// Arrive decides a request that has no decision yet, or whose decision was undone. It must
+// keep the API's schema: a positive bandwidth and cost, and no link twice. A request left
+// Pending is not remembered, and should be offered again when links change.
 func (e *Engine) Arrive(r Request) Decision {
 	if obstacle := e.ledger.Check(r.Ask, e.now); obstacle != nil {
+		e.Withdraw(r.ID)
 		return Decision{Verdict: obstructed(r, obstacle)}
 	}
 	r.Window = r.Window.From(e.now)
@@ -19,12 +16,16 @@ func (e *Engine) Arrive(r Request) Decision {
 		path = e.chooseRoute(r)
 	}
 	b := e.enter(r, path)
-	shortfalls := e.ledger.Shortfalls(ledger.Grant{Path: path, Bandwidth: b.bandwidth, Window: b.window})
+	decision := e.decide(b, r, e.ledger.Shortfalls(ledger.Grant{Path: path, Bandwidth: b.bandwidth, Window: b.window}))
+	decision.Before = Standing{booking: b}
+	return decision
+}
 
+func (e *Engine) decide(b *booking, r Request, shortfalls []ledger.Shortfall) Decision {
 	switch {
 	case e.config.Policy == Paper && !b.freeOnly:
 		return e.obeyPaper(b, shortfalls)
-	case len(shortfalls) == 0 && b.committed:
+	case len(shortfalls) == 0 && r.Committed:
 		verdict := admitted(b, e.admit(b), PreemptedOthers)
 		verdict.Message += ", in room that was already cleared for it"
 		return Decision{Verdict: verdict}
@@ -32,9 +33,9 @@ func (e *Engine) Arrive(r Request) Decision {
 		return Decision{Verdict: admitted(b, e.admit(b), Fits)}
 	}
 
-	ruling := e.rule(b, e.openContest(shortfalls))
+	ruling := e.rule(b, r, e.openContest(shortfalls))
 	if !ruling.preempt && ruling.victims != nil && e.config.Policy == Randomized && !e.marks.mayRefuse(b) {
-		if twin := ruling.victims[0]; e.identical(twin, b) {
+		if twin := ruling.victims[0]; twin.same(&b.terms, e.now) {
 			e.marks.swap(twin, b)
 		} else {
 			ruling.preempt = true
@@ -43,22 +44,16 @@ func (e *Engine) Arrive(r Request) Decision {
 	if !ruling.preempt {
 		e.marks.charge(b)
 		e.reject(b)
-		return Decision{Verdict: e.refused(b, shortfalls, ruling.victims)}
+		return Decision{Verdict: e.refused(b, shortfalls, ruling)}
 	}
 	victims := e.evict(ruling.victims, b, shortfalls)
 	return Decision{Verdict: admittedOver(b, e.admit(b), PreemptedOthers, ruling.victims), Victims: victims}
 }
 
-// identical reports whether nothing tells two bookings apart from now on.
-func (e *Engine) identical(a, b *booking) bool {
-	return a.cost == b.cost && a.bandwidth == b.bandwidth &&
-		a.window.From(e.now) == b.window.From(e.now) && slices.Equal(a.links, b.links)
-}
-
 func (e *Engine) evict(victims []*booking, by *booking, shortfalls []ledger.Shortfall) []Verdict {
 	var verdicts []Verdict
 	for _, victim := range victims {
-		verdicts = append(verdicts, e.preempted(victim, by, shortfalls))
+		verdicts = append(verdicts, e.preempted(victim, by, shortfalls).after(victim.standing()))
 		e.reject(victim)
 	}
 	return verdicts
@@ -66,13 +61,16 @@ func (e *Engine) evict(victims []*booking, by *booking, shortfalls []ledger.Shor
 
 // obeyPaper carries out every rejection of the paper's run, needed or not.
 func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
-	victims := slices.DeleteFunc(e.marks.fresh, func(marked *booking) bool { return marked.state != held })
-	e.marks.fresh = nil
+	victims := e.marks.takeFresh()
 	decision := Decision{Victims: e.evict(victims, b, shortfalls)}
-	switch {
+	// An unmarked booking fits, unless something that the paper's run rejected is pinned.
+	switch left := e.ledger.Shortfalls(b.grant()); {
 	case b.marked:
 		e.reject(b)
-		decision.Verdict = e.refused(b, shortfalls, nil)
+		decision.Verdict = e.refused(b, shortfalls, ruling{})
+	case len(left) > 0:
+		e.reject(b)
+		decision.Verdict = e.refused(b, left, ruling{thwarted: true})
 	case len(victims) > 0:
 		decision.Verdict = admittedOver(b, e.admit(b), PreemptedOthers, victims)
 	default:

@@ -18,6 +18,9 @@ const (
 	// faded bookings no longer count towards prices. They remain so that the paper's run,
 	// whose bound allows for no departures, sees none.
 	faded
+	// undone bookings have had their arrival undone. They keep their seniority and their
+	// place in the paper's run until they are decided again.
+	undone
 	// undecided bookings are in no list.
 	undecided
 )
@@ -25,24 +28,36 @@ const (
 // priced reports whether bookings in the state count towards prices.
 func (s state) priced() bool { return s < faded }
 
-// booking is a reservation on a definite path.
-type booking struct {
-	// What victim selection reads comes first, to share a cache line.
+// terms is what a booking asks for or holds.
+type terms struct {
 	links     []*link
 	window    ledger.Window
 	bandwidth ledger.Bandwidth
 	cost      ledger.Cost
-	state     state
-	// ahead is set if the window opens later than the booking was made.
+}
+
+// same reports whether nothing tells two sets of terms apart from now on.
+func (t *terms) same(other *terms, now ledger.Instant) bool {
+	return t.cost == other.cost && t.bandwidth == other.bandwidth &&
+		t.window.From(now) == other.window.From(now) && slices.Equal(t.links, other.links)
+}
+
+// booking is a reservation on a definite path.
+type booking struct {
+	// What victim selection reads comes first, to share a cache line.
+	terms
+	state state
+	// ahead is set if the window opens later than the terms were set.
 	ahead    bool
 	freeOnly bool
-	// committed is Request.Committed.
-	committed bool
-	// marked is set once the paper's run has rejected the booking.
-	marked bool
+	// pinned is set if the booking must be left as it is.
+	pinned bool
+	// fed is set while the paper's run has the booking, and marked once that has rejected it.
+	fed, marked bool
 	// onCredit is set if it was refused although it was not marked.
-	onCredit  bool
-	paperID   fractional.ID
+	onCredit bool
+	paperID  fractional.ID
+	// seniority is lower for a booking that was made earlier.
 	seniority uint64
 
 	id       ID
@@ -60,16 +75,16 @@ type link struct {
 	gaps span
 }
 
-func (b *booking) path() []ledger.LinkName {
-	path := make([]ledger.LinkName, len(b.links))
-	for i, l := range b.links {
+func (t *terms) path() []ledger.LinkName {
+	path := make([]ledger.LinkName, len(t.links))
+	for i, l := range t.links {
 		path[i] = l.account.Name
 	}
 	return path
 }
 
-func (b *booking) grant() ledger.Grant {
-	return ledger.Grant{Path: b.path(), Bandwidth: b.bandwidth, Window: b.window}
+func (t *terms) grant() ledger.Grant {
+	return ledger.Grant{Path: t.path(), Bandwidth: t.bandwidth, Window: t.window}
 }
 
 // request returns a request for exactly what the booking has.
@@ -83,27 +98,47 @@ func (b *booking) request() Request {
 	return r
 }
 
-// draft returns a booking that nothing else knows of yet.
-func (e *Engine) draft(r Request, path []ledger.LinkName) *booking {
-	b := &booking{
-		id: r.ID, name: r.Name, from: r.From, to: r.To,
-		window: r.Window, bandwidth: r.Bandwidth, cost: r.Cost, freeOnly: r.FreeOnly, committed: r.Committed,
-		links: make([]*link, len(path)), state: undecided, ahead: r.Window.Start > e.now, seniority: e.arrivals,
-	}
+func (e *Engine) termsOf(r Request, path []ledger.LinkName) terms {
+	t := terms{links: make([]*link, len(path)), window: r.Window, bandwidth: r.Bandwidth, cost: r.Cost}
 	for i, name := range path {
-		b.links[i] = e.link(name)
+		t.links[i] = e.link(name)
 	}
+	return t
+}
+
+// enter returns an undecided booking for a request, which the paper's run has been fed.
+func (e *Engine) enter(r Request, path []ledger.LinkName) *booking {
+	b := e.bookings[r.ID]
+	if b == nil {
+		e.arrivals++
+		b = &booking{id: r.ID, name: r.Name, from: r.From, to: r.To, freeOnly: r.FreeOnly, state: undecided, seniority: e.arrivals}
+		e.bookings[b.id] = b
+	}
+	e.rewrite(b, e.termsOf(r, path))
+	e.feed(b)
 	return b
 }
 
-// enter makes a request known, and feeds it to the paper's run.
-func (e *Engine) enter(r Request, path []ledger.LinkName) *booking {
-	e.arrivals++
-	b := e.draft(r, path)
-	e.bookings[b.id] = b
+// rewrite leaves a booking undecided and on other terms, and does not tell the paper's run.
+func (e *Engine) rewrite(b *booking, to terms) {
+	e.unfile(b)
+	if _, known := e.fedAs[b]; b.fed && !known {
+		e.fedAs[b] = b.terms
+	}
+	b.terms, b.ahead = to, to.window.Start > e.now
+}
+
+// feed gives the paper's run a booking's terms, unless those are what it has. So a decision
+// that is undone and made again is one arrival there.
+func (e *Engine) feed(b *booking) {
+	was, rewritten := e.fedAs[b]
+	delete(e.fedAs, b)
+	if b.fed && (!rewritten || was.same(&b.terms, e.now)) {
+		return
+	}
+	e.marks.depart(b)
 	e.marks.arrive(b)
 	e.market.observe(b)
-	return b
 }
 
 // file moves a booking to another list, to be looked at again at the deadline.
@@ -145,10 +180,19 @@ func (e *Engine) reject(b *booking) {
 
 func (e *Engine) fade(b *booking) { e.file(b, faded, b.window.End) }
 
+// unfile takes a booking out of the ledger and of its links' lists.
+func (e *Engine) unfile(b *booking) {
+	if b.state != undecided {
+		e.release(b)
+		e.file(b, undecided, ledger.Forever)
+	}
+}
+
+// forget discards a booking.
 func (e *Engine) forget(b *booking) {
-	e.release(b)
-	e.file(b, undecided, ledger.Forever)
+	e.unfile(b)
 	e.marks.depart(b)
+	delete(e.fedAs, b)
 	delete(e.bookings, b.id)
 }
 
@@ -156,15 +200,6 @@ func (e *Engine) release(b *booking) {
 	if b.state == held {
 		e.ledger.Release(b.grant())
 	}
-}
-
-// rebook replaces a held booking with one on other terms or another path, which must fit
-// in its place. It keeps its seniority.
-func (e *Engine) rebook(old *booking, r Request, path []ledger.LinkName) (*booking, *ledger.Grant) {
-	e.forget(old)
-	b := e.enter(r, path)
-	b.seniority = old.seniority
-	return b, e.admit(b)
 }
 
 // without runs f while a held booking's grant is out of the ledger, so that the booking

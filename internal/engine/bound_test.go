@@ -5,6 +5,7 @@ import (
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
 	"pgregory.net/rapid"
 
 	"wayleave.dev/wayleave/internal/ledger"
@@ -76,7 +77,7 @@ func TestTheDefaultPolicyKeepsThePapersBound(t *testing.T) {
 			}
 		}
 		again, _ := replay(in, Randomized, seed, pace)
-		if diff := cmp.Diff(decisions, again); diff != "" {
+		if diff := cmp.Diff(decisions, again, cmpopts.IgnoreTypes(Standing{})); diff != "" {
 			t.Fatalf("the seed does not repeat its run:\n%s", diff)
 		}
 	})

@@ -64,13 +64,24 @@ func (c *contest) enlist(eligible func(*booking) bool, worth func(*booking) floa
 	c.candidates, c.reaches = c.candidates[:0], c.reaches[:0]
 	for _, l := range c.links {
 		for _, b := range l.bookings[held] {
-			if !eligible(b) {
+			if b.pinned || !eligible(b) {
 				continue
 			}
 			if reaches := c.reach(b, l); reaches.from < reaches.to {
 				c.candidates = append(c.candidates, candidate{b, worth(b), b.bandwidth, reaches})
 			}
 		}
+	}
+}
+
+// settleForLess shrinks each gap to what all the candidates together can close.
+func (c *contest) settleForLess() {
+	c.reset()
+	for i := range c.candidates {
+		c.take(i, 1)
+	}
+	for i := range c.gaps {
+		c.gaps[i].size -= max(0, c.gaps[i].open)
 	}
 }
 

@@ -8,42 +8,80 @@ import "wayleave.dev/wayleave/internal/ledger"
 //
 // It returns false if the reservation holds no grant.
 func (e *Engine) Edit(r Request) (Decision, bool) {
-	old := e.bookings[r.ID]
-	if old == nil || old.state != held {
+	b := e.holder(r.ID)
+	if b == nil {
 		return Decision{}, false
 	}
-	path := old.path()
-	r.Window.Start = old.window.Start
-	if r.Window.From(e.now).Empty() {
-		e.forget(old)
-		old.window.End = r.Window.End
-		return Decision{Verdict: expired(old)}, true
-	}
+	before := b.standing()
+	decision := e.edit(b, r)
+	decision.Before = before
+	return decision, true
+}
 
+func (e *Engine) edit(b *booking, r Request) Decision {
+	asked := b.edited(r)
+	if asked.window.From(e.now).Empty() {
+		return Decision{Verdict: e.end(b, asked.window.End)}
+	}
+	kept, wanted := b.trimmed(r), asked.grant()
+	wanted.Window = wanted.Window.From(e.now)
 	var shortfalls []ledger.Shortfall
-	e.without(old, func() {
-		shortfalls = e.ledger.Shortfalls(ledger.Grant{Path: path, Bandwidth: r.Bandwidth, Window: r.Window.From(e.now)})
-	})
+	e.without(b, func() { shortfalls = e.ledger.Shortfalls(wanted) })
 	if len(shortfalls) == 0 {
-		b, grant := e.rebook(old, r, path)
-		return Decision{Verdict: admitted(b, grant, Resized)}, true
+		return Decision{Verdict: admitted(b, e.rebook(b, asked), Resized)}
 	}
 
 	// The paper's run sees the old booking leave and the grown one come. A refusal takes
 	// no credit, since nothing is rejected.
-	challenger, ruling := old, ruling{}
-	if !old.freeOnly && e.config.Policy != Paper && e.ledger.CheckCapacity(path, r.Bandwidth, e.now) == nil {
-		e.forget(old)
-		challenger = e.enter(r, path)
-		challenger.seniority = old.seniority
-		ruling = e.rule(challenger, e.openContest(shortfalls))
+	var result ruling
+	if !b.freeOnly && e.config.Policy != Paper && e.ledger.CheckCapacity(wanted.Path, r.Bandwidth, e.now) == nil {
+		e.rewrite(b, asked)
+		e.feed(b)
+		result = e.rule(b, r, e.openContest(shortfalls))
 	}
-	if ruling.preempt {
-		victims := e.evict(ruling.victims, challenger, shortfalls)
-		return Decision{Verdict: admittedOver(challenger, e.admit(challenger), Resized, ruling.victims), Victims: victims}, true
+	if result.preempt {
+		victims := e.evict(result.victims, b, shortfalls)
+		return Decision{Verdict: admittedOver(b, e.admit(b), Resized, result.victims), Victims: victims}
 	}
-	kept := r
-	kept.Bandwidth, kept.Window.End = min(r.Bandwidth, old.bandwidth), min(r.Window.End, old.window.End)
-	b, grant := e.rebook(challenger, kept, path)
-	return Decision{Verdict: e.growthRefused(b, grant, r, shortfalls, ruling.victims)}, true
+	return Decision{Verdict: e.growthRefused(b, e.rebook(b, kept), r, shortfalls, result)}
+}
+
+// Trim carries out the part of an edit that competes with nobody: less bandwidth, an earlier
+// end, another cost. Trimming every edit before deciding any lets contests use the room that
+// the edits free. Edit must follow, unless the verdict is Expired.
+//
+// It returns false if there is no such part.
+func (e *Engine) Trim(r Request) (Verdict, bool) {
+	b := e.holder(r.ID)
+	if b == nil {
+		return Verdict{}, false
+	}
+	before, kept := b.standing(), b.trimmed(r)
+	switch {
+	case b.edited(r).window.From(e.now).Empty():
+		return e.end(b, r.Window.End).after(before), true
+	case kept.same(&b.terms, e.now):
+		return Verdict{}, false
+	}
+	e.rewrite(b, kept)
+	return admitted(b, e.admit(b), Resized).after(before), true
+}
+
+// edited returns the terms that an edit asks for.
+func (b *booking) edited(r Request) terms {
+	return terms{links: b.links, window: ledger.Window{Start: b.window.Start, End: r.Window.End}, bandwidth: r.Bandwidth, cost: r.Cost}
+}
+
+// trimmed returns the terms that an edit asks for, less whatever it adds.
+func (b *booking) trimmed(r Request) terms {
+	t := b.edited(r)
+	t.bandwidth, t.window.End = min(t.bandwidth, b.bandwidth), min(t.window.End, b.window.End)
+	return t
+}
+
+// rebook grants a booking other terms, which must fit in place of those that it has.
+func (e *Engine) rebook(b *booking, to terms) *ledger.Grant {
+	e.rewrite(b, to)
+	e.feed(b)
+	return e.admit(b)
 }

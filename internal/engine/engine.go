@@ -37,6 +37,10 @@ type Engine struct {
 	deadlines agenda.Agenda[*booking, ledger.Instant]
 	// suspects are the links whose grants Repair has yet to check.
 	suspects map[*link]struct{}
+	// fedAs holds the terms that the paper's run has of a booking, if they were rewritten since.
+	fedAs map[*booking]terms
+	// pins holds, for each pinned reservation, the room that it keeps besides its grant.
+	pins map[ID][]ledger.Grant
 
 	marks   marks
 	market  market
@@ -52,36 +56,14 @@ func New(config Config, now ledger.Instant) *Engine {
 		links:    map[ledger.LinkName]*link{},
 		bookings: map[ID]*booking{},
 		suspects: map[*link]struct{}{},
+		fedAs:    map[*booking]terms{},
+		pins:     map[ID][]ledger.Grant{},
 		marks:    newMarks(config),
 	}
 }
 
 // Ledger returns what is granted. The caller must not change it.
 func (e *Engine) Ledger() *ledger.Ledger { return e.ledger }
-
-// Now returns the engine's clock.
-func (e *Engine) Now() ledger.Instant { return e.now }
-
-// NextDeadline returns when Advance next has something to do.
-func (e *Engine) NextDeadline() (ledger.Instant, bool) { return e.deadlines.Next() }
-
-// Advance moves the clock forward, never back, and returns the grants that have ended.
-func (e *Engine) Advance(now ledger.Instant) []Verdict {
-	e.now = max(e.now, now)
-	var ended []Verdict
-	for b := range e.deadlines.Due(e.now) {
-		switch {
-		case b.state == held:
-			ended = append(ended, expired(b))
-			e.forget(b)
-		case b.window.End > e.now:
-			e.fade(b)
-		default:
-			e.forget(b)
-		}
-	}
-	return ended
-}
 
 // SetLink adds or changes a link. Call Repair before deciding anything more.
 func (e *Engine) SetLink(spec ledger.LinkSpec) {
@@ -106,6 +88,7 @@ func (e *Engine) changed(l *link) {
 
 // Withdraw removes every trace of a reservation, and frees what it holds.
 func (e *Engine) Withdraw(id ID) {
+	e.Unpin(id)
 	if b := e.bookings[id]; b != nil {
 		e.marks.refund(b)
 		e.forget(b)
@@ -128,10 +111,28 @@ func (e *Engine) Adopt(r Request, grant ledger.Grant) error {
 		return ErrMalformedGrant
 	}
 	r.Bandwidth, r.Window = grant.Bandwidth, grant.Window
+	e.suspect(grant.Path)
 	b := e.enter(r, grant.Path)
 	e.file(b, held, b.window.End)
-	for _, l := range b.links {
-		e.suspects[l] = struct{}{}
+	return nil
+}
+
+// suspect has the next Repair check some links, which the ledger must have. It returns them.
+func (e *Engine) suspect(path []ledger.LinkName) []*link {
+	links := make([]*link, len(path))
+	for i, name := range path {
+		links[i] = e.link(name)
+		// The account of a link that does not exist may have been closed and opened again.
+		links[i].account = e.ledger.Link(name)
+		e.suspects[links[i]] = struct{}{}
+	}
+	return links
+}
+
+// holder returns the booking of a reservation that holds a grant, or nil.
+func (e *Engine) holder(id ID) *booking {
+	if b := e.bookings[id]; b != nil && b.state == held {
+		return b
 	}
 	return nil
 }
@@ -176,7 +177,7 @@ func (e *Engine) link(name ledger.LinkName) *link {
 
 // forgetLink discards a link that no longer exists and has no holders, with the demand for it.
 func (e *Engine) forgetLink(l *link) {
-	for _, state := range []state{rejected, faded} {
+	for _, state := range []state{rejected, faded, undone} {
 		for _, b := range slices.Clone(l.bookings[state]) {
 			e.forget(b)
 		}

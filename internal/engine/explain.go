@@ -23,8 +23,8 @@ func verdict(b *booking, phase Phase, reason ledger.Reason, message string) Verd
 	return Verdict{ID: b.id, Cost: b.cost, Phase: phase, Reason: reason, Message: message}
 }
 
-func expired(b *booking) Verdict {
-	return verdict(b, Expired, Ended, "its window ended at "+b.window.End.String())
+func expired(b *booking, end ledger.Instant) Verdict {
+	return verdict(b, Expired, Ended, "its window ended at "+end.String())
 }
 
 func admitted(b *booking, grant *ledger.Grant, reason ledger.Reason) Verdict {
@@ -47,23 +47,22 @@ func admittedOver(b *booking, grant *ledger.Grant, reason ledger.Reason, victims
 	return v
 }
 
-// refused explains a refusal. Rivals are those who would have had to go, if any could.
-func (e *Engine) refused(b *booking, shortfalls []ledger.Shortfall, rivals []*booking) Verdict {
+func (e *Engine) refused(b *booking, shortfalls []ledger.Shortfall, lost ruling) Verdict {
 	if len(shortfalls) == 0 {
 		return verdict(b, Rejected, ledger.InsufficientCapacity,
 			"the paper policy rejected it in advance, to keep room for dearer reservations")
 	}
 	short := ledger.Worst(shortfalls)
-	v := verdict(b, Rejected, ledger.InsufficientCapacity, e.ledger.Describe(short, b.bandwidth)+", and "+e.whyNot(b, rivals))
+	v := verdict(b, Rejected, ledger.InsufficientCapacity, e.ledger.Describe(short, b.bandwidth)+", and "+e.whyNot(b, lost))
 	v.Bottleneck = &short
 	return v
 }
 
 func (e *Engine) growthRefused(
-	b *booking, grant *ledger.Grant, asked Request, shortfalls []ledger.Shortfall, rivals []*booking,
+	b *booking, grant *ledger.Grant, asked Request, shortfalls []ledger.Shortfall, lost ruling,
 ) Verdict {
 	short := ledger.Worst(shortfalls)
-	why := e.ledger.Describe(short, asked.Bandwidth) + ", and " + e.whyNot(b, rivals)
+	why := e.ledger.Describe(short, asked.Bandwidth) + ", and " + e.whyNot(b, lost)
 	if o := e.ledger.CheckCapacity(grant.Path, asked.Bandwidth, e.now); o != nil {
 		why = o.Message
 	}
@@ -73,12 +72,14 @@ func (e *Engine) growthRefused(
 	return v
 }
 
-func (e *Engine) whyNot(b *booking, rivals []*booking) string {
-	switch {
+func (e *Engine) whyNot(b *booking, lost ruling) string {
+	switch rivals := lost.victims; {
 	case b.freeOnly:
 		return "preemptionPolicy is Never"
 	case e.config.Policy == FirstCome:
 		return "the first-come policy preempts nobody"
+	case lost.thwarted:
+		return "it cannot displace enough of those who hold the link, some of whom have a status that cannot be written"
 	case rivals == nil:
 		return fmt.Sprintf("its cost of %d is too low to displace enough of those who hold the link", b.cost)
 	case totalCost(rivals) < b.cost:

@@ -53,6 +53,7 @@ func (m *marks) removeLink(l *link) {
 }
 
 func (m *marks) arrive(b *booking) {
+	b.fed, b.marked = true, false
 	if m.paper == nil {
 		return
 	}
@@ -74,17 +75,34 @@ func (m *marks) arrive(b *booking) {
 		marked := m.bookings[id]
 		marked.marked = true
 		m.credit += marked.cost
-		if m.collect {
-			m.fresh = append(m.fresh, marked)
-		}
+		m.keepFresh(marked)
 	}
 }
 
+func (m *marks) keepFresh(b *booking) {
+	if m.collect && b.marked {
+		m.fresh = append(m.fresh, b)
+	}
+}
+
+// takeFresh returns, once each, the holders that are marked and can be evicted.
+func (m *marks) takeFresh() (holders []*booking) {
+	taken := map[*booking]bool{}
+	for _, b := range m.fresh {
+		if b.state == held && b.marked && !b.pinned && !taken[b] {
+			holders, taken[b] = append(holders, b), true
+		}
+	}
+	m.fresh = nil
+	return holders
+}
+
 func (m *marks) depart(b *booking) {
-	if m.paper != nil {
+	if m.paper != nil && b.fed {
 		m.paper.Depart(b.paperID)
 		m.bookings[b.paperID] = nil
 	}
+	b.fed = false
 }
 
 // mayRefuse reports whether refusing a newcomer keeps the bound.
@@ -97,10 +115,11 @@ func (m *marks) charge(b *booking) {
 	}
 }
 
-// refund returns the credit spent on a booking that its owner has withdrawn. Otherwise a
-// tenant could drain the credit by retrying, and in the end force a way in.
+// refund returns the credit spent on a refusal that is undone, or whose reservation is
+// withdrawn. Otherwise a tenant could drain the credit by retrying, and force a way in.
 func (m *marks) refund(b *booking) {
 	if b.onCredit {
+		b.onCredit = false
 		m.credit += b.cost
 	}
 }

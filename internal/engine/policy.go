@@ -42,6 +42,8 @@ type ruling struct {
 	victims []*booking
 	// preempt says that the victims go. Otherwise the challenger does.
 	preempt bool
+	// thwarted says that holders who cannot be changed stood in the way.
+	thwarted bool
 }
 
 // margin is by how much a challenger must be worth more than its victims. It only keeps
@@ -49,22 +51,31 @@ type ruling struct {
 const margin = 1e-10
 
 // rule applies the policy to a challenger that lacks room.
-func (e *Engine) rule(challenger *booking, c *contest) ruling {
+func (e *Engine) rule(challenger *booking, r Request, c *contest) ruling {
+	if r.Thwarted {
+		return ruling{thwarted: true}
+	}
+	result := e.choose(challenger, r, c)
+	result.thwarted = result.victims == nil && e.pinnedAmong(c.links)
+	return result
+}
+
+func (e *Engine) choose(challenger *booking, r Request, c *contest) ruling {
 	switch policy := e.config.Policy; {
 	case policy == FirstCome || policy == Paper: // the paper's own evictions need no contest
 		return ruling{}
-	case challenger.committed:
+	case r.Committed:
 		c.enlist(anyone, e.worth)
 		victims, _ := c.leastWorth()
-		return ruling{victims, victims != nil}
+		return ruling{victims: victims, preempt: victims != nil}
 	case policy == Priority:
 		c.enlist(func(b *booking) bool { return b.cost < challenger.cost }, e.worth)
 		victims := c.cheapestFirst()
-		return ruling{victims, victims != nil}
+		return ruling{victims: victims, preempt: victims != nil}
 	default:
 		c.enlist(func(b *booking) bool { return b.marked || policy == Cheapest }, e.worth)
 		victims, total := c.leastWorth()
-		return ruling{victims, total < e.worth(challenger)*(1-margin)}
+		return ruling{victims: victims, preempt: total < e.worth(challenger)*(1-margin)}
 	}
 }
 

@@ -25,11 +25,13 @@ func (e *Engine) Repair() []Verdict {
 	var verdicts []Verdict
 	var broken []*booking
 	for _, b := range holdersOf(suspects) {
-		isBroken := e.brokenPath(b) != nil
-		if !isBroken && (b.window.End <= e.now || !e.overloads(b)) {
+		isBroken, isOver := e.brokenPath(b) != nil, b.window.End <= e.now
+		if b.pinned || !isBroken && (isOver || !e.overloads(b)) {
 			continue
 		}
-		if moved, ok := e.move(b); ok {
+		if isOver {
+			verdicts = append(verdicts, e.expire(b))
+		} else if moved, ok := e.move(b); ok {
 			verdicts = append(verdicts, moved)
 		} else if isBroken {
 			broken = append(broken, b)
@@ -43,7 +45,7 @@ func (e *Engine) Repair() []Verdict {
 	verdicts = append(verdicts, e.shed(suspects)...)
 
 	for _, l := range suspects {
-		if !l.account.Exists() {
+		if !l.account.Exists() && len(l.bookings[held]) == 0 {
 			e.forgetLink(l)
 		}
 	}
@@ -97,6 +99,9 @@ func (e *Engine) shed(suspects []*link) []Verdict {
 	}
 	c := e.openContest(shortfalls)
 	c.enlist(anyone, e.worth)
+	if len(e.pins) > 0 {
+		c.settleForLess()
+	}
 	victims, _ := c.leastWorth()
 	slices.SortFunc(victims, dearerFirst)
 
@@ -111,21 +116,22 @@ func (e *Engine) moveOrReject(b *booking, rejection Verdict) Verdict {
 	if moved, ok := e.move(b); ok {
 		return moved
 	}
+	rejection.Before = b.standing()
 	e.forget(b)
 	return rejection
 }
 
 // move puts a routed booking on a route with free capacity, if there is one.
-func (e *Engine) move(old *booking) (Verdict, bool) {
-	if old.from == "" {
+func (e *Engine) move(b *booking) (Verdict, bool) {
+	if b.from == "" {
 		return Verdict{}, false
 	}
-	r := old.request()
+	r := b.request()
 	var route []ledger.LinkName
-	e.without(old, func() { route = e.freeRoute(r) })
+	e.without(b, func() { route = e.freeRoute(r) })
 	if route == nil {
 		return Verdict{}, false
 	}
-	b, grant := e.rebook(old, r, route)
-	return admitted(b, grant, Rerouted), true
+	before := b.standing()
+	return admitted(b, e.rebook(b, e.termsOf(r, route)), Rerouted).after(before), true
 }

@@ -14,6 +14,9 @@ type Request struct {
 	// Committed says that an interrupted decision has already preempted someone for this
 	// request. That decision is then finished, so that the loss is not in vain.
 	Committed bool
+	// Thwarted says that its victims have kept turning out to be unwritable, so that it is
+	// to take free capacity or nothing.
+	Thwarted bool
 }
 
 // Phase is where a reservation stands. The values are those of the API's status.phase.
@@ -54,6 +57,13 @@ type Verdict struct {
 	Bottleneck *ledger.Shortfall
 	// PreemptedBy is set if the reason is Preempted.
 	PreemptedBy ID
+	// Before is what Undo needs in order to take the verdict back.
+	Before Standing
+}
+
+func (v Verdict) after(before Standing) Verdict {
+	v.Before = before
+	return v
 }
 
 // Decision is the verdict on a request, and on those that it displaced.

@@ -1,0 +1,55 @@
+package engine
+
+import (
+	"slices"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// Standing is where a reservation stood before a verdict.
+type Standing struct {
+	// booking is nil if the verdict left no trace in the engine.
+	booking *booking
+	// held is what it held. It has no links if that was nothing.
+	held terms
+}
+
+// standing returns that of a holder.
+func (b *booking) standing() Standing { return Standing{booking: b, held: b.terms} }
+
+// Grant returns what the reservation held, or false if that was nothing.
+func (s Standing) Grant() (ledger.Grant, bool) { return s.held.grant(), s.held.links != nil }
+
+// Undo takes back the last verdict on a reservation, which must not have been withdrawn or
+// adopted since. The reservation keeps its seniority and its mark, and the credit that a
+// refusal spent is returned. The paper's run keeps the arrival, and is not fed it again.
+//
+// The room that a reservation gets back may have gone to others. Undo those too, or Repair
+// will choose among them.
+func (e *Engine) Undo(before Standing) {
+	b := before.booking
+	if b == nil {
+		return
+	}
+	e.marks.refund(b)
+	grant, wasHeld := before.Grant()
+	if !wasHeld {
+		if e.bookings[b.id] == b { // else its window has passed, or its link has gone
+			e.release(b)
+			e.file(b, undone, ledger.Forever)
+		}
+		return
+	}
+
+	// Held first, so that the account of a link that has gone stays open in between.
+	e.ledger.Hold(grant)
+	before.held.links = e.suspect(grant.Path)
+	moved := !slices.Equal(b.links, before.held.links)
+	e.bookings[b.id] = b
+	e.rewrite(b, before.held)
+	if moved || !b.fed {
+		e.feed(b) // a repair or an expiry took it out of the paper's run
+	}
+	e.file(b, held, b.window.End)
+	e.marks.keepFresh(b)
+}
