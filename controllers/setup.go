@@ -1,7 +1,8 @@
 // Package controllers turns Links and PathReservations into engine calls, and the engine's
 // verdicts into status writes.
 //
-// One leader makes every decision, in one loop: see decider. Link status, events and the
+// One leader makes every decision, in one loop: see packages decider and leader.
+// Link status, events and the
 // deletion of finished reservations follow beside it, at a pace that leaves the API server
 // to the decisions. docs/architecture.md explains why no link is ever overbooked.
 //
@@ -13,18 +14,19 @@ import (
 	"time"
 
 	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/cache"
 
-	"wayleave.dev/wayleave/controllers/decider"
 	"wayleave.dev/wayleave/controllers/events"
 	"wayleave.dev/wayleave/controllers/internal/pace"
+	"wayleave.dev/wayleave/controllers/internal/slim"
 	"wayleave.dev/wayleave/controllers/internal/statuses"
+	"wayleave.dev/wayleave/controllers/leader"
 	"wayleave.dev/wayleave/controllers/linkstatus"
 	"wayleave.dev/wayleave/controllers/sweeper"
 	"wayleave.dev/wayleave/internal/engine"
 )
 
 // +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations,verbs=list;watch
-// +kubebuilder:rbac:groups=wayleave.dev,resources=links/status;pathreservations/status,verbs=update
 
 // Options configures the controllers.
 type Options struct {
@@ -36,6 +38,9 @@ type Options struct {
 	DeleteFinishedAfter time.Duration
 }
 
+// CacheOptions returns the options of a cache that keeps its objects small.
+func CacheOptions() cache.Options { return cache.Options{DefaultTransform: slim.Transform} }
+
 // Setup adds the controllers to a manager whose cache uses CacheOptions.
 func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	api, err := statuses.NewClient(mgr)
@@ -44,7 +49,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	}
 	activity, board := &pace.Activity{}, linkstatus.NewBoard()
 	queue := events.NewQueue(mgr.GetLogger().WithName("events"), mgr.GetClient(), activity.NewPacer())
-	if err := decider.Setup(ctx, mgr, decider.Options{
+	if err := leader.Setup(ctx, mgr, leader.Options{
 		Engine: options.Engine, Namespace: options.Namespace, Statuses: api, Board: board, Events: queue, Activity: activity,
 	}); err != nil {
 		return err

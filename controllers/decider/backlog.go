@@ -1,72 +1,155 @@
 package decider
 
 import (
-	"cmp"
-	"slices"
+	"math"
+	"time"
+
+	"wayleave.dev/wayleave/internal/container/agenda"
+	"wayleave.dev/wayleave/internal/container/minheap"
 )
 
-// backlog is the entries that await a decision. When there are more than one cycle takes,
-// namespaces take turns, so that one tenant's flood does not hold up the rest.
-type backlog struct {
-	// urgent entries had been decided already, and do not wait for a turn again.
-	urgent []*entry
-	queues map[string][]*entry
-	turns  []string // the namespaces that have a queue, next first
-	size   int
+const (
+	// timeSlice is how much planning time a lane gets before the others have had theirs.
+	timeSlice = 20 * time.Millisecond
+	// mostOpen is how far a lane's plan may run ahead of its writes, in units. Planning far
+	// ahead saves writes: whoever is admitted and preempted in the meantime is written once.
+	mostOpen = 8192
+)
+
+// ticket orders the entries in the backlog. The lowest is first.
+type ticket int64
+
+// chore is a reason to attend to an entry. A higher one includes the lower.
+type chore uint8
+
+const (
+	noChore chore = iota
+	// upkeep is what time alone brings: a window that opens or closes.
+	upkeep
+	// deciding is putting a spec to the engine.
+	deciding
+	// finishing is deciding a spec for which someone has already been preempted.
+	finishing
+)
+
+// lane is the unit of fairness, both in planning and in writing. A namespace has one for its
+// upkeep and one for its decisions.
+type lane struct {
+	namespace string
+	upkeep    bool
 }
 
-func (b *backlog) add(e *entry) {
-	if e.queued {
+func laneOf(e *entry, c chore) lane { return lane{e.stored.Namespace, c == upkeep} }
+
+// backlog is the entries that await their turn. They come in order of their tickets, except
+// that a lane which has used its time slice waits for the next round, so that one tenant's
+// flood does not hold up the rest.
+type backlog struct {
+	// first holds the entries that are finishing, which wait for no lane.
+	first []*entry
+	lanes map[lane]*backlogLane
+	// The lanes that may be served, by the ticket at their head.
+	round, nextRound agenda.Agenda[*backlogLane, ticket]
+	size             int
+}
+
+type backlogLane struct {
+	name    lane
+	entries minheap.Heap[*entry]
+	spent   time.Duration
+	// open counts its units that are not yet written.
+	open int
+}
+
+// add may queue an entry a second time, for a higher chore. Its other turn is then skipped.
+func (b *backlog) add(e *entry, c chore) {
+	if e.queued >= c {
 		return
 	}
-	e.queued = true
-	b.size++
-	if b.queues == nil {
-		b.queues = map[string][]*entry{}
+	if e.queued == noChore {
+		b.size++
 	}
-	namespace := e.stored.Namespace
-	if b.queues[namespace] == nil {
-		b.turns = append(b.turns, namespace)
+	if e.queued = c; c == finishing {
+		b.first = append(b.first, e)
+		return
 	}
-	b.queues[namespace] = append(b.queues[namespace], e)
+	l := b.lane(laneOf(e, c))
+	l.entries.Push(float64(e.ticket), e)
+	b.place(l)
 }
 
-// addUrgent may queue an entry a second time. Its later turn then finds nothing to decide.
-func (b *backlog) addUrgent(e *entry) {
-	e.queued = true
-	b.size++
-	b.urgent = append(b.urgent, e)
+// cancel takes an entry out of the backlog.
+func (b *backlog) cancel(e *entry) {
+	if e.queued != noChore {
+		e.queued = noChore
+		b.size--
+	}
 }
 
-// take returns the urgent entries and at most limit others. The committed come first, and
-// the rest in order of creation, which puts a holder's edit before the newcomers after it.
-func (b *backlog) take(limit int) []*entry {
-	var taken []*entry
-	for len(taken) < limit && len(b.turns) > 0 {
-		namespace := b.turns[0]
-		queue := b.queues[namespace]
-		taken, queue[0] = append(taken, queue[0]), nil
-		if b.turns = b.turns[1:]; len(queue) > 1 {
-			b.queues[namespace], b.turns = queue[1:], append(b.turns, namespace)
-		} else {
-			delete(b.queues, namespace)
-		}
-	}
-	taken, b.urgent = append(taken, b.urgent...), nil
-	slices.SortFunc(taken, func(x, y *entry) int {
-		if x.isCommitted() == y.isCommitted() {
-			return byArrival(x, y)
-		}
-		if x.isCommitted() {
-			return -1
-		}
-		return 1
-	})
-	b.size -= len(taken)
-	for _, e := range taken {
-		e.queued = false
-	}
-	return taken
+// ready reports whether serve has anything to do.
+func (b *backlog) ready() bool {
+	_, now := b.round.Next()
+	_, later := b.nextRound.Next()
+	return len(b.first) > 0 || now || later
 }
 
-func byArrival(x, y *entry) int { return cmp.Compare(x.arrival, y.arrival) }
+// serve gives the next turn to attend, which returns the time that it took.
+func (b *backlog) serve(attend func(*entry) time.Duration) {
+	turn := func(e *entry) time.Duration {
+		if e.queued == noChore {
+			return 0
+		}
+		b.cancel(e)
+		return attend(e)
+	}
+	if len(b.first) > 0 {
+		e := b.first[0]
+		b.first[0], b.first = nil, b.first[1:]
+		turn(e)
+		return
+	}
+	if _, ok := b.round.Next(); !ok {
+		for l := range b.nextRound.Due(math.MaxInt64) {
+			l.spent = 0
+			b.place(l)
+		}
+	}
+	for l := range b.round.Due(math.MaxInt64) {
+		_, e := l.entries.Pop()
+		l.open++ // keeps the lane from being closed meanwhile
+		l.spent += turn(e)
+		b.count(l.name, -1)
+		return
+	}
+}
+
+// count takes note of units that have been opened, or with a negative number closed.
+func (b *backlog) count(name lane, units int) {
+	l := b.lane(name)
+	l.open += units
+	b.place(l)
+}
+
+func (b *backlog) lane(name lane) *backlogLane {
+	if b.lanes[name] == nil {
+		b.lanes[name] = &backlogLane{name: name}
+	}
+	return b.lanes[name]
+}
+
+// place puts a lane in the round in which it may next be served, if any.
+func (b *backlog) place(l *backlogLane) {
+	b.round.Cancel(l)
+	b.nextRound.Cancel(l)
+	switch {
+	case len(l.entries) == 0 && l.open == 0:
+		delete(b.lanes, l.name)
+	case len(l.entries) == 0:
+		l.entries = nil
+	case l.open >= mostOpen:
+	case l.spent < timeSlice:
+		b.round.Set(l, ticket(l.entries[0].Key))
+	default:
+		b.nextRound.Set(l, ticket(l.entries[0].Key))
+	}
+}

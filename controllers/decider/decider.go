@@ -1,8 +1,16 @@
+// Package decider is the leader's state machine. News of objects and replies to writes go
+// in; writes, declarations for the fence and a time to wake come out. It does no I/O and
+// starts no goroutine, so any schedule of faults can be replayed in a test.
+//
+// It keeps two ledgers. The engine's is the plan, which runs ahead of the writes. The record
+// is what the API server holds, or may hold if a write of unknown outcome took effect. A grant
+// is sent only once it fits in the record, so not overbooking does not rest on the plan.
+//
+// docs/architecture.md describes the whole loop. The package is not a stable API.
 package decider
 
 import (
-	"context"
-	"errors"
+	"container/list"
 	"slices"
 	"time"
 
@@ -11,112 +19,128 @@ import (
 	"k8s.io/utils/clock"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/controllers/events"
-	"wayleave.dev/wayleave/controllers/internal/pace"
-	"wayleave.dev/wayleave/controllers/internal/statuses"
-	"wayleave.dev/wayleave/controllers/linkstatus"
 	"wayleave.dev/wayleave/internal/container/agenda"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// decider is the leader's decision loop. Only that loop's goroutine touches its state.
-//
-// It keeps two ledgers. The engine's is the plan. The record is what the API server holds,
-// or may hold if a write of unknown outcome took effect. A grant is written only once it
-// fits in the record, so the promise not to overbook does not rest on the plan being right.
-type decider struct {
-	log          logr.Logger
-	clock        clock.Clock
-	config       engine.Config
-	api          statuses.Client
-	fence        *fence
-	linkFeed     *feed[*v1alpha1.Link]
-	feed         *feed[*v1alpha1.PathReservation]
-	board        *linkstatus.Board
-	events       *events.Queue
-	activity     *pace.Activity
-	measurements *measurements
+// longestSleep bounds the harm of a wall clock that jumps.
+const longestSleep = time.Minute
 
-	engine   *engine.Engine
-	record   *record
-	links    map[ledger.LinkName]*v1alpha1.Link
-	entries  map[types.UID]*entry
-	arrivals uint64
-	backlog  backlog
-	// malformed holds the reservations whose stored grant cannot be honoured.
-	malformed map[*entry]struct{}
+// Config sets up a Decider.
+type Config struct {
+	Engine engine.Config
+	Clock  clock.PassiveClock
+	Log    logr.Logger
+}
+
+// Decider is the state of one term of leadership. It is not safe for concurrent use.
+type Decider struct {
+	log   logr.Logger
+	clock clock.PassiveClock
+	began time.Time
+
+	engine  *engine.Engine
+	record  *record
+	links   map[ledger.LinkName]*v1alpha1.Link
+	entries map[types.UID]*entry
+	tickets ticket
+
+	// What is still to be decided.
+	backlog backlog
+	// untrimmed holds the entries whose edit may give something up.
+	untrimmed []*entry
 	// waiting holds the Pending reservations that lack a link or a route.
 	waiting map[*entry]struct{}
 	// alarms says when a booked window opens, or a waiting reservation's window closes.
 	alarms agenda.Agenda[*entry, ledger.Instant]
-	// outbox holds the entries that are owed a write, in the order decided.
-	outbox []*entry
+
+	// What is decided and still to be written. Units holds each open *unit, oldest first.
+	units  list.List
+	outbox outbox
+	fence  fence
+	// retries says when, since the term began, an entry's next write may be tried.
+	retries agenda.Agenda[*entry, time.Duration]
+	// epoch counts the occasions on which the plan gained room that it had not counted on.
+	epoch uint64
+	// regained is room that rollbacks have given back, and that others may have been promised.
+	regained []ledger.Grant
+
+	takeover takeover
+	health   health
+	decided  []Decision
 }
 
-// Start runs one term of leadership. The manager calls it on the elected leader only.
-func (d *decider) Start(ctx context.Context) error {
-	err := d.takeOver(ctx)
-	for err == nil {
-		d.absorb()
-		err = d.step(ctx, true)
-	}
-	if ctx.Err() != nil && !errors.Is(err, errDeposed) {
-		return nil
-	}
-	return err
+// Output is what a step asks of the caller, and tells it.
+type Output struct {
+	// Declare, unless it is nil, is to replace the fence's intents. Report the result to Declared.
+	Declare Intents
+	// Writes may be sent at once and in any order. Report each result to Written.
+	Writes []Write
+	// WakeAt is when to step again if nothing else happens first.
+	WakeAt time.Time
+
+	// Decided holds the decisions that have been stored since the last step.
+	Decided []Decision
+	// Usage holds the links whose figures have changed since the last step.
+	Usage  []Usage
+	Health Health
 }
 
-func (d *decider) now() ledger.Instant { return max(ledger.InstantOf(d.clock.Now()), d.engine.Now()) }
-
-// step writes one wave. If none is ready it may plan a cycle, and failing that it waits
-// until there may be more to do.
-func (d *decider) step(ctx context.Context, mayDecide bool) error {
-	now := d.clock.Now()
-	wave := d.nextWave(now)
-	if len(wave) == 0 && mayDecide {
-		d.plan()
-		wave = d.nextWave(now)
-	}
-	d.measurements.backlog.Set(float64(d.backlog.size + len(d.outbox)))
-	if len(wave) > 0 {
-		return d.write(ctx, wave)
-	}
-	d.publishUsage()
-	if mayDecide && d.backlog.size > 0 && d.mayPlan() {
-		return ctx.Err()
-	}
-	return d.wait(ctx, now, mayDecide)
+// Decision is a verdict that has been stored.
+type Decision struct {
+	Reservation *v1alpha1.PathReservation
+	// Cost is the cost with which it was decided.
+	Cost ledger.Cost
+	// Took is the time since the spec was first seen, or zero if the verdict answers no spec.
+	Took time.Duration
 }
 
-func (d *decider) wait(ctx context.Context, now time.Time, mayDecide bool) error {
-	// The first bounds the harm of a wall clock that jumps.
-	wakes := []time.Time{now.Add(time.Minute)}
-	for _, e := range d.outbox {
-		if e.attempt.retryAt.After(now) {
-			wakes = append(wakes, e.attempt.retryAt)
-		}
+// Step does a bounded amount of work. Call it after every batch of news and replies.
+func (d *Decider) Step() Output {
+	for e := range d.retries.Due(d.elapsed()) {
+		e.delivery.resting = false
+		d.schedule(e, ahead)
 	}
-	if len(d.outbox) > 0 && len(wakes) == 1 {
-		// Changes that were netted into one write can each be waiting for the other's room.
-		d.log.Info("Planning again, since no owed write fits", "owed", len(d.outbox))
-		d.takeBack()
-		wakes = append(wakes, now.Add(firstRetry))
+	unfinished := d.tookOver() && d.plan()
+	epoch := d.epoch
+	out := Output{Writes: d.dispatch()}
+	out.Declare = d.declare()
+	out.Usage, out.Health = d.takeUsage(), d.checkHealth()
+	out.Decided, d.decided = d.decided, nil
+	if out.WakeAt = d.clock.Now(); !unfinished && epoch == d.epoch {
+		out.WakeAt = d.nextWake(out.WakeAt)
 	}
-	if at, ok := d.engine.NextDeadline(); ok && mayDecide {
+	return out
+}
+
+func (d *Decider) nextWake(now time.Time) time.Time {
+	wakes := []time.Time{now.Add(longestSleep)}
+	if after, ok := d.retries.Next(); ok {
+		wakes = append(wakes, d.began.Add(after))
+	}
+	if d.fence.retryAt.After(d.fence.triedAt) {
+		wakes = append(wakes, d.fence.retryAt)
+	}
+	if !d.takeover.done {
+		return slices.MinFunc(append(wakes, d.takeover.deadline), time.Time.Compare)
+	}
+	if at, ok := d.engine.NextDeadline(); ok {
 		wakes = append(wakes, at.Time())
 	}
-	if at, ok := d.alarms.Next(); ok && mayDecide {
+	if at, ok := d.alarms.Next(); ok {
 		wakes = append(wakes, at.Time())
 	}
-
-	timer := d.clock.NewTimer(slices.MinFunc(wakes, time.Time.Compare).Sub(now))
-	defer timer.Stop()
-	select {
-	case <-ctx.Done():
-	case <-timer.C():
-	case <-d.linkFeed.wake:
-	case <-d.feed.wake:
+	if d.backlog.ready() {
+		return now
 	}
-	return ctx.Err()
+	return slices.MinFunc(wakes, time.Time.Compare)
 }
+
+// now is the present second. It never goes back.
+func (d *Decider) now() ledger.Instant {
+	d.engine.SetClock(ledger.InstantOf(d.clock.Now()))
+	return d.engine.Now()
+}
+
+func (d *Decider) elapsed() time.Duration { return d.clock.Since(d.began) }

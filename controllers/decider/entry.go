@@ -4,68 +4,112 @@ import (
 	"time"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
 // entry is what the decider knows of one reservation.
+//
+// News puts it in the backlog. Its turn there gives it changes, which are its part in the
+// units that are planned. Its delivery writes those, until it is as stored again.
 type entry struct {
 	// stored is the newest version known. It is shared with the informer, and read-only.
 	stored *v1alpha1.PathReservation
-	// owed is a status that has been decided but is not yet known to be stored.
-	owed *owed
-	// attempt describes the writes made against the stored version.
-	attempt attempt
-	// arrival orders the entries, and seen is when the spec to decide was first seen.
-	arrival uint64
-	seen    time.Time
+	// changes are planned and not yet known to be stored, oldest first.
+	changes []*change
+	// delivery is nil while there is nothing to write.
+	delivery *delivery
 
-	queued bool
-	// committed is the last generation for which a victim's rejection is stored.
-	committed int64
-	// counted is set if the stored grant is in the record.
-	counted bool
+	// ticket is its place in the backlog, and seen is when, since the term began, the spec
+	// to decide was first seen.
+	ticket ticket
+	seen   time.Duration
+	// bid is nil unless it has had to preempt for a spec that is not yet granted.
+	bid *bid
+	// queued is the chore for which it is in the backlog.
+	queued chore
+	grant  grantState
+	// reprieves counts the evictions that its edits have had decided again.
+	reprieves uint8
 }
 
-type owed struct {
-	status v1alpha1.PathReservationStatus
-	// news is false if the status records no new decision, only the passing of time.
-	news bool
-	// sent is set once this very status has been sent.
-	sent bool
-	// cost is the cost with which the reservation was decided.
-	cost ledger.Cost
+// grantState says who has taken note of an entry's stored grant.
+type grantState struct {
+	// recorded is set if the record holds it.
+	recorded bool
+	// malformed is set if the engine refused it.
+	malformed bool
 }
 
-// voiding reports whether the write serves only to move the object's version on.
-func (o *owed) voiding() bool { return o.status.Fence != "" }
-
-// attempt is the history of the writes against one version of an object. All of them are
-// conditional on that version, so any newer one settles them: at most one took effect.
-// Until then even a write that timed out may still land.
-type attempt struct {
-	// inDoubt is set once any write may have been sent, by this leader or the last.
-	inDoubt bool
-	// claims are the grants sent. The record holds them beside the stored one.
-	claims   []ledger.Grant
-	failures int
-	retryAt  time.Time
+// bid is what outlasts a rollback of an entry's attempt to preempt, for one generation of its spec.
+type bid struct {
+	generation int64
+	// since is when, since the term began, victims were first chosen.
+	since time.Duration
+	// committed is set once a victim's rejection is stored.
+	committed bool
+	// thwarted is set once a victim has turned out to be unwritable.
+	thwarted bool
+	// spared holds former victims, whose rejection may have been sent.
+	spared []*entry
 }
 
-// status returns the status that the reservation has, or is about to have.
-func (e *entry) status() *v1alpha1.PathReservationStatus {
-	if e.owed != nil {
-		return &e.owed.status
+func (e *entry) id() engine.ID { return engine.ID(e.stored.UID) }
+
+func (e *entry) key() string { return e.stored.Namespace + "/" + e.stored.Name }
+
+// held returns the stored grant, which is empty if there is none.
+func (e *entry) held() ledger.Grant {
+	if grant, ok := convert.Grant(&e.stored.Status); ok {
+		return grant
 	}
-	return &e.stored.Status
+	return ledger.Grant{}
 }
 
-// isCommitted reports whether someone has already been preempted for the present spec.
-func (e *entry) isCommitted() bool { return e.committed == e.stored.Generation }
+func (e *entry) last() *change {
+	if len(e.changes) == 0 {
+		return nil
+	}
+	return e.changes[len(e.changes)-1]
+}
+
+// planned returns the phase and the observed generation that it will have once its changes
+// are stored.
+func (e *entry) planned() (v1alpha1.Phase, int64) {
+	if c := e.last(); c != nil {
+		return v1alpha1.Phase(c.verdict.Phase), c.generation
+	}
+	return e.stored.Status.Phase, e.stored.Status.ObservedGeneration
+}
 
 // undecided reports whether the spec has yet to be put to the engine. One that is being
 // deleted keeps what it has until it is gone, but gets nothing more.
 func (e *entry) undecided() bool {
-	status := e.status()
-	return e.stored.DeletionTimestamp == nil && !status.Phase.Final() &&
-		(status.Phase != v1alpha1.PhaseAdmitted || status.ObservedGeneration != e.stored.Generation)
+	phase, generation := e.planned()
+	return e.stored.DeletionTimestamp == nil && !phase.Final() &&
+		(phase != v1alpha1.PhaseAdmitted || generation != e.stored.Generation)
+}
+
+// presentBid returns the bid for the present spec, or nil.
+func (e *entry) presentBid() *bid {
+	if e.bid != nil && e.bid.generation == e.stored.Generation {
+		return e.bid
+	}
+	return nil
+}
+
+func (e *entry) committed() bool {
+	b := e.presentBid()
+	return b != nil && b.committed
+}
+
+func (e *entry) unwritable() bool { return e.delivery != nil && e.delivery.unwritable }
+
+// openBid returns the bid for an entry's present spec, making it if need be.
+func (d *Decider) openBid(e *entry) *bid {
+	if e.presentBid() == nil {
+		e.bid = &bid{generation: e.stored.Generation, since: d.elapsed()}
+	}
+	return e.bid
 }

@@ -1,104 +1,126 @@
 package decider
 
 import (
-	"context"
-	"errors"
-	"strings"
+	"cmp"
+	"slices"
+	"time"
 
-	coordinationv1 "k8s.io/api/coordination/v1"
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/util/sets"
-	"k8s.io/apimachinery/pkg/util/uuid"
-	"k8s.io/utils/ptr"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 )
 
 const (
-	fenceName = "wayleave-fence"
-	// intentsAnnotation lists the resourceVersions that the fence's holder may overwrite.
-	intentsAnnotation = "wayleave.dev/intents"
+	// lookahead is how many of the coming writes one declaration covers.
+	lookahead = 256
+	// mostIntentBytes keeps the fence within the 256 KiB that an object's annotations may
+	// have. A lane's unsettled writes may take up mostLaneBytes of that.
+	mostIntentBytes = 224 << 10
+	mostLaneBytes   = 32 << 10
 )
 
-// errDeposed ends the term of a leader whose fence has been taken.
-var errDeposed = errors.New("another process has taken over the decisions")
-
-// +kubebuilder:rbac:groups=coordination.k8s.io,resources=leases,verbs=create,namespace=system
-// +kubebuilder:rbac:groups=coordination.k8s.io,resources=leases,verbs=get;update,namespace=system,resourceNames=wayleave-fence;wayleave-leader
-
-// fence keeps two processes that both believe they lead from both granting capacity.
-//
-// Leader election cannot: a process may freeze between checking its lease and writing. So
-// before any status write, the leader declares in the fence which version of the object it
-// means to overwrite. A successor seizes the fence, which makes every later declaration
-// fail, and moves each declared object past that version, which makes every write already
-// under way fail. Only then does it decide.
+// fence is what the decider knows of the fence's content. No write is sent unless the fence
+// lists it, and it stays listed until it can no longer land.
 type fence struct {
-	reader   client.Reader
-	writer   client.Writer
-	identity string
-	lease    coordinationv1.Lease
-	declared sets.Set[string]
+	// declared holds the intents that the fence has, whichever of the declarations since
+	// the last one that was confirmed has taken effect.
+	declared sets.Set[Intent]
+	// pending is the declaration that awaits its reply, or nil.
+	pending sets.Set[Intent]
+	// wanted is set if a write is waiting for a declaration.
+	wanted bool
+	// sent counts the writes since the last declaration.
+	sent int
+
+	attempts  sets.Set[*attempt]
+	laneBytes map[lane]int
+
+	failures         int
+	triedAt, retryAt time.Time
 }
 
-func newFence(reader client.Reader, writer client.Writer, namespace string) *fence {
-	return &fence{
-		reader: reader, writer: writer, identity: string(uuid.NewUUID()),
-		lease: coordinationv1.Lease{ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: fenceName}},
+// allows reports whether an attempt may be sent.
+func (f *fence) allows(a *attempt) bool {
+	if f.laneBytes[a.lane] >= mostLaneBytes && !a.entry.delivery.inDoubt() {
+		return false
+	}
+	listed := f.declared.HasAll(a.intents...)
+	f.wanted = f.wanted || !listed
+	return listed
+}
+
+func (f *fence) hold(a *attempt) {
+	f.attempts.Insert(a)
+	f.laneBytes[a.lane] += a.intents.size()
+}
+
+func (f *fence) letGo(a *attempt) {
+	f.attempts.Delete(a)
+	if f.laneBytes[a.lane] -= a.intents.size(); f.laneBytes[a.lane] == 0 {
+		delete(f.laneBytes, a.lane)
 	}
 }
 
-// seize takes the fence. What the predecessor declared stays declared, since this process
-// may itself die before it has voided those writes.
-func (f *fence) seize(ctx context.Context) error {
-	lease, err := f.read(ctx)
-	if client.IgnoreNotFound(err) != nil {
-		return err
+// declare returns the next declaration, or nil if none is due. It is made before the last
+// runs out, so that a backlog's writes do not pause for it.
+func (d *Decider) declare() Intents {
+	f, now := &d.fence, d.clock.Now()
+	wanted := f.wanted || f.sent >= lookahead/2 && len(d.outbox.rota) > 0
+	if f.wanted = false; f.pending != nil || now.Before(f.retryAt) {
+		return nil
 	}
-	lease.Spec.HolderIdentity = &f.identity
-	if err == nil {
-		err = f.writer.Update(ctx, lease)
+	if f.triedAt = now; !wanted {
+		return nil
+	}
+
+	intents, size := sets.New(claimsListed), 0
+	add := func(more Intents) {
+		intents.Insert(more...)
+		size += more.size()
+	}
+	var subjects []*change
+	expect := func(c *change) {
+		if c != nil && c.awaited {
+			subjects = append(subjects, c.unit.subject())
+		}
+	}
+	for a := range f.attempts {
+		add(a.intents)
+		expect(a.change)
+		if a.inherited && !d.takeover.claimsListed {
+			intents.Delete(claimsListed)
+		}
+	}
+	// The order of a set is random, and a run must repeat exactly.
+	slices.SortFunc(subjects, func(a, b *change) int { return cmp.Compare(a.entry.ticket, b.entry.ticket) })
+	offer := func(e *entry, c *change) {
+		if more := intentsFor(e, c); size+more.size() <= mostIntentBytes {
+			add(more)
+		}
+	}
+	for t := range d.outbox.upcoming(lookahead) {
+		offer(t.entry, t.change)
+		expect(t.change)
+	}
+	for _, c := range slices.Compact(subjects) {
+		if c.state == planned {
+			offer(c.entry, c)
+		}
+	}
+
+	if f.sent = 0; f.declared.IsSuperset(intents) {
+		return nil
+	}
+	f.pending, f.declared = intents, f.declared.Intersection(intents)
+	return sets.List(intents)
+}
+
+// Declared takes in the reply to the last declaration. One that failed may have taken effect.
+func (d *Decider) Declared(ok bool) {
+	f := &d.fence
+	if ok {
+		f.declared, f.failures = f.pending, 0
 	} else {
-		err = f.writer.Create(ctx, lease)
+		f.retryAt = d.clock.Now().Add(pause(f.failures, briskPause))
+		f.failures++
 	}
-	if err == nil {
-		f.adopt(lease)
-	}
-	return err
-}
-
-// declare replaces the declared versions. It returns errDeposed if the fence was seized.
-func (f *fence) declare(ctx context.Context, versions []string) error {
-	lease := f.lease.DeepCopy()
-	metav1.SetMetaDataAnnotation(&lease.ObjectMeta, intentsAnnotation, strings.Join(versions, " "))
-	// Whether a failed update took effect is unknown, so nothing counts as declared after one.
-	f.declared = nil
-	err := f.writer.Update(ctx, lease)
-	if err == nil {
-		f.adopt(lease)
-	}
-	if !apierrors.IsConflict(err) && !apierrors.IsNotFound(err) {
-		return err
-	}
-
-	// The change may be this process's own, whose reply was lost.
-	current, readErr := f.read(ctx)
-	if client.IgnoreNotFound(readErr) != nil {
-		return readErr
-	}
-	if ptr.Deref(current.Spec.HolderIdentity, "") != f.identity {
-		return errDeposed
-	}
-	f.lease = *current
-	return err
-}
-
-func (f *fence) read(ctx context.Context) (*coordinationv1.Lease, error) {
-	lease := &coordinationv1.Lease{ObjectMeta: metav1.ObjectMeta{Namespace: f.lease.Namespace, Name: f.lease.Name}}
-	return lease, f.reader.Get(ctx, client.ObjectKeyFromObject(lease), lease)
-}
-
-func (f *fence) adopt(lease *coordinationv1.Lease) {
-	f.lease = *lease
-	f.declared = sets.New(strings.Fields(lease.Annotations[intentsAnnotation])...)
+	f.pending = nil
 }

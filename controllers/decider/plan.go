@@ -2,8 +2,8 @@ package decider
 
 import (
 	"slices"
+	"time"
 
-	"k8s.io/apimachinery/pkg/api/equality"
 	"k8s.io/apimachinery/pkg/types"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -12,146 +12,178 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// cycleSize is the most new reservations that one cycle decides. Writing that many takes
-// about a second, which is how long a flood can keep another tenant waiting.
-const cycleSize = 512
+const (
+	// planBudget is how long a step plans before it turns to writes and news again.
+	planBudget = 5 * time.Millisecond
+	// mostChanges is how many unwritten changes an entry may have before its edits wait.
+	mostChanges = 4
+	// longestBid is how long a reservation goes on to other victims when it finds that its
+	// own cannot be written. Finding that out takes up to 11 s, so it has an answer in 30.
+	longestBid = 15 * time.Second
+)
 
-// mayPlan is false while so many writes are failing that more decisions would only pile up.
-func (d *decider) mayPlan() bool { return len(d.outbox) < mostInDoubt }
-
-// plan makes one cycle's decisions, and puts their net result in the outbox.
-func (d *decider) plan() {
-	for e := range d.malformed {
-		d.owe(engine.Verdict{
-			ID: engine.ID(e.stored.UID), Phase: engine.Rejected, Reason: ledger.Reason(v1alpha1.ReasonInvalidGrant),
-			Message: engine.ErrMalformedGrant.Error(), Cost: ledger.Cost(e.stored.Spec.Cost),
-		})
+// plan makes decisions until its budget is spent, and reports whether there are more to make.
+func (d *Decider) plan() (unfinished bool) {
+	began, now := d.clock.Now(), d.now()
+	// Whatever is given up is given up before anyone competes for it.
+	for _, e := range d.untrimmed {
+		d.trim(e)
 	}
-	clear(d.malformed)
+	d.untrimmed = nil
+	for _, verdict := range d.engine.Repair() {
+		d.open(deciding, d.impose(verdict))
+	}
 
-	now := d.now()
-	d.advance(now)
-	for e := range d.alarms.Due(now) {
-		if e.status().Phase == v1alpha1.PhaseAdmitted {
-			d.amend(e, refreshed(*e.status(), now))
-		} else {
-			d.enqueue(e)
+	for d.ring(now) || d.backlog.ready() {
+		d.backlog.serve(func(e *entry) time.Duration {
+			began := d.clock.Now()
+			d.attend(e)
+			return d.clock.Since(began)
+		})
+		if d.clock.Since(began) >= planBudget || len(d.untrimmed) > 0 {
+			return true
 		}
 	}
-	if !d.mayPlan() {
+	return false
+}
+
+// ring queues an entry whose grant has ended and one whose alarm is due. It reports whether
+// any time had come.
+func (d *Decider) ring(now ledger.Instant) bool {
+	queue := func(e *entry) {
+		if e.queued == noChore {
+			e.ticket = d.nextTicket()
+			d.backlog.add(e, upkeep)
+		}
+	}
+	ended, lapsed := d.engine.Lapse()
+	if ended != "" {
+		queue(d.entries[types.UID(ended)])
+	}
+	for e := range d.alarms.Due(now) {
+		queue(e)
+		return true
+	}
+	return lapsed
+}
+
+// enqueue gives an entry a turn, if there is anything that one could do for it.
+func (d *Decider) enqueue(e *entry) {
+	phase, _ := e.planned()
+	_, waits := d.waiting[e]
+	switch {
+	case phase.Final() || e.unwritable():
+	case e.grant.malformed:
+		d.backlog.add(e, deciding)
+	case e.undecided() && !waits:
+		if phase == v1alpha1.PhaseAdmitted {
+			d.untrimmed = append(d.untrimmed, e)
+		}
+		if e.committed() {
+			d.backlog.add(e, finishing)
+		} else {
+			d.backlog.add(e, deciding)
+		}
+	case e.dueAt() <= d.engine.Now():
+		d.backlog.add(e, upkeep)
+	}
+}
+
+// mayChange reports whether an entry can be given one more change. If not, it is enqueued
+// again when that ends.
+func (d *Decider) mayChange(e *entry) bool {
+	return d.entries[e.stored.UID] == e && !e.unwritable() && len(e.changes) < mostChanges
+}
+
+func (d *Decider) trim(e *entry) {
+	if !d.mayChange(e) || !e.undecided() {
 		return
 	}
-	for _, e := range d.backlog.take(cycleSize) {
-		if d.entries[e.stored.UID] == e && e.undecided() {
-			d.decide(e)
+	if verdict, ok := d.engine.Trim(convert.Request(e.stored)); ok {
+		d.epoch++
+		c := d.impose(verdict)
+		if !c.final() {
+			c.kind = trimming
+		}
+		d.open(deciding, c)
+	}
+}
+
+// attend is an entry's turn.
+func (d *Decider) attend(e *entry) {
+	switch phase, generation := e.planned(); {
+	case !d.mayChange(e) || phase.Final():
+	case e.grant.malformed:
+		d.open(deciding, d.impose(engine.Verdict{
+			ID: e.id(), Phase: engine.Rejected, Reason: ledger.Reason(v1alpha1.ReasonInvalidGrant),
+			Message: engine.ErrMalformedGrant.Error(), Cost: ledger.Cost(e.stored.Spec.Cost),
+		}))
+	case e.undecided():
+		// This comes before expiry, so that an extension is not lost because its turn came late.
+		d.decide(e)
+	default:
+		if verdict, ended := d.engine.Expire(e.id()); ended {
+			d.open(upkeep, d.impose(verdict))
+		} else if held := e.held(); len(e.changes) == 0 && held.Path != nil && e.dueAt() <= d.engine.Now() {
+			verdict := engine.Verdict{Phase: engine.Admitted, Grant: &held}
+			d.open(upkeep, &change{entry: e, kind: refreshing, verdict: verdict, generation: generation})
 		}
 	}
 }
 
-// advance ends the grants whose time is up, and repairs those that no longer fit.
-func (d *decider) advance(now ledger.Instant) {
-	var extended []*entry
-	for _, verdict := range slices.Concat(d.engine.Advance(now), d.engine.Repair()) {
-		e := d.entries[types.UID(verdict.ID)]
-		if verdict.Phase == engine.Expired && e.owed == nil && e.undecided() && convert.Ask(&e.stored.Spec).Window.End > now {
-			extended = append(extended, e)
-		} else {
-			d.owe(verdict)
-		}
-	}
-	// An extension that was asked for in time is not lost because its turn came late.
-	for _, e := range extended {
-		d.restore(e)
-	}
-	for _, verdict := range d.engine.Repair() {
-		d.owe(verdict)
-	}
-	for _, e := range extended {
-		if e.undecided() {
-			d.decide(e)
-		}
-	}
-}
-
-func (d *decider) decide(e *entry) {
+func (d *Decider) decide(e *entry) {
 	request := convert.Request(e.stored)
-	request.Committed = e.isCommitted()
+	if b := e.presentBid(); b != nil {
+		// Whether it has preempted anyone is not known until those writes are settled.
+		if b.spared = slices.DeleteFunc(b.spared, (*entry).settled); len(b.spared) > 0 {
+			return
+		}
+		request.Committed, request.Thwarted = b.committed, b.thwarted && d.elapsed()-b.since >= longestBid
+	}
 	decision, isEdit := d.engine.Edit(request)
 	if !isEdit {
 		decision = d.engine.Arrive(request)
 	}
+
+	changes := make([]*change, 0, len(decision.Victims)+1)
 	for _, victim := range decision.Victims {
-		d.owe(victim)
-	}
-	d.oweFor(e, decision.Verdict, e.stored.Generation)
-}
-
-// owe records a verdict that a reservation did not ask for.
-func (d *decider) owe(verdict engine.Verdict) {
-	e := d.entries[types.UID(verdict.ID)]
-	generation := e.stored.Generation
-	if verdict.Phase == engine.Admitted { // an edit may still be awaiting its own verdict
-		generation = e.status().ObservedGeneration
-	}
-	d.oweFor(e, verdict, generation)
-}
-
-// oweFor records a verdict on one generation of an entry's spec.
-func (d *decider) oweFor(e *entry, verdict engine.Verdict, generation int64) {
-	status := decided(*e.status(), verdict, generation, d.now())
-	if by := d.entries[types.UID(verdict.PreemptedBy)]; by != nil {
-		status.PreemptedBy = &v1alpha1.Preemptor{
-			Namespace: by.stored.Namespace, Name: by.stored.Name, UID: by.stored.UID,
-			Generation: by.stored.Generation, Cost: by.stored.Spec.Cost,
+		c := d.impose(victim)
+		c.by = &v1alpha1.Preemptor{
+			Namespace: e.stored.Namespace, Name: e.stored.Name, UID: e.stored.UID,
+			Generation: e.stored.Generation, Cost: e.stored.Spec.Cost,
 		}
+		changes = append(changes, c)
+		d.openBid(e)
 	}
-	if d.amend(e, status) {
-		e.owed.news, e.owed.cost = true, verdict.Cost
-	}
-}
-
-// amend sets the status that an entry is to have, and reports whether that is a change.
-func (d *decider) amend(e *entry, status v1alpha1.PathReservationStatus) bool {
-	if status.Phase == v1alpha1.PhasePending {
-		d.waiting[e] = struct{}{}
-	} else {
+	subject := &change{entry: e, verdict: decision.Verdict, generation: e.stored.Generation}
+	if decision.Phase != engine.Pending {
 		delete(d.waiting, e)
+	} else if d.waiting[e] = struct{}{}; len(e.changes) == 0 && sameStatus(d.statusAfter(subject), &e.stored.Status) {
+		return
 	}
-	current := e.status()
-	status.Fence = current.Fence
-	changed := status.Message != current.Message || !equality.Semantic.DeepEqual(&status, current)
-	if changed {
-		status.Fence = ""
-		d.post(e, status)
-	}
-	d.setAlarm(e)
-	return changed
+	d.open(deciding, append(changes, subject)...)
 }
 
-// void owes a write that changes nothing but the version, so that earlier ones cannot land.
-func (d *decider) void(e *entry) {
-	status := e.stored.Status
-	status.Fence = e.stored.ResourceVersion
-	d.post(e, status)
-}
-
-func (d *decider) post(e *entry, status v1alpha1.PathReservationStatus) {
-	if e.owed == nil {
-		e.owed = &owed{}
-		d.outbox = append(d.outbox, e)
+// impose returns the change for a verdict that a reservation did not ask for.
+func (d *Decider) impose(verdict engine.Verdict) *change {
+	e := d.entries[types.UID(verdict.ID)]
+	c := &change{entry: e, verdict: verdict, generation: e.stored.Generation}
+	if !c.final() { // an edit may still be awaiting its own verdict
+		_, c.generation = e.planned()
 	}
-	e.owed.status, e.owed.sent = status, false
+	return c
 }
 
-// drop takes an entry out of the outbox.
-func (d *decider) drop(e *entry) {
-	if e.owed != nil {
-		e.owed = nil
-		d.compact()
+// dueAt returns when time alone next changes an entry's stored status.
+func (e *entry) dueAt() ledger.Instant {
+	at := nextTransition(&e.stored.Status, &e.stored.Spec)
+	if grant := e.stored.Status.Grant; grant != nil && grant.EndTime != nil {
+		at = min(at, ledger.InstantOf(grant.EndTime.Time))
 	}
+	return at
 }
 
-// compact closes the gaps that entries which are no longer owed anything leave in the outbox.
-func (d *decider) compact() {
-	d.outbox = slices.DeleteFunc(d.outbox, func(e *entry) bool { return e.owed == nil })
+func (d *Decider) nextTicket() ticket {
+	d.tickets++
+	return d.tickets
 }

@@ -10,49 +10,44 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// record adds up what the API server holds: every stored grant, and every grant that was
-// sent and is not yet known to have failed.
+// record adds up what the API server holds: every stored grant, and a claim for every grant
+// that was sent and may yet land.
 type record struct {
 	*ledger.Ledger
 	// rejectedCost is the cost of the Rejected reservations, by their bottleneck.
 	rejectedCost map[ledger.LinkName]ledger.Cost
+	// claims counts those of a link's holders that are only claims.
+	claims map[ledger.LinkName]int
 	// touched holds the links whose figures have changed since they were last published.
 	touched sets.Set[ledger.LinkName]
 }
 
 func newRecord() *record {
-	return &record{Ledger: ledger.New(), rejectedCost: map[ledger.LinkName]ledger.Cost{}, touched: sets.New[ledger.LinkName]()}
+	return &record{
+		Ledger: ledger.New(), rejectedCost: map[ledger.LinkName]ledger.Cost{},
+		claims: map[ledger.LinkName]int{}, touched: sets.New[ledger.LinkName](),
+	}
 }
 
 // store replaces an entry's stored version with a newer one, or with nil if it is gone.
-// That settles every write made against the old version.
 func (r *record) store(e *entry, version *v1alpha1.PathReservation) {
-	if e.stored != nil {
-		for _, grant := range r.holdings(e) {
-			r.Release(grant)
-			r.touched.Insert(grant.Path...)
-		}
+	if e.grant.recorded {
+		grant, _ := convert.Holding(&e.stored.Spec, &e.stored.Status)
+		r.Release(grant)
+		r.touched.Insert(grant.Path...)
+	}
+	if e.grant.recorded = false; e.stored != nil {
 		r.countRejection(e.stored, -1)
 	}
-	e.attempt, e.counted = attempt{}, false
 	if version == nil {
 		return
 	}
 	e.stored = version
 	if grant, ok := convert.Holding(&version.Spec, &version.Status); ok {
-		e.counted = r.Hold(grant)
+		e.grant.recorded = r.Hold(grant)
 		r.touched.Insert(grant.Path...)
 	}
 	r.countRejection(version, 1)
-}
-
-func (r *record) holdings(e *entry) []ledger.Grant {
-	holdings := slices.Clone(e.attempt.claims)
-	if e.counted {
-		grant, _ := convert.Holding(&e.stored.Spec, &e.stored.Status)
-		holdings = append(holdings, grant)
-	}
-	return holdings
 }
 
 func (r *record) countRejection(reservation *v1alpha1.PathReservation, sign ledger.Cost) {
@@ -65,40 +60,55 @@ func (r *record) countRejection(reservation *v1alpha1.PathReservation, sign ledg
 	}
 }
 
-// gain returns the part of an entry's owed grant that lies on links where the record does
-// not yet hold as much for it. The path is empty if the write would take no capacity.
-func (r *record) gain(e *entry) ledger.Grant {
-	grant, _ := convert.Holding(&e.stored.Spec, &e.owed.status)
-	holdings := r.holdings(e)
-	grant.Path = slices.DeleteFunc(grant.Path, func(link ledger.LinkName) bool {
-		return slices.ContainsFunc(holdings, func(held ledger.Grant) bool { return held.Covers(grant, link) })
-	})
-	return grant
+// claim holds the room that writing a change would take, if the record has it.
+func (r *record) claim(c *change) (claim []ledger.Grant, fits bool) {
+	claim = from(c.unit.at, c.gain())
+	// At most one of an entry's writes lands, so the others do not count against this one.
+	for _, a := range c.entry.delivery.attempts {
+		r.release(a.claim)
+		defer r.hold(a.claim)
+	}
+	if !r.fits(claim) {
+		return nil, false
+	}
+	return r.hold(claim), true
 }
 
-// claim adds an entry's gain to the record if it fits, and reports whether it did.
-func (r *record) claim(e *entry, gain ledger.Grant) bool {
-	// The new grant replaces whatever else the entry holds, so that does not count against it.
-	holdings := r.holdings(e)
-	for _, grant := range holdings {
-		r.Release(grant)
-	}
-	fits := !slices.ContainsFunc(gain.Path, func(name ledger.LinkName) bool {
-		link := r.Link(name)
-		return link == nil || !link.Fits(gain.Bandwidth, gain.Window)
-	})
-	for _, grant := range holdings {
-		r.Hold(grant)
-	}
-	if !fits || !r.Hold(gain) {
-		return false
-	}
-	e.attempt.claims = append(e.attempt.claims, gain)
-	return true
+func (r *record) fits(claim []ledger.Grant) bool {
+	return !slices.ContainsFunc(claim, func(part ledger.Grant) bool { return !r.Fits(part) })
 }
 
-func (r *record) takeTouched() sets.Set[ledger.LinkName] {
-	touched := r.touched
-	r.touched = sets.New[ledger.LinkName]()
-	return touched
+// hold adds a claim, less any part that forged grants leave no integer for, and returns the rest.
+func (r *record) hold(claim []ledger.Grant) []ledger.Grant {
+	return slices.DeleteFunc(claim, func(part ledger.Grant) bool {
+		held := r.Hold(part)
+		if held {
+			r.countClaim(part, 1)
+		}
+		return !held
+	})
+}
+
+func (r *record) release(claim []ledger.Grant) {
+	for _, part := range claim {
+		r.Release(part)
+		r.countClaim(part, -1)
+		r.touched.Insert(part.Path...)
+	}
+}
+
+func (r *record) countClaim(part ledger.Grant, sign int) {
+	for _, name := range part.Path {
+		if r.claims[name] += sign; r.claims[name] == 0 {
+			delete(r.claims, name)
+		}
+	}
+}
+
+// from returns what is left of some grants at an instant.
+func from(at ledger.Instant, grants []ledger.Grant) []ledger.Grant {
+	for i := range grants {
+		grants[i].Window = grants[i].Window.From(at)
+	}
+	return slices.DeleteFunc(grants, func(g ledger.Grant) bool { return g.Window.Empty() })
 }

@@ -15,17 +15,50 @@ import (
 // mostConditions is the schema's limit on the conditions of one object.
 const mostConditions = 16
 
-// decided returns the status that records a verdict on a generation of the spec.
-func decided(old v1alpha1.PathReservationStatus, v engine.Verdict, generation int64, now ledger.Instant) v1alpha1.PathReservationStatus {
-	status := v1alpha1.PathReservationStatus{
-		Phase: v1alpha1.Phase(v.Phase), Reason: v1alpha1.Reason(v.Reason), Message: v.Message,
-		ObservedGeneration: generation, Conditions: slices.Clone(old.Conditions),
+// statusAfter returns the status that records a change on top of what is stored.
+func (d *Decider) statusAfter(c *change) *v1alpha1.PathReservationStatus {
+	old := &c.entry.stored.Status
+	status := *old
+	switch c.kind {
+	case ruling:
+		status = decided(old, &c.verdict, c.generation, d.engine.Now())
+		status.PreemptedBy, status.Fence = c.by, old.Fence
+	case trimming:
+		status.Grant, status.Message = granted(&c.verdict), c.verdict.Message
+	case refreshing:
 	}
-	if g := v.Grant; g != nil {
-		status.Grant = &v1alpha1.Grant{
-			Path: convert.Path[v1alpha1.LinkName](g.Path), Bandwidth: convert.Quantity(g.Bandwidth), Cost: int64(v.Cost),
-			StartTime: *convert.Time(g.Window.Start), EndTime: convert.Time(g.Window.End),
-		}
+	status = withForeignConditions(refreshed(status, d.engine.Now()), old)
+	if !sameStatus(&status, old) {
+		status.Fence = ""
+	}
+	return &status
+}
+
+// voided returns a status that changes no decision, and breaks the condition of every write
+// that was made against a version.
+func voided(r *v1alpha1.PathReservation) *v1alpha1.PathReservationStatus {
+	status := r.Status
+	status.Fence = r.ResourceVersion
+	return &status
+}
+
+func granted(v *engine.Verdict) *v1alpha1.Grant {
+	g := v.Grant
+	if g == nil {
+		return nil
+	}
+	return &v1alpha1.Grant{
+		Path: convert.Path[v1alpha1.LinkName](g.Path), Bandwidth: convert.Quantity(g.Bandwidth), Cost: int64(v.Cost),
+		StartTime: *convert.Time(g.Window.Start), EndTime: convert.Time(g.Window.End),
+	}
+}
+
+// decided returns the status that records a verdict on a generation of the spec. It has yet
+// to be refreshed.
+func decided(old *v1alpha1.PathReservationStatus, v *engine.Verdict, generation int64, now ledger.Instant) v1alpha1.PathReservationStatus {
+	status := v1alpha1.PathReservationStatus{
+		Phase: v1alpha1.Phase(v.Phase), Reason: v1alpha1.Reason(v.Reason), Message: v.Message, Grant: granted(v),
+		ObservedGeneration: generation, Conditions: slices.Clone(old.Conditions),
 	}
 	if short := v.Bottleneck; short != nil {
 		status.Bottleneck = &v1alpha1.Bottleneck{
@@ -41,7 +74,7 @@ func decided(old v1alpha1.PathReservationStatus, v engine.Verdict, generation in
 	case status.Phase != v1alpha1.PhaseAdmitted:
 		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionResized)
 	}
-	return refreshed(status, now)
+	return status
 }
 
 // refreshed derives the other conditions from the rest of a status. It is the one place

@@ -2,63 +2,128 @@ package decider
 
 import (
 	"cmp"
-	"context"
 	"slices"
 	"time"
 
 	"k8s.io/apimachinery/pkg/types"
-	"k8s.io/apimachinery/pkg/util/wait"
+	"k8s.io/apimachinery/pkg/util/sets"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// takeOver shuts the previous leader out and rebuilds the state from the API objects.
-func (d *decider) takeOver(ctx context.Context) error {
-	began := d.clock.Now()
-	d.engine = engine.New(d.config, ledger.InstantOf(began))
-	d.record = newRecord()
-	d.links = map[ledger.LinkName]*v1alpha1.Link{}
-	d.entries = map[types.UID]*entry{}
-	d.malformed = map[*entry]struct{}{}
-	d.waiting = map[*entry]struct{}{}
+// timeToVoid is what a takeover allows for each write that it has to void, on top of WriteTimeout.
+const timeToVoid = 20 * time.Millisecond
 
-	if err := cmp.Or(d.linkFeed.subscribe(d.clock.Now), d.feed.subscribe(d.clock.Now)); err != nil {
-		return err
+// takeover is the wait for the predecessor's writes to be voided.
+type takeover struct {
+	done     bool
+	deadline time.Time
+	// suspects are the entries that the predecessor may be writing.
+	suspects []*entry
+	// claimsListed is set if the predecessor said which of its writes take room.
+	claimsListed bool
+}
+
+// New starts a term of leadership. The caller has seized the fence, which held some intents,
+// and has then read every object: those are the news.
+func New(config Config, inherited Intents, news News) *Decider {
+	now := config.Clock.Now()
+	d := &Decider{
+		log: config.Log, clock: config.Clock, began: now,
+		engine:  engine.New(config.Engine, ledger.InstantOf(now)),
+		record:  newRecord(),
+		links:   map[ledger.LinkName]*v1alpha1.Link{},
+		entries: make(map[types.UID]*entry, len(news.Reservations)),
+		waiting: map[*entry]struct{}{},
+		backlog: backlog{lanes: map[lane]*backlogLane{}},
+		outbox:  outbox{lanes: map[lane]*outboxLane{}},
+		fence:   fence{declared: sets.New(inherited...), attempts: sets.New[*attempt](), laneBytes: map[lane]int{}},
 	}
-	// The fence comes first: from then on, only the declared writes can change a decision.
-	for _, step := range []func(context.Context) error{d.fence.seize, d.feed.catchUp, d.linkFeed.catchUp} {
-		if err := d.persist(ctx, step); err != nil {
-			return err
+	slices.SortFunc(news.Reservations, func(a, b Sighting[*v1alpha1.PathReservation]) int { return byCreation(a.Object, b.Object) })
+	d.Observe(news)
+
+	about := map[string]Intents{}
+	for _, intent := range inherited {
+		about[intent.about()] = append(about[intent.about()], intent)
+	}
+	d.takeover.claimsListed = d.fence.declared.Has(claimsListed)
+	var attempts []*attempt
+	for _, s := range news.Reservations {
+		if e := d.entries[s.Object.UID]; e != nil {
+			d.commit(e)
+			attempts = append(attempts, d.inherit(e, about)...)
 		}
 	}
+	for _, a := range attempts {
+		a.claim = d.record.hold(a.claim)
+		d.begin(a)
+		if a.condition == SameStatus {
+			a.entry.delivery.slipped = restlessAfter
+		}
+		d.schedule(a.entry, behind)
+		d.takeover.suspects = append(d.takeover.suspects, a.entry)
+	}
+	d.takeover.deadline = d.clock.Now().Add(WriteTimeout + time.Duration(len(attempts))*timeToVoid)
+	return d
+}
 
-	d.absorbLinks()
-	changes := d.feed.drain()
-	slices.SortFunc(changes, func(a, b change[*v1alpha1.PathReservation]) int { return byCreation(a.object, b.object) })
-	d.absorbReservations(changes)
-	for _, c := range changes {
-		if e := d.entries[c.object.UID]; e != nil {
-			d.commitPreemptor(e)
-			if d.fence.declared.Has(e.stored.ResourceVersion) {
-				e.attempt.inDoubt = true
-				d.void(e)
-			}
+// inherit returns the predecessor's writes that may yet land on an entry.
+func (d *Decider) inherit(e *entry, about map[string]Intents) (attempts []*attempt) {
+	add := func(condition Condition, claim []ledger.Grant, intent Intent) {
+		attempts = append(attempts, &attempt{
+			entry: e, inherited: true, unanswered: true, condition: condition, intents: Intents{intent}, claim: claim, lane: laneOf(e, deciding),
+		})
+	}
+	for _, intent := range about[string(e.stored.UID)] {
+		add(SameStatus, nil, intent)
+	}
+	for _, intent := range about[e.stored.ResourceVersion] {
+		var claim []ledger.Grant
+		if grant, ok := intent.claim(); ok {
+			claim = from(d.engine.Now(), grant.Beyond(e.held()))
+		} else if !d.takeover.claimsListed {
+			claim = d.guessClaim(e)
+		}
+		add(SameVersion, claim, intent)
+	}
+	return attempts
+}
+
+// guessClaim stands in for a predecessor that lists only versions. That would have sent what
+// the spec asks for, and only if it fitted. The route that it chose for a newcomer is unknown.
+func (d *Decider) guessClaim(e *entry) []ledger.Grant {
+	ask, held := convert.Ask(&e.stored.Spec), e.held()
+	if ask.Routed() {
+		ask.Path = held.Path
+	}
+	claim := from(d.engine.Now(), ledger.Grant{Path: ask.Path, Bandwidth: ask.Bandwidth, Window: ask.Window}.Beyond(held))
+	if !e.undecided() || !d.record.fits(claim) {
+		return nil
+	}
+	return claim
+}
+
+// tookOver reports whether decisions may be made. A reservation that cannot be voided in time
+// keeps the room that the predecessor's write would take, and the rest go on without it.
+func (d *Decider) tookOver() bool {
+	t := &d.takeover
+	if t.done {
+		return true
+	}
+	if d.clock.Now().Before(t.deadline) && slices.ContainsFunc(t.suspects, func(e *entry) bool { return !e.settled() }) {
+		return false
+	}
+	for _, e := range t.suspects {
+		if !e.settled() {
+			d.giveUp(e)
 		}
 	}
-	voided := len(d.outbox)
-	for len(d.outbox) > 0 {
-		if err := d.step(ctx, false); err != nil {
-			return err
-		}
-		d.absorb()
-	}
-
-	took := d.clock.Since(began)
-	d.measurements.takeover.Set(took.Seconds())
-	d.log.Info("Took over", "links", len(d.links), "reservations", len(d.entries), "voidedWrites", voided, "took", took.String())
-	return nil
+	d.relieve()
+	t.done, t.suspects = true, nil
+	return true
 }
 
 // byCreation recovers the order of arrival. Timestamps have whole seconds only, and an
@@ -69,15 +134,4 @@ func byCreation(a, b *v1alpha1.PathReservation) int {
 		cmp.Compare(len(a.ResourceVersion), len(b.ResourceVersion)),
 		cmp.Compare(a.ResourceVersion, b.ResourceVersion),
 	)
-}
-
-// persist repeats a step until it succeeds or the context ends.
-func (d *decider) persist(ctx context.Context, step func(context.Context) error) error {
-	return wait.PollUntilContextCancel(ctx, 250*time.Millisecond, true, func(ctx context.Context) (bool, error) {
-		err := step(ctx)
-		if err != nil && ctx.Err() == nil {
-			d.log.Error(err, "Cannot take over yet")
-		}
-		return err == nil, nil
-	})
 }

@@ -1,152 +1,150 @@
 package decider
 
 import (
-	"context"
-	"errors"
 	"slices"
 	"time"
-
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
-	"k8s.io/client-go/util/workqueue"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 )
 
 const (
-	writers      = 32
-	writeTimeout = 10 * time.Second
-	// mostInDoubt bounds the writes of unknown outcome, and so the size of the fence.
-	mostInDoubt = 4096
-	firstRetry  = 50 * time.Millisecond
-	lastRetry   = 10 * time.Second
+	// WriteTimeout is how long the caller should wait for the reply to a write.
+	WriteTimeout = 5 * time.Second
+	// longestCrowded is how long a change waits for room in the record before it is planned
+	// again. Others may have overtaken it, so that its room is no longer on the way.
+	longestCrowded = 2 * time.Second
 )
 
-// nextWave returns owed writes that may be sent together. Those that take no capacity go
-// first. Those that take some follow once none of the former is due, and each only if it
-// fits in the record, where it is then claimed: a victim that is still stored as Admitted
-// holds back the one who displaced it, and nobody else.
-func (d *decider) nextWave(now time.Time) []*entry {
-	room := mostInDoubt - d.countInDoubt()
-	var giving, taking []*entry
-	for _, e := range d.outbox {
-		if e.attempt.retryAt.After(now) || !e.attempt.inDoubt && room <= 0 {
-			continue
-		}
-		if len(d.record.gain(e).Path) > 0 {
-			taking = append(taking, e)
-		} else if giving = append(giving, e); len(giving) == cycleSize {
-			break
-		}
-	}
-	if len(giving) > 0 {
-		return giving
-	}
-	var wave []*entry
-	for _, e := range taking {
-		if len(wave) < cycleSize && d.record.claim(e, d.record.gain(e)) {
-			wave = append(wave, e)
-		}
-	}
-	return wave
+// Condition is what must still be true of a reservation for a write to take effect.
+type Condition uint8
+
+const (
+	// SameVersion needs the same resourceVersion.
+	SameVersion Condition = iota
+	// SameStatus needs the same UID and status. A tenant can change neither, so it cannot
+	// dodge the write by editing in a loop.
+	SameStatus
+)
+
+// Write asks for a reservation's status to be replaced.
+type Write struct {
+	// Reservation is the version that the condition refers to. Neither it nor Status may be changed.
+	Reservation *v1alpha1.PathReservation
+	Status      *v1alpha1.PathReservationStatus
+	Condition   Condition
+
+	attempt *attempt
+	lane    lane
 }
 
-func (d *decider) countInDoubt() (count int) {
-	for _, e := range d.outbox {
-		if e.attempt.inDoubt {
-			count++
-		}
-	}
-	return count
-}
+// Outcome is what became of one sending of a write.
+type Outcome uint8
 
-// write sends a wave, and returns an error only if the term is over.
-func (d *decider) write(ctx context.Context, wave []*entry) error {
-	defer d.activity.Begin()()
-	// From here a claim is in the record, and only a newer version takes it out.
-	for _, e := range wave {
-		e.attempt.inDoubt = true
-	}
-	if err := d.declare(ctx, wave); errors.Is(err, errDeposed) {
-		return err
-	} else if err != nil {
-		d.log.Error(err, "Cannot write the fence")
-		for _, e := range wave {
-			d.backOff(e)
-		}
-		return ctx.Err()
-	}
+const (
+	// Stored means that it took effect.
+	Stored Outcome = iota
+	// Conflict means that the reservation has changed or gone.
+	Conflict
+	// Throttled means that the API server was too busy to look at it.
+	Throttled
+	// Refused means that the API server would not store it.
+	Refused
+	// Unknown means that it may have taken effect, or may yet.
+	Unknown
+)
 
-	versions, errs := make([]*v1alpha1.PathReservation, len(wave)), make([]error, len(wave))
-	workqueue.ParallelizeUntil(ctx, writers, len(wave), func(i int) {
-		ctx, cancel := context.WithTimeout(ctx, writeTimeout)
-		defer cancel()
-		e := wave[i]
-		versions[i], errs[i] = d.api.WriteReservation(ctx, e.stored, withForeignConditions(e.owed.status, &e.stored.Status))
+// dispatch returns the writes that are to be sent now.
+func (d *Decider) dispatch() (writes []Write) {
+	d.outbox.serve(func(t *turn) {
+		if a := d.prepare(t); a != nil {
+			e := t.entry
+			e.delivery.turn = nil
+			a.inFlight, a.sentAt = true, d.elapsed()
+			a.witnessed = d.health.storedLately(a.sentAt)
+			d.outbox.count(t.lane, 1)
+			d.fence.sent++
+			writes = append(writes, Write{Reservation: e.stored, Status: a.status, Condition: a.condition, attempt: a, lane: t.lane})
+		}
 	})
-	if ctx.Err() != nil {
-		return ctx.Err()
-	}
-
-	for i, e := range wave {
-		e.owed.sent = true
-		if errs[i] == nil {
-			d.confirm(e, versions[i])
-			continue
-		}
-		// After a conflict too: the watch brings the newer version, which ends the wait.
-		d.backOff(e)
-		d.measurements.writeErrors.Inc()
-		if !apierrors.IsConflict(errs[i]) && !apierrors.IsNotFound(errs[i]) {
-			d.log.Error(errs[i], "Cannot write a decision", "reservation", key(e.stored), "failures", e.attempt.failures)
-		}
-	}
-	d.compact()
-	d.publishUsage()
-	return nil
+	return writes
 }
 
-// declare makes sure that the fence lists a wave. It lists the start of the outbox too, so
-// that one declaration serves a whole cycle.
-func (d *decider) declare(ctx context.Context, wave []*entry) error {
-	if !slices.ContainsFunc(wave, func(e *entry) bool { return !d.fence.declared.Has(e.stored.ResourceVersion) }) {
+// prepare returns the attempt to send for a turn. If it returns nil, the turn has either
+// lapsed or is waiting for the fence.
+func (d *Decider) prepare(t *turn) *attempt {
+	e, c := t.entry, t.change
+	if c != nil && d.needless(c) {
+		d.rollBack(c.unit)
+		d.relieve()
 		return nil
 	}
-	var versions []string
-	for i, e := range d.outbox {
-		if e.attempt.inDoubt || i < 2*cycleSize {
-			versions = append(versions, e.stored.ResourceVersion)
+	condition := e.condition(c)
+	for _, a := range e.delivery.attempts {
+		if a.change == c && a.condition == condition && !a.inherited {
+			return a
 		}
 	}
-	ctx, cancel := context.WithTimeout(ctx, writeTimeout)
-	defer cancel()
-	return d.fence.declare(ctx, versions)
+
+	a := &attempt{entry: e, change: c, condition: condition, intents: intentsFor(e, c), lane: t.lane}
+	if !d.fence.allows(a) {
+		return nil
+	}
+	if c == nil {
+		a.status = voided(e.stored)
+	} else if a.status = d.statusAfter(c); sameStatus(a.status, &e.stored.Status) && !e.delivery.inDoubt() {
+		d.complete(c)
+		d.follow(e)
+		return nil
+	} else if claim, fits := d.record.claim(c); fits {
+		a.claim = claim
+	} else {
+		d.crowd(c)
+		return nil
+	}
+	d.begin(a)
+	return a
 }
 
-func (d *decider) backOff(e *entry) {
-	e.attempt.retryAt = d.clock.Now().Add(min(lastRetry, firstRetry<<min(e.attempt.failures, 10)))
-	e.attempt.failures++
+// crowd makes a change wait for room that other units have yet to give up.
+func (d *Decider) crowd(c *change) {
+	e, now := c.entry, d.elapsed()
+	if v := e.delivery; v.crowded != c {
+		v.crowded, v.crowdedSince = c, now
+	} else if now-v.crowdedSince >= longestCrowded {
+		d.log.V(1).Info("Planning again, since the room is not there", "reservation", e.key())
+		d.rollBack(c.unit)
+		d.relieve()
+		return
+	}
+	d.rest(e, briskPause)
 }
 
-// confirm takes note that an entry's owed status is stored. The caller compacts the outbox.
-func (d *decider) confirm(e *entry, version *v1alpha1.PathReservation) {
-	owed, asked := e.owed, version.Status.ObservedGeneration != e.stored.Status.ObservedGeneration
-	e.owed = nil
-	d.record.store(e, version)
-	if owed.news {
-		d.commitPreemptor(e)
-		d.announce(e, owed, asked)
+// Written takes in the reply to a write. If the outcome is Stored, version is the result.
+func (d *Decider) Written(w Write, outcome Outcome, version *v1alpha1.PathReservation) {
+	d.now()
+	d.outbox.count(w.lane, -1)
+	a, e := w.attempt, w.attempt.entry
+	if e.delivery == nil || !slices.Contains(e.delivery.attempts, a) {
+		return // the watch was first to say how it ended
 	}
-}
+	a.inFlight = false
+	if outcome == Stored {
+		d.update(e, version, a, d.clock.Now())
+		d.relieve()
+		return
+	}
 
-// announce reports a decision in the log, the metrics and an event.
-func (d *decider) announce(e *entry, owed *owed, asked bool) {
-	status := &e.stored.Status
-	d.log.V(1).Info("Decided", "reservation", key(e.stored), "phase", status.Phase, "reason", status.Reason, "message", status.Message)
-	d.measurements.count(status, owed.cost)
-	if asked {
-		d.measurements.latency.Observe(d.clock.Since(e.seen).Seconds())
+	// A voiding write changes no decision, so it can be left to land when it likes.
+	if a.unanswered = a.unanswered || outcome == Unknown; !a.unanswered || a.change == nil {
+		d.end(a)
 	}
-	if !d.events.Add(e.stored) {
-		d.measurements.droppedEvents.Inc()
+	switch outcome {
+	case Conflict:
+		d.slip(a, w.Reservation.ResourceVersion)
+	case Throttled:
+		d.rest(e, longestPause)
+	default:
+		d.fail(a)
 	}
+	d.relieve()
 }

@@ -19,6 +19,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/source"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/controllers/decider"
 	"wayleave.dev/wayleave/controllers/internal/pace"
 	"wayleave.dev/wayleave/controllers/internal/statuses"
 	"wayleave.dev/wayleave/internal/convert"
@@ -64,7 +65,7 @@ func (r *reporter) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Re
 	if equality.Semantic.DeepEqual(status, link.Status) {
 		return ctrl.Result{}, nil
 	}
-	err := r.api.WriteLink(ctx, &link, status)
+	err := r.api.WriteLink(ctx, &link, &status)
 	if apierrors.IsConflict(err) || apierrors.IsNotFound(err) {
 		err = nil // the watch brings the newer version, and with it another turn
 	}
@@ -72,7 +73,7 @@ func (r *reporter) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Re
 	return ctrl.Result{}, err
 }
 
-func linkStatus(u Usage, conditions []metav1.Condition) v1alpha1.LinkStatus {
+func linkStatus(u decider.Usage, conditions []metav1.Condition) v1alpha1.LinkStatus {
 	// Three digits are as many as a price means, and more would cause more writes.
 	price, _ := strconv.ParseFloat(strconv.FormatFloat(u.Price, 'g', 3, 64), 64)
 	status := v1alpha1.LinkStatus{

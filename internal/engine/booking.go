@@ -205,12 +205,18 @@ func (e *Engine) release(b *booking) {
 // without runs f while a held booking's grant is out of the ledger, so that the booking
 // does not compete with itself.
 func (e *Engine) without(b *booking, f func()) {
-	grant := b.grant()
+	defer e.suspend(b.grant())()
+	f()
+}
+
+// suspend takes a grant out of the ledger until the function that it returns is called.
+func (e *Engine) suspend(grant ledger.Grant) (resume func()) {
 	// An empty grant keeps the accounts of links that no longer exist from being closed.
 	placeholder := ledger.Grant{Path: grant.Path, Window: grant.Window}
 	e.ledger.Hold(placeholder)
 	e.ledger.Release(grant)
-	f()
-	e.ledger.Hold(grant)
-	e.ledger.Release(placeholder)
+	return func() {
+		e.ledger.Hold(grant)
+		e.ledger.Release(placeholder)
+	}
 }

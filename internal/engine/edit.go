@@ -26,7 +26,9 @@ func (e *Engine) edit(b *booking, r Request) Decision {
 	kept, wanted := b.trimmed(r), asked.grant()
 	wanted.Window = wanted.Window.From(e.now)
 	var shortfalls []ledger.Shortfall
-	e.without(b, func() { shortfalls = e.ledger.Shortfalls(wanted) })
+	if !asked.same(&kept, e.now) { // else it may stay, even on a link that pins keep overloaded
+		e.without(b, func() { shortfalls = e.ledger.Shortfalls(wanted) })
+	}
 	if len(shortfalls) == 0 {
 		return Decision{Verdict: admitted(b, e.rebook(b, asked), Resized)}
 	}

@@ -39,6 +39,29 @@ func (e *Engine) Unpin(id ID) {
 	}
 }
 
+// setAsideOverfullPins takes out of the ledger, until the function that it returns is called,
+// the room that is kept besides a grant and does not fit. Nobody holds that room yet, so it
+// keeps newcomers out and costs no holder its grant.
+func (e *Engine) setAsideOverfullPins() (putBack func()) {
+	var overfull []ledger.Grant
+	for _, besides := range e.pins {
+		for _, g := range besides {
+			if !e.ledger.Fits(ledger.Grant{Path: g.Path, Window: g.Window.From(e.now)}) {
+				overfull = append(overfull, g)
+			}
+		}
+	}
+	resumes := make([]func(), len(overfull))
+	for i, grant := range overfull {
+		resumes[i] = e.suspend(grant)
+	}
+	return func() {
+		for _, resume := range resumes {
+			resume()
+		}
+	}
+}
+
 // pinnedAmong reports whether a pinned reservation keeps room on any of some links.
 func (e *Engine) pinnedAmong(links []*link) bool {
 	contested := func(name ledger.LinkName) bool { return slices.Contains(links, e.links[name]) }

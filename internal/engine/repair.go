@@ -21,6 +21,7 @@ func (e *Engine) Repair() []Verdict {
 		return cmp.Compare(a.account.Name, b.account.Name)
 	})
 	e.suspects = map[*link]struct{}{}
+	defer e.setAsideOverfullPins()()
 
 	var verdicts []Verdict
 	var broken []*booking

@@ -26,10 +26,23 @@ type Grant struct {
 	Window    Window
 }
 
-// Covers reports whether g holds all that other does on one of other's links.
-func (g Grant) Covers(other Grant, link LinkName) bool {
-	return g.Bandwidth >= other.Bandwidth && g.Window.Start <= other.Window.Start &&
-		g.Window.End >= other.Window.End && slices.Contains(g.Path, link)
+// Beyond returns the parts of g that another grant does not hold. No two of them are on
+// one link at one instant.
+func (g Grant) Beyond(held Grant) []Grant {
+	var shared, fresh []LinkName
+	for _, name := range g.Path {
+		if slices.Contains(held.Path, name) {
+			shared = append(shared, name)
+		} else {
+			fresh = append(fresh, name)
+		}
+	}
+	return slices.DeleteFunc([]Grant{
+		{fresh, g.Bandwidth, g.Window},
+		{shared, g.Bandwidth, Window{g.Window.Start, min(g.Window.End, held.Window.Start)}},
+		{shared, g.Bandwidth - held.Bandwidth, Window{max(g.Window.Start, held.Window.Start), min(g.Window.End, held.Window.End)}},
+		{shared, g.Bandwidth, g.Window.From(held.Window.End)},
+	}, func(part Grant) bool { return len(part.Path) == 0 || part.Bandwidth <= 0 || part.Window.Empty() })
 }
 
 // Link is a link's account. Grants can outlive their link, or be seen before it, so a
@@ -140,6 +153,14 @@ func (l *Ledger) Release(g Grant) {
 		link.load.Remove(g.Window.Start, g.Window.End, g.Bandwidth)
 		l.closeIfUnused(link)
 	}
+}
+
+// Fits reports whether every link of a grant exists and has room for it.
+func (l *Ledger) Fits(g Grant) bool {
+	return !slices.ContainsFunc(g.Path, func(name LinkName) bool {
+		link := l.links[name]
+		return link == nil || !link.exists || !link.Fits(g.Bandwidth, g.Window)
+	})
 }
 
 // Shortfalls returns what the links of a grant lack in order to add it, link by link.

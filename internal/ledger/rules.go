@@ -114,16 +114,9 @@ func (l *Ledger) CheckGrowth(held Grant, a Ask, now Instant) *Obstacle {
 	if o := l.CheckCapacity(held.Path, a.Bandwidth, now); o != nil || !a.FreeOnly || l.CheckPath(held.Path) != nil {
 		return o
 	}
-	// Where the two windows overlap it needs the difference, and after that all of it.
-	w := a.Window.From(now)
 	var shortfalls []Shortfall
-	for _, part := range []Grant{
-		{held.Path, a.Bandwidth - held.Bandwidth, Window{w.Start, min(w.End, held.Window.End)}},
-		{held.Path, a.Bandwidth, w.From(held.Window.End)},
-	} {
-		if part.Bandwidth > 0 && !part.Window.Empty() {
-			shortfalls = append(shortfalls, l.Shortfalls(part)...)
-		}
+	for _, part := range (Grant{held.Path, a.Bandwidth, a.Window.From(max(now, held.Window.Start))}).Beyond(held) {
+		shortfalls = append(shortfalls, l.Shortfalls(part)...)
 	}
 	if len(shortfalls) == 0 {
 		return nil

@@ -80,7 +80,7 @@ func (p *proxy) intercept(fault func(*write)) { p.onWrite.Store(&fault) }
 func (p *proxy) heal() { p.onWrite.Store(nil) }
 
 func (p *proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
-	isStatus := r.Method == http.MethodPut && strings.Contains(r.URL.Path, "/pathreservations/")
+	isStatus := (r.Method == http.MethodPatch || r.Method == http.MethodPut) && strings.Contains(r.URL.Path, "/pathreservations/")
 	isFence := r.Method == http.MethodPut && strings.HasSuffix(r.URL.Path, "/wayleave-fence")
 	switch fault := p.onWrite.Load(); {
 	case r.URL.Query().Get("watch") == "true" && strings.HasSuffix(r.URL.Path, "/pathreservations"):

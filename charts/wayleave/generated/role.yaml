@@ -61,6 +61,7 @@ rules:
   - links/status
   - pathreservations/status
   verbs:
+  - patch
   - update
 ---
 apiVersion: rbac.authorization.k8s.io/v1

@@ -18,23 +18,14 @@ const (
 )
 
 // Activity says whether the decision loop is using the API server.
-type Activity struct {
-	writing   atomic.Bool
-	lastWrite atomic.Pointer[time.Time]
-}
+type Activity struct{ lastWrite atomic.Pointer[time.Time] }
 
-// Begin notes the start of some writes, and returns a function that notes their end.
-func (a *Activity) Begin() (end func()) {
-	a.writing.Store(true)
-	return func() {
-		a.lastWrite.Store(new(time.Now()))
-		a.writing.Store(false)
-	}
-}
+// Note takes note of a write.
+func (a *Activity) Note() { a.lastWrite.Store(new(time.Now())) }
 
 func (a *Activity) busy() bool {
 	last := a.lastWrite.Load()
-	return a.writing.Load() || last != nil && time.Since(*last) < quietAfter
+	return last != nil && time.Since(*last) < quietAfter
 }
 
 // NewPacer returns a Pacer for one kind of write.

@@ -1,19 +1,37 @@
-package decider
+package leader
 
 import (
+	"sync/atomic"
+	"time"
+
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/controllers/decider"
 )
 
 // measurements are the decision loop's metrics. docs/metrics.md describes them.
 type measurements struct {
 	decisions                                *prometheus.CounterVec
 	rejectedCost, writeErrors, droppedEvents prometheus.Counter
-	backlog, takeover                        prometheus.Gauge
+	backlog, takeover, unwritable            prometheus.Gauge
 	latency                                  prometheus.Histogram
+	progress                                 *progress
+}
+
+// progress is since when the leader has owed work that it has not done. It is read at each
+// scrape, so that it shows a loop that hangs too.
+type progress struct{ since atomic.Pointer[time.Time] }
+
+// dueAt notes that there is work from some time on, unless there was already.
+func (p *progress) dueAt(at time.Time) { p.since.CompareAndSwap(nil, &at) }
+
+func (p *progress) stalledSeconds() float64 {
+	if since := p.since.Load(); since != nil {
+		return time.Since(*since).Seconds()
+	}
+	return 0
 }
 
 func newMeasurements(registry prometheus.Registerer) *measurements {
@@ -24,7 +42,13 @@ func newMeasurements(registry prometheus.Registerer) *measurements {
 	gauge := func(name, help string) prometheus.Gauge {
 		return register.NewGauge(prometheus.GaugeOpts{Name: name, Help: help})
 	}
+	progress := &progress{}
+	register.NewGaugeFunc(prometheus.GaugeOpts{
+		Name: "wayleave_stalled_seconds", Help: "How long the leader has had work and stored nothing; 0 when idle, and on a standby.",
+	}, progress.stalledSeconds)
 	return &measurements{
+		progress:   progress,
+		unwritable: gauge("wayleave_unwritable_reservations", "Reservations whose status cannot be written, and that keep their room."),
 		decisions: register.NewCounterVec(prometheus.CounterOpts{
 			Name: "wayleave_decisions_total", Help: "Decisions written, by the phase and the reason that they gave.",
 		}, []string{"outcome", "reason"}),
@@ -40,9 +64,23 @@ func newMeasurements(registry prometheus.Registerer) *measurements {
 	}
 }
 
-func (m *measurements) count(status *v1alpha1.PathReservationStatus, cost ledger.Cost) {
+func (m *measurements) count(decision decider.Decision) {
+	status := &decision.Reservation.Status
 	m.decisions.WithLabelValues(string(status.Phase), string(status.Reason)).Inc()
 	if status.Phase == v1alpha1.PhaseRejected {
-		m.rejectedCost.Add(float64(cost))
+		m.rejectedCost.Add(float64(decision.Cost))
+	}
+	if decision.Took > 0 {
+		m.latency.Observe(decision.Took.Seconds())
+	}
+}
+
+func (m *measurements) report(health decider.Health) {
+	m.backlog.Set(float64(health.Backlog))
+	m.unwritable.Set(float64(health.Unwritable))
+	if health.WaitingSince.IsZero() {
+		m.progress.since.Store(nil)
+	} else {
+		m.progress.since.Store(&health.WaitingSince)
 	}
 }

@@ -1,4 +1,4 @@
-package decider
+package leader
 
 import (
 	"testing"
@@ -6,6 +6,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/controllers/decider"
 )
 
 func TestAFeedIsFreshOnlyOnceItReflectsTheList(t *testing.T) {
@@ -28,11 +29,11 @@ func TestAFeedIsFreshOnlyOnceItReflectsTheList(t *testing.T) {
 		"deletion not yet seen":    {[]seen{{"a", "9", false}, {"b", "3", false}}, false},
 		"an earlier deletion seen": {[]seen{{"a", "9", false}, {"b", "3", false}, {"b", "4", true}}, true},
 	} {
-		f := newFeed[*v1alpha1.Link](nil, nil)
+		f := newFeed[*v1alpha1.Link](nil, lister{})
 		for _, s := range tc.seen {
 			link := &v1alpha1.Link{}
 			link.UID, link.ResourceVersion = s.uid, s.version
-			f.add(change[*v1alpha1.Link]{object: link, deleted: s.deleted})
+			f.add(decider.Sighting[*v1alpha1.Link]{Object: link, Deleted: s.deleted})
 		}
 		if got := f.reflects(listed, listVersion); got != tc.want {
 			t.Errorf("%s: got %t, want %t", name, got, tc.want)

@@ -1,0 +1,195 @@
+package decider
+
+import (
+	"slices"
+	"time"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// restlessAfter is how many versions of a reservation may slip away under its writes before
+// they are made on a condition that its owner cannot break.
+const restlessAfter = 2
+
+// delivery is the state of an entry's writes. Its times count from the start of the term.
+type delivery struct {
+	// attempts are the writes that may yet land. At most one of them will, since each would
+	// break the condition of all the others.
+	attempts []*attempt
+	// turn is its place in the outbox, if it has one.
+	turn *turn
+	// resting is set while it waits for its time in the decider's retries.
+	resting bool
+	// probe asks for a voiding write, to find out whether any write gets through.
+	probe bool
+	// unwritable is set once it has been given up on. It is then pinned, and only probed.
+	unwritable bool
+
+	// setbacks counts the tries that have come to nothing, and sets the pause before the next.
+	setbacks int
+	// failures counts those that tell against the reservation, the first being sent at failingSince.
+	failures     int
+	failingSince time.Duration
+	// slipped counts the versions that were replaced under a write. The last was slippedAt.
+	slipped   int
+	slippedAt string
+	// crowded is the change that has lacked room in the record since crowdedSince.
+	crowded      *change
+	crowdedSince time.Duration
+}
+
+// attempt is one status, sent on one condition, perhaps more than once.
+type attempt struct {
+	entry *entry
+	// change is nil for a voiding write, and for one that was inherited.
+	change    *change
+	inherited bool
+	status    *v1alpha1.PathReservationStatus
+	condition Condition
+	intents   Intents
+	// claim is the room that the record holds for it, beyond the stored grant.
+	claim []ledger.Grant
+	lane  lane
+
+	// inFlight is set while a reply is awaited, and unanswered once any has failed to say
+	// whether the write took effect.
+	inFlight, unanswered bool
+	sentAt               time.Duration
+	// witnessed is set if some other write had just been stored when it was last sent.
+	witnessed bool
+}
+
+// unwanted reports whether the attempt would store something that is no longer planned.
+func (a *attempt) unwanted() bool {
+	return a.inherited || a.change != nil && a.change.state != planned
+}
+
+func (v *delivery) inDoubt() bool { return v != nil && len(v.attempts) > 0 }
+
+func (v *delivery) inFlight() bool {
+	return slices.ContainsFunc(v.attempts, func(a *attempt) bool { return a.inFlight })
+}
+
+func (v *delivery) restless() bool { return v != nil && v.slipped >= restlessAfter }
+
+func (v *delivery) mustVoid() bool {
+	return v != nil && (v.probe || slices.ContainsFunc(v.attempts, (*attempt).unwanted))
+}
+
+// author returns the attempt that accounts for a change of status, or nil.
+func (v *delivery) author(old, status *v1alpha1.PathReservationStatus) *attempt {
+	if !v.inDoubt() || sameStatus(old, status) {
+		return nil
+	}
+	for _, a := range slices.Backward(v.attempts) {
+		if a.inherited {
+			continue
+		}
+		// Someone else may have added a condition since, so a new decision is proof enough.
+		if sameStatus(a.status, status) || !sameDecision(old, status) && sameDecision(a.status, status) {
+			return a
+		}
+	}
+	return nil
+}
+
+// settled reports whether there is no unwanted write that is worth waiting for.
+func (e *entry) settled() bool {
+	return e.delivery == nil || e.unwritable() || !slices.ContainsFunc(e.delivery.attempts, (*attempt).unwanted)
+}
+
+// next returns what to write next: a change, or nil for a voiding write. It returns false if
+// there is nothing that may be written yet.
+func (e *entry) next() (*change, bool) {
+	if e.delivery.mustVoid() {
+		return nil, true
+	}
+	if len(e.changes) == 0 {
+		return nil, false
+	}
+	// A holder's changes are written one by one. Netted, two reservations' changes could
+	// each need the other's room, and one could be preempted for room that it never had.
+	i := 0
+	if e.delivery.restless() || !e.grant.recorded && e.last().final() {
+		i = len(e.changes) - 1
+	} else if len(e.changes) > 1 && e.changes[0].kind == trimming && (!e.changes[0].gives() || !e.changes[1].takes()) {
+		i = 1
+	}
+	c := e.changes[i]
+	hasVictimsLeft := func(c *change) bool { return c.unit.awaited > 0 && c == c.unit.subject() }
+	return c, !slices.ContainsFunc(e.changes[:i+1], hasVictimsLeft) || !c.takes()
+}
+
+// condition returns the condition on which to write a change, or to void if it is nil.
+func (e *entry) condition(c *change) Condition {
+	// A write that takes room always names a version, the one thing that every release's
+	// successor voids.
+	if e.delivery.restless() && (c == nil || e.grant.recorded && !c.takes()) {
+		return SameStatus
+	}
+	return SameVersion
+}
+
+// settle ends the attempts that can no longer land on an entry, now that it has a new version.
+func (d *Decider) settle(e *entry, version *v1alpha1.PathReservation, author *attempt) {
+	v := e.delivery
+	if !v.inDoubt() {
+		return
+	}
+	statusStands := author == nil && sameStatus(&e.stored.Status, &version.Status)
+	for _, a := range slices.Clone(v.attempts) {
+		if statusStands && a.condition == SameStatus {
+			continue
+		}
+		d.end(a)
+		if author == nil && a.inFlight {
+			d.slip(a, e.stored.ResourceVersion)
+		}
+	}
+	if author != nil {
+		d.health.stored(d.elapsed())
+		d.retries.Cancel(e)
+		*v = delivery{unwritable: v.unwritable}
+	}
+}
+
+// begin takes note of an attempt that may land from now on.
+func (d *Decider) begin(a *attempt) {
+	e := a.entry
+	if e.delivery == nil {
+		e.delivery = &delivery{}
+	}
+	e.delivery.attempts = append(e.delivery.attempts, a)
+	d.fence.hold(a)
+}
+
+// end takes note that an attempt has landed, or never will.
+func (d *Decider) end(a *attempt) {
+	v := a.entry.delivery
+	v.attempts = slices.DeleteFunc(v.attempts, func(other *attempt) bool { return other == a })
+	d.record.release(a.claim)
+	d.fence.letGo(a)
+	if a.change != nil && a.change.by != nil {
+		d.resume(a.change.unit.subject().entry)
+	}
+}
+
+// resume enqueues an entry that may have been waiting for a former victim to be settled.
+func (d *Decider) resume(e *entry) {
+	if b := e.presentBid(); b != nil && len(b.spared) > 0 && d.entries[e.stored.UID] == e {
+		d.enqueue(e)
+	}
+}
+
+// abandon ends the delivery of an entry that is gone.
+func (d *Decider) abandon(e *entry) {
+	for e.delivery.inDoubt() {
+		d.end(e.delivery.attempts[0])
+	}
+	if e.unwritable() {
+		d.health.unwritable--
+	}
+	d.retries.Cancel(e)
+	e.delivery = nil
+}

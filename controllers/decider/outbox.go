@@ -1,0 +1,178 @@
+package decider
+
+import (
+	"iter"
+	"slices"
+)
+
+const (
+	// writers is how many writes are in flight when there are enough to send.
+	writers = 32
+	// Beyond that each lane may have laneWriters, so that the slow writes of one cannot
+	// shut out another, up to mostWriters in all.
+	laneWriters = 4
+	mostWriters = 256
+)
+
+// turn is an entry's place in the outbox. It lapses when the entry is given another.
+type turn struct {
+	entry *entry
+	// change is nil for a voiding write.
+	change *change
+	lane   lane
+}
+
+func (t *turn) lapsed() bool { return t.entry.delivery == nil || t.entry.delivery.turn != t }
+
+// position is an end of a lane's queue.
+type position bool
+
+const (
+	// behind is for a new unit.
+	behind position = false
+	// ahead is for the rest of one that has had its turn.
+	ahead position = true
+)
+
+// outbox is the writes that may be sent. The lanes take turns, a write at a time.
+type outbox struct {
+	lanes map[lane]*outboxLane
+	// rota holds the lanes that have turns, the next first.
+	rota     []*outboxLane
+	inFlight int
+}
+
+type outboxLane struct {
+	name lane
+	// queues holds the turns that are ahead, and those that are behind.
+	queues   [2][]*turn
+	onRota   bool
+	inFlight int
+}
+
+// schedule gives an entry a turn in the outbox, if it has something that may be written now.
+func (d *Decider) schedule(e *entry, at position) {
+	if e.delivery != nil && (e.delivery.resting || e.delivery.inFlight()) {
+		return
+	}
+	c, ok := e.next()
+	switch {
+	case !ok && len(e.changes) == 0 && !e.delivery.inDoubt():
+		e.delivery = nil
+		return
+	case e.delivery == nil:
+		e.delivery = &delivery{}
+	}
+	switch v := e.delivery; {
+	case !ok:
+		v.turn = nil
+	case v.turn == nil || v.turn.change != c:
+		v.turn = &turn{entry: e, change: c, lane: laneOf(e, deciding)}
+		if c != nil {
+			v.turn.lane = c.unit.lane
+		}
+		d.outbox.add(v.turn, at)
+	}
+}
+
+func (o *outbox) add(t *turn, at position) {
+	l := o.lanes[t.lane]
+	if l == nil {
+		l = &outboxLane{name: t.lane}
+		o.lanes[t.lane] = l
+	}
+	queue := &l.queues[1]
+	if at == ahead {
+		queue = &l.queues[0]
+	}
+	*queue = append(*queue, t)
+	if !l.onRota {
+		l.onRota, o.rota = true, append(o.rota, l)
+	}
+}
+
+// serve offers each lane's next turn to try, for as long as any is taken and writers are
+// free. Try takes a turn by making it lapse.
+func (o *outbox) serve(try func(*turn)) {
+	for refused := 0; refused < len(o.rota); {
+		l := o.rota[0]
+		o.rota = o.rota[1:]
+		t := l.head()
+		if t == nil {
+			l.onRota = false
+			o.closeIfIdle(l)
+			continue
+		}
+		o.rota = append(o.rota, l)
+		if o.inFlight < writers || l.inFlight < laneWriters && o.inFlight < mostWriters {
+			try(t)
+		}
+		if refused++; t.lapsed() {
+			refused = 0
+		}
+	}
+}
+
+// count takes note of a write that has been sent, or with -1 answered.
+func (o *outbox) count(name lane, writes int) {
+	l := o.lanes[name]
+	o.inFlight, l.inFlight = o.inFlight+writes, l.inFlight+writes
+	o.closeIfIdle(l)
+}
+
+func (o *outbox) closeIfIdle(l *outboxLane) {
+	if !l.onRota && l.inFlight == 0 {
+		delete(o.lanes, l.name)
+	}
+}
+
+// upcoming yields about so many turns, from the heads of all the lanes alike.
+func (o *outbox) upcoming(count int) iter.Seq[*turn] {
+	return func(yield func(*turn) bool) {
+		var next []func() (*turn, bool)
+		for _, l := range o.rota[:min(count, len(o.rota))] {
+			next = append(next, l.turns())
+		}
+		for len(next) > 0 && count > 0 {
+			next = slices.DeleteFunc(next, func(next func() (*turn, bool)) bool {
+				t, ok := next()
+				if ok && count > 0 {
+					if count--; !yield(t) {
+						count = 0
+					}
+				}
+				return !ok
+			})
+		}
+	}
+}
+
+// head returns the lane's next turn, or nil.
+func (l *outboxLane) head() *turn {
+	for i := range l.queues {
+		queue := &l.queues[i]
+		for len(*queue) > 0 && (*queue)[0].lapsed() {
+			(*queue)[0], *queue = nil, (*queue)[1:]
+		}
+		if len(*queue) > 0 {
+			return (*queue)[0]
+		}
+	}
+	return nil
+}
+
+// turns returns a function that gives the lane's turns one by one.
+func (l *outboxLane) turns() func() (*turn, bool) {
+	queues := l.queues
+	return func() (*turn, bool) {
+		for i := range queues {
+			for len(queues[i]) > 0 {
+				t := queues[i][0]
+				if queues[i] = queues[i][1:]; !t.lapsed() {
+					return t, true
+				}
+			}
+		}
+		return nil, false
+	}
+}

@@ -1,0 +1,105 @@
+package decider
+
+import (
+	"slices"
+
+	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// rollBack undoes what is not yet stored of a unit, and the later units that build on its
+// changes. Those who asked go back to their places in the backlog. Call relieve afterwards.
+func (d *Decider) rollBack(u *unit) {
+	d.epoch++
+	for _, c := range slices.Backward(u.changes) {
+		if c.state != planned {
+			continue
+		}
+		e := c.entry
+		for e.last() != c {
+			d.rollBack(e.last().unit)
+		}
+		e.changes = e.changes[:len(e.changes)-1]
+		d.close(c, undone)
+		d.engine.Undo(c.verdict.Before)
+		if grant, held := c.verdict.Before.Grant(); held {
+			d.regained = append(d.regained, grant)
+		}
+		if subject := u.subject().entry; c.by != nil && !e.settled() && subject.presentBid() != nil {
+			subject.bid.spared = append(subject.bid.spared, e)
+		}
+		delete(d.waiting, e)
+		d.enqueue(e)
+		d.schedule(e, ahead)
+	}
+}
+
+// rollBackAll undoes all of an entry's changes, so that the plan has it as it is stored.
+func (d *Decider) rollBackAll(e *entry) {
+	for len(e.changes) > 0 {
+		d.rollBack(e.last().unit)
+	}
+}
+
+// rollBackOn undoes the units that give or take room on some links.
+func (d *Decider) rollBackOn(links map[ledger.LinkName]bool) {
+	touches := func(c *change) bool {
+		before, _ := c.verdict.Before.Grant()
+		on := func(name ledger.LinkName) bool { return links[name] }
+		return c.state == planned && (slices.ContainsFunc(before.Path, on) || slices.ContainsFunc(c.grant().Path, on) ||
+			c.verdict.Bottleneck != nil && on(c.verdict.Bottleneck.Link))
+	}
+	for _, u := range d.openUnits() {
+		if slices.ContainsFunc(u.changes, touches) {
+			d.rollBack(u)
+		}
+	}
+}
+
+// relieve rolls back the units that were promised room which has gone back to its holders.
+// The stored grants fit together, so that is always enough, short of a forced shrink.
+func (d *Decider) relieve() {
+	for len(d.regained) > 0 {
+		overloaded := slices.ContainsFunc(d.regained, d.overloaded)
+		if d.regained = nil; !overloaded {
+			return
+		}
+		// One that has been sent fitted in the record, so it goes only as a last resort.
+		units := d.openUnits()
+		for _, evenSent := range []bool{false, true} {
+			for _, u := range units {
+				if c := u.subject(); c.state == planned && (evenSent || !c.entry.delivery.inDoubt()) {
+					if before, _ := c.verdict.Before.Grant(); slices.ContainsFunc(c.grant().Beyond(before), d.overloaded) {
+						d.rollBack(u)
+					}
+				}
+			}
+		}
+	}
+}
+
+// overloaded reports whether the plan has more than fits anywhere that a grant is to be.
+func (d *Decider) overloaded(g ledger.Grant) bool {
+	g.Bandwidth, g.Window = 0, g.Window.From(d.engine.Now())
+	return !g.Window.Empty() && !d.engine.Ledger().Fits(g)
+}
+
+// needless reports whether a change rejects a reservation for which there is now room, after
+// news that came since it was planned.
+func (d *Decider) needless(c *change) bool {
+	if c.unit.epoch == d.epoch || c.verdict.Phase != engine.Rejected {
+		return false
+	}
+	ask := convert.Ask(&c.entry.stored.Spec)
+	if grant, held := c.verdict.Before.Grant(); held {
+		if c.verdict.Reason == engine.LinkRemoved {
+			return false // its links may have room, and lead elsewhere
+		}
+		ask = ledger.Ask{Path: grant.Path, Bandwidth: grant.Bandwidth, Window: grant.Window}
+	} else if c.verdict.Reason != ledger.InsufficientCapacity {
+		return false
+	}
+	ask.FreeOnly = true
+	return d.engine.Ledger().Check(ask, d.engine.Now()) == nil
+}

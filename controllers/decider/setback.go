@@ -1,0 +1,150 @@
+package decider
+
+import (
+	"slices"
+	"time"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+const (
+	// The pause between two tries doubles from firstPause. It stops at briskPause while
+	// someone may be waiting, and at probePause for a reservation that was given up on.
+	firstPause   = 10 * time.Millisecond
+	briskPause   = 500 * time.Millisecond
+	longestPause = 10 * time.Second
+	probePause   = time.Minute
+	// patience is how long a reservation's writes must fail before it is given up on.
+	patience = 3 * time.Second
+)
+
+// pause returns the time to wait after some setbacks.
+func pause(setbacks int, longest time.Duration) time.Duration {
+	return min(longest, firstPause<<min(setbacks, 16))
+}
+
+// rest holds an entry's writes back. No news ends the pause, or a tenant could.
+func (d *Decider) rest(e *entry, longest time.Duration) {
+	v := e.delivery
+	if v.unwritable {
+		longest = probePause
+	}
+	d.retries.Set(e, d.elapsed()+pause(v.setbacks, longest))
+	v.setbacks++
+	v.resting, v.turn = true, nil
+}
+
+// slip takes note that the version which an attempt was made against has been replaced.
+func (d *Decider) slip(a *attempt, version string) {
+	e := a.entry
+	v := e.delivery
+	if v.slippedAt != version {
+		v.slipped, v.slippedAt = v.slipped+1, version
+	}
+	// A move must name a version, and others may be waiting for the room that it leaves.
+	if c := a.change; v.restless() && c != nil && c.state == planned && c.takes() && c.gives() {
+		d.fail(a)
+	} else {
+		d.rest(e, briskPause)
+	}
+}
+
+// fail takes note of a failure that may be the reservation's own, and gives up on the
+// reservation if that has gone on while other writes were stored. Without that evidence an
+// outage of the API server would have every preemptor refused.
+func (d *Decider) fail(a *attempt) {
+	e := a.entry
+	v := e.delivery
+	if v.failures++; v.failures == 1 {
+		v.failingSince = a.sentAt
+	}
+	switch {
+	case v.unwritable:
+		d.rest(e, probePause)
+	case d.elapsed()-v.failingSince < patience:
+		d.rest(e, briskPause)
+	case a.witnessed && v.failures > 1:
+		d.giveUp(e)
+	case d.callWitness():
+		v.setbacks = max(v.setbacks, 16) // the witness needs all of the pause
+		d.rest(e, briskPause)
+	default:
+		d.rest(e, longestPause)
+	}
+}
+
+// callWitness has a reservation that is waiting probed, to show whether any write gets
+// through. It returns false if nobody is waiting.
+func (d *Decider) callWitness() bool {
+	h, now := &d.health, d.elapsed()
+	if h.storedLately(now + briskPause) {
+		return true
+	}
+	if now < h.nextWitness {
+		return h.witnessFound
+	}
+	h.nextWitness, h.witnessFound = now+briskPause/2, false
+	for element := d.units.Front(); element != nil && !h.witnessFound; element = element.Next() {
+		c := element.Value.(*unit).subject()
+		if v := c.entry.delivery; c.state == planned && v.failures == 0 && !v.inDoubt() {
+			v.probe, h.witnessFound = true, true
+			d.wake(c.entry)
+		}
+	}
+	return h.witnessFound
+}
+
+// wake ends an entry's rest.
+func (d *Decider) wake(e *entry) {
+	d.retries.Cancel(e)
+	e.delivery.resting = false
+	d.schedule(e, ahead)
+}
+
+// giveUp leaves a reservation as it is stored, with its room, until a probe gets through.
+// Whoever was to have that room is decided again.
+func (d *Decider) giveUp(e *entry) {
+	d.log.Info("Giving up on a reservation whose status cannot be written; it keeps its room", "reservation", e.key())
+	v := e.delivery
+	v.unwritable, v.probe = true, true
+	v.setbacks = max(v.setbacks, 8)
+	d.health.unwritable++
+	d.backlog.cancel(e)
+	if c := e.last(); c != nil && c.by != nil {
+		if b := c.unit.subject().entry.presentBid(); b != nil {
+			b.thwarted = true
+		}
+	}
+	d.rollBackAll(e)
+	for _, a := range v.attempts {
+		if a.change != nil && a.change.by != nil {
+			d.resume(a.change.unit.subject().entry)
+		}
+	}
+	d.pin(e)
+	d.rest(e, probePause)
+}
+
+// pin makes the plan hold all that the record holds for an entry.
+func (d *Decider) pin(e *entry) {
+	var besides []ledger.Grant
+	if e.grant.malformed && e.grant.recorded {
+		besides = append(besides, e.held())
+	}
+	for _, a := range e.delivery.attempts {
+		besides = slices.Concat(besides, a.claim)
+	}
+	d.engine.Pin(e.id(), besides)
+	d.regained = append(d.regained, besides...)
+}
+
+// recover takes note that an entry's status has been written.
+func (d *Decider) recover(e *entry) {
+	if e.unwritable() {
+		d.log.Info("A reservation's status can be written again", "reservation", e.key())
+		e.delivery.unwritable, e.delivery.probe = false, false
+		d.health.unwritable--
+		d.epoch++
+		d.engine.Unpin(e.id())
+	}
+}

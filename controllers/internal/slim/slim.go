@@ -1,0 +1,68 @@
+// Package slim cuts objects down to what the controller reads. Tenants choose the size of
+// their metadata, and every replica caches every reservation.
+package slim
+
+import (
+	"slices"
+	"unique"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+)
+
+// Transform is an informer's transform.
+func Transform(object any) (any, error) {
+	switch o := object.(type) {
+	case *v1alpha1.PathReservation:
+		Reservation(o)
+	case *v1alpha1.Link:
+		o.ObjectMeta = identity(&o.ObjectMeta)
+	case *metav1.PartialObjectMetadata: // a Namespace
+		limit, capped := o.Annotations[v1alpha1.MaxCostAnnotation]
+		if o.ObjectMeta = identity(&o.ObjectMeta); capped {
+			o.Annotations = map[string]string{v1alpha1.MaxCostAnnotation: limit}
+		}
+	case metav1.Object:
+		o.SetManagedFields(nil)
+	}
+	return object, nil
+}
+
+func identity(m *metav1.ObjectMeta) metav1.ObjectMeta {
+	return metav1.ObjectMeta{
+		Namespace: m.Namespace, Name: m.Name, UID: m.UID, ResourceVersion: m.ResourceVersion, Generation: m.Generation,
+		CreationTimestamp: m.CreationTimestamp, DeletionTimestamp: m.DeletionTimestamp,
+	}
+}
+
+// Reservation also makes equal strings share their bytes, since the reservations are most of
+// the controller's memory.
+func Reservation(r *v1alpha1.PathReservation) {
+	r.TypeMeta, r.ObjectMeta = metav1.TypeMeta{}, identity(&r.ObjectMeta)
+	intern(&r.Namespace)
+	intern(&r.Spec.PreemptionPolicy)
+	r.Spec.Path = slices.Clone(r.Spec.Path) // sheds the decoder's spare capacity
+	for i := range r.Spec.Path {
+		intern(&r.Spec.Path[i])
+	}
+
+	status := &r.Status
+	intern(&status.Phase)
+	intern(&status.Reason)
+	if status.Grant != nil && slices.Equal(status.Grant.Path, r.Spec.Path) {
+		status.Grant.Path = r.Spec.Path
+	}
+	status.Conditions = slices.Clone(status.Conditions)
+	for i := range status.Conditions {
+		condition := &status.Conditions[i]
+		intern(&condition.Type)
+		intern(&condition.Status)
+		intern(&condition.Reason)
+		if condition.Message == status.Message {
+			condition.Message = status.Message
+		}
+	}
+}
+
+func intern[S ~string](s *S) { *s = unique.Make(*s).Value() }

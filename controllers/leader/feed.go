@@ -1,0 +1,109 @@
+package leader
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"time"
+
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/wait"
+	"sigs.k8s.io/controller-runtime/pkg/cache"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"wayleave.dev/wayleave/controllers/decider"
+	"wayleave.dev/wayleave/internal/watcher"
+)
+
+const (
+	// catchUpTimeout is how long a feed may take to reflect a list before it lists again.
+	catchUpTimeout = 10 * time.Second
+	catchUpPoll    = 20 * time.Millisecond
+)
+
+// feed collects an informer's events for the decision loop. It keeps one sighting for each
+// object, in the order in which the objects first changed.
+type feed[T client.Object] struct {
+	informer cache.Informer
+	lister   lister
+	// wake has a value whenever there may be changes to drain.
+	wake chan struct{}
+
+	mutex   sync.Mutex
+	changes []decider.Sighting[T]
+	index   map[types.UID]int
+}
+
+func newFeed[T client.Object](informer cache.Informer, lister lister) *feed[T] {
+	return &feed[T]{informer: informer, lister: lister, wake: make(chan struct{}, 1), index: map[types.UID]int{}}
+}
+
+// subscribe starts the feed, with a sighting of every object that the informer has.
+func (f *feed[T]) subscribe() error {
+	_, err := f.informer.AddEventHandler(watcher.Handler[T]{
+		Stored:  func(object T) { f.add(decider.Sighting[T]{Object: object, Seen: time.Now()}) },
+		Deleted: func(object T) { f.add(decider.Sighting[T]{Object: object, Deleted: true}) },
+	})
+	return err
+}
+
+func (f *feed[T]) add(c decider.Sighting[T]) {
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	if i, known := f.index[c.Object.GetUID()]; known {
+		f.changes[i] = c
+	} else {
+		f.index[c.Object.GetUID()] = len(f.changes)
+		f.changes = append(f.changes, c)
+	}
+	select {
+	case f.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (f *feed[T]) drain() []decider.Sighting[T] {
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	changes := f.changes
+	if len(changes) > 0 {
+		f.changes, f.index = nil, map[types.UID]int{}
+	}
+	return changes
+}
+
+// catchUp returns once the undrained feed is at least as fresh as the API server was at
+// the time of the call. A watch gives no such promise, so this holds it against a list.
+func (f *feed[T]) catchUp(ctx context.Context) error {
+	listed, err := f.lister.list(ctx)
+	if err != nil {
+		return fmt.Errorf("listing: %w", err)
+	}
+	err = wait.PollUntilContextTimeout(ctx, catchUpPoll, catchUpTimeout, true, func(context.Context) (bool, error) {
+		return f.reflects(listed.versions, listed.ResourceVersion), nil
+	})
+	if err != nil {
+		return fmt.Errorf("waiting for the watch to reach version %s: %w", listed.ResourceVersion, err)
+	}
+	return nil
+}
+
+func (f *feed[T]) reflects(listed map[types.UID]string, listVersion string) bool {
+	f.mutex.Lock()
+	defer f.mutex.Unlock()
+	found := 0
+	for _, c := range f.changes {
+		version, isListed := listed[c.Object.GetUID()]
+		if isListed {
+			found++
+		}
+		switch have := c.Object.GetResourceVersion(); {
+		case c.Deleted:
+		case isListed && decider.Newer(version, have):
+			return false
+		case !isListed && !decider.Newer(have, listVersion): // deleted, but not yet seen to be
+			return false
+		}
+	}
+	return found == len(listed)
+}

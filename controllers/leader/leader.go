@@ -1,0 +1,177 @@
+// Package leader runs the decider on the elected replica. It is all of the decision loop's
+// I/O: the watches, the fence's Lease, the status writes, the timer and the metrics.
+package leader
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/go-logr/logr"
+	"k8s.io/apimachinery/pkg/util/wait"
+	"k8s.io/utils/clock"
+	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/metrics"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/controllers/decider"
+	"wayleave.dev/wayleave/controllers/events"
+	"wayleave.dev/wayleave/controllers/internal/pace"
+	"wayleave.dev/wayleave/controllers/internal/statuses"
+	"wayleave.dev/wayleave/controllers/linkstatus"
+	"wayleave.dev/wayleave/internal/engine"
+)
+
+// Options is what the leader works with.
+type Options struct {
+	Engine engine.Config
+	// Namespace holds the fence.
+	Namespace string
+	Statuses  statuses.Client
+	Board     *linkstatus.Board
+	Events    *events.Queue
+	Activity  *pace.Activity
+}
+
+type leader struct {
+	Options
+	log          logr.Logger
+	fence        *fence
+	links        *feed[*v1alpha1.Link]
+	reservations *feed[*v1alpha1.PathReservation]
+	measurements *measurements
+
+	// replies brings the results of requests to the loop, which alone touches the decider.
+	replies  chan reply
+	requests sync.WaitGroup
+}
+
+// reply tells the decider a result. It returns an error if the term is over.
+type reply func(*decider.Decider) error
+
+// Setup adds the decision loop to a manager.
+func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
+	// Asking for the informers now starts them on a standby too, so that it takes over warm.
+	links, err := mgr.GetCache().GetInformer(ctx, &v1alpha1.Link{})
+	if err != nil {
+		return fmt.Errorf("watching Links (are the CRDs installed?): %w", err)
+	}
+	reservations, err := mgr.GetCache().GetInformer(ctx, &v1alpha1.PathReservation{})
+	if err != nil {
+		return fmt.Errorf("watching PathReservations (are the CRDs installed?): %w", err)
+	}
+	api, err := statuses.NewREST(mgr)
+	if err != nil {
+		return err
+	}
+	return mgr.Add(&leader{
+		Options:      options,
+		log:          mgr.GetLogger().WithName("decider"),
+		fence:        newFence(mgr.GetAPIReader(), mgr.GetClient(), options.Namespace),
+		links:        newFeed[*v1alpha1.Link](links, lister{api, statuses.LinkResource}),
+		reservations: newFeed[*v1alpha1.PathReservation](reservations, lister{api, statuses.ReservationResource}),
+		measurements: newMeasurements(metrics.Registry),
+		replies:      make(chan reply, 64),
+	})
+}
+
+// Start runs one term of leadership. The manager calls it on the elected replica only.
+func (l *leader) Start(ctx context.Context) error {
+	term, end := context.WithCancel(ctx)
+	defer l.requests.Wait()
+	defer end()
+	err := l.run(term)
+	if ctx.Err() != nil && !errors.Is(err, errDeposed) {
+		return nil
+	}
+	return err
+}
+
+func (l *leader) run(ctx context.Context) error {
+	began := time.Now()
+	l.measurements.progress.dueAt(began)
+	d, err := l.takeOver(ctx)
+	timer := time.NewTimer(0)
+	defer timer.Stop()
+	for tookOver := false; err == nil; {
+		d.Observe(l.news())
+		out := d.Step()
+		l.carryOut(ctx, &out)
+		if out.Health.TookOver && !tookOver {
+			tookOver = true
+			l.measurements.takeover.Set(time.Since(began).Seconds())
+			l.log.Info("Took over", "unwritable", out.Health.Unwritable, "took", time.Since(began).String())
+		}
+		timer.Reset(time.Until(out.WakeAt))
+		err = l.wait(ctx, d, timer.C)
+	}
+	return err
+}
+
+// takeOver shuts the previous leader out, and rebuilds the state from the API objects.
+func (l *leader) takeOver(ctx context.Context) (*decider.Decider, error) {
+	if err := cmp.Or(l.links.subscribe(), l.reservations.subscribe()); err != nil {
+		return nil, err
+	}
+	// The fence comes first: from then on, only the declared writes can change a decision.
+	for _, step := range []func(context.Context) error{l.fence.seize, l.reservations.catchUp, l.links.catchUp} {
+		if err := wait.PollUntilContextCancel(ctx, 250*time.Millisecond, true, func(ctx context.Context) (bool, error) {
+			err := step(ctx)
+			if err != nil && ctx.Err() == nil {
+				l.log.Error(err, "Cannot take over yet")
+			}
+			return err == nil, nil
+		}); err != nil {
+			return nil, err
+		}
+	}
+	return decider.New(decider.Config{Engine: l.Engine, Clock: clock.RealClock{}, Log: l.log}, l.fence.intents(), l.news()), nil
+}
+
+func (l *leader) news() decider.News {
+	// Links are drained second, to be no older than the reservations.
+	reservations := l.reservations.drain()
+	return decider.News{Reservations: reservations, Links: l.links.drain()}
+}
+
+// wait returns once there is something to do, having given the decider every reply so far.
+func (l *leader) wait(ctx context.Context, d *decider.Decider, timer <-chan time.Time) (err error) {
+	select {
+	case <-ctx.Done():
+	case <-timer:
+	case <-l.links.wake:
+	case <-l.reservations.wake:
+	case tell := <-l.replies:
+		err = tell(d)
+	}
+	l.measurements.progress.dueAt(time.Now())
+	for err == nil && len(l.replies) > 0 {
+		err = (<-l.replies)(d)
+	}
+	return cmp.Or(err, ctx.Err())
+}
+
+func (l *leader) carryOut(ctx context.Context, out *decider.Output) {
+	if intents := out.Declare; intents != nil {
+		l.request(ctx, func(ctx context.Context) reply { return l.declare(ctx, intents) })
+	}
+	for _, write := range out.Writes {
+		l.Activity.Note()
+		l.request(ctx, func(ctx context.Context) reply { return l.write(ctx, write) })
+	}
+	for _, decision := range out.Decided {
+		r := decision.Reservation
+		l.log.V(1).Info("Decided", "reservation", client.ObjectKeyFromObject(r).String(),
+			"phase", r.Status.Phase, "reason", r.Status.Reason, "message", r.Status.Message)
+		l.measurements.count(decision)
+		if !l.Events.Add(r) {
+			l.measurements.droppedEvents.Inc()
+		}
+	}
+	l.Board.Update(out.Usage)
+	l.measurements.report(out.Health)
+}
