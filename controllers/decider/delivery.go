@@ -65,6 +65,21 @@ func (a *attempt) unwanted() bool {
 	return a.inherited || a.change != nil && a.change.state != planned
 }
 
+// ended reports whether the attempt has landed, or never will.
+func (a *attempt) ended() bool {
+	return !a.entry.delivery.inDoubt() || !slices.Contains(a.entry.delivery.attempts, a)
+}
+
+// over reports whether there is no point in waiting for the attempt to end.
+func (a *attempt) over() bool { return a.ended() || a.entry.unwritable() }
+
+func (v *delivery) attemptsAt(c *change) []*attempt {
+	if v == nil {
+		return nil
+	}
+	return slices.DeleteFunc(slices.Clone(v.attempts), func(a *attempt) bool { return a.change != c })
+}
+
 func (v *delivery) inDoubt() bool { return v != nil && len(v.attempts) > 0 }
 
 func (v *delivery) inFlight() bool {
@@ -73,9 +88,11 @@ func (v *delivery) inFlight() bool {
 
 func (v *delivery) restless() bool { return v != nil && v.slipped >= restlessAfter }
 
-func (v *delivery) mustVoid() bool {
-	return v != nil && (v.probe || slices.ContainsFunc(v.attempts, (*attempt).unwanted))
+func (v *delivery) hasUnwanted() bool {
+	return v != nil && slices.ContainsFunc(v.attempts, (*attempt).unwanted)
 }
+
+func (v *delivery) mustVoid() bool { return v != nil && v.probe || v.hasUnwanted() }
 
 // author returns the attempt that accounts for a change of status, or nil.
 func (v *delivery) author(old, status *v1alpha1.PathReservationStatus) *attempt {
@@ -92,11 +109,6 @@ func (v *delivery) author(old, status *v1alpha1.PathReservationStatus) *attempt 
 		}
 	}
 	return nil
-}
-
-// settled reports whether there is no unwanted write that is worth waiting for.
-func (e *entry) settled() bool {
-	return e.delivery == nil || e.unwritable() || !slices.ContainsFunc(e.delivery.attempts, (*attempt).unwanted)
 }
 
 // next returns what to write next: a change, or nil for a voiding write. It returns false if
@@ -170,14 +182,16 @@ func (d *Decider) end(a *attempt) {
 	v.attempts = slices.DeleteFunc(v.attempts, func(other *attempt) bool { return other == a })
 	d.record.release(a.claim)
 	d.fence.letGo(a)
-	if a.change != nil && a.change.by != nil {
-		d.resume(a.change.unit.subject().entry)
-	}
+	d.resume(a)
 }
 
-// resume enqueues an entry that may have been waiting for a former victim to be settled.
-func (d *Decider) resume(e *entry) {
-	if b := e.presentBid(); b != nil && len(b.spared) > 0 && d.entries[e.stored.UID] == e {
+// resume enqueues a preemptor that was waiting to know what became of an attempt.
+func (d *Decider) resume(a *attempt) {
+	if a.change == nil {
+		return
+	}
+	e := a.change.unit.subject().entry
+	if b := e.presentBid(); b != nil && slices.Contains(b.recalled, a) && d.entries[e.stored.UID] == e {
 		d.enqueue(e)
 	}
 }

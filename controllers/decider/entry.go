@@ -51,8 +51,8 @@ type bid struct {
 	committed bool
 	// thwarted is set once a victim has turned out to be unwritable.
 	thwarted bool
-	// spared holds former victims, whose rejection may have been sent.
-	spared []*entry
+	// recalled holds the writes against its victims that were sent and then rolled back.
+	recalled []*attempt
 }
 
 func (e *entry) id() engine.ID { return engine.ID(e.stored.UID) }

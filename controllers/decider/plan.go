@@ -132,10 +132,13 @@ func (d *Decider) attend(e *entry) {
 }
 
 func (d *Decider) decide(e *entry) {
+	// Until recalled writes have ended, it may have a grant already, or have preempted someone.
+	if e.delivery.hasUnwanted() {
+		return
+	}
 	request := convert.Request(e.stored)
 	if b := e.presentBid(); b != nil {
-		// Whether it has preempted anyone is not known until those writes are settled.
-		if b.spared = slices.DeleteFunc(b.spared, (*entry).settled); len(b.spared) > 0 {
+		if b.recalled = slices.DeleteFunc(b.recalled, (*attempt).over); len(b.recalled) > 0 {
 			return
 		}
 		request.Committed, request.Thwarted = b.committed, b.thwarted && d.elapsed()-b.since >= longestBid

@@ -26,8 +26,8 @@ func (d *Decider) rollBack(u *unit) {
 		if grant, held := c.verdict.Before.Grant(); held {
 			d.regained = append(d.regained, grant)
 		}
-		if subject := u.subject().entry; c.by != nil && !e.settled() && subject.presentBid() != nil {
-			subject.bid.spared = append(subject.bid.spared, e)
+		if subject := u.subject().entry; c.by != nil && subject.presentBid() != nil {
+			subject.bid.recalled = append(subject.bid.recalled, e.delivery.attemptsAt(c)...)
 		}
 		delete(d.waiting, e)
 		d.enqueue(e)

@@ -14,6 +14,8 @@ const (
 	briskPause   = 500 * time.Millisecond
 	longestPause = 10 * time.Second
 	probePause   = time.Minute
+	// briskSetbacks is how many setbacks take the pause to briskPause.
+	briskSetbacks = 6
 	// patience is how long a reservation's writes must fail before it is given up on.
 	patience = 3 * time.Second
 )
@@ -66,7 +68,7 @@ func (d *Decider) fail(a *attempt) {
 	case a.witnessed && v.failures > 1:
 		d.giveUp(e)
 	case d.callWitness():
-		v.setbacks = max(v.setbacks, 16) // the witness needs all of the pause
+		v.setbacks = briskSetbacks // the witness needs all of the pause
 		d.rest(e, briskPause)
 	default:
 		d.rest(e, longestPause)
@@ -107,7 +109,7 @@ func (d *Decider) giveUp(e *entry) {
 	d.log.Info("Giving up on a reservation whose status cannot be written; it keeps its room", "reservation", e.key())
 	v := e.delivery
 	v.unwritable, v.probe = true, true
-	v.setbacks = max(v.setbacks, 8)
+	v.setbacks = briskSetbacks
 	d.health.unwritable++
 	d.backlog.cancel(e)
 	if c := e.last(); c != nil && c.by != nil {
@@ -117,9 +119,7 @@ func (d *Decider) giveUp(e *entry) {
 	}
 	d.rollBackAll(e)
 	for _, a := range v.attempts {
-		if a.change != nil && a.change.by != nil {
-			d.resume(a.change.unit.subject().entry)
-		}
+		d.resume(a)
 	}
 	d.pin(e)
 	d.rest(e, probePause)

@@ -15,19 +15,26 @@ import (
 // mostConditions is the schema's limit on the conditions of one object.
 const mostConditions = 16
 
-// statusAfter returns the status that records a change on top of what is stored.
-func (d *Decider) statusAfter(c *change) *v1alpha1.PathReservationStatus {
-	old := &c.entry.stored.Status
-	status := *old
-	switch c.kind {
-	case ruling:
-		status = decided(old, &c.verdict, c.generation, d.engine.Now())
-		status.PreemptedBy, status.Fence = c.by, old.Fence
-	case trimming:
-		status.Grant, status.Message = granted(&c.verdict), c.verdict.Message
-	case refreshing:
+// statusAfter returns the status that records a change, and those before it, on top of what
+// is stored. The change may be one that its entry does not have yet.
+func (d *Decider) statusAfter(last *change) *v1alpha1.PathReservationStatus {
+	old, now := &last.entry.stored.Status, d.engine.Now()
+	earlier := last.entry.changes
+	if i := slices.Index(earlier, last); i >= 0 {
+		earlier = earlier[:i]
 	}
-	status = withForeignConditions(refreshed(status, d.engine.Now()), old)
+	status := *old
+	for _, c := range append(slices.Clip(earlier), last) {
+		switch c.kind {
+		case ruling:
+			status = decided(&status, &c.verdict, c.generation, now)
+			status.PreemptedBy, status.Fence = c.by, old.Fence
+		case trimming:
+			status.Grant, status.Message = granted(&c.verdict), c.verdict.Message
+		case refreshing:
+		}
+	}
+	status = withForeignConditions(refreshed(status, now), old)
 	if !sameStatus(&status, old) {
 		status.Fence = ""
 	}

@@ -21,8 +21,8 @@ const timeToVoid = 20 * time.Millisecond
 type takeover struct {
 	done     bool
 	deadline time.Time
-	// suspects are the entries that the predecessor may be writing.
-	suspects []*entry
+	// inherited holds the predecessor's attempts that may yet land.
+	inherited []*attempt
 	// claimsListed is set if the predecessor said which of its writes take room.
 	claimsListed bool
 }
@@ -64,8 +64,8 @@ func New(config Config, inherited Intents, news News) *Decider {
 			a.entry.delivery.slipped = restlessAfter
 		}
 		d.schedule(a.entry, behind)
-		d.takeover.suspects = append(d.takeover.suspects, a.entry)
 	}
+	d.takeover.inherited = attempts
 	d.takeover.deadline = d.clock.Now().Add(WriteTimeout + time.Duration(len(attempts))*timeToVoid)
 	return d
 }
@@ -113,16 +113,16 @@ func (d *Decider) tookOver() bool {
 	if t.done {
 		return true
 	}
-	if d.clock.Now().Before(t.deadline) && slices.ContainsFunc(t.suspects, func(e *entry) bool { return !e.settled() }) {
+	if t.inherited = slices.DeleteFunc(t.inherited, (*attempt).over); len(t.inherited) > 0 && d.clock.Now().Before(t.deadline) {
 		return false
 	}
-	for _, e := range t.suspects {
-		if !e.settled() {
-			d.giveUp(e)
+	for _, a := range t.inherited {
+		if !a.over() {
+			d.giveUp(a.entry)
 		}
 	}
 	d.relieve()
-	t.done, t.suspects = true, nil
+	t.done, t.inherited = true, nil
 	return true
 }
 

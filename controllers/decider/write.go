@@ -1,7 +1,6 @@
 package decider
 
 import (
-	"slices"
 	"time"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -124,7 +123,7 @@ func (d *Decider) Written(w Write, outcome Outcome, version *v1alpha1.PathReserv
 	d.now()
 	d.outbox.count(w.lane, -1)
 	a, e := w.attempt, w.attempt.entry
-	if e.delivery == nil || !slices.Contains(e.delivery.attempts, a) {
+	if a.ended() {
 		return // the watch was first to say how it ended
 	}
 	a.inFlight = false
@@ -137,6 +136,9 @@ func (d *Decider) Written(w Write, outcome Outcome, version *v1alpha1.PathReserv
 	// A voiding write changes no decision, so it can be left to land when it likes.
 	if a.unanswered = a.unanswered || outcome == Unknown; !a.unanswered || a.change == nil {
 		d.end(a)
+		if a.unwanted() {
+			d.enqueue(e)
+		}
 	}
 	switch outcome {
 	case Conflict:

@@ -1,6 +1,10 @@
 package engine
 
-import "wayleave.dev/wayleave/internal/ledger"
+import (
+	"slices"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
 
 // Arrive decides a request that has no decision yet, or whose decision was undone. It must
 // keep the API's schema: a positive bandwidth and cost, and no link twice. A request left
@@ -34,7 +38,8 @@ func (e *Engine) decide(b *booking, r Request, shortfalls []ledger.Shortfall) De
 	}
 
 	ruling := e.rule(b, r, e.openContest(shortfalls))
-	if !ruling.preempt && ruling.victims != nil && e.config.Policy == Randomized && !e.marks.mayRefuse(b) {
+	if !ruling.preempt && ruling.victims != nil && e.config.Policy == Randomized && !e.marks.mayRefuse(b) &&
+		!slices.ContainsFunc(ruling.victims, func(victim *booking) bool { return victim.rewritten }) {
 		if twin := ruling.victims[0]; twin.same(&b.terms, e.now) {
 			e.marks.swap(twin, b)
 		} else {

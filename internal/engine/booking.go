@@ -54,6 +54,8 @@ type booking struct {
 	pinned bool
 	// fed is set while the paper's run has the booking, and marked once that has rejected it.
 	fed, marked bool
+	// rewritten is set while the paper's run has it on other terms, which are in Engine.fedAs.
+	rewritten bool
 	// onCredit is set if it was refused although it was not marked.
 	onCredit bool
 	paperID  fractional.ID
@@ -122,23 +124,31 @@ func (e *Engine) enter(r Request, path []ledger.LinkName) *booking {
 // rewrite leaves a booking undecided and on other terms, and does not tell the paper's run.
 func (e *Engine) rewrite(b *booking, to terms) {
 	e.unfile(b)
-	if _, known := e.fedAs[b]; b.fed && !known {
-		e.fedAs[b] = b.terms
+	if b.fed && !b.rewritten && !to.same(&b.terms, e.now) {
+		e.fedAs[b], b.rewritten = b.terms, true
 	}
 	b.terms, b.ahead = to, to.window.Start > e.now
+	if was := e.fedAs[b]; b.rewritten && was.same(&to, e.now) {
+		delete(e.fedAs, b)
+		b.rewritten = false
+	}
 }
 
 // feed gives the paper's run a booking's terms, unless those are what it has. So a decision
 // that is undone and made again is one arrival there.
 func (e *Engine) feed(b *booking) {
-	was, rewritten := e.fedAs[b]
-	delete(e.fedAs, b)
-	if b.fed && (!rewritten || was.same(&b.terms, e.now)) {
+	if b.fed && !b.rewritten {
 		return
 	}
-	e.marks.depart(b)
+	e.unfeed(b)
 	e.marks.arrive(b)
 	e.market.observe(b)
+}
+
+func (e *Engine) unfeed(b *booking) {
+	e.marks.depart(b)
+	delete(e.fedAs, b)
+	b.rewritten = false
 }
 
 // file moves a booking to another list, to be looked at again at the deadline.
@@ -191,8 +201,7 @@ func (e *Engine) unfile(b *booking) {
 // forget discards a booking.
 func (e *Engine) forget(b *booking) {
 	e.unfile(b)
-	e.marks.depart(b)
-	delete(e.fedAs, b)
+	e.unfeed(b)
 	delete(e.bookings, b.id)
 }
 

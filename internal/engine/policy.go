@@ -73,7 +73,8 @@ func (e *Engine) choose(challenger *booking, r Request, c *contest) ruling {
 		victims := c.cheapestFirst()
 		return ruling{victims: victims, preempt: victims != nil}
 	default:
-		c.enlist(func(b *booking) bool { return b.marked || policy == Cheapest }, e.worth)
+		// The paper's run has yet to hear of a trim, so its mark says nothing: worth alone decides.
+		c.enlist(func(b *booking) bool { return b.marked || b.rewritten || policy == Cheapest }, e.worth)
 		victims, total := c.leastWorth()
 		return ruling{victims: victims, preempt: total < e.worth(challenger)*(1-margin)}
 	}

@@ -29,11 +29,19 @@ const ongoing = math.MaxInt
 type use struct {
 	path                  []v1alpha1.LinkName // empty if it could be any
 	bandwidth, start, end int64
+	cost                  int64
 	until                 int
+	// displaced is set on a routed grant once a link of its path has changed. It may then be
+	// on its way to any other.
+	displaced bool
 }
 
 func (u *use) on(link v1alpha1.LinkName, at int64) bool {
-	return u.start <= at && at < u.end && (len(u.path) == 0 || slices.Contains(u.path, link))
+	return u.start <= at && at < u.end && (len(u.path) == 0 || u.displaced || slices.Contains(u.path, link))
+}
+
+func (u *use) within(other *use) bool {
+	return slices.Equal(u.path, other.path) && u.bandwidth <= other.bandwidth && u.end <= other.end
 }
 
 type reservation struct {
@@ -41,9 +49,18 @@ type reservation struct {
 	// grant and ask are the present uses, if any, and uses is all that there have been.
 	grant, ask *use
 	uses       []*use
-	// asked and granted are when the present, or last, ask and grant began.
-	asked, granted int
-	victims        []*reservation
+	// unanswered holds the asks that may yet be granted, by generation.
+	unanswered map[int64]*use
+	// asked is when the present, or last, ask began. Routed is how much of the history of
+	// Links was known when it got its present path.
+	asked, routed int
+	// askedAt is the time at which it began to ask.
+	askedAt int64
+	// askedFor holds asked for each generation of its spec.
+	askedFor map[int64]int
+	// planned is how much of the history every write for the present ask has gone by.
+	planned int
+	victims []*reservation
 	// lost is the grant that it held when it was preempted.
 	lost *use
 }
@@ -51,10 +68,19 @@ type reservation struct {
 type capacity struct {
 	bandwidth int64
 	since     int
+	from, to  v1alpha1.NodeName
 }
 
 type checker struct {
-	now          int
+	// now is the position in the history, and known that of the first change of a Link that
+	// the writer had not seen, or else now.
+	now, known int
+	// planned is the position of the first change that may have come too late for the decision.
+	planned int
+	// clock is the latest time in the history. Nothing is promised of the past.
+	clock        int64
+	gaveUp       bool
+	linkChanges  []int
 	reservations map[types.UID]*reservation
 	holders      map[*reservation]bool
 	capacities   map[v1alpha1.LinkName][]capacity
@@ -69,15 +95,21 @@ func Check(events []Event) error {
 		reservations: map[types.UID]*reservation{}, holders: map[*reservation]bool{}, capacities: map[v1alpha1.LinkName][]capacity{},
 	}
 	for i, event := range events {
-		if c.now = i; event.Link != nil {
+		c.now, c.known, c.clock, c.gaveUp = i, i, max(c.clock, event.At), c.gaveUp || event.AfterGivingUp
+		c.planned = i - event.Unplanned
+		if event.UnseenLinkChanges > 0 {
+			c.known = c.linkChanges[len(c.linkChanges)-event.UnseenLinkChanges]
+		}
+		if event.Link != nil {
 			c.changeLink(event)
 		} else if err := c.changeReservation(event); err != nil {
 			r := event.Reservation
 			return fmt.Errorf("change %d, to %s/%s (%s): %w", i, r.Namespace, r.Name, r.Status.Message, err)
 		}
 	}
+	c.known = len(events)
 	for r := range c.holders {
-		if err := c.checkFits(r.grant, nil); err != nil {
+		if err := c.checkFits(r.grant, nil, c.clock); err != nil {
 			return fmt.Errorf("at the end, %s: %w", r.object.Name, err)
 		}
 	}
@@ -89,9 +121,35 @@ func (c *checker) changeLink(event Event) {
 	if event.Deleted {
 		bandwidth = 0
 	}
+	c.linkChanges = append(c.linkChanges, c.now)
 	if c.capacity(name).bandwidth != bandwidth || event.Deleted {
-		c.capacities[name], c.disturbed = append(c.capacities[name], capacity{bandwidth, c.now}), c.now
+		c.capacities[name] = append(c.capacities[name], capacity{bandwidth, c.now, event.Link.Spec.From, event.Link.Spec.To})
+		c.disturbed = c.now
+		for r := range c.holders {
+			c.noteDisplacement(r)
+		}
 	}
+}
+
+// changedSince reports whether a link of a path has changed since some position.
+func (c *checker) changedSince(path []v1alpha1.LinkName, position int) bool {
+	return slices.ContainsFunc(path, func(link v1alpha1.LinkName) bool { return c.capacity(link).since >= position })
+}
+
+func (c *checker) noteDisplacement(r *reservation) {
+	r.grant.displaced = r.object.Spec.From != "" && c.changedSince(r.grant.path, r.routed)
+}
+
+// capacitySince returns the least and the most capacity that a link has had since just before
+// some position, or since the writer last knew of it.
+func (c *checker) capacitySince(link v1alpha1.LinkName, since int) (least, most int64) {
+	least = math.MaxInt64
+	for _, past := range slices.Backward(c.capacities[link]) {
+		if least, most = min(least, past.bandwidth), max(most, past.bandwidth); past.since < min(since, c.known) {
+			return least, most
+		}
+	}
+	return 0, most
 }
 
 func (c *checker) capacity(link v1alpha1.LinkName) capacity {
@@ -105,14 +163,14 @@ func (c *checker) changeReservation(event Event) error {
 	object := event.Reservation
 	r := c.reservations[object.UID]
 	if r == nil {
-		r = &reservation{object: &v1alpha1.PathReservation{}}
+		r = &reservation{object: &v1alpha1.PathReservation{}, unanswered: map[int64]*use{}, askedFor: map[int64]int{}}
 		c.reservations[object.UID] = r
 	}
-	before, oldGrant, grantedBefore := r.object, r.grant, r.granted
-	if event.Deleted || before.Generation != object.Generation {
+	before, oldGrant, routedBefore := r.object, r.grant, r.routed
+	if event.Deleted || before.Generation != object.Generation || object.Status.Fence != "" {
 		c.disturbed = c.now
 	}
-	r.object = object
+	r.object, r.planned = object, min(r.planned, c.planned)
 	c.updateUses(r, before, event.Deleted)
 	if event.Deleted {
 		return nil
@@ -125,7 +183,7 @@ func (c *checker) changeReservation(event Event) error {
 		}
 		return nil
 	}
-	if oldGrant != nil && r.grant != oldGrant && !c.hasCause(was, is, oldGrant, grantedBefore) {
+	if oldGrant != nil && r.grant != oldGrant && !c.hasCause(r, was, oldGrant, routedBefore) {
 		return ErrChanged
 	}
 	if is.Phase == v1alpha1.PhaseRejected {
@@ -133,7 +191,7 @@ func (c *checker) changeReservation(event Event) error {
 		return c.checkRejection(r)
 	}
 	if r.grant != nil && r.grant != oldGrant {
-		return errors.Join(c.checkFits(r.grant, oldGrant), c.checkVictims(r))
+		return errors.Join(c.checkFits(r.grant, oldGrant, c.clock), c.checkVictims(r))
 	}
 	return nil
 }
@@ -153,21 +211,34 @@ func (c *checker) updateUses(r *reservation, before *v1alpha1.PathReservation, d
 		replace(&r.grant, nil)
 		delete(c.holders, r)
 	} else if !equality.Semantic.DeepEqual(g, before.Status.Grant) {
-		replace(&r.grant, &use{g.Path, g.Bandwidth.Value(), g.StartTime.Unix(), unix(g.EndTime, math.MaxInt64), ongoing})
-		c.holders[r], r.granted = true, c.now
+		if r.grant == nil || !slices.Equal(r.grant.path, g.Path) {
+			r.routed = c.known
+		}
+		replace(&r.grant, &use{g.Path, g.Bandwidth.Value(), g.StartTime.Unix(), unix(g.EndTime, math.MaxInt64), g.Cost, ongoing, false})
+		c.holders[r] = true
+		c.noteDisplacement(r)
 	}
 
 	decided := status.Phase.Final() || status.Phase == v1alpha1.PhaseAdmitted && status.ObservedGeneration == r.object.Generation
 	switch asking := !deleted && !decided; {
 	case !asking && r.ask != nil:
-		replace(&r.ask, nil)
+		r.ask = nil
 		c.undecided--
 	case asking && r.ask == nil:
-		r.asked = c.now
+		r.asked, r.askedAt, r.planned = c.now, c.clock, c.now
 		c.undecided++
 		fallthrough
 	case asking && before.Generation != r.object.Generation:
-		replace(&r.ask, &use{spec.Path, spec.Bandwidth.Value(), unix(spec.StartTime, 0), unix(spec.EndTime, math.MaxInt64), ongoing})
+		r.ask = &use{spec.Path, spec.Bandwidth.Value(), unix(spec.StartTime, 0), unix(spec.EndTime, math.MaxInt64), spec.Cost, ongoing, false}
+		r.uses, r.unanswered[r.object.Generation] = append(r.uses, r.ask), r.ask
+		r.askedFor[r.object.Generation] = r.asked
+	}
+	// A spec may be granted after the next has been stored, so it competes until it is answered.
+	for generation, ask := range r.unanswered {
+		if r.ask == nil || generation < r.object.Generation && generation <= status.ObservedGeneration {
+			ask.until = c.now
+			delete(r.unanswered, generation)
+		}
 	}
 }
 
@@ -179,24 +250,26 @@ func unix(t *metav1.Time, otherwise int64) int64 {
 }
 
 // hasCause reports whether something other than a restart explains the end of a grant.
-func (c *checker) hasCause(was, is *v1alpha1.PathReservationStatus, grant *use, granted int) bool {
+func (c *checker) hasCause(r *reservation, was *v1alpha1.PathReservationStatus, grant *use, routed int) bool {
+	is := &r.object.Status
 	edited := is.ObservedGeneration != was.ObservedGeneration
 	switch {
 	case is.Phase == v1alpha1.PhaseExpired:
 		return edited || meta.FindStatusCondition(is.Conditions, v1alpha1.ConditionAdmitted).LastTransitionTime.Unix() >= grant.end
 	case is.Phase == v1alpha1.PhaseAdmitted && edited:
 		return true
+	case r.grant != nil && r.ask != nil && r.grant.within(grant):
+		return true // what an edit gives up may be stored before the verdict on the rest
 	case is.Reason == v1alpha1.ReasonPreempted:
 		return is.PreemptedBy != nil && c.reservations[is.PreemptedBy.UID] != nil
 	default:
-		return is.Phase != v1alpha1.PhasePending &&
-			slices.ContainsFunc(grant.path, func(link v1alpha1.LinkName) bool { return c.capacity(link).since > granted })
+		return is.Phase != v1alpha1.PhasePending && c.changedSince(grant.path, routed)
 	}
 }
 
-// checkFits looks at a held use, or at one that might be. Where it holds no more than the
+// checkFits looks at a held use, or at one that might be, from some time on. Where it holds no more than the
 // grant that it replaces, a forced shrink may still be under repair, and that is let pass.
-func (c *checker) checkFits(u, replaced *use) error {
+func (c *checker) checkFits(u, replaced *use, from int64) error {
 	for _, link := range u.path {
 		if replaced != nil && slices.Contains(replaced.path, link) && u.bandwidth <= replaced.bandwidth && u.end <= replaced.end {
 			continue
@@ -208,13 +281,13 @@ func (c *checker) checkFits(u, replaced *use) error {
 			}
 		}
 		for _, starting := range others {
-			at, load := max(starting.start, u.start), int64(0)
+			at, load := max(starting.start, u.start, from), int64(0)
 			for _, other := range others {
 				if other.start <= at && at < other.end {
 					load += other.bandwidth
 				}
 			}
-			if limit := c.capacity(link).bandwidth; at < u.end && load > limit {
+			if _, limit := c.capacitySince(link, c.known); at < u.end && load > limit {
 				return fmt.Errorf("%w: link %s holds %d of %d at %d", ErrOverbooked, link, load, limit, at)
 			}
 		}

@@ -11,16 +11,16 @@ import (
 //
 // A history does not show at what moment a decision was made, only that it came after its
 // cause. So everything held or asked for since then counts as competing. With one change at
-// a time that is exact, and under load it errs on the controller's side.
+// a time nothing else does, and under load it errs on the controller's side.
 func (c *checker) checkRejection(r *reservation) error {
 	status := &r.object.Status
 	for _, victim := range r.victims {
-		// An edit since then has made it another request.
-		if status.Reason == v1alpha1.ReasonInsufficientCapacity && victim.object.Status.PreemptedBy.Generation == r.object.Generation {
+		// An edit since then has made it another request, and a shrink another contest.
+		if status.Reason == v1alpha1.ReasonInsufficientCapacity && victim.object.Status.PreemptedBy.Generation == r.object.Generation && !c.gaveUp && !c.linksChangedSince(r.planned) {
 			return fmt.Errorf("%w: it is refused, yet it preempted %s", ErrNeedless, victim.object.Name)
 		}
 	}
-	since := r.asked
+	since, challenger := r.asked, r
 	switch status.Reason {
 	case v1alpha1.ReasonInsufficientCapacity, v1alpha1.ReasonPreempted, v1alpha1.ReasonCapacityReduced:
 	default:
@@ -31,23 +31,39 @@ func (c *checker) checkRejection(r *reservation) error {
 	}
 	link, at := status.Bottleneck.Link, status.Bottleneck.Time.Unix()
 	if status.Reason == v1alpha1.ReasonCapacityReduced {
-		since = c.capacity(link).since
+		since = min(c.capacity(link).since, c.planned)
 	} else if by := status.PreemptedBy; by != nil {
-		preemptor := c.reservations[by.UID]
-		since, preemptor.victims = preemptor.asked, append(preemptor.victims, r)
+		challenger = c.reservations[by.UID]
+		since, challenger.victims = challenger.askedFor[by.Generation], append(challenger.victims, r)
+		challenger.planned = min(challenger.planned, c.planned)
+		if r.lost != nil && !c.gaveUp && challenger.grant != nil && challenger.object.Status.ObservedGeneration == by.Generation {
+			return fmt.Errorf("%w: its preemptor already has its room", ErrNeedless)
+		}
 	}
 	if c.demand(r, link, at, since) == 0 {
 		return fmt.Errorf("%w: it does not use %s at %d", ErrNeedless, link, at)
 	}
 
-	var demand int64
-	for _, other := range c.reservations {
-		demand += c.demand(other, link, at, since)
-	}
-	if least := c.leastCapacity(link, since); demand <= least {
+	demand := c.totalDemand(link, at, since)
+	if least, _ := c.capacitySince(link, min(since, c.planned)); demand <= least {
 		return fmt.Errorf("%w: only %d of the %d of %s is wanted at %d", ErrNeedless, demand, least, link, at)
 	}
-	return nil
+	// A later spec may have been decided as growth, which stays on its route.
+	if by := status.PreemptedBy; status.Reason == v1alpha1.ReasonCapacityReduced || by != nil && by.Generation > 1 {
+		return nil
+	}
+	return c.checkNoFreeRoute(challenger)
+}
+
+func (c *checker) linksChangedSince(position int) bool {
+	return len(c.linkChanges) > 0 && c.linkChanges[len(c.linkChanges)-1] >= min(position, c.known)
+}
+
+func (c *checker) totalDemand(link v1alpha1.LinkName, at int64, since int) (total int64) {
+	for _, r := range c.reservations {
+		total += c.demand(r, link, at, since)
+	}
+	return total
 }
 
 func (c *checker) demand(r *reservation, link v1alpha1.LinkName, at int64, since int) (most int64) {
@@ -59,33 +75,74 @@ func (c *checker) demand(r *reservation, link v1alpha1.LinkName, at int64, since
 	return most
 }
 
-func (c *checker) leastCapacity(link v1alpha1.LinkName, since int) int64 {
-	least := c.capacity(link).bandwidth
-	for _, past := range slices.Backward(c.capacities[link]) {
-		if least = min(least, past.bandwidth); past.since < since {
-			break
+// checkNoFreeRoute makes sure that a routed newcomer, which is refused or preempts, had no
+// route with room for all that competed since it asked.
+func (c *checker) checkNoFreeRoute(r *reservation) error {
+	spec := &r.object.Spec
+	if spec.From == "" || slices.ContainsFunc(r.uses, func(u *use) bool { return len(u.path) > 0 }) {
+		return nil
+	}
+	// Every spec that it has had, together.
+	ask := *r.uses[0]
+	for _, u := range r.uses {
+		ask.bandwidth, ask.end = max(ask.bandwidth, u.bandwidth), max(ask.end, u.end)
+	}
+	reached := []v1alpha1.NodeName{spec.From}
+	for i := 0; i < len(reached); i++ {
+		for name := range c.capacities {
+			if link := c.capacity(name); link.from == reached[i] && !slices.Contains(reached, link.to) && c.hadRoom(r, &ask, name) {
+				reached = append(reached, link.to)
+			}
 		}
 	}
-	return least
+	if slices.Contains(reached, spec.To) {
+		return fmt.Errorf("%w: %s had a free route", ErrNeedless, r.object.Name)
+	}
+	return nil
+}
+
+func (c *checker) hadRoom(r *reservation, ask *use, link v1alpha1.LinkName) bool {
+	least, _ := c.capacitySince(link, r.planned)
+	instants := map[int64]bool{}
+	for _, other := range c.reservations {
+		for _, u := range other.uses {
+			instants[max(u.start, ask.start)] = true
+		}
+	}
+	for at := range instants {
+		if at < ask.end && c.totalDemand(link, at, r.asked)-c.demand(r, link, at, r.asked)+ask.bandwidth > least {
+			return false
+		}
+	}
+	return true
 }
 
 // checkVictims makes sure, when a preemptor gets its grant, that no victim could have
-// stayed. It can tell only if nothing else was going on.
+// stayed or was its twin. It can tell only if nothing else was going on.
 func (c *checker) checkVictims(r *reservation) error {
 	victims := r.victims
 	r.victims = nil
-	if c.disturbed > r.asked || c.undecided > 0 {
+	if c.disturbed > r.asked || c.undecided > 0 || c.linksChangedSince(r.planned) {
 		return nil
 	}
 	for _, other := range c.reservations {
 		finished := func(u *use) bool { return u.until > r.asked && u.until != ongoing }
-		if other != r && !slices.Contains(victims, other) && slices.ContainsFunc(other.uses, finished) {
+		if other != r && !slices.Contains(victims, other) && slices.ContainsFunc(other.uses, finished) ||
+			other.grant != nil && other.grant.displaced {
 			return nil
 		}
 	}
+	opened := int64(0) // a window that was not booked ahead opens when it is decided
+	if r.object.Spec.StartTime == nil {
+		opened = r.grant.start
+	}
 	for _, victim := range victims {
-		if victim.lost != nil && c.checkFits(victim.lost, nil) == nil {
+		if victim.lost != nil && c.checkFits(victim.lost, nil, r.askedAt) == nil {
 			return fmt.Errorf("%w: %s could have stayed", ErrNeedless, victim.object.Name)
+		}
+		if lost := victim.lost; lost != nil && lost.cost == r.grant.cost && lost.within(r.grant) && r.grant.within(lost) &&
+			max(lost.start, r.askedAt, opened) == r.grant.start {
+			return fmt.Errorf("%w: nothing tells it from %s, which was there first", ErrNeedless, victim.object.Name)
 		}
 	}
 	return nil

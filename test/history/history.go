@@ -1,5 +1,5 @@
-// Package history replays everything that a cluster ever stored against Wayleave's four
-// promises. It adds up by brute force, and shares no code with the controller.
+// Package history replays everything that a cluster ever stored against Wayleave's first
+// four promises. It adds up by brute force, and shares no code with the controller.
 package history
 
 import (
@@ -19,6 +19,19 @@ type Event struct {
 	Link        *v1alpha1.Link
 	Reservation *v1alpha1.PathReservation
 	Deleted     bool
+	// At is a Unix time by which the change had not yet been stored, or at which it was.
+	At int64
+
+	// Only a simulation knows the rest.
+
+	// UnseenLinkChanges counts the latest changes of Links that the writer had not seen. A
+	// shrink that crosses an admission is a forced one.
+	UnseenLinkChanges int
+	// Unplanned counts the latest changes, of either kind, that may have come too late for the
+	// decision. The two kinds have a watch each, so a leader may see them out of order.
+	Unplanned int
+	// AfterGivingUp is set once a leader has found some reservation unwritable.
+	AfterGivingUp bool
 }
 
 // KeepAll is the API server flag that Read needs.
@@ -57,6 +70,13 @@ func Read(ctx context.Context, etcdURL string) ([]Event, error) {
 			}
 			if err != nil {
 				return nil, err
+			}
+			if r := event.Reservation; r != nil {
+				for _, fields := range r.ManagedFields {
+					if fields.Time != nil {
+						event.At = max(event.At, fields.Time.Unix())
+					}
+				}
 			}
 			events = append(events, event)
 		}
