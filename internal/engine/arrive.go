@@ -20,7 +20,7 @@ func (e *Engine) Arrive(r Request) Decision {
 		path = e.chooseRoute(r)
 	}
 	b := e.enter(r, path)
-	decision := e.decide(b, r, e.ledger.Shortfalls(ledger.Grant{Path: path, Bandwidth: b.bandwidth, Window: b.window}))
+	decision := e.decide(b, r, e.ledger.Shortfalls(ledger.Grant{Path: path, Bandwidth: b.Bandwidth, Window: b.Window}))
 	decision.Before = Standing{booking: b}
 	return decision
 }
@@ -51,14 +51,15 @@ func (e *Engine) decide(b *booking, r Request, shortfalls []ledger.Shortfall) De
 		e.reject(b)
 		return Decision{Verdict: e.refused(b, shortfalls, ruling)}
 	}
-	victims := e.evict(ruling.victims, b, shortfalls)
+	victims := e.evict(ruling.victims, b)
 	return Decision{Verdict: admittedOver(b, e.admit(b), PreemptedOthers, ruling.victims), Victims: victims}
 }
 
-func (e *Engine) evict(victims []*booking, by *booking, shortfalls []ledger.Shortfall) []Verdict {
+// evict rejects the victims of the open contest.
+func (e *Engine) evict(victims []*booking, by *booking) []Verdict {
 	var verdicts []Verdict
 	for _, victim := range victims {
-		verdicts = append(verdicts, e.preempted(victim, by, shortfalls).after(victim.standing()))
+		verdicts = append(verdicts, e.preempted(victim, by).after(victim.standing()))
 		e.reject(victim)
 	}
 	return verdicts
@@ -67,7 +68,8 @@ func (e *Engine) evict(victims []*booking, by *booking, shortfalls []ledger.Shor
 // obeyPaper carries out every rejection of the paper's run, needed or not.
 func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
 	victims := e.marks.takeFresh()
-	decision := Decision{Victims: e.evict(victims, b, shortfalls)}
+	e.openContest(shortfalls)
+	decision := Decision{Victims: e.evict(victims, b)}
 	// An unmarked booking fits, unless something that the paper's run rejected is pinned.
 	switch left := e.ledger.Shortfalls(b.grant()); {
 	case b.marked:

@@ -161,8 +161,8 @@ func BenchmarkOneFullLink(b *testing.B) {
 			if slowest = max(slowest, took); d.Reason != Fits {
 				total, decisions = total+took, decisions+1
 			}
-			for list := &e.links["l"].bookings[held]; len(*list) > holders; {
-				if one := (*list)[random.IntN(len(*list))]; one.bandwidth < 10*M {
+			for list := &e.links["l"].bookings[held]; list.Len() > holders; {
+				if one := list.Values()[random.IntN(list.Len())]; one.Bandwidth < 10*M {
 					e.Withdraw(one.id)
 				}
 			}

@@ -3,6 +3,9 @@ package engine
 import (
 	"slices"
 
+	"wayleave.dev/wayleave/internal/container/bag"
+	"wayleave.dev/wayleave/internal/engine/market"
+	"wayleave.dev/wayleave/internal/engine/victims"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/pkg/fractional"
 )
@@ -25,21 +28,16 @@ const (
 	undecided
 )
 
-// priced reports whether bookings in the state count towards prices.
-func (s state) priced() bool { return s < faded }
-
 // terms is what a booking asks for or holds.
 type terms struct {
-	links     []*link
-	window    ledger.Window
-	bandwidth ledger.Bandwidth
-	cost      ledger.Cost
+	links []*link
+	market.Demand
 }
 
 // same reports whether nothing tells two sets of terms apart from now on.
 func (t *terms) same(other *terms, now ledger.Instant) bool {
-	return t.cost == other.cost && t.bandwidth == other.bandwidth &&
-		t.window.From(now) == other.window.From(now) && slices.Equal(t.links, other.links)
+	return t.Cost == other.Cost && t.Bandwidth == other.Bandwidth &&
+		t.Window.From(now) == other.Window.From(now) && slices.Equal(t.links, other.links)
 }
 
 // booking is a reservation on a definite path.
@@ -70,11 +68,13 @@ type booking struct {
 // link is the engine's state for one link.
 type link struct {
 	account  *ledger.Link
-	bookings [undecided][]*booking
-	price    price
+	bookings [undecided]bag.Bag[*booking]
+	price    market.Price
 	edge     fractional.Edge
 	// gaps is the range of the contest's gaps that lie on this link, while there is one.
-	gaps span
+	gaps victims.Span
+	// repriced is set while it is in Engine.repriced.
+	repriced bool
 }
 
 func (t *terms) path() []ledger.LinkName {
@@ -86,13 +86,13 @@ func (t *terms) path() []ledger.LinkName {
 }
 
 func (t *terms) grant() ledger.Grant {
-	return ledger.Grant{Path: t.path(), Bandwidth: t.bandwidth, Window: t.window}
+	return ledger.Grant{Path: t.path(), Bandwidth: t.Bandwidth, Window: t.Window}
 }
 
 // request returns a request for exactly what the booking has.
 func (b *booking) request() Request {
 	r := Request{ID: b.id, Name: b.name, Ask: ledger.Ask{
-		From: b.from, To: b.to, Bandwidth: b.bandwidth, Window: b.window, Cost: b.cost, FreeOnly: b.freeOnly,
+		From: b.from, To: b.to, Bandwidth: b.Bandwidth, Window: b.Window, Cost: b.Cost, FreeOnly: b.freeOnly,
 	}}
 	if b.from == "" {
 		r.Path = b.path()
@@ -100,8 +100,12 @@ func (b *booking) request() Request {
 	return r
 }
 
+func (r Request) demand() market.Demand {
+	return market.Demand{Window: r.Window, Bandwidth: r.Bandwidth, Cost: r.Cost}
+}
+
 func (e *Engine) termsOf(r Request, path []ledger.LinkName) terms {
-	t := terms{links: make([]*link, len(path)), window: r.Window, bandwidth: r.Bandwidth, cost: r.Cost}
+	t := terms{links: make([]*link, len(path)), Demand: r.demand()}
 	for i, name := range path {
 		t.links[i] = e.link(name)
 	}
@@ -127,7 +131,7 @@ func (e *Engine) rewrite(b *booking, to terms) {
 	if b.fed && !b.rewritten && !to.same(&b.terms, e.now) {
 		e.fedAs[b], b.rewritten = b.terms, true
 	}
-	b.terms, b.ahead = to, to.window.Start > e.now
+	b.terms, b.ahead = to, to.Window.Start > e.now
 	if was := e.fedAs[b]; b.rewritten && was.same(&to, e.now) {
 		delete(e.fedAs, b)
 		b.rewritten = false
@@ -142,7 +146,7 @@ func (e *Engine) feed(b *booking) {
 	}
 	e.unfeed(b)
 	e.marks.arrive(b)
-	e.market.observe(b)
+	e.market.Observe(b.Demand)
 }
 
 func (e *Engine) unfeed(b *booking) {
@@ -157,17 +161,13 @@ func (e *Engine) file(b *booking, to state, deadline ledger.Instant) {
 	b.state = to
 	for _, l := range b.links {
 		if from != undecided {
-			list := l.bookings[from]
-			last := len(list) - 1
-			list[slices.Index(list, b)] = list[last]
-			list[last] = nil
-			l.bookings[from] = list[:last]
+			l.bookings[from].Remove(b)
 		}
 		if to != undecided {
-			l.bookings[to] = append(l.bookings[to], b)
+			l.bookings[to].Add(b)
 		}
 	}
-	e.market.refile(b, from, e.now)
+	e.account(b, from)
 	if deadline == ledger.Forever {
 		e.deadlines.Cancel(b)
 	} else {
@@ -179,16 +179,16 @@ func (e *Engine) file(b *booking, to state, deadline ledger.Instant) {
 func (e *Engine) admit(b *booking) *ledger.Grant {
 	grant := b.grant()
 	e.ledger.Hold(grant)
-	e.file(b, held, b.window.End)
+	e.file(b, held, b.Window.End)
 	return &grant
 }
 
 func (e *Engine) reject(b *booking) {
 	e.release(b)
-	e.file(b, rejected, e.rememberedUntil(b.window, e.now))
+	e.file(b, rejected, e.rememberedUntil(b.Window, e.now))
 }
 
-func (e *Engine) fade(b *booking) { e.file(b, faded, b.window.End) }
+func (e *Engine) fade(b *booking) { e.file(b, faded, b.Window.End) }
 
 // unfile takes a booking out of the ledger and of its links' lists.
 func (e *Engine) unfile(b *booking) {

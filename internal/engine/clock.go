@@ -19,7 +19,7 @@ func (e *Engine) Lapse() (ended ID, ok bool) {
 		switch {
 		case b.state == held:
 			return b.id, true
-		case b.window.End > e.now:
+		case b.Window.End > e.now:
 			e.fade(b)
 		default:
 			e.forget(b)
@@ -32,7 +32,7 @@ func (e *Engine) Lapse() (ended ID, ok bool) {
 // Expire ends a reservation's grant. It returns false unless there is one whose time is up.
 func (e *Engine) Expire(id ID) (Verdict, bool) {
 	b := e.holder(id)
-	if b == nil || b.window.End > e.now {
+	if b == nil || b.Window.End > e.now {
 		return Verdict{}, false
 	}
 	return e.expire(b), true
@@ -53,7 +53,7 @@ func (e *Engine) Advance(now ledger.Instant) []Verdict {
 
 func (e *Engine) expire(b *booking) Verdict {
 	before := b.standing()
-	return e.end(b, b.window.End).after(before)
+	return e.end(b, b.Window.End).after(before)
 }
 
 func (e *Engine) end(b *booking, at ledger.Instant) Verdict {

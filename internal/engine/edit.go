@@ -20,8 +20,8 @@ func (e *Engine) Edit(r Request) (Decision, bool) {
 
 func (e *Engine) edit(b *booking, r Request) Decision {
 	asked := b.edited(r)
-	if asked.window.From(e.now).Empty() {
-		return Decision{Verdict: e.end(b, asked.window.End)}
+	if asked.Window.From(e.now).Empty() {
+		return Decision{Verdict: e.end(b, asked.Window.End)}
 	}
 	kept, wanted := b.trimmed(r), asked.grant()
 	wanted.Window = wanted.Window.From(e.now)
@@ -42,7 +42,7 @@ func (e *Engine) edit(b *booking, r Request) Decision {
 		result = e.rule(b, r, e.openContest(shortfalls))
 	}
 	if result.preempt {
-		victims := e.evict(result.victims, b, shortfalls)
+		victims := e.evict(result.victims, b)
 		return Decision{Verdict: admittedOver(b, e.admit(b), Resized, result.victims), Victims: victims}
 	}
 	return Decision{Verdict: e.growthRefused(b, e.rebook(b, kept), r, shortfalls, result)}
@@ -60,7 +60,7 @@ func (e *Engine) Trim(r Request) (Verdict, bool) {
 	}
 	before, kept := b.standing(), b.trimmed(r)
 	switch {
-	case b.edited(r).window.From(e.now).Empty():
+	case b.edited(r).Window.From(e.now).Empty():
 		return e.end(b, r.Window.End).after(before), true
 	case kept.same(&b.terms, e.now):
 		return Verdict{}, false
@@ -71,13 +71,14 @@ func (e *Engine) Trim(r Request) (Verdict, bool) {
 
 // edited returns the terms that an edit asks for.
 func (b *booking) edited(r Request) terms {
-	return terms{links: b.links, window: ledger.Window{Start: b.window.Start, End: r.Window.End}, bandwidth: r.Bandwidth, cost: r.Cost}
+	r.Window.Start = b.Window.Start
+	return terms{links: b.links, Demand: r.demand()}
 }
 
 // trimmed returns the terms that an edit asks for, less whatever it adds.
 func (b *booking) trimmed(r Request) terms {
 	t := b.edited(r)
-	t.bandwidth, t.window.End = min(t.bandwidth, b.bandwidth), min(t.window.End, b.window.End)
+	t.Bandwidth, t.Window.End = min(t.Bandwidth, b.Bandwidth), min(t.Window.End, b.Window.End)
 	return t
 }
 

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"wayleave.dev/wayleave/internal/container/agenda"
+	"wayleave.dev/wayleave/internal/engine/market"
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
@@ -43,8 +44,10 @@ type Engine struct {
 	pins map[ID][]ledger.Grant
 
 	marks   marks
-	market  market
+	market  market.Market
 	contest contest
+	// repriced holds the links whose price may have changed since Repriced was last called.
+	repriced []*link
 }
 
 // New returns an engine with no links, whose clock reads now.
@@ -83,7 +86,8 @@ func (e *Engine) RemoveLink(name ledger.LinkName) {
 func (e *Engine) changed(l *link) {
 	e.marks.setCapacity(l)
 	e.suspects[l] = struct{}{}
-	e.market.reprice(l, e.now)
+	l.price.SetCapacity(l.account.Capacity)
+	e.reprice(l)
 }
 
 // Withdraw removes every trace of a reservation, and frees what it holds.
@@ -113,7 +117,7 @@ func (e *Engine) Adopt(r Request, grant ledger.Grant) error {
 	r.Bandwidth, r.Window = grant.Bandwidth, grant.Window
 	e.suspect(grant.Path)
 	b := e.enter(r, grant.Path)
-	e.file(b, held, b.window.End)
+	e.file(b, held, b.Window.End)
 	return nil
 }
 
@@ -152,18 +156,6 @@ func (e *Engine) rememberedUntil(w ledger.Window, rejectedAt ledger.Instant) led
 	return min(w.End, rejectedAt+ledger.Instant(e.config.RejectedMemory/time.Second))
 }
 
-// Price returns what 1 Gbit/s of a link is worth now to a reservation of typical length.
-func (e *Engine) Price(name ledger.LinkName) float64 {
-	l := e.links[name]
-	if l == nil {
-		return 0
-	}
-	return e.market.quote(l, e.now) * float64(ledger.Gbps)
-}
-
-// Repriced returns the links whose price may have changed since the last call.
-func (e *Engine) Repriced() []ledger.LinkName { return e.market.takeRepriced() }
-
 // link returns the state of a link, creating it if need be.
 func (e *Engine) link(name ledger.LinkName) *link {
 	l := e.links[name]
@@ -178,7 +170,7 @@ func (e *Engine) link(name ledger.LinkName) *link {
 // forgetLink discards a link that no longer exists and has no holders, with the demand for it.
 func (e *Engine) forgetLink(l *link) {
 	for _, state := range []state{rejected, faded, undone} {
-		for _, b := range slices.Clone(l.bookings[state]) {
+		for _, b := range slices.Clone(l.bookings[state].Values()) {
 			e.forget(b)
 		}
 	}

@@ -104,7 +104,7 @@ func TestPricesFollowTimeAndForgetRejections(t *testing.T) {
 	for i := range 30 {
 		e.Arrive(ask(ID(fmt.Sprint(i)), G, 10, "l").during(night.Start, night.End))
 	}
-	toll := func(w ledger.Window) float64 { return e.market.toll(e.links["l"], G, w, e.now) }
+	toll := func(w ledger.Window) float64 { return e.market.Toll(&e.links["l"].price, G, e.market.Stay(w, e.now)) }
 	if e.Price("l") != 0 || toll(night) == 0 || toll(morning) != 0 {
 		t.Fatalf("now costs %v, the night %v and the morning %v", e.Price("l"), toll(night), toll(morning))
 	}

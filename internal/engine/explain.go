@@ -2,7 +2,6 @@ package engine
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 
 	"wayleave.dev/wayleave/internal/ledger"
@@ -20,7 +19,7 @@ func obstructed(r Request, o *ledger.Obstacle) Verdict {
 }
 
 func verdict(b *booking, phase Phase, reason ledger.Reason, message string) Verdict {
-	return Verdict{ID: b.id, Cost: b.cost, Phase: phase, Reason: reason, Message: message}
+	return Verdict{ID: b.id, Cost: b.Cost, Phase: phase, Reason: reason, Message: message}
 }
 
 func expired(b *booking, end ledger.Instant) Verdict {
@@ -28,10 +27,10 @@ func expired(b *booking, end ledger.Instant) Verdict {
 }
 
 func admitted(b *booking, grant *ledger.Grant, reason ledger.Reason) Verdict {
-	message := b.bandwidth.String() + " is reserved on " +
+	message := b.Bandwidth.String() + " is reserved on " +
 		enumerate(len(b.links), func(i int) string { return string(grant.Path[i]) })
-	if b.ahead || b.window.End != ledger.Forever {
-		message += " " + b.window.String()
+	if b.ahead || b.Window.End != ledger.Forever {
+		message += " " + b.Window.String()
 	}
 	if reason == Rerouted {
 		message += ", after a link of its last route shrank or went away"
@@ -53,7 +52,7 @@ func (e *Engine) refused(b *booking, shortfalls []ledger.Shortfall, lost ruling)
 			"the paper policy rejected it in advance, to keep room for dearer reservations")
 	}
 	short := ledger.Worst(shortfalls)
-	v := verdict(b, Rejected, ledger.InsufficientCapacity, e.ledger.Describe(short, b.bandwidth)+", and "+e.whyNot(b, lost))
+	v := verdict(b, Rejected, ledger.InsufficientCapacity, e.ledger.Describe(short, b.Bandwidth)+", and "+e.whyNot(b, lost))
 	v.Bottleneck = &short
 	return v
 }
@@ -81,27 +80,27 @@ func (e *Engine) whyNot(b *booking, lost ruling) string {
 	case lost.thwarted:
 		return "it cannot displace enough of those who hold the link, some of whom have a status that cannot be written"
 	case rivals == nil:
-		return fmt.Sprintf("its cost of %d is too low to displace enough of those who hold the link", b.cost)
-	case totalCost(rivals) < b.cost:
+		return fmt.Sprintf("its cost of %d is too low to displace enough of those who hold the link", b.Cost)
+	case totalCost(rivals) < b.Cost:
 		return fmt.Sprintf("at present link prices its cost of %d, for all that it would occupy, does not justify displacing %s",
-			b.cost, nameAll(rivals))
+			b.Cost, nameAll(rivals))
 	default:
-		return fmt.Sprintf("its cost of %d does not justify displacing %s", b.cost, nameAll(rivals))
+		return fmt.Sprintf("its cost of %d does not justify displacing %s", b.Cost, nameAll(rivals))
 	}
 }
 
-func (e *Engine) preempted(victim, by *booking, shortfalls []ledger.Shortfall) Verdict {
-	v := verdict(victim, Rejected, Preempted, fmt.Sprintf("preempted by %s (cost %d against its own %d)", by.name, by.cost, victim.cost))
-	v.PreemptedBy, v.Bottleneck = by.id, bottleneckOf(victim, shortfalls)
+func (e *Engine) preempted(victim, by *booking) Verdict {
+	v := verdict(victim, Rejected, Preempted, fmt.Sprintf("preempted by %s (cost %d against its own %d)", by.name, by.Cost, victim.Cost))
+	v.PreemptedBy, v.Bottleneck = by.id, e.contest.bottleneck(victim)
 	if v.Bottleneck != nil {
-		v.Message += ", because " + e.ledger.Describe(*v.Bottleneck, by.bandwidth)
+		v.Message += ", because " + e.ledger.Describe(*v.Bottleneck, by.Bandwidth)
 	}
 	switch {
 	case e.config.Policy == Paper:
 		v.Message += "; the paper policy also rejects in advance of need"
-	case victim.cost >= by.cost && e.worth(victim) < e.worth(by):
+	case victim.Cost >= by.Cost && e.worth(victim) < e.worth(by):
 		v.Message += "; at present link prices it was worth less for what it occupied"
-	case victim.cost >= by.cost:
+	case victim.Cost >= by.Cost:
 		v.Message += "; too much cost had already been refused in its favour"
 	}
 	return v
@@ -111,11 +110,11 @@ func severed(b *booking, o *ledger.Obstacle) Verdict {
 	return verdict(b, Rejected, LinkRemoved, "it lost its path, because "+o.Message+noOtherRoute(b))
 }
 
-func (e *Engine) squeezedOut(b *booking, shortfalls []ledger.Shortfall) Verdict {
-	short := bottleneckOf(b, shortfalls)
+func (e *Engine) squeezedOut(b *booking) Verdict {
+	short := e.contest.bottleneck(b)
 	v := verdict(b, Rejected, CapacityReduced, fmt.Sprintf(
 		"link %s now has a capacity of %s, which is %s less than was granted, and at a cost of %d this reservation was among the least to lose%s",
-		short.Link, e.ledger.Link(short.Link).Capacity, short.Amount, b.cost, noOtherRoute(b)))
+		short.Link, e.ledger.Link(short.Link).Capacity, short.Amount, b.Cost, noOtherRoute(b)))
 	v.Bottleneck = short
 	return v
 }
@@ -127,22 +126,10 @@ func noOtherRoute(b *booking) string {
 	return "; no other route has room"
 }
 
-// bottleneckOf returns the worst of the shortfalls at which a booking is present, or nil.
-func bottleneckOf(b *booking, shortfalls []ledger.Shortfall) *ledger.Shortfall {
-	var worst *ledger.Shortfall
-	for _, short := range shortfalls {
-		if (worst == nil || short.Amount > worst.Amount) && b.window.Contains(short.At) &&
-			slices.ContainsFunc(b.links, func(l *link) bool { return l.account.Name == short.Link }) {
-			worst = &short
-		}
-	}
-	return worst
-}
-
 func totalCost(bookings []*booking) ledger.Cost {
 	var total ledger.Cost
 	for _, b := range bookings {
-		total += b.cost
+		total += b.Cost
 	}
 	return total
 }
@@ -150,7 +137,7 @@ func totalCost(bookings []*booking) ledger.Cost {
 func nameAll(bookings []*booking) string {
 	names := enumerate(len(bookings), func(i int) string { return bookings[i].name })
 	if len(bookings) == 1 {
-		return fmt.Sprintf("%s (cost %d)", names, bookings[0].cost)
+		return fmt.Sprintf("%s (cost %d)", names, bookings[0].Cost)
 	}
 	return fmt.Sprintf("%s (cost %d in all)", names, totalCost(bookings))
 }

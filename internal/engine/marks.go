@@ -62,8 +62,8 @@ func (m *marks) arrive(b *booking) {
 		edges[i] = l.edge
 	}
 	id, rejections, err := m.paper.Arrive(fractional.Request{
-		Edges: edges, Demand: int64(b.bandwidth), Cost: float64(b.cost),
-		Start: int64(b.window.Start), End: int64(b.window.End),
+		Edges: edges, Demand: int64(b.Bandwidth), Cost: float64(b.Cost),
+		Start: int64(b.Window.Start), End: int64(b.Window.End),
 	})
 	mustBeValid(err)
 	if int(id) == len(m.bookings) {
@@ -74,7 +74,7 @@ func (m *marks) arrive(b *booking) {
 	for _, id := range rejections {
 		marked := m.bookings[id]
 		marked.marked = true
-		m.credit += marked.cost
+		m.credit += marked.Cost
 		m.keepFresh(marked)
 	}
 }
@@ -106,12 +106,12 @@ func (m *marks) depart(b *booking) {
 }
 
 // mayRefuse reports whether refusing a newcomer keeps the bound.
-func (m *marks) mayRefuse(b *booking) bool { return b.marked || m.credit >= b.cost }
+func (m *marks) mayRefuse(b *booking) bool { return b.marked || m.credit >= b.Cost }
 
 func (m *marks) charge(b *booking) {
 	if m.paper != nil && !b.marked {
 		b.onCredit = true
-		m.credit -= b.cost
+		m.credit -= b.Cost
 	}
 }
 
@@ -120,7 +120,7 @@ func (m *marks) charge(b *booking) {
 func (m *marks) refund(b *booking) {
 	if b.onCredit {
 		b.onCredit = false
-		m.credit += b.cost
+		m.credit += b.Cost
 	}
 }
 

@@ -69,8 +69,8 @@ func (e *Engine) choose(challenger *booking, r Request, c *contest) ruling {
 		victims, _ := c.leastWorth()
 		return ruling{victims: victims, preempt: victims != nil}
 	case policy == Priority:
-		c.enlist(func(b *booking) bool { return b.cost < challenger.cost }, e.worth)
-		victims := c.cheapestFirst()
+		c.enlist(func(b *booking) bool { return b.Cost < challenger.Cost }, e.worth)
+		victims := c.bookings(c.search.CheapestFirst())
 		return ruling{victims: victims, preempt: victims != nil}
 	default:
 		// The paper's run has yet to hear of a trim, so its mark says nothing: worth alone decides.
@@ -81,11 +81,3 @@ func (e *Engine) choose(challenger *booking, r Request, c *contest) ruling {
 }
 
 func anyone(*booking) bool { return true }
-
-// worth is what losing a booking would cost the network under the policy.
-func (e *Engine) worth(b *booking) float64 {
-	if e.config.Policy == Randomized {
-		return e.market.worth(b, e.now)
-	}
-	return float64(b.cost)
-}

@@ -26,7 +26,7 @@ func (e *Engine) Repair() []Verdict {
 	var verdicts []Verdict
 	var broken []*booking
 	for _, b := range holdersOf(suspects) {
-		isBroken, isOver := e.brokenPath(b) != nil, b.window.End <= e.now
+		isBroken, isOver := e.brokenPath(b) != nil, b.Window.End <= e.now
 		if b.pinned || !isBroken && (isOver || !e.overloads(b)) {
 			continue
 		}
@@ -46,7 +46,7 @@ func (e *Engine) Repair() []Verdict {
 	verdicts = append(verdicts, e.shed(suspects)...)
 
 	for _, l := range suspects {
-		if !l.account.Exists() && len(l.bookings[held]) == 0 {
+		if !l.account.Exists() && l.bookings[held].Len() == 0 {
 			e.forgetLink(l)
 		}
 	}
@@ -56,15 +56,20 @@ func (e *Engine) Repair() []Verdict {
 // holdersOf returns the holders of some links, dearest and then oldest first.
 func holdersOf(links []*link) []*booking {
 	var holders []*booking
+	met := map[*booking]bool{}
 	for _, l := range links {
-		holders = append(holders, l.bookings[held]...)
+		for _, b := range l.bookings[held].Values() {
+			if !met[b] {
+				holders, met[b] = append(holders, b), true
+			}
+		}
 	}
 	slices.SortFunc(holders, dearerFirst)
-	return slices.Compact(holders)
+	return holders
 }
 
 func dearerFirst(a, b *booking) int {
-	return cmp.Or(cmp.Compare(b.cost, a.cost), cmp.Compare(a.seniority, b.seniority))
+	return cmp.Or(cmp.Compare(b.Cost, a.Cost), cmp.Compare(a.seniority, b.seniority))
 }
 
 // brokenPath says why a booking's links no longer take it where it asked to go.
@@ -86,7 +91,7 @@ func (e *Engine) brokenPath(b *booking) *ledger.Obstacle {
 }
 
 func (e *Engine) overloads(b *booking) bool {
-	return slices.ContainsFunc(b.links, func(l *link) bool { return !l.account.Fits(0, b.window.From(e.now)) })
+	return slices.ContainsFunc(b.links, func(l *link) bool { return !l.account.Fits(0, b.Window.From(e.now)) })
 }
 
 // shed takes the least worth off the links that are still overloaded.
@@ -101,14 +106,14 @@ func (e *Engine) shed(suspects []*link) []Verdict {
 	c := e.openContest(shortfalls)
 	c.enlist(anyone, e.worth)
 	if len(e.pins) > 0 {
-		c.settleForLess()
+		c.search.SettleForLess()
 	}
 	victims, _ := c.leastWorth()
 	slices.SortFunc(victims, dearerFirst)
 
 	var verdicts []Verdict
 	for _, b := range slices.Backward(victims) {
-		verdicts = append(verdicts, e.moveOrReject(b, e.squeezedOut(b, shortfalls)))
+		verdicts = append(verdicts, e.moveOrReject(b, e.squeezedOut(b)))
 	}
 	return verdicts
 }

@@ -66,5 +66,5 @@ func (e *Engine) freeRoute(r Request) []ledger.LinkName {
 
 // hops weighs a link for routing: one hop, and more as its price rises.
 func (e *Engine) hops(l *ledger.Link, r Request) float64 {
-	return 1 + tollHops*e.market.toll(e.links[l.Name], r.Bandwidth, r.Window, e.now)
+	return 1 + tollHops*e.market.Toll(&e.links[l.Name].price, r.Bandwidth, e.market.Stay(r.Window, e.now))
 }

@@ -50,6 +50,6 @@ func (e *Engine) Undo(before Standing) {
 	if moved || !b.fed {
 		e.feed(b) // a repair or an expiry took it out of the paper's run
 	}
-	e.file(b, held, b.window.End)
+	e.file(b, held, b.Window.End)
 	e.marks.keepFresh(b)
 }

@@ -1,8 +1,12 @@
 package fractional
 
 import (
+	"cmp"
 	"math"
 	"slices"
+	"sort"
+
+	"wayleave.dev/wayleave/internal/container/timeline"
 )
 
 // A sum or a weight is driven to reach and is taken for 1 from enough on. The gap between
@@ -11,6 +15,10 @@ const (
 	reach  = 1 - 1e-9
 	enough = 1 - 2e-9
 )
+
+// Outside the paper's model, mostLooks bounds how often an arrival looks at a request: once in
+// gathering rows, and again in augmenting them.
+const mostLooks = 1 << 19
 
 // row is the covering constraint of one edge at one instant:
 //
@@ -32,6 +40,23 @@ type term struct {
 	ease   float64 // 1/p_i, the inverse of the normalised cost
 	share  float64 // min(demand_i, n_e) / n_e
 	rate   float64 // the logarithm of what one augmentation multiplies the weight by
+}
+
+// crestsToCover returns the instants at which a newcomer overloads an edge, or if those are
+// too many, the worst.
+func (a *Algorithm) crestsToCover(e Edge, r *Request) []timeline.Crest[int64, int64] {
+	edge := &a.edges[e]
+	crests := edge.load.Crests(r.Start, r.End, edge.capacity)
+	if len(crests) <= 1 {
+		return crests
+	}
+	most := max(1, mostLooks/(len(r.Edges)*max(1, edge.alive.Len())))
+	if len(crests) > most {
+		slices.SortFunc(crests, func(x, y timeline.Crest[int64, int64]) int {
+			return cmp.Or(cmp.Compare(y.Load, x.Load), cmp.Compare(x.At, y.At))
+		})
+	}
+	return crests[:min(most, len(crests))]
 }
 
 // cover performs the weight augmentations that edge e needs at an instant.
@@ -66,7 +91,11 @@ func (a *Algorithm) cover(e Edge, at int64, newcomer ID) {
 		}
 	}
 	for {
-		a.augmentations += row.augment()                    // step 2b
+		if a.looks += len(row.terms); a.seen.beyondPaper && a.looks > mostLooks {
+			row.roundUpHeaviest()
+		} else {
+			a.augmentations += row.augment() // step 2b
+		}
 		row.takeOutRejected(func(id ID) { a.raise(id, 1) }) // step 2c
 		if row.covered() {
 			break
@@ -89,7 +118,7 @@ func (a *Algorithm) gather(e Edge, at int64) bool {
 			return true
 		}
 		cheapestBig := math.Inf(1)
-		for _, id := range a.edges[e].alive {
+		for _, id := range a.edges[e].alive.Values() {
 			if r := &a.requests[id]; r.Start <= at && at < r.End && r.isBig(bigAbove) {
 				cheapestBig = min(cheapestBig, r.Cost)
 			}
@@ -109,7 +138,7 @@ func (a *Algorithm) gather(e Edge, at int64) bool {
 // fillRow returns the demand of the row's terms. This is the hottest loop on a crowded edge,
 // and whether a request is big cannot be predicted, so it writes every term and keeps some.
 func (a *Algorithm) fillRow(e Edge, at int64, bigAbove float64) (demand int64) {
-	alive := a.edges[e].alive
+	alive := a.edges[e].alive.Values()
 	terms, count := slices.Grow(a.row.terms[:0], len(alive))[:len(alive)], int64(0)
 	for _, id := range alive {
 		if r := &a.requests[id]; r.Start <= at && at < r.End {
@@ -142,6 +171,22 @@ func (r *row) covered() bool {
 		sum += t.share * t.weight
 	}
 	return sum >= enough
+}
+
+// roundUpHeaviest gives the weight 1 to the heaviest requests, as few as cover the row. It
+// stands in for the augmentations that would take thousands there one by one.
+func (r *row) roundUpHeaviest() {
+	slices.SortFunc(r.terms, func(x, y term) int { return cmp.Or(cmp.Compare(y.weight, x.weight), cmp.Compare(y.id, x.id)) })
+	count := sort.Search(len(r.terms), func(count int) bool {
+		rest := row{terms: r.terms[count:], excess: r.excess}
+		for _, t := range r.terms[:count] {
+			rest.excess -= t.demand
+		}
+		return rest.covered()
+	})
+	for i := range count {
+		r.terms[i].weight = 1
+	}
 }
 
 // takeOutRejected takes out the requests whose weight has reached 1.

@@ -15,6 +15,7 @@ import (
 	"math"
 	"slices"
 
+	"wayleave.dev/wayleave/internal/container/bag"
 	"wayleave.dev/wayleave/internal/container/timeline"
 )
 
@@ -70,6 +71,8 @@ type Algorithm struct {
 	// augmentations counts steps of the paper's loop. There can be more than an int holds.
 	augmentations float64
 
+	// Scratch space of the arrival in progress.
+	looks     int
 	increases []Increase
 	row       row
 }
@@ -78,7 +81,7 @@ type edge struct {
 	exists   bool
 	capacity int64
 	users    int                             // |REQ_e|, less those that departed
-	alive    []ID                            // ALIVE_e
+	alive    bag.Bag[ID]                     // ALIVE_e
 	load     timeline.Timeline[int64, int64] // the demand of ALIVE_e
 }
 
@@ -122,6 +125,10 @@ func (a *Algorithm) RemoveEdge(e Edge) error {
 
 // Arrive adds a request and restores the covering constraint on its edges. The increases
 // that it returns are valid until the next call.
+//
+// So that no arrival takes long, a request that spans more overloaded instants than can be
+// covered in half a million looks at a request has only the worst of them covered. Without
+// spans there is one instant, and that is always covered.
 func (a *Algorithm) Arrive(r Request) (ID, []Increase, error) {
 	if err := a.validate(&r); err != nil {
 		return 0, nil, err
@@ -129,14 +136,14 @@ func (a *Algorithm) Arrive(r Request) (ID, []Increase, error) {
 	r.Start, r.End = r.Span()
 	id := takeSlot(&a.requests, &a.freeIDs)
 	a.requests[id] = request{Request: r, live: true}
-	a.increases = a.increases[:0]
+	a.increases, a.looks = a.increases[:0], 0
 	a.observe(&r)
 
 	overflows := false
 	for _, e := range r.Edges {
 		edge := &a.edges[e]
 		edge.users++
-		edge.alive = append(edge.alive, id)
+		edge.alive.Add(id)
 		edge.load.Add(r.Start, r.End, r.Demand)
 		overflows = overflows || edge.load.Ceiling() > timeline.Limit
 	}
@@ -147,7 +154,7 @@ func (a *Algorithm) Arrive(r Request) (ID, []Increase, error) {
 
 	before := a.cost
 	for _, e := range r.Edges {
-		for _, crest := range a.edges[e].load.Crests(r.Start, r.End, a.edges[e].capacity) {
+		for _, crest := range a.crestsToCover(e, &r) {
 			a.cover(e, crest.At, id)
 		}
 	}
@@ -228,9 +235,7 @@ func (a *Algorithm) leaveAlive(id ID) {
 	r := &a.requests[id]
 	for _, e := range r.Edges {
 		edge := &a.edges[e]
-		last := len(edge.alive) - 1
-		edge.alive[slices.Index(edge.alive, id)] = edge.alive[last]
-		edge.alive = edge.alive[:last]
+		edge.alive.Remove(id)
 		edge.load.Remove(r.Start, r.End, r.Demand)
 	}
 }

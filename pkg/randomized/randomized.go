@@ -14,6 +14,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"wayleave.dev/wayleave/internal/container/bag"
 	"wayleave.dev/wayleave/internal/container/timeline"
 	"wayleave.dev/wayleave/pkg/fractional"
 )
@@ -29,8 +30,13 @@ type Algorithm struct {
 
 type edge struct {
 	capacity int64
-	requests []fractional.ID // REQ_e, less those that departed
+	requests bag.Bag[fractional.ID] // REQ_e, less those that departed
 	accepted timeline.Timeline[int64, int64]
+}
+
+// exceeds reports whether the accepted load is above a limit at any time in [start, end).
+func (e *edge) exceeds(start, end, limit int64) bool {
+	return e.accepted.Ceiling() > limit && e.accepted.Peak(start, end) > limit
 }
 
 type request struct {
@@ -88,7 +94,7 @@ func (a *Algorithm) Arrive(r fractional.Request) (fractional.ID, []fractional.ID
 	r.Start, r.End = r.Span()
 	a.requests[id] = request{Request: r, state: arriving}
 	for _, e := range r.Edges {
-		a.edges[e].requests = append(a.edges[e].requests, id)
+		a.edges[e].requests.Add(id)
 	}
 
 	a.rejected = a.rejected[:0]
@@ -110,10 +116,7 @@ func (a *Algorithm) Depart(id fractional.ID) {
 	}
 	a.release(id)
 	for _, e := range a.requests[id].Edges {
-		edge := &a.edges[e]
-		last := len(edge.requests) - 1
-		edge.requests[slices.Index(edge.requests, id)] = edge.requests[last]
-		edge.requests = edge.requests[:last]
+		a.edges[e].requests.Remove(id)
 	}
 	a.requests[id] = request{}
 	a.weights.Depart(id)
@@ -147,10 +150,10 @@ func (a *Algorithm) abandonSwampedEdges(newcomer fractional.ID, scale fractional
 	limit := 4 * scale.M * scale.C * scale.C
 	at := a.requests[newcomer].Start
 	for _, e := range a.requests[newcomer].Edges {
-		if float64(len(a.edges[e].requests)) < limit {
+		if float64(a.edges[e].requests.Len()) < limit {
 			continue
 		}
-		middle := slices.DeleteFunc(slices.Clone(a.edges[e].requests), func(id fractional.ID) bool {
+		middle := slices.DeleteFunc(slices.Clone(a.edges[e].requests.Values()), func(id fractional.ID) bool {
 			return !a.requests[id].holdsAt(at) || a.weights.Class(id) != fractional.Middle
 		})
 		if float64(len(middle)) >= limit {
@@ -167,11 +170,9 @@ func (a *Algorithm) acceptIfItFits(id fractional.ID) {
 	for _, e := range r.Edges {
 		edge := &a.edges[e]
 		room := edge.capacity - r.Demand
-		for _, crest := range edge.accepted.Crests(r.Start, r.End, room) {
-			if !big || !a.rejectHeaviest(edge, crest.At, room) {
-				a.reject(id)
-				return
-			}
+		if edge.exceeds(r.Start, r.End, room) && (!big || !a.rejectHeaviest(edge, r, room)) {
+			a.reject(id)
+			return
 		}
 	}
 	r.state = accepted
@@ -180,22 +181,22 @@ func (a *Algorithm) acceptIfItFits(id fractional.ID) {
 	}
 }
 
-// rejectHeaviest brings an edge's load at an instant down to limit. The paper takes a big
-// request's room out of the capacity, so it must never be lost to unlucky rounding.
-func (a *Algorithm) rejectHeaviest(edge *edge, at, limit int64) bool {
-	others := slices.DeleteFunc(slices.Clone(edge.requests), func(id fractional.ID) bool {
-		return a.requests[id].state != accepted || !a.requests[id].holdsAt(at) || a.weights.Class(id) == fractional.Big
+// rejectHeaviest brings an edge's load over a newcomer's span down to limit. The paper takes a
+// big request's room out of the capacity, so it must never be lost to unlucky rounding.
+func (a *Algorithm) rejectHeaviest(edge *edge, newcomer *request, limit int64) bool {
+	others := slices.DeleteFunc(slices.Clone(edge.requests.Values()), func(id fractional.ID) bool {
+		r := &a.requests[id]
+		return r.state != accepted || r.End <= newcomer.Start || newcomer.End <= r.Start || a.weights.Class(id) == fractional.Big
 	})
 	slices.SortStableFunc(others, func(x, y fractional.ID) int {
 		return cmp.Compare(a.weights.Weight(y), a.weights.Weight(x))
 	})
 	for _, id := range others {
-		if edge.accepted.At(at) <= limit {
-			break
+		if r := &a.requests[id]; edge.exceeds(max(r.Start, newcomer.Start), min(r.End, newcomer.End), limit) {
+			a.reject(id)
 		}
-		a.reject(id)
 	}
-	return edge.accepted.At(at) <= limit
+	return !edge.exceeds(newcomer.Start, newcomer.End, limit)
 }
 
 func (a *Algorithm) reject(id fractional.ID) {

@@ -1,4 +1,6 @@
-package engine
+// Package market prices links by the demand for them, and values a reservation at its cost
+// less the rent of what it occupies. docs/decisions.md describes the method.
+package market
 
 import (
 	"math"
@@ -29,14 +31,21 @@ const (
 	sampleSize = 1000
 )
 
-// market prices the links. A price is in cost for each bit/s, held for the whole horizon.
-type market struct {
+// Demand is what a reservation wants of each of its links.
+type Demand struct {
+	Window    ledger.Window
+	Bandwidth ledger.Bandwidth
+	Cost      ledger.Cost
+}
+
+// Market is what the links' prices have in common. The zero value has seen no demand.
+// A price is in cost for each bit/s, held for the whole horizon.
+type Market struct {
 	logLength, cost runningMean
 	// horizon is in seconds, and zero until a reservation with an end has been seen.
 	horizon float64
 
-	repriced []*link
-	bids     minheap.Heap[ledger.Bandwidth] // scratch space of clear
+	bids minheap.Heap[ledger.Bandwidth] // scratch space of clear
 }
 
 type runningMean struct{ mean, count float64 }
@@ -46,51 +55,59 @@ func (r *runningMean) add(x float64) {
 	r.mean += (x - r.mean) / r.count
 }
 
-func (m *market) observe(b *booking) {
-	m.cost.add(float64(b.cost))
-	if b.window.End != ledger.Forever {
+// Observe takes note of an arrival.
+func (m *Market) Observe(d Demand) {
+	m.cost.add(float64(d.Cost))
+	if d.Window.End != ledger.Forever {
 		// A geometric mean, so that one booking for a century does not become typical.
-		m.logLength.add(math.Log(b.window.Seconds()))
+		m.logLength.add(math.Log(d.Window.Seconds()))
 		m.horizon = horizonLengths * math.Exp(m.logLength.mean)
 	}
 }
 
 // share returns the part of the horizon that a window takes up.
-func (m *market) share(w ledger.Window) float64 {
+func (m *Market) share(w ledger.Window) float64 {
 	if w.End == ledger.Forever || m.horizon == 0 {
 		return 1
 	}
 	return min(1, float64(w.End-w.Start)/m.horizon)
 }
 
-// worth is a booking's cost, less the rent of what it occupies for the time it has left.
-func (m *market) worth(b *booking, now ledger.Instant) float64 {
-	left := b.window.From(now)
-	share, rent := m.share(left), 0.0
-	for _, l := range b.links {
-		rent += m.rent(l, left, share, now)
-	}
+// Stay is what is left of a window, as the market sees it.
+type Stay struct {
+	window ledger.Window
+	share  float64
+	later  bool
+}
+
+// Stay returns what is left of a window.
+func (m *Market) Stay(w ledger.Window, now ledger.Instant) Stay {
+	left := w.From(now)
+	return Stay{window: left, share: m.share(left), later: left.Start > now}
+}
+
+// Worth is the demand's cost, less a rent for each bit/s that it occupies.
+func (d *Demand) Worth(rent float64) float64 {
 	// This is 1 − x with the corner rounded off, so that it stays positive: a booking that
 	// is kept can still be preempted later at no extra cost, so it is never a liability.
-	x := rent * float64(b.bandwidth) / float64(b.cost)
+	x := rent * float64(d.Bandwidth) / float64(d.Cost)
 	root := math.Sqrt(math.Sqrt(1 + x*x*x*x))
-	return float64(b.cost) / ((root + x) * (root*root + x*x)) // root − x, without cancellation
+	return float64(d.Cost) / ((root + x) * (root*root + x*x)) // root − x, without cancellation
 }
 
-// toll is the rent of a link for an ask, as a part of the typical cost.
-func (m *market) toll(l *link, bandwidth ledger.Bandwidth, w ledger.Window, now ledger.Instant) float64 {
-	return m.rent(l, w, m.share(w), now) * float64(bandwidth) / max(1, m.cost.mean)
+// Toll is the rent of some bandwidth on a link, as a part of the typical cost.
+func (m *Market) Toll(p *Price, bandwidth ledger.Bandwidth, stay Stay) float64 {
+	return m.Rent(p, stay) * float64(bandwidth) / max(1, m.cost.mean)
 }
 
-// rent is what one bit/s of a link is expected to be worth to others over a window.
-func (m *market) rent(l *link, w ledger.Window, share float64, now ledger.Instant) float64 {
-	p := &l.price
-	booked := 0.0
+// Rent is what one bit/s of a link is expected to be worth to others over a stay.
+func (m *Market) Rent(p *Price, stay Stay) float64 {
+	w, share, booked := stay.window, stay.share, 0.0
 	if len(p.curve) > 0 {
 		booked = bookedGain * m.integrate(p.curve, w)
 	}
 	switch {
-	case w.Start > now:
+	case stay.later:
 		// Congestion now says nothing of a later window: only what is booked for it does.
 		return booked
 	case w.End == ledger.Forever:
@@ -98,7 +115,7 @@ func (m *market) rent(l *link, w ledger.Window, share float64, now ledger.Instan
 			return booked
 		}
 		// Freeing room is of little use on a link that has some to spare already.
-		full := min(1, p.held/float64(l.account.Capacity+1))
+		full := min(1, p.held/float64(p.capacity+1))
 		full *= full * full
 		return max(booked, lastingGain*p.spot*full*full)
 	default:
@@ -107,24 +124,14 @@ func (m *market) rent(l *link, w ledger.Window, share float64, now ledger.Instan
 	}
 }
 
-// quote is the price at an instant, for a stay of typical length.
-func (m *market) quote(l *link, at ledger.Instant) float64 {
-	price := l.price.spot
-	if l.price.ahead > 0 {
-		price = l.price.curve.at(at)
+// Quote is the price at an instant, for a stay of typical length.
+func (m *Market) Quote(p *Price, at ledger.Instant) float64 {
+	price := p.spot
+	if p.ahead > 0 {
+		price = p.curve.at(at)
 	}
 	if m.horizon > 0 {
 		price /= horizonLengths
 	}
 	return price
-}
-
-func (m *market) takeRepriced() []ledger.LinkName {
-	var names []ledger.LinkName
-	for _, l := range m.repriced {
-		l.price.reported = false
-		names = append(names, l.account.Name)
-	}
-	m.repriced = nil
-	return names
 }

@@ -1,0 +1,32 @@
+package maxtree
+
+import (
+	"slices"
+	"testing"
+
+	"pgregory.net/rapid"
+)
+
+func TestAgreesWithAPlainArray(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		values := rapid.SliceOfN(rapid.Int64Range(-5, 5), 1, 40).Draw(t, "values")
+		tree := New(len(values), func(i int) int64 { return values[i] })
+		drawRange := func() (int, int) {
+			from := rapid.IntRange(0, len(values)-1).Draw(t, "from")
+			return from, rapid.IntRange(from+1, len(values)).Draw(t, "to")
+		}
+		for range 30 {
+			from, to := drawRange()
+			amount := rapid.Int64Range(-3, 3).Draw(t, "amount")
+			tree.Add(from, to, amount)
+			for i := from; i < to; i++ {
+				values[i] += amount
+			}
+			from, to = drawRange()
+			want := slices.Max(values[from:to])
+			if index, got := tree.Max(from, to); got != want || index != from+slices.Index(values[from:to], want) || tree.Highest() != slices.Max(values) {
+				t.Fatalf("in [%d, %d) of %v, got %d at %d, and %d overall", from, to, values, got, index, tree.Highest())
+			}
+		}
+	})
+}

@@ -1,0 +1,114 @@
+package engine
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"testing"
+	"time"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// crowd is eight links that are full with 5,000 long and 5,000 one-second bookings of 1k, so
+// that a request across them lacks room at 40,000 places.
+type crowd struct {
+	name string
+	// long returns the window of one of the long bookings, and cost that of any.
+	long func(i ledger.Instant) ledger.Window
+	cost func(random *rand.Rand, long bool) ledger.Cost
+}
+
+const (
+	crowdSize = 5000
+	crowdEnd  = hour + 2*crowdSize
+)
+
+func crowds() []crowd {
+	whole := func(ledger.Instant) ledger.Window { return ledger.Window{End: crowdEnd} }
+	staggered := func(i ledger.Instant) ledger.Window { return ledger.Window{Start: hour + i, End: hour + crowdSize + i} }
+	spread := func(random *rand.Rand, _ bool) ledger.Cost { return ledger.Cost(1 + random.IntN(1000)) }
+	return []crowd{
+		{"equal", whole, func(*rand.Rand, bool) ledger.Cost { return 1 }},
+		{"dear-long", whole, func(_ *rand.Rand, long bool) ledger.Cost { return map[bool]ledger.Cost{true: 100_000, false: 1}[long] }},
+		{"spread", whole, spread},
+		{"staggered", staggered, spread},
+	}
+}
+
+// stopwatch keeps the time of the slowest call.
+type stopwatch struct{ slowest time.Duration }
+
+func (s *stopwatch) time(call func()) {
+	began := time.Now()
+	call()
+	s.slowest = max(s.slowest, time.Since(began))
+}
+
+func (s *stopwatch) report(b *testing.B, call string) {
+	b.ReportMetric(s.slowest.Seconds()*1000, call+"-ms")
+	s.slowest = 0
+}
+
+func (c crowd) fill(watch *stopwatch) (*Engine, []ledger.LinkName) {
+	e, random := newEngine(Randomized, 1), rand.New(rand.NewPCG(1, 0))
+	var path []ledger.LinkName
+	for i := range 8 {
+		path = append(path, ledger.LinkName(fmt.Sprint("l", i)))
+		e.SetLink(spec(path[i], (crowdSize+1)*ledger.Kbps))
+	}
+	e.Repair()
+	for i := range ledger.Instant(crowdSize) {
+		long := c.long(i)
+		watch.time(func() {
+			e.Arrive(ask(ID(fmt.Sprint("long", int(i))), ledger.Kbps, c.cost(random, true), path...).during(long.Start, long.End))
+		})
+		watch.time(func() {
+			e.Arrive(ask(ID(fmt.Sprint("brief", int(i))), ledger.Kbps, c.cost(random, false), path...).during(hour+2*i, hour+2*i+1))
+		})
+	}
+	return e, path
+}
+
+// The metrics are the slowest single call of each kind that the controller makes.
+func BenchmarkCrowdedLinks(b *testing.B) {
+	for _, c := range crowds() {
+		b.Run(c.name, func(b *testing.B) {
+			for b.Loop() {
+				var watch stopwatch
+				e, path := c.fill(&watch)
+				watch.report(b, "fill")
+				// Each is undone, so that the next meets the same crowd.
+				across := func(bandwidths ...ledger.Bandwidth) {
+					for i := range 12 {
+						r := ask("wide", bandwidths[i%len(bandwidths)], []ledger.Cost{1, 1000, ledger.MaxCost}[i%3], path...).during(0, crowdEnd)
+						var d Decision
+						watch.time(func() { d = e.Arrive(r) })
+						for _, v := range append(d.Victims, d.Verdict) {
+							watch.time(func() { e.Undo(v.Before) })
+						}
+						watch.time(func() { e.Withdraw(r.ID) })
+						watch.time(func() { e.Repair() })
+					}
+				}
+				across(ledger.Kbps, 10*ledger.Kbps)
+				watch.report(b, "arrive")
+				across(crowdSize / 2 * ledger.Kbps)
+				watch.report(b, "half-the-link")
+
+				watch.time(func() { e.SetLink(spec(path[0], crowdSize/2*ledger.Kbps)) })
+				watch.time(func() { e.Repair() })
+				watch.report(b, "shrink")
+
+				e.SetClock(crowdEnd)
+				for more := true; more; {
+					watch.time(func() {
+						var id ID
+						id, more = e.Lapse()
+						e.Expire(id)
+					})
+				}
+				watch.report(b, "expire")
+			}
+		})
+	}
+}

@@ -1,0 +1,120 @@
+package market
+
+import (
+	"cmp"
+	"slices"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// mostWalked is how many steps of a curve are added up one by one.
+const mostWalked = 32
+
+// stepTurnover is the part of the bookings present that must come or go before a congested
+// stretch is priced afresh. It keeps the work of a whole curve proportional to its bookings.
+const stepTurnover = 0.5
+
+// curve is a link's price over time: steps in order, and zero between them.
+type curve []step
+
+type step struct {
+	window ledger.Window
+	price  float64
+	// The seconds of all the steps before, and their prices added up over those seconds.
+	secondsBefore, rentBefore float64
+}
+
+// with returns the curve with one more step.
+func (c curve) with(w ledger.Window, price float64) curve {
+	next := step{window: w, price: price}
+	if len(c) > 0 {
+		last := &c[len(c)-1]
+		next.secondsBefore, next.rentBefore = last.secondsBefore+last.window.Seconds(), last.rentBefore+last.price*last.window.Seconds()
+	}
+	return append(c, next)
+}
+
+// from returns the steps that end after an instant.
+func (c curve) from(at ledger.Instant) curve {
+	i, _ := slices.BinarySearchFunc(c, at+1, func(s step, end ledger.Instant) int { return cmp.Compare(s.window.End, end) })
+	return c[i:]
+}
+
+func (c curve) at(at ledger.Instant) float64 {
+	if rest := c.from(at); len(rest) > 0 && rest[0].window.Start <= at {
+		return rest[0].price
+	}
+	return 0
+}
+
+// integrate adds a curve up over a window, counting at most one horizon's worth of time.
+func (m *Market) integrate(c curve, w ledger.Window) float64 {
+	sum, shares := 0.0, 0.0
+	c = c.from(w.Start)
+	if len(c) > mostWalked && c[mostWalked].window.Start < w.End {
+		// The steps between the first and the last lie whole within the window.
+		last := min(len(c)-len(c.from(w.End)), len(c)-1)
+		horizon := max(1, m.horizon)
+		sum, shares = (c[last].rentBefore-c[1].rentBefore)/horizon, (c[last].secondsBefore-c[1].secondsBefore)/horizon
+		c = curve{c[0], c[last]}
+	}
+	for _, s := range c {
+		if s.window.Start >= w.End {
+			break
+		}
+		share := m.share(ledger.Window{Start: max(s.window.Start, w.Start), End: min(s.window.End, w.End)})
+		sum, shares = sum+share*s.price, shares+share
+	}
+	return sum / max(1, shares)
+}
+
+// trace sweeps through a link's bookings and prices each congested stretch on the demand
+// for that stretch alone.
+func (m *Market) trace(p *Price, book Book, now ledger.Instant) curve {
+	type boundary struct {
+		at     ledger.Instant
+		bidder int32
+		starts bool
+	}
+	boundaries := make([]boundary, 0, 2*book.Bidders())
+	for i := range book.Bidders() {
+		if left := book.Demand(i).Window.From(now); !left.Empty() {
+			boundaries = append(boundaries, boundary{left.Start, int32(i), true}, boundary{left.End, int32(i), false})
+		}
+	}
+	slices.SortFunc(boundaries, func(a, b boundary) int { return cmp.Compare(a.at, b.at) })
+
+	low, _ := p.band()
+	var steps curve
+	var present []int // with some that have ended, until the next pricing
+	var demand, turnover float64
+	for i, here := range boundaries {
+		if bandwidth := float64(book.Demand(int(here.bidder)).Bandwidth); here.starts {
+			present = append(present, int(here.bidder))
+			demand += bandwidth
+		} else {
+			demand -= bandwidth
+		}
+		turnover++
+		if i+1 == len(boundaries) || boundaries[i+1].at == here.at || demand <= low {
+			continue
+		}
+		window := ledger.Window{Start: here.at, End: boundaries[i+1].at}
+		if last := len(steps) - 1; last >= 0 && turnover < stepTurnover*float64(len(present)) {
+			if steps[last].window.End == window.Start {
+				steps[last].window.End = window.End
+			} else {
+				steps = steps.with(window, steps[last].price)
+			}
+			continue
+		}
+		present = slices.DeleteFunc(present, func(bidder int) bool { return book.Demand(bidder).Window.End <= here.at })
+		m.bids = m.bids[:0]
+		for _, bidder := range present {
+			m.bid(book.Demand(bidder), book.Elsewhere(bidder, here.at, now))
+		}
+		price, _ := m.clear(p)
+		steps, turnover = steps.with(window, price), 0
+	}
+	return steps
+}
