@@ -111,6 +111,14 @@ func (v *delivery) author(old, status *v1alpha1.PathReservationStatus) *attempt 
 	return nil
 }
 
+// deliver returns an entry's delivery, making it if need be.
+func (e *entry) deliver() *delivery {
+	if e.delivery == nil {
+		e.delivery = &delivery{}
+	}
+	return e.delivery
+}
+
 // next returns what to write next: a change, or nil for a voiding write. It returns false if
 // there is nothing that may be written yet.
 func (e *entry) next() (*change, bool) {
@@ -168,11 +176,8 @@ func (d *Decider) settle(e *entry, version *v1alpha1.PathReservation, author *at
 
 // begin takes note of an attempt that may land from now on.
 func (d *Decider) begin(a *attempt) {
-	e := a.entry
-	if e.delivery == nil {
-		e.delivery = &delivery{}
-	}
-	e.delivery.attempts = append(e.delivery.attempts, a)
+	v := a.entry.deliver()
+	v.attempts = append(v.attempts, a)
 	d.fence.hold(a)
 }
 
@@ -185,13 +190,21 @@ func (d *Decider) end(a *attempt) {
 	d.resume(a)
 }
 
-// resume enqueues a preemptor that was waiting to know what became of an attempt.
-func (d *Decider) resume(a *attempt) {
+// waiterFor returns the preemptor that is waiting to know what became of an attempt, or nil.
+func (d *Decider) waiterFor(a *attempt) *entry {
 	if a.change == nil {
-		return
+		return nil
 	}
 	e := a.change.unit.subject().entry
-	if b := e.presentBid(); b != nil && slices.Contains(b.recalled, a) && d.entries[e.stored.UID] == e {
+	if b := e.presentBid(); b == nil || !slices.Contains(b.recalled, a) || d.entries[e.stored.UID] != e {
+		return nil
+	}
+	return e
+}
+
+// resume takes note that there is no more point in waiting for an attempt.
+func (d *Decider) resume(a *attempt) {
+	if e := d.waiterFor(a); e != nil {
 		d.enqueue(e)
 	}
 }

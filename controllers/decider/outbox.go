@@ -56,14 +56,11 @@ func (d *Decider) schedule(e *entry, at position) {
 		return
 	}
 	c, ok := e.next()
-	switch {
-	case !ok && len(e.changes) == 0 && !e.delivery.inDoubt():
+	if !ok && len(e.changes) == 0 && !e.delivery.inDoubt() {
 		e.delivery = nil
 		return
-	case e.delivery == nil:
-		e.delivery = &delivery{}
 	}
-	switch v := e.delivery; {
+	switch v := e.deliver(); {
 	case !ok:
 		v.turn = nil
 	case v.turn == nil || v.turn.change != c:

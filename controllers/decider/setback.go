@@ -67,7 +67,7 @@ func (d *Decider) fail(a *attempt) {
 		d.rest(e, briskPause)
 	case a.witnessed && v.failures > 1:
 		d.giveUp(e)
-	case d.callWitness():
+	case d.callWitness(e):
 		v.setbacks = briskSetbacks // the witness needs all of the pause
 		d.rest(e, briskPause)
 	default:
@@ -75,32 +75,33 @@ func (d *Decider) fail(a *attempt) {
 	}
 }
 
-// callWitness has a reservation that is waiting probed, to show whether any write gets
-// through. It returns false if nobody is waiting.
-func (d *Decider) callWitness() bool {
+// callWitness has someone who may be waiting for an entry probed, to show whether any write
+// gets through. It returns false if nobody is waiting.
+func (d *Decider) callWitness(e *entry) bool {
 	h, now := &d.health, d.elapsed()
-	if h.storedLately(now + briskPause) {
+	if h.storedLately(now+briskPause) || slices.ContainsFunc(e.delivery.attempts, func(a *attempt) bool { return d.probe(d.waiterFor(a)) }) {
 		return true
 	}
-	if now < h.nextWitness {
-		return h.witnessFound
-	}
-	h.nextWitness, h.witnessFound = now+briskPause/2, false
-	for element := d.units.Front(); element != nil && !h.witnessFound; element = element.Next() {
-		c := element.Value.(*unit).subject()
-		if v := c.entry.delivery; c.state == planned && v.failures == 0 && !v.inDoubt() {
-			v.probe, h.witnessFound = true, true
-			d.wake(c.entry)
+	if now >= h.nextWitness {
+		h.nextWitness, h.witnessFound = now+briskPause/2, false
+		for element := d.units.Front(); element != nil && !h.witnessFound; element = element.Next() {
+			c := element.Value.(*unit).subject()
+			h.witnessFound = c.state == planned && d.probe(c.entry)
 		}
 	}
 	return h.witnessFound
 }
 
-// wake ends an entry's rest.
-func (d *Decider) wake(e *entry) {
+// probe has an entry voided at once, unless it is nil or has troubles of its own.
+func (d *Decider) probe(e *entry) bool {
+	if e == nil || e.delivery != nil && (e.delivery.failures > 0 || e.delivery.inDoubt()) {
+		return false
+	}
+	v := e.deliver()
+	v.probe, v.resting = true, false
 	d.retries.Cancel(e)
-	e.delivery.resting = false
 	d.schedule(e, ahead)
+	return true
 }
 
 // giveUp leaves a reservation as it is stored, with its room, until a probe gets through.

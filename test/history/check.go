@@ -271,8 +271,9 @@ func (c *checker) hasCause(r *reservation, was *v1alpha1.PathReservationStatus, 
 // grant that it replaces, a forced shrink may still be under repair, and that is let pass.
 func (c *checker) checkFits(u, replaced *use, from int64) error {
 	for _, link := range u.path {
-		if replaced != nil && slices.Contains(replaced.path, link) && u.bandwidth <= replaced.bandwidth && u.end <= replaced.end {
-			continue
+		from := from
+		if replaced != nil && slices.Contains(replaced.path, link) && u.bandwidth <= replaced.bandwidth {
+			from = max(from, replaced.end)
 		}
 		others := []*use{u}
 		for r := range c.holders {
