@@ -13,3 +13,4 @@ resources:
   - ../rbac
   - ../manager
   - ../webhook
+  - ../policy

@@ -133,7 +133,7 @@ func (d *drainResult) runBare(ctx context.Context, r rig, t traffic) error {
 	if err != nil {
 		return err
 	}
-	stop, err := r.watchDecisions(ctx, func(string) {})
+	stop, err := r.watchDecisions(ctx, "default", func(string) {})
 	if err != nil {
 		return err
 	}
@@ -169,13 +169,13 @@ func renamed(reservations []*v1alpha1.PathReservation, prefix string) (copies []
 	return copies
 }
 
-// watchDecisions reports the name of each reservation that is decided from now on.
-func (r rig) watchDecisions(ctx context.Context, decided func(name string)) (stop func(), err error) {
+// watchDecisions reports the name of each reservation in a namespace that is decided from now on.
+func (r rig) watchDecisions(ctx context.Context, namespace string, decided func(name string)) (stop func(), err error) {
 	var list v1alpha1.PathReservationList
 	if err := r.Client.List(ctx, &list, client.Limit(1)); err != nil {
 		return nil, err
 	}
-	watch, err := r.Client.Watch(ctx, &list, &client.ListOptions{Raw: &metav1.ListOptions{ResourceVersion: list.ResourceVersion}})
+	watch, err := r.Client.Watch(ctx, &list, &client.ListOptions{Namespace: namespace, Raw: &metav1.ListOptions{ResourceVersion: list.ResourceVersion}})
 	if err != nil {
 		return nil, err
 	}

@@ -32,19 +32,19 @@ func (r rig) latencies(ctx context.Context, t traffic, decide decideFunc) (p99 l
 	for _, reservation := range easy {
 		reservation.Spec.Path = []v1alpha1.LinkName{"roomy"}
 	}
-	if p99[0], err = r.latency(ctx, easy, decide); err == nil {
-		p99[1], err = r.latency(ctx, renamed(t.reservations[:latencyCreates], "contested-"), decide)
+	if p99[0], err = r.latency(ctx, easy, latencyRate, decide); err == nil {
+		p99[1], err = r.latency(ctx, renamed(t.reservations[:latencyCreates], "contested-"), latencyRate, decide)
 	}
 	return p99, err
 }
 
 // latency creates reservations at a steady rate, and returns the 99th percentile of the
 // time until a watch shows each decided.
-func (r rig) latency(ctx context.Context, reservations []*v1alpha1.PathReservation, decide decideFunc) (time.Duration, error) {
+func (r rig) latency(ctx context.Context, reservations []*v1alpha1.PathReservation, perSecond int, decide decideFunc) (time.Duration, error) {
 	var mutex sync.Mutex
 	sent := map[string]time.Time{}
 	var times []time.Duration
-	stop, err := r.watchDecisions(ctx, func(name string) {
+	stop, err := r.watchDecisions(ctx, reservations[0].Namespace, func(name string) {
 		mutex.Lock()
 		defer mutex.Unlock()
 		if began, waiting := sent[name]; waiting {
@@ -58,7 +58,7 @@ func (r rig) latency(ctx context.Context, reservations []*v1alpha1.PathReservati
 	defer stop()
 
 	var group errgroup.Group
-	pace := time.NewTicker(time.Second / latencyRate)
+	pace := time.NewTicker(time.Second / time.Duration(perSecond))
 	defer pace.Stop()
 	for _, reservation := range reservations {
 		<-pace.C

@@ -108,6 +108,16 @@ func (i *Installation) RemoveWebhook(ctx context.Context) error {
 	return Eventually(ctx, func() error { return i.probeWebhook(ctx) })
 }
 
+// RemoveMetadataLimit lets reservations be stored as they could be before there was a limit.
+func (i *Installation) RemoveMetadataLimit(ctx context.Context) error {
+	if _, err := i.Kubectl(ctx, "", "delete", "--ignore-not-found", "validatingadmissionpolicybinding", i.Prefix+"-metadata-limit"); err != nil {
+		return err
+	}
+	probe := Reservation("default", "probe", "1k", 1, "probe")
+	probe.Annotations = map[string]string{"padding": strings.Repeat("x", 100_000)}
+	return Eventually(ctx, func() error { return i.Client.Create(ctx, probe, client.DryRunAll) })
+}
+
 // CertSecret returns the name of the certificate's Secret.
 func (i *Installation) CertSecret() client.ObjectKey {
 	return client.ObjectKey{Namespace: i.Namespace, Name: i.Prefix + "-webhook-cert"}

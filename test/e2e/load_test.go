@@ -13,7 +13,6 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"golang.org/x/sync/errgroup"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
-	"k8s.io/apimachinery/pkg/util/resourceversion"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/test/cluster"
@@ -179,14 +178,7 @@ func TestAFloodDoesNotHoldUpOtherTenants(t *testing.T) {
 	e.Create(Ask("last", "1G", 1, "l"))
 	e.StartLeader(cluster.PodOptions{})
 
-	all := e.Settle()
-	later := 0
-	for _, r := range all {
-		if order, _ := resourceversion.CompareResourceVersion(r.ResourceVersion, all["last"].ResourceVersion); order > 0 {
-			later++
-		}
-	}
-	if later < 600 {
+	if later := writtenAfter(e.Settle(), "last"); later < 600 {
 		t.Errorf("only %d of the flood were decided after the other tenant's reservation", later)
 	}
 }

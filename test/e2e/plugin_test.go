@@ -5,6 +5,7 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"syscall"
 	"testing"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -94,5 +95,12 @@ func TestPlugin(t *testing.T) {
 		e.Says(e.Do("wayleave __complete top -n te"), "team\n")
 		e.Refused(e.Try("wayleave top --context nowhere"), "nowhere")
 		e.Says(e.Do("wayleave top --kubeconfig "+e.Kubeconfig), "LINK")
+	})
+
+	e.Run("top with no leader", func(sub *Env) {
+		pod := e.Pods()[0]
+		pod.Signal(syscall.SIGTERM)
+		<-pod.Done()
+		sub.Says(sub.Do("wayleave top"), "LINK", "Warning: no replica of the controller leads")
 	})
 }

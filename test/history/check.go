@@ -281,8 +281,13 @@ func (c *checker) checkFits(u, replaced *use, from int64) error {
 				others = append(others, r.grant)
 			}
 		}
-		for _, starting := range others {
-			at, load := max(starting.start, u.start, from), int64(0)
+		var starts []int64
+		for _, other := range others {
+			starts = append(starts, max(other.start, u.start, from))
+		}
+		slices.Sort(starts)
+		for _, at := range slices.Compact(starts) {
+			load := int64(0)
 			for _, other := range others {
 				if other.start <= at && at < other.end {
 					load += other.bandwidth

@@ -87,6 +87,14 @@ func TestInstallUpgradeUninstallReinstall(t *testing.T) {
 	e.Decide(Ask("dear", "8G", 100, "l"), v1alpha1.ReasonPreemptedOthers)
 	e.Await(victim, v1alpha1.ReasonPreempted)
 	e.Refused(e.Client.Create(t.Context(), Ask("wide", "11G", 1, "l")), "can never fit")
+	e.Eventually(func() error {
+		padded := Ask("padded", "1G", 1, "l")
+		padded.Annotations = map[string]string{"padding": strings.Repeat("x", 40_000)}
+		if err := e.Client.Create(t.Context(), padded, client.DryRunAll); err == nil || !strings.Contains(err.Error(), "may take 32768") {
+			return errors.Join(errors.New("the limit on metadata is not enforced"), err)
+		}
+		return nil
+	})
 	e.Run("restricted", checkRestricted)
 	e.Run("permissions", checkPermissions)
 	e.Run("metrics", func(e *Env) { checkMetrics(e, leader) })

@@ -13,6 +13,18 @@ spec:
           labels: {severity: critical}
           annotations:
             summary: No replica has taken over, so new reservations stay Pending.
+        - alert: WayleaveStalled
+          expr: wayleave_stalled_seconds > 60
+          for: 2m
+          labels: {severity: critical}
+          annotations:
+            summary: The leader has work to do, and has stored no decision for minutes.
+        - alert: WayleaveUnwritableReservations
+          expr: wayleave_unwritable_reservations > 0
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: Some reservations cannot be written, so they keep their room and cannot be preempted. The leader's log names them.
         - alert: WayleaveBacklog
           expr: min_over_time(wayleave_backlog[10m]) > 0 and deriv(wayleave_backlog[10m]) >= 0
           labels: {severity: warning}

@@ -39,6 +39,7 @@ func (a *app) topCommand() *cobra.Command {
 			if err != nil {
 				return err
 			}
+			defer a.warnOfStall(command.Context(), c)
 			if len(args) == 1 {
 				return a.topHolders(command.Context(), c, v1alpha1.LinkName(args[0]), &o)
 			}

@@ -1,0 +1,49 @@
+# The API server enforces this itself, so it holds while the webhook is down. Metadata near
+# etcd's limit would leave no room for a status, and every version of it is sent to every replica.
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicy
+metadata:
+  name: metadata-limit
+spec:
+  failurePolicy: Fail
+  matchConstraints:
+    resourceRules:
+      - apiGroups: [wayleave.dev]
+        apiVersions: ["*"]
+        resources: [pathreservations]
+        operations: [CREATE, UPDATE]
+  variables:
+    # Each of these is a list, of the new object's figure and then the old one's, if there is one.
+    - name: metadata
+      expression: "oldObject == null ? [object.metadata] : [object.metadata, oldObject.metadata]"
+    - name: entries
+      expression: >-
+        variables.metadata.map(m,
+          size(m.?labels.orValue({})) + size(m.?annotations.orValue({})) +
+          size(m.?finalizers.orValue([])) + size(m.?ownerReferences.orValue([])))
+    - name: bytes
+      expression: >-
+        variables.metadata.map(m, ([0] +
+          m.?labels.orValue({}).map(key, size(key) + size(m.labels[key])) +
+          m.?annotations.orValue({}).map(key, size(key) + size(bytes(m.annotations[key]))) +
+          m.?finalizers.orValue([]).map(finalizer, size(finalizer)) +
+          m.?ownerReferences.orValue([]).map(owner, size(bytes(owner.apiVersion + owner.kind + owner.name + owner.uid)))
+        ).sum())
+  # A reservation that was stored before the limit can still be edited, as long as that adds nothing.
+  validations:
+    - expression: variables.entries[0] <= 256 || oldObject != null && variables.entries[0] <= variables.entries[1]
+      messageExpression: >-
+        'it has ' + string(variables.entries[0]) + ' labels, annotations, finalizers and owner references, and may have 256 in all'
+    - expression: >-
+        variables.entries[0] > 256 && (oldObject == null || variables.entries[0] > variables.entries[1]) ||
+        variables.bytes[0] <= 32768 || oldObject != null && variables.bytes[0] <= variables.bytes[1]
+      messageExpression: >-
+        'its labels, annotations, finalizers and owner references take ' + string(variables.bytes[0]) + ' bytes, and may take 32768 in all'
+---
+apiVersion: admissionregistration.k8s.io/v1
+kind: ValidatingAdmissionPolicyBinding
+metadata:
+  name: metadata-limit
+spec:
+  policyName: metadata-limit
+  validationActions: [Deny]

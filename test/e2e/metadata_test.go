@@ -1,0 +1,65 @@
+package e2e_test
+
+import (
+	"errors"
+	"fmt"
+	"strings"
+	"testing"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	. "wayleave.dev/wayleave/test/harness"
+)
+
+func labels(count int) map[string]string {
+	all := map[string]string{}
+	for i := range count {
+		all[fmt.Sprint("l", i)] = ""
+	}
+	return all
+}
+
+func TestMetadataIsLimitedWithNoWebhook(t *testing.T) {
+	e := Installed(t)
+	e.Must(e.RemoveWebhook(t.Context()))
+	e.Must(e.RemoveMetadataLimit(t.Context()))
+	early := Ask("early", "1G", 1, "l")
+	early.Labels, early.Finalizers = labels(12_000), []string{"example.com/teardown"}
+	e.Create(early)
+	e.Do("apply --server-side --force-conflicts -k config/default")
+	e.Must(e.RemoveWebhook(t.Context()))
+
+	try := func(set func(*v1alpha1.PathReservation)) error {
+		r := Ask("r", "1G", 1, "l")
+		set(r)
+		return e.Client.Create(t.Context(), r, client.DryRunAll)
+	}
+	annotate := func(text string) func(*v1alpha1.PathReservation) {
+		return func(r *v1alpha1.PathReservation) { r.Annotations = map[string]string{"k": text} }
+	}
+	e.Eventually(func() error {
+		if try(annotate(strings.Repeat("x", 250_000))) == nil {
+			return errors.New("the limit is not enforced")
+		}
+		return nil
+	})
+	e.Must(try(func(*v1alpha1.PathReservation) {}))
+	e.Must(try(annotate(strings.Repeat("x", 32767))))
+	e.Must(try(func(r *v1alpha1.PathReservation) { r.Labels = labels(256) }))
+	e.Refused(try(annotate(strings.Repeat("x", 32768))), "take 32769 bytes, and may take 32768")
+	e.Refused(try(annotate(strings.Repeat("ü", 20_000))), "take 40001 bytes")
+	e.Refused(try(func(r *v1alpha1.PathReservation) { r.Labels = labels(12_000) }), "has 12000 labels", "may have 256")
+	e.Refused(try(func(r *v1alpha1.PathReservation) { r.Labels, r.Finalizers = labels(256), []string{"example.com/a"} }), "has 257")
+	e.Refused(try(func(r *v1alpha1.PathReservation) {
+		r.OwnerReferences = []metav1.OwnerReference{{APIVersion: "v1", Kind: "Pod", Name: strings.Repeat("x", 40_000), UID: "u"}}
+	}), "may take 32768")
+
+	// One that was stored earlier can be edited and deleted, but cannot grow.
+	e.Must(e.Patch(early, `{"spec":{"cost":2}}`))
+	e.Refused(e.Patch(early, `{"metadata":{"labels":{"more":""}}}`), "may have 256")
+	e.Refused(e.Patch(early, `{"metadata":{"labels":{"l0":"longer"}}}`), "may take 32768")
+	e.Delete(early)
+	e.Must(e.Patch(early, `{"metadata":{"finalizers":null}}`))
+}

@@ -1,0 +1,190 @@
+package simulation
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/engine"
+)
+
+func forEachObstruction(t *testing.T, test func(*testing.T, Obstruction)) {
+	t.Helper()
+	for name, obstruction := range map[string]Obstruction{
+		"oversized": Oversized, "nearly oversized": NearlyOversized, "failing": Failing, "hanging": Hanging,
+	} {
+		t.Run(name, func(t *testing.T) { test(t, obstruction) })
+	}
+}
+
+func TestTheRivalOfAnUnwritableHolderGetsOtherVictims(t *testing.T) {
+	forEachObstruction(t, func(t *testing.T, obstruction Obstruction) {
+		s := newScenario(t, "l", "3G", "other", "1G")
+		s.Policy = engine.Cheapest
+		s.decide(in(hostile, ask("padded", "1G", 1, "l")), v1alpha1.ReasonFits)
+		s.decide(ask("second", "1G", 2, "l"), v1alpha1.ReasonFits)
+		s.decide(ask("third", "1G", 3, "l"), v1alpha1.ReasonFits)
+		s.Obstruct("padded", obstruction)
+		s.Create(ask("rival", "1G", 100, "l"))
+
+		// Meanwhile neither another link nor another unit on the same link waits.
+		s.decide(ask("elsewhere", "1G", 1, "other"), v1alpha1.ReasonFits)
+		s.decide(ask("beside", "1G", 100, "l"), v1alpha1.ReasonPreemptedOthers)
+		s.await("second", v1alpha1.ReasonPreempted, 0)
+
+		s.await("rival", v1alpha1.ReasonPreemptedOthers, Patience)
+		s.await("third", v1alpha1.ReasonPreempted, 0)
+		if s.leader.Health.Unwritable != 1 {
+			t.Errorf("the leader reports %+v", s.leader.Health)
+		}
+		s.stays("padded", v1alpha1.ReasonFits)
+
+		// Once it can be written, it is a holder like any other.
+		s.Obstruct("padded", Writable)
+		s.rests()
+		s.decide(ask("last", "1G", 100, "l"), v1alpha1.ReasonPreemptedOthers)
+		s.await("padded", v1alpha1.ReasonPreempted, 0)
+	})
+}
+
+func TestTheRivalOfManyUnwritableHoldersIsRefusedInTime(t *testing.T) {
+	forEachObstruction(t, func(t *testing.T, obstruction Obstruction) {
+		s := newScenario(t, "l", "50G")
+		for i := range 50 {
+			s.decide(in(hostile, ask(fmt.Sprint(i), "1G", 1, "l")), v1alpha1.ReasonFits)
+			s.Obstruct(fmt.Sprint(i), obstruction)
+		}
+		s.Create(ask("rival", "1G", 100, "l"))
+		s.await("rival", v1alpha1.ReasonInsufficientCapacity, Patience)
+	})
+}
+
+func TestAnOutageIsNotTakenForAnUnwritableHolder(t *testing.T) {
+	s := newScenario(t, "l", "1G")
+	s.decide(ask("victim", "1G", 1, "l"), v1alpha1.ReasonFits)
+	s.Intercept = func(r *Request) { r.Fate = Lost }
+	s.Create(ask("dear", "1G", 100, "l"))
+	s.Run(5 * time.Minute)
+	if h := s.leader.Health; h.Unwritable != 0 || s.Now().Sub(h.WaitingSince) < 4*time.Minute || h.WaitingSince.IsZero() {
+		t.Errorf("at %s the leader reports %+v", s.Now(), h)
+	}
+	s.Intercept = nil
+	s.await("dear", v1alpha1.ReasonPreemptedOthers, Patience)
+	s.rests()
+}
+
+func TestTakeoverGoesOnWithoutAnUnwritableHolder(t *testing.T) {
+	forEachObstruction(t, func(t *testing.T, obstruction Obstruction) {
+		s := newScenario(t, "l", "1G", "other", "1G")
+		s.decide(in(hostile, ask("padded", "1G", 1, "l")), v1alpha1.ReasonFits)
+		s.Obstruct("padded", obstruction)
+		s.Create(ask("rival", "1G", 100, "l"))
+		s.Run(time.Second)
+		s.restart(func() { s.Create(ask("bystander", "1G", 1, "other")) })
+		s.await("bystander", v1alpha1.ReasonFits, 6*time.Second)
+		s.await("rival", v1alpha1.ReasonInsufficientCapacity, Patience-6*time.Second)
+	})
+}
+
+func TestAnAdmissionThatCannotBeVoidedKeepsItsRoom(t *testing.T) {
+	for name, tc := range map[string]struct {
+		late *v1alpha1.PathReservation
+		// fence rewrites the fence, if the predecessor is to be one that lists only versions.
+		fence func(*scenario) string
+	}{
+		"on a path": {late: ask("late", "1G", 1, "a--b")},
+		"routed":    {late: between("late", "1G", 1, "a", "b")},
+		"by the first release": {
+			late: ask("late", "1G", 1, "a--b"), fence: func(s *scenario) string { return s.Get("late").ResourceVersion },
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newScenario(t, "a--b", "1G")
+			s.Intercept = func(r *Request) { r.Delay = 20 * time.Second }
+			s.Create(tc.late)
+			s.Run(time.Second)
+			s.restart(func() {
+				if s.fate("late", Lost); tc.fence != nil {
+					s.fence.intents = tc.fence(s)
+				}
+			})
+			s.Create(ask("next", "1G", 1, "a--b"))
+			s.await("next", v1alpha1.ReasonInsufficientCapacity, 10*time.Second)
+			s.await("late", v1alpha1.ReasonFits, 20*time.Second)
+			s.Intercept = nil
+			s.rests()
+		})
+	}
+}
+
+func TestChangingInALoopIsNoDefenceAndDelaysNobody(t *testing.T) {
+	for name, change := range map[string]func(*scenario){
+		"annotations": func(s *scenario) { s.Annotate("victim") },
+		"edits":       func(s *scenario) { s.reprice("victim", 3-s.Get("victim").Spec.Cost) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newScenario(t, "l", "1G", "other", "1P")
+			s.decide(in(hostile, ask("victim", "1G", 1, "l")), v1alpha1.ReasonFits)
+			s.Repeat(5000, time.Millisecond, func() { change(s) })
+			s.Run(time.Second)
+			writes := s.leader.Writes
+			s.Create(ask("rival", "1G", 100, "l"))
+			s.decide(ask("bystander", "1G", 1, "other"), v1alpha1.ReasonFits)
+			s.await("rival", v1alpha1.ReasonPreemptedOthers, 2*time.Second)
+			if writes = s.leader.Writes - writes; writes > 15 {
+				t.Errorf("that took %d writes", writes)
+			}
+			s.rests()
+		})
+	}
+}
+
+func TestAShrinkThatIsChangedInALoopStillFreesItsRoom(t *testing.T) {
+	s := newScenario(t, "l", "2G")
+	s.decide(in(hostile, ask("restless", "2G", 1, "l")), v1alpha1.ReasonFits)
+	s.Repeat(5000, time.Millisecond, func() { s.Annotate("restless") })
+	s.resize("restless", "1G")
+	s.Create(ask("heir", "1G", 1, "l"))
+	s.await("heir", v1alpha1.ReasonFits, time.Second)
+}
+
+func TestHangingWritesDoNotUseUpTheWriters(t *testing.T) {
+	s := newScenario(t, "l", "1P")
+	s.Intercept = func(r *Request) {
+		if r.Reservation.Namespace == hostile {
+			r.Fate = Hung
+		}
+	}
+	s.flood(2000, func(name string) *v1alpha1.PathReservation { return in(hostile, ask(name, "1G", 1, "l")) })
+	// Long enough for their claims to fill the namespace's share of the fence.
+	for i := range 10 {
+		s.Run(30 * time.Second)
+		s.decide(ask(fmt.Sprint("bystander", i), "1G", 1, "l"), v1alpha1.ReasonFits)
+	}
+}
+
+func TestAFloodTakesTurns(t *testing.T) {
+	s := newScenario(t, "l", "1P")
+	s.Tick = 100 * time.Microsecond
+	undecided := s.flood(2000, func(name string) *v1alpha1.PathReservation { return in(hostile, ask(name, "1G", 1, "l")) })
+	s.Create(ask("bystander", "1G", 1, "l"))
+	s.await("bystander", v1alpha1.ReasonFits, Patience)
+	if left := undecided(); left < 1800 {
+		t.Errorf("only %d of the flood were still undecided", left)
+	}
+	s.rests()
+}
+
+func TestAMassExpiryTakesTurnsEvenInItsOwnNamespace(t *testing.T) {
+	s := newScenario(t, "l", "2000G")
+	s.Tick = 100 * time.Microsecond
+	unexpired := s.flood(2000, func(name string) *v1alpha1.PathReservation { return s.until(time.Minute, ask(name, "1G", 1, "l")) })
+	s.Run(time.Minute - s.Now().Sub(epoch))
+	s.Create(ask("heir", "2000G", 1, "l"))
+	s.await("heir", v1alpha1.ReasonFits, Patience)
+	if left := unexpired(); left < 1800 {
+		t.Errorf("only %d expiries were still to be written", left)
+	}
+	s.rests()
+}
