@@ -35,6 +35,16 @@ linters:
             - {pkg: k8s.io, desc: the algorithms know nothing of Kubernetes}
             - {pkg: sigs.k8s.io, desc: the algorithms know nothing of Kubernetes}
             - {pkg: wayleave.dev/wayleave/api, desc: the algorithms know nothing of Kubernetes}
+        no-io:
+          files: ["**/controllers/decider/**"]
+          deny:
+            - {pkg: k8s.io/client-go, desc: the decider does no I/O}
+            - {pkg: sigs.k8s.io/controller-runtime, desc: the decider does no I/O}
+            - {pkg: sync, desc: the decider starts no goroutine}
+        no-plugin:
+          files: ["**/admission/**", "**/controllers/**", "**/cmd/wayleave-controller/**"]
+          deny:
+            - {pkg: wayleave.dev/wayleave/internal/plugin, desc: only the plugin uses this}
     errcheck:
       exclude-functions:
         # Messages to a terminal, and clean-up whose failure changes nothing.

@@ -13,6 +13,9 @@ LDFLAGS := -s -w -X wayleave.dev/wayleave/internal/version.Version=$(VERSION)
 IMAGE ?= wayleave-controller:dev
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 GENERATED := api/v1alpha1/zz_generated.deepcopy.go config/crd/bases config/rbac/role.yaml config/webhook/manifests.yaml charts/wayleave/generated
+REAL_SUITES := ./test/e2e ./test/fault ./test/install
+# The tests that keep the most goroutines busy at once.
+CONCURRENT_TESTS := TestParallelArrivals|TestWebhook|TestFailedAndAmbiguousWrites|TestTwoThatBothBelieveTheyLead|TestRotationUnderTraffic|TestInstallUpgrade
 
 # $(call tool,NAME) is a pinned tool, built on first use.
 tool = "$$(hack/tool.sh $(1))/$(1)"
@@ -68,13 +71,22 @@ clean: ## Remove bin/ and dist/.
 
 ##@ Check
 
-.PHONY: test test-unit lint verify soak test-image
+.PHONY: test test-unit test-race test-safeguards lint verify soak test-image
 test: build control-plane test-unit ## Run every test, those on a real API server included.
 	@hack/tool.sh helm >/dev/null
-	go test -count=1 -p 1 -timeout 30m ./test/...
+	go test -count=1 -p 1 -timeout 30m $(REAL_SUITES)
 
-test-unit: ## Run the tests that need no API server.
-	go test $$(go list ./... | grep -v '/test/')
+test-unit: ## Run the tests that need no API server, 2,000 simulated schedules included.
+	go test $$(go list ./... | grep -vxF "$$(go list $(REAL_SUITES))")
+
+test-race: export CGO_ENABLED = 1
+test-race: control-plane ## Run the controller and the webhook under the race detector. Needs a C compiler.
+	go test -race ./admission/... ./controllers/...
+	go build -race -o bin/race/ ./cmd/wayleave-controller
+	CGO_ENABLED=0 WAYLEAVE_CONTROLLER=$(CURDIR)/bin/race/wayleave-controller go test -count=1 -p 1 -timeout 30m -run '$(CONCURRENT_TESTS)' $(REAL_SUITES)
+
+test-safeguards: ## Take each safeguard out of the decider in turn, and see the simulation fail.
+	go test -count=1 -v ./test/simulation -run TestEverySafeguardIsMissed -safeguards
 
 lint: ## Run go vet and golangci-lint on all code.
 	go vet ./...
@@ -84,7 +96,8 @@ verify: generate ## Fail if a generated file or go.mod is stale.
 	go mod tidy -diff
 	@stale=$$(git status --porcelain -- $(GENERATED)); [[ -z $$stale ]] || { echo "Stale; commit the result of make generate:"; echo "$$stale"; exit 1; }
 
-soak: build control-plane ## Run the fault suite with 200 kills.
+soak: build control-plane ## Run 100,000 simulated schedules, and the fault suite with 200 kills.
+	go test -count=1 -v -timeout 60m ./test/simulation -run TestSchedules -schedules 100000
 	go test -count=1 -v -timeout 60m ./test/fault -kills 200
 
 test-image: ## Build the image with buildah and no registry, and run it. Needs root.

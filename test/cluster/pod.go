@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -58,6 +59,7 @@ func (c *Cluster) TokenConfig(ctx context.Context, namespace, name string) (*res
 
 // StartPod runs the built controller with the Deployment's arguments and its
 // ServiceAccount's token. Only its addresses and its certificate folder are replaced.
+// The variable WAYLEAVE_CONTROLLER may name another build.
 func (i *Installation) StartPod(ctx context.Context, options PodOptions) (*Pod, error) {
 	var deployment appsv1.Deployment
 	if err := i.Client.Get(ctx, client.ObjectKey{Namespace: i.Namespace, Name: i.Prefix + "-controller"}, &deployment); err != nil {
@@ -86,7 +88,7 @@ func (i *Installation) StartPod(ctx context.Context, options PodOptions) (*Pod, 
 	}
 	defer log.Close()
 
-	pod.command = exec.CommandContext(context.WithoutCancel(ctx), Root("bin", "wayleave-controller"), slices.Concat(spec.Containers[0].Args, []string{
+	pod.command = exec.CommandContext(context.WithoutCancel(ctx), cmp.Or(os.Getenv("WAYLEAVE_CONTROLLER"), Root("bin", "wayleave-controller")), slices.Concat(spec.Containers[0].Args, []string{
 		"--kubeconfig=" + kubeconfig,
 		"--webhook-cert-dir=" + i.certDir,
 		"--webhook-bind-address=" + pod.WebhookAddress,

@@ -47,6 +47,11 @@ func Bare(t *testing.T) *Env {
 		if !errors.Is(err, e.Broken) {
 			t.Errorf("checking the history: got %v, want %v", err, e.Broken)
 		}
+		for _, pod := range e.started {
+			if _, report, found := strings.Cut(pod.Log(), "WARNING: DATA RACE"); found {
+				t.Errorf("the controller has a data race:%.4000s", report)
+			}
+		}
 		for i := max(0, len(e.started)-2); t.Failed() && i < len(e.started); i++ {
 			log := e.started[i].Log()
 			t.Logf("The end of pod %d's log:\n%s", i, log[max(0, len(log)-2000):])

@@ -1,0 +1,128 @@
+package engine
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+	"github.com/google/go-cmp/cmp/cmpopts"
+	"pgregory.net/rapid"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+func (e *Engine) undoAll(verdicts ...Verdict) {
+	for _, v := range slices.Backward(verdicts) {
+		e.Undo(v.Before)
+	}
+}
+
+func TestADecisionThatIsUndoneAndMadeAgainLeavesNoTrace(t *testing.T) {
+	type standing struct {
+		Marked, OnCredit bool
+		Seniority        uint64
+	}
+	rapid.Check(t, func(t *rapid.T) {
+		policy, seed := rapid.SampledFrom(Policies()).Draw(t, "policy"), rapid.Uint64().Draw(t, "seed")
+		plain, undoing := newEngine(policy, seed, spec("l", 6), spec("m", 6)), newEngine(policy, seed, spec("l", 6), spec("m", 6))
+		for i := range 25 {
+			r := ask(ID(fmt.Sprint(i)), ledger.Bandwidth(rapid.IntRange(1, 3).Draw(t, "bandwidth")), ledger.Cost(rapid.IntRange(1, 50).Draw(t, "cost")),
+				rapid.SampledFrom([][]ledger.LinkName{{"l"}, {"m"}, {"l", "m"}}).Draw(t, "path")...)
+			want, got := plain.Arrive(r), undoing.Arrive(r)
+			for range rapid.IntRange(0, 3).Draw(t, "undos") {
+				undoing.undoAll(append(got.Victims, got.Verdict)...)
+				got = undoing.Arrive(r)
+			}
+			if policy != Randomized {
+				if diff := cmp.Diff(want, got, cmpopts.IgnoreTypes(Standing{}), cmpopts.SortSlices(func(a, b Verdict) bool { return a.ID < b.ID }),
+					cmpopts.IgnoreFields(Verdict{}, "Message")); diff != "" {
+					t.Fatal(diff)
+				}
+			} else if got.Phase != want.Phase || len(got.Victims) > 0 {
+				return // prices may choose other victims, and from then on the runs differ
+			}
+			for id, b := range plain.bookings {
+				other := undoing.bookings[id]
+				if diff := cmp.Diff(standing{b.marked, b.onCredit, b.seniority}, standing{other.marked, other.onCredit, other.seniority}); diff != "" {
+					t.Fatalf("%s: %s", id, diff)
+				}
+			}
+			if plain.marks.credit != undoing.marks.credit {
+				t.Fatalf("the credit is %d, want %d", undoing.marks.credit, plain.marks.credit)
+			}
+		}
+	})
+}
+
+func TestUndoingAnEditARepairOrAnExpiry(t *testing.T) {
+	for name, change := range map[string]func(*Engine) []Verdict{
+		"a trim": func(e *Engine) []Verdict {
+			v, _ := e.Trim(ask("r", G, 7).during(0, hour))
+			return []Verdict{v}
+		},
+		"a growth": func(e *Engine) []Verdict {
+			d, _ := e.Edit(ask("r", 3*G, 100))
+			return append(d.Victims, d.Verdict)
+		},
+		"a move and an eviction": func(e *Engine) []Verdict {
+			e.RemoveLink("a-b")
+			defer e.SetLink(spec("a-b", 3*G))
+			return e.Repair()
+		},
+		"an expiry": func(e *Engine) []Verdict { return e.Advance(hour) },
+	} {
+		e := newEngine(Randomized, 1, spec("a-b", 3*G), spec("a-b-2", 2*G))
+		e.Arrive(ask("r", 2*G, 5).between("a", "b").during(0, hour))
+		e.Arrive(ask("neighbour", G, 1, "a-b"))
+		verdicts := change(e)
+		e.undoAll(verdicts...)
+		r := e.holder("r")
+		if len(verdicts) == 0 || r == nil || e.holder("neighbour") == nil || len(e.Repair()) > 0 {
+			t.Fatalf("%s: %+v is not undone", name, verdicts)
+		}
+		if got := fmt.Sprint(r.grant().Path, r.Bandwidth, r.Cost, r.seniority, r.fed, e.Ledger().Link("a-b").ReservedAt(0)); got != "[a-b] 2G 5 1 true 3G" {
+			t.Errorf("%s: got %s", name, got)
+		}
+	}
+}
+
+func TestAPinnedHolderKeepsItsRoom(t *testing.T) {
+	e := newEngine(Cheapest, 1, spec("l", 4*G))
+	for i, id := range []ID{"pinned", "second", "third"} {
+		e.Arrive(ask(id, G, ledger.Cost(1+i), "l"))
+	}
+	e.Pin("pinned", []ledger.Grant{{Path: []ledger.LinkName{"l"}, Bandwidth: G, Window: ledger.Window{End: ledger.Forever}}})
+	expect(t, e.Arrive(ask("dear", G, 100, "l")), Admitted, PreemptedOthers, "second")
+	expect(t, e.Arrive(ask("wide", 3*G, 1000, "l")), Rejected, short)
+
+	// The room besides its grant costs nobody theirs.
+	repairs := func(capacity ledger.Bandwidth) (ids []ID) {
+		e.SetLink(spec("l", capacity))
+		for _, v := range e.Repair() {
+			ids = append(ids, v.ID)
+		}
+		return ids
+	}
+	if got := fmt.Sprint(repairs(3*G), repairs(0)); got != "[] [third dear]" {
+		t.Errorf("the repairs took %s", got)
+	}
+	if e.Unpin("pinned"); len(e.Repair()) != 1 || e.Ledger().Link("l").Holders() != 0 {
+		t.Error("it was not repaired once unpinned")
+	}
+}
+
+func TestACrowdIsDecidedFrugally(t *testing.T) {
+	for _, c := range crowds()[:2] {
+		e, path := c.fill(&stopwatch{})
+		d := e.Arrive(ask("wide", 3*ledger.Kbps, ledger.MaxCost, path...).during(0, crowdEnd))
+		if d.Phase != Admitted || !e.Ledger().Fits(ledger.Grant{Path: path, Window: ledger.Window{End: crowdEnd}}) {
+			t.Fatalf("%s: %s", c.name, d.Message)
+		}
+		for _, victim := range d.Victims {
+			if grant, _ := victim.Before.Grant(); e.Ledger().Fits(grant) {
+				t.Fatalf("%s: %s could have stayed", c.name, victim.ID)
+			}
+		}
+	}
+}
