@@ -19,6 +19,8 @@ type delivery struct {
 	attempts []*attempt
 	// turn is its place in the outbox, if it has one.
 	turn *turn
+	// sponsor, if it is not nil, is a lane that is waiting for these writes and lends them its turns.
+	sponsor *lane
 	// resting is set while it waits for its time in the decider's retries.
 	resting bool
 	// probe asks for a voiding write, to find out whether any write gets through.
@@ -28,9 +30,10 @@ type delivery struct {
 
 	// setbacks counts the tries that have come to nothing, and sets the pause before the next.
 	setbacks int
-	// failures counts those that tell against the reservation, the first being sent at failingSince.
-	failures     int
-	failingSince time.Duration
+	// failures counts those that tell against the reservation. The first was sent at
+	// failingSince, and known to have failed at firstFailure.
+	failures                   int
+	failingSince, firstFailure time.Duration
 	// slipped counts the versions that were replaced under a write. The last was slippedAt.
 	slipped   int
 	slippedAt string
@@ -56,7 +59,8 @@ type attempt struct {
 	// whether the write took effect.
 	inFlight, unanswered bool
 	sentAt               time.Duration
-	// witnessed is set if some other write had just been stored when it was last sent.
+	// witnessed is set if, when it was last sent, another write had just been stored, which
+	// was itself sent after the entry's first failure.
 	witnessed bool
 }
 
@@ -80,7 +84,14 @@ func (v *delivery) attemptsAt(c *change) []*attempt {
 	return slices.DeleteFunc(slices.Clone(v.attempts), func(a *attempt) bool { return a.change != c })
 }
 
-func (v *delivery) inDoubt() bool { return v != nil && len(v.attempts) > 0 }
+func (v *delivery) count() int {
+	if v == nil {
+		return 0
+	}
+	return len(v.attempts)
+}
+
+func (v *delivery) inDoubt() bool { return v.count() > 0 }
 
 func (v *delivery) inFlight() bool {
 	return slices.ContainsFunc(v.attempts, func(a *attempt) bool { return a.inFlight })
@@ -128,17 +139,33 @@ func (e *entry) next() (*change, bool) {
 	if len(e.changes) == 0 {
 		return nil, false
 	}
-	// A holder's changes are written one by one. Netted, two reservations' changes could
-	// each need the other's room, and one could be preempted for room that it never had.
-	i := 0
-	if e.delivery.restless() || !e.grant.recorded && e.last().final() {
-		i = len(e.changes) - 1
-	} else if len(e.changes) > 1 && e.changes[0].kind == trimming && (!e.changes[0].gives() || !e.changes[1].takes()) {
-		i = 1
-	}
+	i := e.nextIndex()
 	c := e.changes[i]
 	hasVictimsLeft := func(c *change) bool { return c.unit.awaited > 0 && c == c.unit.subject() }
 	return c, !slices.ContainsFunc(e.changes[:i+1], hasVictimsLeft) || !c.takes()
+}
+
+// nextIndex returns which of its changes an entry's next write is to store. As a rule that is the
+// first. Netted, two holders' changes could each need the other's room, and one could be
+// preempted for room that it never had.
+func (e *entry) nextIndex() int {
+	last := len(e.changes) - 1
+	switch first := e.changes[0]; {
+	case e.delivery.restless():
+		// Only a write that takes nothing is sure to land, and others may be waiting for its room.
+		for i, c := range slices.Backward(e.changes) {
+			if !c.takes() && (i == last || c.gives()) {
+				return i
+			}
+		}
+		return last
+	case !e.grant.recorded && e.last().final():
+		return last
+	case last > 0 && first.kind == trimming && (!first.gives() || !e.changes[1].takes()):
+		return 1
+	default:
+		return 0
+	}
 }
 
 // condition returns the condition on which to write a change, or to void if it is nil.
@@ -152,10 +179,11 @@ func (e *entry) condition(c *change) Condition {
 }
 
 // settle ends the attempts that can no longer land on an entry, now that it has a new version.
-func (d *Decider) settle(e *entry, version *v1alpha1.PathReservation, author *attempt) {
+// It returns the one, if any, that was in flight and has lost.
+func (d *Decider) settle(e *entry, version *v1alpha1.PathReservation, author *attempt) (lost *attempt) {
 	v := e.delivery
 	if !v.inDoubt() {
-		return
+		return nil
 	}
 	statusStands := author == nil && sameStatus(&e.stored.Status, &version.Status)
 	for _, a := range slices.Clone(v.attempts) {
@@ -164,14 +192,15 @@ func (d *Decider) settle(e *entry, version *v1alpha1.PathReservation, author *at
 		}
 		d.end(a)
 		if author == nil && a.inFlight {
-			d.slip(a, e.stored.ResourceVersion)
+			lost = a
 		}
 	}
 	if author != nil {
-		d.health.stored(d.elapsed())
 		d.retries.Cancel(e)
-		*v = delivery{unwritable: v.unwritable}
+		*v = delivery{unwritable: v.unwritable, sponsor: v.sponsor}
+		d.witness(author)
 	}
+	return lost
 }
 
 // begin takes note of an attempt that may land from now on.

@@ -3,6 +3,8 @@ package decider
 import (
 	"time"
 
+	"k8s.io/apimachinery/pkg/util/sets"
+
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
@@ -51,6 +53,8 @@ type bid struct {
 	committed bool
 	// thwarted is set once a victim has turned out to be unwritable.
 	thwarted bool
+	// victims holds those whom it was last planned to preempt.
+	victims sets.Set[engine.ID]
 	// recalled holds the writes against its victims that were sent and then rolled back.
 	recalled []*attempt
 }

@@ -15,6 +15,10 @@ const (
 	// have. A lane's unsettled writes may take up mostLaneBytes of that.
 	mostIntentBytes = 224 << 10
 	mostLaneBytes   = 32 << 10
+	// spareBytes is kept for the writes that would end a doubt, and so free some bytes.
+	spareBytes = 24 << 10
+	// fullPause is how long a fence that is full is left alone.
+	fullPause = 100 * time.Millisecond
 )
 
 // fence is what the decider knows of the fence's content. No write is sent unless the fence
@@ -27,7 +31,7 @@ type fence struct {
 	pending sets.Set[Intent]
 	// wanted is set if a write is waiting for a declaration.
 	wanted bool
-	// sent counts the writes since the last declaration.
+	// sent counts the attempts begun since the last declaration.
 	sent int
 
 	attempts  sets.Set[*attempt]
@@ -63,26 +67,53 @@ func (f *fence) letGo(a *attempt) {
 // runs out, so that a backlog's writes do not pause for it.
 func (d *Decider) declare() Intents {
 	f, now := &d.fence, d.clock.Now()
-	wanted := f.wanted || f.sent >= lookahead/2 && len(d.outbox.rota) > 0
+	wanted, runningOut := f.wanted, f.sent >= lookahead/2 && len(d.outbox.rota) > 0
 	if f.wanted = false; f.pending != nil || now.Before(f.retryAt) {
 		return nil
 	}
-	if f.triedAt = now; !wanted {
+	if f.triedAt = now; !wanted && !runningOut {
 		return nil
 	}
+	intents := d.intents()
+	if f.sent = 0; f.declared.IsSuperset(intents) {
+		if wanted { // the fence is full, and working that out takes too long to do at every step
+			f.retryAt = now.Add(fullPause)
+		}
+		return nil
+	}
+	f.pending, f.declared = intents, f.declared.Intersection(intents)
+	return sets.List(intents)
+}
 
+// intents returns those of every write that may yet land, and of as many coming ones as fit.
+func (d *Decider) intents() sets.Set[Intent] {
 	intents, size := sets.New(claimsListed), 0
 	add := func(more Intents) {
-		intents.Insert(more...)
-		size += more.size()
+		for _, intent := range more {
+			if !intents.Has(intent) {
+				intents.Insert(intent)
+				size += len(intent) + 1
+			}
+		}
 	}
+	offer := func(e *entry, c *change) {
+		limit := mostIntentBytes
+		if e.delivery.inDoubt() {
+			limit += spareBytes
+		}
+		if more := intentsFor(e, c); size+more.size() <= limit {
+			add(more)
+		}
+	}
+	// A subject is declared with its victims, so that it can follow them at once.
 	var subjects []*change
 	expect := func(c *change) {
-		if c != nil && c.awaited {
+		if c != nil && c.awaited && c.unit.subject().state == planned {
 			subjects = append(subjects, c.unit.subject())
 		}
 	}
-	for a := range f.attempts {
+
+	for a := range d.fence.attempts {
 		add(a.intents)
 		expect(a.change)
 		if a.inherited && !d.takeover.claimsListed {
@@ -90,27 +121,15 @@ func (d *Decider) declare() Intents {
 		}
 	}
 	// The order of a set is random, and a run must repeat exactly.
-	slices.SortFunc(subjects, func(a, b *change) int { return cmp.Compare(a.entry.ticket, b.entry.ticket) })
-	offer := func(e *entry, c *change) {
-		if more := intentsFor(e, c); size+more.size() <= mostIntentBytes {
-			add(more)
-		}
-	}
+	slices.SortFunc(subjects, func(a, b *change) int { return cmp.Compare(a.unit.serial, b.unit.serial) })
 	for t := range d.outbox.upcoming(lookahead) {
 		offer(t.entry, t.change)
 		expect(t.change)
 	}
 	for _, c := range slices.Compact(subjects) {
-		if c.state == planned {
-			offer(c.entry, c)
-		}
+		offer(c.entry, c)
 	}
-
-	if f.sent = 0; f.declared.IsSuperset(intents) {
-		return nil
-	}
-	f.pending, f.declared = intents, f.declared.Intersection(intents)
-	return sets.List(intents)
+	return intents
 }
 
 // Declared takes in the reply to the last declaration. One that failed may have taken effect.

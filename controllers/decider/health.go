@@ -19,7 +19,8 @@ type Health struct {
 type health struct {
 	unwritable int
 	// witnessUntil is until when the last stored write speaks for the API server.
-	witnessUntil time.Duration
+	// WitnessSent is when it was sent.
+	witnessUntil, witnessSent time.Duration
 	// waitingSince is valid if waiting is set.
 	waitingSince time.Duration
 	waiting      bool
@@ -27,8 +28,6 @@ type health struct {
 	witnessFound bool
 	nextWitness  time.Duration
 }
-
-func (h *health) stored(now time.Duration) { h.witnessUntil, h.waitingSince = now+2*briskPause, now }
 
 func (h *health) storedLately(now time.Duration) bool { return now < h.witnessUntil }
 

@@ -112,8 +112,12 @@ func (d *Decider) withdraw(e *entry) {
 // Author is the decider's own write that brought its status about, if any did.
 func (d *Decider) update(e *entry, version *v1alpha1.PathReservation, author *attempt, seen time.Time) {
 	old := e.stored
-	d.settle(e, version, author)
+	attempts := e.delivery.count()
+	lost := d.settle(e, version, author)
 	d.record.store(e, version)
+	if lost != nil {
+		d.slip(lost, old.ResourceVersion)
+	}
 
 	switch {
 	case author != nil && author.change != nil && author.change.state == planned:
@@ -130,8 +134,8 @@ func (d *Decider) update(e *entry, version *v1alpha1.PathReservation, author *at
 	}
 	if author != nil {
 		d.recover(e)
-	} else if e.unwritable() {
-		d.pin(e) // its claims may have ended
+	} else if e.unwritable() && e.delivery.count() < attempts {
+		d.pin(e) // claims have ended
 	}
 	if version.Generation != old.Generation {
 		e.seen = seen.Sub(d.began)

@@ -3,6 +3,7 @@ package decider
 import (
 	"iter"
 	"slices"
+	"time"
 )
 
 const (
@@ -24,14 +25,17 @@ type turn struct {
 
 func (t *turn) lapsed() bool { return t.entry.delivery == nil || t.entry.delivery.turn != t }
 
-// position is an end of a lane's queue.
-type position bool
+// position is a part of a lane's queue.
+type position uint8
 
 const (
+	// foremost is for writes that end a doubt, which may be what the others are waiting for.
+	foremost position = iota
+	// ahead is for the rest of a unit that has had its turn.
+	ahead
 	// behind is for a new unit.
-	behind position = false
-	// ahead is for the rest of one that has had its turn.
-	ahead position = true
+	behind
+	positions
 )
 
 // outbox is the writes that may be sent. The lanes take turns, a write at a time.
@@ -43,11 +47,12 @@ type outbox struct {
 }
 
 type outboxLane struct {
-	name lane
-	// queues holds the turns that are ahead, and those that are behind.
-	queues   [2][]*turn
-	onRota   bool
-	inFlight int
+	name   lane
+	queues [positions][]*turn
+	// nextSearch is when, since the term began, it may again look for writes to sponsor.
+	nextSearch time.Duration
+	onRota     bool
+	inFlight   int
 }
 
 // schedule gives an entry a turn in the outbox, if it has something that may be written now.
@@ -65,8 +70,13 @@ func (d *Decider) schedule(e *entry, at position) {
 		v.turn = nil
 	case v.turn == nil || v.turn.change != c:
 		v.turn = &turn{entry: e, change: c, lane: laneOf(e, deciding)}
-		if c != nil {
+		if v.sponsor != nil {
+			v.turn.lane = *v.sponsor
+		} else if c != nil {
 			v.turn.lane = c.unit.lane
+		}
+		if v.inDoubt() {
+			at = foremost
 		}
 		d.outbox.add(v.turn, at)
 	}
@@ -78,11 +88,7 @@ func (o *outbox) add(t *turn, at position) {
 		l = &outboxLane{name: t.lane}
 		o.lanes[t.lane] = l
 	}
-	queue := &l.queues[1]
-	if at == ahead {
-		queue = &l.queues[0]
-	}
-	*queue = append(*queue, t)
+	l.queues[at] = append(l.queues[at], t)
 	if !l.onRota {
 		l.onRota, o.rota = true, append(o.rota, l)
 	}

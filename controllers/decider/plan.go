@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/sets"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
@@ -24,7 +25,7 @@ const (
 
 // plan makes decisions until its budget is spent, and reports whether there are more to make.
 func (d *Decider) plan() (unfinished bool) {
-	began, now := d.clock.Now(), d.now()
+	now := d.now()
 	// Whatever is given up is given up before anyone competes for it.
 	for _, e := range d.untrimmed {
 		d.trim(e)
@@ -34,6 +35,7 @@ func (d *Decider) plan() (unfinished bool) {
 		d.open(deciding, d.impose(verdict))
 	}
 
+	began := d.clock.Now()
 	for d.ring(now) || d.backlog.ready() {
 		d.backlog.serve(func(e *entry) time.Duration {
 			began := d.clock.Now()
@@ -141,7 +143,8 @@ func (d *Decider) decide(e *entry) {
 		if b.recalled = slices.DeleteFunc(b.recalled, (*attempt).over); len(b.recalled) > 0 {
 			return
 		}
-		request.Committed, request.Thwarted = b.committed, b.thwarted && d.elapsed()-b.since >= longestBid
+		request.Committed, request.Victims = b.committed, b.victims.Has
+		request.Thwarted = b.thwarted && d.elapsed()-b.since >= longestBid
 	}
 	decision, isEdit := d.engine.Edit(request)
 	if !isEdit {
@@ -149,6 +152,9 @@ func (d *Decider) decide(e *entry) {
 	}
 
 	changes := make([]*change, 0, len(decision.Victims)+1)
+	if len(decision.Victims) > 0 {
+		d.openBid(e).victims = sets.New[engine.ID]()
+	}
 	for _, victim := range decision.Victims {
 		c := d.impose(victim)
 		c.by = &v1alpha1.Preemptor{
@@ -156,7 +162,7 @@ func (d *Decider) decide(e *entry) {
 			Generation: e.stored.Generation, Cost: e.stored.Spec.Cost,
 		}
 		changes = append(changes, c)
-		d.openBid(e)
+		e.bid.victims.Insert(victim.ID)
 	}
 	subject := &change{entry: e, verdict: decision.Verdict, generation: e.stored.Generation}
 	if decision.Phase != engine.Pending {

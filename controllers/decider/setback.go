@@ -43,11 +43,16 @@ func (d *Decider) slip(a *attempt, version string) {
 	if v.slippedAt != version {
 		v.slipped, v.slippedAt = v.slipped+1, version
 	}
-	// A move must name a version, and others may be waiting for the room that it leaves.
-	if c := a.change; v.restless() && c != nil && c.state == planned && c.takes() && c.gives() {
-		d.fail(a)
-	} else {
+	switch c := a.change; {
+	case !v.restless() || c == nil || c.state != planned || c != e.changes[e.nextIndex()] || !c.takes() || !c.gives():
 		d.rest(e, briskPause)
+	case slices.Equal(c.grant().Path, e.held().Path):
+		// Planned afresh, what it gives is a write of its own.
+		d.rest(e, briskPause)
+		d.rollBackAll(e)
+	default:
+		// A move must name a version, and others may be waiting for the room that it leaves.
+		d.fail(a)
 	}
 }
 
@@ -58,14 +63,14 @@ func (d *Decider) fail(a *attempt) {
 	e := a.entry
 	v := e.delivery
 	if v.failures++; v.failures == 1 {
-		v.failingSince = a.sentAt
+		v.failingSince, v.firstFailure = a.sentAt, d.elapsed()
 	}
 	switch {
 	case v.unwritable:
 		d.rest(e, probePause)
 	case d.elapsed()-v.failingSince < patience:
 		d.rest(e, briskPause)
-	case a.witnessed && v.failures > 1:
+	case a.witnessed:
 		d.giveUp(e)
 	case d.callWitness(e):
 		v.setbacks = briskSetbacks // the witness needs all of the pause
@@ -88,8 +93,27 @@ func (d *Decider) callWitness(e *entry) bool {
 			c := element.Value.(*unit).subject()
 			h.witnessFound = c.state == planned && d.probe(c.entry)
 		}
+		if !d.takeover.done {
+			h.witnessFound = d.probeBacklog()
+		}
 	}
 	return h.witnessFound
+}
+
+// probeBacklog probes one entry of each lane that is waiting for the takeover, and reports
+// whether there was any.
+func (d *Decider) probeBacklog() (found bool) {
+	for _, waiting := range d.backlog.byLane() {
+		found = slices.ContainsFunc(waiting, d.probe) || found
+	}
+	return found
+}
+
+// witness takes note that an attempt has been stored.
+func (d *Decider) witness(a *attempt) {
+	now := d.elapsed()
+	d.health.witnessUntil, d.health.witnessSent, d.health.waitingSince = now+2*briskPause, max(d.health.witnessSent, a.sentAt), now
+	d.startTakeoverClock()
 }
 
 // probe has an entry voided at once, unless it is nil or has troubles of its own.
@@ -97,11 +121,16 @@ func (d *Decider) probe(e *entry) bool {
 	if e == nil || e.delivery != nil && (e.delivery.failures > 0 || e.delivery.inDoubt()) {
 		return false
 	}
-	v := e.deliver()
-	v.probe, v.resting = true, false
-	d.retries.Cancel(e)
-	d.schedule(e, ahead)
+	e.deliver().probe = true
+	d.wake(e)
 	return true
+}
+
+// wake ends an entry's rest.
+func (d *Decider) wake(e *entry) {
+	d.retries.Cancel(e)
+	e.delivery.resting = false
+	d.schedule(e, ahead)
 }
 
 // giveUp leaves a reservation as it is stored, with its room, until a probe gets through.

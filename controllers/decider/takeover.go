@@ -14,13 +14,19 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// timeToVoid is what a takeover allows for each write that it has to void, on top of WriteTimeout.
-const timeToVoid = 20 * time.Millisecond
+// From the first write that is stored, a takeover waits for the rest for shortestTakeover, and
+// timeToVoid for each of them.
+const (
+	shortestTakeover = 2 * time.Second
+	timeToVoid       = 20 * time.Millisecond
+)
 
 // takeover is the wait for the predecessor's writes to be voided.
 type takeover struct {
-	done     bool
-	deadline time.Time
+	done bool
+	// deadline holds only while nobody is waiting, unless writes have been seen to get through.
+	deadline  time.Time
+	witnessed bool
 	// inherited holds the predecessor's attempts that may yet land.
 	inherited []*attempt
 	// claimsListed is set if the predecessor said which of its writes take room.
@@ -57,6 +63,7 @@ func New(config Config, inherited Intents, news News) *Decider {
 			attempts = append(attempts, d.inherit(e, about)...)
 		}
 	}
+	interrupted := sets.New[engine.ID]()
 	for _, a := range attempts {
 		a.claim = d.record.hold(a.claim)
 		d.begin(a)
@@ -64,9 +71,14 @@ func New(config Config, inherited Intents, news News) *Decider {
 			a.entry.delivery.slipped = restlessAfter
 		}
 		d.schedule(a.entry, behind)
+		interrupted.Insert(a.entry.id())
+	}
+	// Whom the predecessor was preempting for whom is not recorded, only whom it was writing to.
+	for _, e := range d.backlog.first {
+		e.bid.victims = interrupted
 	}
 	d.takeover.inherited = attempts
-	d.takeover.deadline = d.clock.Now().Add(WriteTimeout + time.Duration(len(attempts))*timeToVoid)
+	d.takeover.deadline = d.clock.Now().Add(WriteTimeout)
 	return d
 }
 
@@ -93,7 +105,7 @@ func (d *Decider) inherit(e *entry, about map[string]Intents) (attempts []*attem
 }
 
 // guessClaim stands in for a predecessor that lists only versions. That would have sent what
-// the spec asks for, and only if it fitted. The route that it chose for a newcomer is unknown.
+// the spec asks for, and only if it fitted. A route that it chose is unknown.
 func (d *Decider) guessClaim(e *entry) []ledger.Grant {
 	ask, held := convert.Ask(&e.stored.Spec), e.held()
 	if ask.Routed() {
@@ -106,6 +118,21 @@ func (d *Decider) guessClaim(e *entry) []ledger.Grant {
 	return claim
 }
 
+// startTakeoverClock takes note that writes get through, so that the time which the voiding
+// takes from now on is not that of an outage.
+func (d *Decider) startTakeoverClock() {
+	t := &d.takeover
+	if t.done || t.witnessed {
+		return
+	}
+	t.witnessed, t.deadline = true, d.clock.Now().Add(shortestTakeover+time.Duration(len(t.inherited))*timeToVoid)
+	for _, a := range t.inherited {
+		if !a.over() {
+			d.wake(a.entry)
+		}
+	}
+}
+
 // tookOver reports whether decisions may be made. A reservation that cannot be voided in time
 // keeps the room that the predecessor's write would take, and the rest go on without it.
 func (d *Decider) tookOver() bool {
@@ -113,8 +140,13 @@ func (d *Decider) tookOver() bool {
 	if t.done {
 		return true
 	}
-	if t.inherited = slices.DeleteFunc(t.inherited, (*attempt).over); len(t.inherited) > 0 && d.clock.Now().Before(t.deadline) {
-		return false
+	if t.inherited = slices.DeleteFunc(t.inherited, (*attempt).over); len(t.inherited) > 0 {
+		if !t.witnessed && d.backlog.size > 0 {
+			t.deadline = d.clock.Now().Add(WriteTimeout)
+		}
+		if d.clock.Now().Before(t.deadline) {
+			return false
+		}
 	}
 	for _, a := range t.inherited {
 		if !a.over() {

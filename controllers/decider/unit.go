@@ -19,6 +19,7 @@ type unit struct {
 	awaited int
 
 	lane    lane
+	serial ticket
 	at      ledger.Instant
 	epoch   uint64
 	element *list.Element
@@ -86,7 +87,7 @@ func (c *change) evicts() bool {
 
 // open makes a unit of some changes, the subject's last, and schedules their writes.
 func (d *Decider) open(why chore, changes ...*change) {
-	u := &unit{changes: changes, open: len(changes), at: d.engine.Now(), epoch: d.epoch}
+	u := &unit{changes: changes, open: len(changes), at: d.engine.Now(), epoch: d.epoch, serial: d.nextTicket()}
 	u.lane, u.element = laneOf(u.subject().entry, why), d.units.PushBack(u)
 	d.backlog.count(u.lane, 1)
 	for _, c := range changes {
@@ -99,6 +100,9 @@ func (d *Decider) open(why chore, changes ...*change) {
 		}
 	}
 	for _, c := range changes {
+		if c.awaited && c.entry.changes[0].unit.lane != u.lane {
+			d.sponsor(c.entry, u.lane)
+		}
 		d.schedule(c.entry, behind)
 	}
 }

@@ -59,9 +59,8 @@ func (d *Decider) dispatch() (writes []Write) {
 			e := t.entry
 			e.delivery.turn = nil
 			a.inFlight, a.sentAt = true, d.elapsed()
-			a.witnessed = d.health.storedLately(a.sentAt)
+			a.witnessed = e.delivery.failures > 0 && d.health.storedLately(a.sentAt) && d.health.witnessSent > e.delivery.firstFailure
 			d.outbox.count(t.lane, 1)
-			d.fence.sent++
 			writes = append(writes, Write{Reservation: e.stored, Status: a.status, Condition: a.condition, attempt: a, lane: t.lane})
 		}
 	})
@@ -101,6 +100,7 @@ func (d *Decider) prepare(t *turn) *attempt {
 		return nil
 	}
 	d.begin(a)
+	d.fence.sent++
 	return a
 }
 
@@ -116,6 +116,7 @@ func (d *Decider) crowd(c *change) {
 		return
 	}
 	d.rest(e, briskPause)
+	d.sponsorRoom(c)
 }
 
 // Written takes in the reply to a write. If the outcome is Stored, version is the result.
@@ -146,6 +147,10 @@ func (d *Decider) Written(w Write, outcome Outcome, version *v1alpha1.PathReserv
 	case Throttled:
 		d.rest(e, longestPause)
 	default:
+		if outcome == Refused && a.condition == SameStatus {
+			// Someone may have written the status in a form that does not compare equal.
+			e.delivery.slipped = 0
+		}
 		d.fail(a)
 	}
 	d.relieve()

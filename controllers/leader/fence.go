@@ -70,6 +70,10 @@ func (f *fence) seize(ctx context.Context) error {
 func (f *fence) declare(ctx context.Context, intents decider.Intents) error {
 	lease := f.lease.DeepCopy()
 	metav1.SetMetaDataAnnotation(&lease.ObjectMeta, intentsAnnotation, intents.String())
+	if len(lease.ManagedFields) > 0 {
+		// This stops the tracking of field managers, which is much of what an update costs.
+		lease.ManagedFields = []metav1.ManagedFieldsEntry{{}}
+	}
 	err := f.writer.Update(ctx, lease)
 	if err == nil {
 		f.lease = *lease

@@ -38,7 +38,7 @@ func (e *Engine) decide(b *booking, r Request, shortfalls []ledger.Shortfall) De
 	}
 
 	ruling := e.rule(b, r, e.openContest(shortfalls))
-	if !ruling.preempt && ruling.victims != nil && e.config.Policy == Randomized && !e.marks.mayRefuse(b) &&
+	if !ruling.preempt && ruling.victims != nil && e.config.Policy == Randomized && !r.Committed && !e.marks.mayRefuse(b) &&
 		!slices.ContainsFunc(ruling.victims, func(victim *booking) bool { return victim.rewritten }) {
 		if twin := ruling.victims[0]; twin.same(&b.terms, e.now) {
 			e.marks.swap(twin, b)

@@ -36,8 +36,9 @@ type Engine struct {
 	arrivals uint64
 	// deadlines says when a grant ends, or when rejected demand stops counting.
 	deadlines agenda.Agenda[*booking, ledger.Instant]
-	// suspects are the links whose grants Repair has yet to check.
-	suspects map[*link]struct{}
+	// suspects are the links that Repair has yet to check, with true if a path over one may be
+	// broken. The others can only be overloaded.
+	suspects map[*link]bool
 	// fedAs holds the terms that the paper's run has of a booking, if they were rewritten since.
 	fedAs map[*booking]terms
 	// pins holds, for each pinned reservation, the room that it keeps besides its grant.
@@ -58,7 +59,7 @@ func New(config Config, now ledger.Instant) *Engine {
 		ledger:   ledger.New(),
 		links:    map[ledger.LinkName]*link{},
 		bookings: map[ID]*booking{},
-		suspects: map[*link]struct{}{},
+		suspects: map[*link]bool{},
 		fedAs:    map[*booking]terms{},
 		pins:     map[ID][]ledger.Grant{},
 		marks:    newMarks(config),
@@ -85,7 +86,7 @@ func (e *Engine) RemoveLink(name ledger.LinkName) {
 
 func (e *Engine) changed(l *link) {
 	e.marks.setCapacity(l)
-	e.suspects[l] = struct{}{}
+	e.suspects[l] = true
 	l.price.SetCapacity(l.account.Capacity)
 	e.reprice(l)
 }
@@ -118,7 +119,15 @@ func (e *Engine) Adopt(r Request, grant ledger.Grant) error {
 	e.suspect(grant.Path)
 	b := e.enter(r, grant.Path)
 	e.file(b, held, b.Window.End)
+	e.suspectPath(b)
 	return nil
+}
+
+// suspectPath has the next Repair look at a holder, if its path is broken.
+func (e *Engine) suspectPath(b *booking) {
+	if !e.suspects[b.links[0]] && e.brokenPath(b) != nil {
+		e.suspects[b.links[0]] = true
+	}
 }
 
 // suspect has the next Repair check some links, which the ledger must have. It returns them.
@@ -128,7 +137,7 @@ func (e *Engine) suspect(path []ledger.LinkName) []*link {
 		links[i] = e.link(name)
 		// The account of a link that does not exist may have been closed and opened again.
 		links[i].account = e.ledger.Link(name)
-		e.suspects[links[i]] = struct{}{}
+		e.suspects[links[i]] = e.suspects[links[i]] || !links[i].account.Exists()
 	}
 	return links
 }

@@ -35,6 +35,7 @@ func (e *Engine) Unpin(id ID) {
 	if b := e.holder(id); b != nil {
 		b.pinned = false
 		e.suspect(b.path())
+		e.suspectPath(b)
 		e.marks.keepFresh(b)
 	}
 }

@@ -65,9 +65,13 @@ func (e *Engine) choose(challenger *booking, r Request, c *contest) ruling {
 	case policy == FirstCome || policy == Paper: // the paper's own evictions need no contest
 		return ruling{}
 	case r.Committed:
+		c.enlist(func(b *booking) bool { return r.Victims(b.id) }, e.worth)
+		if victims, _ := c.leastWorth(); victims != nil {
+			return ruling{victims: victims, preempt: true}
+		}
+		c = e.openContest(c.shortfalls)
 		c.enlist(anyone, e.worth)
-		victims, _ := c.leastWorth()
-		return ruling{victims: victims, preempt: victims != nil}
+		return e.weigh(challenger, c)
 	case policy == Priority:
 		c.enlist(func(b *booking) bool { return b.Cost < challenger.Cost }, e.worth)
 		victims := c.bookings(c.search.CheapestFirst())
@@ -75,9 +79,14 @@ func (e *Engine) choose(challenger *booking, r Request, c *contest) ruling {
 	default:
 		// The paper's run has yet to hear of a trim, so its mark says nothing: worth alone decides.
 		c.enlist(func(b *booking) bool { return b.marked || b.rewritten || policy == Cheapest }, e.worth)
-		victims, total := c.leastWorth()
-		return ruling{victims: victims, preempt: total < e.worth(challenger)*(1-margin)}
+		return e.weigh(challenger, c)
 	}
+}
+
+// weigh rules for the challenger if it is worth more than the victims of least worth.
+func (e *Engine) weigh(challenger *booking, c *contest) ruling {
+	victims, total := c.leastWorth()
+	return ruling{victims: victims, preempt: total < e.worth(challenger)*(1-margin)}
 }
 
 func anyone(*booking) bool { return true }

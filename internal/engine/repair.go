@@ -14,13 +14,16 @@ import (
 // Each move fits once the verdicts before it are carried out, so they can be recorded one
 // by one without ever overbooking a link.
 func (e *Engine) Repair() []Verdict {
+	maps.DeleteFunc(e.suspects, func(l *link, mayBeBroken bool) bool {
+		return !mayBeBroken && l.account.Fits(0, ledger.Window{Start: e.now, End: ledger.Forever})
+	})
 	if len(e.suspects) == 0 {
 		return nil
 	}
 	suspects := slices.SortedFunc(maps.Keys(e.suspects), func(a, b *link) int {
 		return cmp.Compare(a.account.Name, b.account.Name)
 	})
-	e.suspects = map[*link]struct{}{}
+	e.suspects = map[*link]bool{}
 	defer e.setAsideOverfullPins()()
 
 	var verdicts []Verdict

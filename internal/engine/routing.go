@@ -45,7 +45,7 @@ func (e *Engine) chooseRoute(r Request) []ledger.LinkName {
 		c := e.openContest(shortfalls)
 		c.enlist(anyone, e.worth)
 		_, lost := c.leastWorth()
-		if loss := lost - e.worth(&booking{terms: e.termsOf(r, route)}); loss < least {
+		if loss := lost - e.worth(&booking{terms: e.termsOf(r, route)}); loss < least || best == nil {
 			best, least = route, loss
 		}
 		avoided = append(avoided, ledger.Worst(shortfalls).Link)

@@ -51,5 +51,6 @@ func (e *Engine) Undo(before Standing) {
 		e.feed(b) // a repair or an expiry took it out of the paper's run
 	}
 	e.file(b, held, b.Window.End)
+	e.suspectPath(b)
 	e.marks.keepFresh(b)
 }

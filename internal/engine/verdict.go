@@ -12,8 +12,10 @@ type Request struct {
 	Name string
 	ledger.Ask
 	// Committed says that an interrupted decision has already preempted someone for this
-	// request. That decision is then finished, so that the loss is not in vain.
+	// request. So that the loss is not in vain, the rest of that decision's Victims go whatever
+	// they are worth. Others go, marked or not, only if the request is worth more.
 	Committed bool
+	Victims   func(ID) bool
 	// Thwarted says that its victims have kept turning out to be unwritable, so that it is
 	// to take free capacity or nothing.
 	Thwarted bool

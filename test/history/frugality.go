@@ -15,8 +15,8 @@ import (
 func (c *checker) checkRejection(r *reservation) error {
 	status := &r.object.Status
 	for _, victim := range r.victims {
-		// An edit since then has made it another request, and a shrink another contest.
-		if status.Reason == v1alpha1.ReasonInsufficientCapacity && victim.object.Status.PreemptedBy.Generation == r.object.Generation && !c.gaveUp && !c.linksChangedSince(r.planned) {
+		// An edit since then has made it another request.
+		if status.Reason == v1alpha1.ReasonInsufficientCapacity && victim.object.Status.PreemptedBy.Generation == r.object.Generation && !c.interrupted(r) {
 			return fmt.Errorf("%w: it is refused, yet it preempted %s", ErrNeedless, victim.object.Name)
 		}
 	}
@@ -53,6 +53,12 @@ func (c *checker) checkRejection(r *reservation) error {
 		return nil
 	}
 	return c.checkNoFreeRoute(challenger)
+}
+
+// interrupted reports whether anything has happened since a reservation asked that may have had
+// it decided again, with some of its victims already gone.
+func (c *checker) interrupted(r *reservation) bool {
+	return c.gaveUp || c.disturbed > r.asked || c.linksChangedSince(r.planned)
 }
 
 func (c *checker) linksChangedSince(position int) bool {

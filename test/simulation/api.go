@@ -191,6 +191,9 @@ func (a *API) writeStatus(w decider.Write, knew knowledge) (decider.Outcome, *v1
 	case w.Condition == decider.SameStatus && (old.UID != w.Reservation.UID || !equality.Semantic.DeepEqual(&old.Status, &w.Reservation.Status)):
 		return decider.Refused, nil
 	}
+	if grant := w.Status.Grant; (grant != nil) != (w.Status.Phase == v1alpha1.PhaseAdmitted) || grant != nil && len(grant.Path) == 0 {
+		panic("the schema would refuse the status of " + old.Name)
+	}
 	switch obstruction := a.obstructions[old.UID]; {
 	case obstruction == Oversized, obstruction == NearlyOversized && w.Status.Fence == "":
 		return decider.Refused, nil

@@ -74,6 +74,22 @@ func TestAnOutageIsNotTakenForAnUnwritableHolder(t *testing.T) {
 	s.rests()
 }
 
+func TestNeitherIsAnOutageThatBeginsWithAHangOrSpansATakeover(t *testing.T) {
+	for _, restart := range []bool{false, true} {
+		s := newScenario(t, "l", "1G")
+		s.decide(ask("victim", "1G", 1, "l"), v1alpha1.ReasonFits)
+		fate := Lost
+		s.Intercept = func(r *Request) { r.Fate, fate = fate, Hung }
+		s.Create(ask("dear", "1G", 100, "l"))
+		if s.Run(time.Second); restart {
+			s.restart(func() {})
+		}
+		s.Run(time.Minute)
+		s.Intercept = nil
+		s.await("dear", v1alpha1.ReasonPreemptedOthers, Patience)
+	}
+}
+
 func TestTakeoverGoesOnWithoutAnUnwritableHolder(t *testing.T) {
 	forEachObstruction(t, func(t *testing.T, obstruction Obstruction) {
 		s := newScenario(t, "l", "1G", "other", "1G")
@@ -82,8 +98,8 @@ func TestTakeoverGoesOnWithoutAnUnwritableHolder(t *testing.T) {
 		s.Create(ask("rival", "1G", 100, "l"))
 		s.Run(time.Second)
 		s.restart(func() { s.Create(ask("bystander", "1G", 1, "other")) })
-		s.await("bystander", v1alpha1.ReasonFits, 6*time.Second)
-		s.await("rival", v1alpha1.ReasonInsufficientCapacity, Patience-6*time.Second)
+		s.await("bystander", v1alpha1.ReasonFits, 10*time.Second)
+		s.await("rival", v1alpha1.ReasonInsufficientCapacity, Patience-10*time.Second)
 	})
 }
 
@@ -141,12 +157,22 @@ func TestChangingInALoopIsNoDefenceAndDelaysNobody(t *testing.T) {
 }
 
 func TestAShrinkThatIsChangedInALoopStillFreesItsRoom(t *testing.T) {
-	s := newScenario(t, "l", "2G")
-	s.decide(in(hostile, ask("restless", "2G", 1, "l")), v1alpha1.ReasonFits)
-	s.Repeat(5000, time.Millisecond, func() { s.Annotate("restless") })
-	s.resize("restless", "1G")
-	s.Create(ask("heir", "1G", 1, "l"))
-	s.await("heir", v1alpha1.ReasonFits, time.Second)
+	extend := func(s *scenario) { s.Edit("restless", func(spec *v1alpha1.PathReservationSpec) { spec.EndTime = nil }) }
+	for name, before := range map[string]func(*scenario){
+		"alone":              func(*scenario) {},
+		"with an extension":  extend,
+		"after an extension": func(s *scenario) { extend(s); s.Run(promptly) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newScenario(t, "l", "2G")
+			s.decide(in(hostile, s.until(time.Hour, ask("restless", "2G", 1, "l"))), v1alpha1.ReasonFits)
+			s.Repeat(5000, time.Millisecond, func() { s.Annotate("restless") })
+			before(s)
+			s.resize("restless", "1G")
+			s.Create(ask("heir", "1G", 1, "l"))
+			s.await("heir", v1alpha1.ReasonFits, 2*time.Second)
+		})
+	}
 }
 
 func TestHangingWritesDoNotUseUpTheWriters(t *testing.T) {
@@ -161,6 +187,67 @@ func TestHangingWritesDoNotUseUpTheWriters(t *testing.T) {
 	for i := range 10 {
 		s.Run(30 * time.Second)
 		s.decide(ask(fmt.Sprint("bystander", i), "1G", 1, "l"), v1alpha1.ReasonFits)
+	}
+	s.Intercept = nil
+	s.rests()
+}
+
+func TestABacklogRecoversFromAnOutageThatFillsTheFence(t *testing.T) {
+	s := newScenario(t, "l", "1P")
+	s.Intercept = func(r *Request) { r.Fate = Lost }
+	made := 0
+	undecided := s.flood(6000, func(name string) *v1alpha1.PathReservation {
+		made++
+		return in(fmt.Sprint("team", made%8), ask(name, "1G", 1, "l"))
+	})
+	s.Run(15 * time.Second)
+	s.Intercept = nil
+	if s.Run(Patience); undecided() > 0 {
+		t.Errorf("%d are still undecided", undecided())
+	}
+}
+
+func TestARoutedRivalOfAnUnwritableHolderIsRefused(t *testing.T) {
+	s := newScenario(t, "a--b", "1G")
+	s.decide(in(hostile, ask("padded", "1G", 1, "a--b")), v1alpha1.ReasonFits)
+	s.Obstruct("padded", Oversized)
+	s.Create(between("rival", "1G", 100, "a", "b"))
+	s.await("rival", v1alpha1.ReasonInsufficientCapacity, Patience)
+}
+
+func TestPreemptingOnesOwnBuysNoDearerVictim(t *testing.T) {
+	s := newScenario(t, "l", "10G")
+	s.Policy = engine.Cheapest
+	s.decide(ask("dear", "4G", 1_000_000, "l"), v1alpha1.ReasonFits)
+	s.decide(in(hostile, ask("padded", "4G", 1, "l")), v1alpha1.ReasonFits)
+	s.decide(in(hostile, ask("pawn", "2G", 1, "l")), v1alpha1.ReasonFits)
+	s.Obstruct("padded", Oversized)
+	s.Create(in(hostile, ask("cheap", "5G", 3, "l")))
+	s.await("pawn", v1alpha1.ReasonPreempted, promptly)
+	s.stays("cheap", v1alpha1.ReasonInsufficientCapacity)
+	s.stays("dear", v1alpha1.ReasonFits)
+}
+
+func TestRoomIsNotHeldUpBehindItsOwnersBacklog(t *testing.T) {
+	for name, tc := range map[string]struct {
+		edit func(*scenario)
+		want v1alpha1.Reason
+	}{
+		"a shrink":              {func(s *scenario) { s.resize("holder", "1G") }, v1alpha1.ReasonFits},
+		"a victim's own change": {func(s *scenario) { s.reprice("holder", 2) }, v1alpha1.ReasonPreemptedOthers},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newScenario(t, "l", "2G", "other", "1P")
+			s.decide(in(hostile, ask("holder", "2G", 1, "l")), v1alpha1.ReasonFits)
+			undecided := s.flood(3000, func(name string) *v1alpha1.PathReservation { return in(hostile, ask(name, "1G", 1, "other")) })
+			s.Run(promptly)
+			tc.edit(s)
+			s.Run(20 * time.Millisecond)
+			s.Create(ask("bystander", "1G", 100, "l"))
+			if s.await("bystander", tc.want, Patience); undecided() < 1500 {
+				t.Errorf("only %d of the flood were still undecided", undecided())
+			}
+		})
 	}
 }
 

@@ -41,7 +41,7 @@ func TestEverySafeguardIsMissed(t *testing.T) {
 			"test/simulation/api.go", "old.ResourceVersion != w.Reservation.ResourceVersion", "false", history.ErrOverbooked,
 		},
 		"giving up on the unwritable": {
-			decider + "setback.go", "case a.witnessed && v.failures > 1:", "case false:", ErrStarved,
+			decider + "setback.go", "case a.witnessed:", "case false:", ErrStarved,
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -11,10 +11,10 @@ import (
 )
 
 var (
-	schedules = flag.Uint64("schedules", 2000, "how many schedules to run")
-	first     = flag.Uint64("first", 1, "the seed of the first schedule")
+	schedules    = flag.Uint64("schedules", 2000, "how many schedules to run")
+	first        = flag.Uint64("first", 1, "the seed of the first schedule")
 	mostFailures = flag.Uint64("failures", 5, "how many failures to report before stopping")
-	replay    = flag.Uint64("replay", 0, "run only the schedule of this seed, and print all that happens")
+	replay       = flag.Uint64("replay", 0, "run only the schedule of this seed, and print all that happens")
 )
 
 func TestSchedules(t *testing.T) {

@@ -13,8 +13,8 @@ const (
 	// While decisions were written within quietAfter, each kind of side write (Link status,
 	// events, deletions) gets busyRate a second, after a first burst.
 	quietAfter = time.Second
-	busyRate   = 5
-	busyBurst  = 20
+	busyRate   = 2
+	busyBurst  = 10
 )
 
 // Activity says whether the decision loop is using the API server.

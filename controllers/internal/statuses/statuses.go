@@ -1,17 +1,17 @@
 // Package statuses replaces the status of Links and reservations, always on a condition.
-//
-// It patches, because the cache keeps no labels or annotations. Before Kubernetes 1.36, an
-// update of the status that leaves those out takes them from their field managers.
 package statuses
 
 import (
 	"context"
 	"encoding/json"
+	"fmt"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/runtime/schema"
 	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/version"
+	"k8s.io/client-go/discovery"
 	"k8s.io/client-go/metadata"
 	"k8s.io/client-go/rest"
 	ctrl "sigs.k8s.io/controller-runtime"
@@ -31,12 +31,30 @@ var (
 )
 
 // Client sends each write once, so that a refusal proves that it did not take effect.
-type Client struct{ api rest.Interface }
+type Client struct {
+	api rest.Interface
+	// mayUpdate is set if an update will do, which costs the API server less than a patch.
+	mayUpdate bool
+}
+
+// updatesFrom is the first version of Kubernetes at which an update will do. The cache keeps no
+// labels or annotations, and before 1.36 an update of the status that leaves those out takes
+// them from their field managers. One API server of a cluster may be a version behind another.
+var updatesFrom = version.MajorMinor(1, 37)
 
 // NewClient returns a Client on a manager's connection.
 func NewClient(mgr ctrl.Manager) (Client, error) {
+	server, err := discovery.NewDiscoveryClientForConfigAndClient(mgr.GetConfig(), mgr.GetHTTPClient())
+	if err != nil {
+		return Client{}, err
+	}
+	info, err := server.ServerVersion()
+	if err != nil {
+		return Client{}, fmt.Errorf("reading the version of Kubernetes: %w", err)
+	}
+	running, unknown := version.ParseGeneric(info.GitVersion)
 	api, err := NewREST(mgr)
-	return Client{api}, err
+	return Client{api: api, mayUpdate: unknown == nil && running.AtLeast(updatesFrom)}, err
 }
 
 // NewREST returns a client for Wayleave's API group that decodes metadata only.
@@ -49,7 +67,7 @@ func NewREST(mgr ctrl.Manager) (rest.Interface, error) {
 
 // WriteLink replaces a Link's status, if it is still at the version given.
 func (c Client) WriteLink(ctx context.Context, link *v1alpha1.Link, status *v1alpha1.LinkStatus) error {
-	return c.patch(LinkResource, link, atVersion(link), step("add", "/status", status)).Do(ctx).Error()
+	return atVersion(c, LinkResource, v1alpha1.LinkKind, link, status).Do(ctx).Error()
 }
 
 // WriteAtVersion replaces a reservation's status, if it is still at the version given. It
@@ -58,7 +76,7 @@ func (c Client) WriteAtVersion(
 	ctx context.Context, r *v1alpha1.PathReservation, status *v1alpha1.PathReservationStatus,
 ) (*v1alpha1.PathReservation, error) {
 	var reply metav1.PartialObjectMetadata
-	if err := c.patch(ReservationResource, r, atVersion(r), step("add", "/status", status)).Do(ctx).Into(&reply); err != nil {
+	if err := atVersion(c, ReservationResource, v1alpha1.PathReservationKind, r, status).Do(ctx).Into(&reply); err != nil {
 		return nil, err
 	}
 	written := *r
@@ -93,15 +111,33 @@ func step[Value string | *v1alpha1.LinkStatus | *v1alpha1.PathReservationStatus]
 	return operation{op, path, text}
 }
 
-// atVersion makes a patch fail with a conflict on any other version.
-func atVersion(object metav1.Object) operation {
-	return step("replace", "/metadata/resourceVersion", object.GetResourceVersion())
+// atVersion returns a request that fails with a conflict on any other version of the object.
+func atVersion[Status *v1alpha1.LinkStatus | *v1alpha1.PathReservationStatus](
+	c Client, resource schema.GroupVersionResource, kind string, object metav1.Object, status Status,
+) *rest.Request {
+	if !c.mayUpdate {
+		return c.patch(resource, object, step("replace", "/metadata/resourceVersion", object.GetResourceVersion()), step("add", "/status", status))
+	}
+	body, _ := json.Marshal(struct {
+		metav1.TypeMeta
+		Metadata metav1.ObjectMeta `json:"metadata"`
+		Status   Status            `json:"status"`
+	}{
+		metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: kind},
+		metav1.ObjectMeta{Namespace: object.GetNamespace(), Name: object.GetName(), ResourceVersion: object.GetResourceVersion()},
+		status,
+	})
+	return toStatus(c.api.Put().SetHeader("Content-Type", runtime.ContentTypeJSON), resource, object).Body(body)
 }
 
 func (c Client) patch(resource schema.GroupVersionResource, object metav1.Object, operations ...operation) *rest.Request {
 	body, _ := json.Marshal(operations)
-	return c.api.Patch(types.JSONPatchType).NamespaceIfScoped(object.GetNamespace(), object.GetNamespace() != "").
+	return toStatus(c.api.Patch(types.JSONPatchType), resource, object).Body(body)
+}
+
+func toStatus(request *rest.Request, resource schema.GroupVersionResource, object metav1.Object) *rest.Request {
+	return request.NamespaceIfScoped(object.GetNamespace(), object.GetNamespace() != "").
 		Resource(resource.Resource).Name(object.GetName()).SubResource("status").
 		// Checking for unknown fields, which a typed status cannot have, is a second decoding.
-		Param("fieldManager", Manager).Param("fieldValidation", metav1.FieldValidationIgnore).MaxRetries(0).Body(body)
+		Param("fieldManager", Manager).Param("fieldValidation", metav1.FieldValidationIgnore).MaxRetries(0)
 }

@@ -15,8 +15,8 @@ type book struct {
 	elsewhere float64
 }
 
-func (b *book) Bidders() int                               { return len(b.demands) }
-func (b *book) Demand(i int) *Demand                       { return &b.demands[i] }
+func (b *book) Bidders() int                                          { return len(b.demands) }
+func (b *book) Demand(i int) *Demand                                  { return &b.demands[i] }
 func (b *book) Elsewhere(int, ledger.Instant, ledger.Instant) float64 { return b.elsewhere }
 
 // priced returns the price of a link of 100 bit/s, for which some bidders each want 1.
@@ -55,7 +55,9 @@ func TestThePriceIsTheBidAtWhichCapacityRunsOut(t *testing.T) {
 func TestOnlyTheCongestedTimeHasARent(t *testing.T) {
 	var m Market
 	p := priced(&m, 200, ledger.Window{Start: 100, End: 200}, 10, 0)
-	rent := func(start, end ledger.Instant) float64 { return m.Rent(p, m.Stay(ledger.Window{Start: start, End: end}, 0)) }
+	rent := func(start, end ledger.Instant) float64 {
+		return m.Rent(p, m.Stay(ledger.Window{Start: start, End: end}, 0))
+	}
 	if whole := rent(100, 200); whole <= 0 || rent(1, 100) != 0 || rent(200, 300) != 0 || math.Abs(rent(150, 250)-whole/2) > 1e-9 {
 		t.Errorf("before, during, halfway and after: %v, %v, %v, %v", rent(1, 100), whole, rent(150, 250), rent(200, 300))
 	}
