@@ -13,6 +13,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/go-logr/logr"
 	authenticationv1 "k8s.io/api/authentication/v1"
 	"k8s.io/apimachinery/pkg/api/resource"
 	"k8s.io/utils/clock"
@@ -57,13 +58,16 @@ func Setup(ctx context.Context, mgr ctrl.Manager, maxCost ledger.Cost) error {
 		return err
 	}
 
-	if err := ctrl.NewWebhookManagedBy(mgr, &v1alpha1.Link{}).WithValidator(linkValidator{view}).Complete(); err != nil {
+	if err := ctrl.NewWebhookManagedBy(mgr, &v1alpha1.Link{}).WithLogConstructor(plainLog).WithValidator(linkValidator{view}).Complete(); err != nil {
 		return err
 	}
-	return ctrl.NewWebhookManagedBy(mgr, &v1alpha1.PathReservation{}).WithValidator(&reservationValidator{
+	return ctrl.NewWebhookManagedBy(mgr, &v1alpha1.PathReservation{}).WithLogConstructor(plainLog).WithValidator(&reservationValidator{
 		view: view, cache: mgr.GetClient(), live: mgr.GetAPIReader(), maxCost: maxCost, controller: self.Status.UserInfo.Username,
 	}).Complete()
 }
+
+// plainLog spares every request the building of a logger, which only a failure would use.
+func plainLog(log logr.Logger, _ *admission.Request) logr.Logger { return log }
 
 // binaryUnitWarning points out a quantity in powers of 1024, which networks do not use.
 func binaryUnitWarning(field string, q resource.Quantity) admission.Warnings {

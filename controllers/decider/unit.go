@@ -19,7 +19,7 @@ type unit struct {
 	awaited int
 
 	lane    lane
-	serial ticket
+	serial  ticket
 	at      ledger.Instant
 	epoch   uint64
 	element *list.Element

@@ -10,6 +10,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	eventsv1 "k8s.io/api/events/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/client-go/tools/record/util"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -34,12 +35,21 @@ type Queue struct {
 	log    logr.Logger
 	client client.Writer
 	pacer  *pace.Pacer
-	queue  chan *v1alpha1.PathReservation
+	queue  chan note
+}
+
+// note is all that an event needs. Queueing the reservation would keep a second copy of it.
+type note struct {
+	key              client.ObjectKey
+	uid              types.UID
+	version, message string
+	phase            v1alpha1.Phase
+	reason           v1alpha1.Reason
 }
 
 // NewQueue returns a Queue, which writes once it is started.
 func NewQueue(log logr.Logger, client client.Writer, pacer *pace.Pacer) *Queue {
-	return &Queue{log: log, client: client, pacer: pacer, queue: make(chan *v1alpha1.PathReservation, mostQueuedEvents)}
+	return &Queue{log: log, client: client, pacer: pacer, queue: make(chan note, mostQueuedEvents)}
 }
 
 // Add queues an event for a reservation's new status. The expected ends, a plain admission
@@ -49,7 +59,7 @@ func (q *Queue) Add(r *v1alpha1.PathReservation) bool {
 		return true
 	}
 	select {
-	case q.queue <- r:
+	case q.queue <- note{client.ObjectKeyFromObject(r), r.UID, r.ResourceVersion, r.Status.Message, r.Status.Phase, r.Status.Reason}:
 		return true
 	default:
 		return false
@@ -62,29 +72,29 @@ func (q *Queue) Start(ctx context.Context) error {
 		select {
 		case <-ctx.Done():
 			return nil
-		case r := <-q.queue:
-			if err := q.client.Create(ctx, eventFor(r, time.Now())); err != nil && ctx.Err() == nil {
-				q.log.Error(err, "Cannot write an event", "reservation", client.ObjectKeyFromObject(r).String())
+		case n := <-q.queue:
+			if err := q.client.Create(ctx, eventFor(&n, time.Now())); err != nil && ctx.Err() == nil {
+				q.log.Error(err, "Cannot write an event", "reservation", n.key.String())
 			}
 			q.pacer.Wait(ctx)
 		}
 	}
 }
 
-func eventFor(r *v1alpha1.PathReservation, now time.Time) *eventsv1.Event {
+func eventFor(n *note, now time.Time) *eventsv1.Event {
 	severity := corev1.EventTypeWarning
-	if r.Status.Phase == v1alpha1.PhaseAdmitted && r.Status.Reason != v1alpha1.ReasonGrowthRefused {
+	if n.phase == v1alpha1.PhaseAdmitted && n.reason != v1alpha1.ReasonGrowthRefused {
 		severity = corev1.EventTypeNormal
 	}
 	return &eventsv1.Event{
-		ObjectMeta: metav1.ObjectMeta{Namespace: r.Namespace, Name: util.GenerateEventName(r.Name, now.UnixNano())},
+		ObjectMeta: metav1.ObjectMeta{Namespace: n.key.Namespace, Name: util.GenerateEventName(n.key.Name, now.UnixNano())},
 		EventTime:  metav1.NewMicroTime(now),
 		Regarding: corev1.ObjectReference{
 			APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.PathReservationKind,
-			Namespace: r.Namespace, Name: r.Name, UID: r.UID, ResourceVersion: r.ResourceVersion,
+			Namespace: n.key.Namespace, Name: n.key.Name, UID: n.uid, ResourceVersion: n.version,
 		},
 		ReportingController: statuses.Manager, ReportingInstance: statuses.Manager,
-		Type: severity, Action: "Decide", Reason: string(r.Status.Reason),
-		Note: strings.ToValidUTF8(r.Status.Message[:min(len(r.Status.Message), mostNoteBytes)], ""),
+		Type: severity, Action: "Decide", Reason: string(n.reason),
+		Note: strings.ToValidUTF8(n.message[:min(len(n.message), mostNoteBytes)], ""),
 	}
 }

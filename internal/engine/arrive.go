@@ -57,11 +57,11 @@ func (e *Engine) decide(b *booking, r Request, shortfalls []ledger.Shortfall) De
 
 // evict rejects the victims of the open contest.
 func (e *Engine) evict(victims []*booking, by *booking) []Verdict {
-	var verdicts []Verdict
+	verdicts := slices.Grow([]Verdict(nil), len(victims))
 	for _, victim := range victims {
 		verdicts = append(verdicts, e.preempted(victim, by).after(victim.standing()))
-		e.reject(victim)
 	}
+	e.rejectHolders(victims)
 	return verdicts
 }
 

@@ -157,13 +157,19 @@ func (e *Engine) unfeed(b *booking) {
 
 // file moves a booking to another list, to be looked at again at the deadline.
 func (e *Engine) file(b *booking, to state, deadline ledger.Instant) {
-	from := b.state
-	b.state = to
-	for _, l := range b.links {
-		if from != undecided {
-			l.bookings[from].Remove(b)
+	if b.state != undecided {
+		for _, l := range b.links {
+			l.bookings[b.state].Remove(b)
 		}
-		if to != undecided {
+	}
+	e.list(b, to, deadline)
+}
+
+// list is file, except that it leaves the booking in the lists that it was in.
+func (e *Engine) list(b *booking, to state, deadline ledger.Instant) {
+	from := b.state
+	if b.state = to; to != undecided {
+		for _, l := range b.links {
 			l.bookings[to].Add(b)
 		}
 	}
@@ -186,6 +192,28 @@ func (e *Engine) admit(b *booking) *ledger.Grant {
 func (e *Engine) reject(b *booking) {
 	e.release(b)
 	e.file(b, rejected, e.rememberedUntil(b.Window, e.now))
+}
+
+// rejectHolders is reject, for what may be thousands at once.
+func (e *Engine) rejectHolders(holders []*booking) {
+	const many = 256
+	if len(holders) < many {
+		for _, b := range holders {
+			e.reject(b)
+		}
+		return
+	}
+	links := map[*link]bool{}
+	for _, b := range holders {
+		e.release(b)
+		e.list(b, rejected, e.rememberedUntil(b.Window, e.now))
+		for _, l := range b.links {
+			links[l] = true
+		}
+	}
+	for l := range links {
+		l.bookings[held].RemoveFunc(func(b *booking) bool { return b.state != held })
+	}
 }
 
 func (e *Engine) fade(b *booking) { e.file(b, faded, b.Window.End) }

@@ -75,6 +75,12 @@ func (c *contest) reach(b *booking) []victims.Span {
 
 // firstAt returns the first of a link's shortfalls that is not before an instant.
 func (c *contest) firstAt(gaps victims.Span, at ledger.Instant) int32 {
+	switch {
+	case gaps.Empty() || at <= c.shortfalls[gaps.From].At:
+		return gaps.From
+	case at > c.shortfalls[gaps.To-1].At:
+		return gaps.To
+	}
 	for !gaps.Empty() {
 		if middle := (gaps.From + gaps.To) / 2; c.shortfalls[middle].At < at {
 			gaps.From = middle + 1
@@ -87,12 +93,9 @@ func (c *contest) firstAt(gaps victims.Span, at ledger.Instant) int32 {
 
 // bottleneck returns the first of the worst shortfalls at which a booking is present, or nil.
 func (c *contest) bottleneck(b *booking) *ledger.Shortfall {
-	if c.amounts == nil {
-		c.amounts = maxtree.New(len(c.shortfalls), func(i int) ledger.Bandwidth { return c.shortfalls[i].Amount })
-	}
 	first, worst := -1, ledger.Bandwidth(0)
 	for _, within := range c.reach(b) {
-		if i, amount := c.amounts.Max(int(within.From), int(within.To)); amount > worst || amount == worst && i < first {
+		if i, amount := c.worstOf(within); amount > worst || amount == worst && i < first {
 			first, worst = i, amount
 		}
 	}
@@ -100,6 +103,16 @@ func (c *contest) bottleneck(b *booking) *ledger.Shortfall {
 		return nil
 	}
 	return new(c.shortfalls[first])
+}
+
+func (c *contest) worstOf(within victims.Span) (int, ledger.Bandwidth) {
+	if first := int(within.From); within.To-within.From == 1 {
+		return first, c.shortfalls[first].Amount
+	}
+	if c.amounts == nil {
+		c.amounts = maxtree.New(len(c.shortfalls), func(i int) ledger.Bandwidth { return c.shortfalls[i].Amount })
+	}
+	return c.amounts.Max(int(within.From), int(within.To))
 }
 
 // leastWorth returns the victims of least total worth, or nil and infinity if there are none.

@@ -49,6 +49,8 @@ type Engine struct {
 	contest contest
 	// repriced holds the links whose price may have changed since Repriced was last called.
 	repriced []*link
+	// unpriced holds the links that are due to be repriced, and is nil unless prices are held.
+	unpriced map[*link]bool
 }
 
 // New returns an engine with no links, whose clock reads now.

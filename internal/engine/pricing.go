@@ -1,6 +1,9 @@
 package engine
 
 import (
+	"maps"
+	"slices"
+
 	"wayleave.dev/wayleave/internal/engine/market"
 	"wayleave.dev/wayleave/internal/ledger"
 )
@@ -41,10 +44,24 @@ func (e *Engine) worth(b *booking) float64 {
 func (e *Engine) account(b *booking, from state) {
 	change := market.Change{Demand: b.Demand, Ahead: b.ahead, From: from.standing(), To: b.state.standing()}
 	for _, l := range b.links {
-		if l.price.Note(change, l.Bidders()) {
+		if due := l.price.Note(change, l.Bidders()); due && e.unpriced == nil {
 			e.reprice(l)
+		} else if due {
+			e.unpriced[l] = true
 		}
 		l.price.Sample(change, l.Bidders())
+	}
+}
+
+// holdPrices keeps prices as they are until the function that it returns is called, so that a
+// link is repriced once however many of its bookings change meanwhile.
+func (e *Engine) holdPrices() (catchUp func()) {
+	e.unpriced = map[*link]bool{}
+	return func() {
+		for _, l := range slices.SortedFunc(maps.Keys(e.unpriced), byName) {
+			e.reprice(l)
+		}
+		e.unpriced = nil
 	}
 }
 

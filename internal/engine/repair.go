@@ -20,10 +20,9 @@ func (e *Engine) Repair() []Verdict {
 	if len(e.suspects) == 0 {
 		return nil
 	}
-	suspects := slices.SortedFunc(maps.Keys(e.suspects), func(a, b *link) int {
-		return cmp.Compare(a.account.Name, b.account.Name)
-	})
+	suspects := slices.SortedFunc(maps.Keys(e.suspects), byName)
 	e.suspects = map[*link]bool{}
+	defer e.holdPrices()()
 	defer e.setAsideOverfullPins()()
 
 	var verdicts []Verdict
@@ -55,6 +54,8 @@ func (e *Engine) Repair() []Verdict {
 	}
 	return verdicts
 }
+
+func byName(a, b *link) int { return cmp.Compare(a.account.Name, b.account.Name) }
 
 // holdersOf returns the holders of some links, dearest and then oldest first.
 func holdersOf(links []*link) []*booking {

@@ -115,9 +115,12 @@ func TestAPinnedHolderKeepsItsRoom(t *testing.T) {
 func TestACrowdIsDecidedFrugally(t *testing.T) {
 	for _, c := range crowds()[:2] {
 		e, path := c.fill(&stopwatch{})
-		d := e.Arrive(ask("wide", 3*ledger.Kbps, ledger.MaxCost, path...).during(0, crowdEnd))
+		d := e.Arrive(ask("wide", 300*ledger.Kbps, ledger.MaxCost, path...).during(0, crowdEnd))
 		if d.Phase != Admitted || !e.Ledger().Fits(ledger.Grant{Path: path, Window: ledger.Window{End: crowdEnd}}) {
 			t.Fatalf("%s: %s", c.name, d.Message)
+		}
+		if holders := e.links[path[0]].bookings[held].Len(); holders != 2*crowdSize+1-len(d.Victims) {
+			t.Fatalf("%s: %d holders are left after %d victims", c.name, holders, len(d.Victims))
 		}
 		for _, victim := range d.Victims {
 			if grant, _ := victim.Before.Grant(); e.Ledger().Fits(grant) {

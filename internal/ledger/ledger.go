@@ -83,9 +83,17 @@ type Shortfall struct {
 // Shortfalls returns, in order of time, what the link lacks in order to grant bandwidth
 // over a window. Freeing those amounts at those instants makes room throughout.
 func (l *Link) Shortfalls(bandwidth Bandwidth, w Window) []Shortfall {
+	return l.appendShortfalls(nil, bandwidth, w, 1)
+}
+
+// appendShortfalls makes room at once for so many links like this one.
+func (l *Link) appendShortfalls(shortfalls []Shortfall, bandwidth Bandwidth, w Window, links int) []Shortfall {
 	room := l.Capacity - bandwidth
-	var shortfalls []Shortfall
-	for _, crest := range l.load.Crests(w.Start, w.End, room) {
+	crests := l.load.Crests(w.Start, w.End, room)
+	if len(crests) > cap(shortfalls)-len(shortfalls) {
+		shortfalls = slices.Grow(shortfalls, links*len(crests))
+	}
+	for _, crest := range crests {
 		shortfalls = append(shortfalls, Shortfall{Link: l.Name, At: crest.At, Amount: crest.Load - room})
 	}
 	return shortfalls
@@ -167,8 +175,8 @@ func (l *Ledger) Fits(g Grant) bool {
 // All of them must be in the ledger.
 func (l *Ledger) Shortfalls(g Grant) []Shortfall {
 	var shortfalls []Shortfall
-	for _, name := range g.Path {
-		shortfalls = append(shortfalls, l.links[name].Shortfalls(g.Bandwidth, g.Window)...)
+	for i, name := range g.Path {
+		shortfalls = l.links[name].appendShortfalls(shortfalls, g.Bandwidth, g.Window, len(g.Path)-i)
 	}
 	return shortfalls
 }

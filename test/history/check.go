@@ -171,7 +171,8 @@ func (c *checker) changeReservation(event Event) error {
 		c.disturbed = c.now
 	}
 	r.object, r.planned = object, min(r.planned, c.planned)
-	c.updateUses(r, before, event.Deleted)
+	c.updateGrant(r, before, event.Deleted)
+	c.updateAsk(r, before, event.Deleted)
 	if event.Deleted {
 		return nil
 	}
@@ -196,29 +197,29 @@ func (c *checker) changeReservation(event Event) error {
 	return nil
 }
 
-func (c *checker) updateUses(r *reservation, before *v1alpha1.PathReservation, deleted bool) {
-	replace := func(slot **use, with *use) {
-		if *slot != nil {
-			(*slot).until = c.now
-		}
-		if *slot = with; with != nil {
-			r.uses = append(r.uses, with)
-		}
+func (c *checker) updateGrant(r *reservation, before *v1alpha1.PathReservation, deleted bool) {
+	old, g := r.grant, r.object.Status.Grant
+	if !deleted && equality.Semantic.DeepEqual(g, before.Status.Grant) {
+		return
 	}
-	spec, status := &r.object.Spec, &r.object.Status
-
-	if g := status.Grant; deleted || g == nil {
-		replace(&r.grant, nil)
+	if old != nil {
+		old.until = c.now
+	}
+	if deleted || g == nil {
+		r.grant = nil
 		delete(c.holders, r)
-	} else if !equality.Semantic.DeepEqual(g, before.Status.Grant) {
-		if r.grant == nil || !slices.Equal(r.grant.path, g.Path) {
-			r.routed = c.known
-		}
-		replace(&r.grant, &use{g.Path, g.Bandwidth.Value(), g.StartTime.Unix(), unix(g.EndTime, math.MaxInt64), g.Cost, ongoing, false})
-		c.holders[r] = true
-		c.noteDisplacement(r)
+		return
 	}
+	if old == nil || !slices.Equal(old.path, g.Path) {
+		r.routed = c.known
+	}
+	r.grant = &use{g.Path, g.Bandwidth.Value(), g.StartTime.Unix(), unix(g.EndTime, math.MaxInt64), g.Cost, ongoing, false}
+	r.uses, c.holders[r] = append(r.uses, r.grant), true
+	c.noteDisplacement(r)
+}
 
+func (c *checker) updateAsk(r *reservation, before *v1alpha1.PathReservation, deleted bool) {
+	spec, status := &r.object.Spec, &r.object.Status
 	decided := status.Phase.Final() || status.Phase == v1alpha1.PhaseAdmitted && status.ObservedGeneration == r.object.Generation
 	switch asking := !deleted && !decided; {
 	case !asking && r.ask != nil:

@@ -110,7 +110,7 @@ func TestAnAdmissionThatCannotBeVoidedKeepsItsRoom(t *testing.T) {
 		fence func(*scenario) string
 	}{
 		"on a path": {late: ask("late", "1G", 1, "a--b")},
-		"routed":    {late: between("late", "1G", 1, "a", "b")},
+		"routed":    {late: routed("late", "1G", 1, "b")},
 		"by the first release": {
 			late: ask("late", "1G", 1, "a--b"), fence: func(s *scenario) string { return s.Get("late").ResourceVersion },
 		},
@@ -211,7 +211,7 @@ func TestARoutedRivalOfAnUnwritableHolderIsRefused(t *testing.T) {
 	s := newScenario(t, "a--b", "1G")
 	s.decide(in(hostile, ask("padded", "1G", 1, "a--b")), v1alpha1.ReasonFits)
 	s.Obstruct("padded", Oversized)
-	s.Create(between("rival", "1G", 100, "a", "b"))
+	s.Create(routed("rival", "1G", 100, "b"))
 	s.await("rival", v1alpha1.ReasonInsufficientCapacity, Patience)
 }
 

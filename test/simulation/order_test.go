@@ -56,8 +56,8 @@ func TestALowerCostComesBeforeAnyContest(t *testing.T) {
 func TestTwoThatSwapLinksWhileOneGrows(t *testing.T) {
 	s := newScenario(t, "a--b", "2G", "a--b--2", "3G", "b--c", "1G")
 	s.Policy = engine.Cheapest
-	s.decide(between("growing", "2G", 100, "a", "b"), v1alpha1.ReasonFits)
-	s.decide(between("other", "1G", 1, "a", "c"), v1alpha1.ReasonFits)
+	s.decide(routed("growing", "2G", 100, "b"), v1alpha1.ReasonFits)
+	s.decide(routed("other", "1G", 1, "c"), v1alpha1.ReasonFits)
 	s.restart(func() {
 		s.resize("growing", "3G")
 		s.SetLink(cluster.Link("a--b", "1G"))

@@ -43,9 +43,10 @@ func ask(name, bandwidth string, cost int64, path ...v1alpha1.LinkName) *v1alpha
 	return cluster.Reservation("default", name, bandwidth, cost, path...)
 }
 
-func between(name, bandwidth string, cost int64, from, to v1alpha1.NodeName) *v1alpha1.PathReservation {
+// routed asks for a route from node a.
+func routed(name, bandwidth string, cost int64, to v1alpha1.NodeName) *v1alpha1.PathReservation {
 	r := ask(name, bandwidth, cost)
-	r.Spec.From, r.Spec.To = from, to
+	r.Spec.From, r.Spec.To = "a", to
 	return r
 }
 

@@ -10,7 +10,7 @@ const mostScanned = 256
 // is empty.
 type Bag[Value comparable] struct {
 	values []Value
-	// index is kept only while there are many values.
+	// index is made when a value is removed from many, and kept while there are many.
 	index map[Value]int32
 }
 
@@ -25,16 +25,17 @@ func (b *Bag[Value]) Add(value Value) {
 	if b.index != nil {
 		b.index[value] = int32(len(b.values))
 	}
-	if b.values = append(b.values, value); b.index == nil && len(b.values) > mostScanned {
+	b.values = Append(b.values, value)
+}
+
+// Remove removes a value that the bag has. The last value takes its place.
+func (b *Bag[Value]) Remove(value Value) {
+	if b.index == nil && len(b.values) > mostScanned {
 		b.index = make(map[Value]int32, len(b.values))
 		for i, v := range b.values {
 			b.index[v] = int32(i)
 		}
 	}
-}
-
-// Remove removes a value that the bag has. The last value takes its place.
-func (b *Bag[Value]) Remove(value Value) {
 	last := len(b.values) - 1
 	if b.index == nil {
 		b.values[slices.Index(b.values, value)] = b.values[last]
@@ -47,4 +48,10 @@ func (b *Bag[Value]) Remove(value Value) {
 	}
 	clear(b.values[last:])
 	b.values = b.values[:last]
+}
+
+// RemoveFunc removes the values for which a function is true. For a large part of them, that
+// is faster than removing each.
+func (b *Bag[Value]) RemoveFunc(remove func(Value) bool) {
+	b.values, b.index = slices.DeleteFunc(b.values, remove), nil
 }

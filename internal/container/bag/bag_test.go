@@ -20,6 +20,10 @@ func TestAgreesWithAPlainListAsItGrowsAndShrinks(t *testing.T) {
 			bag.Remove(want[i])
 			want[i], want = want[last], want[:last]
 		}
+		if seventh := func(value int) bool { return value%7 == 0 }; step%1000 == 999 {
+			bag.RemoveFunc(seventh)
+			want = slices.DeleteFunc(want, seventh)
+		}
 		if !slices.Equal(bag.Values(), want) || bag.Len() != len(want) {
 			t.Fatalf("after step %d, got %v, want %v", step, bag.Values(), want)
 		}

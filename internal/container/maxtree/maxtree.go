@@ -56,6 +56,13 @@ func (t *Tree[Value]) Add(from, to int, amount Value) {
 
 // Max returns the first of the largest elements of [from, to), which must not be empty.
 func (t *Tree[Value]) Max(from, to int) (index int, value Value) {
+	if to-from == 1 {
+		value = t.nodes[t.width+from].highest
+		for i := (t.width + from) / 2; i > 0; i /= 2 {
+			value += t.nodes[i].added
+		}
+		return from, value
+	}
 	best, value := 0, Value(math.MinInt64)
 	var visit func(i, low, high int, above Value)
 	visit = func(i, low, high int, above Value) {

@@ -7,6 +7,8 @@ package timeline
 import (
 	"math"
 	"slices"
+
+	"wayleave.dev/wayleave/internal/container/bag"
 )
 
 // Limit is the largest load that a Timeline supports. Callers keep their sums within it,
@@ -48,7 +50,7 @@ func (t *Timeline[Time, Load]) Add(start, end Time, amount Load) {
 	if len(t.list) == 0 {
 		t.allFrom, t.allUntil = start, end
 	}
-	t.list = append(t.list, span[Time, Load]{start, end, amount})
+	t.list = bag.Append(t.list, span[Time, Load]{start, end, amount})
 	t.total, t.allFrom, t.allUntil = t.total+amount, max(t.allFrom, start), min(t.allUntil, end)
 }
 
