@@ -86,7 +86,7 @@ test-race: control-plane ## Run the controller and the webhook under the race de
 	CGO_ENABLED=0 WAYLEAVE_CONTROLLER=$(CURDIR)/bin/race/wayleave-controller go test -count=1 -p 1 -timeout 30m -run '$(CONCURRENT_TESTS)' $(REAL_SUITES)
 
 test-safeguards: ## Take each safeguard out of the decider in turn, and see the simulation fail.
-	go test -count=1 -v ./test/simulation -run TestEverySafeguardIsMissed -safeguards
+	go test -count=1 -v -timeout 30m ./test/simulation -run TestEverySafeguardIsMissed -safeguards
 
 lint: ## Run go vet and golangci-lint on all code.
 	go vet ./...

@@ -28,6 +28,12 @@ import (
 
 // +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations,verbs=list;watch
 
+// What the other controllers may write each second while decisions keep the API server busy.
+const (
+	reportRate = 2
+	sweepRate  = 5
+)
+
 // Options configures the controllers.
 type Options struct {
 	Engine engine.Config
@@ -47,8 +53,8 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	if err != nil {
 		return err
 	}
-	activity, board := &pace.Activity{}, linkstatus.NewBoard()
-	queue := events.NewQueue(mgr.GetLogger().WithName("events"), mgr.GetClient(), activity.NewPacer())
+	activity, board := pace.NewActivity(), linkstatus.NewBoard()
+	queue := events.NewQueue(mgr.GetLogger().WithName("events"), mgr.GetClient(), activity.NewPacer(reportRate))
 	if err := leader.Setup(ctx, mgr, leader.Options{
 		Engine: options.Engine, Namespace: options.Namespace, Statuses: api, Board: board, Events: queue, Activity: activity,
 	}); err != nil {
@@ -58,9 +64,9 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 		return err
 	}
 	if options.DeleteFinishedAfter > 0 {
-		if err := sweeper.Setup(mgr, options.DeleteFinishedAfter, activity.NewPacer()); err != nil {
+		if err := sweeper.Setup(mgr, options.DeleteFinishedAfter, activity.NewPacer(sweepRate)); err != nil {
 			return err
 		}
 	}
-	return linkstatus.Setup(mgr, api, board, activity.NewPacer())
+	return linkstatus.Setup(mgr, api, board, activity.NewPacer(reportRate))
 }

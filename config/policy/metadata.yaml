@@ -39,6 +39,11 @@ spec:
         variables.bytes[0] <= 32768 || oldObject != null && variables.bytes[0] <= variables.bytes[1]
       messageExpression: >-
         'its labels, annotations, finalizers and owner references take ' + string(variables.bytes[0]) + ' bytes, and may take 32768 in all'
+    # The schema takes a fraction of a second with any number of digits.
+    - expression: >-
+        ['startTime', 'endTime'].all(field, !(field in object.spec) || size(object.spec[field]) <= 64 ||
+          oldObject != null && field in oldObject.spec && size(object.spec[field]) <= size(oldObject.spec[field]))
+      message: spec.startTime and spec.endTime may have 64 characters each; leave out the fraction of a second
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

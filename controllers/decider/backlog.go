@@ -1,10 +1,7 @@
 package decider
 
 import (
-	"cmp"
-	"maps"
 	"math"
-	"slices"
 	"time"
 
 	"wayleave.dev/wayleave/internal/container/agenda"
@@ -126,28 +123,7 @@ func (b *backlog) serve(attend func(*entry) time.Duration) {
 	}
 }
 
-// byLane returns the entries that are queued, in an order that is the same on every run.
-func (b *backlog) byLane() [][]*entry {
-	all := [][]*entry{slices.Clone(b.first)}
-	for _, l := range slices.SortedFunc(maps.Values(b.lanes), func(x, y *backlogLane) int { return cmp.Compare(x.head(), y.head()) }) {
-		var entries []*entry
-		for _, queued := range l.entries {
-			entries = append(entries, queued.Value)
-		}
-		all = append(all, entries)
-	}
-	for i := range all {
-		all[i] = slices.DeleteFunc(all[i], func(e *entry) bool { return e.queued == noChore })
-	}
-	return all
-}
-
-func (l *backlogLane) head() ticket {
-	if len(l.entries) == 0 {
-		return 0
-	}
-	return ticket(l.entries[0].Key)
-}
+func (l *backlogLane) head() ticket { return ticket(l.entries[0].Key) }
 
 // count takes note of units that have been opened, or with a negative number closed.
 func (b *backlog) count(name lane, units int) {

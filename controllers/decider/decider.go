@@ -36,9 +36,10 @@ type Config struct {
 
 // Decider is the state of one term of leadership. It is not safe for concurrent use.
 type Decider struct {
-	log   logr.Logger
-	clock clock.PassiveClock
-	began time.Time
+	log    logr.Logger
+	clock  clock.PassiveClock
+	began  time.Time
+	policy engine.Policy
 
 	engine  *engine.Engine
 	record  *record
@@ -66,9 +67,10 @@ type Decider struct {
 	// regained is room that rollbacks have given back, and that others may have been promised.
 	regained []ledger.Grant
 
-	takeover takeover
-	health   health
-	decided  []Decision
+	takeover  takeover
+	health    health
+	witnesses witnesses
+	decided   []Decision
 }
 
 // Output is what a step asks of the caller, and tells it.

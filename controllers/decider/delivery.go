@@ -19,8 +19,6 @@ type delivery struct {
 	attempts []*attempt
 	// turn is its place in the outbox, if it has one.
 	turn *turn
-	// sponsor, if it is not nil, is a lane that is waiting for these writes and lends them its turns.
-	sponsor *lane
 	// resting is set while it waits for its time in the decider's retries.
 	resting bool
 	// probe asks for a voiding write, to find out whether any write gets through.
@@ -122,6 +120,10 @@ func (v *delivery) author(old, status *v1alpha1.PathReservationStatus) *attempt 
 	return nil
 }
 
+func (e *entry) troubled() bool {
+	return e.delivery != nil && (e.delivery.failures > 0 || e.delivery.inDoubt())
+}
+
 // deliver returns an entry's delivery, making it if need be.
 func (e *entry) deliver() *delivery {
 	if e.delivery == nil {
@@ -172,18 +174,22 @@ func (e *entry) nextIndex() int {
 func (e *entry) condition(c *change) Condition {
 	// A write that takes room always names a version, the one thing that every release's
 	// successor voids.
-	if e.delivery.restless() && (c == nil || e.grant.recorded && !c.takes()) {
+	if e.delivery.restless() && (c == nil || !c.takes()) {
 		return SameStatus
 	}
 	return SameVersion
 }
 
 // settle ends the attempts that can no longer land on an entry, now that it has a new version.
-// It returns the one, if any, that was in flight and has lost.
+// It returns the write, if any, that the version has slipped away from: one that was in flight,
+// or one whose turn had come and that was waiting for the fence.
 func (d *Decider) settle(e *entry, version *v1alpha1.PathReservation, author *attempt) (lost *attempt) {
 	v := e.delivery
-	if !v.inDoubt() {
+	if v == nil {
 		return nil
+	}
+	if t := v.turn; author == nil && t != nil && t.due && e.condition(t.change) == SameVersion {
+		lost = &attempt{entry: e, change: t.change, sentAt: d.elapsed()}
 	}
 	statusStands := author == nil && sameStatus(&e.stored.Status, &version.Status)
 	for _, a := range slices.Clone(v.attempts) {
@@ -197,7 +203,7 @@ func (d *Decider) settle(e *entry, version *v1alpha1.PathReservation, author *at
 	}
 	if author != nil {
 		d.retries.Cancel(e)
-		*v = delivery{unwritable: v.unwritable, sponsor: v.sponsor}
+		*v = delivery{unwritable: v.unwritable}
 		d.witness(author)
 	}
 	return lost

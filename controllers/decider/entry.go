@@ -47,17 +47,20 @@ type grantState struct {
 // bid is what outlasts a rollback of an entry's attempt to preempt, for one generation of its spec.
 type bid struct {
 	generation int64
-	// since is when, since the term began, victims were first chosen.
+	// since is when, since the term began, it was first planned into room that others held.
 	since time.Duration
 	// committed is set once a victim's rejection is stored.
 	committed bool
-	// thwarted is set once a victim has turned out to be unwritable.
+	// thwarted is set once someone whose room it was to have has turned out to be unwritable.
 	thwarted bool
 	// victims holds those whom it was last planned to preempt.
 	victims sets.Set[engine.ID]
 	// recalled holds the writes against its victims that were sent and then rolled back.
 	recalled []*attempt
 }
+
+// exhausted reports whether it has been let down for so long that it is to have its answer now.
+func (b *bid) exhausted(now time.Duration) bool { return b.thwarted && now-b.since >= longestBid }
 
 func (e *entry) id() engine.ID { return engine.ID(e.stored.UID) }
 
@@ -113,7 +116,7 @@ func (e *entry) unwritable() bool { return e.delivery != nil && e.delivery.unwri
 // openBid returns the bid for an entry's present spec, making it if need be.
 func (d *Decider) openBid(e *entry) *bid {
 	if e.presentBid() == nil {
-		e.bid = &bid{generation: e.stored.Generation, since: d.elapsed()}
+		e.bid = &bid{generation: e.stored.Generation, since: d.elapsed(), victims: sets.New[engine.ID]()}
 	}
 	return e.bid
 }

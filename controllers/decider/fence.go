@@ -2,6 +2,7 @@ package decider
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
 
@@ -96,13 +97,18 @@ func (d *Decider) intents() sets.Set[Intent] {
 			}
 		}
 	}
-	offer := func(e *entry, c *change) {
+	// A successor takes every intent for a write under way, so these count against a lane too.
+	laneBytes := maps.Clone(d.fence.laneBytes)
+	offer := func(e *entry, c *change, in lane) {
 		limit := mostIntentBytes
 		if e.delivery.inDoubt() {
 			limit += spareBytes
+		} else if laneBytes[in] >= mostLaneBytes {
+			return
 		}
-		if more := intentsFor(e, c); size+more.size() <= limit {
+		if more, before := intentsFor(e, c), size; size+more.size() <= limit {
 			add(more)
+			laneBytes[in] += size - before
 		}
 	}
 	// A subject is declared with its victims, so that it can follow them at once.
@@ -122,12 +128,12 @@ func (d *Decider) intents() sets.Set[Intent] {
 	}
 	// The order of a set is random, and a run must repeat exactly.
 	slices.SortFunc(subjects, func(a, b *change) int { return cmp.Compare(a.unit.serial, b.unit.serial) })
-	for t := range d.outbox.upcoming(lookahead) {
-		offer(t.entry, t.change)
+	for t, in := range d.outbox.upcoming(lookahead) {
+		offer(t.entry, t.change, in)
 		expect(t.change)
 	}
 	for _, c := range slices.Compact(subjects) {
-		offer(c.entry, c)
+		offer(c.entry, c, c.unit.lane)
 	}
 	return intents
 }

@@ -15,21 +15,12 @@ type Health struct {
 	WaitingSince time.Time
 }
 
-// health is the evidence of whether writes get through. Its times count from the start of the term.
 type health struct {
 	unwritable int
-	// witnessUntil is until when the last stored write speaks for the API server.
-	// WitnessSent is when it was sent.
-	witnessUntil, witnessSent time.Duration
-	// waitingSince is valid if waiting is set.
+	// waitingSince counts from the start of the term, and is valid if waiting is set.
 	waitingSince time.Duration
 	waiting      bool
-	// The last search for a witness, and when there may be another.
-	witnessFound bool
-	nextWitness  time.Duration
 }
-
-func (h *health) storedLately(now time.Duration) bool { return now < h.witnessUntil }
 
 func (d *Decider) checkHealth() Health {
 	h := Health{TookOver: d.takeover.done, Backlog: d.backlog.size + d.units.Len(), Unwritable: d.health.unwritable}

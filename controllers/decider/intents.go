@@ -6,6 +6,8 @@ import (
 	"hash/crc32"
 	"strings"
 
+	"k8s.io/apimachinery/pkg/types"
+
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/ledger"
 )
@@ -15,6 +17,7 @@ import (
 //	1234                        a write over resourceVersion 1234
 //	1234:BITS:START:END:a,b     the grant that such a write would store, if it takes room
 //	uid=UID@HASH                a write on the condition SameStatus, which takes no room
+//	1234>UID, uid=UID@HASH>UID  the preemptor for whom such a write would evict a holder
 //	claims                      every write that takes room has a word of the second form
 //
 // Every release reads the first form, and passes over the words that it does not know.
@@ -56,10 +59,13 @@ func (all Intents) size() (bytes int) {
 // intentsFor returns what must be declared before a change is written, or an entry voided.
 func intentsFor(e *entry, c *change) Intents {
 	version := Intent(e.stored.ResourceVersion)
-	switch {
-	case e.condition(c) == SameStatus:
+	if e.condition(c) == SameStatus {
 		status, _ := json.Marshal(&e.stored.Status) // it always can be
-		return Intents{Intent(fmt.Sprintf("uid=%s@%x", e.stored.UID, crc32.ChecksumIEEE(status)))}
+		version = Intent(fmt.Sprintf("uid=%s@%x", e.stored.UID, crc32.ChecksumIEEE(status)))
+	}
+	switch {
+	case c != nil && c.awaited:
+		return Intents{version, version + ">" + Intent(c.by.UID)}
 	case c == nil || !c.takes():
 		return Intents{version}
 	}
@@ -71,10 +77,16 @@ func intentsFor(e *entry, c *change) Intents {
 // about returns the resourceVersion or the UID that an intent names.
 func (i Intent) about() string {
 	text := strings.TrimPrefix(string(i), "uid=")
-	if end := strings.IndexAny(text, ":@"); end >= 0 {
+	if end := strings.IndexAny(text, ":@>"); end >= 0 {
 		return text[:end]
 	}
 	return text
+}
+
+// preemptor returns the UID after the arrow, or nothing.
+func (i Intent) preemptor() types.UID {
+	_, uid, _ := strings.Cut(string(i), ">")
+	return types.UID(uid)
 }
 
 // claim reads an intent of the second form.

@@ -185,7 +185,7 @@ func (d *Decider) commit(victim *entry) {
 		return
 	}
 	d.openBid(e).committed = true
-	if last := e.last(); last != nil && last.verdict.Reason == ledger.InsufficientCapacity {
+	if last := e.last(); last != nil && last.verdict.Reason == ledger.InsufficientCapacity && len(last.unit.changes) == 1 {
 		d.rollBack(last.unit)
 	}
 	d.enqueue(e)

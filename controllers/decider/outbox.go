@@ -2,7 +2,6 @@ package decider
 
 import (
 	"iter"
-	"slices"
 	"time"
 )
 
@@ -15,12 +14,13 @@ const (
 	mostWriters = 256
 )
 
-// turn is an entry's place in the outbox. It lapses when the entry is given another.
+// turn is an entry's place in the outbox, in one lane or more. It lapses when the entry is given another.
 type turn struct {
 	entry *entry
 	// change is nil for a voiding write.
 	change *change
-	lane   lane
+	// due is set once it has been at the head of a lane, and had to wait for the fence.
+	due bool
 }
 
 func (t *turn) lapsed() bool { return t.entry.delivery == nil || t.entry.delivery.turn != t }
@@ -69,24 +69,25 @@ func (d *Decider) schedule(e *entry, at position) {
 	case !ok:
 		v.turn = nil
 	case v.turn == nil || v.turn.change != c:
-		v.turn = &turn{entry: e, change: c, lane: laneOf(e, deciding)}
-		if v.sponsor != nil {
-			v.turn.lane = *v.sponsor
-		} else if c != nil {
-			v.turn.lane = c.unit.lane
-		}
+		v.turn = &turn{entry: e, change: c}
 		if v.inDoubt() {
 			at = foremost
 		}
-		d.outbox.add(v.turn, at)
+		if c == nil {
+			d.outbox.add(v.turn, laneOf(e, deciding), at)
+			return
+		}
+		if d.outbox.add(v.turn, c.unit.lane, at); c.sponsor != nil {
+			d.outbox.add(v.turn, *c.sponsor, ahead)
+		}
 	}
 }
 
-func (o *outbox) add(t *turn, at position) {
-	l := o.lanes[t.lane]
+func (o *outbox) add(t *turn, name lane, at position) {
+	l := o.lanes[name]
 	if l == nil {
-		l = &outboxLane{name: t.lane}
-		o.lanes[t.lane] = l
+		l = &outboxLane{name: name}
+		o.lanes[name] = l
 	}
 	l.queues[at] = append(l.queues[at], t)
 	if !l.onRota {
@@ -96,7 +97,7 @@ func (o *outbox) add(t *turn, at position) {
 
 // serve offers each lane's next turn to try, for as long as any is taken and writers are
 // free. Try takes a turn by making it lapse.
-func (o *outbox) serve(try func(*turn)) {
+func (o *outbox) serve(try func(*turn, lane)) {
 	for refused := 0; refused < len(o.rota); {
 		l := o.rota[0]
 		o.rota = o.rota[1:]
@@ -108,7 +109,7 @@ func (o *outbox) serve(try func(*turn)) {
 		}
 		o.rota = append(o.rota, l)
 		if o.inFlight < writers || l.inFlight < laneWriters && o.inFlight < mostWriters {
-			try(t)
+			try(t, l.name)
 		}
 		if refused++; t.lapsed() {
 			refused = 0
@@ -130,22 +131,25 @@ func (o *outbox) closeIfIdle(l *outboxLane) {
 }
 
 // upcoming yields about so many turns, from the heads of all the lanes alike.
-func (o *outbox) upcoming(count int) iter.Seq[*turn] {
-	return func(yield func(*turn) bool) {
-		var next []func() (*turn, bool)
+func (o *outbox) upcoming(count int) iter.Seq2[*turn, lane] {
+	type cursor struct {
+		lane lane
+		next func() (*turn, bool)
+	}
+	return func(yield func(*turn, lane) bool) {
+		var cursors []cursor
 		for _, l := range o.rota[:min(count, len(o.rota))] {
-			next = append(next, l.turns())
+			cursors = append(cursors, cursor{l.name, l.turns()})
 		}
-		for len(next) > 0 && count > 0 {
-			next = slices.DeleteFunc(next, func(next func() (*turn, bool)) bool {
-				t, ok := next()
-				if ok && count > 0 {
-					if count--; !yield(t) {
-						count = 0
-					}
+		for len(cursors) > 0 && count > 0 {
+			c := cursors[0]
+			cursors = cursors[1:]
+			if t, ok := c.next(); ok {
+				if !yield(t, c.lane) {
+					return
 				}
-				return !ok
-			})
+				cursors, count = append(cursors, c), count-1
+			}
 		}
 	}
 }

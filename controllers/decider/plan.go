@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"k8s.io/apimachinery/pkg/types"
-	"k8s.io/apimachinery/pkg/util/sets"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
@@ -144,7 +143,7 @@ func (d *Decider) decide(e *entry) {
 			return
 		}
 		request.Committed, request.Victims = b.committed, b.victims.Has
-		request.Thwarted = b.thwarted && d.elapsed()-b.since >= longestBid
+		request.Thwarted = b.exhausted(d.elapsed())
 	}
 	decision, isEdit := d.engine.Edit(request)
 	if !isEdit {
@@ -153,7 +152,7 @@ func (d *Decider) decide(e *entry) {
 
 	changes := make([]*change, 0, len(decision.Victims)+1)
 	if len(decision.Victims) > 0 {
-		d.openBid(e).victims = sets.New[engine.ID]()
+		d.openBid(e).victims.Clear()
 	}
 	for _, victim := range decision.Victims {
 		c := d.impose(victim)

@@ -86,9 +86,9 @@ func (d *Decider) overloaded(g ledger.Grant) bool {
 }
 
 // needless reports whether a change rejects a reservation for which there is now room, after
-// news that came since it was planned.
+// news that came since it was planned. The paper policy does that on purpose.
 func (d *Decider) needless(c *change) bool {
-	if c.unit.epoch == d.epoch || c.verdict.Phase != engine.Rejected {
+	if c.unit.epoch == d.epoch || c.verdict.Phase != engine.Rejected || d.policy == engine.Paper {
 		return false
 	}
 	ask := convert.Ask(&c.entry.stored.Spec)

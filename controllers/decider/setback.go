@@ -72,58 +72,12 @@ func (d *Decider) fail(a *attempt) {
 		d.rest(e, briskPause)
 	case a.witnessed:
 		d.giveUp(e)
-	case d.callWitness(e):
+	case d.callWitnesses():
 		v.setbacks = briskSetbacks // the witness needs all of the pause
 		d.rest(e, briskPause)
 	default:
 		d.rest(e, longestPause)
 	}
-}
-
-// callWitness has someone who may be waiting for an entry probed, to show whether any write
-// gets through. It returns false if nobody is waiting.
-func (d *Decider) callWitness(e *entry) bool {
-	h, now := &d.health, d.elapsed()
-	if h.storedLately(now+briskPause) || slices.ContainsFunc(e.delivery.attempts, func(a *attempt) bool { return d.probe(d.waiterFor(a)) }) {
-		return true
-	}
-	if now >= h.nextWitness {
-		h.nextWitness, h.witnessFound = now+briskPause/2, false
-		for element := d.units.Front(); element != nil && !h.witnessFound; element = element.Next() {
-			c := element.Value.(*unit).subject()
-			h.witnessFound = c.state == planned && d.probe(c.entry)
-		}
-		if !d.takeover.done {
-			h.witnessFound = d.probeBacklog()
-		}
-	}
-	return h.witnessFound
-}
-
-// probeBacklog probes one entry of each lane that is waiting for the takeover, and reports
-// whether there was any.
-func (d *Decider) probeBacklog() (found bool) {
-	for _, waiting := range d.backlog.byLane() {
-		found = slices.ContainsFunc(waiting, d.probe) || found
-	}
-	return found
-}
-
-// witness takes note that an attempt has been stored.
-func (d *Decider) witness(a *attempt) {
-	now := d.elapsed()
-	d.health.witnessUntil, d.health.witnessSent, d.health.waitingSince = now+2*briskPause, max(d.health.witnessSent, a.sentAt), now
-	d.startTakeoverClock()
-}
-
-// probe has an entry voided at once, unless it is nil or has troubles of its own.
-func (d *Decider) probe(e *entry) bool {
-	if e == nil || e.delivery != nil && (e.delivery.failures > 0 || e.delivery.inDoubt()) {
-		return false
-	}
-	e.deliver().probe = true
-	d.wake(e)
-	return true
 }
 
 // wake ends an entry's rest.
@@ -142,17 +96,49 @@ func (d *Decider) giveUp(e *entry) {
 	v.setbacks = briskSetbacks
 	d.health.unwritable++
 	d.backlog.cancel(e)
-	if c := e.last(); c != nil && c.by != nil {
-		if b := c.unit.subject().entry.presentBid(); b != nil {
-			b.thwarted = true
-		}
-	}
+	d.thwartRivals(e)
 	d.rollBackAll(e)
 	for _, a := range v.attempts {
 		d.resume(a)
 	}
 	d.pin(e)
 	d.rest(e, probePause)
+	d.relieve()
+}
+
+// thwartRivals takes note of who has been waiting in vain for an entry's room.
+func (d *Decider) thwartRivals(e *entry) {
+	thwart := func(rival *entry) {
+		b := d.openBid(rival)
+		if b.thwarted = true; e.delivery.failures > 0 {
+			b.since = min(b.since, e.delivery.failingSince)
+		}
+	}
+	if c := e.last(); c != nil && c.by != nil {
+		thwart(c.unit.subject().entry)
+	}
+	held := e.held().Path
+	for _, u := range d.openUnits() {
+		c := u.subject()
+		if c.state == planned && c.entry.delivery.crowded != nil &&
+			slices.ContainsFunc(c.grant().Path, func(name ledger.LinkName) bool { return slices.Contains(held, name) }) {
+			thwart(c.entry)
+		}
+	}
+}
+
+// giveUpOnRoom gives up at once on the troubled entries that were to make room for a change.
+// Given the usual patience, a tenant could put up one after another for ever.
+func (d *Decider) giveUpOnRoom(c *change) {
+	for gaveUp := true; gaveUp && c.state == planned; {
+		gaveUp = false
+		for _, giver := range slices.Collect(d.givers(c)) {
+			if giver.troubled() && !giver.unwritable() {
+				d.giveUp(giver)
+				gaveUp = true
+			}
+		}
+	}
 }
 
 // pin makes the plan hold all that the record holds for an entry.
@@ -176,5 +162,6 @@ func (d *Decider) recover(e *entry) {
 		d.health.unwritable--
 		d.epoch++
 		d.engine.Unpin(e.id())
+		d.wake(e)
 	}
 }

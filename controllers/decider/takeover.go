@@ -24,7 +24,7 @@ const (
 // takeover is the wait for the predecessor's writes to be voided.
 type takeover struct {
 	done bool
-	// deadline holds only while nobody is waiting, unless writes have been seen to get through.
+	// deadline is put off until some write has got through, if there is any other to try.
 	deadline  time.Time
 	witnessed bool
 	// inherited holds the predecessor's attempts that may yet land.
@@ -38,7 +38,7 @@ type takeover struct {
 func New(config Config, inherited Intents, news News) *Decider {
 	now := config.Clock.Now()
 	d := &Decider{
-		log: config.Log, clock: config.Clock, began: now,
+		log: config.Log, clock: config.Clock, began: now, policy: config.Engine.Policy,
 		engine:  engine.New(config.Engine, ledger.InstantOf(now)),
 		record:  newRecord(),
 		links:   map[ledger.LinkName]*v1alpha1.Link{},
@@ -63,7 +63,6 @@ func New(config Config, inherited Intents, news News) *Decider {
 			attempts = append(attempts, d.inherit(e, about)...)
 		}
 	}
-	interrupted := sets.New[engine.ID]()
 	for _, a := range attempts {
 		a.claim = d.record.hold(a.claim)
 		d.begin(a)
@@ -71,11 +70,9 @@ func New(config Config, inherited Intents, news News) *Decider {
 			a.entry.delivery.slipped = restlessAfter
 		}
 		d.schedule(a.entry, behind)
-		interrupted.Insert(a.entry.id())
-	}
-	// Whom the predecessor was preempting for whom is not recorded, only whom it was writing to.
-	for _, e := range d.backlog.first {
-		e.bid.victims = interrupted
+		if by := d.entries[a.intents[0].preemptor()]; by != nil && by.committed() {
+			by.bid.victims.Insert(a.entry.id())
+		}
 	}
 	d.takeover.inherited = attempts
 	d.takeover.deadline = d.clock.Now().Add(WriteTimeout)
@@ -141,7 +138,7 @@ func (d *Decider) tookOver() bool {
 		return true
 	}
 	if t.inherited = slices.DeleteFunc(t.inherited, (*attempt).over); len(t.inherited) > 0 {
-		if !t.witnessed && d.backlog.size > 0 {
+		if !t.witnessed && !d.clock.Now().Before(t.deadline) && d.callWitnesses() {
 			t.deadline = d.clock.Now().Add(WriteTimeout)
 		}
 		if d.clock.Now().Before(t.deadline) {
@@ -153,7 +150,6 @@ func (d *Decider) tookOver() bool {
 			d.giveUp(a.entry)
 		}
 	}
-	d.relieve()
 	t.done, t.inherited = true, nil
 	return true
 }

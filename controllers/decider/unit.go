@@ -56,8 +56,10 @@ type change struct {
 	// generation is the observed generation that it records.
 	generation int64
 	by         *v1alpha1.Preemptor
-	kind       changeKind
-	state      changeState
+	// sponsor, if it is not nil, is another lane that is waiting for it.
+	sponsor *lane
+	kind    changeKind
+	state   changeState
 	// awaited is set if it counts in its unit's awaited.
 	awaited bool
 }

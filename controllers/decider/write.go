@@ -54,14 +54,14 @@ const (
 
 // dispatch returns the writes that are to be sent now.
 func (d *Decider) dispatch() (writes []Write) {
-	d.outbox.serve(func(t *turn) {
-		if a := d.prepare(t); a != nil {
+	d.outbox.serve(func(t *turn, in lane) {
+		if a := d.prepare(t, in); a != nil {
 			e := t.entry
 			e.delivery.turn = nil
 			a.inFlight, a.sentAt = true, d.elapsed()
-			a.witnessed = e.delivery.failures > 0 && d.health.storedLately(a.sentAt) && d.health.witnessSent > e.delivery.firstFailure
-			d.outbox.count(t.lane, 1)
-			writes = append(writes, Write{Reservation: e.stored, Status: a.status, Condition: a.condition, attempt: a, lane: t.lane})
+			a.witnessed = e.delivery.failures > 0 && d.witnesses.vouchFor(e.delivery.firstFailure, a.sentAt)
+			d.outbox.count(in, 1)
+			writes = append(writes, Write{Reservation: e.stored, Status: a.status, Condition: a.condition, attempt: a, lane: in})
 		}
 	})
 	return writes
@@ -69,7 +69,7 @@ func (d *Decider) dispatch() (writes []Write) {
 
 // prepare returns the attempt to send for a turn. If it returns nil, the turn has either
 // lapsed or is waiting for the fence.
-func (d *Decider) prepare(t *turn) *attempt {
+func (d *Decider) prepare(t *turn, in lane) *attempt {
 	e, c := t.entry, t.change
 	if c != nil && d.needless(c) {
 		d.rollBack(c.unit)
@@ -83,8 +83,9 @@ func (d *Decider) prepare(t *turn) *attempt {
 		}
 	}
 
-	a := &attempt{entry: e, change: c, condition: condition, intents: intentsFor(e, c), lane: t.lane}
+	a := &attempt{entry: e, change: c, condition: condition, intents: intentsFor(e, c), lane: in}
 	if !d.fence.allows(a) {
+		t.due = true
 		return nil
 	}
 	if c == nil {
@@ -116,7 +117,11 @@ func (d *Decider) crowd(c *change) {
 		return
 	}
 	d.rest(e, briskPause)
-	d.sponsorRoom(c)
+	if b := e.presentBid(); b != nil && b.exhausted(now) {
+		d.giveUpOnRoom(c)
+	} else {
+		d.sponsorRoom(c)
+	}
 }
 
 // Written takes in the reply to a write. If the outcome is Stored, version is the result.
@@ -147,7 +152,7 @@ func (d *Decider) Written(w Write, outcome Outcome, version *v1alpha1.PathReserv
 	case Throttled:
 		d.rest(e, longestPause)
 	default:
-		if outcome == Refused && a.condition == SameStatus {
+		if outcome == Refused && a.condition == SameStatus && e.unwritable() {
 			// Someone may have written the status in a form that does not compare equal.
 			e.delivery.slipped = 0
 		}

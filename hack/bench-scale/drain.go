@@ -19,37 +19,27 @@ const (
 	smallCluster = 15_000
 )
 
+// drainResult is what one client makes of the backlog, in a cluster of its own.
 type drainResult struct {
+	rig
 	took     time.Duration
-	p99      latencies
 	statuses map[string]v1alpha1.PathReservationStatus
 }
 
-// benchDrain gives the controller and the bare client a fresh cluster each.
+// benchDrain loads a cluster for the controller and one for the bare client. Each measurement
+// of the one is followed at once by the other's, since a machine's speed drifts.
 func benchDrain(ctx context.Context) error {
 	t, err := newTraffic(330, backlog)
 	if err != nil {
 		return err
 	}
-	var controller, bare drainResult
-	if err := withRig(ctx, func(r rig) error { return controller.runController(ctx, r, t) }); err != nil {
-		return err
-	}
-	bare.statuses = controller.statuses
-	if err := withRig(ctx, func(r rig) error { return bare.runBare(ctx, r, t) }); err != nil {
-		return err
-	}
-	fmt.Printf("drain: %.0f/s against a bare client's %.0f/s: ratio %.2f\n",
-		backlog/controller.took.Seconds(), backlog/bare.took.Seconds(), bare.took.Seconds()/controller.took.Seconds())
-	for i, where := range []string{"a link with room", "full links"} {
-		fmt.Printf("create to decision on %s, p99: %s against a bare client's %s: ratio %.2f\n", where,
-			controller.p99[i].Round(100*time.Microsecond), bare.p99[i].Round(100*time.Microsecond), controller.p99[i].Seconds()/bare.p99[i].Seconds())
-	}
-	return nil
+	return withRig(ctx, func(first rig) error {
+		return withRig(ctx, func(second rig) error { return compare(ctx, t, &drainResult{rig: first}, &drainResult{rig: second}) })
+	})
 }
 
-func (d *drainResult) runController(ctx context.Context, r rig, t traffic) error {
-	release, err := r.holdLease(ctx)
+func compare(ctx context.Context, t traffic, controller, bare *drainResult) error {
+	release, err := controller.holdLease(ctx)
 	if err != nil {
 		return err
 	}
@@ -57,36 +47,45 @@ func (d *drainResult) runController(ctx context.Context, r rig, t traffic) error
 	if *profile != "" {
 		args = append(args, "--pprof-bind-address="+pprofAddress)
 	}
-	pod, err := r.startPod(ctx, args...)
+	pod, err := controller.startPod(ctx, args...)
+	if err = errors.Join(err, bare.RemoveWebhook(ctx)); err != nil {
+		return err
+	}
+	stored, err := bare.load(ctx, t)
 	if err != nil {
 		return err
 	}
-	if _, err := r.load(ctx, t); err != nil {
-		return err
-	}
-	if err := d.drain(ctx, r, pod, release, t); err != nil {
+	if _, err := controller.load(ctx, t); err != nil {
 		return err
 	}
 
-	if err := r.untilIdle(ctx); err != nil {
+	if err := errors.Join(controller.drain(ctx, pod, release, t), controller.untilIdle(ctx)); err != nil {
 		return err
 	}
-	if d.p99, err = r.latencies(ctx, t, nil); err != nil {
+	bare.statuses = controller.statuses
+	if err := bare.writeAll(ctx, stored); err != nil {
 		return err
 	}
-	if _, err := create(ctx, r.Client, renamed(t.reservations[:smallCluster-backlog-2*latencyCreates], "more-")); err != nil {
+	fmt.Printf("drain: %.0f/s against a bare client's %.0f/s: ratio %.2f\n",
+		backlog/controller.took.Seconds(), backlog/bare.took.Seconds(), bare.took.Seconds()/controller.took.Seconds())
+	if err := compareLatency(ctx, t, controller.rig, bare.rig, bare.statuses[t.reservations[0].Name]); err != nil {
 		return err
 	}
-	if err := r.untilIdle(ctx); err != nil {
+
+	if _, err := create(ctx, controller.Client, renamed(t.reservations[:smallCluster-backlog-2*latencyCreates], "more-")); err != nil {
 		return err
 	}
-	idle, err := r.writesOver(ctx, 20*time.Second)
+	if err := controller.untilIdle(ctx); err != nil {
+		return err
+	}
+	idle, err := controller.writesOver(ctx, 10*time.Second)
 	peak, peakErr := peakMiB(pod)
-	fmt.Printf("peak memory with %d reservations: %.0f MiB\nwrites in 20 s of idleness: %v\n", smallCluster, peak, idle)
+	fmt.Printf("peak memory with %d reservations: %.0f MiB\nwrites in 10 s of idleness: %v\n", smallCluster, peak, idle)
 	return errors.Join(err, peakErr, profileHeap(ctx))
 }
 
-func (d *drainResult) drain(ctx context.Context, r rig, pod *cluster.Pod, release func() error, t traffic) error {
+func (d *drainResult) drain(ctx context.Context, pod *cluster.Pod, release func() error, t traffic) error {
+	r := d.rig
 	writes, err := r.writesDuring(ctx, func() error {
 		if err := errors.Join(release(), pod.WaitForLog(ctx, cluster.TookOver)); err != nil {
 			return err
@@ -125,31 +124,19 @@ func (d *drainResult) drain(ctx context.Context, r rig, pod *cluster.Pod, releas
 	return nil
 }
 
-func (d *drainResult) runBare(ctx context.Context, r rig, t traffic) error {
-	if err := r.RemoveWebhook(ctx); err != nil {
-		return err
-	}
-	stored, err := r.load(ctx, t)
+// writeAll is the bare client's drain.
+func (d *drainResult) writeAll(ctx context.Context, stored []*v1alpha1.PathReservation) error {
+	stop, err := d.watchDecisions(ctx, "default", func(string) {})
 	if err != nil {
 		return err
 	}
-	stop, err := r.watchDecisions(ctx, "default", func(string) {})
-	if err != nil {
-		return err
-	}
+	defer stop()
 	began := time.Now()
 	err = inParallel(ctx, backlog, func(ctx context.Context, i int) error {
 		stored[i].Status = d.statuses[stored[i].Name]
-		return r.Client.Status().Update(ctx, stored[i])
+		return d.Client.Status().Update(ctx, stored[i])
 	})
 	d.took = time.Since(began)
-	if stop(); err != nil {
-		return err
-	}
-	d.p99, err = r.latencies(ctx, t, func(ctx context.Context, created *v1alpha1.PathReservation) error {
-		created.Status = d.statuses[t.reservations[0].Name]
-		return r.Client.Status().Update(ctx, created)
-	})
 	return err
 }
 

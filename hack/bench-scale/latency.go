@@ -2,6 +2,8 @@ package main
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"slices"
 	"sync"
 	"time"
@@ -17,25 +19,35 @@ const (
 	latencyRate    = 50
 )
 
-// latencies holds the figure for a link with room, and that for the traffic's own links,
-// which are full by then.
-type latencies [2]time.Duration
-
 // decideFunc stands in for the controller, unless it is nil.
 type decideFunc func(context.Context, *v1alpha1.PathReservation) error
 
-func (r rig) latencies(ctx context.Context, t traffic, decide decideFunc) (p99 latencies, err error) {
-	if err := r.Client.Create(ctx, cluster.Link("roomy", "1P")); err != nil {
-		return p99, err
+// compareLatency measures on a link with room, and on the traffic's own links, which are full
+// by now. The bare client writes one status to whatever it creates.
+func compareLatency(ctx context.Context, t traffic, controller, bare rig, status v1alpha1.PathReservationStatus) error {
+	if err := errors.Join(controller.Client.Create(ctx, cluster.Link("roomy", "1P")), bare.Client.Create(ctx, cluster.Link("roomy", "1P"))); err != nil {
+		return err
 	}
 	easy := renamed(t.reservations[:latencyCreates], "easy-")
 	for _, reservation := range easy {
 		reservation.Spec.Path = []v1alpha1.LinkName{"roomy"}
 	}
-	if p99[0], err = r.latency(ctx, easy, latencyRate, decide); err == nil {
-		p99[1], err = r.latency(ctx, renamed(t.reservations[:latencyCreates], "contested-"), latencyRate, decide)
+	for i, reservations := range [][]*v1alpha1.PathReservation{easy, renamed(t.reservations[:latencyCreates], "contested-")} {
+		p99, err := controller.latency(ctx, renamed(reservations, ""), latencyRate, nil)
+		if err = errors.Join(err, controller.untilIdle(ctx)); err != nil {
+			return err
+		}
+		baseline, err := bare.latency(ctx, reservations, latencyRate, func(ctx context.Context, created *v1alpha1.PathReservation) error {
+			created.Status = status
+			return bare.Client.Status().Update(ctx, created)
+		})
+		if err != nil {
+			return err
+		}
+		fmt.Printf("create to decision on %s, p99: %s against a bare client's %s: ratio %.2f\n", []string{"a link with room", "full links"}[i],
+			p99.Round(100*time.Microsecond), baseline.Round(100*time.Microsecond), p99.Seconds()/baseline.Seconds())
 	}
-	return p99, err
+	return nil
 }
 
 // latency creates reservations at a steady rate, and returns the 99th percentile of the

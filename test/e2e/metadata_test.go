@@ -40,8 +40,8 @@ func TestMetadataIsLimitedWithNoWebhook(t *testing.T) {
 		return func(r *v1alpha1.PathReservation) { r.Annotations = map[string]string{"k": text} }
 	}
 	e.Eventually(func() error {
-		if try(annotate(strings.Repeat("x", 250_000))) == nil {
-			return errors.New("the limit is not enforced")
+		if err := try(annotate(strings.Repeat("x", 250_000))); err == nil || !strings.Contains(err.Error(), "may take") {
+			return errors.Join(errors.New("the limit is not enforced"), err)
 		}
 		return nil
 	})
@@ -55,6 +55,11 @@ func TestMetadataIsLimitedWithNoWebhook(t *testing.T) {
 	e.Refused(try(func(r *v1alpha1.PathReservation) {
 		r.OwnerReferences = []metav1.OwnerReference{{APIVersion: "v1", Kind: "Pod", Name: strings.Repeat("x", 40_000), UID: "u"}}
 	}), "may take 32768")
+
+	_, err := apply(e, "PathReservation", "timed", `path: [l], bandwidth: 1G, endTime: "2040-01-01T00:00:00.`+strings.Repeat("0", 1000)+`Z"`)
+	e.Refused(err, "may have 64 characters")
+	_, err = apply(e, "PathReservation", "timed", `path: [l], bandwidth: 1G, endTime: "2040-01-01T00:00:00.123456789+01:00"`)
+	e.Must(err)
 
 	// One that was stored earlier can be edited and deleted, but cannot grow.
 	e.Must(e.Patch(early, `{"spec":{"cost":2}}`))

@@ -72,6 +72,7 @@ type capacity struct {
 }
 
 type checker struct {
+	frugal bool
 	// now is the position in the history, and known that of the first change of a Link that
 	// the writer had not seen, or else now.
 	now, known int
@@ -90,8 +91,14 @@ type checker struct {
 }
 
 // Check returns the first broken promise in a history that has come to rest.
-func Check(events []Event) error {
+func Check(events []Event) error { return check(events, true) }
+
+// CheckAllButFrugality leaves out the second promise, which the paper policy does not keep.
+func CheckAllButFrugality(events []Event) error { return check(events, false) }
+
+func check(events []Event, frugal bool) error {
 	c := checker{
+		frugal:       frugal,
 		reservations: map[types.UID]*reservation{}, holders: map[*reservation]bool{}, capacities: map[v1alpha1.LinkName][]capacity{},
 	}
 	for i, event := range events {
@@ -187,7 +194,7 @@ func (c *checker) changeReservation(event Event) error {
 	if oldGrant != nil && r.grant != oldGrant && !c.hasCause(r, was, oldGrant, routedBefore) {
 		return ErrChanged
 	}
-	if is.Phase == v1alpha1.PhaseRejected {
+	if is.Phase == v1alpha1.PhaseRejected && c.frugal {
 		r.lost = oldGrant
 		return c.checkRejection(r)
 	}

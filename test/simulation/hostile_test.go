@@ -2,11 +2,13 @@ package simulation
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/test/cluster"
 )
 
 func forEachObstruction(t *testing.T, test func(*testing.T, Obstruction)) {
@@ -103,6 +105,18 @@ func TestTakeoverGoesOnWithoutAnUnwritableHolder(t *testing.T) {
 	})
 }
 
+func TestTakeoverGoesOnWhenOnlyTheUnwritableIsWaiting(t *testing.T) {
+	forEachObstruction(t, func(t *testing.T, obstruction Obstruction) {
+		s := newScenario(t, "l", "2G")
+		s.decide(s.until(10*time.Second, ask("brief", "1G", 1, "l")), v1alpha1.ReasonFits)
+		s.Create(in(hostile, ask("padded", "1G", 1, "l")))
+		s.Obstruct("padded", obstruction)
+		s.Run(time.Second)
+		s.restart(func() {})
+		s.await("brief", v1alpha1.ReasonEnded, 10*time.Second)
+	})
+}
+
 func TestAnAdmissionThatCannotBeVoidedKeepsItsRoom(t *testing.T) {
 	for name, tc := range map[string]struct {
 		late *v1alpha1.PathReservation
@@ -173,6 +187,97 @@ func TestAShrinkThatIsChangedInALoopStillFreesItsRoom(t *testing.T) {
 			s.await("heir", v1alpha1.ReasonFits, 2*time.Second)
 		})
 	}
+}
+
+// Every write and every declaration meets a new version.
+func (s *scenario) outrun(name string) {
+	s.Weather = Weather{Latency: 20 * time.Millisecond}
+	s.Repeat(60_000, 500*time.Microsecond, func() { s.Annotate(name) })
+}
+
+func TestARivalOutlastsAVictimThatOutrunsTheFence(t *testing.T) {
+	for name, tc := range map[string]struct {
+		prepare func(*scenario)
+		want    v1alpha1.Reason
+		within  time.Duration
+	}{
+		"a holder": {func(s *scenario) { s.await("victim", v1alpha1.ReasonFits, promptly) }, v1alpha1.ReasonPreemptedOthers, time.Second},
+		"one whose admission is in doubt": {func(s *scenario) {
+			s.fate("victim", Lost)
+			s.Run(promptly)
+			s.After(promptly, func() { s.Intercept = nil })
+		}, v1alpha1.ReasonPreemptedOthers, 2 * time.Second},
+		"a holder that is padded too": {func(s *scenario) {
+			s.await("victim", v1alpha1.ReasonFits, promptly)
+			s.Obstruct("victim", Oversized)
+		}, v1alpha1.ReasonInsufficientCapacity, 10 * time.Second},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newScenario(t, "l", "1G", "other", "1G")
+			s.Create(in(hostile, ask("victim", "1G", 1, "l")))
+			tc.prepare(s)
+			s.Create(ask("rival", "1G", 100, "l"))
+			s.Create(ask("neighbour", "1G", 1, "other"))
+			s.outrun("victim")
+			s.await("neighbour", v1alpha1.ReasonFits, 3*promptly)
+			s.await("rival", tc.want, tc.within)
+		})
+	}
+}
+
+func TestOneUnwritableShrinkAfterAnotherIsAnsweredInTime(t *testing.T) {
+	forEachObstruction(t, func(t *testing.T, obstruction Obstruction) {
+		s := newScenario(t, "l", "100G")
+		for i := range 50 {
+			s.decide(in(hostile, ask(fmt.Sprint(i), "2G", 100, "l")), v1alpha1.ReasonFits)
+			s.Obstruct(fmt.Sprint(i), obstruction)
+		}
+		next := 0
+		s.Repeat(50, 2*time.Second, func() {
+			s.resize(fmt.Sprint(next), "1G")
+			next++
+		})
+		s.Create(ask("rival", "1G", 1, "l"))
+		s.await("rival", v1alpha1.ReasonInsufficientCapacity, Patience)
+	})
+}
+
+func TestRestartsDoNotLetOneTenantFillTheFence(t *testing.T) {
+	long := v1alpha1.LinkName(strings.Repeat("l", 250))
+	s := newScenario(t, string(long), "1P")
+	s.Intercept = func(r *Request) {
+		if r.Reservation.Namespace == hostile {
+			r.Fate = Lost
+		}
+	}
+	s.flood(2000, func(name string) *v1alpha1.PathReservation { return in(hostile, ask(name, "1G", 1, long)) })
+	for i := range 6 {
+		s.Create(ask(fmt.Sprint("bystander", i), "1G", 1, long))
+		s.await(fmt.Sprint("bystander", i), v1alpha1.ReasonFits, Patience)
+		s.Run(time.Second)
+		s.restart(func() {})
+	}
+}
+
+func TestATakeoverBuysNoDearerVictim(t *testing.T) {
+	s := newScenario(t, "l", "10G")
+	s.Policy = engine.Cheapest
+	s.decide(ask("dear", "4G", 1_000_000, "l"), v1alpha1.ReasonFits)
+	s.decide(in(hostile, ask("pawn", "6G", 1, "l")), v1alpha1.ReasonFits)
+	s.Intercept = func(r *Request) {
+		if r.Reservation.Name != "pawn" {
+			r.Fate = Throttled
+		}
+	}
+	s.Create(in(hostile, ask("cheap", "6G", 3, "l")))
+	s.await("pawn", v1alpha1.ReasonPreempted, promptly)
+	s.reprice("dear", 2_000_000)
+	s.Run(time.Second)
+	s.restart(func() {
+		s.Intercept = nil
+		s.SetLink(cluster.Link("l", "9G"))
+	})
+	s.stays("dear", v1alpha1.ReasonResized)
 }
 
 func TestHangingWritesDoNotUseUpTheWriters(t *testing.T) {

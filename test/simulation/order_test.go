@@ -118,6 +118,21 @@ func TestAPreemptorWaitsForAnEvictionThatMayStillLand(t *testing.T) {
 	s.await("victim", v1alpha1.ReasonPreempted, 0)
 }
 
+func TestAnInterruptedPreemptionIsFinishedWithItsOwnVictims(t *testing.T) {
+	s := newScenario(t, "l", "2G")
+	s.Policy = engine.Cheapest
+	s.decide(ask("first", "1G", 1, "l"), v1alpha1.ReasonFits)
+	s.decide(ask("second", "1G", 1, "l"), v1alpha1.ReasonFits)
+	s.fate("second", Lost)
+	s.Create(ask("wide", "2G", 3, "l"))
+	s.await("first", v1alpha1.ReasonPreempted, promptly)
+	// Judged afresh, it would no longer outbid the second.
+	s.reprice("second", 100)
+	s.Run(promptly)
+	s.Intercept = nil
+	s.await("wide", v1alpha1.ReasonPreemptedOthers, time.Second)
+}
+
 func TestARejectionThatIsNoLongerNeededIsNotSent(t *testing.T) {
 	s := newScenario(t, "l", "1G")
 	s.decide(ask("holder", "1G", 100, "l"), v1alpha1.ReasonFits)

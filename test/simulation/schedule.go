@@ -33,12 +33,16 @@ func Run(seed uint64, trace io.Writer) (events []history.Event, err error) {
 		}
 	}()
 	err = drawSchedule(w).run()
-	return w.History, errors.Join(history.Check(w.History), err)
+	check := history.Check
+	if w.Policy == engine.Paper {
+		check = history.CheckAllButFrugality
+	}
+	return w.History, errors.Join(check(w.History), err)
 }
 
 func drawSchedule(w *World) *schedule {
 	const ms = time.Millisecond
-	w.Policy = pick(w, engine.Randomized, engine.Randomized, engine.Randomized, engine.Cheapest, engine.Priority, engine.FirstCome)
+	w.Policy = pick(w, engine.Randomized, engine.Randomized, engine.Randomized, engine.Cheapest, engine.Priority, engine.FirstCome, engine.Paper)
 	w.Tick = pick(w, time.Microsecond, 50*time.Microsecond, ms)
 	w.Weather = Weather{Latency: pick(w, 5*ms, 50*ms), WatchLag: pick(w, 2*ms, 30*ms, 500*ms), Faults: pick(w, 0, 0, 0.1, 0.35)}
 	return &schedule{

@@ -10,26 +10,38 @@ import (
 )
 
 const (
-	// While decisions were written within quietAfter, each kind of side write (Link status,
-	// events, deletions) gets busyRate a second, after a first burst.
+	// The decision loop is busy until quietAfter has passed since it last made more than
+	// lightRate writes a second. Meanwhile each kind of side write (Link status, events,
+	// deletions) gets a rate of its own, after a first burst.
+	lightRate  = 20
 	quietAfter = time.Second
-	busyRate   = 2
 	busyBurst  = 10
 )
 
-// Activity says whether the decision loop is using the API server.
-type Activity struct{ lastWrite atomic.Pointer[time.Time] }
+// Activity says whether the decision loop is making much use of the API server.
+type Activity struct {
+	light    *rate.Limiter
+	lastBusy atomic.Pointer[time.Time]
+}
+
+// NewActivity returns the activity of a loop that has written nothing.
+func NewActivity() *Activity { return &Activity{light: rate.NewLimiter(lightRate, lightRate)} }
 
 // Note takes note of a write.
-func (a *Activity) Note() { a.lastWrite.Store(new(time.Now())) }
+func (a *Activity) Note() {
+	if !a.light.Allow() {
+		a.lastBusy.Store(new(time.Now()))
+	}
+}
 
 func (a *Activity) busy() bool {
-	last := a.lastWrite.Load()
+	last := a.lastBusy.Load()
 	return last != nil && time.Since(*last) < quietAfter
 }
 
-// NewPacer returns a Pacer for one kind of write.
-func (a *Activity) NewPacer() *Pacer {
+// NewPacer returns a Pacer for one kind of write, which may have so many a second while the
+// loop is busy.
+func (a *Activity) NewPacer(busyRate rate.Limit) *Pacer {
 	return &Pacer{activity: a, limiter: rate.NewLimiter(busyRate, busyBurst)}
 }
 

@@ -37,7 +37,8 @@ func signsOfStall(leases []coordinationv1.Lease, pending []v1alpha1.PathReservat
 	// Anyone can make a Lease of this name in a namespace of their own, so one that is live is enough.
 	var renewed time.Time
 	for i := range leases {
-		if spec := &leases[i].Spec; ptr.Deref(spec.HolderIdentity, "") != "" && spec.RenewTime != nil && spec.RenewTime.After(renewed) {
+		if spec := &leases[i].Spec; ptr.Deref(spec.HolderIdentity, "") != "" && spec.RenewTime != nil &&
+			spec.RenewTime.After(renewed) && spec.RenewTime.Sub(now) < longestWait {
 			renewed = spec.RenewTime.Time
 		}
 	}

@@ -25,12 +25,13 @@ func TestSignsOfStall(t *testing.T) {
 		pending []v1alpha1.PathReservation
 		want    string
 	}{
-		"nothing visible":     {},
-		"a live leader":       {leases: []coordinationv1.Lease{lease("tenant", time.Hour), lease("pod", time.Second)}},
-		"a dead leader":       {leases: []coordinationv1.Lease{lease("pod", time.Minute)}, want: "no replica"},
-		"a released lease":    {leases: []coordinationv1.Lease{lease("", time.Second)}, want: "no replica"},
-		"a recent creation":   {pending: []v1alpha1.PathReservation{pending("r", "", time.Second)}},
-		"one without a route": {pending: []v1alpha1.PathReservation{pending("r", v1alpha1.ReasonNoRoute, time.Hour)}},
+		"nothing visible":         {},
+		"a live leader":           {leases: []coordinationv1.Lease{lease("tenant", time.Hour), lease("pod", time.Second)}},
+		"a dead leader":           {leases: []coordinationv1.Lease{lease("pod", time.Minute)}, want: "no replica"},
+		"a lease from the future": {leases: []coordinationv1.Lease{lease("pod", time.Minute), lease("tenant", -time.Hour)}, want: "no replica"},
+		"a released lease":        {leases: []coordinationv1.Lease{lease("", time.Second)}, want: "no replica"},
+		"a recent creation":       {pending: []v1alpha1.PathReservation{pending("r", "", time.Second)}},
+		"one without a route":     {pending: []v1alpha1.PathReservation{pending("r", v1alpha1.ReasonNoRoute, time.Hour)}},
 		"two that are overdue": {
 			pending: []v1alpha1.PathReservation{pending("r", "", time.Minute), pending("old", "", 5*time.Minute)},
 			want:    "2 reservation(s) are overdue for a decision, team/old by 5m",
