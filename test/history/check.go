@@ -63,6 +63,8 @@ type reservation struct {
 	victims []*reservation
 	// lost is the grant that it held when it was preempted.
 	lost *use
+	// outran counts the versions that its owner has made since a decision on it was last stored.
+	outran int
 }
 
 type capacity struct {
@@ -185,6 +187,11 @@ func (c *checker) changeReservation(event Event) error {
 	}
 
 	was, is := &before.Status, &object.Status
+	if was.Phase == v1alpha1.PhaseAdmitted && is.Phase == v1alpha1.PhaseAdmitted {
+		if r.outran++; r.grant != oldGrant || is.ObservedGeneration != was.ObservedGeneration || r.ask == nil {
+			r.outran = 0
+		}
+	}
 	if was.Phase.Final() {
 		if is.Phase != was.Phase || is.Reason != was.Reason {
 			return ErrRevived

@@ -55,6 +55,9 @@ func TestEachPromiseCanBeBroken(t *testing.T) {
 	detour := func(capacity string) []Event {
 		return []Event{{Link: cluster.Link("x--z", "10G")}, {Link: cluster.Link("z--y", capacity)}, routed}
 	}
+	grown := smallIn.Reservation.DeepCopy()
+	grown.Generation, grown.Spec.Bandwidth = 2, a.Reservation.Spec.Bandwidth
+	late, lateIn := life("late", "3G", 0, 10)
 	shrunk := func(event Event) Event {
 		r := event.Reservation.DeepCopy()
 		r.Generation, r.Spec.Bandwidth = 2, smaller.Reservation.Spec.Bandwidth
@@ -65,25 +68,26 @@ func TestEachPromiseCanBeBroken(t *testing.T) {
 		events []Event
 		want   error
 	}{
-		"preemption":                     {[]Event{b, rejected(a, "b"), bIn}, nil},
-		"refusal":                        {[]Event{b, rejected(b, "")}, nil},
-		"windows that touch":             {[]Event{later, laterIn}, nil},
-		"extension":                      {[]Event{edit, longer}, nil},
-		"admission before victim":        {[]Event{b, bIn, rejected(a, "b")}, ErrOverbooked},
-		"extension into a booking":       {[]Event{later, laterIn, edit, longer}, ErrOverbooked},
-		"shrink left unrepaired":         {[]Event{{Link: cluster.Link("l", "5G")}}, ErrOverbooked},
-		"refusal with room":              {[]Event{later, rejected(later, "")}, ErrNeedless},
-		"a victim too many":              {[]Event{small, smallIn, b, rejected(a, "b"), rejected(small, "b"), bIn}, ErrNeedless},
-		"refused preemptor":              {[]Event{b, rejected(a, "b"), rejected(b, "")}, ErrNeedless},
-		"victim after its preemptor":     {[]Event{small, smallIn, rejected(a, "small")}, ErrNeedless},
-		"a tie lost by the incumbent":    {[]Event{twin, rejected(a, "twin"), twinIn}, ErrNeedless},
-		"refusal with no free route":     {append(detour("4G"), rejected(routed, "")), nil},
-		"refusal beside a free route":    {append(detour("5G"), rejected(routed, "")), ErrNeedless},
-		"preemption beside a free route": {append(detour("5G"), rejected(a, "routed"), routedIn), ErrNeedless},
-		"a shrink stored early":          {[]Event{shrunk(aIn), shrunk(smaller)}, nil},
-		"revival":                        {[]Event{b, rejected(b, ""), b}, ErrRevived},
-		"grant withdrawn":                {[]Event{a}, ErrChanged},
-		"grant altered":                  {[]Event{smaller}, ErrChanged},
+		"preemption":                             {[]Event{b, rejected(a, "b"), bIn}, nil},
+		"refusal":                                {[]Event{b, rejected(b, "")}, nil},
+		"windows that touch":                     {[]Event{later, laterIn}, nil},
+		"extension":                              {[]Event{edit, longer}, nil},
+		"admission before victim":                {[]Event{b, bIn, rejected(a, "b")}, ErrOverbooked},
+		"extension into a booking":               {[]Event{later, laterIn, edit, longer}, ErrOverbooked},
+		"shrink left unrepaired":                 {[]Event{{Link: cluster.Link("l", "5G")}}, ErrOverbooked},
+		"refusal with room":                      {[]Event{later, rejected(later, "")}, ErrNeedless},
+		"a victim too many":                      {[]Event{small, smallIn, b, rejected(a, "b"), rejected(small, "b"), bIn}, ErrNeedless},
+		"refused preemptor":                      {[]Event{b, rejected(a, "b"), rejected(b, "")}, ErrNeedless},
+		"victim after its preemptor":             {[]Event{small, smallIn, rejected(a, "small")}, ErrNeedless},
+		"a tie lost by the incumbent":            {[]Event{twin, rejected(a, "twin"), twinIn}, ErrNeedless},
+		"refusal with no free route":             {append(detour("4G"), rejected(routed, "")), nil},
+		"refusal beside a free route":            {append(detour("5G"), rejected(routed, "")), ErrNeedless},
+		"preemption beside a free route":         {append(detour("5G"), rejected(a, "routed"), routedIn), ErrNeedless},
+		"a shrink stored early":                  {[]Event{shrunk(aIn), shrunk(smaller)}, nil},
+		"a victim of a growth that it never got": {[]Event{small, smallIn, {Reservation: grown}, late, rejected(Event{Reservation: grown}, "late"), lateIn}, ErrNeedless},
+		"revival":                                {[]Event{b, rejected(b, ""), b}, ErrRevived},
+		"grant withdrawn":                        {[]Event{a}, ErrChanged},
+		"grant altered":                          {[]Event{smaller}, ErrChanged},
 	} {
 		if err := Check(slices.Concat([]Event{{Link: cluster.Link("l", "10G")}, a, aIn}, tc.events)); !errors.Is(err, tc.want) {
 			t.Errorf("%s: got %v, want %v", name, err, tc.want)

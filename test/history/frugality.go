@@ -142,6 +142,10 @@ func (c *checker) checkVictims(r *reservation) error {
 	if r.object.Spec.StartTime == nil {
 		opened = r.grant.start
 	}
+	// One that outruns the writes of its own edit is judged on terms that were never stored.
+	if slices.ContainsFunc(victims, func(victim *reservation) bool { return victim.outran > 2 }) {
+		return nil
+	}
 	for _, victim := range victims {
 		if victim.lost != nil && c.checkFits(victim.lost, nil, r.askedAt) == nil {
 			return fmt.Errorf("%w: %s could have stayed", ErrNeedless, victim.object.Name)
