@@ -37,6 +37,10 @@ import (
 // Leader election reports changes of leader.
 // +kubebuilder:rbac:groups="",resources=events,verbs=create;patch,namespace=system
 
+// ballast is never touched, so it takes no memory. It counts as heap, which gives a small heap
+// 10 MiB more to grow by and so halves the number of collections.
+var ballast []byte //nolint:unused // only its size matters
+
 func main() {
 	var o options
 	o.bind(flag.CommandLine)
@@ -48,6 +52,7 @@ func main() {
 	// Most of the heap is long-lived reservations, and the controller has CPU to spare.
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(30)
+		ballast = make([]byte, 32<<20)
 	}
 	log := zap.New(zap.UseFlagOptions(&o.logging))
 	ctrl.SetLogger(log)

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -126,7 +127,8 @@ func (d *drainResult) drain(ctx context.Context, pod *cluster.Pod, release func(
 
 // writeAll is the bare client's drain.
 func (d *drainResult) writeAll(ctx context.Context, stored []*v1alpha1.PathReservation) error {
-	stop, err := d.watchDecisions(ctx, "default", func(string) {})
+	var seen atomic.Int64
+	stop, err := d.watchDecisions(ctx, "default", func(string) { seen.Add(1) })
 	if err != nil {
 		return err
 	}
@@ -137,7 +139,13 @@ func (d *drainResult) writeAll(ctx context.Context, stored []*v1alpha1.PathReser
 		return d.Client.Status().Update(ctx, stored[i])
 	})
 	d.took = time.Since(began)
-	return err
+	// The API server ends a watch that falls behind, which would flatter the bare client.
+	return errors.Join(err, cluster.Eventually(ctx, func() error {
+		if seen.Load() < backlog {
+			return fmt.Errorf("the bare client's watch saw only %d writes", seen.Load())
+		}
+		return nil
+	}))
 }
 
 func (r rig) load(ctx context.Context, t traffic) ([]*v1alpha1.PathReservation, error) {
