@@ -61,6 +61,17 @@ func TestMetadataIsLimitedWithNoWebhook(t *testing.T) {
 	_, err = apply(e, "PathReservation", "timed", `path: [l], bandwidth: 1G, endTime: "2040-01-01T00:00:00.123456789+01:00"`)
 	e.Must(err)
 
+	for _, metadata := range []string{
+		`labels: {a: b}, annotations: {a: b}, finalizers: [example.com/a], ownerReferences: [{apiVersion: v1, kind: Pod, name: p, uid: u}]`,
+		`labels: {}, annotations: {}, finalizers: [], ownerReferences: []`,
+		`labels: {a: null}, annotations: {a: null}`,
+		`labels: null`,
+	} {
+		manifest := "---\n{apiVersion: wayleave.dev/v1alpha1, kind: PathReservation, metadata: {name: applied, " + metadata + "}, spec: {path: [l], bandwidth: 1G}}"
+		_, err := e.Kubectl(t.Context(), manifest, "apply", "--server-side", "-f", "-")
+		e.Must(err)
+	}
+
 	// One that was stored earlier can be edited and deleted, but cannot grow.
 	e.Must(e.Patch(early, `{"spec":{"cost":2}}`))
 	e.Refused(e.Patch(early, `{"metadata":{"labels":{"more":""}}}`), "may have 256")

@@ -187,11 +187,7 @@ func (c *checker) changeReservation(event Event) error {
 	}
 
 	was, is := &before.Status, &object.Status
-	if was.Phase == v1alpha1.PhaseAdmitted && is.Phase == v1alpha1.PhaseAdmitted {
-		if r.outran++; r.grant != oldGrant || is.ObservedGeneration != was.ObservedGeneration || r.ask == nil {
-			r.outran = 0
-		}
-	}
+	r.countVersion(was, oldGrant)
 	if was.Phase.Final() {
 		if is.Phase != was.Phase || is.Reason != was.Reason {
 			return ErrRevived
@@ -209,6 +205,15 @@ func (c *checker) changeReservation(event Event) error {
 		return errors.Join(c.checkFits(r.grant, oldGrant, c.clock), c.checkVictims(r))
 	}
 	return nil
+}
+
+func (r *reservation) countVersion(was *v1alpha1.PathReservationStatus, oldGrant *use) {
+	if oldGrant == nil || r.grant == nil {
+		return
+	}
+	if r.outran++; r.grant != oldGrant || r.object.Status.ObservedGeneration != was.ObservedGeneration || r.ask == nil {
+		r.outran = 0
+	}
 }
 
 func (c *checker) updateGrant(r *reservation, before *v1alpha1.PathReservation, deleted bool) {

@@ -128,23 +128,12 @@ func (c *checker) hadRoom(r *reservation, ask *use, link v1alpha1.LinkName) bool
 func (c *checker) checkVictims(r *reservation) error {
 	victims := r.victims
 	r.victims = nil
-	if c.disturbed > r.asked || c.undecided > 0 || c.linksChangedSince(r.planned) {
+	if !c.decidedAlone(r, victims) {
 		return nil
-	}
-	for _, other := range c.reservations {
-		finished := func(u *use) bool { return u.until > r.asked && u.until != ongoing }
-		if other != r && !slices.Contains(victims, other) && slices.ContainsFunc(other.uses, finished) ||
-			other.grant != nil && other.grant.displaced {
-			return nil
-		}
 	}
 	opened := int64(0) // a window that was not booked ahead opens when it is decided
 	if r.object.Spec.StartTime == nil {
 		opened = r.grant.start
-	}
-	// One that outruns the writes of its own edit is judged on terms that were never stored.
-	if slices.ContainsFunc(victims, func(victim *reservation) bool { return victim.outran > 2 }) {
-		return nil
 	}
 	for _, victim := range victims {
 		if victim.lost != nil && c.checkFits(victim.lost, nil, r.askedAt) == nil {
@@ -156,4 +145,20 @@ func (c *checker) checkVictims(r *reservation) error {
 		}
 	}
 	return nil
+}
+
+// decidedAlone reports whether the history shows all that a preemption was decided on.
+func (c *checker) decidedAlone(r *reservation, victims []*reservation) bool {
+	if c.disturbed > r.asked || c.undecided > 0 || c.linksChangedSince(r.planned) {
+		return false
+	}
+	finished := func(u *use) bool { return u.until > r.asked && u.until != ongoing }
+	for _, other := range c.reservations {
+		if other != r && !slices.Contains(victims, other) && slices.ContainsFunc(other.uses, finished) ||
+			other.grant != nil && other.grant.displaced {
+			return false
+		}
+	}
+	// One that outruns the writes of its own edit is judged on terms that were never stored.
+	return !slices.ContainsFunc(victims, func(victim *reservation) bool { return victim.outran > 2 })
 }

@@ -14,20 +14,23 @@ spec:
         operations: [CREATE, UPDATE]
   variables:
     # Each of these is a list, of the new object's figure and then the old one's, if there is one.
+    # A server-side apply that removes the last label leaves a null.
     - name: metadata
-      expression: "oldObject == null ? [object.metadata] : [object.metadata, oldObject.metadata]"
-    - name: entries
       expression: >-
-        variables.metadata.map(m,
-          size(m.?labels.orValue({})) + size(m.?annotations.orValue({})) +
-          size(m.?finalizers.orValue([])) + size(m.?ownerReferences.orValue([])))
+        (oldObject == null ? [object.metadata] : [object.metadata, oldObject.metadata]).map(m, {
+          'labels': dyn(m.?labels.orValue(null) == null ? {} : m.labels),
+          'annotations': dyn(m.?annotations.orValue(null) == null ? {} : m.annotations),
+          'finalizers': dyn(m.?finalizers.orValue(null) == null ? [] : m.finalizers),
+          'owners': dyn(m.?ownerReferences.orValue(null) == null ? [] : m.ownerReferences)})
+    - name: entries
+      expression: variables.metadata.map(m, size(m.labels) + size(m.annotations) + size(m.finalizers) + size(m.owners))
     - name: bytes
       expression: >-
         variables.metadata.map(m, ([0] +
-          m.?labels.orValue({}).map(key, size(key) + size(m.labels[key])) +
-          m.?annotations.orValue({}).map(key, size(key) + size(bytes(m.annotations[key]))) +
-          m.?finalizers.orValue([]).map(finalizer, size(finalizer)) +
-          m.?ownerReferences.orValue([]).map(owner, size(bytes(owner.apiVersion + owner.kind + owner.name + owner.uid)))
+          m.labels.map(key, size(key) + size(m.labels[key])) +
+          m.annotations.map(key, size(key) + size(bytes(m.annotations[key]))) +
+          m.finalizers.map(finalizer, size(finalizer)) +
+          m.owners.map(owner, size(bytes(owner.apiVersion + owner.kind + owner.name + owner.uid)))
         ).sum())
   # A reservation that was stored before the limit can still be edited, as long as that adds nothing.
   validations:
