@@ -9,6 +9,9 @@ import (
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	apiwatch "k8s.io/apimachinery/pkg/watch"
+	"k8s.io/client-go/tools/cache"
+	watchtools "k8s.io/client-go/tools/watch"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -139,7 +142,7 @@ func (d *drainResult) writeAll(ctx context.Context, stored []*v1alpha1.PathReser
 		return d.Client.Status().Update(ctx, stored[i])
 	})
 	d.took = time.Since(began)
-	// The API server ends a watch that falls behind, which would flatter the bare client.
+	// A watch that had stopped would flatter the bare client.
 	return errors.Join(err, cluster.Eventually(ctx, func() error {
 		if seen.Load() < backlog {
 			return fmt.Errorf("the bare client's watch saw only %d writes", seen.Load())
@@ -170,7 +173,12 @@ func (r rig) watchDecisions(ctx context.Context, namespace string, decided func(
 	if err := r.Client.List(ctx, &list, client.Limit(1)); err != nil {
 		return nil, err
 	}
-	watch, err := r.Client.Watch(ctx, &list, &client.ListOptions{Namespace: namespace, Raw: &metav1.ListOptions{ResourceVersion: list.ResourceVersion}})
+	// Like an informer's, this watch is resumed if the API server ends it for falling behind.
+	watch, err := watchtools.NewRetryWatcherWithContext(ctx, list.ResourceVersion, &cache.ListWatch{
+		WatchFuncWithContext: func(ctx context.Context, options metav1.ListOptions) (apiwatch.Interface, error) {
+			return r.Client.Watch(ctx, &v1alpha1.PathReservationList{}, &client.ListOptions{Namespace: namespace, Raw: &options})
+		},
+	})
 	if err != nil {
 		return nil, err
 	}

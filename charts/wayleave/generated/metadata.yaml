@@ -14,7 +14,7 @@ spec:
         operations: [CREATE, UPDATE]
   variables:
     # Each of these is a list, of the new object's figure and then the old one's, if there is one.
-    # A server-side apply that removes the last label leaves a null.
+    # A server-side apply may leave a null, for a map or for one of its values.
     - name: metadata
       expression: >-
         (oldObject == null ? [object.metadata] : [object.metadata, oldObject.metadata]).map(m, {
@@ -27,8 +27,8 @@ spec:
     - name: bytes
       expression: >-
         variables.metadata.map(m, ([0] +
-          m.labels.map(key, size(key) + size(m.labels[key])) +
-          m.annotations.map(key, size(key) + size(bytes(m.annotations[key]))) +
+          m.labels.map(key, size(key) + (m.labels[key] == null ? 0 : size(m.labels[key]))) +
+          m.annotations.map(key, size(key) + (m.annotations[key] == null ? 0 : size(bytes(m.annotations[key])))) +
           m.finalizers.map(finalizer, size(finalizer)) +
           m.owners.map(owner, size(bytes(owner.apiVersion + owner.kind + owner.name + owner.uid)))
         ).sum())
