@@ -9,7 +9,8 @@ const (
 	// writers is how many writes are in flight when there are enough to send.
 	writers = 32
 	// Beyond that each lane may have laneWriters, so that the slow writes of one cannot
-	// shut out another, up to mostWriters in all.
+	// shut out another, up to mostWriters in all. Upkeep gets no more than that: nobody is
+	// waiting for it, and an API server that is kept saturated lets its watches fall behind.
 	laneWriters = 4
 	mostWriters = 256
 )
@@ -108,7 +109,7 @@ func (o *outbox) serve(try func(*turn, lane)) {
 			continue
 		}
 		o.rota = append(o.rota, l)
-		if o.inFlight < writers || l.inFlight < laneWriters && o.inFlight < mostWriters {
+		if o.inFlight < writers && !l.name.upkeep || l.inFlight < laneWriters && o.inFlight < mostWriters {
 			try(t, l.name)
 		}
 		if refused++; t.lapsed() {

@@ -378,5 +378,13 @@ func TestAMassExpiryTakesTurnsEvenInItsOwnNamespace(t *testing.T) {
 	if left := unexpired(); left < 1800 {
 		t.Errorf("only %d expiries were still to be written", left)
 	}
+	// They leave the API server room to breathe, too.
+	s.Intercept = func(r *Request) { r.Delay = time.Second }
+	s.Run(promptly)
+	writes := s.leader.Writes
+	if s.Run(time.Second); s.leader.Writes-writes > 4 {
+		t.Errorf("%d expiries were in flight at once", s.leader.Writes-writes)
+	}
+	s.Intercept = nil
 	s.rests()
 }
