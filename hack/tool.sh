@@ -1,33 +1,56 @@
 #!/usr/bin/env bash
 # Prints the folder that holds a pinned tool, building the tool first if need be.
 #
-#   hack/tool.sh controlplane|controller-gen|helm|golangci-lint
+#   hack/tool.sh controlplane|oldest|nodes|containerd|controller-gen|helm|golangci-lint
 #
-# Each tool is a Go module under hack/tools, so that its dependencies stay out of the
-# project's own. Builds are cached by version in the user's cache folder.
+# "oldest" is the control plane of the oldest Kubernetes that the chart allows, and "nodes" is
+# the rest of the newest one.
+#
+# Each tool is pinned by a Go module under hack/tools, so that its dependencies stay out of
+# the project's own. Builds are cached by version in the user's cache folder.
 set -euo pipefail
 
-tool=${1:?usage: hack/tool.sh controlplane|controller-gen|helm|golangci-lint}
+tool=${1:?usage: hack/tool.sh TOOL}
 if [[ $tool == controlplane && -n ${KUBEBUILDER_ASSETS:-} ]]; then
   echo "$KUBEBUILDER_ASSETS"
   exit
 fi
 
-cd "$(dirname "$0")/tools/$tool"
+hack=$(cd "$(dirname "$0")" && pwd)
+cd "$hack/tools/${tool/nodes/controlplane}"
 export CGO_ENABLED=0
 pinned() { go list -m -f '{{.Version}}' "$1"; }
 
 ldflags="-s -w"
-case $tool in
-controlplane)
-  kubernetes=$(pinned k8s.io/kubernetes)
-  version=$kubernetes-etcd-$(pinned go.etcd.io/etcd/server/v3)
-  programs=(etcd=go.etcd.io/etcd/server/v3 kube-apiserver=k8s.io/kubernetes/cmd/kube-apiserver kubectl=k8s.io/kubernetes/cmd/kubectl)
-  IFS=. read -r major minor _ <<<"${kubernetes#v}"
-  for stamp in "gitVersion=$kubernetes" "gitMajor=$major" "gitMinor=$minor"; do
+programs=()
+kubernetes() {
+  version=$(pinned k8s.io/kubernetes)
+  IFS=. read -r major minor _ <<<"${version#v}"
+  for stamp in "gitVersion=$version" "gitMajor=$major" "gitMinor=$minor"; do
     ldflags+=" -X k8s.io/component-base/version.$stamp"
   done
+  for name; do programs+=("$name=k8s.io/kubernetes/cmd/$name"); done
+}
+
+case $tool in
+controlplane)
+  programs=(etcd=go.etcd.io/etcd/server/v3)
+  kubernetes kube-apiserver kubectl
+  version+=-etcd-$(pinned go.etcd.io/etcd/server/v3)
   minutes=12
+  ;;
+oldest)
+  kubernetes kube-apiserver kubectl
+  minutes=7
+  ;;
+nodes)
+  kubernetes kube-controller-manager kube-scheduler kubelet kube-proxy
+  minutes=4
+  ;;
+containerd)
+  version=$(pinned github.com/containerd/containerd/v2)
+  for name in containerd containerd-shim-runc-v2 ctr; do programs+=("$name=github.com/containerd/containerd/v2/cmd/$name"); done
+  minutes=3
   ;;
 controller-gen)
   version=$(pinned sigs.k8s.io/controller-tools)
@@ -57,4 +80,5 @@ for program in "${programs[@]}"; do
   go build -ldflags "$ldflags" -o "$target.$$" "${program#*=}" >&2
   mv "$target.$$" "$target"
 done
+[[ $tool != oldest ]] || ln -sf "$("$hack/tool.sh" controlplane)/etcd" "$folder/etcd"
 echo "$folder"
