@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"go.uber.org/zap/zapcore"
+	"k8s.io/apimachinery/pkg/types"
 	"sigs.k8s.io/controller-runtime/pkg/log/zap"
 
 	"wayleave.dev/wayleave/controllers"
@@ -28,6 +29,8 @@ type options struct {
 	leaseDuration time.Duration
 
 	webhookAddress, metricsAddress, probeAddress, pprofAddress string
+
+	certDir, certSecret, tlsSecret string
 
 	version bool
 }
@@ -52,8 +55,9 @@ func (o *options) bind(flags *flag.FlagSet) {
 	flags.DurationVar(&o.leaseDuration, "leader-elect-lease-duration", 15*time.Second, "how long a standby waits for a silent leader")
 
 	flags.StringVar(&o.webhookAddress, "webhook-bind-address", ":9443", "address of the webhook, or 0 for none")
-	flags.StringVar(&o.rotation.Dir, "webhook-cert-dir", "/etc/wayleave/certs", "folder with the webhook's tls.crt and tls.key")
-	flags.StringVar(&o.rotation.Secret.Name, "webhook-cert-secret", "", "Secret in which to issue and renew that certificate (default: someone else does)")
+	flags.StringVar(&o.certDir, "webhook-cert-dir", "/etc/wayleave/certs", "folder with the webhook's tls.crt and tls.key, unless a Secret is named")
+	flags.StringVar(&o.tlsSecret, "webhook-tls-secret", "", "Secret from which to read a certificate that someone else issues")
+	flags.StringVar(&o.certSecret, "webhook-cert-secret", "", "Secret in which to issue and renew the certificate (default: someone else does)")
 	flags.StringVar(&o.rotation.Service, "webhook-service", "wayleave-webhook", "Service to issue the certificate for")
 	flags.StringVar(&o.rotation.WebhookConfiguration, "webhook-configuration", "wayleave-webhook", "ValidatingWebhookConfiguration to make trust the certificate")
 
@@ -75,6 +79,19 @@ func (o *options) validate() error {
 		return errors.New("--rejected-memory and --delete-finished-after cannot be negative")
 	case o.leaseDuration < time.Second:
 		return errors.New("--leader-elect-lease-duration must be at least 1s")
+	case o.certSecret != "" && o.tlsSecret != "":
+		return errors.New("set --webhook-cert-secret or --webhook-tls-secret, not both")
 	}
 	return nil
+}
+
+func (o *options) certificate() certs.Source {
+	switch namespace := o.controllers.Namespace; {
+	case o.certSecret != "":
+		return certs.NewStored(types.NamespacedName{Namespace: namespace, Name: o.certSecret}, &o.rotation)
+	case o.tlsSecret != "":
+		return certs.NewStored(types.NamespacedName{Namespace: namespace, Name: o.tlsSecret}, nil)
+	default:
+		return certs.NewMounted(o.certDir)
+	}
 }

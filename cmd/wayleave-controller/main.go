@@ -3,14 +3,11 @@ package main
 
 import (
 	"context"
-	"crypto/tls"
 	"errors"
 	"flag"
 	"fmt"
-	"net"
 	"os"
 	"runtime/debug"
-	"strconv"
 	"time"
 
 	"k8s.io/apimachinery/pkg/runtime"
@@ -21,12 +18,10 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/log/zap"
 	"sigs.k8s.io/controller-runtime/pkg/metrics/filters"
 	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
-	"sigs.k8s.io/controller-runtime/pkg/webhook"
 
 	"wayleave.dev/wayleave/admission"
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers"
-	"wayleave.dev/wayleave/internal/certs"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/version"
 )
@@ -77,8 +72,8 @@ func run(ctx context.Context, o *options) error {
 	if err := errors.Join(clientgoscheme.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
 		return err
 	}
-	certificate := certs.NewMounted(o.rotation.Dir)
-	server, err := webhookServer(o.webhookAddress, certificate)
+	certificate := o.certificate()
+	server, err := newWebhookServer(o.webhookAddress, certificate, ctx.Done())
 	if err != nil {
 		return err
 	}
@@ -112,34 +107,10 @@ func run(ctx context.Context, o *options) error {
 		return err
 	}
 	if server != nil {
-		if err := setupWebhook(ctx, mgr, o, certificate); err != nil {
+		if err := errors.Join(certificate.Setup(mgr), admission.Setup(ctx, mgr, ledger.Cost(o.maxCost))); err != nil {
 			return err
 		}
+		ctx = delayed(ctx, lameDuck)
 	}
 	return mgr.Start(ctx)
-}
-
-func webhookServer(address string, certificate *certs.Mounted) (webhook.Server, error) {
-	if address == off {
-		return nil, nil
-	}
-	host, portText, err := net.SplitHostPort(address)
-	port, portErr := strconv.ParseUint(portText, 10, 16)
-	if err != nil || portErr != nil {
-		return nil, fmt.Errorf("--webhook-bind-address is %q, but must be like :9443, or 0", address)
-	}
-	return webhook.NewServer(webhook.Options{Host: host, Port: int(port), TLSOpts: []func(*tls.Config){certificate.Configure}}), nil
-}
-
-func setupWebhook(ctx context.Context, mgr ctrl.Manager, o *options, certificate *certs.Mounted) error {
-	if o.rotation.Secret.Name != "" {
-		o.rotation.Secret.Namespace = o.controllers.Namespace
-		if err := certs.Rotate(mgr, o.rotation); err != nil {
-			return err
-		}
-	}
-	if err := errors.Join(mgr.Add(certificate), mgr.AddReadyzCheck("certificate", certificate.Ready)); err != nil {
-		return err
-	}
-	return admission.Setup(ctx, mgr, ledger.Cost(o.maxCost))
 }

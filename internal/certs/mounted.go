@@ -5,23 +5,23 @@ import (
 	"crypto/tls"
 	"errors"
 	"fmt"
-	"net/http"
 	"path/filepath"
 	"sync/atomic"
 	"time"
 
 	"k8s.io/apimachinery/pkg/util/wait"
+	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/certwatcher"
 )
 
 // Mounted serves the certificate in a folder, and follows its changes. Unlike the webhook
-// server's own loader it lets the folder start out empty, as it is on a first install.
+// server's own loader it lets the folder start out empty.
 type Mounted struct {
 	dir     string
 	watcher atomic.Pointer[certwatcher.CertWatcher]
 }
 
-// NewMounted returns a runnable that serves tls.crt and tls.key from dir.
+// NewMounted returns a Source that serves tls.crt and tls.key from dir.
 func NewMounted(dir string) *Mounted { return &Mounted{dir: dir} }
 
 // NeedLeaderElection implements manager.LeaderElectionRunnable.
@@ -42,22 +42,14 @@ func (m *Mounted) Start(ctx context.Context) error {
 	return m.watcher.Load().Start(ctx)
 }
 
-// Configure makes a TLS server use the certificate.
-func (m *Mounted) Configure(config *tls.Config) { config.GetCertificate = m.get }
+// Setup implements Source.
+func (m *Mounted) Setup(mgr ctrl.Manager) error { return errors.Join(mgr.Add(m), addReadiness(mgr, m)) }
 
-func (m *Mounted) get(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
+// Certificate implements Source.
+func (m *Mounted) Certificate(hello *tls.ClientHelloInfo) (*tls.Certificate, error) {
 	watcher := m.watcher.Load()
 	if watcher == nil {
 		return nil, fmt.Errorf("no certificate is mounted at %s yet", m.dir)
 	}
 	return watcher.GetCertificate(hello)
-}
-
-// Ready is a readiness check that fails while the certificate is missing or has expired.
-func (m *Mounted) Ready(*http.Request) error {
-	certificate, err := m.get(nil)
-	if err == nil && time.Now().After(certificate.Leaf.NotAfter) {
-		err = fmt.Errorf("the certificate at %s expired at %s", m.dir, certificate.Leaf.NotAfter.Format(time.RFC3339))
-	}
-	return err
 }

@@ -1,77 +1,129 @@
-// Package certs issues, renews and serves the webhook's certificate.
 package certs
 
 import (
+	"bytes"
+	"context"
+	"errors"
 	"fmt"
 	"net/http"
-	"path"
+	"sync/atomic"
 	"time"
 
-	"github.com/open-policy-agent/cert-controller/pkg/rotator"
+	admissionregistrationv1 "k8s.io/api/admissionregistration/v1"
+	corev1 "k8s.io/api/core/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/types"
-	"k8s.io/client-go/rest"
 	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/cluster"
+	"sigs.k8s.io/controller-runtime/pkg/controller"
+	"sigs.k8s.io/controller-runtime/pkg/handler"
+	"sigs.k8s.io/controller-runtime/pkg/source"
 )
 
 // +kubebuilder:rbac:groups="",resources=secrets,verbs=get;list;watch;update,namespace=system,resourceNames=wayleave-webhook-cert,roleName=cert-secret
 // +kubebuilder:rbac:groups=admissionregistration.k8s.io,resources=validatingwebhookconfigurations,verbs=get;list;watch;update,resourceNames=wayleave-webhook,roleName=cert-injector
 
+const (
+	checkEvery = 12 * time.Hour
+	// handover is how long the API server goes on trusting an authority that has been replaced,
+	// so that every replica has the new one first.
+	handover = 3 * time.Second
+)
+
 // Rotation names the objects that a self-issued certificate involves.
 type Rotation struct {
-	// Secret stores the authority and the certificate. It must exist, and be mounted at Dir.
-	Secret types.NamespacedName
-	Dir    string
 	// Service, in the Secret's namespace, is what the certificate is for.
 	Service string
 	// WebhookConfiguration is told to trust the authority.
 	WebhookConfiguration string
 }
 
-// Rotate has every replica keep the certificate valid. The authority lasts ten years and
-// the certificate one, so a renewal changes nothing that the API server has to trust.
-func Rotate(mgr ctrl.Manager, r Rotation) error {
-	const year = 365 * 24 * time.Hour
-	host := fmt.Sprintf("%s.%s.svc", r.Service, r.Secret.Namespace)
-	config := rest.CopyConfig(mgr.GetConfig())
-	config.Wrap(func(next http.RoundTripper) http.RoundTripper {
-		return byName{next, map[string]string{"secrets": r.Secret.Name, "validatingwebhookconfigurations": r.WebhookConfiguration}}
+// rotator keeps the Secret valid and trusted, on every replica. The loop that comes with
+// cert-controller does not serve: it exits unless the Secret is also mounted.
+type rotator struct {
+	Rotation
+	client client.Client
+	live   client.Reader
+	secret types.NamespacedName
+
+	// trusted is set once no webhook has lacked the Secret's authority.
+	trusted atomic.Bool
+	// authority is the last one seen, and since is when it first was.
+	authority []byte
+	since     time.Time
+}
+
+func addRotator(mgr ctrl.Manager, objects cluster.Cluster, secret types.NamespacedName, rotation Rotation) error {
+	r := &rotator{Rotation: rotation, client: client.WithFieldOwner(objects.GetClient(), "wayleave-certs"), live: objects.GetAPIReader(), secret: secret}
+	enqueue := handler.EnqueueRequestsFromMapFunc(func(context.Context, client.Object) []ctrl.Request {
+		return []ctrl.Request{{NamespacedName: secret}}
 	})
-	return rotator.AddRotator(withConfig{mgr, config}, &rotator.CertRotator{
-		SecretKey:          r.Secret,
-		CertDir:            r.Dir,
-		CAName:             "wayleave-ca",
-		CAOrganization:     "wayleave",
-		DNSName:            "wayleave-webhook", // the common name, which may not be as long as a host's
-		ExtraDNSNames:      []string{host},
-		Webhooks:           []rotator.WebhookInfo{{Name: r.WebhookConfiguration, Type: rotator.Validating}},
-		CaCertDuration:     10 * year,
-		ServerCertDuration: year,
-		IsReady:            make(chan struct{}),
-		FieldOwner:         "wayleave-certs",
-	})
+	return errors.Join(mgr.AddReadyzCheck("certificate-trusted", r.ready),
+		ctrl.NewControllerManagedBy(mgr).Named("cert-rotator").WithOptions(controller.Options{NeedLeaderElection: new(false)}).
+			WatchesRawSource(source.Kind[client.Object](objects.GetCache(), &corev1.Secret{}, enqueue)).
+			WatchesRawSource(source.Kind[client.Object](objects.GetCache(), &admissionregistrationv1.ValidatingWebhookConfiguration{}, enqueue)).
+			Complete(r))
 }
 
-type withConfig struct {
-	ctrl.Manager
-	config *rest.Config
-}
-
-func (m withConfig) GetConfig() *rest.Config { return m.config }
-
-// byName narrows the rotator's lists and watches to the one object of each resource that
-// it needs. RBAC can then name those objects, where it would otherwise have to grant every
-// Secret in the namespace.
-type byName struct {
-	next  http.RoundTripper
-	names map[string]string
-}
-
-func (t byName) RoundTrip(request *http.Request) (*http.Response, error) {
-	if name, ok := t.names[path.Base(request.URL.Path)]; ok {
-		request = request.Clone(request.Context())
-		query := request.URL.Query()
-		query.Set("fieldSelector", "metadata.name="+name)
-		request.URL.RawQuery = query.Encode()
+func (r *rotator) ready(*http.Request) error {
+	if !r.trusted.Load() {
+		return fmt.Errorf("the ValidatingWebhookConfiguration %s does not trust the certificate yet", r.WebhookConfiguration)
 	}
-	return t.next.RoundTrip(request)
+	return nil
+}
+
+func (r *rotator) Reconcile(ctx context.Context, _ ctrl.Request) (ctrl.Result, error) {
+	var secret corev1.Secret
+	if err := r.client.Get(ctx, r.secret, &secret); err != nil {
+		return ctrl.Result{}, client.IgnoreNotFound(err)
+	}
+	switch changed, err := renew(&secret, fmt.Sprintf("%s.%s.svc", r.Service, r.secret.Namespace), time.Now()); {
+	case err != nil:
+		return ctrl.Result{}, err
+	case changed:
+		ctrl.LoggerFrom(ctx).Info("Issuing a certificate")
+		return ctrl.Result{}, r.update(ctx, &secret)
+	}
+	if authority := secret.Data[authorityCertKey]; !bytes.Equal(authority, r.authority) {
+		r.authority, r.since = authority, time.Now()
+	}
+	return r.inject(ctx)
+}
+
+// inject makes the webhooks trust the authority.
+func (r *rotator) inject(ctx context.Context) (ctrl.Result, error) {
+	var configuration admissionregistrationv1.ValidatingWebhookConfiguration
+	if err := r.client.Get(ctx, client.ObjectKey{Name: r.WebhookConfiguration}, &configuration); client.IgnoreNotFound(err) != nil {
+		return ctrl.Result{}, err
+	}
+	stale, replacing := false, false
+	for i := range configuration.Webhooks {
+		bundle := &configuration.Webhooks[i].ClientConfig.CABundle
+		if !bytes.Equal(*bundle, r.authority) {
+			stale, replacing = true, replacing || len(*bundle) > 0
+		}
+		*bundle = r.authority
+	}
+	if !stale {
+		r.trusted.Store(true)
+		return ctrl.Result{RequeueAfter: checkEvery}, nil
+	}
+	if left := handover - time.Since(r.since); left > 0 && replacing && r.trusted.Load() {
+		return ctrl.Result{RequeueAfter: left}, nil
+	}
+	// If this replica's watch of the Secret lags, it would put a replaced authority back.
+	var secret corev1.Secret
+	if err := r.live.Get(ctx, r.secret, &secret); err != nil || !bytes.Equal(secret.Data[authorityCertKey], r.authority) {
+		return ctrl.Result{}, client.IgnoreNotFound(err)
+	}
+	return ctrl.Result{}, r.update(ctx, &configuration)
+}
+
+// update leaves what follows to the watch, which brings this version or that of a faster replica.
+func (r *rotator) update(ctx context.Context, object client.Object) error {
+	if err := r.client.Update(ctx, object); !apierrors.IsConflict(err) {
+		return err
+	}
+	return nil
 }
