@@ -4,9 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 
 	corev1 "k8s.io/api/core/v1"
-	"k8s.io/apimachinery/pkg/api/equality"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
@@ -35,7 +35,10 @@ func (v *reservationValidator) ValidateUpdate(ctx context.Context, old, r *v1alp
 		return nil, err
 	}
 	if request.SubResource == "status" {
-		return nil, v.validateStatus(request.UserInfo.Username, &old.Status, &r.Status)
+		if request.UserInfo.Username == v.controller {
+			return nil, nil
+		}
+		return nil, checkForeignStatus(&old.Status, &r.Status)
 	}
 
 	ask, oldAsk := convert.Ask(&r.Spec), convert.Ask(&old.Spec)
@@ -76,17 +79,20 @@ func (v *reservationValidator) validate(
 		return warnings, err
 	case obstacle.Temporary():
 		return append(warnings, obstacle.Message+"; the reservation will wait as Pending"), nil
+	case obstacle.Reason == ledger.WindowPassed && declared(r):
+		return append(warnings, obstacle.Message+"; the reservation will hold nothing"), nil
 	default:
 		return warnings, errors.New(obstacle.Message)
 	}
 }
 
-func (v *reservationValidator) validateStatus(user string, old, status *v1alpha1.PathReservationStatus) error {
-	if user == v.controller || old.Phase == status.Phase && equality.Semantic.DeepEqual(old.Grant, status.Grant) {
-		return nil
-	}
-	return fmt.Errorf("only the controller may change status.phase or status.grant, which say who holds capacity; "+
-		"the reservation is %s, and deleting it releases whatever it holds", old.Phase)
+// declared reports whether a reservation comes from a manifest that is applied over and over.
+// That outlives its window, and an error would block whatever is applied with it.
+func declared(r *v1alpha1.PathReservation) bool {
+	return r.Annotations[corev1.LastAppliedConfigAnnotation] != "" || r.Labels["app.kubernetes.io/managed-by"] != "" ||
+		slices.ContainsFunc(r.ManagedFields, func(entry metav1.ManagedFieldsEntry) bool {
+			return entry.Operation == metav1.ManagedFieldsOperationApply
+		})
 }
 
 func (v *reservationValidator) costCap(ctx context.Context, name string) (ledger.CostCap, error) {

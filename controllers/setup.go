@@ -2,9 +2,9 @@
 // verdicts into status writes.
 //
 // One leader makes every decision, in one loop: see packages decider and leader.
-// Link status, events and the
-// deletion of finished reservations follow beside it, at a pace that leaves the API server
-// to the decisions. docs/architecture.md explains why no link is ever overbooked.
+// Link status, events, and the refreshing and deletion of decided reservations follow beside
+// it, at a pace that leaves the API server to the decisions.
+// docs/architecture.md explains why no link is ever overbooked.
 //
 // The package is exported for the controller's own command, and is not a stable API.
 package controllers
@@ -22,6 +22,7 @@ import (
 	"wayleave.dev/wayleave/controllers/internal/statuses"
 	"wayleave.dev/wayleave/controllers/leader"
 	"wayleave.dev/wayleave/controllers/linkstatus"
+	"wayleave.dev/wayleave/controllers/refresher"
 	"wayleave.dev/wayleave/controllers/sweeper"
 	"wayleave.dev/wayleave/internal/engine"
 )
@@ -61,6 +62,9 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 		return err
 	}
 	if err := mgr.Add(queue); err != nil {
+		return err
+	}
+	if err := refresher.Setup(mgr, api, activity.NewPacer(sweepRate)); err != nil {
 		return err
 	}
 	if options.DeleteFinishedAfter > 0 {

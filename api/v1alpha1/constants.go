@@ -11,7 +11,7 @@ const (
 
 // Condition types.
 const (
-	// ConditionReady is true when the current spec is in force.
+	// ConditionReady is true when the current spec is in force, or has run to its end.
 	ConditionReady = "Ready"
 	// ConditionStalled is present, and true, when waiting will not put the spec in force.
 	ConditionStalled = "Stalled"
@@ -28,7 +28,7 @@ const (
 type Phase string
 
 // A reservation goes from Pending to Admitted or Rejected, and from Admitted to Rejected
-// or Expired.
+// or Expired. One that is created after its window goes from Pending to Expired.
 const (
 	PhasePending  Phase = "Pending"
 	PhaseAdmitted Phase = "Admitted"
@@ -69,7 +69,8 @@ const (
 	ReasonWindowPassed         Reason = "WindowPassed"
 )
 
-// ReasonEnded is the reason of an Expired reservation.
+// ReasonEnded is the reason of an Expired reservation that held a grant. One that was created
+// after its window has ReasonWindowPassed.
 const ReasonEnded Reason = "Ended"
 
 // Reasons that appear in conditions only.

@@ -21,7 +21,7 @@ const (
 // +kubebuilder:validation:XValidation:rule="has(self.path) ? !has(self.from) && !has(self.to) : has(self.from) && has(self.to)",message="set either path, or both from and to"
 // +kubebuilder:validation:XValidation:rule="!has(self.from) || !has(self.to) || self.from != self.to",message="from and to must be different nodes"
 // +kubebuilder:validation:XValidation:rule="!has(self.startTime) || !has(self.endTime) || int(self.startTime) < int(self.endTime)",message="must be at least a second after startTime",fieldPath=".endTime"
-// +kubebuilder:validation:XValidation:rule="(has(self.path) ? has(oldSelf.path) && self.path == oldSelf.path : !has(oldSelf.path)) && (has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to) && self.to == oldSelf.to : !has(oldSelf.to)) && self.preemptionPolicy == oldSelf.preemptionPolicy && self.?startTime.optMap(t, int(t)) == oldSelf.?startTime.optMap(t, int(t))",message="only bandwidth, cost and endTime can be edited; to change anything else, delete the reservation and recreate it"
+// +kubebuilder:validation:XValidation:rule="(has(self.path) ? has(oldSelf.path) && self.path == oldSelf.path : !has(oldSelf.path)) && (has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to) && self.to == oldSelf.to : !has(oldSelf.to)) && self.preemptionPolicy == oldSelf.preemptionPolicy && (has(self.startTime) ? has(oldSelf.startTime) && int(self.startTime) == int(oldSelf.startTime) : !has(oldSelf.startTime))",message="only bandwidth, cost and endTime can be edited; to change anything else, delete the reservation and recreate it"
 type PathReservationSpec struct {
 	// path names 1 to 64 distinct Links, in order. Neighbours that name their ends must
 	// join up, and no node may come twice. Set either path, or from and to.
@@ -167,7 +167,8 @@ type Preemptor struct {
 // +kubebuilder:validation:XValidation:rule="has(self.grant) == (self.phase == 'Admitted')",message="a reservation has a grant if, and only if, it is Admitted"
 type PathReservationStatus struct {
 	// phase is Pending, then Admitted or Rejected. An Admitted reservation may later be
-	// Rejected or Expired. Rejected and Expired are final.
+	// Rejected or Expired. One that is created after its window is Expired at once.
+	// Rejected and Expired are final.
 	// +kubebuilder:default=Pending
 	// +kubebuilder:validation:XValidation:rule="self == oldSelf || !(oldSelf in ['Rejected', 'Expired'])",message="Rejected and Expired are final; delete the reservation and recreate it"
 	// +optional
@@ -230,7 +231,7 @@ type PathReservationStatus struct {
 // +kubebuilder:printcolumn:name="Start",type=string,JSONPath=`.status.grant.startTime`,priority=1
 // +kubebuilder:printcolumn:name="End",type=string,JSONPath=`.status.grant.endTime`,priority=1
 // +kubebuilder:printcolumn:name="Message",type=string,JSONPath=`.status.message`,priority=1
-// +kubebuilder:validation:XValidation:rule="!(oldSelf.?status.?phase.orValue('Pending') in ['Rejected', 'Expired']) || self.spec == oldSelf.spec || (self.spec.cost == oldSelf.spec.cost && self.spec.?endTime.optMap(t, int(t)) == oldSelf.spec.?endTime.optMap(t, int(t)) && string(self.spec.bandwidth).matches('^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$') && quantity(string(self.spec.bandwidth)).compareTo(quantity(string(oldSelf.spec.bandwidth))) == 0)",message="a Rejected or Expired reservation cannot be edited back to life; delete it and recreate it",fieldPath=".spec"
+// +kubebuilder:validation:XValidation:rule="!(oldSelf.?status.?phase.orValue('Pending') in ['Rejected', 'Expired']) || self.spec == oldSelf.spec || (self.spec.cost == oldSelf.spec.cost && (has(self.spec.endTime) ? has(oldSelf.spec.endTime) && int(self.spec.endTime) == int(oldSelf.spec.endTime) : !has(oldSelf.spec.endTime)) && string(self.spec.bandwidth).matches('^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$') && quantity(string(self.spec.bandwidth)).compareTo(quantity(string(oldSelf.spec.bandwidth))) == 0)",message="a Rejected or Expired reservation cannot be edited back to life; delete it and recreate it",fieldPath=".spec"
 type PathReservation struct {
 	metav1.TypeMeta   `json:",inline"`
 	metav1.ObjectMeta `json:"metadata,omitzero"`

@@ -12,6 +12,9 @@ metadata:
   namespace: system
 spec:
   replicas: 2
+  strategy:
+    rollingUpdate:
+      maxUnavailable: 0
   template:
     spec:
       serviceAccountName: controller
@@ -31,9 +34,15 @@ spec:
             - {name: probes, containerPort: 8081}
           livenessProbe:
             httpGet: {path: /healthz, port: probes}
+            timeoutSeconds: 5
           readinessProbe:
             httpGet: {path: /readyz, port: probes}
             periodSeconds: 2
+            timeoutSeconds: 2
+          lifecycle:
+            # The pod keeps answering until the Service has stopped sending it requests.
+            preStop:
+              sleep: {seconds: 3}
           resources:
             requests: {cpu: 100m, memory: 128Mi}
             limits: {memory: 1Gi}
@@ -42,9 +51,22 @@ spec:
             readOnlyRootFilesystem: true
             capabilities:
               drop: [ALL]
-          volumeMounts:
-            - {name: certs, mountPath: /etc/wayleave/certs, readOnly: true}
-      volumes:
-        - name: certs
-          secret:
-            secretName: webhook-cert
+      topologySpreadConstraints:
+        - maxSkew: 1
+          topologyKey: kubernetes.io/hostname
+          whenUnsatisfiable: ScheduleAnyway
+          labelSelector:
+            matchLabels:
+              app.kubernetes.io/name: wayleave
+---
+apiVersion: policy/v1
+kind: PodDisruptionBudget
+metadata:
+  name: controller
+  namespace: system
+spec:
+  maxUnavailable: 1
+  unhealthyPodEvictionPolicy: AlwaysAllow
+  selector:
+    matchLabels:
+      app.kubernetes.io/name: wayleave

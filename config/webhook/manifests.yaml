@@ -13,7 +13,9 @@ webhooks:
       path: /validate-wayleave-dev-v1alpha1-link
   failurePolicy: Fail
   matchConditions:
-  - expression: object.spec != oldObject.spec && !has(oldObject.metadata.deletionTimestamp)
+  - expression: object.spec != oldObject.spec && (!has(oldObject.metadata.deletionTimestamp)
+      || quantity(string(object.spec.capacity)).compareTo(quantity(string(oldObject.spec.capacity)))
+      != 0)
     name: edited
   name: link-edits.wayleave.dev
   rules:
@@ -80,7 +82,10 @@ webhooks:
       path: /validate-wayleave-dev-v1alpha1-pathreservation
   failurePolicy: Fail
   matchConditions:
-  - expression: oldObject == null || (object.spec != oldObject.spec && !has(oldObject.metadata.deletionTimestamp))
+  - expression: oldObject == null || object.spec != oldObject.spec && (!has(oldObject.metadata.deletionTimestamp)
+      || object.spec.cost != oldObject.spec.cost || quantity(string(object.spec.bandwidth)).compareTo(quantity(string(oldObject.spec.bandwidth)))
+      != 0 || object.spec.?endTime.optMap(t, int(timestamp(t))) != oldObject.spec.?endTime.optMap(t,
+      int(timestamp(t))))
     name: new-or-edited
   name: reservations.wayleave.dev
   rules:

@@ -81,13 +81,13 @@ func (e *entry) last() *change {
 	return e.changes[len(e.changes)-1]
 }
 
-// planned returns the phase and the observed generation that it will have once its changes
-// are stored.
+// planned returns the phase that it will have once its changes are stored, and the generation
+// that will then be answered.
 func (e *entry) planned() (v1alpha1.Phase, int64) {
 	if c := e.last(); c != nil {
 		return v1alpha1.Phase(c.verdict.Phase), c.generation
 	}
-	return e.stored.Status.Phase, e.stored.Status.ObservedGeneration
+	return e.stored.Status.Phase, convert.Answered(e.stored)
 }
 
 // undecided reports whether the spec has yet to be put to the engine. One that is being

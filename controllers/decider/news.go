@@ -177,7 +177,7 @@ func (d *Decider) adopt(e *entry) {
 // commit notes that an entry's rejection is stored, for the sake of whoever caused it.
 func (d *Decider) commit(victim *entry) {
 	by := victim.stored.Status.PreemptedBy
-	if by == nil {
+	if by == nil || victim.stored.Status.Phase != v1alpha1.PhaseRejected {
 		return
 	}
 	e := d.entries[by.UID]
@@ -219,7 +219,7 @@ func (d *Decider) announce(c *change, old *v1alpha1.PathReservation) {
 }
 
 func sameDecision(a, b *v1alpha1.PathReservationStatus) bool {
-	return a.Phase == b.Phase && a.ObservedGeneration == b.ObservedGeneration && equality.Semantic.DeepEqual(a.Grant, b.Grant)
+	return a.Phase == b.Phase && (a.Phase.Final() || a.ObservedGeneration == b.ObservedGeneration) && equality.Semantic.DeepEqual(a.Grant, b.Grant)
 }
 
 func sameStatus(a, b *v1alpha1.PathReservationStatus) bool {

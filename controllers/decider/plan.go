@@ -164,6 +164,9 @@ func (d *Decider) decide(e *entry) {
 		e.bid.victims.Insert(victim.ID)
 	}
 	subject := &change{entry: e, verdict: decision.Verdict, generation: e.stored.Generation}
+	if decision.Reason == ledger.WindowPassed && request.Window.End <= ledger.InstantOf(e.stored.CreationTimestamp.Time) {
+		subject.verdict.Phase = engine.Expired // it was denied nothing, as when a finished one is applied again
+	}
 	if decision.Phase != engine.Pending {
 		delete(d.waiting, e)
 	} else if d.waiting[e] = struct{}{}; len(e.changes) == 0 && sameStatus(d.statusAfter(subject), &e.stored.Status) {

@@ -4,16 +4,13 @@ import (
 	"slices"
 
 	"k8s.io/apimachinery/pkg/api/meta"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/conditions"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
 )
-
-// mostConditions is the schema's limit on the conditions of one object.
-const mostConditions = 16
 
 // statusAfter returns the status that records a change, and those before it, on top of what
 // is stored. The change may be one that its entry does not have yet.
@@ -34,7 +31,7 @@ func (d *Decider) statusAfter(last *change) *v1alpha1.PathReservationStatus {
 		case refreshing:
 		}
 	}
-	status = withForeignConditions(refreshed(status, now), old)
+	status = conditions.Refreshed(status, now)
 	if !sameStatus(&status, old) {
 		status.Fence = ""
 	}
@@ -73,69 +70,8 @@ func decided(old *v1alpha1.PathReservationStatus, v *engine.Verdict, generation 
 		}
 	}
 
-	switch set := setter(&status, now); {
-	case status.Reason == v1alpha1.ReasonResized:
-		set(v1alpha1.ConditionResized, metav1.ConditionTrue, status.Reason, "")
-	case status.Reason == v1alpha1.ReasonGrowthRefused:
-		set(v1alpha1.ConditionResized, metav1.ConditionFalse, v1alpha1.ReasonInsufficientCapacity, status.Message)
-	case status.Phase != v1alpha1.PhaseAdmitted:
-		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionResized)
-	}
+	conditions.NoteVerdict(&status, now)
 	return status
-}
-
-// refreshed derives the other conditions from the rest of a status. It is the one place
-// that sets them. Only Ready, Stalled and Resized repeat the message, to keep objects small.
-func refreshed(status v1alpha1.PathReservationStatus, now ledger.Instant) v1alpha1.PathReservationStatus {
-	status.Conditions = slices.Clone(status.Conditions)
-	set := setter(&status, now)
-
-	switch status.Phase {
-	case v1alpha1.PhasePending:
-		set(v1alpha1.ConditionAdmitted, metav1.ConditionUnknown, status.Reason, "")
-	case v1alpha1.PhaseAdmitted:
-		set(v1alpha1.ConditionAdmitted, metav1.ConditionTrue, v1alpha1.ReasonGranted, "")
-	case v1alpha1.PhaseRejected, v1alpha1.PhaseExpired:
-		set(v1alpha1.ConditionAdmitted, metav1.ConditionFalse, status.Reason, "")
-	}
-
-	switch grant, held := convert.Grant(&status); {
-	case !held:
-		set(v1alpha1.ConditionActive, metav1.ConditionFalse, status.Reason, "")
-	case now < grant.Window.Start:
-		set(v1alpha1.ConditionActive, metav1.ConditionFalse, v1alpha1.ReasonScheduled, "")
-	default:
-		set(v1alpha1.ConditionActive, metav1.ConditionTrue, v1alpha1.ReasonWindowOpen, "")
-	}
-
-	reason, message := status.Reason, status.Message
-	stalled := status.Phase.Final()
-	if resized := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionResized); resized != nil && resized.Status == metav1.ConditionFalse {
-		reason, message, stalled = v1alpha1.ReasonGrowthRefused, resized.Message, true
-	}
-	if status.Phase == v1alpha1.PhaseAdmitted && !stalled {
-		set(v1alpha1.ConditionReady, metav1.ConditionTrue, reason, message)
-	} else {
-		set(v1alpha1.ConditionReady, metav1.ConditionFalse, reason, message)
-	}
-	if stalled {
-		set(v1alpha1.ConditionStalled, metav1.ConditionTrue, reason, message)
-	} else {
-		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionStalled)
-	}
-	return status
-}
-
-func setter(status *v1alpha1.PathReservationStatus, now ledger.Instant) func(string, metav1.ConditionStatus, v1alpha1.Reason, string) {
-	return func(conditionType string, value metav1.ConditionStatus, reason v1alpha1.Reason, message string) {
-		if reason == "" { // a status that someone else wrote may have none
-			reason = v1alpha1.Reason(status.Phase)
-		}
-		meta.SetStatusCondition(&status.Conditions, metav1.Condition{
-			Type: conditionType, Status: value, Reason: string(reason), Message: message,
-			ObservedGeneration: max(0, status.ObservedGeneration), LastTransitionTime: *convert.Time(now),
-		})
-	}
 }
 
 // nextTransition returns when time alone next changes a status, other than by the end of a
@@ -149,21 +85,4 @@ func nextTransition(status *v1alpha1.PathReservationStatus, spec *v1alpha1.PathR
 	default:
 		return ledger.Forever
 	}
-}
-
-// withForeignConditions keeps the conditions that others, such as an agent that programs
-// the network, have put on the stored status.
-func withForeignConditions(status v1alpha1.PathReservationStatus, stored *v1alpha1.PathReservationStatus) v1alpha1.PathReservationStatus {
-	ours := func(c metav1.Condition) bool {
-		return slices.Contains([]string{
-			v1alpha1.ConditionAdmitted, v1alpha1.ConditionActive, v1alpha1.ConditionReady, v1alpha1.ConditionStalled, v1alpha1.ConditionResized,
-		}, c.Type)
-	}
-	status.Conditions = slices.DeleteFunc(slices.Clone(status.Conditions), func(c metav1.Condition) bool { return !ours(c) })
-	for _, condition := range stored.Conditions {
-		if !ours(condition) && len(status.Conditions) < mostConditions {
-			status.Conditions = append(status.Conditions, condition)
-		}
-	}
-	return status
 }

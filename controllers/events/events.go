@@ -55,7 +55,7 @@ func NewQueue(log logr.Logger, client client.Writer, pacer *pace.Pacer) *Queue {
 // Add queues an event for a reservation's new status. The expected ends, a plain admission
 // and an expiry, get none: they would double the writes. It returns false if the queue is full.
 func (q *Queue) Add(r *v1alpha1.PathReservation) bool {
-	if r.Status.Reason == v1alpha1.ReasonFits || r.Status.Reason == v1alpha1.ReasonEnded {
+	if r.Status.Reason == v1alpha1.ReasonFits || r.Status.Phase == v1alpha1.PhaseExpired {
 		return true
 	}
 	select {

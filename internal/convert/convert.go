@@ -87,7 +87,7 @@ func Ask(spec *v1alpha1.PathReservationSpec) ledger.Ask {
 		To:        ledger.NodeName(spec.To),
 		Bandwidth: Bandwidth(spec.Bandwidth),
 		Window:    window(spec.StartTime, spec.EndTime),
-		Cost:      ledger.Cost(max(1, spec.Cost)),
+		Cost:      cost(spec),
 		FreeOnly:  spec.PreemptionPolicy == v1alpha1.PreemptionPolicyNever,
 	}
 }

@@ -79,6 +79,23 @@ rules:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: Role
 metadata:
+  name: cert-reader
+  namespace: system
+rules:
+- apiGroups:
+  - ""
+  resourceNames:
+  - wayleave-webhook-tls
+  resources:
+  - secrets
+  verbs:
+  - get
+  - list
+  - watch
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: Role
+metadata:
   name: cert-secret
   namespace: system
 rules:

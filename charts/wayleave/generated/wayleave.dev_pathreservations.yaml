@@ -182,8 +182,8 @@ spec:
                 : !has(oldSelf.path)) && (has(self.from) ? has(oldSelf.from) && self.from
                 == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to)
                 && self.to == oldSelf.to : !has(oldSelf.to)) && self.preemptionPolicy
-                == oldSelf.preemptionPolicy && self.?startTime.optMap(t, int(t)) ==
-                oldSelf.?startTime.optMap(t, int(t))'
+                == oldSelf.preemptionPolicy && (has(self.startTime) ? has(oldSelf.startTime)
+                && int(self.startTime) == int(oldSelf.startTime) : !has(oldSelf.startTime))'
           status:
             default:
               phase: Pending
@@ -356,7 +356,8 @@ spec:
                 default: Pending
                 description: |-
                   phase is Pending, then Admitted or Rejected. An Admitted reservation may later be
-                  Rejected or Expired. Rejected and Expired are final.
+                  Rejected or Expired. One that is created after its window is Expired at once.
+                  Rejected and Expired are final.
                 enum:
                 - Pending
                 - Admitted
@@ -417,8 +418,8 @@ spec:
             delete it and recreate it
           rule: '!(oldSelf.?status.?phase.orValue(''Pending'') in [''Rejected'', ''Expired''])
             || self.spec == oldSelf.spec || (self.spec.cost == oldSelf.spec.cost &&
-            self.spec.?endTime.optMap(t, int(t)) == oldSelf.spec.?endTime.optMap(t,
-            int(t)) && string(self.spec.bandwidth).matches(''^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
+            (has(self.spec.endTime) ? has(oldSelf.spec.endTime) && int(self.spec.endTime)
+            == int(oldSelf.spec.endTime) : !has(oldSelf.spec.endTime)) && string(self.spec.bandwidth).matches(''^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
             && quantity(string(self.spec.bandwidth)).compareTo(quantity(string(oldSelf.spec.bandwidth)))
             == 0)'
     selectableFields:

@@ -26,7 +26,8 @@ spec:
           annotations:
             summary: Some reservations cannot be written, so they keep their room and cannot be preempted. The leader's log names them.
         - alert: WayleaveBacklog
-          expr: min_over_time(wayleave_backlog[10m]) > 0 and deriv(wayleave_backlog[10m]) >= 0
+          expr: wayleave_backlog > 0 unless wayleave_backlog < 0.95 * (wayleave_backlog offset 5m)
+          for: 10m
           labels: {severity: warning}
           annotations:
             summary: Reservations have awaited a decision for ten minutes, and the backlog is not shrinking.

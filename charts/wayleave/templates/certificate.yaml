@@ -15,8 +15,33 @@ spec:
   dnsNames:
     - {{ $prefix }}-webhook.{{ .Release.Namespace }}.svc
   issuerRef:
-    {{- .Values.certManager.issuerRef | default (dict "kind" "Issuer" "name" (printf "%s-self-signed" $prefix)) | toYaml | nindent 4 }}
+    {{- .Values.certManager.issuerRef | default (dict "kind" "Issuer" "name" (printf "%s-ca" $prefix)) | toYaml | nindent 4 }}
 {{- if not .Values.certManager.issuerRef }}
+---
+# A certificate that was its own authority would change what the API server has to trust at each
+# renewal. This authority keeps its key, so not even its own renewal does.
+apiVersion: cert-manager.io/v1
+kind: Certificate
+metadata:
+  {{- include "wayleave.metadata" (list . "ca") | nindent 2 }}
+spec:
+  secretName: {{ $prefix }}-ca
+  isCA: true
+  commonName: wayleave-ca
+  duration: 87600h
+  privateKey:
+    rotationPolicy: Never
+  issuerRef:
+    kind: Issuer
+    name: {{ $prefix }}-self-signed
+---
+apiVersion: cert-manager.io/v1
+kind: Issuer
+metadata:
+  {{- include "wayleave.metadata" (list . "ca") | nindent 2 }}
+spec:
+  ca:
+    secretName: {{ $prefix }}-ca
 ---
 apiVersion: cert-manager.io/v1
 kind: Issuer

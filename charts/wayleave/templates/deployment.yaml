@@ -38,7 +38,9 @@ spec:
             {{- with .Values.deleteFinishedAfter }}
             - --delete-finished-after={{ . }}
             {{- end }}
-            {{- if not .Values.certManager.enabled }}
+            {{- if .Values.certManager.enabled }}
+            - --webhook-tls-secret={{ $prefix }}-webhook-tls
+            {{- else }}
             - --webhook-cert-secret={{ $prefix }}-webhook-cert
             - --webhook-service={{ $prefix }}-webhook
             - --webhook-configuration={{ $prefix }}-webhook
@@ -68,12 +70,6 @@ spec:
             readOnlyRootFilesystem: true
             capabilities:
               drop: [ALL]
-          volumeMounts:
-            - {name: certs, mountPath: /etc/wayleave/certs, readOnly: true}
-      volumes:
-        - name: certs
-          secret:
-            secretName: {{ $prefix }}-webhook-{{ ternary "tls" "cert" .Values.certManager.enabled }}
       topologySpreadConstraints:
         - maxSkew: 1
           topologyKey: kubernetes.io/hostname

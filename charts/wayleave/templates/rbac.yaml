@@ -6,7 +6,7 @@ metadata:
 
 {{- /* Each of the controller's roles is installed, and bound, only if its feature is on. */}}
 {{- $selfIssued := not .Values.certManager.enabled }}
-{{- $wanted := dict "controller" true "cert-secret" $selfIssued "cert-injector" $selfIssued "sweeper" (ne .Values.deleteFinishedAfter "") }}
+{{- $wanted := dict "controller" true "cert-secret" $selfIssued "cert-injector" $selfIssued "cert-reader" (not $selfIssued) "sweeper" (ne .Values.deleteFinishedAfter "") }}
 {{- range .Files.Get "generated/role.yaml" | replace "wayleave-webhook" (printf "%s-webhook" $prefix) | splitList "---\n" | compact }}
 {{- $role := fromYaml . }}
 {{- if get $wanted $role.metadata.name }}

@@ -112,7 +112,7 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 		}
 		e.Details = append(e.Details, detail)
 	}
-	if by := status.PreemptedBy; by != nil {
+	if by := status.PreemptedBy; by != nil && status.Phase == v1alpha1.PhaseRejected {
 		detail := fmt.Sprintf("It was displaced by %s/%s, at a cost of %d.", by.Namespace, by.Name, by.Cost)
 		var preemptor v1alpha1.PathReservation
 		switch err := c.Get(ctx, client.ObjectKey{Namespace: by.Namespace, Name: by.Name}, &preemptor); {
@@ -121,7 +121,7 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 		case client.IgnoreNotFound(err) != nil:
 			return e, err
 		case preemptor.UID != by.UID:
-			detail += " That reservation has since been deleted."
+			detail += " That reservation has since been deleted, or restored from a backup."
 		default:
 			detail += fmt.Sprintf(" That reservation is now %s.", preemptor.Status.Phase)
 		}

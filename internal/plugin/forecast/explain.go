@@ -49,7 +49,7 @@ func fromStatus(verb string, ask ledger.Ask, status *v1alpha1.PathReservationSta
 			remedies = append(remedies, fmt.Sprintf("%s with a bandwidth of %s, which would have fitted on %s at the time.", verb, fitted, short.Link))
 		}
 	}
-	if by := status.PreemptedBy; by != nil {
+	if by := status.PreemptedBy; by != nil && status.Phase == v1alpha1.PhaseRejected {
 		return append(remedies, fmt.Sprintf("%s with a higher cost: the reservation that displaced it had %d.", verb, by.Cost))
 	}
 	return append(remedies, verb+" with a higher cost, or for another time.")

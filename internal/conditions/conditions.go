@@ -1,0 +1,99 @@
+// Package conditions derives a reservation's conditions from the rest of its status. It is the
+// one place that sets them.
+package conditions
+
+import (
+	"slices"
+
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// most is the schema's limit on the conditions of one object.
+const most = 16
+
+// Own lists the types of condition that the controller writes. Any other belongs to someone
+// else, such as an agent that programs the network.
+var Own = []string{
+	v1alpha1.ConditionAdmitted, v1alpha1.ConditionActive, v1alpha1.ConditionReady, v1alpha1.ConditionStalled, v1alpha1.ConditionResized,
+}
+
+func foreign(c metav1.Condition) bool { return !slices.Contains(Own, c.Type) }
+
+// NoteVerdict sets Resized on a status that has just been decided. That outlasts the reason,
+// which the next move replaces.
+func NoteVerdict(status *v1alpha1.PathReservationStatus, now ledger.Instant) {
+	switch set := setter(status, now); {
+	case status.Reason == v1alpha1.ReasonResized:
+		set(v1alpha1.ConditionResized, metav1.ConditionTrue, status.Reason, "")
+	case status.Reason == v1alpha1.ReasonGrowthRefused:
+		set(v1alpha1.ConditionResized, metav1.ConditionFalse, v1alpha1.ReasonInsufficientCapacity, status.Message)
+	case status.Phase != v1alpha1.PhaseAdmitted:
+		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionResized)
+	}
+}
+
+// Refreshed returns a status with the other conditions up to date. Only Ready, Stalled and
+// Resized repeat the message, to keep objects small.
+func Refreshed(status v1alpha1.PathReservationStatus, now ledger.Instant) v1alpha1.PathReservationStatus {
+	stored := status.Conditions
+	status.Conditions = slices.DeleteFunc(slices.Clone(stored), foreign)
+	set := setter(&status, now)
+
+	switch status.Phase {
+	case v1alpha1.PhasePending:
+		set(v1alpha1.ConditionAdmitted, metav1.ConditionUnknown, status.Reason, "")
+	case v1alpha1.PhaseAdmitted:
+		set(v1alpha1.ConditionAdmitted, metav1.ConditionTrue, v1alpha1.ReasonGranted, "")
+	case v1alpha1.PhaseRejected, v1alpha1.PhaseExpired:
+		set(v1alpha1.ConditionAdmitted, metav1.ConditionFalse, status.Reason, "")
+	}
+
+	switch grant, held := convert.Grant(&status); {
+	case !held:
+		set(v1alpha1.ConditionActive, metav1.ConditionFalse, status.Reason, "")
+	case now < grant.Window.Start:
+		set(v1alpha1.ConditionActive, metav1.ConditionFalse, v1alpha1.ReasonScheduled, "")
+	default:
+		set(v1alpha1.ConditionActive, metav1.ConditionTrue, v1alpha1.ReasonWindowOpen, "")
+	}
+
+	reason, message := status.Reason, status.Message
+	stalled := status.Phase == v1alpha1.PhaseRejected
+	if resized := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionResized); resized != nil && resized.Status == metav1.ConditionFalse {
+		reason, message, stalled = v1alpha1.ReasonGrowthRefused, resized.Message, true
+	}
+	if status.Phase == v1alpha1.PhasePending || stalled {
+		set(v1alpha1.ConditionReady, metav1.ConditionFalse, reason, message)
+	} else {
+		set(v1alpha1.ConditionReady, metav1.ConditionTrue, reason, message)
+	}
+	if stalled {
+		set(v1alpha1.ConditionStalled, metav1.ConditionTrue, reason, message)
+	} else {
+		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionStalled)
+	}
+
+	for _, condition := range stored {
+		if foreign(condition) && len(status.Conditions) < most {
+			status.Conditions = append(status.Conditions, condition)
+		}
+	}
+	return status
+}
+
+func setter(status *v1alpha1.PathReservationStatus, now ledger.Instant) func(string, metav1.ConditionStatus, v1alpha1.Reason, string) {
+	return func(conditionType string, value metav1.ConditionStatus, reason v1alpha1.Reason, message string) {
+		if reason == "" { // a status that someone else wrote may have none
+			reason = v1alpha1.Reason(status.Phase)
+		}
+		meta.SetStatusCondition(&status.Conditions, metav1.Condition{
+			Type: conditionType, Status: value, Reason: string(reason), Message: message,
+			ObservedGeneration: max(0, status.ObservedGeneration), LastTransitionTime: *convert.Time(now),
+		})
+	}
+}
