@@ -14,8 +14,10 @@ IMAGE ?= wayleave-controller:dev
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 GENERATED := api/v1alpha1/zz_generated.deepcopy.go config/crd/bases config/rbac/role.yaml config/webhook/manifests.yaml charts/wayleave/generated
 REAL_SUITES := ./test/e2e ./test/fault ./test/install
+# These need more than Go, and have targets of their own.
+OTHER_SUITES := ./test/nodes ./test/monitoring
 # The tests that keep the most goroutines busy at once.
-CONCURRENT_TESTS := TestParallelArrivals|TestWebhook|TestFailedAndAmbiguousWrites|TestTwoThatBothBelieveTheyLead|TestRotationUnderTraffic|TestInstallUpgrade
+CONCURRENT_TESTS := TestParallelArrivals|TestWebhook|TestFailedAndAmbiguousWrites|TestTwoThatBothBelieveTheyLead|TestRotationUnderTraffic|TestBackupAndRestore
 
 # $(call tool,NAME) is a pinned tool, built on first use.
 tool = "$$(hack/tool.sh $(1))/$(1)"
@@ -24,7 +26,7 @@ tool = "$$(hack/tool.sh $(1))/$(1)"
 
 .PHONY: help demo up
 help: ## List the targets.
-	@awk -F ':.*## ' '/^##@/ {print "\n" substr($$0, 5)} /^[a-z-]+:.*## / {printf "  %-14s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+	@awk -F ':.*## ' '/^##@/ {print "\n" substr($$0, 5)} /^[a-z-]+:.*## / {printf "  %-16s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 demo: bin/local-cluster ## Show an admission, a refusal, a preemption and a denial on a real API server.
 	@exec bin/local-cluster demo
@@ -71,13 +73,13 @@ clean: ## Remove bin/ and dist/.
 
 ##@ Check
 
-.PHONY: test test-unit test-race test-safeguards lint verify soak test-image
-test: build control-plane test-unit ## Run every test, those on a real API server included.
+.PHONY: test test-unit test-race test-safeguards lint verify soak test-image test-nodes test-oldest test-monitoring
+test: build control-plane test-unit ## Run every test that needs only Go, those on a real API server included.
 	@hack/tool.sh helm >/dev/null
 	go test -count=1 -p 1 -timeout 30m $(REAL_SUITES)
 
 test-unit: ## Run the tests that need no API server, 2,000 simulated schedules included.
-	go test $$(go list ./... | grep -vxF "$$(go list $(REAL_SUITES))")
+	go test $$(go list ./... | grep -vxF "$$(go list $(REAL_SUITES) $(OTHER_SUITES))")
 
 test-race: export CGO_ENABLED = 1
 test-race: control-plane ## Run the controller and the webhook under the race detector. Needs a C compiler.
@@ -102,6 +104,17 @@ soak: build control-plane ## Run 100,000 simulated schedules, and the fault suit
 
 test-image: ## Build the image with buildah and no registry, and run it. Needs root.
 	@hack/test-image.sh '$(VERSION)'
+
+test-nodes: build ## Install, drain, upgrade and uninstall on two real nodes. Needs Linux and root.
+	@hack/test-nodes.sh '$(VERSION)' $(TEST_ARGS)
+
+test-oldest: build ## Run the e2e and install suites on the oldest Kubernetes that the chart allows.
+	@hack/tool.sh helm >/dev/null
+	assets=$$(hack/tool.sh oldest) && KUBEBUILDER_ASSETS=$$assets go test -count=1 -p 1 -timeout 30m ./test/e2e ./test/install $(TEST_ARGS)
+
+test-monitoring: build control-plane ## Test the alerts and the dashboard's queries. Needs prometheus and promtool.
+	@hack/tool.sh helm >/dev/null
+	go test -count=1 ./test/monitoring -prometheus
 
 ##@ Measure
 

@@ -1,7 +1,7 @@
 // Package cluster runs a real etcd and kube-apiserver on loopback, and real controller
 // processes against them. The tests, the benchmarks and "make up" all use it.
 //
-// There is no kubelet, so the package stands in for one: see Installation.
+// It needs no root, and so has no kubelet: see Installation. Package nodes adds real ones.
 package cluster
 
 import (
@@ -13,6 +13,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -72,7 +73,18 @@ type Cluster struct {
 }
 
 // Start starts a cluster with nothing installed. APIServerFlags are written name=value.
-func Start(ctx context.Context, apiServerFlags ...string) (_ *Cluster, err error) {
+func Start(ctx context.Context, apiServerFlags ...string) (*Cluster, error) {
+	return StartWith(ctx, func(server *envtest.APIServer) error {
+		for _, flag := range apiServerFlags {
+			name, value, _ := strings.Cut(flag, "=")
+			server.Configure().Set(name, value)
+		}
+		return nil
+	})
+}
+
+// StartWith is Start for a caller that sets the API server up itself.
+func StartWith(ctx context.Context, configure func(*envtest.APIServer) error) (_ *Cluster, err error) {
 	ctrllog.SetLogger(logr.Discard())
 	c := &Cluster{}
 	if c.Assets, err = Tool(ctx, "controlplane"); err != nil {
@@ -98,9 +110,8 @@ func Start(ctx context.Context, apiServerFlags ...string) (_ *Cluster, err error
 	server.CertDir = c.Dir // so that its keys outlast a restart
 	server.Configure().Set("advertise-address", "127.0.0.1").Set("endpoint-reconciler-type", "none").
 		Set("shutdown-watch-termination-grace-period", "1s")
-	for _, flag := range apiServerFlags {
-		name, value, _ := strings.Cut(flag, "=")
-		server.Configure().Set(name, value)
+	if err := configure(server); err != nil {
+		return nil, err
 	}
 	if c.Config, err = c.environment.Start(); err != nil {
 		return nil, err
@@ -123,9 +134,12 @@ func NewClient(config *rest.Config) (client.WithWatch, error) {
 	return client.NewWithWatch(config, client.Options{Scheme: scheme})
 }
 
+// OnStop has Stop call a function first.
+func (c *Cluster) OnStop(cleanup func()) { c.cleanups = append(c.cleanups, cleanup) }
+
 // Stop ends every process and removes the data.
 func (c *Cluster) Stop() error {
-	for _, cleanup := range c.cleanups {
+	for _, cleanup := range slices.Backward(c.cleanups) {
 		cleanup()
 	}
 	return errors.Join(c.environment.ControlPlane.Stop(), os.RemoveAll(c.Dir))

@@ -1,15 +1,12 @@
 package cluster
 
 import (
-	"bytes"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"math/rand/v2"
 	"net"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -18,18 +15,15 @@ import (
 	admissionregistrationv1 "k8s.io/api/admissionregistration/v1"
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/types"
-	"k8s.io/apimachinery/pkg/util/wait"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 )
 
-// Installation does for an installed Wayleave what a node would: it runs the Deployment's
-// pods as local processes, mounts the certificate's Secret, and routes the webhook's
-// Service to the pods that are ready.
+// Installation stands in for a node: it runs the Deployment's pods as local processes, which a
+// test can freeze or put behind a proxy, and routes the webhook's Service to those that are ready.
 type Installation struct {
 	*Cluster
 	Namespace, Prefix string
 
-	certDir  string
 	listener net.Listener
 	mutex    sync.Mutex
 	pods     []*Pod
@@ -40,17 +34,13 @@ type Installation struct {
 func (c *Cluster) Expect(ctx context.Context, namespace, prefix string) (*Installation, error) {
 	i := &Installation{Cluster: c, Namespace: namespace, Prefix: prefix}
 	var err error
-	if i.certDir, err = os.MkdirTemp(c.Dir, "certs-"); err != nil {
-		return nil, err
-	}
 	if i.listener, err = listen(ctx); err != nil {
 		return nil, err
 	}
 	background, stop := context.WithCancel(context.WithoutCancel(ctx))
 	var running sync.WaitGroup
-	running.Go(func() { wait.UntilWithContext(background, i.mountSecret, 200*time.Millisecond) })
 	running.Go(func() { i.serve(background) })
-	c.cleanups = append(c.cleanups, func() {
+	c.OnStop(func() {
 		for _, pod := range i.Pods() {
 			pod.Kill()
 		}
@@ -129,19 +119,6 @@ func (i *Installation) Pods() []*Pod {
 	defer i.mutex.Unlock()
 	i.pods = slices.DeleteFunc(i.pods, (*Pod).Exited)
 	return slices.Clone(i.pods)
-}
-
-func (i *Installation) mountSecret(ctx context.Context) {
-	var secret corev1.Secret
-	if i.Client.Get(ctx, i.CertSecret(), &secret) != nil {
-		return // as a kubelet would, it keeps the files and tries again
-	}
-	for name, content := range secret.Data {
-		path := filepath.Join(i.certDir, name)
-		if old, _ := os.ReadFile(path); !bytes.Equal(old, content) && os.WriteFile(path+".new", content, 0o600) == nil {
-			_ = os.Rename(path+".new", path)
-		}
-	}
 }
 
 func (i *Installation) serve(ctx context.Context) {

@@ -3,6 +3,8 @@ package cluster
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -58,7 +60,7 @@ func (c *Cluster) TokenConfig(ctx context.Context, namespace, name string) (*res
 }
 
 // StartPod runs the built controller with the Deployment's arguments and its
-// ServiceAccount's token. Only its addresses and its certificate folder are replaced.
+// ServiceAccount's token. Only its addresses are replaced.
 // The variable WAYLEAVE_CONTROLLER may name another build.
 func (i *Installation) StartPod(ctx context.Context, options PodOptions) (*Pod, error) {
 	var deployment appsv1.Deployment
@@ -90,7 +92,6 @@ func (i *Installation) StartPod(ctx context.Context, options PodOptions) (*Pod, 
 
 	pod.command = exec.CommandContext(context.WithoutCancel(ctx), cmp.Or(os.Getenv("WAYLEAVE_CONTROLLER"), Root("bin", "wayleave-controller")), slices.Concat(spec.Containers[0].Args, []string{
 		"--kubeconfig=" + kubeconfig,
-		"--webhook-cert-dir=" + i.certDir,
 		"--webhook-bind-address=" + pod.WebhookAddress,
 		"--metrics-bind-address=" + pod.MetricsAddress,
 		"--health-probe-bind-address=" + pod.probeAddress,
@@ -224,3 +225,16 @@ func (p *Pod) WaitForLog(ctx context.Context, text string) error {
 
 // TookOver is what a pod logs once it is the one that decides.
 const TookOver = "Took over"
+
+// Certificate connects to the webhook, and returns its certificate if that is valid for a host
+// under some authorities.
+func (p *Pod) Certificate(ctx context.Context, host string, authoritiesPEM []byte) (*x509.Certificate, error) {
+	config := &tls.Config{ServerName: host, RootCAs: x509.NewCertPool()}
+	config.RootCAs.AppendCertsFromPEM(authoritiesPEM)
+	connection, err := (&tls.Dialer{Config: config}).DialContext(ctx, "tcp", p.WebhookAddress)
+	if err != nil {
+		return nil, err
+	}
+	defer connection.Close()
+	return connection.(*tls.Conn).ConnectionState().PeerCertificates[0], nil
+}

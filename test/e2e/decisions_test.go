@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"k8s.io/apimachinery/pkg/api/meta"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/test/cluster"
@@ -105,8 +104,8 @@ func testPassingOfTime(e *Env) {
 	ending.Spec.EndTime, stranded.Spec.EndTime = cluster.At(soon), cluster.At(soon)
 	e.Create(ending, stranded)
 
-	e.Condition(e.Await(ending, v1alpha1.ReasonEnded), v1alpha1.ConditionReady, "False")
-	e.Await(stranded, v1alpha1.ReasonWindowPassed)
+	e.Condition(e.Await(ending, v1alpha1.ReasonEnded), v1alpha1.ConditionActive, "False")
+	e.Condition(e.Await(stranded, v1alpha1.ReasonWindowPassed), v1alpha1.ConditionStalled, "True")
 	e.Do("wait --for=condition=Active pres/" + opening.Name)
 	e.Refused(e.Patch(ending, `{"spec":{"endTime":null}}`), "recreate it")
 	e.Decide(Ask("heir", "500M", 1, "brief"), v1alpha1.ReasonFits)
@@ -168,22 +167,4 @@ func testShrinkingLinks(e *Env) {
 	e.Await(costly, v1alpha1.ReasonFits)
 	e.Delete(link)
 	e.Await(costly, v1alpha1.ReasonLinkRemoved)
-}
-
-func TestFinishedReservationsAreDeletedOnRequest(t *testing.T) {
-	e := Installed(t)
-	e.Do("create clusterrolebinding sweeper --clusterrole=wayleave-sweeper --serviceaccount=wayleave-system:wayleave-controller")
-	e.StartLeader(cluster.PodOptions{Args: []string{"--delete-finished-after=2s"}})
-	e.Must(e.WaitForWebhook(t.Context()))
-	e.Links("1G", "l")
-	kept := e.Decide(Ask("kept", "1G", 1, "l"), v1alpha1.ReasonFits)
-	refused := Ask("refused", "1G", 1, "l")
-	e.Create(refused)
-	e.Eventually(func() error {
-		if err := e.Client.Get(t.Context(), client.ObjectKeyFromObject(refused), refused); err != nil {
-			return client.IgnoreNotFound(err)
-		}
-		return errors.New("it is still there")
-	})
-	e.Await(kept, v1alpha1.ReasonFits)
 }

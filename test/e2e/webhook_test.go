@@ -1,11 +1,12 @@
 package e2e_test
 
 import (
-	"errors"
-	"strings"
+	"slices"
 	"testing"
 	"time"
 
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -56,13 +57,9 @@ func TestWebhook(t *testing.T) {
 		e.Do("create namespace rich")
 		setCap := func(limit, denial string) {
 			e.Do("annotate --overwrite namespace rich wayleave.dev/max-cost=" + limit)
-			e.Eventually(func() error {
-				err := e.Client.Create(ctx, cluster.Reservation("rich", "probe", "1G", 501, "c--d"), client.DryRunAll)
-				if err == nil || !strings.Contains(err.Error(), denial) {
-					return errors.Join(errors.New("want a denial that says "+denial), err)
-				}
-				return nil
-			})
+			e.EventuallyRefused(func() error {
+				return e.Client.Create(ctx, cluster.Reservation("rich", "probe", "1G", 501, "c--d"), client.DryRunAll)
+			}, denial)
 		}
 		setCap("500", "limit of 500")
 		rich := e.Decide(cluster.Reservation("rich", "r", "2G", 500, "c--d"), v1alpha1.ReasonFits)
@@ -76,10 +73,46 @@ func TestWebhook(t *testing.T) {
 		const patch = "patch pres holder --subresource=status "
 		e.Refused(e.Try(patch+`--type=merge -p {"status":{"grant":{"bandwidth":"1k"}}}`), "only the controller")
 		e.Refused(e.Try(patch+`--type=merge -p {"status":{"phase":"Expired","grant":null}}`), "only the controller")
+		for _, status := range []string{
+			`{"observedGeneration":7}`, `{"fence":"1"}`, `{"reason":"Resized"}`, `{"message":"mine"}`, `{"conditions":null}`,
+			`{"preemptedBy":{"namespace":"default","name":"r","uid":"u","generation":2,"cost":1}}`,
+			`{"bottleneck":{"link":"a--b","shortfall":"1G","time":"2030-01-01T00:00:00Z"}}`,
+		} {
+			e.Refused(e.Try(patch+`--type=merge -p {"status":`+status+`}`), "only the controller")
+		}
+		for _, own := range []string{"Admitted", "Active", "Ready", "Stalled", "Resized"} {
+			forged := e.Await(holder, v1alpha1.ReasonFits).DeepCopy()
+			meta.SetStatusCondition(&forged.Status.Conditions, metav1.Condition{Type: own, Status: metav1.ConditionFalse, Reason: "Forged"})
+			e.Refused(e.Client.Status().Update(ctx, forged), "only the controller may change the condition "+own)
+		}
+		reordered := holder.DeepCopy()
+		slices.Reverse(reordered.Status.Conditions)
+		e.Must(e.Client.Status().Update(ctx, reordered))
 		e.Do(patch + `--type=json -p [{"op":"add","path":"/status/conditions/-","value":` +
 			`{"type":"Programmed","status":"True","reason":"Done","message":"","lastTransitionTime":"2030-01-01T00:00:00Z"}}]`)
 		e.Must(e.Patch(holder, `{"spec":{"cost":6}}`))
 		e.Condition(e.Await(holder, v1alpha1.ReasonResized), "Programmed", "True")
+	})
+	e.Run("a pending deletion is no way round", func(e *Env) {
+		const finalizer = `{"metadata":{"finalizers":["example.com/teardown"]}}`
+		e.Links("10G", "doomed")
+		link := cluster.Link("doomed", "10G")
+		e.Must(e.Patch(link, finalizer))
+		e.Delete(link)
+		r := Ask("leaving", "2G", 100, "doomed")
+		r.Spec.EndTime = cluster.At(time.Now().Add(time.Hour))
+		e.Must(e.Patch(e.Decide(r, v1alpha1.ReasonFits), finalizer))
+		e.Delete(r)
+		e.AwaitLink("doomed", func(s *v1alpha1.LinkStatus) bool { return s.Holders == 1 })
+
+		e.Refused(e.Patch(r, `{"spec":{"cost":1000000000}}`), "limit of 100")
+		e.Refused(e.Patch(r, `{"metadata":{"finalizers":["example.com/teardown"]},"spec":{"bandwidth":"11G"}}`), "can never fit")
+		e.Refused(e.Patch(link, `{"spec":{"capacity":"1G"}}`), v1alpha1.AllowPreemptionAnnotation)
+		e.Do("annotate namespace default wayleave.dev/max-cost=10")
+		e.EventuallyRefused(func() error {
+			return e.Try(`patch pres leaving --dry-run=server --type=merge -p {"spec":{"endTime":null}}`)
+		}, "limit of 10 ")
+		e.Do("annotate namespace default wayleave.dev/max-cost-")
 	})
 	e.Run("warnings", func(e *Env) {
 		output, err := apply(e, "PathReservation", "early", "path: [late], bandwidth: 1Gi")

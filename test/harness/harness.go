@@ -27,6 +27,8 @@ type Env struct {
 	Broken error
 
 	started []*cluster.Pod
+	// given counts the changes at the start of the history that were no decisions.
+	given int
 }
 
 // Bare returns a cluster with nothing installed.
@@ -36,12 +38,20 @@ func Bare(t *testing.T) *Env {
 	if err != nil {
 		t.Fatal(err)
 	}
+	return On(t, c)
+}
+
+// On takes charge of a cluster that was started with history.KeepAll.
+func On(t *testing.T, c *cluster.Cluster) *Env {
 	e := &Env{Installation: &cluster.Installation{Cluster: c}, T: t}
 	t.Cleanup(func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), cluster.Patience)
 		defer cancel()
 		events, err := history.Read(ctx, c.EtcdURL())
 		if err == nil {
+			for i := range e.given {
+				events[i].Given = true
+			}
 			err = history.Check(events)
 		}
 		if !errors.Is(err, e.Broken) {
@@ -82,6 +92,14 @@ func Running(t *testing.T, args ...string) *Env {
 	return e
 }
 
+// Loaded says that everything stored so far was decided on another cluster.
+func (e *Env) Loaded() {
+	e.T.Helper()
+	events, err := history.Read(e.T.Context(), e.EtcdURL())
+	e.Must(err)
+	e.given = len(events)
+}
+
 // Run runs a subtest on the same cluster.
 func (e *Env) Run(name string, test func(*Env)) {
 	e.T.Run(name, func(t *testing.T) { test(&Env{Installation: e.Installation, T: t}) })
@@ -102,6 +120,17 @@ func (e *Env) Refused(err error, texts ...string) {
 		e.T.Fatalf("got no error, want one that says %q", texts)
 	}
 	e.Says(err.Error(), texts...)
+}
+
+// EventuallyRefused waits for a request to be refused with some text.
+func (e *Env) EventuallyRefused(request func() error, text string) {
+	e.T.Helper()
+	e.Eventually(func() error {
+		if err := request(); err == nil || !strings.Contains(err.Error(), text) {
+			return errors.Join(fmt.Errorf("want a refusal that says %q", text), err)
+		}
+		return nil
+	})
 }
 
 // Says fails the test unless some output holds all of some texts.

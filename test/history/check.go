@@ -65,6 +65,8 @@ type reservation struct {
 	lost *use
 	// outran counts the versions that its owner has made since a decision on it was last stored.
 	outran int
+	// given is set if its last version was loaded from elsewhere, so that its generations mean nothing.
+	given bool
 }
 
 type capacity struct {
@@ -182,7 +184,8 @@ func (c *checker) changeReservation(event Event) error {
 	r.object, r.planned = object, min(r.planned, c.planned)
 	c.updateGrant(r, before, event.Deleted)
 	c.updateAsk(r, before, event.Deleted)
-	if event.Deleted {
+	defer func() { r.given = event.Given }()
+	if event.Deleted || event.Given {
 		return nil
 	}
 
@@ -272,7 +275,7 @@ func unix(t *metav1.Time, otherwise int64) int64 {
 // hasCause reports whether something other than a restart explains the end of a grant.
 func (c *checker) hasCause(r *reservation, was *v1alpha1.PathReservationStatus, grant *use, routed int) bool {
 	is := &r.object.Status
-	edited := is.ObservedGeneration != was.ObservedGeneration
+	edited := is.ObservedGeneration != was.ObservedGeneration || r.given && r.object.Spec.Bandwidth.Value() != grant.bandwidth
 	switch {
 	case is.Phase == v1alpha1.PhaseExpired:
 		return edited || meta.FindStatusCondition(is.Conditions, v1alpha1.ConditionAdmitted).LastTransitionTime.Unix() >= grant.end

@@ -22,6 +22,9 @@ type Event struct {
 	// At is a Unix time by which the change had not yet been stored, or at which it was.
 	At int64
 
+	// Given is set on a change that loaded an object from elsewhere, and so was no decision.
+	Given bool
+
 	// Only a simulation knows the rest.
 
 	// UnseenLinkChanges counts the latest changes of Links that the writer had not seen. A

@@ -1,24 +1,18 @@
 // Package install_test installs Wayleave with real helm and real kubectl on a real API server.
-//
-// There is no kubelet: package cluster stands in for the pods, the Secret's mount and the
-// Service's routing. There is no controller-manager either, so nothing aggregates roles.
+// Package cluster stands in for the pods and the Service; test/nodes has real ones.
 package install_test
 
 import (
 	"crypto/tls"
-	"errors"
 	"fmt"
 	"net/http"
 	"os"
-	"path/filepath"
 	"regexp"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
 	appsv1 "k8s.io/api/apps/v1"
-	corev1 "k8s.io/api/core/v1"
 	"k8s.io/client-go/transport"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -39,15 +33,7 @@ const (
 )
 
 func tryHelm(e *Env, args ...string) (string, error) {
-	folder, err := cluster.Tool(e.T.Context(), "helm")
-	e.Must(err)
-	command := e.Command(e.T.Context(), filepath.Join(folder, "helm"), append(args, "--namespace", namespace)...)
-	command.Env = append(command.Env, "HELM_CACHE_HOME="+e.Dir, "HELM_CONFIG_HOME="+e.Dir, "HELM_DATA_HOME="+e.Dir)
-	output, err := command.CombinedOutput()
-	if err != nil {
-		err = fmt.Errorf("helm %s: %w\n%s", args[0], err, output)
-	}
-	return string(output), err
+	return e.TryShell("helm " + strings.Join(args, " ") + " --namespace " + namespace)
 }
 
 func helm(e *Env, args ...string) string {
@@ -57,108 +43,50 @@ func helm(e *Env, args ...string) string {
 	return output
 }
 
-func TestInstallUpgradeUninstallReinstall(t *testing.T) {
-	e := Bare(t)
+// expect returns a cluster in which an installation is about to be made, and helm's flag for its Service.
+func expect(t *testing.T, namespace, prefix string) (e *Env, portFlag string) {
+	t.Helper()
+	e = Bare(t)
 	var err error
 	e.Installation, err = e.Expect(t.Context(), namespace, prefix)
 	e.Must(err)
-	port := fmt.Sprint("--set=webhook.servicePort=", e.ServicePort())
-	startPods := func() *cluster.Pod {
-		e.Must(e.Route(t.Context()))
-		leader := e.StartLeader(cluster.PodOptions{})
-		e.StartStandby(cluster.PodOptions{})
-		e.Must(e.WaitForWebhook(t.Context()))
-		return leader
-	}
-	stopPods := func() {
-		for _, pod := range e.Pods() {
-			if strings.Contains(pod.Log(), "forbidden") {
-				t.Errorf("the controller lacks a permission:\n%s", pod.Log())
-			}
-			pod.Signal(syscall.SIGTERM)
-			<-pod.Done()
-		}
-	}
+	return e, fmt.Sprint("--set=webhook.servicePort=", e.ServicePort())
+}
 
-	e.Says(helm(e, "install", release, chart, "--create-namespace", port), "deployment/"+prefix+"-controller")
-	leader := startPods()
+// startPod starts the first pod of a chart that has been installed.
+func startPod(e *Env) *cluster.Pod {
+	e.T.Helper()
+	e.Must(e.Route(e.T.Context()))
+	pod := e.StartLeader(cluster.PodOptions{})
+	e.Must(e.WaitForWebhook(e.T.Context()))
+	return pod
+}
+
+func TestChartUnderAwkwardNames(t *testing.T) {
+	e, port := expect(t, namespace, prefix)
+	e.Says(helm(e, "install", release, chart, "--create-namespace", port, "--set=maxCost=100"), "deployment/"+prefix+"-controller")
+	leader := startPod(e)
 	e.Links("10G", "l")
 	victim := e.Decide(Ask("victim", "8G", 7, "l"), v1alpha1.ReasonFits)
 	e.Decide(Ask("dear", "8G", 100, "l"), v1alpha1.ReasonPreemptedOthers)
 	e.Await(victim, v1alpha1.ReasonPreempted)
-	e.Refused(e.Client.Create(t.Context(), Ask("wide", "11G", 1, "l")), "can never fit")
-	e.Eventually(func() error {
+	e.Refused(e.Client.Create(t.Context(), Ask("capped", "1G", 101, "l")), "limit of 100")
+	e.EventuallyRefused(func() error {
 		padded := Ask("padded", "1G", 1, "l")
 		padded.Annotations = map[string]string{"padding": strings.Repeat("x", 40_000)}
-		if err := e.Client.Create(t.Context(), padded, client.DryRunAll); err == nil || !strings.Contains(err.Error(), "may take 32768") {
-			return errors.Join(errors.New("the limit on metadata is not enforced"), err)
-		}
-		return nil
-	})
-	e.Run("restricted", checkRestricted)
+		return e.Client.Create(t.Context(), padded, client.DryRunAll)
+	}, "may take 32768")
 	e.Run("permissions", checkPermissions)
 	e.Run("metrics", func(e *Env) { checkMetrics(e, leader) })
-
-	before := e.Settle()
-	unchanged := func(after string) {
-		if diff := cmp.Diff(before, e.Settle()); diff != "" {
-			t.Fatalf("after %s:\n%s", after, diff)
-		}
+	if strings.Contains(leader.Log(), "forbidden") {
+		t.Errorf("the controller lacks a permission:\n%s", leader.Log())
 	}
-	newer := filepath.Join(t.TempDir(), "chart")
-	e.Must(os.CopyFS(newer, os.DirFS(cluster.Root(chart))))
-	crd := filepath.Join(newer, "generated", "wayleave.dev_links.yaml")
-	text, err := os.ReadFile(crd)
-	e.Must(err)
-	e.Must(os.WriteFile(crd, []byte(strings.Replace(string(text), "- lnk", "- newer", 1)), 0o600))
-	helm(e, "upgrade", release, newer, port, "--set=maxCost=50,deleteFinishedAfter=24h")
-	e.Must(e.WaitForWebhook(t.Context())) // the certificate and its trust have survived
-	e.Says(e.Do("get crd links.wayleave.dev -o jsonpath={.spec.names.shortNames}"), "newer")
-	stopPods()
-	startPods()
-	e.Refused(e.Client.Create(t.Context(), Ask("capped", "1G", 51, "l")), "limit of 50")
-	unchanged("the upgrade")
-
-	stopPods()
-	helm(e, "uninstall", release)
-	unchanged("the uninstall")
-	helm(e, "install", release, chart, port)
-	startPods()
-	unchanged("the reinstall")
-	e.Decide(Ask("still-counted", "8G", 1, "l"), v1alpha1.ReasonInsufficientCapacity)
-	stopPods()
-}
-
-func checkRestricted(e *Env) {
-	ctx := e.T.Context()
-	e.Do("label --overwrite namespace " + e.Namespace + " pod-security.kubernetes.io/enforce=restricted")
-	var deployment appsv1.Deployment
-	e.Must(e.Client.Get(ctx, client.ObjectKey{Namespace: e.Namespace, Name: e.Prefix + "-controller"}, &deployment))
-	pod := corev1.Pod{Spec: deployment.Spec.Template.Spec}
-	pod.Namespace, pod.Name = e.Namespace, "probe"
-	e.Eventually(func() error {
-		lax := pod.DeepCopy()
-		lax.Spec.SecurityContext = nil
-		if err := e.Client.Create(ctx, lax, client.DryRunAll); err == nil || !strings.Contains(err.Error(), "restricted") {
-			return errors.Join(errors.New("the level is not enforced"), err)
-		}
-		return nil
-	})
-	e.Must(e.Client.Create(ctx, &pod, client.DryRunAll))
 }
 
 func checkPermissions(e *Env) {
-	// Bind what the controller-manager would aggregate into admin.
-	roles := strings.FieldsSeq(e.Do("get clusterroles -l rbac.authorization.k8s.io/aggregate-to-admin=true,app.kubernetes.io/name=wayleave -o jsonpath={..name}"))
-	for role := range roles {
-		e.Do("create clusterrolebinding " + role + " --user=tenant --clusterrole=" + role)
-	}
 	controller := "--as=system:serviceaccount:" + namespace + ":" + prefix + "-controller"
 	for question, want := range map[string]bool{
-		"--as=tenant create pres":                                    true,
-		"--as=tenant list links":                                     true,
-		"--as=tenant patch pres --subresource=status":                false,
-		"--as=tenant patch links":                                    false,
+		controller + " patch pres --subresource=status":              true,
 		controller + " patch pres":                                   false,
 		controller + " delete pres":                                  false,
 		controller + " list secrets -n " + namespace:                 false,
@@ -193,13 +121,34 @@ func checkMetrics(e *Env, pod *cluster.Pod) {
 	docs, err := os.ReadFile(cluster.Root("docs", "metrics.md"))
 	e.Must(err)
 	rendered := helm(e, "template", release, chart, everything, "--set=crds.install=false")
-	e.Says(metrics, regexp.MustCompile(`wayleave_\w+`).FindAllString(rendered+string(docs), -1)...)
+	for _, name := range regexp.MustCompile(`wayleave_\w+`).FindAllString(rendered+string(docs), -1) {
+		if !regexp.MustCompile(`\b` + name + `\b`).MatchString(metrics) {
+			e.T.Errorf("there is no metric %s", name)
+		}
+	}
 	for _, match := range regexp.MustCompile(`# TYPE (wayleave_\w+)`).FindAllStringSubmatch(metrics, -1) {
 		e.Says(string(docs), match[1])
 	}
 }
 
-func TestKustomize(t *testing.T) { checkRestricted(Installed(t)) }
+func TestKustomizeRunsThePodsAsTheChartDoes(t *testing.T) {
+	e := Installed(t)
+	helm(e, "install", release, chart, "--create-namespace", "--set=crds.install=false")
+	spec := func(namespace, prefix string) appsv1.DeploymentSpec {
+		var deployment appsv1.Deployment
+		e.Must(e.Client.Get(t.Context(), client.ObjectKey{Namespace: namespace, Name: prefix + "-controller"}, &deployment))
+		// Only names and labels may differ.
+		s, pod := &deployment.Spec, &deployment.Spec.Template.Spec
+		s.Selector, s.Template.Labels, pod.ServiceAccountName, pod.DeprecatedServiceAccount, pod.Containers[0].Args = nil, nil, "", "", nil
+		for i := range pod.TopologySpreadConstraints {
+			pod.TopologySpreadConstraints[i].LabelSelector = nil
+		}
+		return *s
+	}
+	if diff := cmp.Diff(spec(namespace, prefix), spec(e.Namespace, e.Prefix)); diff != "" {
+		t.Error(diff)
+	}
+}
 
 func TestChartRendering(t *testing.T) {
 	e := Bare(t)

@@ -9,6 +9,7 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/test/cluster"
+	"wayleave.dev/wayleave/test/history"
 )
 
 func forEachObstruction(t *testing.T, test func(*testing.T, Obstruction)) {
@@ -387,4 +388,26 @@ func TestAMassExpiryTakesTurnsEvenInItsOwnNamespace(t *testing.T) {
 	}
 	s.Intercept = nil
 	s.rests()
+}
+
+// Only the controller rejects, so only a rejected victim proves that a preemption was begun.
+func TestAForgedVictimBuysNothing(t *testing.T) {
+	s := newScenario(t, "l", "10G", "m", "1G")
+	s.decide(ask("dear", "8G", 1_000_000, "l"), v1alpha1.ReasonFits)
+	s.decide(ask("grower", "1G", 1, "l"), v1alpha1.ReasonFits)
+	s.decide(ask("decoy-of-grower", "1k", 1, "l"), v1alpha1.ReasonFits)
+	s.decide(ask("decoy-of-second", "1k", 1, "l"), v1alpha1.ReasonFits)
+	s.restart(func() {
+		s.resize("grower", "9G")
+		s.Create(ask("first", "1G", 1, "m"))
+		s.Create(ask("second", "1G", 1, "m"))
+		for _, name := range []string{"grower", "second"} {
+			forged, by := *s.Get("decoy-of-" + name), s.Get(name)
+			forged.Status.PreemptedBy = &v1alpha1.Preemptor{UID: by.UID, Generation: by.Generation}
+			s.store(&forged, history.Event{})
+		}
+	})
+	s.stays("grower", v1alpha1.ReasonGrowthRefused)
+	s.stays("dear", v1alpha1.ReasonFits)
+	s.stays("first", v1alpha1.ReasonFits) // an interrupted preemption would have gone ahead of it
 }

@@ -1,0 +1,59 @@
+package harness
+
+import (
+	"fmt"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"wayleave.dev/wayleave/test/cluster"
+)
+
+// TryShell runs a script as the administrator, with kubectl and helm on its PATH. It runs in a
+// folder that has the repository's charts and config, and keeps its files until the cluster stops.
+func (e *Env) TryShell(script string) (string, error) {
+	e.T.Helper()
+	helm, err := cluster.Tool(e.T.Context(), "helm")
+	e.Must(err)
+	if _, err := os.Stat(e.ShellDir()); err != nil {
+		for _, folder := range []string{"charts", "config"} {
+			e.Must(os.CopyFS(filepath.Join(e.ShellDir(), folder), os.DirFS(cluster.Root(folder))))
+		}
+	}
+	command := e.Command(e.T.Context(), "bash", "-euo", "pipefail", "-c", `PATH=$0:$PATH; `+script, helm)
+	command.Dir = e.ShellDir()
+	command.Env = append(command.Env, "HELM_CACHE_HOME="+e.Dir, "HELM_CONFIG_HOME="+e.Dir, "HELM_DATA_HOME="+e.Dir)
+	output, err := command.CombinedOutput()
+	if err != nil {
+		err = fmt.Errorf("%s: %w\n%s", script, err, output)
+	}
+	return string(output), err
+}
+
+// Shell is TryShell for a script that must succeed.
+func (e *Env) Shell(script string) string {
+	e.T.Helper()
+	output, err := e.TryShell(script)
+	e.Must(err)
+	return output
+}
+
+// ShellDir returns the folder in which scripts run.
+func (e *Env) ShellDir() string { return filepath.Join(e.Dir, "shell") }
+
+// Documented returns the first code block under a heading of a page in docs/ that holds some text.
+func (e *Env) Documented(page, heading, text string) string {
+	e.T.Helper()
+	content, err := os.ReadFile(cluster.Root("docs", page))
+	e.Must(err)
+	_, section, _ := strings.Cut(string(content), "# "+heading+"\n")
+	section, _, _ = strings.Cut(section, "\n##")
+	for _, block := range regexp.MustCompile("(?s)```\\w+\n(.*?)```").FindAllStringSubmatch(section, -1) {
+		if strings.Contains(block[1], text) {
+			return block[1]
+		}
+	}
+	e.T.Fatalf("docs/%s has no code with %q under %q", page, text, heading)
+	return ""
+}

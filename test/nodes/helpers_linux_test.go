@@ -1,0 +1,183 @@
+package nodes_test
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	coordinationv1 "k8s.io/api/coordination/v1"
+	corev1 "k8s.io/api/core/v1"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	. "wayleave.dev/wayleave/test/harness"
+	"wayleave.dev/wayleave/test/nodes"
+)
+
+const (
+	namespace = "wayleave-system"
+	// The names that the docs give to the image that is installed, and to the one after it.
+	installedImage = "registry.example.com/wayleave-controller:v0.1.0"
+	upgradedImage  = "registry.example.com/wayleave-controller:v0.2.0"
+)
+
+// inputs is the folder in which hack/test-nodes.sh has put the images and the release's chart.
+var inputs = os.Getenv("WAYLEAVE_NODES_INPUTS")
+
+func TestMain(m *testing.M) {
+	if inputs == "" {
+		fmt.Println("Skipped: make test-nodes runs these.")
+		return
+	}
+	os.Exit(nodes.Sandbox(m.Run))
+}
+
+type env struct {
+	*Env
+	nodes *nodes.Cluster
+	made  int
+}
+
+// start returns a cluster with nothing installed. Builds holds "current" or "release", by image.
+func start(t *testing.T, builds map[string]string) *env {
+	t.Helper()
+	images := map[string]string{nodes.PauseImage: filepath.Join(inputs, "pause.tar")}
+	for name, build := range builds {
+		images[name] = filepath.Join(inputs, build+".tar")
+	}
+	c, err := nodes.Start(t.Context(), images)
+	if err != nil {
+		t.Fatal(err)
+	}
+	e := &env{Env: On(t, c.Cluster), nodes: c}
+	e.Namespace, e.Prefix = namespace, "wayleave"
+	t.Cleanup(func() {
+		if !t.Failed() {
+			return
+		}
+		ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), 20*time.Second)
+		defer cancel()
+		for _, command := range []string{"get pods,events -o wide", "logs -l app.kubernetes.io/name=wayleave --prefix --tail=15"} {
+			output, _ := e.Kubectl(ctx, "", strings.Fields(command+" -n "+namespace)...)
+			t.Log(output)
+		}
+		t.Log(c.Logs())
+	})
+	return e
+}
+
+// step runs a subtest that the later ones depend on.
+func (e *env) step(name string, test func()) {
+	outer := e.T
+	passed := outer.Run(name, func(t *testing.T) {
+		e.T = t
+		test()
+	})
+	if e.T = outer; !passed {
+		outer.FailNow()
+	}
+}
+
+func (e *env) pods() []corev1.Pod {
+	e.T.Helper()
+	var pods corev1.PodList
+	e.Must(e.Client.List(e.T.Context(), &pods, client.InNamespace(namespace)))
+	return pods.Items
+}
+
+// awaitPods waits until there are just so many pods, all of them ready and of one image.
+func (e *env) awaitPods(count int, image string) {
+	e.T.Helper()
+	e.Eventually(func() error {
+		pods := e.pods()
+		for _, pod := range pods {
+			if statuses := pod.Status.ContainerStatuses; pod.DeletionTimestamp != nil || len(statuses) == 0 || !statuses[0].Ready || pod.Spec.Containers[0].Image != image {
+				return fmt.Errorf("%s, of %s, has the status %+v", pod.Name, pod.Spec.Containers[0].Image, pod.Status)
+			}
+		}
+		if len(pods) != count {
+			return fmt.Errorf("there are %d pods, want %d", len(pods), count)
+		}
+		return nil
+	})
+}
+
+// untroubled fails the test if a pod has crashed, or lacked a permission.
+func (e *env) untroubled() {
+	e.T.Helper()
+	for _, pod := range e.pods() {
+		log := e.Do("logs -n " + namespace + " " + pod.Name)
+		if restarts := pod.Status.ContainerStatuses[0].RestartCount; restarts > 0 || strings.Contains(log, "forbidden") {
+			e.T.Errorf("%s has restarted %d times, and logs:\n%s", pod.Name, restarts, log)
+		}
+	}
+}
+
+func (e *env) leader() (leader corev1.Pod) {
+	e.T.Helper()
+	e.Eventually(func() error {
+		var lease coordinationv1.Lease
+		if err := e.Client.Get(e.T.Context(), client.ObjectKey{Namespace: namespace, Name: "wayleave-leader"}, &lease); err != nil {
+			return err
+		}
+		name, _, _ := strings.Cut(*lease.Spec.HolderIdentity, "_")
+		return e.Client.Get(e.T.Context(), client.ObjectKey{Namespace: namespace, Name: name}, &leader)
+	})
+	return leader
+}
+
+// underLoad runs f while ten reservations are created each second. None may fail, and each must be admitted.
+func (e *env) underLoad(f func()) {
+	e.T.Helper()
+	if e.made == 0 {
+		e.Links("1P", "load")
+	}
+	var (
+		running  sync.WaitGroup
+		failures []error
+	)
+	ctx, done, first := e.T.Context(), make(chan struct{}), e.made
+	running.Go(func() {
+		pace := time.NewTicker(100 * time.Millisecond)
+		defer pace.Stop()
+		for {
+			e.made++
+			if err := e.Client.Create(ctx, Ask(fmt.Sprint("load-", e.made), "1M", 1, "load")); err != nil {
+				failures = append(failures, fmt.Errorf("at %s: %w", time.Now().Format(time.StampMilli), err))
+			}
+			select {
+			case <-done:
+				return
+			case <-pace.C:
+			}
+		}
+	})
+	func() {
+		defer running.Wait()
+		defer close(done)
+		f()
+	}()
+	e.Must(errors.Join(failures...))
+	all := e.Settle()
+	for i := first + 1; i <= e.made; i++ {
+		if r := all[fmt.Sprint("load-", i)]; r.Status.Reason != v1alpha1.ReasonFits {
+			e.T.Errorf("%s has the status %+v", r.Name, r.Status)
+		}
+	}
+	e.T.Logf("None of %d creations failed.", e.made-first)
+}
+
+func (e *env) rollout(image string) {
+	e.underLoad(func() {
+		e.Do("rollout restart deployment/wayleave-controller -n " + namespace)
+		e.Do("rollout status deployment/wayleave-controller --timeout=90s -n " + namespace)
+		e.awaitPods(2, image)
+	})
+	e.untroubled()
+}

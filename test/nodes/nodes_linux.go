@@ -1,0 +1,211 @@
+package nodes
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"golang.org/x/sys/unix"
+	corev1 "k8s.io/api/core/v1"
+	certutil "k8s.io/client-go/util/cert"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/envtest"
+
+	"wayleave.dev/wayleave/test/cluster"
+	"wayleave.dev/wayleave/test/history"
+)
+
+const (
+	bridge         = "cluster"
+	controlPlaneIP = "10.88.0.1"
+	// apiServiceIP is the first address of serviceRange.
+	apiServiceIP = "10.90.0.1"
+	serviceRange = "10.90.0.0/24"
+	nodeCount    = 2
+	// PauseImage must be among a cluster's images.
+	PauseImage = "localhost/pause:latest"
+)
+
+// Cluster is a control plane with nodes.
+type Cluster struct {
+	*cluster.Cluster
+	Nodes []*Node
+
+	logs []string
+}
+
+// Node is one node.
+type Node struct {
+	// Name is also that of its port on the bridge.
+	Name   string
+	number int
+}
+
+func (n *Node) ip() string       { return fmt.Sprintf("10.88.%d.1", n.number) }
+func (n *Node) podRange() string { return fmt.Sprintf("10.89.%d.0/24", n.number) }
+func (n *Node) route() string    { return "route replace " + n.podRange() + " via " + n.ip() }
+
+// Disconnect has every packet to or from the node lost, with no word to either side.
+func (n *Node) Disconnect(ctx context.Context) error {
+	return ip(ctx, os.Getpid(), "link set "+n.Name+" nomaster")
+}
+
+// Connect undoes Disconnect.
+func (n *Node) Connect(ctx context.Context) error {
+	return ip(ctx, os.Getpid(), "link set "+n.Name+" master "+bridge)
+}
+
+// Start starts a cluster whose nodes have some images, given as the paths of OCI archives by the
+// images' names. One cluster may run at a time, and only in a Sandbox.
+func Start(ctx context.Context, images map[string]string) (_ *Cluster, err error) {
+	if role(os.Getenv(roleVariable)) != sandboxRole {
+		return nil, errors.New("nodes start only in a Sandbox")
+	}
+	c := &Cluster{}
+	if c.Cluster, err = cluster.StartWith(ctx, configureAPIServer); err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			err = errors.Join(fmt.Errorf("%w\n%s", err, c.Logs()), c.Stop())
+		}
+	}()
+
+	shared := blueprint{Files: map[string]string{}, Images: map[string]string{}}
+	if shared.Kubeconfig, err = os.ReadFile(c.Kubeconfig); err != nil {
+		return nil, err
+	}
+	for _, tool := range []string{"nodes", "containerd"} {
+		if shared.Files[tool], err = cluster.Tool(ctx, tool); err != nil {
+			return nil, err
+		}
+	}
+	for name, path := range images {
+		shared.Images[name], shared.Files[filepath.Base(path)] = filepath.Base(path), path
+	}
+	for program, flags := range map[string][]string{
+		"kube-scheduler": nil,
+		"kube-controller-manager": {
+			"--root-ca-file=" + filepath.Join(c.Dir, certFile), "--service-account-private-key-file=" + filepath.Join(c.Dir, keyFile),
+			"--node-monitor-grace-period=16s",
+		},
+	} {
+		flags = append(flags, "--kubeconfig="+c.Kubeconfig, "--leader-elect=false", "--secure-port=0")
+		if err := c.launch(program, exec.CommandContext(context.WithoutCancel(ctx), filepath.Join(shared.Files["nodes"], program), flags...)); err != nil {
+			return nil, err
+		}
+	}
+	for i := range nodeCount {
+		c.Nodes = append(c.Nodes, &Node{Name: fmt.Sprint("node-", i+1), number: i + 1})
+	}
+	for _, node := range c.Nodes {
+		if err := c.boot(ctx, node, shared); err != nil {
+			return nil, err
+		}
+	}
+	return c, c.WaitUntilSchedulable(ctx)
+}
+
+// The files in which envtest expects the API server's certificate.
+const (
+	certFile = "apiserver.crt"
+	keyFile  = "apiserver.key"
+)
+
+func configureAPIServer(server *envtest.APIServer) error {
+	certificate, key, err := certutil.GenerateSelfSignedCertKey(controlPlaneIP, []net.IP{net.ParseIP(apiServiceIP)}, nil)
+	if err != nil {
+		return err
+	}
+	certPath, keyPath := filepath.Join(server.CertDir, certFile), filepath.Join(server.CertDir, keyFile)
+	server.Address, server.Port, server.CA = controlPlaneIP, "6443", certificate
+	keepAll, value, _ := strings.Cut(history.KeepAll, "=")
+	server.Configure().Set(keepAll, value).
+		Set("advertise-address", controlPlaneIP).Set("endpoint-reconciler-type", "lease").Set("service-cluster-ip-range", serviceRange).
+		Set("service-account-key-file", keyPath).Set("service-account-signing-key-file", keyPath).Disable("disable-admission-plugins").
+		Set("kubelet-preferred-address-types", "InternalIP").
+		Set("enable-aggregator-routing", "true") // the control plane has no kube-proxy
+	return errors.Join(os.WriteFile(certPath, certificate, 0o600), os.WriteFile(keyPath, key, 0o600))
+}
+
+// launch starts a process that runs until the cluster stops.
+func (c *Cluster) launch(name string, command *exec.Cmd) error {
+	log, err := os.Create(filepath.Join(c.Dir, name+".log"))
+	if err != nil {
+		return err
+	}
+	defer log.Close()
+	command.Stdout, command.Stderr = log, log
+	if err := command.Start(); err != nil {
+		return err
+	}
+	c.logs = append(c.logs, log.Name())
+	c.OnStop(func() {
+		_ = command.Process.Kill() // fails only if it has exited
+		_ = command.Wait()
+	})
+	return nil
+}
+
+func (c *Cluster) boot(ctx context.Context, node *Node, b blueprint) error {
+	b.Name, b.IP, b.PodRange = node.Name, node.ip(), node.podRange()
+	b.Cgroup = cgroup(filepath.Join(os.Getenv(cgroupVariable), filepath.Base(c.Dir)+"-"+node.Name))
+	command := again(context.WithoutCancel(ctx), nodeRole, unix.CLONE_NEWUTS|unix.CLONE_NEWIPC)
+	stdin, err := command.StdinPipe()
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(b.Cgroup.create(), c.launch(node.Name, command)); err != nil {
+		return err
+	}
+	// The kernel would remove the port only a while after the node's end.
+	c.OnStop(func() { _ = ip(context.WithoutCancel(ctx), os.Getpid(), "link delete "+node.Name) })
+
+	inside := []string{"link set lo up", "link set eth0 up", "address add " + node.ip() + "/16 dev eth0", "route add default via " + controlPlaneIP}
+	for _, other := range c.Nodes {
+		if other != node {
+			inside = append(inside, other.route())
+		}
+	}
+	port := fmt.Sprintf("link add %s up master %s type veth peer eth0 netns %d", node.Name, bridge, command.Process.Pid)
+	if err := errors.Join(ip(ctx, os.Getpid(), port, node.route(), "neighbour flush all"), ip(ctx, command.Process.Pid, inside...)); err != nil {
+		return err
+	}
+	return json.NewEncoder(stdin).Encode(b)
+}
+
+// WaitUntilSchedulable waits for every node to take pods.
+func (c *Cluster) WaitUntilSchedulable(ctx context.Context) error {
+	return cluster.Eventually(ctx, func() error {
+		for _, n := range c.Nodes {
+			var node corev1.Node
+			if err := c.Client.Get(ctx, client.ObjectKey{Name: n.Name}, &node); err != nil {
+				return err
+			}
+			ready := func(c corev1.NodeCondition) bool {
+				return c.Type == corev1.NodeReady && c.Status == corev1.ConditionTrue
+			}
+			if !slices.ContainsFunc(node.Status.Conditions, ready) || len(node.Spec.Taints) > 0 {
+				return fmt.Errorf("%s has the taints %v and the conditions %v", n.Name, node.Spec.Taints, node.Status.Conditions)
+			}
+		}
+		return nil
+	})
+}
+
+// Logs returns the last lines that each node, and each part of the control plane that it added, printed.
+func (c *Cluster) Logs() string {
+	var text strings.Builder
+	for _, path := range c.logs {
+		log, _ := os.ReadFile(path)
+		fmt.Fprintf(&text, "The end of %s:\n%s\n", filepath.Base(path), log[max(0, len(log)-3000):])
+	}
+	return text.String()
+}
