@@ -41,8 +41,14 @@ linters:
             - {pkg: k8s.io/client-go, desc: the decider does no I/O}
             - {pkg: sigs.k8s.io/controller-runtime, desc: the decider does no I/O}
             - {pkg: sync, desc: the decider starts no goroutine}
+        pure-plan:
+          files: ["**/internal/agent/plan/**"]
+          deny:
+            - {pkg: k8s.io/client-go, desc: a plan is made with no I/O}
+            - {pkg: sigs.k8s.io/controller-runtime, desc: a plan is made with no I/O}
+            - {pkg: wayleave.dev/wayleave/internal/agent/kernel, desc: a plan is made with no I/O}
         no-plugin:
-          files: ["**/admission/**", "**/controllers/**", "**/cmd/wayleave-controller/**"]
+          files: ["**/admission/**", "**/controllers/**", "**/cmd/wayleave-controller/**", "**/cmd/wayleave-agent/**", "**/internal/agent/**"]
           deny:
             - {pkg: wayleave.dev/wayleave/internal/plugin, desc: only the plugin uses this}
     errcheck:

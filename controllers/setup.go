@@ -11,12 +11,16 @@ package controllers
 
 import (
 	"context"
+	"errors"
 	"time"
 
+	corev1 "k8s.io/api/core/v1"
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/cache"
+	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/controllers/events"
+	"wayleave.dev/wayleave/controllers/gating"
 	"wayleave.dev/wayleave/controllers/internal/pace"
 	"wayleave.dev/wayleave/controllers/internal/slim"
 	"wayleave.dev/wayleave/controllers/internal/statuses"
@@ -24,6 +28,7 @@ import (
 	"wayleave.dev/wayleave/controllers/linkstatus"
 	"wayleave.dev/wayleave/controllers/refresher"
 	"wayleave.dev/wayleave/controllers/sweeper"
+	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 )
 
@@ -43,10 +48,14 @@ type Options struct {
 	// DeleteFinishedAfter is how long Rejected and Expired reservations are kept, or zero
 	// to keep them for ever.
 	DeleteFinishedAfter time.Duration
+	// Shaping turns on the gating of pods, and the watch on the agents, which run in Namespace.
+	Shaping bool
 }
 
 // CacheOptions returns the options of a cache that keeps its objects small.
-func CacheOptions() cache.Options { return cache.Options{DefaultTransform: slim.Transform} }
+func CacheOptions() cache.Options {
+	return cache.Options{DefaultTransform: slim.Transform, ByObject: map[client.Object]cache.ByObject{&corev1.Pod{}: {Label: convert.LabelledPods}}}
+}
 
 // Setup adds the controllers to a manager whose cache uses CacheOptions.
 func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
@@ -72,5 +81,16 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 			return err
 		}
 	}
-	return linkstatus.Setup(mgr, api, board, activity.NewPacer(reportRate))
+	var fleet *linkstatus.Fleet
+	if options.Shaping {
+		// Pods get a queue of their own, so that they cannot crowd out the events of decisions.
+		podEvents := events.NewQueue(mgr.GetLogger().WithName("events"), mgr.GetClient(), activity.NewPacer(reportRate))
+		if fleet, err = linkstatus.NewFleet(mgr, options.Namespace); err != nil {
+			return err
+		}
+		if err := errors.Join(mgr.Add(podEvents), gating.Setup(ctx, mgr, podEvents)); err != nil {
+			return err
+		}
+	}
+	return linkstatus.Setup(mgr, api, board, fleet, activity.NewPacer(reportRate))
 }

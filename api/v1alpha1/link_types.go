@@ -21,6 +21,7 @@ type NodeName string
 // +kubebuilder:validation:XValidation:rule="has(self.from) == has(self.to)",message="set both from and to, or neither"
 // +kubebuilder:validation:XValidation:rule="!has(self.from) || !has(self.to) || self.from != self.to",message="from and to must be different nodes"
 // +kubebuilder:validation:XValidation:rule="(has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to) && self.to == oldSelf.to : !has(oldSelf.to))",message="from and to cannot be changed; create another Link"
+// +kubebuilder:validation:XValidation:rule="!has(self.shaping) || string(self.capacity).matches('[eE].{4}') || string(self.shaping.lineRate).matches('[eE].{4}') || !isQuantity(string(self.capacity)) || !isQuantity(string(self.shaping.lineRate)) || quantity(string(self.capacity)).asApproximateFloat() * 20.0 <= quantity(string(self.shaping.lineRate)).asApproximateFloat() * 19.0",message="may be at most 95% of shaping.lineRate, which leaves the rest for unreserved traffic",fieldPath=".capacity"
 type LinkSpec struct {
 	// from is the node where traffic enters. A Link without from and to is a plain
 	// shared pipe that may stand anywhere in a path, and is never chosen by routing.
@@ -40,6 +41,10 @@ type LinkSpec struct {
 	// +kubebuilder:validation:XValidation:rule="type(self) == int ? self >= 0 && self <= 1000000000000000 : !self.matches('^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$') || (!quantity(self).isLessThan(quantity('0')) && !quantity(self).isGreaterThan(quantity('1P')))",message="must be from 0 to 1P bit/s"
 	// +required
 	Capacity resource.Quantity `json:"capacity"`
+
+	// shaping makes packets obey the grants, where the link passes through a node of the cluster.
+	// +optional
+	Shaping *Shaping `json:"shaping,omitempty"`
 }
 
 // LinkStatus reports a Link's use. It trails the reservations' own statuses by a moment.
@@ -89,7 +94,15 @@ type LinkStatus struct {
 	// +optional
 	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
 
-	// conditions holds Ready, which is true once the capacity is in force.
+	// agents holds the report of the agent on each node that shapes the link. The condition
+	// Shaped sums them up.
+	// +listType=map
+	// +listMapKey=node
+	// +kubebuilder:validation:MaxItems=64
+	// +optional
+	Agents []AgentReport `json:"agents,omitempty"`
+
+	// conditions holds Ready, which is true once the capacity is in force, and with shaping Shaped.
 	// +listType=map
 	// +listMapKey=type
 	// +kubebuilder:validation:MaxItems=16
@@ -111,6 +124,7 @@ type LinkStatus struct {
 // +kubebuilder:printcolumn:name="Price",type=string,JSONPath=`.status.price`
 // +kubebuilder:printcolumn:name="Ready",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].status`
 // +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+// +kubebuilder:printcolumn:name="Shaped",type=string,JSONPath=`.status.conditions[?(@.type=="Shaped")].reason`,priority=1
 type Link struct {
 	metav1.TypeMeta   `json:",inline"`
 	metav1.ObjectMeta `json:"metadata,omitzero"`

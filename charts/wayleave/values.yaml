@@ -28,6 +28,22 @@ affinity: {}
 podAnnotations: {}
 podLabels: {}
 
+shaping:
+  enabled: false
+  nodeSelector:
+    kubernetes.io/os: linux
+  tolerations:
+    - operator: Exists
+  priorityClassName: ""
+  resources:
+    requests:
+      cpu: 20m
+      memory: 64Mi
+    limits:
+      memory: 512Mi
+  metricsPort: 9843
+  probePort: 9844
+
 crds:
   install: true
 

@@ -33,7 +33,7 @@ import (
 // +kubebuilder:rbac:groups="",resources=events,verbs=create;patch,namespace=system
 
 // ballast is never touched, so it takes no memory. It counts as heap, which gives a small heap
-// 10 MiB more to grow by and so halves the number of collections.
+// 16 MiB more to grow by, and so spares it most collections.
 var ballast []byte //nolint:unused // only its size matters
 
 func main() {
@@ -46,8 +46,8 @@ func main() {
 	}
 	// Most of the heap is long-lived reservations, and the controller has CPU to spare.
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(30)
-		ballast = make([]byte, 32<<20)
+		debug.SetGCPercent(20)
+		ballast = make([]byte, 80<<20)
 	}
 	log := zap.New(zap.UseFlagOptions(&o.logging))
 	ctrl.SetLogger(log)
@@ -109,6 +109,9 @@ func run(ctx context.Context, o *options) error {
 	if server != nil {
 		if err := errors.Join(certificate.Setup(mgr), admission.Setup(ctx, mgr, ledger.Cost(o.maxCost))); err != nil {
 			return err
+		}
+		if o.controllers.Shaping {
+			admission.SetupGating(mgr)
 		}
 		ctx = delayed(ctx, lameDuck)
 	}

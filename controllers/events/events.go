@@ -1,4 +1,4 @@
-// Package events tells the owners of reservations about decisions.
+// Package events tells the owners of reservations, and of their pods, about decisions.
 package events
 
 import (
@@ -38,14 +38,22 @@ type Queue struct {
 	queue  chan note
 }
 
-// note is all that an event needs. Queueing the reservation would keep a second copy of it.
+// note is all that an event needs. Queueing the object would keep a second copy of it.
 type note struct {
-	key              client.ObjectKey
-	uid              types.UID
-	version, message string
-	phase            v1alpha1.Phase
-	reason           v1alpha1.Reason
+	subject                  *subject
+	key                      client.ObjectKey
+	uid                      types.UID
+	version, reason, message string
+	normal                   bool
 }
+
+// subject is what the events of one kind of object have in common.
+type subject struct{ apiVersion, kind, action string }
+
+var (
+	aReservation = &subject{v1alpha1.GroupVersion.String(), v1alpha1.PathReservationKind, "Decide"}
+	aPod         = &subject{"v1", "Pod", "Gate"}
+)
 
 // NewQueue returns a Queue, which writes once it is started.
 func NewQueue(log logr.Logger, client client.Writer, pacer *pace.Pacer) *Queue {
@@ -58,8 +66,18 @@ func (q *Queue) Add(r *v1alpha1.PathReservation) bool {
 	if r.Status.Reason == v1alpha1.ReasonFits || r.Status.Phase == v1alpha1.PhaseExpired {
 		return true
 	}
+	normal := r.Status.Phase == v1alpha1.PhaseAdmitted && r.Status.Reason != v1alpha1.ReasonGrowthRefused
+	return q.add(note{aReservation, client.ObjectKeyFromObject(r), r.UID, r.ResourceVersion, string(r.Status.Reason), r.Status.Message, normal})
+}
+
+// AddForPod queues a warning. It returns false if the queue is full.
+func (q *Queue) AddForPod(pod *corev1.Pod, reason, message string) bool {
+	return q.add(note{aPod, client.ObjectKeyFromObject(pod), pod.UID, pod.ResourceVersion, reason, message, false})
+}
+
+func (q *Queue) add(n note) bool {
 	select {
-	case q.queue <- note{client.ObjectKeyFromObject(r), r.UID, r.ResourceVersion, r.Status.Message, r.Status.Phase, r.Status.Reason}:
+	case q.queue <- n:
 		return true
 	default:
 		return false
@@ -74,7 +92,7 @@ func (q *Queue) Start(ctx context.Context) error {
 			return nil
 		case n := <-q.queue:
 			if err := q.client.Create(ctx, eventFor(&n, time.Now())); err != nil && ctx.Err() == nil {
-				q.log.Error(err, "Cannot write an event", "reservation", n.key.String())
+				q.log.Error(err, "Cannot write an event", "kind", n.subject.kind, "object", n.key.String())
 			}
 			q.pacer.Wait(ctx)
 		}
@@ -83,18 +101,18 @@ func (q *Queue) Start(ctx context.Context) error {
 
 func eventFor(n *note, now time.Time) *eventsv1.Event {
 	severity := corev1.EventTypeWarning
-	if n.phase == v1alpha1.PhaseAdmitted && n.reason != v1alpha1.ReasonGrowthRefused {
+	if n.normal {
 		severity = corev1.EventTypeNormal
 	}
 	return &eventsv1.Event{
 		ObjectMeta: metav1.ObjectMeta{Namespace: n.key.Namespace, Name: util.GenerateEventName(n.key.Name, now.UnixNano())},
 		EventTime:  metav1.NewMicroTime(now),
 		Regarding: corev1.ObjectReference{
-			APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.PathReservationKind,
+			APIVersion: n.subject.apiVersion, Kind: n.subject.kind,
 			Namespace: n.key.Namespace, Name: n.key.Name, UID: n.uid, ResourceVersion: n.version,
 		},
 		ReportingController: statuses.Manager, ReportingInstance: statuses.Manager,
-		Type: severity, Action: "Decide", Reason: string(n.reason),
+		Type: severity, Action: n.subject.action, Reason: n.reason,
 		Note: strings.ToValidUTF8(n.message[:min(len(n.message), mostNoteBytes)], ""),
 	}
 }

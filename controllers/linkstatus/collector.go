@@ -1,6 +1,12 @@
 package linkstatus
 
-import "github.com/prometheus/client_golang/prometheus"
+import (
+	"github.com/prometheus/client_golang/prometheus"
+	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+)
 
 var (
 	linkCapacity = prometheus.NewDesc("wayleave_link_capacity_bits_per_second", "A link's capacity.", []string{"link"}, nil)
@@ -22,5 +28,20 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		out <- prometheus.MustNewConstMetric(linkCapacity, prometheus.GaugeValue, float64(u.Capacity), string(name))
 		out <- prometheus.MustNewConstMetric(linkReserved, prometheus.GaugeValue, float64(u.Reserved), string(name))
 		out <- prometheus.MustNewConstMetric(linkPrice, prometheus.GaugeValue, u.Price, string(name))
+	}
+}
+
+var shapedGauge = prometheus.NewGaugeVec(prometheus.GaugeOpts{
+	Name: "wayleave_link_shaped", Help: "1 if a link's shaping is in force on every selected node, and 0 if not.",
+}, []string{"link"})
+
+func noteShaped(link string, status *v1alpha1.LinkStatus) {
+	switch shaped := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionShaped); {
+	case shaped == nil:
+		shapedGauge.DeleteLabelValues(link)
+	case shaped.Status == metav1.ConditionTrue:
+		shapedGauge.WithLabelValues(link).Set(1)
+	default:
+		shapedGauge.WithLabelValues(link).Set(0)
 	}
 }

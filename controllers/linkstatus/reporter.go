@@ -3,6 +3,7 @@ package linkstatus
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -35,37 +36,49 @@ type reporter struct {
 	api   statuses.Client
 	board *Board
 	pacer *pace.Pacer
+	fleet *Fleet
 }
 
-// Setup makes a manager report what is on a board.
-func Setup(mgr ctrl.Manager, api statuses.Client, board *Board, pacer *pace.Pacer) error {
-	if err := metrics.Registry.Register(collector{board}); err != nil {
+// Setup makes a manager report what is on a board. The fleet is nil unless shaping is enabled.
+func Setup(mgr ctrl.Manager, api statuses.Client, board *Board, fleet *Fleet, pacer *pace.Pacer) error {
+	if err := errors.Join(metrics.Registry.Register(collector{board}), metrics.Registry.Register(shapedGauge)); err != nil {
 		return err
 	}
-	r := &reporter{cache: mgr.GetClient(), api: api, board: board, pacer: pacer}
+	r := &reporter{cache: mgr.GetClient(), api: api, board: board, pacer: pacer, fleet: fleet}
 	usageChanges := source.Func(func(_ context.Context, queue workqueue.TypedRateLimitingInterface[ctrl.Request]) error {
 		r.board.subscribe(func(name ledger.LinkName) {
 			queue.AddAfter(ctrl.Request{NamespacedName: client.ObjectKey{Name: string(name)}}, coalesceFor)
 		})
 		return nil
 	})
-	return ctrl.NewControllerManagedBy(mgr).For(&v1alpha1.Link{}).WatchesRawSource(usageChanges).Complete(r)
+	controller := ctrl.NewControllerManagedBy(mgr).For(&v1alpha1.Link{}).WatchesRawSource(usageChanges)
+	if fleet != nil {
+		fleet.notify(controller, r.cache)
+	}
+	return controller.Complete(r)
 }
 
 func (r *reporter) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Result, error) {
 	var link v1alpha1.Link
 	if err := r.cache.Get(ctx, request.NamespacedName, &link); err != nil {
+		shapedGauge.DeleteLabelValues(request.Name)
 		return ctrl.Result{}, client.IgnoreNotFound(err)
 	}
 	u, known := r.board.get(ledger.LinkName(link.Name))
 	if !known || u.UID != link.UID {
 		return ctrl.Result{}, nil
 	}
+	nodes, err := r.fleet.selected(ctx, &link)
+	if err != nil {
+		return ctrl.Result{}, err
+	}
 	status := linkStatus(u, link.Status.Conditions)
+	setShaped(&status, &link, r.fleet != nil, nodes)
+	noteShaped(link.Name, &status)
 	if equality.Semantic.DeepEqual(status, link.Status) {
 		return ctrl.Result{}, nil
 	}
-	err := r.api.WriteLink(ctx, &link, &status)
+	err = r.api.WriteLink(ctx, &link, &status)
 	if apierrors.IsConflict(err) || apierrors.IsNotFound(err) {
 		err = nil // the watch brings the newer version, and with it another turn
 	}

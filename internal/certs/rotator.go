@@ -23,6 +23,7 @@ import (
 
 // +kubebuilder:rbac:groups="",resources=secrets,verbs=get;list;watch;update,namespace=system,resourceNames=wayleave-webhook-cert,roleName=cert-secret
 // +kubebuilder:rbac:groups=admissionregistration.k8s.io,resources=validatingwebhookconfigurations,verbs=get;list;watch;update,resourceNames=wayleave-webhook,roleName=cert-injector
+// +kubebuilder:rbac:groups=admissionregistration.k8s.io,resources=mutatingwebhookconfigurations,verbs=get;list;watch;update,resourceNames=wayleave-webhook,roleName=gate-injector
 
 const (
 	checkEvery = 12 * time.Hour
@@ -37,6 +38,31 @@ type Rotation struct {
 	Service string
 	// WebhookConfiguration is told to trust the authority.
 	WebhookConfiguration string
+	// Mutating is set if there is a mutating configuration of that name, besides the validating one.
+	Mutating bool
+}
+
+// configurations returns an empty object of each kind.
+func (r Rotation) configurations() []client.Object {
+	kinds := []client.Object{&admissionregistrationv1.ValidatingWebhookConfiguration{}}
+	if r.Mutating {
+		kinds = append(kinds, &admissionregistrationv1.MutatingWebhookConfiguration{})
+	}
+	return kinds
+}
+
+func bundles(configuration client.Object) (all []*[]byte) {
+	switch c := configuration.(type) {
+	case *admissionregistrationv1.ValidatingWebhookConfiguration:
+		for i := range c.Webhooks {
+			all = append(all, &c.Webhooks[i].ClientConfig.CABundle)
+		}
+	case *admissionregistrationv1.MutatingWebhookConfiguration:
+		for i := range c.Webhooks {
+			all = append(all, &c.Webhooks[i].ClientConfig.CABundle)
+		}
+	}
+	return all
 }
 
 // rotator keeps the Secret valid and trusted, on every replica. The loop that comes with
@@ -59,16 +85,16 @@ func addRotator(mgr ctrl.Manager, objects cluster.Cluster, secret types.Namespac
 	enqueue := handler.EnqueueRequestsFromMapFunc(func(context.Context, client.Object) []ctrl.Request {
 		return []ctrl.Request{{NamespacedName: secret}}
 	})
-	return errors.Join(mgr.AddReadyzCheck("certificate-trusted", r.ready),
-		ctrl.NewControllerManagedBy(mgr).Named("cert-rotator").WithOptions(controller.Options{NeedLeaderElection: new(false)}).
-			WatchesRawSource(source.Kind[client.Object](objects.GetCache(), &corev1.Secret{}, enqueue)).
-			WatchesRawSource(source.Kind[client.Object](objects.GetCache(), &admissionregistrationv1.ValidatingWebhookConfiguration{}, enqueue)).
-			Complete(r))
+	b := ctrl.NewControllerManagedBy(mgr).Named("cert-rotator").WithOptions(controller.Options{NeedLeaderElection: new(false)})
+	for _, kind := range append(rotation.configurations(), &corev1.Secret{}) {
+		b.WatchesRawSource(source.Kind(objects.GetCache(), kind, enqueue))
+	}
+	return errors.Join(mgr.AddReadyzCheck("certificate-trusted", r.ready), b.Complete(r))
 }
 
 func (r *rotator) ready(*http.Request) error {
 	if !r.trusted.Load() {
-		return fmt.Errorf("the ValidatingWebhookConfiguration %s does not trust the certificate yet", r.WebhookConfiguration)
+		return fmt.Errorf("the webhook configuration %s does not trust the certificate yet", r.WebhookConfiguration)
 	}
 	return nil
 }
@@ -93,19 +119,19 @@ func (r *rotator) Reconcile(ctx context.Context, _ ctrl.Request) (ctrl.Result, e
 
 // inject makes the webhooks trust the authority.
 func (r *rotator) inject(ctx context.Context) (ctrl.Result, error) {
-	var configuration admissionregistrationv1.ValidatingWebhookConfiguration
-	if err := r.client.Get(ctx, client.ObjectKey{Name: r.WebhookConfiguration}, &configuration); client.IgnoreNotFound(err) != nil {
-		return ctrl.Result{}, err
-	}
-	stale, replacing := false, false
-	for i := range configuration.Webhooks {
-		bundle := &configuration.Webhooks[i].ClientConfig.CABundle
-		if !bytes.Equal(*bundle, r.authority) {
-			stale, replacing = true, replacing || len(*bundle) > 0
+	var stale client.Object
+	replacing := false
+	for _, configuration := range r.configurations() {
+		if err := r.client.Get(ctx, client.ObjectKey{Name: r.WebhookConfiguration}, configuration); client.IgnoreNotFound(err) != nil {
+			return ctrl.Result{}, err
 		}
-		*bundle = r.authority
+		for _, bundle := range bundles(configuration) {
+			if !bytes.Equal(*bundle, r.authority) {
+				stale, replacing, *bundle = configuration, replacing || len(*bundle) > 0, r.authority
+			}
+		}
 	}
-	if !stale {
+	if stale == nil {
 		r.trusted.Store(true)
 		return ctrl.Result{RequeueAfter: checkEvery}, nil
 	}
@@ -117,7 +143,7 @@ func (r *rotator) inject(ctx context.Context) (ctrl.Result, error) {
 	if err := r.live.Get(ctx, r.secret, &secret); err != nil || !bytes.Equal(secret.Data[authorityCertKey], r.authority) {
 		return ctrl.Result{}, client.IgnoreNotFound(err)
 	}
-	return ctrl.Result{}, r.update(ctx, &configuration)
+	return ctrl.Result{}, r.update(ctx, stale)
 }
 
 // update leaves what follows to the watch, which brings this version or that of a faster replica.

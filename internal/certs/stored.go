@@ -9,7 +9,6 @@ import (
 	"sync"
 
 	"github.com/go-logr/logr"
-	admissionregistrationv1 "k8s.io/api/admissionregistration/v1"
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/fields"
 	"k8s.io/apimachinery/pkg/types"
@@ -58,7 +57,9 @@ func (s *Stored) Setup(mgr ctrl.Manager) error {
 		&corev1.Secret{}: {Namespaces: map[string]cache.Config{s.secret.Namespace: {FieldSelector: named(s.secret.Name)}}},
 	}
 	if s.rotation != nil {
-		watched[&admissionregistrationv1.ValidatingWebhookConfiguration{}] = cache.ByObject{Field: named(s.rotation.WebhookConfiguration)}
+		for _, configuration := range s.rotation.configurations() {
+			watched[configuration] = cache.ByObject{Field: named(s.rotation.WebhookConfiguration)}
+		}
 	}
 	objects, err := cluster.New(mgr.GetConfig(), func(o *cluster.Options) { o.HTTPClient, o.Cache.ByObject = mgr.GetHTTPClient(), watched })
 	if err != nil {

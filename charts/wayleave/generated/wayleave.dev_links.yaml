@@ -46,6 +46,10 @@ spec:
     - jsonPath: .metadata.creationTimestamp
       name: Age
       type: date
+    - jsonPath: .status.conditions[?(@.type=="Shaped")].reason
+      name: Shaped
+      priority: 1
+      type: string
     name: v1alpha1
     schema:
       openAPIV3Schema:
@@ -96,6 +100,65 @@ spec:
                 minLength: 1
                 pattern: ^\P{C}*$
                 type: string
+              shaping:
+                description: shaping makes packets obey the grants, where the link
+                  passes through a node of the cluster.
+                properties:
+                  interface:
+                    description: interface is the network interface by which the link's
+                      traffic leaves those nodes.
+                    maxLength: 15
+                    pattern: ^[A-Za-z0-9_][-A-Za-z0-9_.+]*$
+                    type: string
+                  lineRate:
+                    description: |-
+                      lineRate is what the link really carries, in bit/s, from 100k to 1T.
+                      The capacity may be 95% of it at most.
+                    maxLength: 32
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - messageExpression: 'self.matches(''^[0-9.]+m$'') ? ''the suffix
+                        m means milli; did you mean %s?''.format([self.upperAscii()])
+                        : ''write bit/s as a number with an optional suffix k, M,
+                        G or T and no unit, such as 100M or 10G'''
+                      rule: type(self) == int || self.matches('^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$')
+                    - message: must be from 100k to 1T bit/s
+                      rule: 'type(self) == int ? self >= 100000 && self <= 1000000000000
+                        : !self.matches(''^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
+                        || (!quantity(self).isLessThan(quantity(''100k'')) && !quantity(self).isGreaterThan(quantity(''1T'')))'
+                  nodeSelector:
+                    additionalProperties:
+                      description: LabelValue is the value of a label.
+                      maxLength: 63
+                      type: string
+                    description: |-
+                      nodeSelector holds the labels of the Kubernetes nodes that the link passes through.
+                      Each of them, up to 64, shapes the whole rate.
+                    maxProperties: 16
+                    minProperties: 1
+                    type: object
+                    x-kubernetes-map-type: atomic
+                  peers:
+                    description: |-
+                      peers limits the link to traffic to or from these addresses; by default it is all that
+                      leaves the interface. Links may share an interface if their peers do not overlap.
+                    items:
+                      description: CIDR is a range of IPv4 or IPv6 addresses.
+                      maxLength: 49
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be a range of addresses, such as 10.99.0.0/16,
+                          192.0.2.7/32 or 2001:db8::/32
+                        rule: isCIDR(self)
+                    maxItems: 64
+                    minItems: 1
+                    type: array
+                    x-kubernetes-list-type: atomic
+                required:
+                - interface
+                - lineRate
+                - nodeSelector
+                type: object
               to:
                 description: to is the node where traffic leaves.
                 maxLength: 253
@@ -114,10 +177,55 @@ spec:
               rule: '(has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from
                 : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to) && self.to
                 == oldSelf.to : !has(oldSelf.to))'
+            - fieldPath: .capacity
+              message: may be at most 95% of shaping.lineRate, which leaves the rest
+                for unreserved traffic
+              rule: '!has(self.shaping) || string(self.capacity).matches(''[eE].{4}'')
+                || string(self.shaping.lineRate).matches(''[eE].{4}'') || !isQuantity(string(self.capacity))
+                || !isQuantity(string(self.shaping.lineRate)) || quantity(string(self.capacity)).asApproximateFloat()
+                * 20.0 <= quantity(string(self.shaping.lineRate)).asApproximateFloat()
+                * 19.0'
           status:
             default: {}
             description: status reports the link's use.
             properties:
+              agents:
+                description: |-
+                  agents holds the report of the agent on each node that shapes the link. The condition
+                  Shaped sums them up.
+                items:
+                  description: AgentReport is what the agent on one node last made
+                    of a Link.
+                  properties:
+                    message:
+                      description: message explains the reason to a person.
+                      maxLength: 1024
+                      type: string
+                    node:
+                      description: node is the name of the Kubernetes node.
+                      maxLength: 253
+                      type: string
+                    observedGeneration:
+                      description: observedGeneration is the generation of the spec
+                        that the report is about.
+                      format: int64
+                      type: integer
+                    reason:
+                      description: reason is InForce, or says in one word why the
+                        spec is not.
+                      maxLength: 64
+                      pattern: ^[A-Za-z]+$
+                      type: string
+                  required:
+                  - node
+                  - observedGeneration
+                  - reason
+                  type: object
+                maxItems: 64
+                type: array
+                x-kubernetes-list-map-keys:
+                - node
+                x-kubernetes-list-type: map
               available:
                 description: available is the capacity less what is reserved now,
                   in bit/s.
@@ -126,7 +234,7 @@ spec:
                 x-kubernetes-int-or-string: true
               conditions:
                 description: conditions holds Ready, which is true once the capacity
-                  is in force.
+                  is in force, and with shaping Shaped.
                 items:
                   description: Condition contains details for one aspect of the current
                     state of this API Resource.

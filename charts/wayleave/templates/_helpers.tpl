@@ -31,3 +31,24 @@ labels:
 {{ include "wayleave.clusterMetadata" . }}
 namespace: {{ (first .).Release.Namespace | quote }}
 {{- end }}
+
+{{- define "wayleave.image" -}}
+{{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+{{- end }}
+
+{{/* The body of a webhook configuration. Takes the root context and the generated object. */}}
+{{- define "wayleave.webhooks" -}}
+{{- $root := first . -}}
+{{- $name := printf "%s-webhook" (include "wayleave.prefix" $root) -}}
+{{- range (last .).webhooks -}}
+{{- $_ := mergeOverwrite .clientConfig.service (dict "name" $name "namespace" $root.Release.Namespace "port" (int $root.Values.webhook.servicePort)) -}}
+{{- end -}}
+metadata:
+  {{- include "wayleave.clusterMetadata" (list $root "webhook") | nindent 2 }}
+  {{- if $root.Values.certManager.enabled }}
+  annotations:
+    cert-manager.io/inject-ca-from: {{ $root.Release.Namespace }}/{{ $name }}
+  {{- end }}
+webhooks:
+  {{- toYaml (last .).webhooks | nindent 2 }}
+{{- end }}

@@ -43,4 +43,10 @@ spec:
           labels: {severity: critical}
           annotations:
             summary: {{ "Link {{ $labels.link }} was shrunk below its grants, and has not been repaired." | quote }}
+        - alert: WayleaveLinkNotShaped
+          expr: wayleave_link_shaped == 0
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: {{ "Packets may not obey the grants on link {{ $labels.link }}. Its Shaped condition gives the cause." | quote }}
 {{- end }}

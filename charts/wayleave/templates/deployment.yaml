@@ -27,7 +27,7 @@ spec:
           type: RuntimeDefault
       containers:
         - name: controller
-          image: {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
+          image: {{ include "wayleave.image" . }}
           imagePullPolicy: {{ .Values.image.pullPolicy }}
           args:
             - --namespace={{ .Release.Namespace }}
@@ -44,6 +44,9 @@ spec:
             - --webhook-cert-secret={{ $prefix }}-webhook-cert
             - --webhook-service={{ $prefix }}-webhook
             - --webhook-configuration={{ $prefix }}-webhook
+            {{- end }}
+            {{- if (.Values.shaping).enabled }}
+            - --shaping
             {{- end }}
             {{- range .Values.extraArgs }}
             - {{ quote . }}

@@ -4,10 +4,11 @@ kind: ServiceAccount
 metadata:
   {{- include "wayleave.metadata" (list . "controller") | nindent 2 }}
 
-{{- /* Each of the controller's roles is installed, and bound, only if its feature is on. */}}
+{{- /* Each generated role is installed, and bound, only if its feature is on. */}}
 {{- $selfIssued := not .Values.certManager.enabled }}
-{{- $wanted := dict "controller" true "cert-secret" $selfIssued "cert-injector" $selfIssued "cert-reader" (not $selfIssued) "sweeper" (ne .Values.deleteFinishedAfter "") }}
-{{- range .Files.Get "generated/role.yaml" | replace "wayleave-webhook" (printf "%s-webhook" $prefix) | splitList "---\n" | compact }}
+{{- $shaping := (.Values.shaping).enabled }}
+{{- $wanted := dict "controller" true "shaping" $shaping "agent" $shaping "gate-injector" (and $shaping $selfIssued) "cert-secret" $selfIssued "cert-injector" $selfIssued "cert-reader" (not $selfIssued) "sweeper" (ne .Values.deleteFinishedAfter "") }}
+{{- range .Files.Get "generated/role.yaml" | replace "wayleave-webhook" (printf "%s-webhook" $prefix) | replace "wayleave-agent" (printf "%s-agent" $prefix) | splitList "---\n" | compact }}
 {{- $role := fromYaml . }}
 {{- if get $wanted $role.metadata.name }}
 {{- $metadata := include (ternary "wayleave.metadata" "wayleave.clusterMetadata" (eq $role.kind "Role")) (list $ $role.metadata.name) }}
@@ -29,7 +30,7 @@ roleRef:
   name: {{ $prefix }}-{{ $role.metadata.name }}
 subjects:
   - kind: ServiceAccount
-    name: {{ $prefix }}-controller
+    name: {{ $prefix }}-{{ ternary "agent" "controller" (eq $role.metadata.name "agent") }}
     namespace: {{ $.Release.Namespace | quote }}
 {{- end }}
 {{- end }}

@@ -6,9 +6,11 @@ import (
 	"slices"
 	"unique"
 
+	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/convert"
 )
 
 // Transform is an informer's transform.
@@ -18,6 +20,8 @@ func Transform(object any) (any, error) {
 		Reservation(o)
 	case *v1alpha1.Link:
 		o.ObjectMeta = identity(&o.ObjectMeta)
+	case *corev1.Pod:
+		return pod(o), nil
 	case *metav1.PartialObjectMetadata: // a Namespace
 		limit, capped := o.Annotations[v1alpha1.MaxCostAnnotation]
 		if o.ObjectMeta = identity(&o.ObjectMeta); capped {
@@ -27,6 +31,18 @@ func Transform(object any) (any, error) {
 		o.SetManagedFields(nil)
 	}
 	return object, nil
+}
+
+func pod(p *corev1.Pod) *corev1.Pod {
+	slim := &corev1.Pod{ObjectMeta: identity(&p.ObjectMeta), Status: corev1.PodStatus{Phase: p.Status.Phase}}
+	slim.Labels = map[string]string{v1alpha1.ReservationLabel: p.Labels[v1alpha1.ReservationLabel]}
+	if !convert.Waits(p) {
+		slim.Annotations = map[string]string{v1alpha1.WaitAnnotation: "false"}
+	}
+	if convert.Gated(p) {
+		slim.Spec.SchedulingGates = []corev1.PodSchedulingGate{{Name: v1alpha1.ReservationGate}}
+	}
+	return slim
 }
 
 func identity(m *metav1.ObjectMeta) metav1.ObjectMeta {

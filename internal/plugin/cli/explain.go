@@ -18,16 +18,18 @@ import (
 
 // explanation is the JSON output of explain.
 type explanation struct {
-	Reservation string               `json:"reservation"`
-	Phase       v1alpha1.Phase       `json:"phase"`
-	Reason      v1alpha1.Reason      `json:"reason,omitempty"`
-	Message     string               `json:"message,omitempty"`
-	Grant       *v1alpha1.Grant      `json:"grant,omitempty"`
-	Bottleneck  *v1alpha1.Bottleneck `json:"bottleneck,omitempty"`
-	PreemptedBy *v1alpha1.Preemptor  `json:"preemptedBy,omitempty"`
-	Details     []string             `json:"details,omitempty"`
-	Remedies    []string             `json:"remedies,omitempty"`
-	NotVisible  []string             `json:"notVisible,omitempty"`
+	Reservation   string               `json:"reservation"`
+	Phase         v1alpha1.Phase       `json:"phase"`
+	Reason        v1alpha1.Reason      `json:"reason,omitempty"`
+	Message       string               `json:"message,omitempty"`
+	Grant         *v1alpha1.Grant      `json:"grant,omitempty"`
+	Bottleneck    *v1alpha1.Bottleneck `json:"bottleneck,omitempty"`
+	PreemptedBy   *v1alpha1.Preemptor  `json:"preemptedBy,omitempty"`
+	Pods          []podSummary         `json:"pods,omitempty"`
+	UnshapedLinks []unshapedLink       `json:"unshapedLinks,omitempty"`
+	Details       []string             `json:"details,omitempty"`
+	Remedies      []string             `json:"remedies,omitempty"`
+	NotVisible    []string             `json:"notVisible,omitempty"`
 }
 
 func (a *app) explainCommand() *cobra.Command {
@@ -59,6 +61,8 @@ func (a *app) explainCommand() *cobra.Command {
 			}
 			fmt.Fprintln(a.Out, a.headline(e.Reservation, e.Phase, e.Reason, e.Message))
 			a.printList("Details:", e.Details)
+			a.printList("Its pods:", describeAll(e.Pods))
+			a.printList("Links on which nothing shapes its traffic:", describeAll(e.UnshapedLinks))
 			a.printList("What would get it in:", e.Remedies)
 			a.printList("Not visible to you:", e.NotVisible)
 			return nil
@@ -99,6 +103,14 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 		return e, err
 	}
 	e.NotVisible, e.Remedies = unseen, forecast.Remedies(r, snapshot)
+	if e.Pods, err = c.podsOf(ctx, r); apierrors.IsForbidden(err) {
+		e.NotVisible = append(e.NotVisible, "its pods, which you may not list")
+	} else if err != nil {
+		return e, err
+	}
+	if snapshot != nil {
+		e.UnshapedLinks = unshapedLinks(r, snapshot.Links)
+	}
 
 	if grant, ok := convert.Grant(status); ok {
 		e.Details = append(e.Details, fmt.Sprintf("It holds %s %s, on %s.", grant.Bandwidth, grant.Window, strings.Join(convert.Path[string](grant.Path), ", ")))

@@ -1,0 +1,105 @@
+package v1alpha1
+
+import "k8s.io/apimachinery/pkg/api/resource"
+
+// What ties a pod to a reservation.
+const (
+	// ReservationLabel, on a Pod, names the reservation in its namespace that its traffic belongs to.
+	ReservationLabel = "wayleave.dev/reservation"
+	// ReservationGate is the scheduling gate behind which a labelled Pod waits until its reservation is Active.
+	ReservationGate = "wayleave.dev/reservation"
+	// WaitAnnotation, set to "false" on a labelled Pod, lets it start at once.
+	WaitAnnotation = "wayleave.dev/wait"
+)
+
+// ConditionShaped is on a Link that has shaping. It is true while an agent on every selected
+// node has the present spec in force.
+const ConditionShaped = "Shaped"
+
+// Reasons that an agent reports, which also go with Shaped.
+const (
+	ReasonInForce           Reason = "InForce"
+	ReasonInterfaceNotFound Reason = "InterfaceNotFound"
+	ReasonInterfaceUnusable Reason = "InterfaceUnusable"
+	ReasonForeignQdisc      Reason = "ForeignQdisc"
+	ReasonPeersOverlap      Reason = "PeersOverlap"
+	ReasonLimitExceeded     Reason = "LimitExceeded"
+	ReasonKernelError       Reason = "KernelError"
+)
+
+// Other reasons that go with Shaped=False.
+const (
+	ReasonShapingDisabled Reason = "ShapingDisabled"
+	ReasonNoNodeSelected  Reason = "NoNodeSelected"
+	ReasonAgentNotReady   Reason = "AgentNotReady"
+	ReasonApplying        Reason = "Applying"
+)
+
+// InterfaceName is the name of a network interface on Linux.
+// +kubebuilder:validation:MaxLength=15
+// +kubebuilder:validation:Pattern=`^[A-Za-z0-9_][-A-Za-z0-9_.+]*$`
+type InterfaceName string
+
+// CIDR is a range of IPv4 or IPv6 addresses.
+// +kubebuilder:validation:MaxLength=49
+// +kubebuilder:validation:XValidation:rule="isCIDR(self)",message="must be a range of addresses, such as 10.99.0.0/16, 192.0.2.7/32 or 2001:db8::/32"
+type CIDR string
+
+// LabelValue is the value of a label.
+// +kubebuilder:validation:MaxLength=63
+type LabelValue string
+
+// Shaping says where a Link's packets can be made to obey its grants.
+type Shaping struct {
+	// nodeSelector holds the labels of the Kubernetes nodes that the link passes through.
+	// Each of them, up to 64, shapes the whole rate.
+	// +mapType=atomic
+	// +kubebuilder:validation:MinProperties=1
+	// +kubebuilder:validation:MaxProperties=16
+	// +required
+	NodeSelector map[string]LabelValue `json:"nodeSelector"`
+
+	// interface is the network interface by which the link's traffic leaves those nodes.
+	// +required
+	Interface InterfaceName `json:"interface"`
+
+	// lineRate is what the link really carries, in bit/s, from 100k to 1T.
+	// The capacity may be 95% of it at most.
+	// +kubebuilder:validation:Schemaless
+	// +kubebuilder:validation:XIntOrString
+	// +kubebuilder:validation:MaxLength=32
+	// +kubebuilder:validation:XValidation:rule="type(self) == int || self.matches('^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$')",messageExpression="self.matches('^[0-9.]+m$') ? 'the suffix m means milli; did you mean %s?'.format([self.upperAscii()]) : 'write bit/s as a number with an optional suffix k, M, G or T and no unit, such as 100M or 10G'"
+	// +kubebuilder:validation:XValidation:rule="type(self) == int ? self >= 100000 && self <= 1000000000000 : !self.matches('^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$') || (!quantity(self).isLessThan(quantity('100k')) && !quantity(self).isGreaterThan(quantity('1T')))",message="must be from 100k to 1T bit/s"
+	// +required
+	LineRate resource.Quantity `json:"lineRate"`
+
+	// peers limits the link to traffic to or from these addresses; by default it is all that
+	// leaves the interface. Links may share an interface if their peers do not overlap.
+	// +listType=atomic
+	// +kubebuilder:validation:MinItems=1
+	// +kubebuilder:validation:MaxItems=64
+	// +optional
+	Peers []CIDR `json:"peers,omitempty"`
+}
+
+// AgentReport is what the agent on one node last made of a Link.
+type AgentReport struct {
+	// node is the name of the Kubernetes node.
+	// +kubebuilder:validation:MaxLength=253
+	// +required
+	Node string `json:"node"`
+
+	// observedGeneration is the generation of the spec that the report is about.
+	// +required
+	ObservedGeneration int64 `json:"observedGeneration"`
+
+	// reason is InForce, or says in one word why the spec is not.
+	// +kubebuilder:validation:Pattern=`^[A-Za-z]+$`
+	// +required
+	Reason Reason `json:"reason"`
+
+	// message explains the reason to a person.
+	// +kubebuilder:validation:MaxLength=1024
+	// +optional
+	Message string `json:"message,omitempty"`
+}

@@ -1,0 +1,16 @@
+# config/default, with shaping: the agent, and the gating of pods.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+resources:
+  - ../default
+  - agent.yaml
+  - bindings.yaml
+  - gating.yaml
+patches:
+  - target: {kind: Deployment}
+    patch: |
+      - {op: add, path: /spec/template/spec/containers/0/args/-, value: --shaping}
+  # The agent uses the host's network.
+  - target: {kind: Namespace}
+    patch: |
+      - {op: add, path: /metadata/labels/pod-security.kubernetes.io~1enforce, value: privileged}

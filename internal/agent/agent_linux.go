@@ -1,0 +1,182 @@
+package agent
+
+import (
+	"context"
+	"errors"
+	"net/http"
+	"reflect"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	appsv1 "k8s.io/api/apps/v1"
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/sets"
+	toolscache "k8s.io/client-go/tools/cache"
+	"k8s.io/utils/clock"
+	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/metrics"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/agent/kernel"
+	"wayleave.dev/wayleave/internal/agent/plan"
+	"wayleave.dev/wayleave/internal/convert"
+)
+
+// auditEvery is how often the kernel is read back, which finds a new interface or a flushed table.
+const auditEvery = 2 * time.Second
+
+// Options says where an agent runs.
+type Options struct {
+	Node string
+	// DaemonSet, if it is named, is the one whose end has the agent clean up as it stops.
+	DaemonSet types.NamespacedName
+}
+
+// Agent keeps a node's kernel as the objects want it.
+type Agent struct {
+	Options
+	mgr      ctrl.Manager
+	clock    clock.WithTicker
+	reporter *reporter
+
+	nodes        store[*corev1.Node]
+	links        store[*v1alpha1.Link]
+	reservations store[*v1alpha1.PathReservation]
+	pods         store[*corev1.Pod]
+	changed      chan struct{}
+	// shaped holds the Links that select the node. It is nil until the first plan.
+	shaped  atomic.Pointer[sets.Set[v1alpha1.LinkName]]
+	applied atomic.Bool
+	// daemonSet is the last version that the watch delivered.
+	daemonSet atomic.Pointer[appsv1.DaemonSet]
+
+	mutex  sync.Mutex
+	kernel kernel.Kernel
+	plan   plan.Plan
+}
+
+// Setup adds an agent to a manager whose cache uses CacheOptions.
+func Setup(ctx context.Context, mgr ctrl.Manager, options Options) (*Agent, error) {
+	a := &Agent{Options: options, mgr: mgr, clock: clock.RealClock{}, changed: make(chan struct{}, 1)}
+	var err error
+	if a.reporter, err = addReporter(mgr, options.Node); err != nil {
+		return nil, err
+	}
+	return a, errors.Join(
+		a.nodes.watch(ctx, a, &corev1.Node{}, func(old, node *corev1.Node) bool { return !reflect.DeepEqual(old.Labels, node.Labels) }),
+		a.links.watch(ctx, a, &v1alpha1.Link{}, func(old, link *v1alpha1.Link) bool {
+			return (old.UID != link.UID || old.Generation != link.Generation) && (old.Spec.Shaping != nil || link.Spec.Shaping != nil)
+		}),
+		a.reservations.watch(ctx, a, &v1alpha1.PathReservation{}, func(old, r *v1alpha1.PathReservation) bool {
+			return (a.crosses(old) || a.crosses(r)) && !reflect.DeepEqual(old.Status, r.Status)
+		}),
+		a.pods.watch(ctx, a, &corev1.Pod{}, func(old, pod *corev1.Pod) bool {
+			same := *old
+			same.ResourceVersion = pod.ResourceVersion
+			return len(old.Status.PodIPs)+len(pod.Status.PodIPs) > 0 && !reflect.DeepEqual(&same, pod)
+		}),
+		a.watchDaemonSet(ctx), metrics.Registry.Register(newMeter(a)), mgr.AddReadyzCheck("agent", a.ready), mgr.Add(a),
+	)
+}
+
+// store is an informer's objects of one kind.
+type store[T client.Object] struct{ toolscache.Store }
+
+// watch has an agent plan again after each change that matters. The empty object stands for one
+// that is not there.
+func (s *store[T]) watch(ctx context.Context, a *Agent, empty T, matters func(old, current T) bool) error {
+	informer, err := a.mgr.GetCache().GetInformer(ctx, empty)
+	if err != nil {
+		return err
+	}
+	s.Store = informer.(toolscache.SharedIndexInformer).GetStore()
+	note := func(old, current any) {
+		before, known := old.(T) // a tombstone is not
+		if !known || matters(before, current.(T)) {
+			select {
+			case a.changed <- struct{}{}:
+			default:
+			}
+		}
+	}
+	_, err = informer.AddEventHandler(toolscache.ResourceEventHandlerFuncs{
+		AddFunc: func(object any) { note(empty, object) }, UpdateFunc: note, DeleteFunc: func(object any) { note(object, empty) },
+	})
+	return err
+}
+
+func (s *store[T]) list(wanted func(T) bool) (objects []T) {
+	for _, object := range s.List() {
+		if o := object.(T); wanted == nil || wanted(o) {
+			objects = append(objects, o)
+		}
+	}
+	return objects
+}
+
+func (a *Agent) crosses(r *v1alpha1.PathReservation) bool {
+	shaped := a.shaped.Load()
+	return r.Status.Grant != nil && (shaped == nil || slices.ContainsFunc(r.Status.Grant.Path, shaped.Has))
+}
+
+// Start implements manager.Runnable. The manager calls it once the cache is whole, so the rules
+// that an earlier agent left are never replaced from a part of the objects.
+func (a *Agent) Start(ctx context.Context) error {
+	audits := a.clock.NewTicker(auditEvery)
+	defer audits.Stop()
+	for audit := false; ; {
+		a.apply(audit)
+		select {
+		case <-ctx.Done():
+			return nil
+		case <-a.changed:
+			audit = false
+		case <-audits.C():
+			audit = true
+		}
+	}
+}
+
+func (a *Agent) apply(audit bool) {
+	nodes := a.nodes.list(nil)
+	if len(nodes) == 0 {
+		return // a Node that is being registered again still has its traffic
+	}
+	objects := plan.Objects{Now: a.clock.Now()}
+	objects.Links = a.links.list(func(link *v1alpha1.Link) bool { return convert.Selects(link, nodes[0].Labels) })
+	shaped := sets.New[v1alpha1.LinkName]()
+	for _, link := range objects.Links {
+		shaped.Insert(v1alpha1.LinkName(link.Name))
+	}
+	if a.shaped.Store(&shaped); len(shaped) > 0 {
+		objects.Reservations, objects.Pods = a.reservations.list(a.crosses), a.pods.list(nil)
+	}
+
+	a.mutex.Lock()
+	defer a.mutex.Unlock()
+	if audit {
+		a.kernel.Doubt()
+	}
+	a.plan = plan.Make(objects, a.plan)
+	problems, err := a.kernel.Apply(a.plan)
+	a.reporter.update(objects.Links, err, func(link *v1alpha1.Link) *plan.Problem {
+		if problem := problems[link.Spec.Shaping.Interface]; problem != nil {
+			return problem
+		}
+		return a.plan.Problems[v1alpha1.LinkName(link.Name)]
+	})
+	a.applied.Store(true)
+}
+
+// ready is what lets the controller believe the agent's reports, so it fails while the agent
+// could not hear of a change.
+func (a *Agent) ready(request *http.Request) error {
+	if !a.applied.Load() {
+		return errors.New("nothing is applied yet; the Node " + a.Node + " must exist")
+	}
+	return a.mgr.GetAPIReader().List(request.Context(), &v1alpha1.LinkList{}, client.MatchingFields{"metadata.name": "-"})
+}

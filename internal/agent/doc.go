@@ -1,0 +1,14 @@
+// Package agent shapes the traffic that leaves one node, so that packets obey the grants.
+//
+// It watches Links, admitted reservations and labelled pods. Package plan turns those into a
+// wanted state, and package kernel puts that in force. Its only write is its report on each Link.
+package agent
+
+// +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations,verbs=list;watch,roleName=agent
+// +kubebuilder:rbac:groups=wayleave.dev,resources=links/status,verbs=patch,roleName=agent
+// +kubebuilder:rbac:groups="",resources=nodes;pods,verbs=list;watch,roleName=agent
+// +kubebuilder:rbac:groups=apps,resources=daemonsets,verbs=get;list;watch,namespace=system,resourceNames=wayleave-agent,roleName=agent
+
+// The metrics server asks the API server who is scraping, and whether they may.
+// +kubebuilder:rbac:groups=authentication.k8s.io,resources=tokenreviews,verbs=create,roleName=agent
+// +kubebuilder:rbac:groups=authorization.k8s.io,resources=subjectaccessreviews,verbs=create,roleName=agent

@@ -1,0 +1,117 @@
+package kernel
+
+import (
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/agent/plan"
+)
+
+// Kernel remembers what it has put in force, so that a small change takes few requests. Its zero
+// value is ready for use, by one goroutine at a time.
+type Kernel struct {
+	// trees is nil when the kernel has to be read again.
+	trees map[v1alpha1.InterfaceName]*tree
+	table table
+}
+
+// Doubt has the next Apply read the kernel, and repair whatever has changed behind its back.
+func (k *Kernel) Doubt() {
+	k.trees = nil
+	k.table.doubt()
+}
+
+// Apply puts a plan in force as far as it can. It returns the problems of single interfaces, and
+// an error for any other. Whatever failed is tried again after Doubt.
+func (k *Kernel) Apply(p plan.Plan) (map[v1alpha1.InterfaceName]*plan.Problem, error) {
+	var names []v1alpha1.InterfaceName
+	for _, i := range p.Interfaces {
+		names = append(names, i.Name)
+	}
+	var err error
+	if k.trees == nil || !slices.Equal(names, slices.Sorted(maps.Keys(k.trees))) {
+		if k.trees, err = survey(names); k.trees == nil {
+			return nil, err
+		}
+	}
+
+	// A class exists for as long as any packet is sent to it.
+	var usable []plan.Interface
+	for _, i := range p.Interfaces {
+		t := k.trees[i.Name]
+		if t.grow(i); t.planted {
+			usable = append(usable, i)
+		}
+	}
+	tableErr := k.table.apply(usable)
+	problems := map[v1alpha1.InterfaceName]*plan.Problem{}
+	for name, t := range k.trees {
+		if tableErr == nil {
+			t.prune()
+		}
+		if t.problem != nil {
+			problems[name] = t.problem
+		}
+	}
+	return problems, errors.Join(err, tableErr)
+}
+
+// survey reads the trees of some interfaces, and removes those of all others.
+func survey(names []v1alpha1.InterfaceName) (map[v1alpha1.InterfaceName]*tree, error) {
+	all, err := whole(func() ([]netlink.Qdisc, error) { return netlink.QdiscList(nil) })
+	if err != nil {
+		return nil, err
+	}
+	qdiscs := map[int][]netlink.Qdisc{}
+	for _, qdisc := range all {
+		qdiscs[qdisc.Attrs().LinkIndex] = append(qdiscs[qdisc.Attrs().LinkIndex], qdisc)
+	}
+	trees := map[v1alpha1.InterfaceName]*tree{}
+	for _, name := range names {
+		t := &tree{name: name}
+		if err := t.find(); err != nil {
+			return nil, err // it may be shaped, and must not be taken for unwanted
+		}
+		if trees[name] = t; t.problem == nil {
+			t.plant(qdiscs[t.index])
+			delete(qdiscs, t.index)
+		}
+	}
+	for index, unwanted := range qdiscs {
+		if slices.ContainsFunc(unwanted, isOurRoot) {
+			err = errors.Join(err, netlink.QdiscDel(rootQdisc(index)))
+		}
+	}
+	return trees, err
+}
+
+// whole repeats a dump that a change has interrupted.
+func whole[T any](dump func() (T, error)) (result T, err error) {
+	for range 5 {
+		if result, err = dump(); !errors.Is(err, netlink.ErrDumpInterrupted) {
+			break
+		}
+	}
+	return result, err
+}
+
+// Counters returns those of an interface's classes, or nothing if it is not shaped.
+func (k *Kernel) Counters(name v1alpha1.InterfaceName) (map[plan.ClassID]Counters, error) {
+	t := k.trees[name]
+	if t == nil || !t.planted {
+		return nil, nil
+	}
+	_, counters, err := readClasses(t.index)
+	return counters, err
+}
+
+// Clean removes all that any agent has put in force.
+func (k *Kernel) Clean() error {
+	k.Doubt()
+	_, err := k.Apply(plan.Plan{})
+	return err
+}

@@ -1,0 +1,156 @@
+package kernel
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+	"golang.org/x/sys/unix"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/agent/plan"
+)
+
+const (
+	rootHandle uint32 = 0x5761 << 16
+	// directPackets is the length of the queue for ARP. The kernel would
+	// take the interface's, which may be zero.
+	directPackets uint32 = 1000
+)
+
+func handle(id plan.ClassID) uint32 { return rootHandle | uint32(id) }
+
+func rootQdisc(index int) *netlink.Htb {
+	root := netlink.NewHtb(netlink.QdiscAttrs{LinkIndex: index, Handle: rootHandle, Parent: netlink.HANDLE_ROOT})
+	root.Defcls, root.DirectQlen = uint32(plan.DefaultClass), new(directPackets)
+	return root
+}
+
+func isOurRoot(q netlink.Qdisc) bool {
+	return q.Attrs().Parent == netlink.HANDLE_ROOT && q.Attrs().Handle == rootHandle && q.Type() == "htb"
+}
+
+// tree is the qdisc and the classes of one interface.
+type tree struct {
+	name  v1alpha1.InterfaceName
+	index int
+	// planted is set once the root qdisc is ours.
+	planted bool
+	// problem, once set, ends all work on the tree.
+	problem      *plan.Problem
+	have, wanted map[plan.ClassID]class
+}
+
+func (t *tree) fail(doing string, err error) bool {
+	if err != nil && t.problem == nil {
+		t.problem = plan.NewProblem(v1alpha1.ReasonKernelError, "%s on %s: %v", doing, t.name, err)
+	}
+	return err != nil
+}
+
+func (t *tree) find() error {
+	link, err := netlink.LinkByName(string(t.name))
+	if errors.As(err, new(netlink.LinkNotFoundError)) || err == nil && link.Attrs().Name != string(t.name) { // rules do not know other names
+		t.problem = plan.NewProblem(v1alpha1.ReasonInterfaceNotFound, "there is no interface %s", t.name)
+		return nil
+	} else if err != nil {
+		return fmt.Errorf("finding %s: %w", t.name, err)
+	}
+	if t.index = link.Attrs().Index; link.Attrs().MasterIndex == 0 {
+		return nil
+	}
+	master, err := netlink.LinkByIndex(link.Attrs().MasterIndex)
+	if err == nil && master.Type() != "vrf" {
+		t.problem = plan.NewProblem(v1alpha1.ReasonInterfaceUnusable,
+			"%s is a port of %s, and nothing is routed to it; name %[2]s in its place", t.name, master.Attrs().Name)
+	}
+	return err
+}
+
+// plant makes sure of the root qdisc, given those that the interface has, and reads the classes.
+func (t *tree) plant(qdiscs []netlink.Qdisc) {
+	if !slices.ContainsFunc(qdiscs, isOurRoot) {
+		for _, q := range qdiscs {
+			// The kernel's defaults have no handle, and come back when the root is deleted.
+			if attrs := q.Attrs(); attrs.Handle != 0 && attrs.Parent != netlink.HANDLE_INGRESS {
+				t.problem = plan.NewProblem(v1alpha1.ReasonForeignQdisc, "%s has a qdisc that someone else set up (%s %x:), which is left alone",
+					t.name, q.Type(), attrs.Handle>>16)
+				return
+			}
+		}
+		// Adding, unlike replacing, fails if someone else has just been faster.
+		if t.fail("adding the HTB qdisc", netlink.QdiscAdd(rootQdisc(t.index))) {
+			return
+		}
+	}
+	t.planted = true
+	var err error
+	if t.have, _, err = readClasses(t.index); t.fail("reading the classes", err) || t.fail("exempting ARP", t.exemptARP()) {
+		return
+	}
+	for _, q := range qdiscs {
+		if id := plan.ClassID(q.Attrs().Parent); q.Attrs().Parent == handle(id) && q.Type() == queueKind {
+			if c, ok := t.have[id]; ok {
+				c.queued = true
+				t.have[id] = c
+			}
+		}
+	}
+}
+
+// exemptARP sends ARP straight out. Netfilter's inet hooks do not see it, and in the default
+// class a flood would cost the interface its neighbours.
+func (t *tree) exemptARP() error {
+	filters, err := whole(func() ([]netlink.Filter, error) {
+		return netlink.FilterList(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: t.index}}, rootHandle)
+	})
+	if err != nil || len(filters) > 0 {
+		return err
+	}
+	return netlink.FilterAdd(&netlink.U32{
+		FilterAttrs: netlink.FilterAttrs{LinkIndex: t.index, Parent: rootHandle, Priority: 1, Protocol: unix.ETH_P_ARP}, ClassId: rootHandle,
+	})
+}
+
+// grow adds and changes classes.
+func (t *tree) grow(i plan.Interface) {
+	t.wanted = make(map[plan.ClassID]class, len(t.have))
+	for _, link := range i.Links {
+		top, shared := link.Top, link.Shared()
+		t.set(top.ID, topClass(top))
+		t.set(shared.ID, innerClass(shared, top))
+		t.set(link.Rest.ID, leafClass(link.Rest, shared, top))
+		t.set(link.Node.ID, leafClass(link.Node, shared, top))
+		for _, grant := range link.Grants {
+			t.set(grant.ID, leafClass(grant.Class, top, top))
+		}
+	}
+	if _, taken := t.wanted[plan.DefaultClass]; !taken {
+		t.set(plan.DefaultClass, unlinkedClass())
+	}
+}
+
+func (t *tree) set(id plan.ClassID, wanted class) {
+	t.wanted[id] = wanted
+	had, exists := t.have[id]
+	if t.problem != nil || had == wanted {
+		return
+	}
+	if exists && had.parent != wanted.parent && t.fail("moving a class", deleteClass(t.index, id)) {
+		return
+	}
+	if !t.fail("setting a class", writeClass(t.index, id, wanted)) {
+		t.have[id] = wanted
+	}
+}
+
+// prune deletes the classes that grow did not ask for. A class has a higher number than its parent.
+func (t *tree) prune() {
+	for _, id := range slices.Backward(slices.Sorted(maps.Keys(t.have))) {
+		if _, wanted := t.wanted[id]; !wanted && t.problem == nil && !t.fail("deleting a class", deleteClass(t.index, id)) {
+			delete(t.have, id)
+		}
+	}
+}

@@ -1,0 +1,152 @@
+package plan
+
+import (
+	"cmp"
+	"maps"
+	"net/netip"
+	"slices"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/meta"
+	"k8s.io/apimachinery/pkg/types"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// What one interface may have. The kernel numbers at most 32,767 queues on it.
+const (
+	mostLinks  = 120
+	mostGrants = 16_000
+)
+
+// Shares of a link's line rate, in thousandths.
+const (
+	// topShare is under the whole, so that the queue forms here, where it can be ordered, and
+	// not in a modem further on. It covers the framing of segments that are split off later.
+	// Only a link that is all but fully booked goes above it.
+	topShare  = 985
+	nodeShare = 10
+)
+
+// Objects is what a plan is made from. Make changes none of it.
+type Objects struct {
+	Now time.Time
+	// Links holds those that select the node.
+	Links        []*v1alpha1.Link
+	Reservations []*v1alpha1.PathReservation
+	Pods         []*corev1.Pod
+}
+
+// Make returns the wanted state. Each class keeps the number that it had in the previous plan.
+func Make(objects Objects, previous Plan) Plan {
+	p := Plan{Problems: map[v1alpha1.LinkName]*Problem{}}
+	holders, addresses := activeGrants(objects.Reservations), podAddresses(objects.Pods, objects.Now)
+	byInterface := map[v1alpha1.InterfaceName][]*v1alpha1.Link{}
+	for _, link := range slices.SortedFunc(slices.Values(objects.Links), byAge) {
+		byInterface[link.Spec.Shaping.Interface] = append(byInterface[link.Spec.Shaping.Interface], link)
+	}
+
+	for _, name := range slices.Sorted(maps.Keys(byInterface)) {
+		i, room := Interface{Name: name}, mostGrants
+		for _, object := range byInterface[name] {
+			link := Link{Name: v1alpha1.LinkName(object.Name), Peers: peers(object.Spec.Shaping)}
+			if problem := i.refuses(&link); problem != nil {
+				p.Problems[link.Name] = problem
+				continue
+			}
+			if link.Grants = holders[link.Name]; len(link.Grants) > room {
+				p.Problems[link.Name] = NewProblem(v1alpha1.ReasonLimitExceeded,
+					"%s may have %d active grants, so the smallest %d of this link's are not shaped", name, mostGrants, len(link.Grants)-room)
+				slices.SortStableFunc(link.Grants, func(a, b Grant) int { return cmp.Compare(b.Rate, a.Rate) })
+				link.Grants = link.Grants[:room]
+			}
+			room -= len(link.Grants)
+			link.share(convert.Bandwidth(object.Spec.Shaping.LineRate), convert.Bandwidth(object.Spec.Capacity))
+			i.Links = append(i.Links, link)
+		}
+		i.number(previous)
+		for l := range i.Links {
+			i.Links[l].place(addresses)
+		}
+		p.Interfaces = append(p.Interfaces, i)
+	}
+	return p
+}
+
+func byAge(a, b *v1alpha1.Link) int {
+	return cmp.Or(a.CreationTimestamp.Compare(b.CreationTimestamp.Time), cmp.Compare(a.Name, b.Name))
+}
+
+// activeGrants returns each link's grants, in order of name.
+func activeGrants(reservations []*v1alpha1.PathReservation) map[v1alpha1.LinkName][]Grant {
+	grants := map[v1alpha1.LinkName][]Grant{}
+	for _, r := range slices.SortedFunc(slices.Values(reservations), func(a, b *v1alpha1.PathReservation) int {
+		return cmp.Or(cmp.Compare(a.Namespace, b.Namespace), cmp.Compare(a.Name, b.Name))
+	}) {
+		if g := r.Status.Grant; g != nil && g.Bandwidth.Sign() > 0 && meta.IsStatusConditionTrue(r.Status.Conditions, v1alpha1.ConditionActive) {
+			grant := Grant{Class{Rate: convert.Bandwidth(g.Bandwidth)}, types.NamespacedName{Namespace: r.Namespace, Name: r.Name}}
+			for i, link := range g.Path {
+				if slices.Index(g.Path, link) == i {
+					grants[link] = append(grants[link], grant)
+				}
+			}
+		}
+	}
+	return grants
+}
+
+func peers(shaping *v1alpha1.Shaping) (prefixes []netip.Prefix) {
+	for _, text := range shaping.Peers {
+		prefix, _ := netip.ParsePrefix(string(text)) // refuses reports a failure
+		prefixes = append(prefixes, prefix.Masked())
+	}
+	return prefixes
+}
+
+// refuses returns why a link cannot join those that an interface has, or nil.
+func (i *Interface) refuses(link *Link) *Problem {
+	if slices.ContainsFunc(link.Peers, func(p netip.Prefix) bool { return !p.IsValid() }) {
+		return NewProblem(v1alpha1.ReasonInterfaceUnusable, "one of the peers is not a range of addresses")
+	}
+	for _, older := range i.Links {
+		shared := func(p netip.Prefix) bool { return slices.ContainsFunc(older.Peers, p.Overlaps) }
+		if len(link.Peers) == 0 || len(older.Peers) == 0 || slices.ContainsFunc(link.Peers, shared) {
+			return NewProblem(v1alpha1.ReasonPeersOverlap, "the older link %s has some of the same traffic on %s; give both peers that do not overlap", older.Name, i.Name)
+		}
+	}
+	if len(i.Links) == mostLinks {
+		return NewProblem(v1alpha1.ReasonLimitExceeded, "%s already has %d links", i.Name, mostLinks)
+	}
+	return nil
+}
+
+// share gives the classes that are no grants their rates.
+func (l *Link) share(lineRate, capacity ledger.Bandwidth) {
+	var granted ledger.Bandwidth
+	for i := range l.Grants {
+		l.Grants[i].Rate = min(l.Grants[i].Rate, lineRate)
+		granted += l.Grants[i].Rate
+	}
+	if granted > capacity { // until a forced shrink is repaired, or the news of a victim arrives
+		scale := float64(capacity) / float64(granted)
+		granted = 0
+		for i := range l.Grants {
+			l.Grants[i].Rate = max(1, ledger.Bandwidth(float64(l.Grants[i].Rate)*scale))
+			granted += l.Grants[i].Rate
+		}
+	}
+	l.Top.Rate, l.Node.Rate = max(lineRate*topShare/1000, granted+lineRate-capacity), lineRate*nodeShare/1000
+	l.Rest.Rate = max(1, l.Top.Rate-granted-l.Node.Rate)
+}
+
+func (l *Link) place(addresses map[types.NamespacedName][]netip.Addr) {
+	l.Pods = map[netip.Addr]ClassID{}
+	for _, grant := range l.Grants {
+		for _, address := range addresses[grant.Reservation] {
+			l.Pods[address] = grant.ID
+		}
+	}
+}

@@ -1,0 +1,92 @@
+// Package plan works out, from the API's objects, the classes and addresses that a node's
+// interfaces should have. It touches neither the kernel nor the API server.
+package plan
+
+import (
+	"fmt"
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+
+	"k8s.io/apimachinery/pkg/types"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// Plan is the wanted state of one node.
+type Plan struct {
+	// Interfaces is in order of name.
+	Interfaces []Interface
+	// Problems holds the Links that select the node and are left out, in whole or in part.
+	Problems map[v1alpha1.LinkName]*Problem
+}
+
+// Problem is why a Link is not in force.
+type Problem struct {
+	Reason  v1alpha1.Reason
+	Message string
+}
+
+// NewProblem returns a Problem with a formatted message.
+func NewProblem(reason v1alpha1.Reason, format string, args ...any) *Problem {
+	return &Problem{reason, fmt.Sprintf(format, args...)}
+}
+
+// Interface is the wanted state of one network interface.
+type Interface struct {
+	Name v1alpha1.InterfaceName
+	// Links is in order of age. Their peers do not overlap.
+	Links []Link
+}
+
+// Link is one tree of classes. Top lends the others whatever they leave idle, and their rates never
+// add up to more than its own: it would run up a debt, and later lend nothing until that was paid.
+type Link struct {
+	Name v1alpha1.LinkName
+	// Peers is empty if all of the interface's traffic crosses the link.
+	Peers []netip.Prefix
+	// Rest is for unreserved traffic, and Node for that of the node itself. They are under Shared.
+	Top, Rest, Node Class
+	Grants          []Grant
+	// Pods gives the class of each address that has a grant.
+	Pods map[netip.Addr]ClassID
+}
+
+// Class is a share of a link.
+type Class struct {
+	ID ClassID
+	// Rate is what it can count on. It may borrow up to the rate of the link's Top.
+	Rate ledger.Bandwidth
+}
+
+// Grant is the class of a reservation.
+type Grant struct {
+	Class
+	Reservation types.NamespacedName
+}
+
+// Shared returns the class through which Rest and Node lend to each other first.
+func (l *Link) Shared() Class { return Class{l.Top.ID + FirstShared, l.Rest.Rate + l.Node.Rate} }
+
+// String leaves out the numbers of the classes, which mean nothing to a reader.
+func (p Plan) String() string {
+	var text strings.Builder
+	for _, i := range p.Interfaces {
+		for _, l := range i.Links {
+			fmt.Fprintf(&text, "%s on %s %v: %s, rest %s, node %s\n", l.Name, i.Name, l.Peers, l.Top.Rate, l.Rest.Rate, l.Node.Rate)
+			addresses := map[ClassID][]netip.Addr{}
+			for _, address := range slices.SortedFunc(maps.Keys(l.Pods), netip.Addr.Compare) {
+				addresses[l.Pods[address]] = append(addresses[l.Pods[address]], address)
+			}
+			for _, g := range l.Grants {
+				fmt.Fprintf(&text, "  %s %s %v\n", g.Reservation, g.Rate, addresses[g.ID])
+			}
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(p.Problems)) {
+		fmt.Fprintf(&text, "%s: %s: %s\n", name, p.Problems[name].Reason, p.Problems[name].Message)
+	}
+	return text.String()
+}

@@ -1,0 +1,37 @@
+package convert
+
+import (
+	"slices"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/labels"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+)
+
+// LabelledPods selects the pods that name a reservation.
+var LabelledPods, _ = labels.Parse(v1alpha1.ReservationLabel)
+
+// Selects reports whether a Link is to be shaped on a node with some labels.
+func Selects(link *v1alpha1.Link, nodeLabels map[string]string) bool {
+	if link.Spec.Shaping == nil {
+		return false
+	}
+	for key, want := range link.Spec.Shaping.NodeSelector {
+		if value, ok := nodeLabels[key]; !ok || value != string(want) {
+			return false
+		}
+	}
+	return true
+}
+
+// Gated reports whether a pod is held back for its reservation.
+func Gated(pod *corev1.Pod) bool {
+	return slices.Contains(pod.Spec.SchedulingGates, corev1.PodSchedulingGate{Name: v1alpha1.ReservationGate})
+}
+
+// Waits reports whether a pod wants to be held back until its reservation is Active.
+func Waits(pod *corev1.Pod) bool {
+	_, labelled := pod.Labels[v1alpha1.ReservationLabel]
+	return labelled && pod.Annotations[v1alpha1.WaitAnnotation] != "false"
+}
