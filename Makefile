@@ -24,12 +24,15 @@ tool = "$$(hack/tool.sh $(1))/$(1)"
 
 ##@ Try it
 
-.PHONY: help demo up
+.PHONY: help demo demo-traffic up
 help: ## List the targets.
 	@awk -F ':.*## ' '/^##@/ {print "\n" substr($$0, 5)} /^[a-z-]+:.*## / {printf "  %-16s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
 
 demo: bin/local-cluster ## Show an admission, a refusal, a preemption and a denial on a real API server.
 	@exec bin/local-cluster demo
+
+demo-traffic: build ## Show a pod keep its bandwidth under a flood, on two real nodes. Needs Linux and root.
+	@hack/test-nodes.sh '$(VERSION)' --no-release -run '^TestTraffic$$' -traffic $(CURDIR)/bin/traffic.svg
 
 up: ## Run an empty local cluster until interrupted; use it through bin/kubeconfig.
 	@rm -f bin/kubeconfig
@@ -47,7 +50,7 @@ control-plane:
 ##@ Build
 
 .PHONY: build install image dist generate clean
-build: ## Write the controller and the kubectl plugin to bin/.
+build: ## Write the controller, the kubectl plugin and, on Linux, the agent to bin/.
 	@go build -ldflags '$(LDFLAGS)' -o bin/ ./cmd/...
 
 install: ## Put the kubectl plugin on the PATH, or in BINDIR if that is set.
@@ -64,9 +67,9 @@ generate: ## Regenerate deep copies, CRDs, RBAC and webhooks, and the chart's co
 	@rm -rf charts/wayleave/generated
 	$(call tool,controller-gen) object crd paths=./api/... output:crd:dir=config/crd/bases
 	$(call tool,controller-gen) rbac:roleName=controller webhook output:rbac:dir=config/rbac output:webhook:dir=config/webhook \
-		'paths={./admission,./controllers/...,./cmd/wayleave-controller,./internal/certs}'
+		'paths={./admission,./controllers/...,./cmd/wayleave-controller,./internal/certs,./internal/agent}'
 	@mkdir charts/wayleave/generated
-	cp config/crd/bases/*.yaml config/rbac/role.yaml config/rbac/user_roles.yaml config/webhook/manifests.yaml config/policy/metadata.yaml charts/wayleave/generated
+	cp config/crd/bases/*.yaml config/rbac/role.yaml config/rbac/user_roles.yaml config/webhook/manifests.yaml config/policy/metadata.yaml config/shaping/gating.yaml charts/wayleave/generated
 
 clean: ## Remove bin/ and dist/.
 	rm -rf bin dist
@@ -118,7 +121,7 @@ test-monitoring: build control-plane ## Test the alerts and the dashboard's quer
 
 ##@ Measure
 
-.PHONY: bench bench-engine bench-scale
+.PHONY: bench bench-engine bench-scale bench-agent
 bench: ## Compare the policies on generated traffic.
 	@go run ./hack/bench-policies
 
@@ -127,3 +130,6 @@ bench-engine: ## Measure the engine's speed and memory on one core.
 
 bench-scale: build control-plane ## Measure the controller on a real API server, with up to 100,000 reservations.
 	@go run ./hack/bench-scale $(BENCH_ARGS)
+
+bench-agent: build ## Measure the agent with 1,000 grants and 5,000 pods on one link. Needs Linux and root.
+	@hack/test-nodes.sh '$(VERSION)' --no-release -run '^TestAgentAtScale$$' -scale

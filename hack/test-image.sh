@@ -16,7 +16,7 @@ buildah rm --all >/dev/null
 
 # Compiling for a second platform takes minutes, so this go only writes down what it is asked for.
 mkdir -p "$work/go/bin"
-printf '#!/bin/sh\necho "$GOOS/$GOARCH" >/wayleave-controller\n' >"$work/go/bin/go"
+printf '#!/bin/sh\necho "$GOOS/$GOARCH" >/wayleave-controller\n: >/wayleave-agent\n' >"$work/go/bin/go"
 chmod +x "$work/go/bin/go"
 # The name is first that of an image, and then that of an earlier list.
 for spelling in '--platform linux/amd64,linux/arm64' '--platform=linux/amd64 --platform=linux/arm64'; do

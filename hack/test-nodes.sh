@@ -1,39 +1,48 @@
 #!/usr/bin/env bash
 # Builds the images that test/nodes needs, and runs it.
 #
-#   hack/test-nodes.sh VERSION [GO TEST ARGUMENTS...]
+#   hack/test-nodes.sh VERSION [--no-release] [GO TEST ARGUMENTS...]
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
 # The last release, from which the upgrade is tested.
 release=aebd1308f346a00b813316b04453d3bc39e07fe8
 
+version=$1 images=(current pause release)
+shift
+if [[ ${1:-} == --no-release ]]; then
+  images=(current pause)
+  shift
+fi
+
 fail() {
   echo "$1" >&2
   exit 1
 }
 [[ $(uname) == Linux && $EUID == 0 ]] || fail "Real nodes need Linux and root."
-for program in buildah runc nft ip nsenter; do
+for program in buildah runc nft ip tc nsenter; do
   command -v "$program" >/dev/null || fail "$program is missing. CONTRIBUTING.md lists the packages that real nodes need."
 done
 [[ -x /usr/lib/cni/ptp || -x /usr/libexec/cni/ptp || -x /opt/cni/bin/ptp ]] || fail "The CNI plugins are missing. CONTRIBUTING.md lists the packages that real nodes need."
-git cat-file -e "$release" 2>/dev/null || git fetch --quiet origin "$release" || fail "This clone lacks the release, $release. Run git fetch --unshallow."
 
 for tool in controlplane nodes containerd helm; do hack/tool.sh "$tool" >/dev/null; done
 
 source hack/offline-builder.sh
-mkdir "$work/release"
-git archive "$release" | tar -x -C "$work/release"
-build_image . localhost/current --build-arg "VERSION=$1"
-build_image "$work/release" localhost/release
+build_image . localhost/current --build-arg "VERSION=$version"
+if [[ ${images[*]} == *release ]]; then
+  git cat-file -e "$release" 2>/dev/null || git fetch --quiet origin "$release" || fail "This clone lacks the release, $release. Run git fetch --unshallow."
+  mkdir "$work/release"
+  git archive "$release" | tar -x -C "$work/release"
+  build_image "$work/release" localhost/release
+fi
 
 go build -o "$work/pause" ./test/nodes/pause
 pause=$(buildah from scratch)
 buildah copy --quiet "$pause" "$work/pause" /pause
 buildah config --cmd '' --entrypoint '["/pause"]' --user 65535:65535 "$pause"
 buildah commit --quiet --rm "$pause" localhost/pause >/dev/null
-for image in current release pause; do
+for image in "${images[@]}"; do
   buildah push --quiet --disable-compression "localhost/$image" "oci-archive:$work/$image.tar"
 done
 
-WAYLEAVE_NODES_INPUTS=$work go test -count=1 -v -timeout 30m ./test/nodes "${@:2}"
+WAYLEAVE_NODES_INPUTS=$work go test -count=1 -v -timeout 30m ./test/nodes "$@"

@@ -4,6 +4,7 @@ import (
 	"strings"
 	"time"
 
+	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/resource"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
@@ -29,3 +30,22 @@ func Reservation(namespace, name, bandwidth string, cost int64, path ...v1alpha1
 
 // At builds a time.
 func At(t time.Time) *metav1.Time { return &metav1.Time{Time: t} }
+
+// ShapedLink builds a Link that is shaped on the nodes with the label role=gateway.
+func ShapedLink(name, capacity, lineRate string, on v1alpha1.InterfaceName, peers ...v1alpha1.CIDR) *v1alpha1.Link {
+	link := Link(name, capacity)
+	link.Spec.Shaping = &v1alpha1.Shaping{
+		NodeSelector: map[string]v1alpha1.LabelValue{"role": "gateway"}, Interface: on, LineRate: resource.MustParse(lineRate), Peers: peers,
+	}
+	return link
+}
+
+// LabelledPod builds a pod that names a reservation, unless that is empty.
+func LabelledPod(namespace, name, reservation string) *corev1.Pod {
+	pod := &corev1.Pod{ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: name}}
+	pod.Spec.Containers = []corev1.Container{{Name: "main", Image: "none", ImagePullPolicy: corev1.PullNever}}
+	if reservation != "" {
+		pod.Labels = map[string]string{v1alpha1.ReservationLabel: reservation}
+	}
+	return pod
+}

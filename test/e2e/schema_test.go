@@ -2,6 +2,7 @@ package e2e_test
 
 import (
 	"fmt"
+	"strings"
 	"testing"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -56,6 +57,19 @@ func TestSchemaHoldsWithNoWebhook(t *testing.T) {
 			_, err := apply(e, "Link", "bad", spec)
 			e.Refused(err, want)
 		}
+		const shaped = "capacity: 190M, shaping: {nodeSelector: {a: b}, interface: wan, lineRate: 200M, peers: [10.0.0.0/8, 'fd00::/8']}"
+		for _, tc := range []struct{ old, with, want string }{
+			{"190M", "190000001", "95% of shaping.lineRate"}, {"190M", `"1e999999999"`, "spec.capacity"},
+			{"200M", "200m", "did you mean 200M?"}, {"200M", "200Mbps", unit}, {"200M", `"1e999999999"`, "lineRate"}, {"200M", "2T", "from 100k to 1T"},
+			{"{a: b}", "{}", "nodeSelector"}, {"wan", `"wan; drop"`, "interface"}, {"wan", "sixteen-letters0", "interface"},
+			{"10.0.0.0/8", "10.0.0.1", "such as 10.99.0.0/16"}, {"10.0.0.0/8", "'::ffff:10.0.0.0/104'", "peers[0]"}, {"10.0.0.0/8", "010.0.0.0/8", "peers[0]"},
+		} {
+			_, err := apply(e, "Link", "bad", strings.Replace(shaped, tc.old, tc.with, 1))
+			e.Refused(err, tc.want)
+		}
+		_, err := apply(e, "Link", "shaped", shaped)
+		e.Must(err)
+		e.Do("wait link/shaped --for=jsonpath={.status.conditions[?(@.type==\"Shaped\")].reason}=ShapingDisabled")
 	})
 
 	e.Run("accepted, and left as written", func(e *Env) {

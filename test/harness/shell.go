@@ -1,11 +1,13 @@
 package harness
 
 import (
+	"context"
 	"fmt"
 	"os"
 	"path/filepath"
 	"regexp"
 	"strings"
+	"time"
 
 	"wayleave.dev/wayleave/test/cluster"
 )
@@ -21,8 +23,10 @@ func (e *Env) TryShell(script string) (string, error) {
 			e.Must(os.CopyFS(filepath.Join(e.ShellDir(), folder), os.DirFS(cluster.Root(folder))))
 		}
 	}
-	command := e.Command(e.T.Context(), "bash", "-euo", "pipefail", "-c", `PATH=$0:$PATH; `+script, helm)
-	command.Dir = e.ShellDir()
+	ctx, cancel := context.WithTimeout(e.T.Context(), cluster.Patience)
+	defer cancel()
+	command := e.Command(ctx, "bash", "-euo", "pipefail", "-c", `PATH=$0:$PATH; `+script, helm)
+	command.Dir, command.WaitDelay = e.ShellDir(), time.Second
 	command.Env = append(command.Env, "HELM_CACHE_HOME="+e.Dir, "HELM_CONFIG_HOME="+e.Dir, "HELM_DATA_HOME="+e.Dir)
 	output, err := command.CombinedOutput()
 	if err != nil {

@@ -28,7 +28,7 @@ const (
 	prefix    = "wayleave-9lives-of-a-release-whose-name-goes-o"
 	namespace = "0042"
 
-	everything = "--set=certManager.enabled=true,serviceMonitor.enabled=true,prometheusRule.enabled=true," +
+	everything = "--set=shaping.enabled=true,certManager.enabled=true,serviceMonitor.enabled=true,prometheusRule.enabled=true," +
 		"dashboard.enabled=true,networkPolicy.enabled=true,rbac.everyoneReadsLinks=true,deleteFinishedAfter=24h,maxCost=1000000000"
 )
 
@@ -88,6 +88,8 @@ func checkPermissions(e *Env) {
 	for question, want := range map[string]bool{
 		controller + " patch pres --subresource=status":              true,
 		controller + " patch pres":                                   false,
+		controller + " list pods -A":                                 false,
+		controller + " list nodes":                                   false,
 		controller + " delete pres":                                  false,
 		controller + " list secrets -n " + namespace:                 false,
 		controller + " update validatingwebhookconfigurations/other": false,
@@ -112,17 +114,21 @@ func checkMetrics(e *Env, pod *cluster.Pod) {
 	_, err := scrape("stranger")
 	e.Refused(err, "403")
 	e.AwaitLink("l", func(s *v1alpha1.LinkStatus) bool { return s.RejectedCost == 7 })
+	e.Create(cluster.ShapedLink("shaped", "1M", "2M", "wan"))
+	e.AwaitLink("shaped", func(*v1alpha1.LinkStatus) bool { return true })
 	metrics, err := scrape("scraper")
 	e.Must(err)
 	e.Says(metrics, `wayleave_decisions_total{outcome="Rejected",reason="Preempted"} 1`, "wayleave_rejected_cost_total 7",
-		"wayleave_decision_duration_seconds_count 2", `wayleave_link_reserved_bits_per_second{link="l"} 8e+09`, "wayleave_backlog 0")
+		"wayleave_decision_duration_seconds_count 2", `wayleave_link_reserved_bits_per_second{link="l"} 8e+09`, "wayleave_backlog 0",
+		`wayleave_link_shaped{link="shaped"} 0`)
 
 	// Whatever the dashboard, the alerts and the docs name must exist, and the docs must name all.
 	docs, err := os.ReadFile(cluster.Root("docs", "metrics.md"))
 	e.Must(err)
 	rendered := helm(e, "template", release, chart, everything, "--set=crds.install=false")
 	for _, name := range regexp.MustCompile(`wayleave_\w+`).FindAllString(rendered+string(docs), -1) {
-		if !regexp.MustCompile(`\b` + name + `\b`).MatchString(metrics) {
+		// test/nodes checks the agent's.
+		if !strings.HasPrefix(name, "wayleave_shaped_") && !regexp.MustCompile(`\b`+name+`\b`).MatchString(metrics) {
 			e.T.Errorf("there is no metric %s", name)
 		}
 	}
@@ -162,13 +168,15 @@ func TestChartRendering(t *testing.T) {
 			t.Errorf("the rendering holds %s", secret)
 		}
 	}
+	// An upgrade with --reuse-values has none of the values that a later chart added.
+	helm(e, "template", release, chart, "--set=shaping=null")
 	_, err := tryHelm(e, "template", release, chart, "--set=polcy=paper")
 	e.Refused(err, "polcy")
 
 	// The optional objects are valid too, as far as the API server knows their kinds.
 	e.Do("create namespace " + namespace)
 	output, _ := e.Kubectl(t.Context(), helm(e, "template", release, chart, everything), "apply", "--server-side", "--dry-run=server", "-f", "-")
-	e.Says(output, "networkpolicy.networking.k8s.io/", "configmap/", `kind "Certificate"`, `kind "ServiceMonitor"`, `kind "PrometheusRule"`)
+	e.Says(output, "networkpolicy.networking.k8s.io/", "configmap/", `kind "Certificate"`, `kind "ServiceMonitor"`, `kind "PodMonitor"`, "daemonset.apps/", `kind "PrometheusRule"`)
 	if strings.Contains(output, "Error from server") || strings.Contains(output, "error:") {
 		t.Error(output)
 	}

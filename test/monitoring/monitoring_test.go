@@ -52,7 +52,8 @@ func testAlerts(e *Env) {
 	}
 }
 
-// testDashboard has Prometheus scrape a controller whose link is contested. Every panel must then have data.
+// testDashboard has Prometheus scrape a controller whose link is contested. Every panel must then have
+// data, but for the agent's: test/nodes checks their names.
 func testDashboard(e *Env) {
 	var dashboard struct {
 		Panels []struct {
@@ -72,13 +73,14 @@ func testDashboard(e *Env) {
 	for i := range 20 {
 		e.Decide(Ask(fmt.Sprint("rival-", i), "10G", 2, "l"), v1alpha1.ReasonInsufficientCapacity)
 	}
+	e.Create(cluster.ShapedLink("shaped", "1M", "2M", "wan"))
 	address := startPrometheus(e)
 	for _, panel := range dashboard.Panels {
 		for _, target := range panel.Targets {
 			query := url.Values{"query": {strings.ReplaceAll(target.Expr, "$__rate_interval", "1m")}}
 			e.Eventually(func() error {
 				body, err := cluster.Get(e.T.Context(), http.DefaultClient, "http://"+address+"/api/v1/query?"+query.Encode())
-				if err == nil && !strings.Contains(body, `"value"`) {
+				if err == nil && !strings.Contains(body, `"value"`) && !strings.Contains(target.Expr, "wayleave_shaped_") {
 					err = fmt.Errorf("%q has no data for %s", panel.Title, target.Expr)
 				}
 				return err

@@ -31,9 +31,10 @@ var kubeletSettings = map[string]string{
 
 // blueprint is what a node's first process is sent, once its network is up.
 type blueprint struct {
-	Name, IP, PodRange string
-	Cgroup             cgroup
-	Kubeconfig         []byte
+	Name, IP   string
+	PodRanges  []string
+	Cgroup     cgroup
+	Kubeconfig []byte
 	// Files holds paths on the host, by the names that they get in the node's state folder.
 	Files map[string]string
 	// Images holds the names of those that are image archives, by the image's name.
@@ -88,7 +89,6 @@ func shieldKernel() error {
 		mount("/proc/sys", "/proc/sys", "", unix.MS_BIND, ""),
 		mount("/proc/sys/net", "/proc/sys/net", "", unix.MS_BIND, ""),
 		unix.MountSetattr(unix.AT_FDCWD, "/proc/sys", 0, &unix.MountAttr{Attr_set: unix.MOUNT_ATTR_RDONLY}),
-		os.WriteFile("/proc/sys/net/ipv4/ip_forward", []byte("1"), 0),
 	)
 	for name, value := range kubeletSettings {
 		shown := filepath.Base(name)

@@ -63,7 +63,9 @@ func start(t *testing.T, builds map[string]string) *env {
 		}
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), 20*time.Second)
 		defer cancel()
-		for _, command := range []string{"get pods,events -o wide", "logs -l app.kubernetes.io/name=wayleave --prefix --tail=15"} {
+		for _, command := range []string{
+			"get pods -o wide", "events --types=Warning", "logs -l app.kubernetes.io/name=wayleave-agent --prefix --tail=25", "logs -l app.kubernetes.io/name=wayleave --prefix --tail=10",
+		} {
 			output, _ := e.Kubectl(ctx, "", strings.Fields(command+" -n "+namespace)...)
 			t.Log(output)
 		}

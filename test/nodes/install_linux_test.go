@@ -19,7 +19,7 @@ import (
 func (e *env) install() {
 	e.T.Helper()
 	script, began := e.Documented("operations.md", "Install", "helm install"), time.Now()
-	e.Shell(strings.Replace(script, "--wait", "--wait --timeout=90s", 1))
+	e.Shell(script)
 	e.T.Logf("Ready after %s.", time.Since(began).Round(100*time.Millisecond))
 	e.Must(e.Client.Create(e.T.Context(), Ask("probe", "1G", 1, "probe"), client.DryRunAll))
 	e.Must(e.WaitForWebhook(e.T.Context()))
@@ -120,4 +120,15 @@ func TestKustomize(t *testing.T) {
 	e.awaitPods(2, image)
 	e.Must(e.WaitForWebhook(t.Context()))
 	e.rollout(image)
+
+	e.Do("apply --server-side -k config/shaping")
+	e.awaitPods(4, image)
+	e.Must(e.nodes.AddWAN(t.Context(), lineRate))
+	s := &shaping{env: e, pristine: e.untouched()}
+	e.followShaping("kind: Link")
+	e.followShaping("kind: Pod")
+	e.AwaitPodEvent(podOn(1, "encoder", ""), "WaitingForReservation", "not found")
+	e.untroubled()
+	e.Do("delete --wait=false -f config/shaping/bindings.yaml -f config/shaping/agent.yaml")
+	s.awaitPristine()
 }

@@ -44,22 +44,32 @@ type Cluster struct {
 // Node is one node.
 type Node struct {
 	// Name is also that of its port on the bridge.
-	Name   string
-	number int
+	Name        string
+	number, pid int
 }
 
-func (n *Node) ip() string       { return fmt.Sprintf("10.88.%d.1", n.number) }
-func (n *Node) podRange() string { return fmt.Sprintf("10.89.%d.0/24", n.number) }
-func (n *Node) route() string    { return "route replace " + n.podRange() + " via " + n.ip() }
+// IP returns the node's IPv4 address.
+func (n *Node) IP() string { return fmt.Sprintf("10.88.%d.1", n.number) }
+
+func (n *Node) ipv6() string { return fmt.Sprint("fd88::", n.number) }
+
+func (n *Node) podRanges() []string {
+	return []string{fmt.Sprintf("10.89.%d.0/24", n.number), fmt.Sprintf("fd89:%d::/64", n.number)}
+}
+
+// routes returns the routes to its pods, for IPv4 and then IPv6.
+func (n *Node) routes() []string {
+	return []string{"route replace " + n.podRanges()[0] + " via " + n.IP(), "route replace " + n.podRanges()[1] + " via " + n.ipv6()}
+}
 
 // Disconnect has every packet to or from the node lost, with no word to either side.
 func (n *Node) Disconnect(ctx context.Context) error {
-	return ip(ctx, os.Getpid(), "link set "+n.Name+" nomaster")
+	return ControlPlane.IP(ctx, "link set "+n.Name+" nomaster")
 }
 
 // Connect undoes Disconnect.
 func (n *Node) Connect(ctx context.Context) error {
-	return ip(ctx, os.Getpid(), "link set "+n.Name+" master "+bridge)
+	return ControlPlane.IP(ctx, "link set "+n.Name+" master "+bridge)
 }
 
 // Start starts a cluster whose nodes have some images, given as the paths of OCI archives by the
@@ -155,7 +165,7 @@ func (c *Cluster) launch(name string, command *exec.Cmd) error {
 }
 
 func (c *Cluster) boot(ctx context.Context, node *Node, b blueprint) error {
-	b.Name, b.IP, b.PodRange = node.Name, node.ip(), node.podRange()
+	b.Name, b.IP, b.PodRanges = node.Name, node.IP(), node.podRanges()
 	b.Cgroup = cgroup(filepath.Join(os.Getenv(cgroupVariable), filepath.Base(c.Dir)+"-"+node.Name))
 	command := again(context.WithoutCancel(ctx), nodeRole, unix.CLONE_NEWUTS|unix.CLONE_NEWIPC)
 	stdin, err := command.StdinPipe()
@@ -165,17 +175,21 @@ func (c *Cluster) boot(ctx context.Context, node *Node, b blueprint) error {
 	if err := errors.Join(b.Cgroup.create(), c.launch(node.Name, command)); err != nil {
 		return err
 	}
+	node.pid = command.Process.Pid
 	// The kernel would remove the port only a while after the node's end.
-	c.OnStop(func() { _ = ip(context.WithoutCancel(ctx), os.Getpid(), "link delete "+node.Name) })
+	c.OnStop(func() { _ = ControlPlane.IP(context.WithoutCancel(ctx), "link delete "+node.Name) })
 
-	inside := []string{"link set lo up", "link set eth0 up", "address add " + node.ip() + "/16 dev eth0", "route add default via " + controlPlaneIP}
+	inside := []string{
+		"link set lo up", "link set eth0 up", "address add " + node.IP() + "/16 dev eth0", "address add " + node.ipv6() + "/64 dev eth0",
+		"route add default via " + controlPlaneIP,
+	}
 	for _, other := range c.Nodes {
 		if other != node {
-			inside = append(inside, other.route())
+			inside = append(inside, other.routes()...)
 		}
 	}
-	port := fmt.Sprintf("link add %s up master %s type veth peer eth0 netns %d", node.Name, bridge, command.Process.Pid)
-	if err := errors.Join(ip(ctx, os.Getpid(), port, node.route(), "neighbour flush all"), ip(ctx, command.Process.Pid, inside...)); err != nil {
+	port := fmt.Sprintf("link add %s up master %s type veth peer eth0 netns %d", node.Name, bridge, node.pid)
+	if err := errors.Join(node.Netns().route(), ControlPlane.IP(ctx, port, node.routes()[0], "neighbour flush all"), node.Netns().IP(ctx, inside...)); err != nil {
 		return err
 	}
 	return json.NewEncoder(stdin).Encode(b)

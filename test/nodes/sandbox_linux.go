@@ -7,8 +7,8 @@ import (
 	"os"
 	"os/exec"
 	"os/signal"
+	"path/filepath"
 	"runtime"
-	"strings"
 	"syscall"
 
 	"github.com/google/go-cmp/cmp"
@@ -103,22 +103,19 @@ func furnish() error {
 	if err := ownMounts(); err != nil {
 		return err
 	}
-	return ip(context.Background(), os.Getpid(), "link set lo up", "link add "+bridge+" up type bridge", "address add "+controlPlaneIP+"/16 dev "+bridge)
+	if err := mount("tmpfs", "/run", "tmpfs", 0, ""); err != nil {
+		return err
+	}
+	ctx := context.Background()
+	if output, err := exec.CommandContext(ctx, "ip", "netns", "attach", filepath.Base(string(ControlPlane)), "1").CombinedOutput(); err != nil {
+		return fmt.Errorf("naming the network namespace: %w: %s", err, output)
+	}
+	return ControlPlane.IP(ctx, "link set lo up", "link add "+bridge+" up type bridge", "address add "+controlPlaneIP+"/16 dev "+bridge)
 }
 
 func mount(source, target, kind string, flags uintptr, options string) error {
 	if err := unix.Mount(source, target, kind, flags, options); err != nil {
 		return fmt.Errorf("mounting %s on %s: %w", source, target, err)
-	}
-	return nil
-}
-
-// ip runs commands of iproute2 in the network namespace of a process.
-func ip(ctx context.Context, pid int, commands ...string) error {
-	command := exec.CommandContext(ctx, "nsenter", fmt.Sprint("--target=", pid), "--net", "ip", "-batch", "-")
-	command.Stdin = strings.NewReader(strings.Join(commands, "\n") + "\n")
-	if output, err := command.CombinedOutput(); err != nil {
-		return fmt.Errorf("ip %q: %w: %s", commands, err, output)
 	}
 	return nil
 }

@@ -13,6 +13,7 @@ tests:
       - {series: wayleave_status_write_errors_total, values: 0+1x30}
       - {series: 'wayleave_link_capacity_bits_per_second{link="l"}', values: 10x10 5x19}
       - {series: 'wayleave_link_reserved_bits_per_second{link="l"}', values: 10x12 5x17}
+      - {series: 'wayleave_link_shaped{link="l"}', values: 1x10 0 0 0 1x16}
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 30m, exp_samples: []}
 
@@ -34,6 +35,7 @@ tests:
       - {series: wayleave_status_write_errors_total, values: 0+60x30}
       - {series: 'wayleave_link_capacity_bits_per_second{link="l"}', values: 5x30}
       - {series: 'wayleave_link_reserved_bits_per_second{link="l"}', values: 10x30}
+      - {series: 'wayleave_link_shaped{link="l"}', values: 0x30}
     promql_expr_test:
       # The minute at which each first fires.
       - expr: 'min by (alertname) (min_over_time(timestamp(ALERTS{alertstate="firing"})[1h:1m])) / 60'
@@ -43,6 +45,7 @@ tests:
           - {labels: '{alertname="WayleaveNotDeciding"}', value: 5}
           - {labels: '{alertname="WayleaveUnwritableReservations"}', value: 5}
           - {labels: '{alertname="WayleaveLinkOverbooked"}', value: 5}
+          - {labels: '{alertname="WayleaveLinkNotShaped"}', value: 5}
           - {labels: '{alertname="WayleaveBacklog"}', value: 10}
           - {labels: '{alertname="WayleaveWritesFailing"}', value: 16}
     alert_rule_test:

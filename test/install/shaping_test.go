@@ -1,0 +1,177 @@
+package install_test
+
+import (
+	"fmt"
+	"strings"
+	"testing"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/api/meta"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/test/cluster"
+	. "wayleave.dev/wayleave/test/harness"
+)
+
+const (
+	waiting = "WaitingForReservation"
+	lost    = "ReservationLost"
+)
+
+func TestShapingWithNoNodes(t *testing.T) {
+	e, port := expect(t, namespace, prefix)
+	helm(e, "install", release, chart, "--create-namespace", port, "--set=shaping.enabled=true")
+	leader := startPod(e)
+	e.Links("10G", "l")
+	e.EventuallyRefused(func() error {
+		pod := cluster.LabelledPod("default", "probe", "r")
+		pod.Annotations = map[string]string{v1alpha1.WaitAnnotation: "no"}
+		return e.Client.Create(t.Context(), pod, client.DryRunAll)
+	}, `must be "true" or "false"`)
+
+	e.Run("waiting", testWaiting)
+	e.Run("not waiting", testNotWaiting)
+	e.Run("the condition", testShapedCondition)
+	e.Run("the agent's rights", func(e *Env) {
+		agent := "auth can-i -A --as=system:serviceaccount:" + namespace + ":" + prefix + "-agent "
+		e.Do(agent + "patch links --subresource=status")
+		for _, right := range []string{"patch links", "patch pres", "patch pres --subresource=status", "update pres --subresource=status", "patch pods", "patch nodes", "update leases", "get secrets"} {
+			e.Refused(e.Try(agent+right), "no")
+		}
+	})
+	if strings.Contains(leader.Log(), "forbidden") {
+		t.Errorf("the controller lacks a permission:\n%s", leader.Log())
+	}
+
+	// Only labelled pods depend on the webhook, and only to be created.
+	gated := cluster.LabelledPod("default", "stranded", "missing")
+	e.Create(gated)
+	leader.Kill()
+	e.Create(cluster.LabelledPod("default", "plain", ""))
+	e.Refused(e.Client.Create(t.Context(), cluster.LabelledPod("default", "labelled", "r")), "failed calling webhook")
+	e.Must(e.Patch(gated, `{"metadata":{"labels":{"a":"b"}}}`))
+	e.Shell(e.Documented("shaping.md", "Turning it off", "schedulingGates"))
+	awaitGates(e, gated, "")
+}
+
+func awaitGates(e *Env, pod *corev1.Pod, want string) {
+	e.T.Helper()
+	e.Eventually(func() error {
+		if got := e.Do("get pod -n " + pod.Namespace + " " + pod.Name + " -o jsonpath={.spec.schedulingGates[*].name}"); got != want {
+			return fmt.Errorf("%s has the gates %q, want %q", pod.Name, got, want)
+		}
+		return nil
+	})
+}
+
+func testWaiting(e *Env) {
+	e.Do("create namespace other")
+	pod, foreign := cluster.LabelledPod("default", "patient", "r"), cluster.LabelledPod("other", "foreign", "r")
+	pod.Spec.SchedulingGates = []corev1.PodSchedulingGate{{Name: "example.com/theirs"}}
+	e.Create(pod, foreign)
+	e.AwaitPodEvent(pod, waiting, "reservation r, which is not found")
+	again := func(r *v1alpha1.PathReservation, text string) {
+		e.Create(r)
+		e.AwaitPodEvent(pod, waiting, text)
+		awaitGates(e, pod, "example.com/theirs "+v1alpha1.ReservationGate)
+		e.Delete(r)
+	}
+	again(Ask("r", "1G", 1, "missing"), "is pending (LinkNotFound)")
+	holder := e.Decide(Ask("holder", "10G", 1_000_000, "l"), v1alpha1.ReasonFits)
+	again(Ask("r", "1G", 1, "l"), "is rejected (InsufficientCapacity)")
+	e.Delete(holder)
+	scheduled := Ask("r", "1G", 1, "l")
+	scheduled.Spec.StartTime = cluster.At(time.Date(2200, 1, 1, 22, 0, 0, 0, time.UTC))
+	again(scheduled, "opens at 2200-01-01T22:00:00Z")
+
+	soon := Ask("r", "10G", 1, "l")
+	soon.Spec.StartTime = cluster.At(time.Now().Add(2 * time.Second))
+	e.Create(soon)
+	awaitGates(e, pod, "example.com/theirs")
+	e.Condition(e.Await(soon, v1alpha1.ReasonFits), v1alpha1.ConditionActive, "True")
+	e.Says(e.Do("wayleave explain r"), "patient is Pending", "l: it has no spec.shaping")
+	awaitGates(e, foreign, v1alpha1.ReservationGate)
+
+	e.Decide(Ask("dear", "1G", 1_000_000, "l"), v1alpha1.ReasonPreemptedOthers)
+	e.AwaitPodEvent(pod, lost, "reservation r is rejected (Preempted)")
+	e.Must(e.Patch(pod, `{"metadata":{"labels":{"a":"b"}}}`))
+	e.Delete(soon)
+	e.AwaitPodEvent(pod, lost, "not found")
+	if got := e.PodEvents(pod, lost); len(got) != 2 || len(pod.Finalizers) > 0 {
+		e.T.Errorf("got the events %q, and the finalizers %q", got, pod.Finalizers)
+	}
+}
+
+func testNotWaiting(e *Env) {
+	impatient, placed := cluster.LabelledPod("default", "impatient", "missing"), cluster.LabelledPod("default", "placed", "missing")
+	impatient.Annotations, placed.Spec.NodeName = map[string]string{v1alpha1.WaitAnnotation: "false"}, "somewhere"
+	for _, pod := range []*corev1.Pod{impatient, placed} {
+		if e.Create(pod); len(pod.Spec.SchedulingGates) > 0 {
+			e.T.Errorf("%s is gated", pod.Name)
+		}
+	}
+	empty := cluster.LabelledPod("default", "empty", "r")
+	empty.Labels[v1alpha1.ReservationLabel] = ""
+	e.Refused(e.Client.Create(e.T.Context(), empty), "must name a reservation")
+
+	for name, patch := range map[string]string{
+		"annotated":  `{"annotations":{"wayleave.dev/wait":"false"}}`,
+		"unlabelled": `{"labels":null}`,
+		"relabelled": `{"labels":{"wayleave.dev/reservation":"dear"}}`,
+	} {
+		pod := cluster.LabelledPod("default", name, "missing")
+		e.Create(pod)
+		e.AwaitPodEvent(pod, waiting, "not found")
+		e.Must(e.Patch(pod, `{"metadata":`+patch+`}`))
+		awaitGates(e, pod, "")
+	}
+	if got := append(e.PodEvents(impatient, lost), e.PodEvents(placed, lost)...); len(got) > 0 {
+		e.T.Errorf("pods have lost what they never had: %q", got)
+	}
+}
+
+// testShapedCondition writes what two agents and their kubelets would.
+func testShapedCondition(e *Env) {
+	ctx, link := e.T.Context(), cluster.ShapedLink("shaped", "190M", "200M", "wan")
+	await := func(reason v1alpha1.Reason, text string) {
+		e.T.Helper()
+		e.Eventually(func() error {
+			e.Must(e.Client.Get(ctx, client.ObjectKeyFromObject(link), link))
+			c := meta.FindStatusCondition(link.Status.Conditions, v1alpha1.ConditionShaped)
+			if c == nil || c.Reason != string(reason) || !strings.Contains(c.Message, text) || (c.Status == "True") != (reason == v1alpha1.ReasonInForce) {
+				return fmt.Errorf("got %v, want %s", c, reason)
+			}
+			return nil
+		})
+	}
+	report := func(node string, reason v1alpha1.Reason) {
+		const manifest = "---\n{apiVersion: wayleave.dev/v1alpha1, kind: Link, metadata: {name: shaped}, status: {agents: [{node: %s, observedGeneration: %d, reason: %s, message: why}]}}"
+		_, err := e.Kubectl(ctx, fmt.Sprintf(manifest, node, link.Generation, reason), "apply", "--server-side", "--subresource=status", "--field-manager="+node, "-f", "-")
+		e.Must(err)
+	}
+	e.Create(link)
+	await(v1alpha1.ReasonNoNodeSelected, "")
+	for _, name := range []string{"a", "b"} {
+		node, agent := &corev1.Node{}, cluster.LabelledPod(namespace, name, "")
+		node.Name, node.Labels = name, map[string]string{"role": "gateway"}
+		agent.Labels, agent.Spec.NodeName = map[string]string{"app.kubernetes.io/name": "wayleave-agent"}, name
+		e.Create(node, agent)
+		await(v1alpha1.ReasonAgentNotReady, "ready on "+name)
+		agent.Status.Conditions = []corev1.PodCondition{{Type: corev1.PodReady, Status: corev1.ConditionTrue}}
+		e.Must(e.Client.Status().Update(ctx, agent))
+		await(v1alpha1.ReasonApplying, "agent on "+name)
+		report(name, v1alpha1.ReasonInForce)
+		await(v1alpha1.ReasonInForce, name)
+	}
+	e.Must(e.Patch(link, `{"spec":{"capacity":"180M"}}`))
+	await(v1alpha1.ReasonApplying, "agent on a")
+	report("a", v1alpha1.ReasonInForce)
+	report("b", v1alpha1.ReasonForeignQdisc)
+	await(v1alpha1.ReasonForeignQdisc, "on b, why")
+	e.Do("label node b role-")
+	if await(v1alpha1.ReasonInForce, "shaped on a"); len(link.Status.Agents) != 1 {
+		e.T.Errorf("the reports are %v", link.Status.Agents)
+	}
+}

@@ -1,0 +1,225 @@
+package traffic
+
+import (
+	"context"
+	"errors"
+	"io"
+	"net"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"wayleave.dev/wayleave/test/nodes"
+)
+
+const longestFlow = 5 * time.Minute
+
+// Path is where a flow goes. The client opens it to an address of the server's.
+type Path struct {
+	Client, Server nodes.Netns
+	Address        string
+	// Priority and TrafficClass are set on the client's sockets, unless they are zero.
+	Priority, TrafficClass int
+}
+
+// Flow is traffic under way.
+type Flow struct {
+	// Source is the client's address as the server sees it.
+	Source netip.Addr
+
+	ctx      context.Context
+	cancel   context.CancelFunc
+	running  sync.WaitGroup
+	received atomic.Int64
+}
+
+func newFlow(ctx context.Context) *Flow {
+	f := &Flow{}
+	f.ctx, f.cancel = context.WithTimeout(ctx, longestFlow)
+	return f
+}
+
+// Received returns the bytes of payload that have arrived.
+func (f *Flow) Received() int64 { return f.received.Load() }
+
+// Stop ends the flow, and waits for that.
+func (f *Flow) Stop() {
+	f.cancel()
+	f.running.Wait()
+}
+
+func (f *Flow) closeAtEnd(socket io.Closer) {
+	f.running.Go(func() {
+		<-f.ctx.Done()
+		if tcp, ok := socket.(*net.TCPConn); ok {
+			_ = tcp.SetLinger(0) // what is still buffered is not sent
+		}
+		_ = socket.Close()
+	})
+}
+
+func (f *Flow) count(from io.Reader) {
+	f.running.Go(func() {
+		buffer := make([]byte, 256<<10)
+		for {
+			n, err := from.Read(buffer)
+			if f.received.Add(int64(n)); err != nil {
+				return
+			}
+		}
+	})
+}
+
+func (f *Flow) dial(p Path, network string, to net.Addr) (connection net.Conn, err error) {
+	dialer := net.Dialer{Timeout: time.Minute, Control: func(_, _ string, raw syscall.RawConn) (err error) {
+		controlErr := raw.Control(func(fd uintptr) {
+			if p.TrafficClass != 0 {
+				err = unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_TOS, p.TrafficClass)
+			}
+			if p.Priority != 0 {
+				err = errors.Join(err, unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_PRIORITY, p.Priority))
+			}
+		})
+		return errors.Join(err, controlErr)
+	}}
+	if err = p.Client.Do(func() (err error) {
+		connection, err = dialer.DialContext(f.ctx, network, to.String())
+		return err
+	}); err == nil {
+		f.closeAtEnd(connection)
+	}
+	return connection, err
+}
+
+// Bulk describes TCP traffic that goes as fast as it can.
+type Bulk struct {
+	Connections int
+	// Bytes is what each connection sends.
+	Bytes int64
+	// Download has the server send, and not the client.
+	Download bool
+}
+
+// TCP starts a flow over TCP.
+func TCP(ctx context.Context, p Path, bulk Bulk) (_ *Flow, err error) {
+	f := newFlow(ctx)
+	defer func() {
+		if err != nil {
+			f.Stop()
+		}
+	}()
+	var listener net.Listener
+	if err := p.Server.Do(func() (err error) {
+		listener, err = new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(p.Address, "0"))
+		return err
+	}); err != nil {
+		return nil, err
+	}
+	f.closeAtEnd(listener)
+	var senders []net.Conn
+	for range bulk.Connections {
+		sender, err := f.dial(p, "tcp", listener.Addr())
+		if err != nil {
+			return nil, err
+		}
+		receiver, err := listener.Accept()
+		if err != nil {
+			return nil, err
+		}
+		f.closeAtEnd(receiver)
+		if f.Source = receiver.RemoteAddr().(*net.TCPAddr).AddrPort().Addr().Unmap(); bulk.Download {
+			sender, receiver = receiver, sender
+		}
+		f.count(receiver)
+		senders = append(senders, sender)
+	}
+	zeros := make([]byte, 256<<10)
+	for _, sender := range senders {
+		f.running.Go(func() {
+			for left := bulk.Bytes; left > 0; left -= int64(len(zeros)) {
+				if _, err := sender.Write(zeros[:min(left, int64(len(zeros)))]); err != nil {
+					return
+				}
+			}
+		})
+	}
+	return f, nil
+}
+
+// udpPair returns the two ends of a flow over UDP.
+func (f *Flow) udpPair(p Path) (client net.Conn, server *net.UDPConn, err error) {
+	err = p.Server.Do(func() (err error) {
+		server, err = net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(p.Address)})
+		return err
+	})
+	if err == nil {
+		f.closeAtEnd(server)
+		client, err = f.dial(p, "udp", server.LocalAddr())
+		err = errors.Join(err, server.SetReadBuffer(4<<20))
+	}
+	if err != nil {
+		f.Stop()
+	}
+	return client, server, err
+}
+
+// UDP starts sending some bit/s of payload in datagrams of some size, whatever becomes of them.
+func UDP(ctx context.Context, p Path, rate int64, size int) (*Flow, error) {
+	f := newFlow(ctx)
+	client, server, err := f.udpPair(p)
+	if err != nil {
+		return nil, err
+	}
+	f.count(server)
+	f.running.Go(func() {
+		pace, payload, began := time.NewTicker(time.Millisecond), make([]byte, size), time.Now()
+		defer pace.Stop()
+		for sent := 0.0; f.ctx.Err() == nil; <-pace.C {
+			for due := time.Since(began).Seconds() * float64(rate) / 8; sent < due && f.ctx.Err() == nil; sent += float64(size) {
+				_, _ = client.Write(payload) // a datagram that is dropped counts as sent
+			}
+		}
+	})
+	return f, nil
+}
+
+// Lost is the round trip of a datagram that did not come back.
+const Lost = 200 * time.Millisecond
+
+// RoundTrips echoes small datagrams for some time, one at a time and at most 200 a second.
+func RoundTrips(ctx context.Context, p Path, lasting time.Duration) (trips []time.Duration, err error) {
+	f := newFlow(ctx)
+	client, server, err := f.udpPair(p)
+	if err != nil {
+		return nil, err
+	}
+	defer f.Stop()
+	f.running.Go(func() {
+		buffer := make([]byte, 1)
+		for f.ctx.Err() == nil {
+			if _, from, err := server.ReadFrom(buffer); err == nil {
+				_, _ = server.WriteTo(buffer, from)
+			}
+		}
+	})
+	pace := time.NewTicker(5 * time.Millisecond)
+	defer pace.Stop()
+	for end := time.Now().Add(lasting); time.Now().Before(end); <-pace.C {
+		number, began := byte(len(trips)), time.Now()
+		_, err := client.Write([]byte{number})
+		err = errors.Join(err, client.SetReadDeadline(began.Add(Lost)))
+		for echo := []byte{number + 1}; err == nil && echo[0] != number; {
+			_, err = client.Read(echo)
+		}
+		if err != nil {
+			trips = append(trips, Lost)
+		} else {
+			trips = append(trips, time.Since(began))
+		}
+	}
+	return trips, nil
+}
