@@ -24,6 +24,7 @@ import (
 	"wayleave.dev/wayleave/controllers/events"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/watcher"
 )
 
 // +kubebuilder:rbac:groups="",resources=pods,verbs=list;watch;patch,roleName=shaping
@@ -164,9 +165,5 @@ func (g *gate) tell(pod *corev1.Pod, reason, message string) (retryAfter time.Du
 func (g *gate) lift(ctx context.Context, pod *corev1.Pod) error {
 	// The version spares a pod that has been relabelled, or recreated, meanwhile.
 	patch := fmt.Sprintf(`{"metadata":{"resourceVersion":%q},"spec":{"schedulingGates":[{"$patch":"delete","name":%q}]}}`, pod.ResourceVersion, v1alpha1.ReservationGate)
-	err := g.client.Patch(ctx, pod, client.RawPatch(types.StrategicMergePatchType, []byte(patch)))
-	if apierrors.IsConflict(err) {
-		return nil // the watch brings the newer version, and with it another turn
-	}
-	return client.IgnoreNotFound(err)
+	return watcher.IgnoreStale(g.client.Patch(ctx, pod, client.RawPatch(types.StrategicMergePatchType, []byte(patch))))
 }

@@ -10,7 +10,6 @@ import (
 	"time"
 
 	"k8s.io/apimachinery/pkg/api/equality"
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/client-go/util/workqueue"
@@ -25,6 +24,7 @@ import (
 	"wayleave.dev/wayleave/controllers/internal/statuses"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/watcher"
 )
 
 // coalesceFor is how long a change of a link's usage waits for more, to share one write.
@@ -79,11 +79,8 @@ func (r *reporter) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Re
 		return ctrl.Result{}, nil
 	}
 	err = r.api.WriteLink(ctx, &link, &status)
-	if apierrors.IsConflict(err) || apierrors.IsNotFound(err) {
-		err = nil // the watch brings the newer version, and with it another turn
-	}
 	r.pacer.Wait(ctx)
-	return ctrl.Result{}, err
+	return ctrl.Result{}, watcher.IgnoreStale(err)
 }
 
 func linkStatus(u decider.Usage, conditions []metav1.Condition) v1alpha1.LinkStatus {

@@ -6,7 +6,6 @@ import (
 	"context"
 	"slices"
 
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/utils/clock"
 	ctrl "sigs.k8s.io/controller-runtime"
@@ -20,6 +19,7 @@ import (
 	"wayleave.dev/wayleave/internal/conditions"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/watcher"
 )
 
 type refresher struct {
@@ -64,9 +64,6 @@ func (f *refresher) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.R
 	}
 	status = conditions.Refreshed(status, ledger.InstantOf(f.clock.Now()))
 	_, err := f.api.WriteAtVersion(ctx, &r, &status)
-	if apierrors.IsConflict(err) || apierrors.IsNotFound(err) {
-		err = nil // the watch brings the newer version, and with it another turn
-	}
 	f.pacer.Wait(ctx)
-	return ctrl.Result{}, err
+	return ctrl.Result{}, watcher.IgnoreStale(err)
 }

@@ -10,7 +10,6 @@ import (
 	"sync"
 
 	"github.com/go-logr/logr"
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/client-go/util/workqueue"
@@ -20,6 +19,7 @@ import (
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/agent/plan"
+	"wayleave.dev/wayleave/internal/watcher"
 )
 
 // mostMessageBytes is the schema's limit.
@@ -103,8 +103,5 @@ func (r *reporter) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Re
 	_, _ = hash.Write([]byte(r.node))
 	owner := client.FieldOwner(fmt.Sprintf("wayleave-agent-%x", hash.Sum64()))
 	err := r.client.Status().Patch(ctx, target, client.RawPatch(types.ApplyPatchType, body), owner, client.ForceOwnership)
-	if apierrors.IsConflict(err) || apierrors.IsNotFound(err) {
-		err = nil // the watch brings the newer version, and with it another turn
-	}
-	return ctrl.Result{}, err
+	return ctrl.Result{}, watcher.IgnoreStale(err)
 }
