@@ -18,9 +18,16 @@ func (a *app) generateCommand() *cobra.Command {
 		Short: "Print a seeded network and traffic for it",
 		Long: `Prints manifests of Links and PathReservations. The same flags always give the same output.
 
-  fill   reservations arrive and stay, until first-come would refuse 15% of them
-  churn  reservations end, and first-come would refuse 8% of them
-  hard   two traps for a greedy rule; reads only --seed and --reservations`,
+  fill      reservations arrive and stay, until first-come would refuse 15% of them
+  churn     reservations end, and first-come would refuse 8% of them
+  hard      two traps for a greedy rule; reads only --seed and --reservations
+  daily     arrivals rise and fall in a cycle
+  shift     the hot spots move
+  bursts    now and then, dozens arrive between the same ends at once
+  overload  first-come would refuse 30%
+  tail      a few reservations last far longer than the rest
+  small     a link has few holders; try it with few --nodes
+  jobs      sharp bursts, and lengths from seconds to months`,
 		Example: "  kubectl wayleave generate --kind churn --nodes 60 --seed 7 > traffic.yaml",
 		Args:    cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {

@@ -25,10 +25,26 @@ const (
 	Churn Kind = "churn"
 	// Hard traffic is built to trap a greedy rule.
 	Hard Kind = "hard"
+	// Daily arrivals rise and fall in a cycle.
+	Daily Kind = "daily"
+	// Shift traffic has hot spots that move.
+	Shift Kind = "shift"
+	// Bursts are dozens of reservations between the same ends at once.
+	Bursts Kind = "bursts"
+	// Overload is so much that first-come refuses 30% of it.
+	Overload Kind = "overload"
+	// Tail lengths are heavy-tailed.
+	Tail Kind = "tail"
+	// Small traffic leaves a link with a few holders.
+	Small Kind = "small"
+	// Jobs come in sharp bursts, and last from seconds to months.
+	Jobs Kind = "jobs"
 )
 
 // Kinds returns every kind.
-func Kinds() []Kind { return []Kind{Fill, Churn, Hard} }
+func Kinds() []Kind {
+	return []Kind{Fill, Churn, Hard, Daily, Shift, Bursts, Overload, Tail, Small, Jobs}
+}
 
 // Costs is a distribution of costs.
 type Costs string
@@ -41,10 +57,14 @@ const (
 	Tiers Costs = "tiers"
 	// Spread costs are log-normal around 10.
 	Spread Costs = "spread"
+	// Classes are 1, 100 or 10,000.
+	Classes Costs = "classes"
+	// Volume costs grow with bandwidth times length.
+	Volume Costs = "volume"
 )
 
 // AllCosts returns every distribution of costs.
-func AllCosts() []Costs { return []Costs{Spread, Tiers, Unit} }
+func AllCosts() []Costs { return []Costs{Spread, Tiers, Unit, Classes, Volume} }
 
 // Limits of Options.
 const (
@@ -85,6 +105,8 @@ func Scenario(o Options) (*simulate.Scenario, error) {
 		return nil, fmt.Errorf("reservations must be from 1 to %d, not %d", MaxReservations, o.Reservations)
 	case o.BookAhead && o.Kind != Churn:
 		return nil, errors.New("only churn traffic can be booked ahead")
+	case o.Costs == Volume && o.Kind == Fill:
+		return nil, errors.New("fill traffic never ends, so it has no volume to cost")
 	case o.Routed && o.Kind == Hard:
 		return nil, errors.New("hard traffic has one route for each reservation, and cannot be routed")
 	}

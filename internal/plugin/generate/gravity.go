@@ -10,43 +10,34 @@ import (
 	"wayleave.dev/wayleave/internal/plugin/simulate"
 )
 
-// gravity makes one arrival a second, between ends drawn in proportion to their mass.
+// gravity makes arrivals between ends that are drawn in proportion to their mass.
 func gravity(random *rand.Rand, o Options) *simulate.Scenario {
-	s := &simulate.Scenario{Links: topology(random, o.Nodes)}
+	s, shape := &simulate.Scenario{Links: topology(random, o.Nodes)}, shapeOf(random, o)
 	network := ledger.New()
 	for _, link := range s.Links {
 		network.SetLink(link)
 	}
-	masses := make([]float64, o.Nodes) // a running sum
-	for i := range masses {
-		masses[i] = masses[max(0, i-1)] + math.Exp(random.NormFloat64())
-	}
-	drawNode := func() ledger.NodeName {
-		i, _ := slices.BinarySearch(masses, random.Float64()*masses[len(masses)-1])
-		return nodeName(i)
-	}
-
-	meanLength := float64(o.Reservations) / 8
-	for len(s.Events) < o.Reservations {
-		at := Epoch + ledger.Instant(len(s.Events))
-		ask := ledger.Ask{Window: ledger.Window{End: ledger.Forever}, Bandwidth: 1, Cost: drawCost(random, o.Costs)}
-		ask.Path = network.Route(drawNode(), drawNode(), func(*ledger.Link) (float64, bool) { return 1, true })
-		if ask.Path == nil {
+	var masses masses
+	for elapsed, era := 0.0, 0; len(s.Events) < o.Reservations; {
+		if len(s.Events)*shape.eras >= era*o.Reservations {
+			masses, era = drawMasses(random, o.Nodes), era+1
+		}
+		cost := drawCost(random, o.Costs)
+		path := network.Route(masses.draw(random), masses.draw(random), func(*ledger.Link) (float64, bool) { return 1, true })
+		if path == nil {
 			continue
 		}
-		if !o.EqualSizes {
-			ask.Bandwidth = pick(random, []ledger.Bandwidth{1, 1, 1, 1, 1, 1, 1, 1, 2, 2, 2, 2, 2, 5, 5, 5, 5, 10, 10, 25})
+		at := Epoch + ledger.Instant(elapsed)
+		for i := range min(shape.copies(), o.Reservations-len(s.Events)) {
+			if i > 0 {
+				cost = drawCost(random, o.Costs)
+			}
+			addArrival(s, at, shape.complete(random, o, at, ledger.Ask{Path: path, Cost: cost}))
 		}
-		if o.BookAhead && random.IntN(2) == 0 {
-			ask.Window.Start = at + 1 + ledger.Instant(2*meanLength*random.Float64())
-		}
-		if o.Kind == Churn {
-			ask.Window.End = max(at, ask.Window.Start) + 1 + ledger.Instant(meanLength*random.ExpFloat64())
-		}
-		addArrival(s, at, ask)
+		elapsed += shape.gap(elapsed)
 	}
 
-	calibrate(s, map[Kind]float64{Fill: 0.15, Churn: 0.08}[o.Kind])
+	calibrate(s, shape.refused)
 	if o.Routed {
 		for i := range s.Events {
 			ask := &s.Events[i].Request.Ask
@@ -56,13 +47,51 @@ func gravity(random *rand.Rand, o Options) *simulate.Scenario {
 	return s
 }
 
+// masses is a running sum over the nodes.
+type masses []float64
+
+func drawMasses(random *rand.Rand, nodes int) masses {
+	m := make(masses, nodes)
+	for i := range m {
+		m[i] = m[max(0, i-1)] + math.Exp(random.NormFloat64())
+	}
+	return m
+}
+
+func (m masses) draw(random *rand.Rand) ledger.NodeName {
+	i, _ := slices.BinarySearch(m, random.Float64()*m[len(m)-1])
+	return nodeName(i)
+}
+
+// complete gives an ask its size and its window.
+func (s *shape) complete(random *rand.Rand, o Options, at ledger.Instant, ask ledger.Ask) ledger.Ask {
+	ask.Window.End, ask.Bandwidth = ledger.Forever, 1
+	if !o.EqualSizes {
+		ask.Bandwidth = pick(random, s.sizes)
+	}
+	if o.BookAhead && random.IntN(2) == 0 {
+		ask.Window.Start = at + 1 + ledger.Instant(float64(o.Reservations)/4*random.Float64())
+	}
+	if s.length == nil {
+		return ask
+	}
+	length := 1 + ledger.Instant(s.length())
+	ask.Window.End = max(at, ask.Window.Start) + length
+	if o.Costs == Volume {
+		ask.Cost = 1 + ledger.Cost(length)*ledger.Cost(ask.Bandwidth)/30
+	}
+	return ask
+}
+
 func drawCost(random *rand.Rand, costs Costs) ledger.Cost {
 	switch costs {
 	case Tiers:
 		return pick(random, []ledger.Cost{1, 1, 1, 1, 1, 1, 3, 3, 3, 10})
 	case Spread:
 		return 1 + ledger.Cost(10*math.Exp(0.9*random.NormFloat64()))
-	case Unit:
+	case Classes:
+		return pick(random, []ledger.Cost{1, 1, 1, 1, 1, 1, 1, 100, 100, 10_000})
+	case Unit, Volume:
 	}
 	return 1
 }
