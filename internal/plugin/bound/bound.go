@@ -2,8 +2,8 @@
 // demands, whoever chooses and with whatever knowledge.
 //
 // At any instant when a link is asked for n more than it has, the rejected demands there
-// must satisfy Σ min(bandwidth, n)/n ≥ 1. Give each such constraint a price y ≥ 0, and let
-// a demand's rent be the sum of its coefficients times those prices. By weak duality,
+// must make up n. That gives constraints of the form Σ coefficient ≥ 1. Give each a price y ≥ 0,
+// and let a demand's rent be the sum of its coefficients times those prices. By weak duality,
 //
 //	Σ y − Σ max(0, rent − cost)
 //
@@ -26,11 +26,13 @@ type Demand struct {
 }
 
 const (
-	// mostTerms caps the size of the problem. Past it, constraints are left out evenly.
+	// mostTerms caps the size of the problem. Past it, instants are left out evenly.
 	mostTerms = 4_000_000
 	// The search makes at most this many passes, and looks at about mostWork terms in all.
 	mostPasses = 600
 	mostWork   = 300_000_000
+	// cutEvery is how many passes it makes between looking for more constraints.
+	cutEvery = 30
 	// softness is the rise in rent, relative to cost, that takes a demand from kept to rejected.
 	softness = 0.2
 )
@@ -47,25 +49,38 @@ type constraint struct {
 
 // RejectedCost returns the bound. The network must hold no grants, and is left so.
 func RejectedCost(network *ledger.Ledger, demands []Demand) ledger.Cost {
-	constraints, terms := constraintsOf(network, demands)
-	d := dual{constraints: constraints, demands: make([]standing, len(demands))}
+	d := dual{demands: make([]standing, len(demands))}
 	for i, demand := range demands {
 		d.demands[i] = standing{cost: float64(demand.Cost), slope: 1 / (softness * float64(demand.Cost))}
 	}
+	terms := 0
+	add := func(c *cut) {
+		d.constraints, terms = append(d.constraints, c.constraint(demands)), terms+len(c.rest)
+	}
+	crests := crestsOf(network, demands)
+	for i := range crests {
+		add(crests[i].plainCut(demands))
+	}
+
 	best := 0.0
-	for pass := range min(mostPasses, mostWork/max(1, terms)) {
+	for pass, work := 1, 0; pass <= mostPasses && work <= mostWork; pass, work = pass+1, work+terms {
 		for i := range d.constraints {
 			d.adjust(&d.constraints[i])
 		}
-		if pass%3 == 2 {
+		if pass%3 == 0 {
 			best = max(best, d.value())
 			d.recentre()
+		}
+		for i := 0; pass%cutEvery == 0 && i < len(crests) && terms < 2*mostTerms; i++ {
+			if c := crests[i].deepestCut(demands, func(i int32) float64 { return d.demands[i].centre }); c != nil {
+				add(c)
+			}
 		}
 	}
 	return ledger.Cost(math.Ceil(best)) // costs are whole, so the optimum is too
 }
 
-func constraintsOf(network *ledger.Ledger, demands []Demand) (constraints []constraint, terms int) {
+func crestsOf(network *ledger.Ledger, demands []Demand) (crests []crest) {
 	users := map[ledger.LinkName][]int32{}
 	var names []ledger.LinkName
 	for i, demand := range demands {
@@ -81,7 +96,7 @@ func constraintsOf(network *ledger.Ledger, demands []Demand) (constraints []cons
 		}
 	}
 
-	excesses := map[ledger.LinkName][]ledger.Shortfall{}
+	excesses, terms := map[ledger.LinkName][]ledger.Shortfall{}, 0
 	for _, name := range names {
 		excesses[name] = network.Link(name).Shortfalls(0, ledger.Window{End: ledger.Forever})
 		for _, i := range users[name] {
@@ -95,17 +110,16 @@ func constraintsOf(network *ledger.Ledger, demands []Demand) (constraints []cons
 		for group := range slices.Chunk(excesses[name], stride) {
 			kept = append(kept, ledger.Worst(group))
 		}
-		rows := make([]constraint, len(kept))
+		rows := make([]crest, len(kept))
 		for _, i := range users[name] {
 			from, to := within(kept, demands[i].Window)
 			for row := from; row < to; row++ {
-				excess := kept[row].Amount
-				rows[row].terms = append(rows[row].terms, term{i, float64(min(demands[i].Bandwidth, excess)) / float64(excess)})
+				rows[row] = crest{append(rows[row].demands, i), kept[row].Amount}
 			}
 		}
-		constraints = append(constraints, rows...)
+		crests = append(crests, rows...)
 	}
-	return constraints, terms / stride
+	return crests
 }
 
 // within returns the range of the excesses that fall in a window.
