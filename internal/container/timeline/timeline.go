@@ -1,7 +1,7 @@
 // Package timeline adds up amounts that are held over half-open spans of time.
 //
-// The work of each operation is at most logarithmic in the number of spans, and does not
-// depend on how long they are.
+// The work for each span that is added or removed, and for each query, is at most logarithmic in
+// the number of spans, and does not depend on how long they are.
 package timeline
 
 import (
@@ -57,7 +57,7 @@ func (t *Timeline[Time, Load]) Add(start, end Time, amount Load) {
 // Remove undoes an Add with the same arguments.
 func (t *Timeline[Time, Load]) Remove(start, end Time, amount Load) {
 	if t.tree != nil {
-		if t.tree.remove(start, end, amount); t.tree.root == 0 {
+		if t.tree.remove(start, end, amount); t.tree.spans == 0 {
 			t.tree = nil
 		}
 		return

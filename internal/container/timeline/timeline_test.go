@@ -30,10 +30,12 @@ func TestAgreesWithAListOfSpans(t *testing.T) {
 			return start, start + rapid.Int64Range(1, 20).Draw(t, "length")
 		}
 		for range 60 {
-			if len(spans) > 0 && rapid.IntRange(0, 2).Draw(t, "op") == 0 {
-				i := rapid.IntRange(0, len(spans)-1).Draw(t, "victim")
-				line.Remove(spans[i].start, spans[i].end, spans[i].amount)
-				spans = slices.Delete(spans, i, i+1)
+			if len(spans) > 0 && rapid.IntRange(0, 3).Draw(t, "op") == 0 {
+				for range min(len(spans), rapid.SampledFrom([]int{1, 1, 1, 1, 2, 6}).Draw(t, "victims")) {
+					i := rapid.IntRange(0, len(spans)-1).Draw(t, "victim")
+					line.Remove(spans[i].start, spans[i].end, spans[i].amount)
+					spans = slices.Delete(spans, i, i+1)
+				}
 			} else {
 				start, end := window()
 				spans = append(spans, held{start, end, rapid.Int64Range(1, 5).Draw(t, "amount")})

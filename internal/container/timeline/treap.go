@@ -1,9 +1,12 @@
 package timeline
 
-import "math/rand/v2"
+import (
+	"math/rand/v2"
+	"sort"
+)
 
-// change adjusts the boundary at an instant within subtree i, creating or deleting it as
-// needed, and returns the subtree's new root.
+// change adjusts the boundary at an instant within subtree i, creating it if
+// need be, and returns the subtree's new root.
 func (t *tree[Time, Load]) change(i index, at Time, step Load, starts, ends int32) index {
 	if i == 0 {
 		i = t.allocate(at)
@@ -31,11 +34,31 @@ func (t *tree[Time, Load]) change(i index, at Time, step Load, starts, ends int3
 		n.step += step
 		n.starts += starts
 		n.ends += ends
-		if n.starts == 0 && n.ends == 0 {
-			merged := t.merge(n.left, n.right)
-			n.left, t.free = t.free, i
-			return merged
+	}
+	t.summarize(i)
+	return i
+}
+
+// takeOut carries out removals, which are in order, within subtree i, and returns its new root.
+func (t *tree[Time, Load]) takeOut(i index, removals []removal[Time, Load]) index {
+	if len(removals) == 0 {
+		return i
+	}
+	n := &t.nodes[i]
+	from := sort.Search(len(removals), func(k int) bool { return removals[k].at >= n.at })
+	to := from
+	for ; to < len(removals) && removals[to].at == n.at; to++ {
+		if n.step -= removals[to].step; removals[to].start {
+			n.starts--
+		} else {
+			n.ends--
 		}
+	}
+	n.left, n.right = t.takeOut(n.left, removals[:from]), t.takeOut(n.right, removals[to:])
+	if n.starts == 0 && n.ends == 0 {
+		merged := t.merge(n.left, n.right)
+		n.left, t.free = t.free, i
+		return merged
 	}
 	t.summarize(i)
 	return i

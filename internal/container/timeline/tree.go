@@ -1,10 +1,25 @@
 package timeline
 
+import (
+	"cmp"
+	"slices"
+)
+
 // tree keeps the boundaries of spans in a treap, pooled in one slice for locality. Its
 // methods are those of Timeline.
 type tree[Time, Load ~int64] struct {
 	nodes      []boundary[Time, Load] // index 0 is nil
 	root, free index
+	spans      int
+	// removed holds what has yet to be taken out of the nodes. Many go faster together than one by one.
+	removed []removal[Time, Load]
+}
+
+// removal is the start or the end of a span that is gone.
+type removal[Time, Load ~int64] struct {
+	at    Time
+	step  Load
+	start bool
 }
 
 type index int32
@@ -21,16 +36,30 @@ type boundary[Time, Load ~int64] struct {
 }
 
 func (t *tree[Time, Load]) add(start, end Time, amount Load) {
+	t.catchUp()
+	t.spans++
 	t.root = t.change(t.root, start, amount, 1, 0)
 	t.root = t.change(t.root, end, -amount, 0, 1)
 }
 
 func (t *tree[Time, Load]) remove(start, end Time, amount Load) {
-	t.root = t.change(t.root, end, amount, 0, -1)
-	t.root = t.change(t.root, start, -amount, -1, 0)
+	t.spans--
+	t.removed = append(t.removed, removal[Time, Load]{start, amount, true}, removal[Time, Load]{end, -amount, false})
+}
+
+func (t *tree[Time, Load]) catchUp() {
+	if len(t.removed) == 0 {
+		return
+	}
+	slices.SortFunc(t.removed, func(a, b removal[Time, Load]) int { return cmp.Compare(a.at, b.at) })
+	t.root = t.takeOut(t.root, t.removed)
+	if t.removed = t.removed[:0]; cap(t.removed) > mostListed {
+		t.removed = nil
+	}
 }
 
 func (t *tree[Time, Load]) at(at Time) Load {
+	t.catchUp()
 	var load Load
 	for i := t.root; i != 0; {
 		n := &t.nodes[i]
@@ -45,14 +74,15 @@ func (t *tree[Time, Load]) at(at Time) Load {
 }
 
 func (t *tree[Time, Load]) highest() Load {
-	if t.root == 0 {
+	if t.catchUp(); t.root == 0 {
 		return 0
 	}
 	return t.nodes[t.root].peak
 }
 
 func (t *tree[Time, Load]) peak(start, end Time) Load {
-	return t.peakWithin(t.root, 0, start, end, t.at(start))
+	first := t.at(start) // which may change the root
+	return t.peakWithin(t.root, 0, start, end, first)
 }
 
 // peakWithin raises best to the highest load at a boundary of subtree i that lies in
