@@ -103,5 +103,15 @@ func run(ctx context.Context, o *options) error {
 	if err = errors.Join(err, mgr.AddHealthzCheck("ping", healthz.Ping)); err != nil {
 		return err
 	}
-	return errors.Join(mgr.Start(ctx), a.Leave())
+	stopped := make(chan error, 1)
+	go func() { stopped <- mgr.Start(ctx) }()
+	select {
+	case err = <-stopped:
+	case <-ctx.Done():
+		if !a.HasApplied() { // a manager does not stop while it waits for its cache
+			return nil
+		}
+		err = <-stopped
+	}
+	return errors.Join(err, a.Leave())
 }

@@ -126,22 +126,43 @@ func (a *Agent) crosses(r *v1alpha1.PathReservation) bool {
 // Start implements manager.Runnable. The manager calls it once the cache is whole, so the rules
 // that an earlier agent left are never replaced from a part of the objects.
 func (a *Agent) Start(ctx context.Context) error {
-	audits := a.clock.NewTicker(auditEvery)
-	defer audits.Stop()
-	for audit := false; ; {
-		a.apply(audit)
+	findings := make(chan kernel.Finding)
+	go a.audit(ctx, findings)
+	for found := (*kernel.Finding)(nil); ctx.Err() == nil; {
+		a.apply(found)
 		select {
 		case <-ctx.Done():
-			return nil
 		case <-a.changed:
-			audit = false
-		case <-audits.C():
-			audit = true
+			found = nil
+		case finding := <-findings:
+			found = &finding
+		}
+	}
+	return nil
+}
+
+// audit inspects the kernel now and then, without holding up changes.
+func (a *Agent) audit(ctx context.Context, findings chan<- kernel.Finding) {
+	ticker := a.clock.NewTicker(auditEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C():
+		}
+		a.mutex.Lock()
+		inspect := a.kernel.Inspection()
+		a.mutex.Unlock()
+		select {
+		case <-ctx.Done():
+		case findings <- inspect():
 		}
 	}
 }
 
-func (a *Agent) apply(audit bool) {
+// apply puts the objects in force. With a finding, it also repairs the kernel.
+func (a *Agent) apply(found *kernel.Finding) {
 	nodes := a.nodes.list(nil)
 	if len(nodes) == 0 {
 		return // a Node that is being registered again still has its traffic
@@ -158,8 +179,8 @@ func (a *Agent) apply(audit bool) {
 
 	a.mutex.Lock()
 	defer a.mutex.Unlock()
-	if audit {
-		a.kernel.Doubt()
+	if found != nil {
+		a.kernel.Doubt(*found)
 	}
 	a.plan = plan.Make(objects, a.plan)
 	problems, err := a.kernel.Apply(a.plan)
@@ -171,6 +192,9 @@ func (a *Agent) apply(audit bool) {
 	})
 	a.applied.Store(true)
 }
+
+// HasApplied reports whether the agent has put any plan in force.
+func (a *Agent) HasApplied() bool { return a.applied.Load() }
 
 // ready is what lets the controller believe the agent's reports, so it fails while the agent
 // could not hear of a change.

@@ -5,9 +5,11 @@ import (
 	"time"
 
 	appsv1 "k8s.io/api/apps/v1"
+	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/labels"
+	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/internal/watcher"
 )
@@ -58,6 +60,10 @@ func (a *Agent) isFollowed() bool {
 			return true
 		}
 	}
-	nodes := a.nodes.list(nil)
+	// The watch on the Node may not yet have delivered the very change that has stopped the agent.
+	nodes, live := a.nodes.list(nil), &corev1.NodeList{}
+	if a.mgr.GetAPIReader().List(ctx, live, client.MatchingFields{"metadata.name": a.Node}) == nil && len(live.Items) > 0 {
+		nodes = []*corev1.Node{&live.Items[0]}
+	}
 	return set.DeletionTimestamp == nil && (len(nodes) == 0 || labels.SelectorFromSet(set.Spec.Template.Spec.NodeSelector).Matches(labels.Set(nodes[0].Labels)))
 }

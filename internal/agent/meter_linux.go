@@ -32,14 +32,18 @@ func (t tally) after(now kernel.Counters) tally {
 	if now.SentBytes < t.last.SentBytes { // the class is a new one
 		t.last = kernel.Counters{}
 	}
-	own, borrowed := float64(now.OwnPackets-t.last.OwnPackets), float64(now.BorrowedPackets-t.last.BorrowedPackets)
+	own, borrowed := growth(t.last.OwnPackets, now.OwnPackets), growth(t.last.BorrowedPackets, now.BorrowedPackets)
 	if borrowed > 0 {
 		t.borrowed += float64(now.SentBytes-t.last.SentBytes) * borrowed / (own + borrowed)
 	}
-	t.dropped += float64(now.DroppedPackets - t.last.DroppedPackets)
+	t.dropped += growth(t.last.DroppedPackets, now.DroppedPackets)
 	t.last = now
 	return t
 }
+
+// growth returns that of a count which wraps round. One that has gone back is a sum over classes
+// of which some are new, and what they have counted is left out.
+func growth(from, to uint32) float64 { return float64(max(0, int32(to-from))) }
 
 // meter reads the kernel's counters at each scrape.
 type meter struct {
@@ -80,7 +84,10 @@ func (m *meter) read() map[series]tally {
 			}
 		}
 		for _, link := range i.Links {
-			add(series{link: link.Name, class: "unreserved"}, link.Rest)
+			if rest, ok := kernel.RestCounters(&link, counters); ok {
+				counters[link.Rest().ID] = rest
+			}
+			add(series{link: link.Name, class: "unreserved"}, link.Rest())
 			add(series{link: link.Name, class: "node"}, link.Node)
 			for _, grant := range link.Grants {
 				add(series{link.Name, "reserved", grant.Reservation.Namespace, grant.Reservation.Name}, grant.Class)

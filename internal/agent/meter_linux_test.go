@@ -17,4 +17,7 @@ func TestATallyOutlastsTheKernelsCounters(t *testing.T) {
 	if sum.borrowed != 1100 || sum.dropped != 6 {
 		t.Errorf("after the class was recreated: %+v", sum)
 	}
+	if sum = sum.after(kernel.Counters{SentBytes: 200, BorrowedPackets: 1}); sum.dropped != 6 {
+		t.Errorf("after its lanes were: %+v", sum)
+	}
 }

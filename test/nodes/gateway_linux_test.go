@@ -18,12 +18,17 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/agent/plan"
 	"wayleave.dev/wayleave/test/cluster"
 	"wayleave.dev/wayleave/test/nodes"
 	"wayleave.dev/wayleave/test/traffic"
 )
 
-const lineRate = 200_000_000
+const (
+	lineRate = 200_000_000
+	// linkClasses is how many classes a link has besides its grants.
+	linkClasses = 4 + plan.Lanes
+)
 
 // startShaping returns a cluster on which the docs' first two steps have turned shaping on.
 func startShaping(t *testing.T) *env {

@@ -52,7 +52,7 @@ func TestAgentAtScale(t *testing.T) {
 	}
 	e.Must(creators.Wait())
 	whole := func() {
-		e.awaitGateway("tc class show dev wan | wc -l; "+listAddresses+" | wc -l", fmt.Sprintf(`^%d\n%d\n$`, grants+4, 2*pods), true)
+		e.awaitGateway("tc class show dev wan | wc -l; "+listAddresses+" | wc -l", fmt.Sprintf(`^%d\n%d\n$`, grants+linkClasses, 2*pods), true)
 	}
 	peak := func(when string) {
 		pid, err := e.agentPID()

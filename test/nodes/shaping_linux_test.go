@@ -44,6 +44,7 @@ func TestShaping(t *testing.T) {
 	s := &shaping{env: startShaping(t)}
 	s.step("the worked example", s.example)
 	s.step("whose traffic is it", s.classification)
+	s.step("a flood starves nobody", s.fairness)
 	s.step("both directions", s.bothDirections)
 	s.step("sharing an interface", s.sharing)
 	s.step("extreme rates", s.extremeRates)
@@ -146,6 +147,29 @@ func (s *shaping) classification() {
 	}
 }
 
+// Two unreserved pods get a queue each.
+func (s *shaping) fairness() {
+	polite := podOn(1, "polite", "")
+	const tableHandle = "nft -a list table inet wayleave | grep '^table'"
+	table := s.onGateway(tableHandle)
+	s.run(polite)
+	path, before := s.from(polite), s.counters("dropped_packets")[unreserved]
+	flood := s.flowing(traffic.UDP(s.T.Context(), s.stranger, 2*lineRate, 1472))
+	defer flood.Stop()
+	s.Eventually(func() error {
+		if s.counters("dropped_packets")[unreserved] == before {
+			return errors.New("the link is not flooded")
+		}
+		return nil
+	})
+	const size = 20 << 20
+	s.awaitBytes(s.flowing(traffic.TCP(s.T.Context(), path, traffic.Bulk{Connections: 1, Bytes: size})), size)
+	s.awaitGateway("tc -s class show dev wan | grep -A1 'class htb 5761:20. ' | grep -cE 'Sent [0-9]{8}'", `^[2-9]\n`, true)
+	if now := s.onGateway(tableHandle); now != table {
+		s.T.Errorf("an audit has replaced a table that was in order: %s became %s", table, now)
+	}
+}
+
 // fromPort returns the class in which the gateway answers the remote from a port that is already served.
 func (s *shaping) fromPort(port int) (class string) {
 	s.onGateway(fmt.Sprintf("nft add table ip probe; nft add chain ip probe in '{ type nat hook prerouting priority dstnat; }'; nft add rule ip probe in iifname wan tcp dport 443 dnat to %s:%d", s.nodes.Gateway().IP(), port))
@@ -209,11 +233,11 @@ func (s *shaping) sharing() {
 	// What crosses no link is not shaped, and cannot ask to be.
 	s.Delete(rival)
 	s.goesAs(s.encoder, "")
-	s.awaitGateway("tc -s class show dev wan classid 5761:100", `(?s)root .*prio 7 .*Sent \d{7}`, true)
+	s.awaitGateway("tc -s class show dev wan classid 5761:200", `(?s)parent 5761:80 .*Sent \d{7}`, true)
 	s.goesAs(traffic.Path{Client: s.nodes.Gateway().Netns(), Server: nodes.Remote, Address: nodes.RemoteIP, Priority: s.classNumber("120Mbit")}, "")
 	s.Must(s.Patch(cluster.Link("uplink", "0"), `{"spec":{"shaping":{"peers":null}}}`))
 	s.goesAs(s.encoder, video)
-	s.awaitGateway("tc class show dev wan | wc -l", `^5\n`, true)
+	s.awaitGateway("tc class show dev wan | wc -l", fmt.Sprintf(`^%d\n`, linkClasses+1), true)
 }
 
 func (s *shaping) extremeRates() {
@@ -242,8 +266,8 @@ func (s *shaping) extremeRates() {
 			s.T.Errorf("the burst lasts %g s in %s", seconds, m[0])
 		}
 	}
-	if len(classes) != 12 {
-		s.T.Errorf("found %d classes, want 12", len(classes))
+	if want := 2 * (linkClasses + 2); len(classes) != want {
+		s.T.Errorf("found %d classes, want %d", len(classes), want)
 	}
 }
 
@@ -403,13 +427,18 @@ func (s *shaping) apiDown() {
 	pid, err := s.agentPID()
 	s.Must(err)
 	s.Must(gateway.Disconnect(s.T.Context()))
-	s.Must(syscall.Kill(pid, syscall.SIGTERM))
-	s.Eventually(func() error {
-		if now, err := s.agentPID(); err != nil || now == pid {
-			return errors.New("the kubelet has not started another agent")
-		}
-		return nil
-	})
+	for range 2 { // the second is stopped while it waits for the API server
+		s.Must(syscall.Kill(pid, syscall.SIGTERM))
+		s.Eventually(func() error {
+			now, err := s.agentPID()
+			if err != nil || now == pid {
+				return errors.New("the kubelet has not started another agent")
+			}
+			pid = now
+			return nil
+		})
+		s.awaitGateway("ss -Htln sport = :9844", "LISTEN", true) // by then it handles the signal
+	}
 	s.awaitBytes(s.flowing(traffic.TCP(s.T.Context(), s.local, traffic.Bulk{Connections: 1, Bytes: 1 << 20})), 1<<20)
 	if diff := cmp.Diff(before, s.rules()); diff != "" {
 		s.T.Errorf("the rules did not stay:\n%s", diff)

@@ -174,7 +174,7 @@ func (d *demo) story() {
 	flows := []*traffic.Flow{d.tcp(d.video, 1), d.tcp(d.live, 1), d.udpFlood()}
 	defer stop(flows...)
 	drawing := chart{lines: []string{"video", "live", "flood"}}
-	phase := func(name string) {
+	phase := func(name string) []float64 {
 		const step = time.Second / 2
 		drawing.begin(name)
 		sums := make([]float64, len(flows))
@@ -186,17 +186,21 @@ func (d *demo) story() {
 			}
 		}
 		fmt.Printf("  %-42s %8.1f %8.1f %8.1f\n", name, sums[0], sums[1], sums[2])
+		return sums
 	}
 	phase("no reservation")
 	admission := d.untilClass(120, func() { d.Create(Ask("video", "120M", 10, "uplink")) })
 	phase("video has 120M")
 	preemption := d.untilClass(150, func() { d.Create(Ask("live", "150M", 1_000_000, "uplink")) })
-	phase("live preempts it, with 150M")
+	preempted := phase("live preempts it, with 150M")[0]
 	flows[1].Stop()
 	phase("live is idle")
 	resize := d.untilClass(100, func() { d.Must(d.Patch(Ask("live", "1", 1), `{"spec":{"bandwidth":"100M"}}`)) })
 	d.Must(drawing.save(*chartPath))
 	fmt.Println("Drawn in", *chartPath)
+
+	fmt.Println("\nNothing is cut off:")
+	d.score.row("the preempted video, which shares the other 47M with the flood", preempted, "M", ">=", 10)
 
 	fmt.Println("\nFrom the tenant's request to the kernel, under the flood:")
 	d.score.row("an admission", milliseconds(admission), "ms", "<", 1000)

@@ -27,20 +27,22 @@ const (
 	framingBytes       = 24
 	smallestFrameBytes = 84
 
-	// Classes borrow in proportion to their rates, in turns of at least one packet.
-	leastQuantum = 1514
-	wholeQuantum = 64 << 10
+	// largestPacket is that of GSO, with its segments' headers. Classes borrow in turns, which must be
+	// no shorter: HTB would run up a deficit until that overflowed, and then give one class every turn.
+	largestPacket = 72 << 10
+	// longestTurn is that of a class with the whole line rate.
+	longestTurn = 4 * largestPacket
 
 	queueKind = "bfifo"
 	// A queue holds queueTime at its class's rate. One with a low rate gets more, in order to
 	// borrow, and any holds the largest GSO packet.
 	queueTime           = 50 * time.Millisecond
 	borrowingQueueBytes = 256 << 10
-	leastQueueBytes     = 72 << 10
 	mostQueueBytes      = 64 << 20
 
 	unlinkedQueueBytes = 1500 << 10
-	lowestPriority     = 7
+	unlinkedRate       = 10 * ledger.Mbps
+	unlimited          = 10_000 * ledger.Gbps
 )
 
 // class is an HTB class as the kernel has it.
@@ -48,8 +50,8 @@ type class struct {
 	// parent is zero for a class at the root.
 	parent plan.ClassID
 	// rate and ceil are in bytes a second.
-	rate, ceil                    uint64
-	burstTicks, quantum, priority uint32
+	rate, ceil          uint64
+	burstTicks, quantum uint32
 	// queued is set if it has a bfifo.
 	queued bool
 }
@@ -57,35 +59,37 @@ type class struct {
 func bytesPerSecond(rate ledger.Bandwidth) uint64 { return uint64(rate+7) / 8 }
 
 func topClass(top plan.Class) class {
-	return class{rate: bytesPerSecond(top.Rate), ceil: bytesPerSecond(top.Rate), burstTicks: uint32(burst / tick), quantum: wholeQuantum}
+	return class{rate: bytesPerSecond(top.Rate), ceil: bytesPerSecond(top.Rate), burstTicks: uint32(burst / tick), quantum: largestPacket}
 }
 
-func innerClass(inner, top plan.Class) class {
-	c := topClass(top)
-	c.parent, c.rate = top.ID, bytesPerSecond(inner.Rate)
+func innerClass(inner plan.Class, parent plan.ClassID, ceil ledger.Bandwidth) class {
+	c := topClass(inner)
+	c.parent, c.ceil = parent, bytesPerSecond(ceil)
 	return c
 }
 
-func leafClass(leaf, parent, top plan.Class) class {
-	c := innerClass(leaf, top)
-	c.parent, c.queued, c.quantum = parent.ID, true, uint32(max(leastQuantum, wholeQuantum*c.rate/c.ceil))
+func leafClass(leaf plan.Class, parent plan.ClassID, ceil ledger.Bandwidth) class {
+	c := innerClass(leaf, parent, ceil)
+	c.queued, c.quantum = true, uint32(largestPacket+(longestTurn-largestPacket)*c.rate/c.ceil)
 	return c
 }
 
-// unlinkedClass is for traffic that crosses no link. It has no limit to speak of, but where the
-// interface itself is full it goes after the grants. HTB's direct queue would go before them.
-func unlinkedClass() class {
-	c := topClass(plan.Class{Rate: 10_000 * ledger.Gbps})
-	c.priority, c.queued = lowestPriority, true
-	return c
+// unlinkedClasses are for traffic that crosses no link. It has no limit to speak of, but borrows nearly
+// all that it sends. So where the interface itself is full, it goes after whatever a link has promised.
+func unlinkedClasses() (root, leaf class) {
+	return topClass(plan.Class{Rate: unlimited}), leafClass(plan.Class{Rate: unlinkedRate}, plan.UnlinkedRoot, unlimited)
 }
 
 func (c class) queueBytes() uint32 {
-	if c.parent == 0 {
+	rate := c.rate
+	switch {
+	case c.parent == plan.UnlinkedRoot:
 		return unlinkedQueueBytes
+	case c.parent.IsRest(): // few lanes are busy at once, so each runs far above its rate
+		rate = c.ceil / 8
 	}
 	const perSecond = uint64(time.Second / queueTime)
-	return uint32(min(max(c.rate/perSecond, min(c.ceil/perSecond, borrowingQueueBytes), leastQueueBytes), mostQueueBytes))
+	return uint32(min(max(rate/perSecond, min(c.ceil/perSecond, borrowingQueueBytes), largestPacket), mostQueueBytes))
 }
 
 func tcRequest(command, flags, index int, handle, parent uint32) *nl.NetlinkRequest {
@@ -109,7 +113,7 @@ func writeClass(index int, id plan.ClassID, c class) error {
 	spec := func(rate uint64) nl.TcRateSpec {
 		return nl.TcRateSpec{Rate: uint32(min(rate, math.MaxUint32)), Linklayer: nl.LINKLAYER_ETHERNET, Overhead: framingBytes, Mpu: smallestFrameBytes}
 	}
-	parameters := nl.TcHtbCopt{Rate: spec(c.rate), Ceil: spec(c.ceil), Buffer: c.burstTicks, Cbuffer: c.burstTicks, Quantum: c.quantum, Prio: c.priority}
+	parameters := nl.TcHtbCopt{Rate: spec(c.rate), Ceil: spec(c.ceil), Buffer: c.burstTicks, Cbuffer: c.burstTicks, Quantum: c.quantum}
 	options := nl.NewRtAttr(nl.TCA_OPTIONS, nil)
 	options.AddRtAttr(nl.TCA_HTB_PARMS, parameters.Serialize())
 	options.AddRtAttr(nl.TCA_HTB_RATE64, nl.Uint64Attr(c.rate))
@@ -153,7 +157,7 @@ func readClasses(index int) (map[plan.ClassID]class, map[plan.ClassID]Counters, 
 		c := class{
 			rate:       max(uint64(parameters.Rate.Rate), options.uint64(nl.TCA_HTB_RATE64)),
 			ceil:       max(uint64(parameters.Ceil.Rate), options.uint64(nl.TCA_HTB_CEIL64)),
-			burstTicks: parameters.Buffer, quantum: parameters.Quantum, priority: parameters.Prio,
+			burstTicks: parameters.Buffer, quantum: parameters.Quantum,
 		}
 		if header.Parent != netlink.HANDLE_ROOT {
 			c.parent = plan.ClassID(header.Parent)
@@ -166,6 +170,19 @@ func readClasses(index int) (map[plan.ClassID]class, map[plan.ClassID]Counters, 
 		}
 	}
 	return classes, counters, nil
+}
+
+// RestCounters returns those of a link's unreserved traffic, given all of its interface's. What one
+// lane borrows from another is within the rate of the rest.
+func RestCounters(link *plan.Link, all map[plan.ClassID]Counters) (Counters, bool) {
+	rest, ok := all[link.Rest().ID]
+	rest.OwnPackets, rest.DroppedPackets = -rest.BorrowedPackets, 0
+	for i := range plan.ClassID(plan.Lanes) {
+		lane := all[link.Lane(i).ID]
+		rest.OwnPackets += lane.OwnPackets + lane.BorrowedPackets
+		rest.DroppedPackets += lane.DroppedPackets
+	}
+	return rest, ok
 }
 
 // attributes holds netlink attributes by type. A number that is missing reads as zero.

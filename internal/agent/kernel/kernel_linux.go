@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -19,10 +20,21 @@ type Kernel struct {
 	table table
 }
 
+// Finding is what an inspection has found. The zero value has found nothing out.
+type Finding struct{ tableInForce bool }
+
+// Inspection returns the slow part of reading the kernel back. Any goroutine may run that, while
+// plans are applied.
+func (k *Kernel) Inspection() func() Finding {
+	applied := k.table.applied
+	return func() Finding { return Finding{applied.inForce(new(nftables.Conn))} }
+}
+
 // Doubt has the next Apply read the kernel, and repair whatever has changed behind its back.
-func (k *Kernel) Doubt() {
-	k.trees = nil
-	k.table.doubt()
+func (k *Kernel) Doubt(found Finding) {
+	if k.trees = nil; !found.tableInForce {
+		k.table.doubt() // the inspection may only have met a change of ours
+	}
 }
 
 // Apply puts a plan in force as far as it can. It returns the problems of single interfaces, and
@@ -111,7 +123,7 @@ func (k *Kernel) Counters(name v1alpha1.InterfaceName) (map[plan.ClassID]Counter
 
 // Clean removes all that any agent has put in force.
 func (k *Kernel) Clean() error {
-	k.Doubt()
+	k.Doubt(Finding{})
 	_, err := k.Apply(plan.Plan{})
 	return err
 }

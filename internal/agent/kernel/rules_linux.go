@@ -26,8 +26,8 @@ const (
 	firstNeighbourType = 130
 )
 
-// nodeTraffic matches that in which a node speaks for itself, and which no tenant can swell. That
-// leaves out tunnels, answers to pings, and the kubelet's streams for exec, logs and port-forward.
+// nodeTraffic matches that in which a node speaks for itself. That leaves out what any tenant can
+// swell: tunnels, answers to pings, and the kubelet's streams for exec, logs and port-forward.
 var nodeTraffic = []rule{
 	slices.Concat(metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_TCP), transport(0, expr.CmpOpNeq, kubeletPort>>8, kubeletPort&0xff)),
 	slices.Concat(metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_UDP), transport(2, expr.CmpOpEq, 0, dnsPort)),
@@ -145,7 +145,9 @@ func (r *ruleset) addLink(name string, link plan.Link) string {
 	for _, kind := range nodeTraffic {
 		c.add(kind, fromTheNode, classify(handle(link.Node.ID)))
 	}
-	c.add(classify(handle(link.Rest.ID)))
+	for _, f := range []family{ipv4, ipv6} {
+		c.add(f.lane(link.Lane(0).ID), setPriority)
+	}
 	r.chains = append(r.chains, c)
 	return name
 }
@@ -188,6 +190,14 @@ func transport(offset uint32, op expr.CmpOp, data ...byte) rule {
 func (f family) load(e end) rule {
 	return append(metaIs(expr.MetaKeyNFPROTO, f.protocol),
 		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: f.offsets[e], Len: f.datatype.Bytes})
+}
+
+// lane loads the class that the last bits of the source address give, counting from first.
+func (f family) lane(first plan.ClassID) rule {
+	return append(metaIs(expr.MetaKeyNFPROTO, f.protocol),
+		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: f.offsets[source] + f.datatype.Bytes - 4, Len: 4},
+		&expr.Byteorder{SourceRegister: 1, DestRegister: 1, Op: expr.ByteorderNtoh, Len: 4, Size: 4},
+		&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 4, Mask: word(plan.Lanes - 1), Xor: word(handle(first))})
 }
 
 func within(e end, prefix netip.Prefix) rule {

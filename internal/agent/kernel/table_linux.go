@@ -31,26 +31,30 @@ type table struct {
 	applied *ruleset
 }
 
-// doubt forgets what was applied, unless the table still has as many rules, and the same addresses. A reload
-// of the node's firewall may have flushed it.
+// doubt forgets what was applied, unless the table still holds it.
 func (t *table) doubt() {
-	if t.applied != nil && !t.intact() {
+	if !t.applied.inForce(t.conn) {
 		t.applied = nil
 	}
 }
 
-func (t *table) intact() bool {
-	if len(t.applied.chains) == 0 {
-		_, err := t.conn.ListTableOfFamily(ourTable.Name, ourTable.Family)
+// inForce reports whether the table has as many rules as a ruleset, which may be nil, and the same
+// addresses. A reload of the node's firewall may have flushed it.
+func (r *ruleset) inForce(conn *nftables.Conn) bool {
+	if r == nil {
+		return false
+	}
+	if len(r.chains) == 0 {
+		_, err := conn.ListTableOfFamily(ourTable.Name, ourTable.Family)
 		return errors.Is(err, unix.ENOENT)
 	}
-	for _, c := range t.applied.chains {
-		if rules, err := t.conn.GetRules(ourTable, c.Chain); err != nil || len(rules) != len(c.rules) {
+	for _, c := range r.chains {
+		if rules, err := conn.GetRules(ourTable, c.Chain); err != nil || len(rules) != len(c.rules) {
 			return false
 		}
 	}
-	for _, m := range t.applied.maps {
-		elements, err := t.conn.GetSetElements(m.set())
+	for _, m := range r.maps {
+		elements, err := conn.GetSetElements(m.set())
 		if err != nil || len(elements) != len(m.classes) || slices.ContainsFunc(elements, func(e nftables.SetElement) bool {
 			address, _ := netip.AddrFromSlice(e.Key)
 			return !bytes.Equal(e.Val, word(handle(m.classes[address])))

@@ -118,17 +118,22 @@ func (t *tree) exemptARP() error {
 func (t *tree) grow(i plan.Interface) {
 	t.wanted = make(map[plan.ClassID]class, len(t.have))
 	for _, link := range i.Links {
-		top, shared := link.Top, link.Shared()
+		top, shared, rest, ceil := link.Top, link.Shared(), link.Rest(), link.LineRate
 		t.set(top.ID, topClass(top))
-		t.set(shared.ID, innerClass(shared, top))
-		t.set(link.Rest.ID, leafClass(link.Rest, shared, top))
-		t.set(link.Node.ID, leafClass(link.Node, shared, top))
+		t.set(shared.ID, innerClass(shared, top.ID, ceil))
+		t.set(rest.ID, innerClass(rest, shared.ID, ceil))
+		for i := range plan.ClassID(plan.Lanes) {
+			t.set(link.Lane(i).ID, leafClass(link.Lane(i), rest.ID, ceil))
+		}
+		t.set(link.Node.ID, leafClass(link.Node, shared.ID, ceil))
 		for _, grant := range link.Grants {
-			t.set(grant.ID, leafClass(grant.Class, top, top))
+			t.set(grant.ID, leafClass(grant.Class, top.ID, ceil))
 		}
 	}
 	if _, taken := t.wanted[plan.DefaultClass]; !taken {
-		t.set(plan.DefaultClass, unlinkedClass())
+		root, leaf := unlinkedClasses()
+		t.set(plan.UnlinkedRoot, root)
+		t.set(plan.DefaultClass, leaf)
 	}
 }
 

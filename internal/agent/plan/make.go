@@ -29,6 +29,8 @@ const (
 	// Only a link that is all but fully booked goes above it.
 	topShare  = 985
 	nodeShare = 10
+	// laneShare is that of all the lanes together, which is the least that the rest can have.
+	laneShare = 40
 )
 
 // Objects is what a plan is made from. Make changes none of it.
@@ -139,7 +141,8 @@ func (l *Link) share(lineRate, capacity ledger.Bandwidth) {
 		}
 	}
 	l.Top.Rate, l.Node.Rate = max(lineRate*topShare/1000, granted+lineRate-capacity), lineRate*nodeShare/1000
-	l.Rest.Rate = max(1, l.Top.Rate-granted-l.Node.Rate)
+	l.LineRate = lineRate
+	l.RestRate = max(1, l.Top.Rate-granted-l.Node.Rate)
 }
 
 func (l *Link) place(addresses map[types.NamespacedName][]netip.Addr) {

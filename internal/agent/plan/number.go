@@ -12,20 +12,30 @@ import (
 // ClassID is the minor number of a class, which is unique on its interface.
 type ClassID uint16
 
+// Lanes is how many queues the unreserved traffic of a link is spread over, by the last bits of its
+// source address. So a flood starves only those who share its lane.
+const Lanes = 16
+
+// A class has a higher number than its parent. Those of Shared, Rest and the lanes follow from Top's.
 const (
-	// FirstShared is above the number of every Top, and below that of every Shared.
-	FirstShared ClassID = 0x80
-	// DefaultClass gets the packets that are given no other. It is the Rest of a link with no
+	firstShared ClassID = 0x80
+	firstRest           = 2 * firstShared
+	// DefaultClass gets the packets that are given no other. It is the first lane of a link with no
 	// peers, and otherwise belongs to no link. It and those above it are leaves.
-	DefaultClass ClassID = 0x100
+	DefaultClass ClassID = 0x200
+	// UnlinkedRoot lends to DefaultClass when that belongs to no link.
+	UnlinkedRoot         = firstShared
+	firstFree            = DefaultClass + firstShared*Lanes
 	lastClass    ClassID = 0xfffe
 )
+
+// IsRest reports whether a number is that of some link's Rest.
+func (id ClassID) IsRest() bool { return firstRest <= id && id < DefaultClass }
 
 type role uint8
 
 const (
 	topRole role = iota
-	restRole
 	nodeRole
 	grantRole
 )
@@ -41,7 +51,7 @@ func (i *Interface) classes() iter.Seq2[owner, *Class] {
 	return func(yield func(owner, *Class) bool) {
 		for l := range i.Links {
 			link := &i.Links[l]
-			for r, class := range []*Class{topRole: &link.Top, restRole: &link.Rest, nodeRole: &link.Node} {
+			for r, class := range []*Class{topRole: &link.Top, nodeRole: &link.Node} {
 				if !yield(owner{link: link.Name, role: role(r)}, class) {
 					return
 				}
@@ -68,17 +78,13 @@ func (i *Interface) number(previous Plan) {
 	}
 	taken := make(map[ClassID]bool, len(had))
 	for o, class := range i.classes() {
-		if o.role == restRole && len(i.Links[0].Peers) == 0 {
-			class.ID = DefaultClass
-		} else if had[o] != DefaultClass {
-			class.ID = had[o]
-		}
+		class.ID = had[o]
 		taken[class.ID] = true
 	}
 	for o, class := range i.classes() {
-		first, count := DefaultClass+1, uint32(lastClass-DefaultClass)
+		first, count := firstFree, uint32(lastClass-firstFree+1)
 		if o.role == topRole {
-			first, count = 1, uint32(FirstShared-1)
+			first, count = 1, uint32(firstShared-1)
 		}
 		if class.ID != 0 {
 			continue

@@ -47,9 +47,13 @@ type Link struct {
 	Name v1alpha1.LinkName
 	// Peers is empty if all of the interface's traffic crosses the link.
 	Peers []netip.Prefix
-	// Rest is for unreserved traffic, and Node for that of the node itself. They are under Shared.
-	Top, Rest, Node Class
-	Grants          []Grant
+	Top   Class
+	// LineRate is what any class may borrow up to, if Top has it to lend.
+	LineRate ledger.Bandwidth
+	// Node is for the traffic of the node itself, and RestRate for all other that is unreserved.
+	Node     Class
+	RestRate ledger.Bandwidth
+	Grants   []Grant
 	// Pods gives the class of each address that has a grant.
 	Pods map[netip.Addr]ClassID
 }
@@ -57,7 +61,7 @@ type Link struct {
 // Class is a share of a link.
 type Class struct {
 	ID ClassID
-	// Rate is what it can count on. It may borrow up to the rate of the link's Top.
+	// Rate is what it can count on.
 	Rate ledger.Bandwidth
 }
 
@@ -68,14 +72,27 @@ type Grant struct {
 }
 
 // Shared returns the class through which Rest and Node lend to each other first.
-func (l *Link) Shared() Class { return Class{l.Top.ID + FirstShared, l.Rest.Rate + l.Node.Rate} }
+func (l *Link) Shared() Class { return Class{l.Top.ID + firstShared, l.RestRate + l.Node.Rate} }
+
+// Rest returns the class of the unreserved traffic, which its lanes share.
+func (l *Link) Rest() Class { return Class{l.Top.ID + firstRest, l.RestRate} }
+
+// Lane returns one of the Lanes of Rest. Their numbers run on from a multiple of Lanes. They borrow
+// most of what they send from Rest, so that a change of a grant need not change them.
+func (l *Link) Lane(lane ClassID) Class {
+	first := DefaultClass
+	if len(l.Peers) > 0 {
+		first += l.Top.ID * Lanes
+	}
+	return Class{first + lane, max(1, min(l.RestRate, l.LineRate*laneShare/1000)/Lanes)}
+}
 
 // String leaves out the numbers of the classes, which mean nothing to a reader.
 func (p Plan) String() string {
 	var text strings.Builder
 	for _, i := range p.Interfaces {
 		for _, l := range i.Links {
-			fmt.Fprintf(&text, "%s on %s %v: %s, rest %s, node %s\n", l.Name, i.Name, l.Peers, l.Top.Rate, l.Rest.Rate, l.Node.Rate)
+			fmt.Fprintf(&text, "%s on %s %v: %s, rest %s, node %s\n", l.Name, i.Name, l.Peers, l.Top.Rate, l.RestRate, l.Node.Rate)
 			addresses := map[ClassID][]netip.Addr{}
 			for _, address := range slices.SortedFunc(maps.Keys(l.Pods), netip.Addr.Compare) {
 				addresses[l.Pods[address]] = append(addresses[l.Pods[address]], address)

@@ -135,22 +135,26 @@ func TestTheSmallestGrantsGoWithoutPastTheLimit(t *testing.T) {
 // numbers returns each class's number by what it is for, and fails the test if two have the same.
 func numbers(t rapid.TB, p plan.Plan) map[string]plan.ClassID {
 	all, taken := map[string]plan.ClassID{}, map[plan.ClassID]string{}
-	add := func(name string, class plan.Class, top bool) {
-		if other, clash := taken[class.ID]; clash || class.ID == 0 || top != (class.ID < plan.FirstShared) || !top && class.ID < plan.DefaultClass || class.Rate <= 0 {
-			t.Fatalf("%s is %+v; that number is also %q's", name, class, other)
+	add := func(name string, class, parent plan.Class) {
+		if other, clash := taken[class.ID]; clash || class.ID <= parent.ID || class.Rate <= 0 {
+			t.Fatalf("%s is %+v, under %+v; that number is also %q's", name, class, parent, other)
 		}
 		all[name], taken[class.ID] = class.ID, name
 	}
 	for _, i := range p.Interfaces {
 		for _, l := range i.Links {
-			if (l.Rest.ID == plan.DefaultClass) != (len(l.Peers) == 0) {
-				t.Fatalf("%s has the peers %v, and the rest %x", l.Name, l.Peers, l.Rest.ID)
+			if first := l.Lane(0).ID; (first == plan.DefaultClass) != (len(l.Peers) == 0) || first%plan.Lanes != 0 {
+				t.Fatalf("%s has the peers %v, and lanes from %x", l.Name, l.Peers, first)
 			}
-			add(fmt.Sprint(l.Name, " top"), l.Top, true)
-			add(fmt.Sprint(l.Name, " node"), l.Node, false)
-			add(fmt.Sprint(l.Name, " rest ", len(l.Peers)), l.Rest, false)
+			add(fmt.Sprint(l.Name, " top"), l.Top, plan.Class{})
+			add(fmt.Sprint(l.Name, " shared"), l.Shared(), l.Top)
+			add(fmt.Sprint(l.Name, " node"), l.Node, l.Shared())
+			add(fmt.Sprint(l.Name, " rest"), l.Rest(), l.Shared())
+			for lane := range plan.ClassID(plan.Lanes) {
+				add(fmt.Sprint(l.Name, " lane ", lane, len(l.Peers)), l.Lane(lane), l.Rest())
+			}
 			for _, g := range l.Grants {
-				add(fmt.Sprint(l.Name, " ", g.Reservation), g.Class, false)
+				add(fmt.Sprint(l.Name, " ", g.Reservation), g.Class, l.Top)
 			}
 		}
 	}
