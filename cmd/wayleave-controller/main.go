@@ -33,7 +33,7 @@ import (
 // +kubebuilder:rbac:groups="",resources=events,verbs=create;patch,namespace=system
 
 // ballast is never touched, so it takes no memory. It counts as heap, which gives a small heap
-// 16 MiB more to grow by, and so spares it most collections.
+// 25 MiB more to grow by, and so spares it most collections.
 var ballast []byte //nolint:unused // only its size matters
 
 func main() {
@@ -46,8 +46,8 @@ func main() {
 	}
 	// Most of the heap is long-lived reservations, and the controller has CPU to spare.
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(20)
-		ballast = make([]byte, 80<<20)
+		debug.SetGCPercent(10)
+		ballast = make([]byte, 256<<20)
 	}
 	log := zap.New(zap.UseFlagOptions(&o.logging))
 	ctrl.SetLogger(log)
