@@ -90,7 +90,7 @@ test-race: control-plane ## Run the controller and the webhook under the race de
 	go build -race -o bin/race/ ./cmd/wayleave-controller
 	CGO_ENABLED=0 WAYLEAVE_CONTROLLER=$(CURDIR)/bin/race/wayleave-controller go test -count=1 -p 1 -timeout 30m -run '$(CONCURRENT_TESTS)' $(REAL_SUITES)
 
-test-safeguards: ## Take each safeguard out of the decider in turn, and see the simulation fail.
+test-safeguards: ## Take each safeguard out of the decider and the engine in turn, and see a test fail.
 	go test -count=1 -v -timeout 30m ./test/simulation -run TestEverySafeguardIsMissed -safeguards
 
 lint: ## Run go vet and golangci-lint on all code.

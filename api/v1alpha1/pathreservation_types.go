@@ -33,7 +33,8 @@ type PathReservationSpec struct {
 	Path []LinkName `json:"path,omitempty"`
 
 	// from is the node where the traffic starts. The controller picks the route, shows it
-	// in status.grant.path, and moves it if one of its links shrinks or goes away.
+	// in status.grant.path, and moves it if it has to grow, to make room, or to leave a link
+	// that shrinks or goes away.
 	// +optional
 	From NodeName `json:"from,omitempty"`
 
@@ -194,6 +195,12 @@ type PathReservationStatus struct {
 	// preemptedBy is the reservation that displaced this one.
 	// +optional
 	PreemptedBy *Preemptor `json:"preemptedBy,omitempty"`
+
+	// displacedCost is the cost of all that an Admitted reservation has preempted, to be admitted
+	// or to grow. A growth competes with the reservation's cost less this.
+	// +kubebuilder:validation:Minimum=0
+	// +optional
+	DisplacedCost int64 `json:"displacedCost,omitempty"`
 
 	// observedGeneration is the generation of the spec that was last decided.
 	// It is -1 until the controller has seen the object.

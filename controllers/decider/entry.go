@@ -49,8 +49,8 @@ type bid struct {
 	generation int64
 	// since is when, since the term began, it was first planned into room that others held.
 	since time.Duration
-	// committed is set once a victim's rejection is stored.
-	committed bool
+	// displaced is the cost of the victims whose rejection is stored.
+	displaced ledger.Cost
 	// thwarted is set once someone whose room it was to have has turned out to be unwritable.
 	thwarted bool
 	// victims holds those whom it was last planned to preempt.
@@ -58,6 +58,8 @@ type bid struct {
 	// recalled holds the writes against its victims that were sent and then rolled back.
 	recalled []*attempt
 }
+
+func (b *bid) committed() bool { return b.displaced > 0 }
 
 // exhausted reports whether it has been let down for so long that it is to have its answer now.
 func (b *bid) exhausted(now time.Duration) bool { return b.thwarted && now-b.since >= longestBid }
@@ -108,7 +110,7 @@ func (e *entry) presentBid() *bid {
 
 func (e *entry) committed() bool {
 	b := e.presentBid()
-	return b != nil && b.committed
+	return b != nil && b.committed()
 }
 
 func (e *entry) unwritable() bool { return e.delivery != nil && e.delivery.unwritable }

@@ -64,7 +64,7 @@ func intentsFor(e *entry, c *change) Intents {
 		version = Intent(fmt.Sprintf("uid=%s@%x", e.stored.UID, crc32.ChecksumIEEE(status)))
 	}
 	switch {
-	case c != nil && c.awaited:
+	case c != nil && c.awaited && c.by != nil:
 		return Intents{version, version + ">" + Intent(c.by.UID)}
 	case c == nil || !c.takes():
 		return Intents{version}

@@ -184,7 +184,7 @@ func (d *Decider) commit(victim *entry) {
 	if e == nil || e.stored.Generation != by.Generation || len(e.changes) == 0 && !e.undecided() {
 		return
 	}
-	d.openBid(e).committed = true
+	d.openBid(e).displaced += convert.Ask(&victim.stored.Spec).Cost
 	if last := e.last(); last != nil && last.verdict.Reason == ledger.InsufficientCapacity && len(last.unit.changes) == 1 {
 		d.rollBack(last.unit)
 	}

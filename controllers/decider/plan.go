@@ -30,8 +30,9 @@ func (d *Decider) plan() (unfinished bool) {
 		d.trim(e)
 	}
 	d.untrimmed = nil
-	for _, verdict := range d.engine.Repair() {
-		d.open(deciding, d.impose(verdict))
+	for _, repair := range d.engine.Repair() {
+		subject := d.impose(repair.Verdict)
+		d.open(deciding, append(d.makeWay(repair.Victims, subject), subject)...)
 	}
 
 	began := d.clock.Now()
@@ -142,7 +143,7 @@ func (d *Decider) decide(e *entry) {
 		if b.recalled = slices.DeleteFunc(b.recalled, (*attempt).over); len(b.recalled) > 0 {
 			return
 		}
-		request.Committed, request.Victims = b.committed, b.victims.Has
+		request.Committed, request.Victims, request.Displaced = b.committed(), b.victims.Has, b.displaced
 		request.Thwarted = b.exhausted(d.elapsed())
 	}
 	decision, isEdit := d.engine.Edit(request)
@@ -150,18 +151,13 @@ func (d *Decider) decide(e *entry) {
 		decision = d.engine.Arrive(request)
 	}
 
-	changes := make([]*change, 0, len(decision.Victims)+1)
 	if len(decision.Victims) > 0 {
 		d.openBid(e).victims.Clear()
 	}
 	for _, victim := range decision.Victims {
-		c := d.impose(victim)
-		c.by = &v1alpha1.Preemptor{
-			Namespace: e.stored.Namespace, Name: e.stored.Name, UID: e.stored.UID,
-			Generation: e.stored.Generation, Cost: e.stored.Spec.Cost,
+		if victim.Phase == engine.Rejected {
+			e.bid.victims.Insert(victim.ID)
 		}
-		changes = append(changes, c)
-		e.bid.victims.Insert(victim.ID)
 	}
 	subject := &change{entry: e, verdict: decision.Verdict, generation: e.stored.Generation}
 	if decision.Reason == ledger.WindowPassed && request.Window.End <= ledger.InstantOf(e.stored.CreationTimestamp.Time) {
@@ -172,7 +168,20 @@ func (d *Decider) decide(e *entry) {
 	} else if d.waiting[e] = struct{}{}; len(e.changes) == 0 && sameStatus(d.statusAfter(subject), &e.stored.Status) {
 		return
 	}
-	d.open(deciding, append(changes, subject)...)
+	d.open(deciding, append(d.makeWay(decision.Victims, subject), subject)...)
+}
+
+// makeWay returns the changes of those who are preempted or moved for a subject.
+func (d *Decider) makeWay(victims []engine.Verdict, subject *change) []*change {
+	changes, r := make([]*change, len(victims), len(victims)+1), subject.entry.stored
+	for i, victim := range victims {
+		if changes[i] = d.impose(victim); victim.Phase == engine.Rejected {
+			changes[i].by = &v1alpha1.Preemptor{
+				Namespace: r.Namespace, Name: r.Name, UID: r.UID, Generation: subject.generation, Cost: int64(subject.verdict.Cost),
+			}
+		}
+	}
+	return changes
 }
 
 // impose returns the change for a verdict that a reservation did not ask for.

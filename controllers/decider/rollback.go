@@ -69,14 +69,20 @@ func (d *Decider) relieve() {
 		units := d.openUnits()
 		for _, evenSent := range []bool{false, true} {
 			for _, u := range units {
-				if c := u.subject(); c.state == planned && (evenSent || !c.entry.delivery.inDoubt()) {
-					if before, _ := c.verdict.Before.Grant(); slices.ContainsFunc(c.grant().Beyond(before), d.overloaded) {
-						d.rollBack(u)
-					}
+				if slices.ContainsFunc(u.changes, func(c *change) bool {
+					return c.state == planned && !c.final() && (evenSent || !c.entry.delivery.inDoubt()) && d.overloads(c)
+				}) {
+					d.rollBack(u)
 				}
 			}
 		}
 	}
+}
+
+// overloads reports whether the plan has more than fits anywhere that a change takes room.
+func (d *Decider) overloads(c *change) bool {
+	before, _ := c.verdict.Before.Grant()
+	return slices.ContainsFunc(c.grant().Beyond(before), d.overloaded)
 }
 
 // overloaded reports whether the plan has more than fits anywhere that a grant is to be.

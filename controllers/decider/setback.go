@@ -50,8 +50,13 @@ func (d *Decider) slip(a *attempt, version string) {
 		// Planned afresh, what it gives is a write of its own.
 		d.rest(e, briskPause)
 		d.rollBackAll(e)
+	case !slices.ContainsFunc(e.changes, (*change).repairs):
+		// A move must name a version, so its owner can dodge it, and must gain nothing by that.
+		d.rest(e, briskPause)
+		d.rollBackAll(e)
+		d.engine.Anchor(e.id())
 	default:
-		// A move must name a version, and others may be waiting for the room that it leaves.
+		// It cannot stay, and others may be waiting for the room that it leaves.
 		d.fail(a)
 	}
 }
@@ -114,8 +119,10 @@ func (d *Decider) thwartRivals(e *entry) {
 			b.since = min(b.since, e.delivery.failingSince)
 		}
 	}
-	if c := e.last(); c != nil && c.by != nil {
-		thwart(c.unit.subject().entry)
+	for _, c := range e.changes {
+		if c.makesWay() {
+			thwart(c.unit.subject().entry)
+		}
 	}
 	held := e.held().Path
 	for _, u := range d.openUnits() {

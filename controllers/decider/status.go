@@ -62,7 +62,7 @@ func granted(v *engine.Verdict) *v1alpha1.Grant {
 func decided(old *v1alpha1.PathReservationStatus, v *engine.Verdict, generation int64, now ledger.Instant) v1alpha1.PathReservationStatus {
 	status := v1alpha1.PathReservationStatus{
 		Phase: v1alpha1.Phase(v.Phase), Reason: v1alpha1.Reason(v.Reason), Message: v.Message, Grant: granted(v),
-		ObservedGeneration: generation, Conditions: slices.Clone(old.Conditions),
+		DisplacedCost: int64(v.Displaced), ObservedGeneration: generation, Conditions: slices.Clone(old.Conditions),
 	}
 	if short := v.Bottleneck; short != nil {
 		status.Bottleneck = &v1alpha1.Bottleneck{

@@ -9,8 +9,8 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// unit is one decision: the verdict on its subject, and on the subject's victims. The victims
-// are written first. It is open until each of its changes is stored or undone.
+// unit is one decision: the verdict on its subject, and on the victims that are preempted or moved
+// for it. The victims are written first. It is open until each of its changes is stored or undone.
 type unit struct {
 	// changes ends with the subject's.
 	changes []*change
@@ -55,7 +55,8 @@ type change struct {
 	verdict engine.Verdict
 	// generation is the observed generation that it records.
 	generation int64
-	by         *v1alpha1.Preemptor
+	// by is nil unless it preempts.
+	by *v1alpha1.Preemptor
 	// sponsor, if it is not nil, is another lane that is waiting for it.
 	sponsor *lane
 	kind    changeKind
@@ -81,6 +82,12 @@ func (c *change) gives() bool { return len(c.entry.held().Beyond(c.grant())) > 0
 
 func (c *change) final() bool { return v1alpha1.Phase(c.verdict.Phase).Final() }
 
+// makesWay reports whether the change is a victim's.
+func (c *change) makesWay() bool { return c != c.unit.subject() }
+
+// repairs reports whether the change moves a holder off a link that has shrunk or gone.
+func (c *change) repairs() bool { return c.verdict.Reason == engine.Rerouted && !c.makesWay() }
+
 // evicts reports whether the change takes a grant away against its owner's will.
 func (c *change) evicts() bool {
 	reason := c.verdict.Reason
@@ -95,8 +102,8 @@ func (d *Decider) open(why chore, changes ...*change) {
 	for _, c := range changes {
 		e := c.entry
 		c.unit, e.changes = u, append(e.changes, c)
-		// A victim whose own admission was never sent has no room to give up.
-		if c != u.subject() && (e.grant.recorded || e.delivery.inDoubt()) {
+		// A victim whose own admission was never sent, and never will be, has no room to give up.
+		if c.makesWay() && (e.grant.recorded || e.delivery.inDoubt() || !c.final()) {
 			c.awaited = true
 			u.awaited++
 		}

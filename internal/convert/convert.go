@@ -148,6 +148,9 @@ func FinishedAt(r *v1alpha1.PathReservation) metav1.Time {
 	return r.CreationTimestamp
 }
 
+// mostDisplaced keeps a forged figure from overflowing. It is far above any cost.
+const mostDisplaced = ledger.MaxCost * ledger.MaxCost
+
 // Adopt tells an engine what was decided earlier about a reservation, in place of
 // whatever it knew of it.
 func Adopt(e *engine.Engine, r *v1alpha1.PathReservation) error {
@@ -159,7 +162,7 @@ func Adopt(e *engine.Engine, r *v1alpha1.PathReservation) error {
 			return engine.ErrMalformedGrant
 		}
 		request := Request(r)
-		request.Cost = ledger.Cost(status.Grant.Cost)
+		request.Cost, request.Displaced = ledger.Cost(status.Grant.Cost), min(ledger.Cost(status.DisplacedCost), mostDisplaced)
 		return e.Adopt(request, grant)
 	case status.Phase == v1alpha1.PhaseRejected && status.Bottleneck != nil:
 		request := Request(r)

@@ -1,10 +1,6 @@
 package engine
 
-import (
-	"slices"
-
-	"wayleave.dev/wayleave/internal/ledger"
-)
+import "wayleave.dev/wayleave/internal/ledger"
 
 // Arrive decides a request that has no decision yet, or whose decision was undone. It must
 // keep the API's schema: a positive bandwidth and cost, and no link twice. A request left
@@ -15,61 +11,77 @@ func (e *Engine) Arrive(r Request) Decision {
 		return Decision{Verdict: obstructed(r, obstacle)}
 	}
 	r.Window = r.Window.From(e.now)
-	path := r.Path
-	if r.Routed() {
-		path = e.chooseRoute(r)
+	ch := challenge{by: &booking{state: undecided}, thwarted: r.Thwarted, owed: r.owed()}
+	if !r.Routed() {
+		e.aim(&ch, r, r.Path)
+	} else if route := e.freeRoute(r); route != nil {
+		e.aim(&ch, r, route)
+	} else {
+		e.aimAtBestRoute(&ch, r)
 	}
-	b := e.enter(r, path)
-	decision := e.decide(b, r, e.ledger.Shortfalls(ledger.Grant{Path: path, Bandwidth: b.Bandwidth, Window: b.Window}))
-	decision.Before = Standing{booking: b}
+	ch.by = e.enter(r, ch.terms, e.now)
+	decision := e.decide(&ch)
+	decision.Before = Standing{booking: ch.by, evidence: ch.evidence}
 	return decision
 }
 
-func (e *Engine) decide(b *booking, r Request, shortfalls []ledger.Shortfall) Decision {
+// aim makes a challenge one for a request on a path.
+func (e *Engine) aim(ch *challenge, r Request, path []ledger.LinkName) {
+	ch.terms = e.termsOf(r, path)
+	ch.Window = ch.Window.From(e.now)
+	e.without(ch.by, func() {
+		ch.shortfalls = e.ledger.Shortfalls(ledger.Grant{Path: path, Bandwidth: ch.Bandwidth, Window: ch.Window})
+	})
+}
+
+func (e *Engine) decide(ch *challenge) Decision {
+	b := ch.by
 	switch {
 	case e.config.Policy == Paper && !b.freeOnly:
-		return e.obeyPaper(b, shortfalls)
-	case len(shortfalls) == 0 && r.Committed:
+		return e.obeyPaper(b, ch.shortfalls)
+	case len(ch.shortfalls) == 0 && ch.owed != nil:
 		verdict := admitted(b, e.admit(b), PreemptedOthers)
 		verdict.Message += ", in room that was already cleared for it"
 		return Decision{Verdict: verdict}
-	case len(shortfalls) == 0:
+	case len(ch.shortfalls) == 0:
 		return Decision{Verdict: admitted(b, e.admit(b), Fits)}
 	}
 
-	ruling := e.rule(b, r, e.openContest(shortfalls))
-	if !ruling.preempt && ruling.victims != nil && e.config.Policy == Randomized && !r.Committed && !e.marks.mayRefuse(b) &&
-		!slices.ContainsFunc(ruling.victims, func(victim *booking) bool { return victim.rewritten }) {
-		if twin := ruling.victims[0]; twin.same(&b.terms, e.now) {
-			e.marks.swap(twin, b)
-		} else {
-			ruling.preempt = true
-		}
+	result := e.rule(ch)
+	bound := e.config.Policy == Randomized && ch.owed == nil
+	if bound {
+		result = e.keepBound(ch, result)
 	}
-	if !ruling.preempt {
+	if !result.wins {
+		verdict := e.refused(b, ch.shortfalls, result)
+		e.overflowed(ch, b)
 		e.marks.charge(b)
 		e.reject(b)
-		return Decision{Verdict: e.refused(b, shortfalls, ruling)}
+		return Decision{Verdict: verdict}
 	}
-	victims := e.evict(ruling.victims, b)
-	return Decision{Verdict: admittedOver(b, e.admit(b), PreemptedOthers, ruling.victims), Victims: victims}
-}
-
-// evict rejects the victims of the open contest.
-func (e *Engine) evict(victims []*booking, by *booking) []Verdict {
-	verdicts := slices.Grow([]Verdict(nil), len(victims))
-	for _, victim := range victims {
-		verdicts = append(verdicts, e.preempted(victim, by).after(victim.standing()))
+	victims, made := e.makeRoom(ch, result)
+	for _, victim := range made.victims {
+		if bound {
+			e.marks.charge(victim)
+		}
 	}
-	e.rejectHolders(victims)
-	return verdicts
+	b.displaced += made.cost
+	reason := PreemptedOthers
+	if len(made.victims) == 0 && ch.owed == nil {
+		reason = Fits
+	}
+	return Decision{Verdict: inRoom(admitted(b, e.admit(b), reason), made), Victims: victims}
 }
 
 // obeyPaper carries out every rejection of the paper's run, needed or not.
 func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
+	var decision Decision
 	victims := e.marks.takeFresh()
 	e.openContest(shortfalls)
-	decision := Decision{Victims: e.evict(victims, b)}
+	for _, victim := range victims {
+		decision.Victims = append(decision.Victims, e.preempted(victim, b, b.Demand, ruling{}).after(victim.standing()))
+	}
+	e.rejectHolders(victims)
 	// An unmarked booking fits, unless something that the paper's run rejected is pinned.
 	switch left := e.ledger.Shortfalls(b.grant()); {
 	case b.marked:
@@ -77,9 +89,10 @@ func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
 		decision.Verdict = e.refused(b, shortfalls, ruling{})
 	case len(left) > 0:
 		e.reject(b)
-		decision.Verdict = e.refused(b, left, ruling{thwarted: true})
+		decision.Verdict = e.refused(b, left, ruling{ground: onPins})
 	case len(victims) > 0:
-		decision.Verdict = admittedOver(b, e.admit(b), PreemptedOthers, victims)
+		b.displaced += totalCost(victims)
+		decision.Verdict = inRoom(admitted(b, e.admit(b), PreemptedOthers), room{victims: victims})
 	default:
 		decision.Verdict = admitted(b, e.admit(b), Fits)
 	}

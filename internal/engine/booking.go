@@ -24,6 +24,8 @@ const (
 	// undone bookings have had their arrival undone. They keep their seniority and their
 	// place in the paper's run until they are decided again.
 	undone
+	// leaving bookings were rejected by a repair, with too many others to be forgotten at once.
+	leaving
 	// undecided bookings are in no list.
 	undecided
 )
@@ -50,15 +52,20 @@ type booking struct {
 	freeOnly bool
 	// pinned is set if the booking must be left as it is.
 	pinned bool
-	// fed is set while the paper's run has the booking, and marked once that has rejected it.
+	// anchored is set if only a repair may move it.
+	anchored bool
+	// fed is set while the paper's run has the booking, and marked once that has rejected it, on
+	// these terms or on earlier ones.
 	fed, marked bool
 	// rewritten is set while the paper's run has it on other terms, which are in Engine.fedAs.
 	rewritten bool
-	// onCredit is set if it was refused although it was not marked.
+	// onCredit is set if it was rejected although it was not marked.
 	onCredit bool
 	paperID  fractional.ID
 	// seniority is lower for a booking that was made earlier.
 	seniority uint64
+	// displaced is the cost of all that it has preempted at its owner's asking.
+	displaced ledger.Cost
 
 	id       ID
 	name     string
@@ -67,12 +74,13 @@ type booking struct {
 
 // link is the engine's state for one link.
 type link struct {
+	// gaps is the range of the contest's gaps that lie on this link, while there is one. A contest
+	// reads it and the start of the price, so they share a cache line.
+	gaps     victims.Span
+	price    market.Price
 	account  *ledger.Link
 	bookings [undecided]bag.Bag[*booking]
-	price    market.Price
 	edge     fractional.Edge
-	// gaps is the range of the contest's gaps that lie on this link, while there is one.
-	gaps victims.Span
 	// repriced is set while it is in Engine.repriced.
 	repriced bool
 }
@@ -112,16 +120,21 @@ func (e *Engine) termsOf(r Request, path []ledger.LinkName) terms {
 	return t
 }
 
-// enter returns an undecided booking for a request, which the paper's run has been fed.
-func (e *Engine) enter(r Request, path []ledger.LinkName) *booking {
-	b := e.bookings[r.ID]
-	if b == nil {
+// enter returns an undecided booking, which the paper's run has been fed, for a request that was
+// made at some time.
+func (e *Engine) enter(r Request, t terms, at ledger.Instant) *booking {
+	b, known := e.bookings[r.ID]
+	if !known {
 		e.arrivals++
 		b = &booking{id: r.ID, name: r.Name, from: r.From, to: r.To, freeOnly: r.FreeOnly, state: undecided, seniority: e.arrivals}
 		e.bookings[b.id] = b
 	}
-	e.rewrite(b, e.termsOf(r, path))
+	b.displaced = r.Displaced
+	e.rewrite(b, t)
 	e.feed(b)
+	if !known && at <= e.now {
+		e.observe(b, at)
+	}
 	return b
 }
 
@@ -146,7 +159,6 @@ func (e *Engine) feed(b *booking) {
 	}
 	e.unfeed(b)
 	e.marks.arrive(b)
-	e.market.Observe(b.Demand)
 }
 
 func (e *Engine) unfeed(b *booking) {
@@ -194,19 +206,33 @@ func (e *Engine) reject(b *booking) {
 	e.file(b, rejected, e.rememberedUntil(b.Window, e.now))
 }
 
+// many is how many holders are worth taking off their links together.
+const many = 256
+
 // rejectHolders is reject, for what may be thousands at once.
 func (e *Engine) rejectHolders(holders []*booking) {
-	const many = 256
-	if len(holders) < many {
-		for _, b := range holders {
-			e.reject(b)
-		}
+	e.fileHolders(holders, rejected, func(b *booking) ledger.Instant { return e.rememberedUntil(b.Window, e.now) })
+}
+
+// forgetHolders is forget, for what may be thousands at once. Lapse then does most of the work.
+func (e *Engine) forgetHolders(holders []*booking) {
+	if len(holders) >= many {
+		e.fileHolders(holders, leaving, func(*booking) ledger.Instant { return e.now })
 		return
 	}
+	for _, b := range holders {
+		e.forget(b)
+	}
+}
+
+func (e *Engine) fileHolders(holders []*booking, to state, deadline func(*booking) ledger.Instant) {
 	links := map[*link]bool{}
 	for _, b := range holders {
-		e.release(b)
-		e.list(b, rejected, e.rememberedUntil(b.Window, e.now))
+		if e.release(b); len(holders) < many {
+			e.file(b, to, deadline(b))
+			continue
+		}
+		e.list(b, to, deadline(b))
 		for _, l := range b.links {
 			links[l] = true
 		}
@@ -239,10 +265,12 @@ func (e *Engine) release(b *booking) {
 	}
 }
 
-// without runs f while a held booking's grant is out of the ledger, so that the booking
+// without runs f while any grant that a booking has is out of the ledger, so that the booking
 // does not compete with itself.
 func (e *Engine) without(b *booking, f func()) {
-	defer e.suspend(b.grant())()
+	if b.state == held {
+		defer e.suspend(b.grant())()
+	}
 	f()
 }
 

@@ -2,6 +2,8 @@ package engine
 
 import (
 	"fmt"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -12,10 +14,10 @@ import (
 	"wayleave.dev/wayleave/test/bruteforce"
 )
 
-// replay returns the decisions on an instance, and what they reject. Requests arrive at
+// replay returns the decisions on an instance, and the engine that made them. Requests arrive at
 // the given pace, so with a pace above zero some grants end on the way.
-func replay(in bruteforce.Instance, policy Policy, seed uint64, pace ledger.Instant) (decisions []Decision, cost ledger.Cost) {
-	e := newEngine(policy, seed)
+func replay(in bruteforce.Instance, policy Policy, seed uint64, pace ledger.Instant, before ...func(*Engine, Request)) (e *Engine, decisions []Decision) {
+	e = newEngine(policy, seed)
 	for i, capacity := range in.Capacities {
 		e.SetLink(spec(ledger.LinkName(fmt.Sprint(i)), ledger.Bandwidth(capacity)))
 	}
@@ -30,32 +32,34 @@ func replay(in bruteforce.Instance, policy Policy, seed uint64, pace ledger.Inst
 		if r.End != bruteforce.Forever {
 			request = request.during(now+ledger.Instant(r.Start)*hour, now+ledger.Instant(r.End)*hour)
 		}
-		d := e.Arrive(request)
-		decisions = append(decisions, d)
-		if d.Phase == Rejected {
-			cost += d.Cost
+		for _, look := range before {
+			look(e, request)
 		}
-		for _, victim := range d.Victims {
-			cost += victim.Cost
-		}
+		decisions = append(decisions, e.Arrive(request))
 	}
-	return decisions, cost
+	return e, decisions
+}
+
+// rejections returns those that a decision makes.
+func rejections(d Decision) []Verdict {
+	return slices.DeleteFunc(append(slices.Clone(d.Victims), d.Verdict), func(v Verdict) bool { return v.Phase != Rejected })
+}
+
+func drawRun(t *rapid.T, requests int) (in bruteforce.Instance, seed uint64, pace ledger.Instant) {
+	in = bruteforce.Draw(t, bruteforce.Shape{
+		Dearest: rapid.SampledFrom([]int64{1, 5, 1000, 1e9}).Draw(t, "dearest"),
+		Widest:  rapid.SampledFrom([]int64{1, 10}).Draw(t, "widest"),
+		Timed:   rapid.Bool().Draw(t, "timed"),
+	}, requests)
+	return in, rapid.Uint64().Draw(t, "seed"), rapid.SampledFrom([]ledger.Instant{0, hour / 4, 2 * hour}).Draw(t, "pace")
 }
 
 func TestTheDefaultPolicyKeepsThePapersBound(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		in := bruteforce.Draw(t, bruteforce.Shape{
-			Dearest: rapid.SampledFrom([]int64{1, 5, 1e9}).Draw(t, "dearest"),
-			Widest:  rapid.SampledFrom([]int64{1, 10}).Draw(t, "widest"),
-			Timed:   rapid.Bool().Draw(t, "timed"),
-		}, 60)
-		seed, pace := rapid.Uint64().Draw(t, "seed"), rapid.SampledFrom([]ledger.Instant{0, hour / 4}).Draw(t, "pace")
-		decisions, cost := replay(in, Randomized, seed, pace)
-		paper, paperCost := replay(in, Paper, seed, pace)
+		in, seed, pace := drawRun(t, 60)
+		_, decisions := replay(in, Randomized, seed, pace)
+		_, paper := replay(in, Paper, seed, pace)
 
-		if cost > 2*paperCost {
-			t.Fatalf("the cost is %d, against the paper's %d", cost, paperCost)
-		}
 		// Identical requests may trade places in the paper's run, so marks are counted by kind.
 		kind := func(id ID) string {
 			var i int
@@ -63,22 +67,44 @@ func TestTheDefaultPolicyKeepsThePapersBound(t *testing.T) {
 			return fmt.Sprint(in.Requests[i].Edges, in.Requests[i].Demand, in.Requests[i].Cost)
 		}
 		marks := map[string]int{}
+		var cost, paperCost, unmarkedCost ledger.Cost
 		for i, d := range decisions {
-			if paper[i].Phase == Rejected {
-				marks[kind(d.ID)]++
+			for _, v := range rejections(paper[i]) {
+				marks[kind(v.ID)]++
+				paperCost += v.Cost
 			}
-			for _, victim := range paper[i].Victims {
-				marks[kind(victim.ID)]++
-			}
-			for _, victim := range d.Victims {
-				if marks[kind(victim.ID)]--; marks[kind(victim.ID)] < 0 {
-					t.Fatalf("%s preempts %s, which the paper's run has not rejected", d.ID, victim.ID)
+			for _, v := range rejections(d) {
+				if cost += v.Cost; marks[kind(v.ID)] == 0 {
+					unmarkedCost += v.Cost
+				} else {
+					marks[kind(v.ID)]--
 				}
 			}
+			if cost > 2*paperCost || unmarkedCost > paperCost {
+				t.Fatalf("after %s the cost is %d, of which %d is unmarked, against the paper's %d", d.ID, cost, unmarkedCost, paperCost)
+			}
 		}
-		again, _ := replay(in, Randomized, seed, pace)
+		_, again := replay(in, Randomized, seed, pace)
 		if diff := cmp.Diff(decisions, again, cmpopts.IgnoreTypes(Standing{})); diff != "" {
 			t.Fatalf("the seed does not repeat its run:\n%s", diff)
+		}
+	})
+}
+
+func TestNobodyIsRefusedForATenthOfItsCostOrWronglyToldThatCostDecided(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		in, seed, pace := drawRun(t, 60)
+		var cheapest []room
+		_, decisions := replay(in, Randomized, seed, pace, func(e *Engine, r Request) {
+			c := e.openContest(e.ledger.Shortfalls(ledger.Grant{Path: r.Path, Bandwidth: r.Bandwidth, Window: r.Window.From(e.now)}))
+			c.enlist(nil)
+			cheapest = append(cheapest, c.leastWorth(costOf))
+		})
+		for i, d := range decisions {
+			blamesCost := !strings.Contains(d.Message, "prices")
+			if least := cheapest[i].cost; d.Phase == Rejected && (10*least < d.Cost || blamesCost && least < d.Cost) {
+				t.Fatalf("a cost of %d would have made room for %s: %s", least, d.ID, d.Message)
+			}
 		}
 	})
 }

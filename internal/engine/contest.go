@@ -1,6 +1,8 @@
 package engine
 
 import (
+	"slices"
+
 	"wayleave.dev/wayleave/internal/container/maxtree"
 	"wayleave.dev/wayleave/internal/engine/victims"
 	"wayleave.dev/wayleave/internal/ledger"
@@ -13,9 +15,19 @@ type contest struct {
 	shortfalls []ledger.Shortfall
 	links      []*link
 	candidates []*booking
-	reaches    []victims.Span // scratch space of reach
+	// detours holds the candidates that can be moved in place of being rejected.
+	detours map[*booking]offer
+	reaches []victims.Span // scratch space of reach
+	// looks counts the holders that all contests so far have looked at.
+	looks int
 	// amounts is built from the shortfalls when it is first needed.
 	amounts *maxtree.Tree[ledger.Bandwidth]
+}
+
+// offer is a detour, and its weight beside others.
+type offer struct {
+	detour
+	weight float64
 }
 
 // openContest starts a contest for shortfalls that are grouped by link and in order of time.
@@ -25,6 +37,7 @@ func (e *Engine) openContest(shortfalls []ledger.Shortfall) *contest {
 		l.gaps = victims.Span{}
 	}
 	clear(c.candidates)
+	clear(c.detours)
 	c.shortfalls, c.links, c.candidates, c.amounts = shortfalls, c.links[:0], c.candidates[:0], nil
 	for i, short := range shortfalls {
 		if i == 0 || short.Link != shortfalls[i-1].Link {
@@ -37,17 +50,18 @@ func (e *Engine) openContest(shortfalls []ledger.Shortfall) *contest {
 	return c
 }
 
-// enlist makes candidates of the eligible holders that are present at some shortfall.
-func (c *contest) enlist(eligible func(*booking) bool, worth func(*booking) float64) {
+// enlist makes candidates of the holders that are present at some shortfall, but for a challenger.
+func (c *contest) enlist(challenger *booking) {
 	for _, l := range c.links {
+		c.looks += l.holders()
 		for _, b := range l.bookings[held].Values() {
 			// A booking on several contested links counts only on the first of them.
-			if b.pinned || !eligible(b) || b.firstContested() != l {
+			if b.pinned || b == challenger || b.firstContested() != l {
 				continue
 			}
 			if reaches := c.reach(b); len(reaches) > 0 {
 				c.candidates = append(c.candidates, b)
-				c.search.Add(victims.Candidate{Worth: worth(b), Bandwidth: b.Bandwidth, Seniority: b.seniority}, reaches)
+				c.search.Add(victims.Candidate{Bandwidth: b.Bandwidth, Seniority: b.seniority}, reaches)
 			}
 		}
 	}
@@ -110,21 +124,71 @@ func (c *contest) worstOf(within victims.Span) (int, ledger.Bandwidth) {
 		return first, c.shortfalls[first].Amount
 	}
 	if c.amounts == nil {
-		c.amounts = maxtree.New(len(c.shortfalls), func(i int) ledger.Bandwidth { return c.shortfalls[i].Amount })
+		c.amounts = c.newAmounts()
 	}
 	return c.amounts.Max(int(within.From), int(within.To))
 }
 
-// leastWorth returns the victims of least total worth, or nil and infinity if there are none.
-func (c *contest) leastWorth() ([]*booking, float64) {
-	set, total := c.search.LeastWorth()
-	return c.bookings(set), total
+// leastWorth returns the room whose victims weigh least.
+func (c *contest) leastWorth(weigh measure) room {
+	c.weigh(weigh)
+	return c.room(c.search.LeastWorth())
 }
 
-func (c *contest) bookings(set []int) []*booking {
-	var bookings []*booking
+// cheapestFirst returns the room that taking victims in order of weight makes.
+func (c *contest) cheapestFirst(weigh measure) room {
+	c.weigh(weigh)
+	return c.room(c.search.CheapestFirst())
+}
+
+func (c *contest) weigh(weigh measure) {
+	c.search.Appraise(func(i int) float64 {
+		if len(c.detours) > 0 {
+			if offer, movable := c.detours[c.candidates[i]]; movable {
+				return offer.weight
+			}
+		}
+		return weigh(c.candidates[i])
+	})
+}
+
+func (c *contest) room(set []int, weight float64) room {
+	r := room{found: set != nil, weight: weight}
 	for _, i := range set {
-		bookings = append(bookings, c.candidates[i])
+		if offer, movable := c.detours[c.candidates[i]]; movable {
+			r.moves = append(r.moves, offer.detour)
+		} else {
+			r.victims = append(r.victims, c.candidates[i])
+		}
 	}
-	return bookings
+	r.cost = totalCost(r.victims)
+	return r
+}
+
+// remainder is what is left of a contest's shortfalls as holders leave.
+type remainder struct {
+	contest *contest
+	open    *maxtree.Tree[ledger.Bandwidth]
+}
+
+func (c *contest) remainder() remainder { return remainder{c, c.newAmounts()} }
+
+func (c *contest) newAmounts() *maxtree.Tree[ledger.Bandwidth] {
+	return maxtree.New(len(c.shortfalls), func(i int) ledger.Bandwidth { return c.shortfalls[i].Amount })
+}
+
+func (r remainder) closed() bool { return r.open.Highest() <= 0 }
+
+// needs reports whether a holder's leaving would close anything.
+func (r remainder) needs(b *booking) bool {
+	return slices.ContainsFunc(r.contest.reach(b), func(within victims.Span) bool {
+		_, most := r.open.Max(int(within.From), int(within.To))
+		return most > 0
+	})
+}
+
+func (r remainder) without(b *booking) {
+	for _, within := range r.contest.reach(b) {
+		r.open.Add(int(within.From), int(within.To), -b.Bandwidth)
+	}
 }

@@ -1,10 +1,14 @@
 package engine
 
-import "wayleave.dev/wayleave/internal/ledger"
+import (
+	"slices"
 
-// Edit gives an admitted reservation the bandwidth, end and cost of r, on the path that it
-// has. Whatever the edit gives up is always given up. What it adds competes for room with
-// the reservation's whole cost, and is granted whole or not at all.
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// Edit gives an admitted reservation the bandwidth, end and cost of r. Whatever the edit gives
+// up is always given up. What it adds is granted whole or not at all, on another route if need
+// be. It competes with the reservation's cost, less that of its earlier victims.
 //
 // It returns false if the reservation holds no grant.
 func (e *Engine) Edit(r Request) (Decision, bool) {
@@ -14,6 +18,7 @@ func (e *Engine) Edit(r Request) (Decision, bool) {
 	}
 	before := b.standing()
 	decision := e.edit(b, r)
+	before.evidence = decision.Before.evidence
 	decision.Before = before
 	return decision, true
 }
@@ -23,29 +28,45 @@ func (e *Engine) edit(b *booking, r Request) Decision {
 	if asked.Window.From(e.now).Empty() {
 		return Decision{Verdict: e.end(b, asked.Window.End)}
 	}
-	kept, wanted := b.trimmed(r), asked.grant()
-	wanted.Window = wanted.Window.From(e.now)
-	var shortfalls []ledger.Shortfall
-	if !asked.same(&kept, e.now) { // else it may stay, even on a link that pins keep overloaded
-		e.without(b, func() { shortfalls = e.ledger.Shortfalls(wanted) })
-	}
-	if len(shortfalls) == 0 {
+	b.displaced += r.Displaced
+	kept := b.trimmed(r)
+	if asked.same(&kept, e.now) { // it may stay, even on a link that pins keep overloaded
 		return Decision{Verdict: admitted(b, e.rebook(b, asked), Resized)}
 	}
+	r.From, r.To, r.Window = b.from, b.to, asked.Window
+	grow := func(links []*link) Verdict {
+		moved := !slices.Equal(links, b.links)
+		return resized(b, e.rebook(b, terms{links, asked.Demand}), moved)
+	}
 
-	// The paper's run sees the old booking leave and the grown one come. A refusal takes
-	// no credit, since nothing is rejected.
-	var result ruling
-	if !b.freeOnly && e.config.Policy != Paper && e.ledger.CheckCapacity(wanted.Path, r.Bandwidth, e.now) == nil {
-		e.rewrite(b, asked)
-		e.feed(b)
-		result = e.rule(b, r, e.openContest(shortfalls))
+	ch := challenge{by: b, grows: true, spent: b.displaced, thwarted: r.Thwarted, owed: r.owed()}
+	if e.aim(&ch, r, b.path()); len(ch.shortfalls) == 0 {
+		return Decision{Verdict: grow(b.links)}
 	}
-	if result.preempt {
-		victims := e.evict(result.victims, b)
-		return Decision{Verdict: admittedOver(b, e.admit(b), Resized, result.victims), Victims: victims}
+	own := ch
+	if e.ledger.CheckCapacity(b.path(), r.Bandwidth, e.now) != nil {
+		ch.links = nil
 	}
-	return Decision{Verdict: e.growthRefused(b, e.rebook(b, kept), r, shortfalls, result)}
+	if b.movable() {
+		if route := e.otherRoute(b, r); route != nil {
+			return Decision{Verdict: grow(e.termsOf(r, route).links)}
+		}
+		if !b.freeOnly && e.config.Policy.lazy() {
+			e.aimAtBestRoute(&ch, r)
+		}
+	}
+	if ch.links == nil {
+		return Decision{Verdict: e.growthRefused(b, e.rebook(b, kept), &own, ruling{})}
+	}
+
+	// Edits lie outside the paper's bound, so marks and credit play no part.
+	result := e.rule(&ch)
+	if !result.wins {
+		return Decision{Verdict: e.growthRefused(b, e.rebook(b, kept), &ch, result)}
+	}
+	victims, made := e.makeRoom(&ch, result)
+	b.displaced += made.cost
+	return Decision{inRoom(grow(ch.links), made).after(Standing{evidence: ch.evidence}), victims}
 }
 
 // Trim carries out the part of an edit that competes with nobody: less bandwidth, an earlier

@@ -65,6 +65,8 @@ func New(config Config, now ledger.Instant) *Engine {
 		fedAs:    map[*booking]terms{},
 		pins:     map[ID][]ledger.Grant{},
 		marks:    newMarks(config),
+		market:   market.Market{Memory: ledger.Instant(config.RejectedMemory / time.Second)},
+		contest:  contest{detours: map[*booking]offer{}},
 	}
 }
 
@@ -119,7 +121,7 @@ func (e *Engine) Adopt(r Request, grant ledger.Grant) error {
 	}
 	r.Bandwidth, r.Window = grant.Bandwidth, grant.Window
 	e.suspect(grant.Path)
-	b := e.enter(r, grant.Path)
+	b := e.enter(r, e.termsOf(r, grant.Path), grant.Window.Start)
 	e.file(b, held, b.Window.End)
 	e.suspectPath(b)
 	return nil
@@ -160,11 +162,15 @@ func (e *Engine) AdoptRejected(r Request, path []ledger.LinkName, at ledger.Inst
 	if until <= e.now || r.Window.Empty() || e.ledger.CheckPath(path) != nil || e.ledger.CheckCapacity(path, r.Bandwidth, at) != nil {
 		return
 	}
-	e.file(e.enter(r, path), rejected, until)
+	b := e.enter(r, e.termsOf(r, path), r.Window.Start)
+	e.file(b, rejected, until)
+	for _, l := range b.links {
+		l.price.Overflowed(at)
+	}
 }
 
 func (e *Engine) rememberedUntil(w ledger.Window, rejectedAt ledger.Instant) ledger.Instant {
-	return min(w.End, rejectedAt+ledger.Instant(e.config.RejectedMemory/time.Second))
+	return min(w.End, rejectedAt+e.market.Memory)
 }
 
 // link returns the state of a link, creating it if need be.
@@ -180,7 +186,7 @@ func (e *Engine) link(name ledger.LinkName) *link {
 
 // forgetLink discards a link that no longer exists and has no holders, with the demand for it.
 func (e *Engine) forgetLink(l *link) {
-	for _, state := range []state{rejected, faded, undone} {
+	for _, state := range []state{rejected, faded, undone, leaving} {
 		for _, b := range slices.Clone(l.bookings[state].Values()) {
 			e.forget(b)
 		}

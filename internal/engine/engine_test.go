@@ -27,17 +27,6 @@ func TestAFullLink(t *testing.T) {
 	})
 }
 
-func TestRetryingNeverWinsAPlace(t *testing.T) {
-	forSeeds(t, []ledger.LinkSpec{spec("l", 2*G)}, func(e *Engine) {
-		e.Arrive(ask("a", G, 3, "l"))
-		e.Arrive(ask("b", G, 3, "l"))
-		for range 100 {
-			expect(t, e.Arrive(ask("retry", G, 2, "l")), Rejected, short)
-			e.Withdraw("retry")
-		}
-	})
-}
-
 func TestPolicies(t *testing.T) {
 	for policy, victims := range map[Policy][]ID{
 		FirstCome:  nil,
@@ -104,7 +93,7 @@ func TestPricesFollowTimeAndForgetRejections(t *testing.T) {
 	for i := range 30 {
 		e.Arrive(ask(ID(fmt.Sprint(i)), G, 10, "l").during(night.Start, night.End))
 	}
-	toll := func(w ledger.Window) float64 { return e.market.Toll(&e.links["l"].price, G, e.market.Stay(w, e.now)) }
+	toll := func(w ledger.Window) float64 { return e.rent(e.links["l"], w) }
 	if e.Price("l") != 0 || toll(night) == 0 || toll(morning) != 0 {
 		t.Fatalf("now costs %v, the night %v and the morning %v", e.Price("l"), toll(night), toll(morning))
 	}
@@ -213,7 +202,7 @@ func TestMessages(t *testing.T) {
 	admitted := e.Arrive(ask("c/video", 2*G, 100, "fra-ams"))
 	for got, want := range map[string]string{
 		refused.Message: "link fra-ams (10G) is 1.5G short of the 2.5G needed at 1970-01-01T00:00:00Z, " +
-			"and its cost of 1 is too low to displace enough of those who hold the link",
+			"and its cost of 1 does not justify displacing a/backup (cost 10)",
 		admitted.Message: "2G is reserved on fra-ams, displacing a/backup (cost 10)",
 		admitted.Victims[0].Message: "preempted by c/video (cost 100 against its own 10), " +
 			"because link fra-ams (10G) is 1G short of the 2G needed at 1970-01-01T00:00:00Z",

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"wayleave.dev/wayleave/internal/engine/market"
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
@@ -32,17 +33,37 @@ func admitted(b *booking, grant *ledger.Grant, reason ledger.Reason) Verdict {
 	if b.ahead || b.Window.End != ledger.Forever {
 		message += " " + b.Window.String()
 	}
-	if reason == Rerouted {
-		message += ", after a link of its last route shrank or went away"
-	}
 	v := verdict(b, Admitted, reason, message)
-	v.Grant = grant
+	v.Grant, v.Displaced = grant, b.displaced
 	return v
 }
 
-func admittedOver(b *booking, grant *ledger.Grant, reason ledger.Reason, victims []*booking) Verdict {
-	v := admitted(b, grant, reason)
-	v.Message += ", displacing " + nameAll(victims)
+func resized(b *booking, grant *ledger.Grant, moved bool) Verdict {
+	v := admitted(b, grant, Resized)
+	if moved {
+		v.Message += ", since its last route had no room for the growth"
+	}
+	return v
+}
+
+func repaired(moved Verdict) Verdict {
+	moved.Message += ", after a link of its last route shrank or went away"
+	return moved
+}
+
+func movedFor(moved Verdict, by *booking) Verdict {
+	moved.Message += ", after it was moved to make room for " + by.name
+	return moved
+}
+
+// inRoom adds to a verdict who has made room for it.
+func inRoom(v Verdict, made room) Verdict {
+	if len(made.victims) > 0 {
+		v.Message += ", displacing " + nameAll(made.victims)
+	}
+	if moves := made.moves; len(moves) > 0 {
+		v.Message += ", moving " + enumerate(len(moves), func(i int) string { return moves[i].holder.name }) + " out of its way"
+	}
 	return v
 }
 
@@ -52,56 +73,63 @@ func (e *Engine) refused(b *booking, shortfalls []ledger.Shortfall, lost ruling)
 			"the paper policy rejected it in advance, to keep room for dearer reservations")
 	}
 	short := ledger.Worst(shortfalls)
-	v := verdict(b, Rejected, ledger.InsufficientCapacity, e.ledger.Describe(short, b.Bandwidth)+", and "+e.whyNot(b, lost))
+	v := verdict(b, Rejected, ledger.InsufficientCapacity, e.ledger.Describe(short, b.Bandwidth)+", and "+e.whyNot(b, 0, lost))
 	v.Bottleneck = &short
 	return v
 }
 
-func (e *Engine) growthRefused(
-	b *booking, grant *ledger.Grant, asked Request, shortfalls []ledger.Shortfall, lost ruling,
-) Verdict {
-	short := ledger.Worst(shortfalls)
-	why := e.ledger.Describe(short, asked.Bandwidth) + ", and " + e.whyNot(b, lost)
-	if o := e.ledger.CheckCapacity(grant.Path, asked.Bandwidth, e.now); o != nil {
+func (e *Engine) growthRefused(b *booking, grant *ledger.Grant, asked *challenge, lost ruling) Verdict {
+	short := ledger.Worst(asked.shortfalls)
+	why := e.ledger.Describe(short, asked.Bandwidth) + ", and " + e.whyNot(b, asked.spent, lost)
+	if o := e.ledger.CheckCapacity(asked.path(), asked.Bandwidth, e.now); o != nil {
 		why = o.Message
 	}
 	v := admitted(b, grant, GrowthRefused)
-	v.Message += "; it could not grow, because " + why
+	v.Message += "; it could not grow, because " + why + noOtherRoute(b)
 	v.Bottleneck = &short
 	return v
 }
 
-func (e *Engine) whyNot(b *booking, lost ruling) string {
-	switch rivals := lost.victims; {
+// whyNot says why a challenger, whose earlier victims cost spent, has lost.
+func (e *Engine) whyNot(b *booking, spent ledger.Cost, lost ruling) string {
+	switch {
 	case b.freeOnly:
 		return "preemptionPolicy is Never"
 	case e.config.Policy == FirstCome:
 		return "the first-come policy preempts nobody"
-	case lost.thwarted:
+	case lost.ground == onPins:
 		return "it cannot displace enough of those who hold the link, some of whom have a status that cannot be written"
-	case rivals == nil:
+	case e.config.Policy == Paper:
+		return "the paper policy preempts nobody for it"
+	case !lost.found:
 		return fmt.Sprintf("its cost of %d is too low to displace enough of those who hold the link", b.Cost)
-	case totalCost(rivals) < b.Cost:
+	case lost.ground == onPrices:
 		return fmt.Sprintf("at present link prices its cost of %d, for all that it would occupy, does not justify displacing %s",
-			b.Cost, nameAll(rivals))
+			b.Cost, nameAll(lost.victims))
+	case lost.cost < b.Cost && spent > 0:
+		return fmt.Sprintf("its cost of %d does not justify displacing %s on top of the cost of %d that it has displaced already",
+			b.Cost, nameAll(lost.victims), spent)
 	default:
-		return fmt.Sprintf("its cost of %d does not justify displacing %s", b.Cost, nameAll(rivals))
+		return fmt.Sprintf("its cost of %d does not justify displacing %s", b.Cost, nameAll(lost.victims))
 	}
 }
 
-func (e *Engine) preempted(victim, by *booking) Verdict {
-	v := verdict(victim, Rejected, Preempted, fmt.Sprintf("preempted by %s (cost %d against its own %d)", by.name, by.Cost, victim.Cost))
+// preempted explains the loss of a victim of the open contest to a booking that wants something.
+func (e *Engine) preempted(victim, by *booking, wanted market.Demand, won ruling) Verdict {
+	v := verdict(victim, Rejected, Preempted, fmt.Sprintf("preempted by %s (cost %d against its own %d)", by.name, wanted.Cost, victim.Cost))
 	v.PreemptedBy, v.Bottleneck = by.id, e.contest.bottleneck(victim)
 	if v.Bottleneck != nil {
-		v.Message += ", because " + e.ledger.Describe(*v.Bottleneck, by.Bandwidth)
+		v.Message += ", because " + e.ledger.Describe(*v.Bottleneck, wanted.Bandwidth)
 	}
 	switch {
 	case e.config.Policy == Paper:
 		v.Message += "; the paper policy also rejects in advance of need"
-	case victim.Cost >= by.Cost && e.worth(victim) < e.worth(by):
+	case won.ground == onPrices:
 		v.Message += "; at present link prices it was worth less for what it occupied"
-	case victim.Cost >= by.Cost:
-		v.Message += "; too much cost had already been refused in its favour"
+	case won.ground == onBound:
+		v.Message += "; so much cost had already been rejected that one more refusal would have broken the policy's bound"
+	case won.ground == onCommitment && won.cost >= wanted.Cost:
+		v.Message += "; others had already been preempted for the same room"
 	}
 	return v
 }
@@ -111,10 +139,13 @@ func severed(b *booking, o *ledger.Obstacle) Verdict {
 }
 
 func (e *Engine) squeezedOut(b *booking) Verdict {
-	short := e.contest.bottleneck(b)
+	short, measure := e.contest.bottleneck(b), ""
+	if e.worthOf(b) < costOf(b) {
+		measure = ", for all that it occupied at present link prices,"
+	}
 	v := verdict(b, Rejected, CapacityReduced, fmt.Sprintf(
-		"link %s now has a capacity of %s, which is %s less than was granted, and at a cost of %d this reservation was among the least to lose%s",
-		short.Link, e.ledger.Link(short.Link).Capacity, short.Amount, b.Cost, noOtherRoute(b)))
+		"link %s now has a capacity of %s, which is %s less than was granted, and at a cost of %d%s this reservation was among the least to lose%s",
+		short.Link, e.ledger.Link(short.Link).Capacity, short.Amount, b.Cost, measure, noOtherRoute(b)))
 	v.Bottleneck = short
 	return v
 }

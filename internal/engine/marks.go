@@ -12,12 +12,12 @@ import (
 
 // marks runs the paper's algorithm beside the real decisions. What it rejects is marked.
 //
-// Only marked bookings are preempted, and unmarked ones are refused only while the marks
-// have cost at least as much, so the real run costs at most twice the paper's.
+// Unmarked bookings are refused or preempted only while the marks have cost at least as
+// much, so the real run costs at most twice the paper's.
 type marks struct {
 	paper    *randomized.Algorithm // nil under a policy that has no use for it
 	bookings []*booking            // by the paper's ID
-	// credit is the cost of the marks, less that of the unmarked bookings refused.
+	// credit is the cost of the marks, less that of the unmarked bookings rejected.
 	credit ledger.Cost
 	// fresh collects the marked bookings for the policy that evicts them at once.
 	fresh   []*booking
@@ -52,8 +52,10 @@ func (m *marks) removeLink(l *link) {
 	}
 }
 
+// arrive feeds the paper's run. A mark outlasts edits and moves, or any owner could wash it off.
+// The policy that obeys the marks needs them exact.
 func (m *marks) arrive(b *booking) {
-	b.fed, b.marked = true, false
+	b.fed, b.marked = true, b.marked && !m.collect
 	if m.paper == nil {
 		return
 	}
@@ -73,8 +75,9 @@ func (m *marks) arrive(b *booking) {
 
 	for _, id := range rejections {
 		marked := m.bookings[id]
-		marked.marked = true
-		m.credit += marked.Cost
+		if !marked.marked {
+			marked.marked, m.credit = true, m.credit+marked.Cost
+		}
 		m.keepFresh(marked)
 	}
 }
@@ -108,14 +111,29 @@ func (m *marks) depart(b *booking) {
 // mayRefuse reports whether refusing a newcomer keeps the bound.
 func (m *marks) mayRefuse(b *booking) bool { return b.marked || m.credit >= b.Cost }
 
+// mayPreempt reports whether rejecting some holders keeps the bound.
+func (m *marks) mayPreempt(victims []*booking) bool {
+	var due ledger.Cost
+	for _, b := range victims {
+		if !b.chargeless() {
+			due += b.Cost
+		}
+	}
+	return due == 0 || due <= m.credit
+}
+
+// chargeless reports whether rejecting a booking takes no credit. Until the paper's run has heard
+// of an edit, the lack of a mark says nothing.
+func (b *booking) chargeless() bool { return b.marked || b.rewritten }
+
 func (m *marks) charge(b *booking) {
-	if m.paper != nil && !b.marked {
+	if m.paper != nil && !b.chargeless() {
 		b.onCredit = true
 		m.credit -= b.Cost
 	}
 }
 
-// refund returns the credit spent on a refusal that is undone, or whose reservation is
+// refund returns the credit spent on a rejection that is undone, or whose reservation is
 // withdrawn. Otherwise a tenant could drain the credit by retrying, and force a way in.
 func (m *marks) refund(b *booking) {
 	if b.onCredit {

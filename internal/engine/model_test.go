@@ -65,7 +65,7 @@ func (m *model) apply(t *rapid.T, verdicts ...Verdict) {
 			t.Fatalf("%+v is not explained", v)
 		}
 		if v.Phase == Admitted {
-			if m.grants[v.ID] = *v.Grant; v.Reason != Rerouted && !m.fits(v.ID, *v.Grant) {
+			if m.grants[v.ID] = *v.Grant; !m.fits(v.ID, *v.Grant) {
 				t.Fatalf("%+v does not fit", v)
 			}
 		}
@@ -75,7 +75,7 @@ func (m *model) apply(t *rapid.T, verdicts ...Verdict) {
 // decide applies a decision, and checks that it was frugal.
 func (m *model) decide(t *rapid.T, d Decision, fitted bool) {
 	before := maps.Clone(m.grants)
-	m.apply(t, append(d.Victims, d.Verdict)...)
+	m.carryOut(t, d)
 	if m.policy == Paper {
 		return
 	}
@@ -86,6 +86,30 @@ func (m *model) decide(t *rapid.T, d Decision, fitted bool) {
 	for _, victim := range d.Victims {
 		if grant, held := before[victim.ID]; !held || m.fits(victim.ID, grant) {
 			t.Fatalf("%s held nothing, or could have stayed", victim.ID)
+		}
+	}
+}
+
+// carryOut applies a decision in the worst order that its writes may take: after the rejections,
+// each move must fit while all the other movers, and the subject, are both here and there.
+func (m *model) carryOut(t *rapid.T, d Decision) {
+	moves := slices.DeleteFunc(slices.Clone(d.Victims), func(v Verdict) bool { return v.Phase != Admitted })
+	m.apply(t, rejections(Decision{Victims: d.Victims})...)
+	for _, v := range moves {
+		old := m.grants[v.ID]
+		if !m.requests[v.ID].Routed() || v.Grant.Bandwidth != old.Bandwidth || v.Grant.Window != old.Window || !m.fits(v.ID, *v.Grant) {
+			t.Fatalf("%+v is no move from %+v, or needs another to go first", v, old)
+		}
+	}
+	m.apply(t, append(moves, d.Verdict)...)
+
+	for _, v := range rejections(Decision{Victims: d.Victims}) {
+		r := m.requests[v.ID]
+		grant, _ := v.Before.Grant()
+		r.Bandwidth, r.Window = grant.Bandwidth, grant.Window
+		_, subjectHeld := d.Before.Grant()
+		if m.policy != Paper && len(d.Victims) == 1 && !subjectHeld && m.fitsSomehow(r) {
+			t.Fatalf("%s is rejected beside a free route", v.ID)
 		}
 	}
 }
@@ -123,13 +147,14 @@ func (m *model) edit(t *rapid.T) {
 	id := rapid.SampledFrom(slices.Sorted(maps.Keys(m.grants))).Draw(t, "id")
 	r, old := m.drawTerms(t, m.requests[id]), m.grants[id]
 	m.requests[id] = r
-	fitted := m.fits(id, ledger.Grant{Path: old.Path, Bandwidth: r.Bandwidth, Window: r.Window})
+	fitted, stays := m.fitsSomehow(r), m.fits(id, ledger.Grant{Path: old.Path, Bandwidth: r.Bandwidth, Window: r.Window})
 	d, _ := m.engine.Edit(r)
 	bandwidth, end := r.Bandwidth, r.Window.End
 	if d.Reason == GrowthRefused {
 		bandwidth, end = min(bandwidth, old.Bandwidth), min(end, old.Window.End)
 	}
-	if d.Phase != Admitted || d.Grant.Bandwidth != bandwidth || d.Grant.Window.End != end || !slices.Equal(d.Grant.Path, old.Path) {
+	if d.Phase != Admitted || d.Grant.Bandwidth != bandwidth || d.Grant.Window.End != end ||
+		(stays || !r.Routed() || d.Reason == GrowthRefused) && !slices.Equal(d.Grant.Path, old.Path) {
 		t.Fatalf("editing %+v to %+v gave %+v", old, r, d)
 	}
 	m.decide(t, d, fitted)
@@ -151,9 +176,7 @@ func (m *model) changeLink(t *rapid.T) {
 		if v.Phase == Rejected && m.fitsSomehow(m.granted(v.ID)) {
 			t.Fatalf("%+v, although it had room", v)
 		}
-		if m.apply(t, v); v.Phase == Admitted && !m.fits(v.ID, *v.Grant) {
-			t.Fatalf("%+v does not fit after the verdicts before it", v)
-		}
+		m.carryOut(t, v)
 	}
 }
 

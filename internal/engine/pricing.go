@@ -8,7 +8,8 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// Price returns what 1 Gbit/s of a link is worth now to a reservation of typical length.
+// Price returns what 1 Gbit/s of a link is worth to a reservation of typical length, as of when
+// the link was last priced.
 func (e *Engine) Price(name ledger.LinkName) float64 {
 	l := e.links[name]
 	if l == nil {
@@ -28,45 +29,79 @@ func (e *Engine) Repriced() []ledger.LinkName {
 	return names
 }
 
-// worth is what losing a booking would cost the network under the policy.
-func (e *Engine) worth(b *booking) float64 {
+// worth is what losing some terms would cost the network under the policy.
+func (e *Engine) worth(t *terms) float64 {
 	if e.config.Policy != Randomized {
-		return float64(b.Cost)
+		return float64(t.Cost)
 	}
-	stay, rent := e.market.Stay(b.Window, e.now), 0.0
+	rent := 0.0
+	for _, l := range t.links {
+		rent += e.rent(l, t.Window)
+	}
+	return t.Worth(rent)
+}
+
+func (e *Engine) rent(l *link, w ledger.Window) float64 {
+	if l.price.Outdated(e.now) {
+		e.refresh(l)
+	}
+	return e.market.Rent(&l.price, w, e.now)
+}
+
+// observe tells the market of a reservation that first asked at some time.
+func (e *Engine) observe(b *booking, at ledger.Instant) {
+	e.market.Observe(b.Demand)
 	for _, l := range b.links {
-		rent += e.market.Rent(&l.price, stay)
+		l.price.Arrive(b.Demand, at, l.holders())
 	}
-	return b.Worth(rent)
+}
+
+// sharpen brings the prices of contested links up to date.
+func (e *Engine) sharpen(contested []*link) {
+	for _, l := range contested {
+		if e.config.Policy == Randomized && l.price.Blunt(l.Bidders()) {
+			e.refresh(l)
+		}
+	}
 }
 
 // account tells the market that a booking has moved from one of its links' lists to another.
 func (e *Engine) account(b *booking, from state) {
-	change := market.Change{Demand: b.Demand, Ahead: b.ahead, From: from.standing(), To: b.state.standing()}
+	change := market.Change{Bandwidth: b.Bandwidth, Ahead: b.ahead, From: from.standing(), To: b.state.standing()}
 	for _, l := range b.links {
-		if due := l.price.Note(change, l.Bidders()); due && e.unpriced == nil {
+		// A price must not outlast the last of the rejected demand.
+		due := l.price.Note(change, l.Bidders()) || b.state == faded && l.bookings[rejected].Len() == 0
+		if due && e.unpriced == nil {
 			e.reprice(l)
 		} else if due {
 			e.unpriced[l] = true
 		}
-		l.price.Sample(change, l.Bidders())
 	}
 }
 
 // holdPrices keeps prices as they are until the function that it returns is called, so that a
-// link is repriced once however many of its bookings change meanwhile.
+// link is repriced once however many of its bookings change meanwhile. On a crowded link, the
+// slow part of that waits for the next change.
 func (e *Engine) holdPrices() (catchUp func()) {
 	e.unpriced = map[*link]bool{}
 	return func() {
 		for _, l := range slices.SortedFunc(maps.Keys(e.unpriced), byName) {
-			e.reprice(l)
+			if l.Bidders() < many {
+				e.reprice(l)
+			} else {
+				e.refresh(l)
+			}
 		}
 		e.unpriced = nil
 	}
 }
 
-func (e *Engine) reprice(l *link) {
-	if e.market.Reprice(&l.price, l, e.now) && !l.repriced {
+func (e *Engine) reprice(l *link) { e.publish(l, e.market.Reprice(&l.price, l, e.now)) }
+
+func (e *Engine) refresh(l *link) { e.publish(l, e.market.Refresh(&l.price, l, e.now)) }
+
+func (e *Engine) publish(l *link, changed bool) {
+	if changed && !l.repriced {
 		l.repriced = true
 		e.repriced = append(e.repriced, l)
 	}
@@ -84,17 +119,38 @@ func (s state) standing() market.Standing {
 	}
 }
 
+func (l *link) holders() int { return l.bookings[held].Len() }
+
+// AppendHeld implements market.Book. In a loop this tight, the waits for memory overlap.
+func (l *link) AppendHeld(demands []market.Demand) []market.Demand {
+	for _, b := range l.bookings[held].Values() {
+		demands = append(demands, b.Demand)
+	}
+	return demands
+}
+
 // Bidders implements market.Book.
-func (l *link) Bidders() int { return l.bookings[held].Len() + l.bookings[rejected].Len() }
+func (l *link) Bidders() int { return l.holders() + l.bookings[rejected].Len() }
 
 // Demand implements market.Book.
 func (l *link) Demand(i int) *market.Demand { return &l.bidder(i).Demand }
 
-// Elsewhere implements market.Book.
-func (l *link) Elsewhere(i int, at, now ledger.Instant) (price float64) {
+// RentElsewhere implements market.Book.
+func (l *link) RentElsewhere(i int, m *market.Market, now ledger.Instant) (rent float64) {
+	b := l.bidder(i)
+	for _, other := range b.links {
+		if other != l {
+			rent += m.Rent(&other.price, b.Window, now)
+		}
+	}
+	return rent
+}
+
+// BookedElsewhere implements market.Book.
+func (l *link) BookedElsewhere(i int, at ledger.Instant) (price float64) {
 	for _, other := range l.bidder(i).links {
 		if other != l {
-			price += other.price.At(at, now)
+			price += other.price.Booked(at)
 		}
 	}
 	return price

@@ -8,12 +8,16 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
+// mostRepairLooks is how many holders the contests of one repair may look at, together.
+const mostRepairLooks = 1 << 16
+
 // Repair makes the grants fit again after links have shrunk, changed or gone. It moves
-// routed reservations to free capacity where it can, and rejects the least worth otherwise.
+// routed reservations to free capacity where it can, lets the rest of those compete for another
+// route, and rejects the least worth otherwise.
 //
-// Each move fits once the verdicts before it are carried out, so they can be recorded one
+// Each decision fits once those before it are carried out, so they can be recorded one
 // by one without ever overbooking a link.
-func (e *Engine) Repair() []Verdict {
+func (e *Engine) Repair() []Decision {
 	maps.DeleteFunc(e.suspects, func(l *link, mayBeBroken bool) bool {
 		return !mayBeBroken && l.account.Fits(0, ledger.Window{Start: e.now, End: ledger.Forever})
 	})
@@ -25,35 +29,43 @@ func (e *Engine) Repair() []Verdict {
 	defer e.holdPrices()()
 	defer e.setAsideOverfullPins()()
 
-	var verdicts []Verdict
-	var broken []*booking
+	r := repair{Engine: e}
+	var broken []loss
 	for _, b := range holdersOf(suspects) {
-		isBroken, isOver := e.brokenPath(b) != nil, b.Window.End <= e.now
-		if b.pinned || !isBroken && (isOver || !e.overloads(b)) {
-			continue
-		}
-		if isOver {
-			verdicts = append(verdicts, e.expire(b))
-		} else if moved, ok := e.move(b); ok {
-			verdicts = append(verdicts, moved)
-		} else if isBroken {
-			broken = append(broken, b)
+		obstacle, isOver := e.brokenPath(b), b.Window.End <= e.now
+		switch {
+		case b.pinned || obstacle == nil && (isOver || !e.overloads(b)):
+		case isOver:
+			r.add(e.expire(b))
+		case !r.move(b) && obstacle != nil:
+			broken = append(broken, loss{b, severed(b, obstacle)})
 		}
 	}
-	// Each rejection frees room elsewhere too, so the cheapest go first and the dearer get
-	// another try.
-	for _, b := range slices.Backward(broken) {
-		verdicts = append(verdicts, e.moveOrReject(b, severed(b, e.brokenPath(b))))
-	}
-	verdicts = append(verdicts, e.shed(suspects)...)
+	r.settle(broken)
+	r.settle(e.shed(suspects))
 
 	for _, l := range suspects {
 		if !l.account.Exists() && l.bookings[held].Len() == 0 {
 			e.forgetLink(l)
 		}
 	}
-	return verdicts
+	return r.decisions
 }
+
+// repair is the state of one call of Repair.
+type repair struct {
+	*Engine
+	decisions []Decision
+	looks     int
+}
+
+// loss is a holder that cannot stay where it is, and what it is told if there is nowhere else.
+type loss struct {
+	holder    *booking
+	rejection Verdict
+}
+
+func (r *repair) add(v Verdict) { r.decisions = append(r.decisions, Decision{Verdict: v}) }
 
 func byName(a, b *link) int { return cmp.Compare(a.account.Name, b.account.Name) }
 
@@ -95,11 +107,13 @@ func (e *Engine) brokenPath(b *booking) *ledger.Obstacle {
 }
 
 func (e *Engine) overloads(b *booking) bool {
-	return slices.ContainsFunc(b.links, func(l *link) bool { return !l.account.Fits(0, b.Window.From(e.now)) })
+	return slices.ContainsFunc(b.links, func(l *link) bool { return l.overloaded(b.Window.From(e.now)) })
 }
 
-// shed takes the least worth off the links that are still overloaded.
-func (e *Engine) shed(suspects []*link) []Verdict {
+func (l *link) overloaded(w ledger.Window) bool { return !l.account.Fits(0, w) }
+
+// shed returns the least worth that must leave the links which are still overloaded, dearest first.
+func (e *Engine) shed(suspects []*link) []loss {
 	var shortfalls []ledger.Shortfall
 	for _, l := range suspects {
 		shortfalls = append(shortfalls, l.account.Shortfalls(0, ledger.Window{Start: e.now, End: ledger.Forever})...)
@@ -108,40 +122,80 @@ func (e *Engine) shed(suspects []*link) []Verdict {
 		return nil
 	}
 	c := e.openContest(shortfalls)
-	c.enlist(anyone, e.worth)
+	c.enlist(nil)
 	if len(e.pins) > 0 {
 		c.search.SettleForLess()
 	}
-	victims, _ := c.leastWorth()
+	victims := c.leastWorth(e.worthOf).victims
 	slices.SortFunc(victims, dearerFirst)
-
-	var verdicts []Verdict
-	for _, b := range slices.Backward(victims) {
-		verdicts = append(verdicts, e.moveOrReject(b, e.squeezedOut(b)))
+	losses := make([]loss, len(victims))
+	for i, b := range victims {
+		losses[i] = loss{b, e.squeezedOut(b)}
 	}
-	return verdicts
+	return losses
 }
 
-func (e *Engine) moveOrReject(b *booking, rejection Verdict) Verdict {
-	if moved, ok := e.move(b); ok {
-		return moved
+// settle moves or rejects some holders, which come dearest first. Each rejection frees room
+// elsewhere too, so those that cannot move go first, and then the cheapest.
+func (r *repair) settle(losses []loss) {
+	// Another's contest may have preempted it, moved it, or made room for it.
+	settled := func(b *booking) bool {
+		return b.state != held || r.brokenPath(b) == nil && !r.overloads(b)
 	}
-	rejection.Before = b.standing()
-	e.forget(b)
-	return rejection
+	var fixed []*booking
+	for _, l := range slices.Backward(losses) {
+		if l.holder.from == "" {
+			r.add(l.rejection.after(l.holder.standing()))
+			fixed = append(fixed, l.holder)
+		}
+	}
+	r.forgetHolders(fixed)
+	for _, l := range losses {
+		if b := l.holder; !settled(b) && !r.move(b) {
+			r.contend(b)
+		}
+	}
+	losses = slices.DeleteFunc(losses, func(l loss) bool { return settled(l.holder) })
+	for _, l := range slices.Backward(losses) {
+		if !settled(l.holder) && !r.move(l.holder) {
+			r.add(l.rejection.after(l.holder.standing()))
+			r.forget(l.holder)
+		}
+	}
 }
 
 // move puts a routed booking on a route with free capacity, if there is one.
-func (e *Engine) move(b *booking) (Verdict, bool) {
+func (r *repair) move(b *booking) bool {
 	if b.from == "" {
-		return Verdict{}, false
+		return false
 	}
-	r := b.request()
-	var route []ledger.LinkName
-	e.without(b, func() { route = e.freeRoute(r) })
-	if route == nil {
-		return Verdict{}, false
+	route := r.otherRoute(b, b.request())
+	if route != nil {
+		r.add(repaired(r.reroute(detour{b, route})))
 	}
-	before := b.standing()
-	return admitted(b, e.rebook(b, e.termsOf(r, route)), Rerouted).after(before), true
+	return route != nil
+}
+
+// contend has a routed holder compete for a route.
+func (r *repair) contend(b *booking) {
+	if b.freeOnly || !r.config.Policy.lazy() || r.looks > mostRepairLooks {
+		return
+	}
+	ch := challenge{by: b}
+	for _, l := range b.links {
+		if l.overloaded(b.Window.From(r.now)) { // who is to leave that one has been decided
+			ch.barred = append(ch.barred, l.account.Name)
+		}
+	}
+	before := r.contest.looks
+	defer func() { r.looks += 1 + r.contest.looks - before }()
+	if !r.aimAtBestRoute(&ch, b.request()) {
+		return
+	}
+	if result := r.rule(&ch); result.wins {
+		victims, made := r.makeRoom(&ch, result)
+		moved := inRoom(repaired(r.reroute(detour{b, ch.path()})), made)
+		moved.Before.evidence = ch.evidence
+		r.decisions = append(r.decisions, Decision{moved, victims})
+	}
 }

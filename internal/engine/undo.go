@@ -11,18 +11,23 @@ type Standing struct {
 	// booking is nil if the verdict left no trace in the engine.
 	booking *booking
 	// held is what it held. It has no links if that was nothing.
-	held terms
+	held      terms
+	displaced ledger.Cost
+	// evidence is that of the links which it contested.
+	evidence []evidence
 }
 
 // standing returns that of a holder.
-func (b *booking) standing() Standing { return Standing{booking: b, held: b.terms} }
+func (b *booking) standing() Standing {
+	return Standing{booking: b, held: b.terms, displaced: b.displaced}
+}
 
 // Grant returns what the reservation held, or false if that was nothing.
 func (s Standing) Grant() (ledger.Grant, bool) { return s.held.grant(), s.held.links != nil }
 
 // Undo takes back the last verdict on a reservation, which must not have been withdrawn or
 // adopted since. The reservation keeps its seniority and its mark, and the credit that a
-// refusal spent is returned. The paper's run keeps the arrival, and is not fed it again.
+// rejection spent is returned. Its contest is no longer evidence of demand. The paper's run keeps the arrival, and is not fed it again.
 //
 // The room that a reservation gets back may have gone to others. Undo those too, or Repair
 // will choose among them.
@@ -32,6 +37,9 @@ func (e *Engine) Undo(before Standing) {
 		return
 	}
 	e.marks.refund(b)
+	for _, was := range before.evidence {
+		was.link.price.Unsee(was.seen)
+	}
 	grant, wasHeld := before.Grant()
 	if !wasHeld {
 		if e.bookings[b.id] == b { // else its window has passed, or its link has gone
@@ -45,10 +53,10 @@ func (e *Engine) Undo(before Standing) {
 	e.ledger.Hold(grant)
 	before.held.links = e.suspect(grant.Path)
 	moved := !slices.Equal(b.links, before.held.links)
-	e.bookings[b.id] = b
+	e.bookings[b.id], b.displaced = b, before.displaced
 	e.rewrite(b, before.held)
 	if moved || !b.fed {
-		e.feed(b) // a repair or an expiry took it out of the paper's run
+		e.feed(b) // a move or an expiry took it out of the paper's run
 	}
 	e.file(b, held, b.Window.End)
 	e.suspectPath(b)

@@ -12,9 +12,11 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-func (e *Engine) undoAll(verdicts ...Verdict) {
-	for _, v := range slices.Backward(verdicts) {
-		e.Undo(v.Before)
+func (e *Engine) undoAll(decisions ...Decision) {
+	for _, d := range slices.Backward(decisions) {
+		for _, v := range slices.Backward(append(d.Victims, d.Verdict)) {
+			e.Undo(v.Before)
+		}
 	}
 }
 
@@ -31,7 +33,7 @@ func TestADecisionThatIsUndoneAndMadeAgainLeavesNoTrace(t *testing.T) {
 				rapid.SampledFrom([][]ledger.LinkName{{"l"}, {"m"}, {"l", "m"}}).Draw(t, "path")...)
 			want, got := plain.Arrive(r), undoing.Arrive(r)
 			for range rapid.IntRange(0, 3).Draw(t, "undos") {
-				undoing.undoAll(append(got.Victims, got.Verdict)...)
+				undoing.undoAll(got)
 				got = undoing.Arrive(r)
 			}
 			if policy != Randomized {
@@ -56,21 +58,22 @@ func TestADecisionThatIsUndoneAndMadeAgainLeavesNoTrace(t *testing.T) {
 }
 
 func TestUndoingAnEditARepairOrAnExpiry(t *testing.T) {
-	for name, change := range map[string]func(*Engine) []Verdict{
-		"a trim": func(e *Engine) []Verdict {
+	for name, change := range map[string]func(*Engine) []Decision{
+		"a trim": func(e *Engine) []Decision {
 			v, _ := e.Trim(ask("r", G, 7).during(0, hour))
-			return []Verdict{v}
+			return []Decision{{Verdict: v}}
 		},
-		"a growth": func(e *Engine) []Verdict {
+		"a growth": func(e *Engine) []Decision {
 			d, _ := e.Edit(ask("r", 3*G, 100))
-			return append(d.Victims, d.Verdict)
+			return []Decision{d}
 		},
-		"a move and an eviction": func(e *Engine) []Verdict {
+		"a move and an eviction": func(e *Engine) []Decision {
 			e.RemoveLink("a-b")
 			defer e.SetLink(spec("a-b", 3*G))
 			return e.Repair()
 		},
-		"an expiry": func(e *Engine) []Verdict { return e.Advance(hour) },
+		"an expiry":          func(e *Engine) []Decision { return []Decision{{Verdict: e.Advance(hour)[0]}} },
+		"a move for another": func(e *Engine) []Decision { return []Decision{e.Arrive(ask("new", 2*G, 100, "a-b"))} },
 	} {
 		e := newEngine(Randomized, 1, spec("a-b", 3*G), spec("a-b-2", 2*G))
 		e.Arrive(ask("r", 2*G, 5).between("a", "b").during(0, hour))
@@ -109,6 +112,18 @@ func TestAPinnedHolderKeepsItsRoom(t *testing.T) {
 	}
 	if e.Unpin("pinned"); len(e.Repair()) != 1 || e.Ledger().Link("l").Holders() != 0 {
 		t.Error("it was not repaired once unpinned")
+	}
+}
+
+func TestACrowdThatARepairRejectsIsForgottenInTurn(t *testing.T) {
+	e := newEngine(Randomized, 1, spec("l", 2*many*G))
+	fill(e, 2*many, 1, ledger.Forever, "l")
+	e.SetLink(spec("l", 0))
+	repairs := e.Repair()
+	e.undoAll(repairs[0])
+	e.SetLink(spec("l", G))
+	if e.Advance(0); len(repairs) != 2*many || len(e.Repair()) > 0 || len(e.bookings) != 1 || e.holder(repairs[0].ID) == nil {
+		t.Fatalf("%d repairs have left %d bookings", len(repairs), len(e.bookings))
 	}
 }
 

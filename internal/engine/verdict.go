@@ -19,6 +19,15 @@ type Request struct {
 	// Thwarted says that its victims have kept turning out to be unwritable, so that it is
 	// to take free capacity or nothing.
 	Thwarted bool
+	// Displaced is the cost of those preempted for it, as far as the engine has no record of them.
+	Displaced ledger.Cost
+}
+
+func (r Request) owed() func(ID) bool {
+	if r.Committed {
+		return r.Victims
+	}
+	return nil
 }
 
 // Phase is where a reservation stands. The values are those of the API's status.phase.
@@ -55,6 +64,8 @@ type Verdict struct {
 	Cost    ledger.Cost
 	// Grant is set if the phase is Admitted.
 	Grant *ledger.Grant
+	// Displaced is the cost of all that an Admitted reservation has preempted at its owner's asking.
+	Displaced ledger.Cost
 	// Bottleneck is set if the reservation, or its growth, lacked room.
 	Bottleneck *ledger.Shortfall
 	// PreemptedBy is set if the reason is Preempted.
@@ -68,7 +79,8 @@ func (v Verdict) after(before Standing) Verdict {
 	return v
 }
 
-// Decision is the verdict on a request, and on those that it displaced.
+// Decision is the verdict on a request, and on those that made room for it. Of those, the Admitted
+// were moved. A move may need the room of a rejected victim, and never that of another move.
 type Decision struct {
 	Verdict
 	Victims []Verdict

@@ -109,19 +109,31 @@ func (l *Ledger) Check(a Ask, now Instant) *Obstacle {
 	return nil
 }
 
-// CheckGrowth is Check for an ask that is to replace a grant, which the ledger holds.
+// CheckGrowth is Check for an ask that is to replace a grant, which the ledger holds. One that
+// is routed may take another route.
 func (l *Ledger) CheckGrowth(held Grant, a Ask, now Instant) *Obstacle {
-	if o := l.CheckCapacity(held.Path, a.Bandwidth, now); o != nil || !a.FreeOnly || l.CheckPath(held.Path) != nil {
+	lacks := func(path ...LinkName) (shortfalls []Shortfall) {
+		for _, part := range (Grant{path, a.Bandwidth, a.Window.From(max(now, held.Window.Start))}).Beyond(held) {
+			shortfalls = append(shortfalls, l.Shortfalls(part)...)
+		}
+		return shortfalls
+	}
+	o := l.CheckCapacity(held.Path, a.Bandwidth, now)
+	if o == nil && a.FreeOnly && l.CheckPath(held.Path) == nil {
+		if shortfalls := lacks(held.Path...); len(shortfalls) > 0 {
+			o = l.NoFreeRoom(Worst(shortfalls), a.Bandwidth)
+		}
+	}
+	if o == nil || !a.Routed() {
 		return o
 	}
-	var shortfalls []Shortfall
-	for _, part := range (Grant{held.Path, a.Bandwidth, a.Window.From(max(now, held.Window.Start))}).Beyond(held) {
-		shortfalls = append(shortfalls, l.Shortfalls(part)...)
-	}
-	if len(shortfalls) == 0 {
+	if l.Route(a.From, a.To, func(link *Link) (float64, bool) {
+		return 1, link.Capacity >= a.Bandwidth && (!a.FreeOnly || len(lacks(link.Name)) == 0)
+	}) != nil {
 		return nil
 	}
-	return l.NoFreeRoom(Worst(shortfalls), a.Bandwidth)
+	o.Message += "; no other route will do either"
+	return o
 }
 
 // CheckCapacity returns an obstacle if bandwidth is above the capacity of a link of path.
@@ -180,8 +192,9 @@ func (l *Ledger) NoFreeRoom(short Shortfall, bandwidth Bandwidth) *Obstacle {
 
 // Describe says for a person what a link lacks in order to grant bandwidth.
 func (l *Ledger) Describe(short Shortfall, bandwidth Bandwidth) string {
-	return fmt.Sprintf("link %s (%s) is %s short of the %s needed at %s",
-		short.Link, l.links[short.Link].Capacity, short.Amount, bandwidth, short.At)
+	// Thousands of victims may each need this, and fmt would take most of their time.
+	return "link " + string(short.Link) + " (" + l.links[short.Link].Capacity.String() + ") is " + short.Amount.String() +
+		" short of the " + bandwidth.String() + " needed at " + short.At.String()
 }
 
 func (l *Ledger) checkRoutes(a Ask) *Obstacle {

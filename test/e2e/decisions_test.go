@@ -35,6 +35,7 @@ func TestDecisions(t *testing.T) {
 	e.Run("the passing of time", testPassingOfTime)
 	e.Run("edits", testEdits)
 	e.Run("routing", testRouting)
+	e.Run("moves", testMoves)
 	e.Run("links that shrink and vanish", testShrinkingLinks)
 }
 
@@ -155,6 +156,31 @@ func testRouting(e *Env) {
 	for _, r := range moved {
 		granted(e, e.Await(r, v1alpha1.ReasonRerouted), "1G [x--z z--y]")
 	}
+}
+
+func testMoves(e *Env) {
+	e.Links("2G", "p--q")
+	holder := e.Decide(Between("holder", "2G", 10, "p", "q"), v1alpha1.ReasonFits)
+	e.Links("2G", "p--r", "r--q")
+	e.Says(e.Decide(Ask("fixed", "1G", 100, "p--q"), v1alpha1.ReasonFits).Status.Message, "moving default/holder")
+	granted(e, e.Await(holder, v1alpha1.ReasonRerouted), "2G [p--r r--q]")
+
+	// The webhook lets a growth pass that only another route is wide enough for.
+	e.Links("5G", "p--s", "s--q")
+	cheap := e.Decide(Ask("squatter", "4G", 3, "p--s"), v1alpha1.ReasonFits)
+	e.Eventually(func() error { return e.Patch(holder, `{"spec":{"bandwidth":"5G"}}`) })
+	granted(e, e.Await(holder, v1alpha1.ReasonResized), "5G [p--s s--q]")
+	if e.Await(cheap, v1alpha1.ReasonPreempted); holder.Status.DisplacedCost != 3 {
+		e.T.Errorf("it has displaced a cost of %d", holder.Status.DisplacedCost)
+	}
+	e.Refused(e.Patch(holder, `{"spec":{"bandwidth":"6G"}}`), "no other route")
+
+	cheap = e.Decide(Ask("blocker", "2G", 1, "p--r"), v1alpha1.ReasonFits)
+	e.Must(e.Patch(holder, `{"spec":{"bandwidth":"2G"}}`))
+	e.Await(holder, v1alpha1.ReasonResized)
+	e.Must(e.Patch(cluster.Link("p--s", "0"), `{`+forced+`,"spec":{"capacity":0}}`))
+	granted(e, e.Await(holder, v1alpha1.ReasonRerouted), "2G [p--r r--q]")
+	e.Await(cheap, v1alpha1.ReasonPreempted)
 }
 
 func testShrinkingLinks(e *Env) {

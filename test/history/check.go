@@ -34,10 +34,12 @@ type use struct {
 	// displaced is set on a routed grant once a link of its path has changed. It may then be
 	// on its way to any other.
 	displaced bool
+	// asks is set unless it is a grant.
+	asks bool
 }
 
-func (u *use) on(link v1alpha1.LinkName, at int64) bool {
-	return u.start <= at && at < u.end && (len(u.path) == 0 || u.displaced || slices.Contains(u.path, link))
+func (u *use) on(link v1alpha1.LinkName) bool {
+	return len(u.path) == 0 || u.displaced || slices.Contains(u.path, link)
 }
 
 func (u *use) within(other *use) bool {
@@ -65,6 +67,8 @@ type reservation struct {
 	lost *use
 	// outran counts the versions that its owner has made since a decision on it was last stored.
 	outran int
+	// touched is set once it has had a version that left its grant as it was.
+	touched bool
 	// given is set if its last version was loaded from elsewhere, so that its generations mean nothing.
 	given bool
 }
@@ -214,6 +218,7 @@ func (r *reservation) countVersion(was *v1alpha1.PathReservationStatus, oldGrant
 	if oldGrant == nil || r.grant == nil {
 		return
 	}
+	r.touched = r.touched || r.grant == oldGrant
 	if r.outran++; r.grant != oldGrant || r.object.Status.ObservedGeneration != was.ObservedGeneration || r.ask == nil {
 		r.outran = 0
 	}
@@ -235,7 +240,7 @@ func (c *checker) updateGrant(r *reservation, before *v1alpha1.PathReservation, 
 	if old == nil || !slices.Equal(old.path, g.Path) {
 		r.routed = c.known
 	}
-	r.grant = &use{g.Path, g.Bandwidth.Value(), g.StartTime.Unix(), unix(g.EndTime, math.MaxInt64), g.Cost, ongoing, false}
+	r.grant = &use{g.Path, g.Bandwidth.Value(), g.StartTime.Unix(), unix(g.EndTime, math.MaxInt64), g.Cost, ongoing, false, false}
 	r.uses, c.holders[r] = append(r.uses, r.grant), true
 	c.noteDisplacement(r)
 }
@@ -252,7 +257,7 @@ func (c *checker) updateAsk(r *reservation, before *v1alpha1.PathReservation, de
 		c.undecided++
 		fallthrough
 	case asking && before.Generation != r.object.Generation:
-		r.ask = &use{spec.Path, spec.Bandwidth.Value(), unix(spec.StartTime, 0), unix(spec.EndTime, math.MaxInt64), spec.Cost, ongoing, false}
+		r.ask = &use{spec.Path, spec.Bandwidth.Value(), unix(spec.StartTime, 0), unix(spec.EndTime, math.MaxInt64), spec.Cost, ongoing, false, true}
 		r.uses, r.unanswered[r.object.Generation] = append(r.uses, r.ask), r.ask
 		r.askedFor[r.object.Generation] = r.asked
 	}
@@ -283,11 +288,31 @@ func (c *checker) hasCause(r *reservation, was *v1alpha1.PathReservationStatus, 
 		return true
 	case r.grant != nil && r.ask != nil && r.grant.within(grant):
 		return true // what an edit gives up may be stored before the verdict on the rest
+	case is.Reason == v1alpha1.ReasonRerouted && r.grant != nil && c.inTheWay(r, grant, nil, routed):
+		return true
 	case is.Reason == v1alpha1.ReasonPreempted:
 		return is.PreemptedBy != nil && c.reservations[is.PreemptedBy.UID] != nil
 	default:
 		return is.Phase != v1alpha1.PhasePending && c.changedSince(grant.path, routed)
 	}
+}
+
+// inTheWay reports whether a routed grant may have been moved for someone, other than except, who has
+// been seeking room since some position: by asking for it, or by losing its route.
+func (c *checker) inTheWay(r *reservation, grant *use, except *reservation, since int) bool {
+	blocks := func(u *use) bool {
+		shared := func(link v1alpha1.LinkName) bool { return slices.Contains(grant.path, link) }
+		return (u.asks || u.displaced) && u.until >= since && u.start < grant.end && grant.start < u.end &&
+			(len(u.path) == 0 || u.displaced || slices.ContainsFunc(u.path, shared))
+	}
+	if r.object.Spec.From != "" {
+		for _, other := range c.reservations {
+			if other != r && other != except && slices.ContainsFunc(other.uses, blocks) {
+				return true
+			}
+		}
+	}
+	return false
 }
 
 // checkFits looks at a held use, or at one that might be, from some time on. Where it holds no more than the

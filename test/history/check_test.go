@@ -55,6 +55,11 @@ func TestEachPromiseCanBeBroken(t *testing.T) {
 	detour := func(capacity string) []Event {
 		return []Event{{Link: cluster.Link("x--z", "10G")}, {Link: cluster.Link("z--y", capacity)}, routed}
 	}
+	moved := routedIn.Reservation.DeepCopy()
+	moved.Status.Reason, moved.Status.Grant.Path = v1alpha1.ReasonRerouted, []v1alpha1.LinkName{"x--z", "z--y"}
+	alone := func(capacity string, then ...Event) []Event {
+		return slices.Concat([]Event{{Reservation: aIn.Reservation, Deleted: true}}, detour(capacity), []Event{routedIn}, then)
+	}
 	grown := smallIn.Reservation.DeepCopy()
 	grown.Generation, grown.Spec.Bandwidth = 2, a.Reservation.Spec.Bandwidth
 	late, lateIn := life("late", "3G", 0, 10)
@@ -83,6 +88,10 @@ func TestEachPromiseCanBeBroken(t *testing.T) {
 		"refusal with no free route":             {append(detour("4G"), rejected(routed, "")), nil},
 		"refusal beside a free route":            {append(detour("5G"), rejected(routed, "")), ErrNeedless},
 		"preemption beside a free route":         {append(detour("5G"), rejected(a, "routed"), routedIn), ErrNeedless},
+		"a move for a newcomer":                  {alone("5G", b, Event{Reservation: moved}, bIn), nil},
+		"a move for nobody":                      {alone("5G", Event{Reservation: moved}), ErrChanged},
+		"a victim with no free route":            {alone("4G", b, rejected(routed, "b"), bIn), nil},
+		"a victim that could have moved":         {alone("5G", b, rejected(routed, "b"), bIn), ErrNeedless},
 		"a shrink stored early":                  {[]Event{shrunk(aIn), shrunk(smaller)}, nil},
 		"a victim of a growth that it never got": {[]Event{small, smallIn, {Reservation: grown}, late, rejected(Event{Reservation: grown}, "late"), lateIn}, ErrNeedless},
 		"revival":                                {[]Event{b, rejected(b, ""), b}, ErrRevived},

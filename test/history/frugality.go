@@ -36,19 +36,19 @@ func (c *checker) checkRejection(r *reservation) error {
 		challenger = c.reservations[by.UID]
 		since, challenger.victims = challenger.askedFor[by.Generation], append(challenger.victims, r)
 		challenger.planned = min(challenger.planned, c.planned)
-		if r.lost != nil && !c.gaveUp && challenger.grant != nil && challenger.object.Status.ObservedGeneration == by.Generation {
+		if r.lost != nil && !c.gaveUp && challenger.grant != nil && !challenger.grant.displaced && challenger.object.Status.ObservedGeneration == by.Generation {
 			return fmt.Errorf("%w: its preemptor already has its room", ErrNeedless)
 		}
 	}
-	if c.demand(r, link, at, since) == 0 {
+	if c.demand(r, link, at, since, nil) == 0 {
 		return fmt.Errorf("%w: it does not use %s at %d", ErrNeedless, link, at)
 	}
 
-	demand := c.totalDemand(link, at, since)
+	demand := c.totalDemand(link, at, since, challenger)
 	if least, _ := c.capacitySince(link, min(since, c.planned)); demand <= least {
 		return fmt.Errorf("%w: only %d of the %d of %s is wanted at %d", ErrNeedless, demand, least, link, at)
 	}
-	// A later spec may have been decided as growth, which stays on its route.
+	// A later spec may have been decided as growth, on terms that the history does not show.
 	if by := status.PreemptedBy; status.Reason == v1alpha1.ReasonCapacityReduced || by != nil && by.Generation > 1 {
 		return nil
 	}
@@ -65,17 +65,19 @@ func (c *checker) linksChangedSince(position int) bool {
 	return len(c.linkChanges) > 0 && c.linkChanges[len(c.linkChanges)-1] >= min(position, c.known)
 }
 
-func (c *checker) totalDemand(link v1alpha1.LinkName, at int64, since int) (total int64) {
+func (c *checker) totalDemand(link v1alpha1.LinkName, at int64, since int, challenger *reservation) (total int64) {
 	for _, r := range c.reservations {
-		total += c.demand(r, link, at, since)
+		total += c.demand(r, link, at, since, challenger)
 	}
 	return total
 }
 
-func (c *checker) demand(r *reservation, link v1alpha1.LinkName, at int64, since int) (most int64) {
+// demand returns the most that a reservation may have had or wanted of a link when a challenger was
+// decided. One that was in the way of anyone else may have been on its way to any link.
+func (c *checker) demand(r *reservation, link v1alpha1.LinkName, at int64, since int, challenger *reservation) (most int64) {
 	for _, u := range r.uses {
-		if u.until >= since && u.on(link, at) {
-			most = max(most, u.bandwidth)
+		if u.until >= since && u.bandwidth > most && u.start <= at && at < u.end && (u.on(link) || c.inTheWay(r, u, challenger, since)) {
+			most = u.bandwidth
 		}
 	}
 	return most
@@ -93,18 +95,33 @@ func (c *checker) checkNoFreeRoute(r *reservation) error {
 	for _, u := range r.uses {
 		ask.bandwidth, ask.end = max(ask.bandwidth, u.bandwidth), max(ask.end, u.end)
 	}
+	if c.joins(spec, func(link v1alpha1.LinkName) bool { return c.hadRoom(r, &ask, link) }) {
+		return fmt.Errorf("%w: %s had a free route", ErrNeedless, r.object.Name)
+	}
+	return nil
+}
+
+// hasFreeRoute reports whether what a victim has lost would fit on some route, from some time on.
+// One whose owner keeps changing it may have outrun the write of a move.
+func (c *checker) hasFreeRoute(victim *reservation, from int64) bool {
+	return victim.object.Spec.From != "" && !victim.touched && c.joins(&victim.object.Spec, func(link v1alpha1.LinkName) bool {
+		there := *victim.lost
+		there.path = []v1alpha1.LinkName{link}
+		return c.checkFits(&there, nil, from) == nil
+	})
+}
+
+// joins reports whether usable links lead from one end of a routed spec to the other.
+func (c *checker) joins(spec *v1alpha1.PathReservationSpec, usable func(v1alpha1.LinkName) bool) bool {
 	reached := []v1alpha1.NodeName{spec.From}
 	for i := 0; i < len(reached); i++ {
 		for name := range c.capacities {
-			if link := c.capacity(name); link.from == reached[i] && !slices.Contains(reached, link.to) && c.hadRoom(r, &ask, name) {
+			if link := c.capacity(name); link.from == reached[i] && !slices.Contains(reached, link.to) && usable(name) {
 				reached = append(reached, link.to)
 			}
 		}
 	}
-	if slices.Contains(reached, spec.To) {
-		return fmt.Errorf("%w: %s had a free route", ErrNeedless, r.object.Name)
-	}
-	return nil
+	return slices.Contains(reached, spec.To)
 }
 
 func (c *checker) hadRoom(r *reservation, ask *use, link v1alpha1.LinkName) bool {
@@ -116,7 +133,7 @@ func (c *checker) hadRoom(r *reservation, ask *use, link v1alpha1.LinkName) bool
 		}
 	}
 	for at := range instants {
-		if at < ask.end && c.totalDemand(link, at, r.asked)-c.demand(r, link, at, r.asked)+ask.bandwidth > least {
+		if at < ask.end && c.totalDemand(link, at, r.asked, r)-c.demand(r, link, at, r.asked, r)+ask.bandwidth > least {
 			return false
 		}
 	}
@@ -138,6 +155,9 @@ func (c *checker) checkVictims(r *reservation) error {
 	for _, victim := range victims {
 		if victim.lost != nil && c.checkFits(victim.lost, nil, r.askedAt) == nil {
 			return fmt.Errorf("%w: %s could have stayed", ErrNeedless, victim.object.Name)
+		}
+		if victim.lost != nil && len(victims) == 1 && len(r.uses) == 2 && c.hasFreeRoute(victim, r.askedAt) {
+			return fmt.Errorf("%w: %s could have moved", ErrNeedless, victim.object.Name)
 		}
 		if lost := victim.lost; lost != nil && lost.cost == r.grant.cost && lost.within(r.grant) && r.grant.within(lost) &&
 			max(lost.start, r.askedAt, opened) == r.grant.start {

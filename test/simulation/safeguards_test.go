@@ -13,35 +13,71 @@ import (
 	"wayleave.dev/wayleave/test/history"
 )
 
-var safeguards = flag.Bool("safeguards", false, "rebuild the simulation without each safeguard, and expect it to fail")
+var safeguards = flag.Bool("safeguards", false, "take each safeguard out in turn, and expect a test to fail")
+
+// check is the arguments of go test, and what it must say as it fails.
+type check struct {
+	arguments []string
+	want      string
+}
 
 func TestEverySafeguardIsMissed(t *testing.T) {
 	if !*safeguards {
 		t.Skip("run make test-safeguards")
 	}
-	const decider = "controllers/decider/"
+	const decider, engine = "controllers/decider/", "internal/engine/"
+	schedules := func(want error) check {
+		return check{[]string{".", "-run", "TestSchedules", "-failures", "100"}, want.Error()}
+	}
+	engineTest := func(name string) check {
+		return check{[]string{cluster.Root(engine), "-run", name, "-rapid.nofailfile", "-rapid.shrinktime", "1ms"}, "--- FAIL: " + name}
+	}
 	for name, tc := range map[string]struct {
 		file, with, without string
-		want                error
+		check
 	}{
 		"declaring in the fence": {
-			decider + "fence.go", "return listed", "return true", history.ErrOverbooked,
+			decider + "fence.go", "return listed", "return true", schedules(history.ErrOverbooked),
 		},
 		"voiding what the fence lists": {
-			decider + "takeover.go", "range inherited {", "range inherited[:0] {", history.ErrOverbooked,
+			decider + "takeover.go", "range inherited {", "range inherited[:0] {", schedules(history.ErrOverbooked),
 		},
 		"the record's check": {
-			decider + "record.go", "if !r.fits(claim) {", "if false {", history.ErrOverbooked,
+			decider + "record.go", "if !r.fits(claim) {", "if false {", schedules(history.ErrOverbooked),
 		},
 		"victims before admissions": {
-			decider + "delivery.go", "c.unit.awaited > 0", "false", history.ErrNeedless,
+			decider + "delivery.go", "c.unit.awaited > 0", "false", schedules(history.ErrNeedless),
 		},
 		// The API server enforces the condition, so here its stand-in is made to overlook it.
 		"the conditional write": {
-			"test/simulation/api.go", "old.ResourceVersion != w.Reservation.ResourceVersion", "false", history.ErrOverbooked,
+			"test/simulation/api.go", "old.ResourceVersion != w.Reservation.ResourceVersion", "false", schedules(history.ErrOverbooked),
 		},
 		"giving up on the unwritable": {
-			decider + "setback.go", "case a.witnessed:", "case false:", ErrStarved,
+			decider + "setback.go", "case a.witnessed:", "case false:", schedules(ErrStarved),
+		},
+		"refusing only on credit": {
+			engine + "marks.go", "return b.marked || m.credit >= b.Cost", "return true", engineTest("TestRefusalsInAHoldersFavourAreBounded"),
+		},
+		"preempting only on credit": {
+			engine + "marks.go", "return due == 0 || due <= m.credit", "return due >= 0", engineTest("TestTheUnmarkedArePreemptedOnlyOnCredit"),
+		},
+		"the charge": {
+			engine + "marks.go", "m.credit -= b.Cost", "", engineTest("TestRefusalsInAHoldersFavourAreBounded"),
+		},
+		"the refund": {
+			engine + "marks.go", "m.credit += b.Cost", "", engineTest("TestWithdrawingARefusedRequestReturnsItsCredit"),
+		},
+		"the twin swap": {
+			engine + "bound.go", "e.marks.swap(marked.victims[0], b)", "", engineTest("TestATieGoesToTheIncumbentWithNoCreditLeft"),
+		},
+		"the committed branch": {
+			engine + "ruling.go", "if ch.owed != nil {", "if false {", engineTest("TestACommittedPreemptionIsFinished"),
+		},
+		"the mark that outlasts an edit": {
+			engine + "marks.go", "b.marked && !m.collect", "false", engineTest("TestAnEditDoesNotWashOffAMark"),
+		},
+		"the limit on what prices overrule": {
+			engine + "ruling.go", " && longestOdds*(ch.spent+result.cost) >= ch.Cost", "", engineTest("TestPricesOverruleNoMoreThanTenToOne"),
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -57,11 +93,10 @@ func TestEverySafeguardIsMissed(t *testing.T) {
 					t.Fatal(err)
 				}
 			}
-			output, err := exec.CommandContext(t.Context(), "go", "test", "-vet=off", "-overlay", overlay, "-run", "TestSchedules", ".", "-failures", "100").CombinedOutput()
-			if err == nil || !strings.Contains(string(output), tc.want.Error()) {
-				t.Errorf("want a schedule that ends in %q, got:\n%.2000s", tc.want, output)
+			output, err := exec.CommandContext(t.Context(), "go", append([]string{"test", "-vet=off", "-overlay", overlay}, tc.arguments...)...).CombinedOutput()
+			if err == nil || !strings.Contains(string(output), tc.want) {
+				t.Errorf("want %q, got:\n%.2000s", tc.want, output)
 			}
-			t.Logf("%d schedules failed", strings.Count(string(output), "replay:"))
 		})
 	}
 }

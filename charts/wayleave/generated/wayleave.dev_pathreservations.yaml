@@ -116,7 +116,8 @@ spec:
               from:
                 description: |-
                   from is the node where the traffic starts. The controller picks the route, shows it
-                  in status.grant.path, and moves it if one of its links shrinks or goes away.
+                  in status.grant.path, and moves it if it has to grow, to make room, or to leave a link
+                  that shrinks or goes away.
                 maxLength: 253
                 minLength: 1
                 pattern: ^\P{C}*$
@@ -282,6 +283,13 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+              displacedCost:
+                description: |-
+                  displacedCost is the cost of all that an Admitted reservation has preempted, to be admitted
+                  or to grow. A growth competes with the reservation's cost less this.
+                format: int64
+                minimum: 0
+                type: integer
               fence:
                 description: |-
                   fence means nothing to users. A new leader sets it in order to void a write that

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"wayleave.dev/wayleave/internal/container/minheap"
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
@@ -14,7 +15,8 @@ const mostWalked = 32
 // stretch is priced afresh. It keeps the work of a whole curve proportional to its bookings.
 const stepTurnover = 0.5
 
-// curve is a link's price over time: steps in order, and zero between them.
+// curve is the price of a link's booked demand over time: steps in order, and zero between them.
+// A price is in cost for each bit/s, held for the market's whole horizon.
 type curve []step
 
 type step struct {
@@ -45,6 +47,14 @@ func (c curve) at(at ledger.Instant) float64 {
 		return rest[0].price
 	}
 	return 0
+}
+
+// share returns the part of the horizon that a window takes up.
+func (m *Market) share(w ledger.Window) float64 {
+	if w.End == ledger.Forever || m.horizon == 0 {
+		return 1
+	}
+	return min(1, float64(w.End-w.Start)/m.horizon)
 }
 
 // integrate adds a curve up over a window, counting at most one horizon's worth of time.
@@ -84,7 +94,7 @@ func (m *Market) trace(p *Price, book Book, now ledger.Instant) curve {
 	}
 	slices.SortFunc(boundaries, func(a, b boundary) int { return cmp.Compare(a.at, b.at) })
 
-	low, _ := p.band()
+	low := bandLow * float64(p.capacity)
 	var steps curve
 	var present []int // with some that have ended, until the next pricing
 	var demand, turnover float64
@@ -111,10 +121,35 @@ func (m *Market) trace(p *Price, book Book, now ledger.Instant) curve {
 		present = slices.DeleteFunc(present, func(bidder int) bool { return book.Demand(bidder).Window.End <= here.at })
 		m.bids = m.bids[:0]
 		for _, bidder := range present {
-			m.bid(book.Demand(bidder), book.Elsewhere(bidder, here.at, now))
+			m.bid(book.Demand(bidder), book.BookedElsewhere(bidder, here.at))
 		}
-		price, _ := m.clear(p)
-		steps, turnover = steps.with(window, price), 0
+		steps, turnover = steps.with(window, m.clear(float64(p.capacity))), 0
 	}
 	return steps
+}
+
+// bid enters the most that a demand would pay for one of its links: its cost for each unit
+// that it occupies, less what its other links charge.
+func (m *Market) bid(d *Demand, elsewhere float64) {
+	bid := float64(d.Cost)/(float64(d.Bandwidth)*m.share(d.Window)) - elsewhere
+	m.bids = append(m.bids, minheap.Entry[ledger.Bandwidth]{Key: bid, Value: d.Bandwidth})
+}
+
+// clear returns the dual value of a link's capacity: the bid at which it runs out, when
+// the highest bids are served first, averaged over the band.
+func (m *Market) clear(capacity float64) (price float64) {
+	low, high, demand := bandLow*capacity, bandHigh*capacity, 0.0
+	for _, bid := range m.bids {
+		demand += float64(bid.Value)
+	}
+	if high == 0 {
+		return 0
+	}
+	bids := float64(len(m.bids))
+	for m.bids.Init(); demand > low && len(m.bids) > 0; {
+		bid, bandwidth := m.bids.Pop()
+		price += max(0, bid) * max(0, min(demand, high)-max(demand-float64(bandwidth), low))
+		demand -= float64(bandwidth)
+	}
+	return price / (high - low) * credence(bids)
 }

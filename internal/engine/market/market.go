@@ -9,81 +9,14 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// These constants turn prices, which describe the demand seen so far, into an estimate of
-// what room will be worth. They were fitted on synthetic traffic over a range of networks,
-// loads and costs. None of them affects a promise or the proven bound.
-const (
-	// horizonLengths is the longest stay that is charged for, in typical lengths.
-	horizonLengths = 16
-	// Demand that never ends only piles up, so its price will rise: by lastingGain.
-	lastingGain = 2
-	// passingGain makes up for prices that are taken on whole stays, although a rejection
-	// relieves only the congested part of one.
-	passingGain = 1.7
-	// bookedGain does the same for later windows, whose demand is not all known yet.
-	bookedGain = 3
-	// burstGain is the further factor on a link that is seldom congested.
-	burstGain = 4
-	// The price now outweighs the average by presentWeight, for about presentShare of the horizon.
-	presentWeight = 0.3
-	presentShare  = 0.5 / horizonLengths
-	// sampleSize is how many recent reservations the typical length and cost stand for.
-	sampleSize = 1000
-)
+// sampleSize is how many recent reservations the network's typical length and cost stand for.
+const sampleSize = 1000
 
 // Demand is what a reservation wants of each of its links.
 type Demand struct {
 	Window    ledger.Window
 	Bandwidth ledger.Bandwidth
 	Cost      ledger.Cost
-}
-
-// Market is what the links' prices have in common. The zero value has seen no demand.
-// A price is in cost for each bit/s, held for the whole horizon.
-type Market struct {
-	logLength, cost runningMean
-	// horizon is in seconds, and zero until a reservation with an end has been seen.
-	horizon float64
-
-	bids minheap.Heap[ledger.Bandwidth] // scratch space of clear
-}
-
-type runningMean struct{ mean, count float64 }
-
-func (r *runningMean) add(x float64) {
-	r.count = min(r.count+1, sampleSize)
-	r.mean += (x - r.mean) / r.count
-}
-
-// Observe takes note of an arrival.
-func (m *Market) Observe(d Demand) {
-	m.cost.add(float64(d.Cost))
-	if d.Window.End != ledger.Forever {
-		// A geometric mean, so that one booking for a century does not become typical.
-		m.logLength.add(math.Log(d.Window.Seconds()))
-		m.horizon = horizonLengths * math.Exp(m.logLength.mean)
-	}
-}
-
-// share returns the part of the horizon that a window takes up.
-func (m *Market) share(w ledger.Window) float64 {
-	if w.End == ledger.Forever || m.horizon == 0 {
-		return 1
-	}
-	return min(1, float64(w.End-w.Start)/m.horizon)
-}
-
-// Stay is what is left of a window, as the market sees it.
-type Stay struct {
-	window ledger.Window
-	share  float64
-	later  bool
-}
-
-// Stay returns what is left of a window.
-func (m *Market) Stay(w ledger.Window, now ledger.Instant) Stay {
-	left := w.From(now)
-	return Stay{window: left, share: m.share(left), later: left.Start > now}
 }
 
 // Worth is the demand's cost, less a rent for each bit/s that it occupies.
@@ -95,43 +28,61 @@ func (d *Demand) Worth(rent float64) float64 {
 	return float64(d.Cost) / ((root + x) * (root*root + x*x)) // root − x, without cancellation
 }
 
-// Toll is the rent of some bandwidth on a link, as a part of the typical cost.
-func (m *Market) Toll(p *Price, bandwidth ledger.Bandwidth, stay Stay) float64 {
-	return m.Rent(p, stay) * float64(bandwidth) / max(1, m.cost.mean)
+// credence returns how far an estimate that rests on some samples is believed, from 0 to 1.
+func credence(samples float64) float64 { return samples / (samples + few) }
+
+// Market is what the links' prices have in common. The zero value has seen no demand.
+type Market struct {
+	// Memory is how long, in seconds, a single overflow can count as congestion.
+	Memory ledger.Instant
+
+	logLength, cost runningMean
+	// horizon is in seconds, and zero until a reservation with an end has been seen.
+	horizon float64
+
+	// Scratch space.
+	bids     minheap.Heap[ledger.Bandwidth]
+	held     []Demand
+	hopefuls []hopeful
 }
 
-// Rent is what one bit/s of a link is expected to be worth to others over a stay.
-func (m *Market) Rent(p *Price, stay Stay) float64 {
-	w, share, booked := stay.window, stay.share, 0.0
+type runningMean struct{ mean, weight float64 }
+
+// add takes in a sample of some weight. The mean stands for a total weight of at most memory.
+func (r *runningMean) add(sample, weight, memory float64) {
+	r.weight = min(r.weight+weight, memory)
+	r.mean += (sample - r.mean) * weight / r.weight
+}
+
+// Observe takes note of an arrival.
+func (m *Market) Observe(d Demand) {
+	m.cost.add(float64(d.Cost), 1, sampleSize)
+	if d.Window.End != ledger.Forever {
+		// A geometric mean, so that one booking for a century does not become typical.
+		m.logLength.add(math.Log(d.Window.Seconds()), 1, sampleSize)
+		m.horizon = horizonLengths * math.Exp(m.logLength.mean)
+	}
+}
+
+// Toll is a rent for some bandwidth, as a part of the typical cost.
+func (m *Market) Toll(rent float64, bandwidth ledger.Bandwidth) float64 {
+	return rent * float64(bandwidth) / max(1, m.cost.mean)
+}
+
+// Rent is what one bit/s of a link is expected to be worth to others over what is left of a window:
+// what the overflows in that time will cost, or the price of what is booked for it if that is more.
+func (m *Market) Rent(p *Price, w ledger.Window, now ledger.Instant) float64 {
+	rent := p.rents.within(w, now)
 	if len(p.curve) > 0 {
-		booked = bookedGain * m.integrate(p.curve, w)
+		rent = max(rent, bookedGain*m.integrate(p.curve, w.From(now)))
 	}
-	switch {
-	case stay.later:
-		// Congestion now says nothing of a later window: only what is booked for it does.
-		return booked
-	case w.End == ledger.Forever:
-		if p.spot == 0 {
-			return booked
-		}
-		// Freeing room is of little use on a link that has some to spare already.
-		full := min(1, p.held/float64(p.capacity+1))
-		full *= full * full
-		return max(booked, lastingGain*p.spot*full*full)
-	default:
-		present := presentWeight * presentShare / (presentShare + share)
-		return max(booked, passingGain*p.burstiness()*share*(p.average+present*(p.spot-p.average)))
-	}
+	return rent
 }
 
-// Quote is the price at an instant, for a stay of typical length.
-func (m *Market) Quote(p *Price, at ledger.Instant) float64 {
-	price := p.spot
-	if p.ahead > 0 {
-		price = p.curve.at(at)
+// Quote is the rent from now, for a stay of the link's typical length.
+func (m *Market) Quote(p *Price, now ledger.Instant) float64 {
+	if p.forecast.typical == 0 {
+		return m.Rent(p, ledger.Window{End: now + 1 + ledger.Instant(m.horizon/horizonLengths)}, now)
 	}
-	if m.horizon > 0 {
-		price /= horizonLengths
-	}
-	return price
+	return m.Rent(p, ledger.Window{End: now + 1 + ledger.Instant(p.forecast.typical)}, now)
 }

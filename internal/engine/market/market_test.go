@@ -9,58 +9,138 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// book is the demand for a link whose bidders pay the same elsewhere.
+// book is the demand for a link of 100 bit/s, whose bidders pay the same elsewhere.
 type book struct {
+	Price
+	market    Market
 	demands   []Demand
+	holders   int
 	elsewhere float64
 }
 
-func (b *book) Bidders() int                                          { return len(b.demands) }
-func (b *book) Demand(i int) *Demand                                  { return &b.demands[i] }
-func (b *book) Elsewhere(int, ledger.Instant, ledger.Instant) float64 { return b.elsewhere }
+func (b *book) AppendHeld(to []Demand) []Demand                    { return append(to, b.demands[:b.holders]...) }
+func (b *book) Bidders() int                                       { return len(b.demands) }
+func (b *book) Demand(i int) *Demand                               { return &b.demands[i] }
+func (b *book) RentElsewhere(int, *Market, ledger.Instant) float64 { return b.elsewhere }
+func (b *book) BookedElsewhere(int, ledger.Instant) float64        { return b.elsewhere }
 
-// priced returns the price of a link of 100 bit/s, for which some bidders each want 1.
-func priced(m *Market, bidders int, w ledger.Window, cost ledger.Cost, elsewhere float64) *Price {
-	p, b := &Price{}, &book{elsewhere: elsewhere}
-	p.SetCapacity(100)
-	for range bidders {
-		d := Demand{Window: w, Bandwidth: 1, Cost: cost}
+// newBook has some bidders each ask for 1 bit/s at a cost of 10, at the time and for the window that
+// ask gives. The first 100 are granted. It returns the book, priced at now.
+func newBook(bidders int, elsewhere float64, now ledger.Instant, ask func(i ledger.Instant) (ledger.Instant, ledger.Window)) *book {
+	b := &book{elsewhere: elsewhere, holders: min(bidders, 100), market: Market{Memory: 3600}}
+	b.SetCapacity(100)
+	for i := range bidders {
+		at, w := ask(ledger.Instant(i))
+		d := Demand{Window: w, Bandwidth: 1, Cost: 10}
 		b.demands = append(b.demands, d)
-		m.Observe(d)
-		p.Note(Change{Demand: d, To: Held, Ahead: w.Start > 0}, len(b.demands))
+		b.market.Observe(d)
+		b.Arrive(d, at, i)
+		b.Note(Change{Bandwidth: 1, To: map[bool]Standing{true: Held, false: Unmet}[i < b.holders], Ahead: w.Start > at}, i+1)
 	}
-	m.Reprice(p, b, 0)
-	return p
+	b.market.Reprice(&b.Price, b, now)
+	return b
 }
 
-func TestThePriceIsTheBidAtWhichCapacityRunsOut(t *testing.T) {
-	const thin = 200.0 / (200 + thinMarket)
+func (b *book) rent(now, start, end ledger.Instant) float64 {
+	return b.market.Rent(&b.Price, ledger.Window{Start: start, End: end}, now)
+}
+
+func night(ledger.Instant) (ledger.Instant, ledger.Window) {
+	return 0, ledger.Window{Start: 1000, End: 1100}
+}
+
+func TestTheBookedPriceIsTheBidAtWhichCapacityRunsOut(t *testing.T) {
+	const bid = 10 * horizonLengths // for a whole horizon
 	for name, tc := range map[string]struct {
 		bidders   int
 		elsewhere float64
 		want      float64
 	}{
-		"room to spare":           {80, 0, 0},
-		"twice the capacity":      {200, 0, 10 * thin},
-		"less what others charge": {200, 4, 6 * thin},
-		"all spent elsewhere":     {200, 11, 0},
+		"room to spare":           {70, 0, 0},
+		"twice the capacity":      {200, 0, bid * credence(200)},
+		"less what others charge": {200, 4, (bid - 4) * credence(200)},
+		"all spent elsewhere":     {200, bid + 1, 0},
 	} {
-		var m Market
-		if got := m.Quote(priced(&m, tc.bidders, ledger.Window{End: ledger.Forever}, 10, tc.elsewhere), 0); math.Abs(got-tc.want) > 1e-9 {
+		if got := newBook(tc.bidders, tc.elsewhere, 0, night).Booked(1000); math.Abs(got-tc.want) > 1e-6 {
 			t.Errorf("%s: got %v, want %v", name, got, tc.want)
 		}
 	}
 }
 
 func TestOnlyTheCongestedTimeHasARent(t *testing.T) {
-	var m Market
-	p := priced(&m, 200, ledger.Window{Start: 100, End: 200}, 10, 0)
-	rent := func(start, end ledger.Instant) float64 {
-		return m.Rent(p, m.Stay(ledger.Window{Start: start, End: end}, 0))
+	b := newBook(200, 0, 0, night)
+	before, whole, half, after := b.rent(0, 10, 1000), b.rent(0, 1000, 1100), b.rent(0, 1050, 1150), b.rent(0, 1100, 1200)
+	if whole <= 0 || before != 0 || after != 0 || math.Abs(half-whole/2) > 1e-9 {
+		t.Errorf("before, during, halfway and after: %v, %v, %v, %v", before, whole, half, after)
 	}
-	if whole := rent(100, 200); whole <= 0 || rent(1, 100) != 0 || rent(200, 300) != 0 || math.Abs(rent(150, 250)-whole/2) > 1e-9 {
-		t.Errorf("before, during, halfway and after: %v, %v, %v, %v", rent(1, 100), whole, rent(150, 250), rent(200, 300))
+}
+
+func TestRentFollowsTheOverflowsToCome(t *testing.T) {
+	// One arrives each second, so the load tends to their length.
+	steady := func(length ledger.Instant) func(ledger.Instant) (ledger.Instant, ledger.Window) {
+		return func(i ledger.Instant) (ledger.Instant, ledger.Window) {
+			return i, ledger.Window{Start: i, End: i + length}
+		}
 	}
+	const now = 90
+	rent := func(bidders int, length, at, stay ledger.Instant, elsewhere float64) float64 {
+		return newBook(bidders, elsewhere, at, steady(length)).rent(at, at, at+stay)
+	}
+	usual := rent(now, 200, now, 100, 0)
+	for name, less := range map[string]float64{
+		"a shorter stay":       rent(now, 200, now, 20, 0),
+		"a lighter load":       rent(now, 90, now, 100, 0),
+		"after a quiet time":   rent(now, 200, now+90, 100, 0),
+		"rents on other links": rent(now, 200, now, 100, 8),
+	} {
+		if less <= 0 || less > 0.8*usual {
+			t.Errorf("%s: got %v, against %v", name, less, usual)
+		}
+	}
+	if idle := rent(50, 200, 50, 100, 0); idle != 0 {
+		t.Errorf("a link that is half empty has a rent of %v", idle)
+	}
+}
+
+func TestCongestionIsRememberedForAsLongAsItWentOn(t *testing.T) {
+	const day = 24 * 3600
+	m, p := Market{Memory: 3600}, &Price{}
+	never := m.Congested(p, 0)
+	p.Overflowed(day)
+	if never || !m.Congested(p, day+3599) || m.Congested(p, day+3600) {
+		t.Error("one overflow must count for the market's memory")
+	}
+	if p.Overflowed(8 * day); !m.Congested(p, 14*day) || m.Congested(p, 15*day) {
+		t.Error("a week of them must count for a week")
+	}
+}
+
+func TestARentIsANumberWhateverTheDemand(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		times := rapid.SampledFrom([]ledger.Instant{0, 1, 2, 3600, 1 << 37})
+		b, now := &book{market: Market{Memory: 3600}}, ledger.Instant(0)
+		b.SetCapacity(rapid.SampledFrom([]ledger.Bandwidth{0, 1000, ledger.MaxBandwidth}).Draw(t, "capacity"))
+		for range 20 {
+			now += times.Draw(t, "gap")
+			d := Demand{
+				Window:    ledger.Window{Start: now + times.Draw(t, "lead"), End: ledger.Forever},
+				Bandwidth: rapid.SampledFrom([]ledger.Bandwidth{1000, ledger.MaxBandwidth}).Draw(t, "bandwidth"),
+				Cost:      rapid.SampledFrom([]ledger.Cost{1, ledger.MaxCost}).Draw(t, "cost"),
+			}
+			if length := times.Draw(t, "length"); length > 0 {
+				d.Window.End = d.Window.Start + length
+			}
+			b.demands, b.holders = append(b.demands, d), b.holders+1
+			b.market.Observe(d)
+			b.Arrive(d, now, b.holders)
+			b.Note(Change{Bandwidth: d.Bandwidth, To: Held, Ahead: d.Window.Start > now}, b.holders)
+			b.market.Reprice(&b.Price, b, now)
+			b.Lost(float64(d.Cost))
+			if worth := d.Worth(b.rent(now, d.Window.Start, d.Window.End)); !(worth > 1e-100 && worth <= float64(d.Cost)) {
+				t.Fatalf("%+v is worth %v", d, worth)
+			}
+		}
+	})
 }
 
 func TestWorthFallsWithRentAndStaysPositive(t *testing.T) {

@@ -1,28 +1,24 @@
 package market
 
 import (
-	"wayleave.dev/wayleave/internal/container/minheap"
+	"math"
+
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-const (
-	// A link is repriced when one in repriceEvery of its bookings has changed, so that the
-	// work for each change is constant however many it has. Demand that passes is priced
-	// mostly by the average, which needs fewer samples.
-	repriceEvery        = 32
-	repricePassingEvery = 6
-	// averageOver is how many turnovers of a link's bookings its average price remembers.
-	averageOver = 3
-	// A price is halved when it rests on as few as thinMarket bids.
-	thinMarket = 16
-)
+// A link is repriced when one in repriceEvery of its bookings has come or gone, so that the work for
+// each change is constant however many it has. For a contest on it, one in sharpenEvery is enough.
+const repriceEvery, sharpenEvery = 4, 16
 
-// Book is a link's live demand, rejected demand included.
+// Book is a link's live demand. Its holders come first, and then the rejected demand.
 type Book interface {
+	// AppendHeld appends the holders' demands.
+	AppendHeld([]Demand) []Demand
 	Bidders() int
 	Demand(bidder int) *Demand
-	// Elsewhere adds up Price.At over a bidder's other links.
-	Elsewhere(bidder int, at, now ledger.Instant) float64
+	// RentElsewhere adds up Market.Rent over a bidder's other links, and BookedElsewhere Price.Booked.
+	RentElsewhere(bidder int, m *Market, now ledger.Instant) float64
+	BookedElsewhere(bidder int, at ledger.Instant) float64
 }
 
 // Standing is how a demand counts.
@@ -37,81 +33,61 @@ const (
 
 // Change is a demand's passing from one standing to another.
 type Change struct {
-	Demand
-	From, To Standing
+	Bandwidth ledger.Bandwidth
+	From, To  Standing
 	// Ahead is set if it was booked for later.
 	Ahead bool
 }
 
-// entered is 1 if the demand has entered the book, and -1 if it has left.
-func (c *Change) entered() int { return count(c.To != Absent) - count(c.From != Absent) }
-
-// Price is what a link's book says that it is worth. The zero value has no capacity.
+// Price is what a link's past and its book say that it is worth. The zero value has no capacity.
 type Price struct {
-	capacity ledger.Bandwidth
-	// spot is the price now, and congestion is how likely the link is to run out, from 0 to 1.
-	spot, congestion float64
-	// The averages of the two, as arrivals have met them, and the weight behind those.
-	average, averageCongestion, weight float64
-	// curve is the price over time. It is kept only while some booking was made ahead.
+	// rents is what the overflows that are forecast will cost, for each bit/s.
+	rents outlook
+	// freshUntil is when time alone outdates the forecast.
+	freshUntil ledger.Instant
+	// curve prices the demand that is booked. It is kept only while some booking was made ahead.
 	curve curve
-	ahead int
 
-	// Over all windows together: the bandwidth that is asked for, the part of that which
-	// has an end, and the part that is held.
-	demand, passing, held float64
-	changes               int
-}
+	forecast forecast
+	// loss is what an overflow costs for each bit/s, beyond the rent that it saves. The next ones,
+	// about soon of them, fall on the present holders, and cost nextLoss.
+	loss           runningMean
+	nextLoss, soon float64
+	// These count the changes to the book since the curve was traced, and since the forecast.
+	untraced, unforeseen int
 
-// band returns the range of demand over which a link goes from free to congested. It is
-// wider for demand that comes and goes, which fluctuates more.
-func (p *Price) band() (low, high float64) {
-	passing, capacity := min(1, max(0, p.passing/max(1, p.demand))), float64(p.capacity)
-	return (0.825 - 0.075*passing) * capacity, (1.02 + 0.03*passing) * capacity
-}
-
-func (p *Price) burstiness() float64 {
-	return 1 / (p.averageCongestion + (1-p.averageCongestion)/burstGain)
+	capacity ledger.Bandwidth
+	// held is the bandwidth that is granted, over all windows together.
+	held     float64
+	ahead    int
+	arrivals history
+	// overflows runs from the first to the last. It is empty if there was none.
+	overflows ledger.Window
 }
 
 // SetCapacity changes the link's capacity. Reprice it next.
 func (p *Price) SetCapacity(capacity ledger.Bandwidth) { p.capacity = capacity }
 
-// At returns the price at an instant, for a whole horizon.
-func (p *Price) At(at, now ledger.Instant) float64 {
-	if at == now {
-		return p.spot
-	}
-	return p.curve.at(at)
+// Booked returns the price of the demand that is booked for an instant, for a whole horizon.
+func (p *Price) Booked(at ledger.Instant) float64 { return p.curve.at(at) }
+
+// Arrive takes note of a reservation's first asking for the link, which has so many holders.
+func (p *Price) Arrive(d Demand, at ledger.Instant, holders int) {
+	p.arrivals.add(d, at, int(turnovers*float64(few+holders)))
 }
 
 // Note takes note of a change that has left the book with so many bidders, and reports
 // whether it is time to reprice.
 func (p *Price) Note(c Change, bidders int) (due bool) {
 	p.held += float64(count(c.To == Held)-count(c.From == Held)) * float64(c.Bandwidth)
-	entered := c.entered()
+	entered := count(c.To != Absent) - count(c.From != Absent)
 	if entered == 0 {
 		return false
 	}
-	p.demand += float64(entered) * float64(c.Bandwidth)
-	p.passing += float64(entered*count(c.Window.End != ledger.Forever)) * float64(c.Bandwidth)
 	p.ahead += entered * count(c.Ahead)
-	p.changes++
-
-	every := repriceEvery
-	if p.ahead > 0 || p.passing > p.demand/2 {
-		every = repricePassingEvery
-	}
-	return p.changes*every >= bidders
-}
-
-// Sample adds the price now to the averages, if a change is an arrival that meets it.
-func (p *Price) Sample(c Change, bidders int) {
-	if c.entered() > 0 && !c.Ahead {
-		p.weight = 1 + p.weight*(1-1/float64(1+averageOver*bidders))
-		p.average += (p.spot - p.average) / p.weight
-		p.averageCongestion += (p.congestion - p.averageCongestion) / p.weight
-	}
+	p.untraced++
+	p.unforeseen++
+	return p.untraced*repriceEvery >= bidders
 }
 
 func count(b bool) int {
@@ -121,53 +97,132 @@ func count(b bool) int {
 	return 0
 }
 
-// Reprice sets a link's price from its book, and reports whether that may be a change.
+// Outdated reports whether so much time has passed that the link is to be refreshed before use.
+func (p *Price) Outdated(now ledger.Instant) bool { return now >= p.freshUntil }
+
+// Blunt reports whether the price is too rough for a contest on the link itself.
+func (p *Price) Blunt(bidders int) bool { return (p.unforeseen+1)*sharpenEvery >= bidders }
+
+// Overflowed takes note that the link has turned demand away.
+func (p *Price) Overflowed(at ledger.Instant) {
+	if p.overflows.Empty() {
+		p.overflows.Start = at
+	}
+	p.overflows = ledger.Window{Start: min(p.overflows.Start, at), End: max(p.overflows.End, at+1)}
+}
+
+// Congested reports whether a link has turned demand away lately: within the market's memory and
+// the link's horizon, or within as long as that had been going on. So a short rush is soon
+// forgotten, and a nightly one is not.
+func (m *Market) Congested(p *Price, now ledger.Instant) bool {
+	last, memory := p.overflows.End-1, m.Memory
+	if len(p.curve) == 0 && p.forecast.typical > 0 {
+		memory = min(memory, ledger.Instant(horizonLengths*p.forecast.typical))
+	}
+	return !p.overflows.Empty() && now-last < max(memory, last-p.overflows.Start)
+}
+
+// Evident reports whether a link is congested, and has had more than a handful of arrivals to show it.
+func (m *Market) Evident(p *Price, now ledger.Instant) bool {
+	return len(p.arrivals.arrivals) > few/2 && m.Congested(p, now)
+}
+
+// Overflows is what a link has seen of them.
+type Overflows struct {
+	when ledger.Window
+	loss runningMean
+}
+
+// Seen returns what Overflowed and Lost have taken note of.
+func (p *Price) Seen() Overflows { return Overflows{p.overflows, p.loss} }
+
+// Unsee forgets the overflows since Seen returned some.
+func (p *Price) Unsee(earlier Overflows) {
+	p.overflows, p.loss = earlier.when, earlier.loss
+	p.setRents()
+}
+
+// Lost takes note of the worth that an overflow has cost on the link.
+func (p *Price) Lost(worth float64) {
+	if size := p.forecast.size; size > 0 {
+		p.loss.add(worth/size, 1, few)
+		p.setRents()
+	}
+}
+
+func (p *Price) setRents() {
+	p.rents = p.forecast.overflows
+	for i, sum := range p.rents.sums {
+		overflows, loss := float64(sum), p.loss.mean
+		if p.soon > 0 {
+			loss += (p.nextLoss - loss) * p.soon / (p.soon + overflows)
+		}
+		p.rents.sums[i] = float32(p.forecast.credence * overflows * loss)
+	}
+}
+
+func (p *Price) free() bool { return p.rents.total() == 0 && len(p.curve) == 0 }
+
+// matters reports whether a link is busy enough to be priced at all.
+func (m *Market) matters(p *Price, now ledger.Instant) bool {
+	return p.held > busyShare*float64(p.capacity) || m.Congested(p, now)
+}
+
+// Reprice sets a link's price from its past and its book, and reports whether that may be a change.
 func (m *Market) Reprice(p *Price, book Book, now ledger.Instant) (changed bool) {
-	wasFree, bidders := p.spot == 0 && len(p.curve) == 0, book.Bidders()
-	p.changes, p.spot, p.congestion, p.curve = 0, 0, 0, nil
-	if bidders == 0 {
-		*p = Price{capacity: p.capacity}
+	changed = m.Refresh(p, book, now)
+	if p.untraced, p.curve = 0, nil; p.ahead > 0 && m.matters(p, now) {
+		p.curve = m.trace(p, book, now)
 	}
-	if low, _ := p.band(); p.demand > low {
-		m.bids = m.bids[:0]
-		for i := range bidders {
-			if d := book.Demand(i); d.Window.Start <= now {
-				m.bid(d, book.Elsewhere(i, now, now))
-			}
-		}
-		p.spot, p.congestion = m.clear(p)
-		if p.ahead > 0 {
-			p.curve = m.trace(p, book, now)
-		}
-	}
-	return !wasFree || p.spot != 0 || len(p.curve) > 0
+	return changed || !p.free()
 }
 
-// bid enters the most that a demand would pay for one of its links: its cost for each unit
-// that it occupies, less what its other links charge.
-func (m *Market) bid(d *Demand, elsewhere float64) {
-	bid := float64(d.Cost)/(float64(d.Bandwidth)*m.share(d.Window)) - elsewhere
-	m.bids = append(m.bids, minheap.Entry[ledger.Bandwidth]{Key: bid, Value: d.Bandwidth})
+// Refresh is Reprice, but for the curve, which takes longer and which time does not outdate.
+func (m *Market) Refresh(p *Price, book Book, now ledger.Instant) (changed bool) {
+	wasFree, matters := p.free(), m.matters(p, now)
+	p.unforeseen, p.forecast, p.freshUntil = 0, forecast{}, ledger.Forever
+	if matters {
+		var lasts float64
+		m.held = book.AppendHeld(m.held[:0])
+		p.forecast, lasts = foresee(&p.arrivals, m.held, float64(p.capacity), now)
+		p.freshUntil = now + 1 + ledger.Instant(lasts)
+		m.foreseeLoss(p, book, now)
+	}
+	p.setRents()
+	return !wasFree || !p.free()
 }
 
-// clear returns the dual value of a link's capacity: the bid at which it runs out, when
-// the highest bids are served first. Demand to come is uncertain, so that is averaged over
-// the link's band, and discounted where there are few bids to go by.
-func (m *Market) clear(p *Price) (price, congestion float64) {
-	low, high := p.band()
-	demand := 0.0
-	for _, bid := range m.bids {
-		demand += float64(bid.Value)
+// hopeful is a holder, and the part of its worth that an overflow would cost for each bit/s.
+type hopeful struct {
+	holder int
+	share  float64
+}
+
+// foreseeLoss works out what an overflow would cost now, from a sample of the holders. A victim's
+// worth depends on that cost too, once for each overflow that it would meet, hence the divisor.
+func (m *Market) foreseeLoss(p *Price, book Book, now ledger.Instant) {
+	// Rents elsewhere take the time, and seldom bring a holder down from so many times the least.
+	const sample, hopeless = 256, 6
+	if p.forecast.overflows.total() == 0 {
+		return
 	}
-	if demand <= low || high == 0 {
-		return 0, 0
+	holders, least := len(m.held), math.Inf(1)
+	m.hopefuls = m.hopefuls[:0]
+	for i := 0; i < holders; i += 1 + holders/sample {
+		if d := &m.held[i]; d.Window.End > now {
+			share := lossGain / float64(d.Bandwidth) / (lossSpread + p.forecast.overflows.within(d.Window, now))
+			m.hopefuls, least = append(m.hopefuls, hopeful{i, share}), min(least, share*float64(d.Cost))
+		}
 	}
-	congestion = min(1, (demand-low)/(high-low))
-	bids := float64(len(m.bids))
-	for m.bids.Init(); demand > low && len(m.bids) > 0; {
-		bid, bandwidth := m.bids.Pop()
-		price += max(0, bid) * max(0, min(demand, high)-max(demand-float64(bandwidth), low))
-		demand -= float64(bandwidth)
+	limit := hopeless * least
+	for _, h := range m.hopefuls {
+		if d := &m.held[h.holder]; h.share*float64(d.Cost) < limit {
+			least = min(least, h.share*d.Worth(book.RentElsewhere(h.holder, m, now)))
+		}
 	}
-	return price / (high - low) * bids / (bids + thinMarket), congestion
+	if !math.IsInf(least, 1) {
+		believed := credence(float64(holders))
+		p.nextLoss, p.soon = least, soonOverflows*believed
+		p.loss.add(least, believed, few)
+	}
 }

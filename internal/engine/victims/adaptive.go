@@ -21,7 +21,9 @@ func (s *Search) adaptive() ([]int, float64) {
 	s.reopen()
 	s.queue = s.queue[:0]
 	for i := range s.candidates {
-		s.queue = append(s.queue, minheap.Entry[int]{Key: s.ratio(i), Value: i})
+		if !math.IsInf(s.candidates[i].Worth, 1) {
+			s.queue = append(s.queue, minheap.Entry[int]{Key: s.ratio(i), Value: i})
+		}
 	}
 	s.queue.Init()
 	promising := make([]minheap.Entry[int], 0, shortlist)

@@ -2,6 +2,7 @@ package victims
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"wayleave.dev/wayleave/internal/container/maxtree"
@@ -11,9 +12,11 @@ import (
 // inOrder takes each candidate that would close anything, lowest key first. However many gaps
 // a candidate reaches, that takes logarithmic time.
 func (s *Search) inOrder(keys []float64) ([]int, float64) {
-	order := make([]int, len(s.candidates))
-	for i := range order {
-		order[i] = i
+	order := make([]int, 0, len(s.candidates))
+	for i, key := range keys {
+		if !math.IsInf(key, 1) {
+			order = append(order, i)
+		}
 	}
 	slices.SortFunc(order, func(i, j int) int {
 		return cmp.Or(cmp.Compare(keys[i], keys[j]), cmp.Compare(s.candidates[j].Seniority, s.candidates[i].Seniority))

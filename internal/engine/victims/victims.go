@@ -20,7 +20,7 @@ func (s Span) Empty() bool { return s.From >= s.To }
 
 // Candidate is a holder that may be a victim.
 type Candidate struct {
-	// Worth is what losing it would cost. It is positive.
+	// Worth is what losing it would cost. It is positive, and infinite for one that must stay.
 	Worth     float64
 	Bandwidth ledger.Bandwidth
 	// Seniority is lower for an older holder. Of two that are equal otherwise, the younger goes.
@@ -69,6 +69,13 @@ func (s *Search) Add(c Candidate, reaches []Span) {
 	}
 }
 
+// Appraise sets the worth of every candidate anew.
+func (s *Search) Appraise(worth func(candidate int) float64) {
+	for i := range s.candidates {
+		s.candidates[i].Worth = worth(i)
+	}
+}
+
 // SettleForLess shrinks each gap to what all the candidates together can close.
 func (s *Search) SettleForLess() {
 	steps := make([]ledger.Bandwidth, len(s.gaps)+1)
@@ -97,15 +104,14 @@ func (s *Search) LeastWorth() ([]int, float64) {
 	return s.inOrder(s.firstRatios())
 }
 
-// CheapestFirst takes candidates in order of worth until there is room. It returns nil if
-// there never is.
-func (s *Search) CheapestFirst() []int {
+// CheapestFirst takes candidates in order of worth until there is room. It returns nil and
+// infinity if there never is.
+func (s *Search) CheapestFirst() ([]int, float64) {
 	worths := make([]float64, len(s.candidates))
 	for i := range s.candidates {
 		worths[i] = s.candidates[i].Worth
 	}
-	set, _ := s.inOrder(worths)
-	return set
+	return s.inOrder(worths)
 }
 
 func (s *Search) spans(i int) []Span {

@@ -59,7 +59,8 @@ func TestEverySearchFindsAMinimalSetIfThereIsAny(t *testing.T) {
 		s := newSearch(gaps, holders)
 		adaptive, _ := s.LeastWorth()
 		ordered, _ := s.inOrder(s.firstRatios())
-		for _, set := range [][]int{adaptive, ordered, s.CheapestFirst()} {
+		cheapest, _ := s.CheapestFirst()
+		for _, set := range [][]int{adaptive, ordered, cheapest} {
 			if possible := closes(gaps, holders, everyone); closes(gaps, holders, set) != possible || !possible && set != nil {
 				t.Fatalf("got %v, and possible is %t", set, possible)
 			}

@@ -77,7 +77,7 @@ func predict(s *forecast.Snapshot, name string, ask ledger.Ask) prediction {
 	}
 	for i := range s.Reservations {
 		other := convert.Request(&s.Reservations[i])
-		if slices.ContainsFunc(decision.Victims, func(victim engine.Verdict) bool { return victim.ID == other.ID }) {
+		if slices.ContainsFunc(decision.Victims, func(victim engine.Verdict) bool { return victim.PreemptedBy != "" && victim.ID == other.ID }) {
 			p.Displaces = append(p.Displaces, other.Name)
 		}
 	}

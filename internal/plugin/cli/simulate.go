@@ -123,8 +123,9 @@ type decisionLine struct {
 
 func lineOf(step simulate.Step) decisionLine {
 	line := decisionLine{
-		Reservation: step.Request.ID, Link: step.Link.Name, Admitted: step.Phase == engine.Admitted, Preempted: []engine.ID{},
-		Event: step.Kind, Time: step.At.String(), Phase: step.Phase, Reason: step.Reason, Message: step.Message, Cost: step.Cost,
+		Reservation: step.Request.ID, Link: step.Link.Name, Preempted: []engine.ID{},
+		Admitted: step.Phase == engine.Admitted && step.Reason != engine.GrowthRefused,
+		Event:    step.Kind, Time: step.At.String(), Phase: step.Phase, Reason: step.Reason, Message: step.Message, Cost: step.Cost,
 	}
 	if step.Grant != nil {
 		line.Path, line.Bandwidth = step.Grant.Path, step.Grant.Bandwidth

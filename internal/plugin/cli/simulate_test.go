@@ -60,6 +60,22 @@ func TestSimulatedDecisions(t *testing.T) {
 				pres(edited("b", 4), "path: [l], bandwidth: 10G, cost: 5") + pres(edited("a", 5), "path: [l], bandwidth: 1G"),
 			[]string{"a Fits 9G [l]", "a Resized 6G [l]", "b Fits 1G [l]", "a GrowthRefused 6G [l]", "b Resized 10G [l] [a]", "a Final 0"},
 		},
+		"what is given up at an instant comes first": {
+			l + pres(created("a", 0), "path: [l], bandwidth: 3G, cost: 50") + pres(created("b", 0), "path: [l], bandwidth: 7G") +
+				pres(edited("a", 1), "path: [l], bandwidth: 8G, cost: 50") + pres(edited("b", 1), "path: [l], bandwidth: 1G"),
+			[]string{"a Fits 3G [l]", "b Fits 7G [l]", "b Resized 1G [l]", "a Resized 8G [l]"},
+		},
+		"so does the part of an edit that gives": {
+			l + pres(created("a", 0), "path: [l], bandwidth: 2G, cost: 50") + pres(created("b", 0), "path: [l], bandwidth: 8G, endTime: "+at(5)) +
+				pres(edited("a", 1), "path: [l], bandwidth: 5G, cost: 60") + pres(edited("b", 1), "path: [l], bandwidth: 1G") +
+				pres(created("c", 1), "path: [l], bandwidth: 4G, cost: 9"),
+			[]string{"a Fits 2G [l]", "b Fits 8G [l]", "a Resized 5G [l]", "b Resized 1G [l]", "c Fits 4G [l]"},
+		},
+		"a victim that moves": {
+			link("ab", "from: a, to: b, capacity: 1G") + link("ab2", "from: a, to: b, capacity: 1G") +
+				pres("r", routed+"1") + pres("fixed", "path: [ab], bandwidth: 1G, cost: 2"),
+			[]string{"r Fits 1G [ab]", "fixed Fits 1G [ab] [r]"},
+		},
 		"a detour, and a link that goes down": {
 			link("ab", "from: a, to: b, capacity: 2G") + link("ac", "from: a, to: c, capacity: 2G") + link("cb", "from: c, to: b, capacity: 2G") +
 				pres(created("r1", 0), routed+"1") + pres("r2", routed+"2") + pres("r3", routed+"3") +
@@ -71,6 +87,14 @@ func TestSimulatedDecisions(t *testing.T) {
 			t.Errorf("%s:\n%s", name, diff)
 		}
 	}
+}
+
+func TestARefusedGrowthIsNotCalledAdmitted(t *testing.T) {
+	manifests := link("l", "capacity: 10G") + pres(created("a", 0), "path: [l], bandwidth: 6G") + pres(edited("a", 1), "path: [l], bandwidth: 11G")
+	out, _, _ := try(t, manifests, "simulate -f - -o jsonl")
+	lines := strings.Split(out, "\n")
+	says(t, lines[0], `"admitted":true`)
+	says(t, lines[1], `"admitted":false`, `"phase":"Admitted"`, "GrowthRefused")
 }
 
 func TestSimulateReadsWhatKubectlDoes(t *testing.T) {

@@ -14,12 +14,11 @@ import (
 // is nil if not even the Links could be read.
 func Remedies(r *v1alpha1.PathReservation, s *Snapshot) []string {
 	ask, status := convert.Ask(&r.Spec), &r.Status
-	grant, admitted := convert.Grant(status)
+	_, admitted := convert.Grant(status)
 	switch {
 	case admitted && !meta.IsStatusConditionFalse(status.Conditions, v1alpha1.ConditionResized):
 		return nil
-	case admitted:
-		ask.Path = grant.Path
+	case admitted: // what is lacking is room to grow
 	case status.Reason == v1alpha1.ReasonLinkNotFound:
 		return []string{"Correct the path, or have the missing Link created. It is then decided at once."}
 	case status.Reason == v1alpha1.ReasonNoRoute:
@@ -39,7 +38,7 @@ func Remedies(r *v1alpha1.PathReservation, s *Snapshot) []string {
 	if s == nil || s.LinksOnly && admitted { // a link's own figures would count the grant against itself
 		return fromStatus(verb, ask, status)
 	}
-	return s.Without(r.UID).remedies(verb, ask, admitted)
+	return s.Without(r.UID).remedies(verb, ask, ledger.Cost(status.DisplacedCost), admitted)
 }
 
 func fromStatus(verb string, ask ledger.Ask, status *v1alpha1.PathReservationStatus) []string {
@@ -55,7 +54,7 @@ func fromStatus(verb string, ask ledger.Ask, status *v1alpha1.PathReservationSta
 	return append(remedies, verb+" with a higher cost, or for another time.")
 }
 
-func (s *Snapshot) remedies(verb string, ask ledger.Ask, admitted bool) []string {
+func (s *Snapshot) remedies(verb string, ask ledger.Ask, displaced ledger.Cost, admitted bool) []string {
 	if s.Fits(ask) {
 		if admitted {
 			return []string{"There is room now. Growth is tried once for each edit, so edit it again."}
@@ -73,7 +72,7 @@ func (s *Snapshot) remedies(verb string, ask ledger.Ask, admitted bool) []string
 		remedies = append(remedies, fmt.Sprintf("Recreate it to start at %s, the earliest time that it fits.", start))
 	}
 	if cost, ok := s.WinningCost(ask); ok {
-		remedies = append(remedies, fmt.Sprintf("%s with a cost of about %d and preemptionPolicy Preempt, to displace others.", verb, cost))
+		remedies = append(remedies, fmt.Sprintf("%s with a cost of about %d and preemptionPolicy Preempt, to displace others.", verb, min(cost+displaced, ledger.MaxCost)))
 	}
 	if len(remedies) == 0 {
 		return []string{"No bandwidth, time or cost gets it in on these links. They need more capacity."}

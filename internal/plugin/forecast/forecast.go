@@ -103,6 +103,8 @@ func (s *Snapshot) Decide(name string, ask ledger.Ask) engine.Decision {
 	for i := range s.Links {
 		e.SetLink(convert.LinkSpec(&s.Links[i]))
 	}
+	// Prices go by the pace of arrivals.
+	slices.SortStableFunc(s.Reservations, func(a, b v1alpha1.PathReservation) int { return a.CreationTimestamp.Compare(b.CreationTimestamp.Time) })
 	for i := range s.Reservations {
 		_ = convert.Adopt(e, &s.Reservations[i]) // a malformed grant holds nothing
 	}

@@ -50,8 +50,11 @@ func Run(s *Scenario, config engine.Config, observe func(Step)) Totals {
 	}
 	r.engine.Repair()
 
-	for _, event := range s.Events {
+	for i, event := range s.Events {
 		r.engine.Advance(event.At)
+		if before := s.Events[max(0, i-1)]; before.At < event.At || before.rank < event.rank {
+			r.trim(s.Events[i:])
+		}
 		switch event.Kind {
 		case Arrival, Retry:
 			r.totals.Reservations++
@@ -65,6 +68,18 @@ func Run(s *Scenario, config engine.Config, observe func(Step)) Totals {
 	r.totals.Pending = len(r.waiting)
 	r.totals.Kept = r.totals.Reservations - r.totals.Refused - r.totals.Preempted - r.totals.Pending
 	return r.totals
+}
+
+// trim applies what the next edits give up, before any of them competes for what it adds.
+func (r *run) trim(events []Event) {
+	for _, event := range events {
+		if event.rank != givingAndTaking || event.At != events[0].At {
+			return
+		}
+		if event.CostCap.Check(event.Request.Cost) == nil {
+			r.engine.Trim(event.Request)
+		}
+	}
 }
 
 func (r *run) arrive(event Event) {
@@ -120,7 +135,11 @@ func (r *run) changeLink(event Event) {
 		return
 	}
 	r.engine.SetLink(event.Link)
-	r.record(Step{Event: event, Decision: engine.Decision{Victims: r.engine.Repair()}})
+	step := Step{Event: event}
+	for _, repair := range r.engine.Repair() {
+		step.Victims = append(append(step.Victims, repair.Victims...), repair.Verdict)
+	}
+	r.record(step)
 
 	waiting := r.waiting
 	r.waiting = nil

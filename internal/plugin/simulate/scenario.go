@@ -43,6 +43,8 @@ type Event struct {
 	// Link and Forced belong to a link change. Forced lets it shrink below the grants.
 	Link   ledger.LinkSpec
 	Forced bool
+
+	rank int
 }
 
 // NewScenario orders manifests in time. Reservations with no creationTimestamp arrive in
@@ -89,11 +91,42 @@ func NewScenario(objects *manifest.Objects, now ledger.Instant, maxCost ledger.C
 		s.Events = append(s.Events, event)
 	}
 
-	rank := map[Kind]int{Arrival: 0, Edit: 1, LinkChange: 1}
-	slices.SortStableFunc(s.Events, func(a, b Event) int {
-		return cmp.Or(cmp.Compare(a.At, b.At), cmp.Compare(rank[a.Kind], rank[b.Kind]))
-	})
+	sortEvents(s.Events)
 	return &s, nil
+}
+
+// The order of the events at one instant. What is given up comes before any contest.
+const (
+	giving = iota
+	givingAndTaking
+	arriving
+	others
+)
+
+func sortEvents(events []Event) {
+	rank := func(e Event) int {
+		if e.Kind == Arrival {
+			return arriving
+		}
+		return others
+	}
+	slices.SortStableFunc(events, func(a, b Event) int { return cmp.Or(cmp.Compare(a.At, b.At), cmp.Compare(rank(a), rank(b))) })
+
+	last := map[engine.ID]*Event{}
+	for i := range events {
+		e := &events[i]
+		e.rank = rank(*e)
+		if before := last[e.Request.ID]; e.Kind == Edit && before != nil && before.At < e.At {
+			ask, old := e.Request.Ask, before.Request.Ask
+			if !ask.Grows(old) || ask.Window.End <= e.At {
+				e.rank = giving
+			} else if old.Grows(ask) || old.Cost != ask.Cost {
+				e.rank = givingAndTaking
+			}
+		}
+		last[e.Request.ID] = e
+	}
+	slices.SortStableFunc(events, func(a, b Event) int { return cmp.Or(cmp.Compare(a.At, b.At), cmp.Compare(a.rank, b.rank)) })
 }
 
 func editedAt(object metav1.Object) (ledger.Instant, bool) {

@@ -1,0 +1,229 @@
+package engine
+
+import (
+	"cmp"
+	"slices"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// These bound the route searches of one contest.
+const (
+	// mostMoves is how many holders it moves at most, and mostGuessed how many when it only compares routes.
+	mostMoves, mostGuessed = 128, 16
+	// searchLooks is what a search counts as, in looks at a holder.
+	searchLooks = 64
+	// mostMisses is how many kinds of holder may turn out to have no other route, before it stops asking
+	// that of those who are not its victims.
+	mostMisses = 12
+)
+
+// detour is a free route for a holder.
+type detour struct {
+	holder *booking
+	route  []ledger.LinkName
+}
+
+// draft is room that the ledger holds only while a decision's moves are planned: the challenger's,
+// and each mover's new route beside its old one. So no move counts on the room that another
+// leaves, and they can be recorded in any order without ever overbooking a link.
+type draft struct {
+	engine *Engine
+	held   []ledger.Grant
+}
+
+func (e *Engine) draft(ch *challenge) *draft {
+	d := &draft{engine: e}
+	d.hold(ch.grant(), ch.by)
+	return d
+}
+
+// hold adds what a grant would add to that of a booking.
+func (d *draft) hold(grant ledger.Grant, b *booking) {
+	var has ledger.Grant
+	if b.state == held {
+		has = b.grant()
+	}
+	for _, part := range grant.Beyond(has) {
+		if d.engine.ledger.Hold(part) {
+			d.held = append(d.held, part)
+		}
+	}
+}
+
+func (d *draft) add(move detour) {
+	b := move.holder
+	d.hold(ledger.Grant{Path: move.route, Bandwidth: b.Bandwidth, Window: b.Window}, b)
+}
+
+// find adds a detour for a holder, if it has one.
+func (d *draft) find(b *booking) (detour, bool) {
+	d.engine.contest.looks += searchLooks
+	move := detour{b, d.engine.otherRoute(b, b.request())}
+	if move.route != nil {
+		d.add(move)
+	}
+	return move, move.route != nil
+}
+
+func (d *draft) discard() {
+	for _, part := range d.held {
+		d.engine.ledger.Release(part)
+	}
+}
+
+// Anchor keeps a holder from being moved, but by a repair. It may still be preempted.
+func (e *Engine) Anchor(id ID) {
+	if b := e.bookings[id]; b != nil {
+		b.anchored = true
+	}
+}
+
+func (b *booking) movable() bool { return b.from != "" && !b.anchored }
+
+// findDetours tells a contest which of its candidates can all be moved away. A window that is open
+// is disturbed only for a challenger that costs more.
+func (e *Engine) findDetours(ch *challenge, c *contest, most int) {
+	var willing []*booking
+	for _, b := range c.candidates {
+		if b.movable() && (b.Window.Start > e.now || b.Cost < ch.Cost) {
+			willing = append(willing, b)
+		}
+	}
+	if len(willing) == 0 {
+		return
+	}
+	slices.SortFunc(willing, func(a, b *booking) int {
+		return cmp.Or(cmp.Compare(e.upheaval(a), e.upheaval(b)), cmp.Compare(b.Bandwidth, a.Bandwidth), dearerFirst(b, a))
+	})
+
+	moves, contended := e.tryDetours(ch, c, willing, most)
+	if contended { // some will be rejected, so what room there is goes to the dearest
+		slices.SortFunc(willing, dearerFirst)
+		if others, _ := e.tryDetours(ch, c, willing, most); costMoved(others) > costMoved(moves) {
+			moves = others
+		}
+	}
+	for _, move := range moves {
+		c.detours[move.holder] = offer{move, e.upheaval(move.holder)}
+	}
+}
+
+// tryDetours finds detours for holders in turn, until that closes a contest's gaps. It also reports
+// whether that has failed, and those who found one may have taken it from others.
+func (e *Engine) tryDetours(ch *challenge, c *contest, holders []*booking, most int) (moves []detour, contended bool) {
+	d, left := e.draft(ch), c.remainder()
+	var misses []*booking
+	defer d.discard()
+	for _, b := range holders {
+		if len(misses) == mostMisses || len(moves) == most || left.closed() {
+			break
+		}
+		if slices.ContainsFunc(misses, b.asksNoLess) || !left.needs(b) {
+			continue
+		}
+		if move, found := d.find(b); found {
+			moves = append(moves, move)
+			left.without(b)
+		} else {
+			misses = append(misses, b)
+		}
+	}
+	return moves, len(moves) > 0 && len(misses) > 0 && !left.closed()
+}
+
+// asksNoLess reports whether a holder can have no other route if another has none.
+func (b *booking) asksNoLess(other *booking) bool {
+	return b.Bandwidth >= other.Bandwidth && b.Window.Start <= other.Window.Start && b.Window.End >= other.Window.End &&
+		slices.Equal(b.links, other.links)
+}
+
+func costMoved(moves []detour) (total ledger.Cost) {
+	for _, move := range moves {
+		total += move.holder.Cost
+	}
+	return total
+}
+
+// upheaval is the weight of moving a holder, which is nothing beside that of any rejection.
+func (e *Engine) upheaval(b *booking) float64 {
+	const slight = 1e-150
+	if b.Window.Start > e.now {
+		return slight
+	}
+	return 1000 * slight
+}
+
+// makeRoom carries out the room that the open contest has found for a challenge. Victims that have a
+// free route are moved too. It returns the verdicts, rejections first, and what it did.
+func (e *Engine) makeRoom(ch *challenge, won ruling) ([]Verdict, room) {
+	verdicts := make(map[*booking]Verdict, len(won.victims))
+	var routed []*booking
+	made := room{found: true, moves: won.moves}
+	for _, b := range won.victims {
+		if verdicts[b] = e.preempted(b, ch.by, ch.Demand, won).after(b.standing()); b.movable() {
+			routed = append(routed, b)
+		} else {
+			made.victims = append(made.victims, b)
+		}
+	}
+	if len(won.victims) > 0 {
+		e.overflowed(ch, won.victims...)
+	}
+	e.rejectHolders(made.victims)
+	if len(routed) > 0 {
+		e.rescue(ch, routed, &made)
+	}
+
+	all := make([]Verdict, 0, len(made.victims)+len(made.moves))
+	for _, b := range made.victims {
+		all = append(all, verdicts[b])
+	}
+	for _, move := range made.moves {
+		all = append(all, movedFor(e.reroute(move), ch.by))
+	}
+	made.cost = totalCost(made.victims)
+	return all, made
+}
+
+// rescue finds detours for as many routed victims as it can, dearest first, and rejects the rest.
+func (e *Engine) rescue(ch *challenge, routed []*booking, made *room) {
+	d := e.draft(ch)
+	defer d.discard()
+	for _, move := range made.moves {
+		d.add(move)
+	}
+	slices.SortFunc(routed, dearerFirst)
+	tried := routed[:min(len(routed), mostMoves)]
+	e.rejectHolders(routed[len(tried):])
+	made.victims = append(made.victims, routed[len(tried):]...)
+
+	rescued := func(b *booking) bool {
+		move, found := d.find(b)
+		if found {
+			made.moves = append(made.moves, move)
+		}
+		return found
+	}
+	// Each rejection frees room elsewhere too, so the cheapest go first and the dearer get another try.
+	stranded := slices.DeleteFunc(tried, rescued)
+	for i, b := range slices.Backward(stranded) {
+		if i == len(stranded)-1 || !rescued(b) {
+			e.reject(b)
+			made.victims = append(made.victims, b)
+		}
+	}
+}
+
+// otherRoute returns a route with room for a request, once a holder has given up what it has, or nil.
+func (e *Engine) otherRoute(b *booking, r Request) (route []ledger.LinkName) {
+	e.without(b, func() { route = e.freeRoute(r) })
+	return route
+}
+
+// reroute puts a holder on a route that has room for it.
+func (e *Engine) reroute(move detour) Verdict {
+	b := move.holder
+	before := b.standing()
+	return admitted(b, e.rebook(b, e.termsOf(b.request(), move.route)), Rerouted).after(before)
+}

@@ -1,0 +1,174 @@
+package engine
+
+import (
+	"math"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+const (
+	// longestOdds is the largest ratio between the costs of two sides that prices may overrule.
+	longestOdds = 10
+	// margin is the part of its worth by which a challenger must beat victims that cost no less. So
+	// a price that has all but faded decides no tie.
+	margin = 0.01
+)
+
+// challenge is a claim to room that others hold: by a newcomer, for a growth, or for a holder
+// that has lost its route.
+type challenge struct {
+	// terms is what it wants. Its window starts no earlier than now.
+	terms
+	by         *booking
+	shortfalls []ledger.Shortfall
+	// spent is the cost of its earlier victims, which a growth must pay for too.
+	spent ledger.Cost
+	grows bool
+	// owed, unless it is nil, tells the victims of an interrupted decision.
+	owed func(ID) bool
+	// barred holds the links that its route must keep off.
+	barred []ledger.LinkName
+	// thwarted says that it is to take free capacity or nothing.
+	thwarted bool
+	// evidence is what its links had seen before its contest, once that is decided.
+	evidence []evidence
+}
+
+// ground is what decided a contest.
+type ground uint8
+
+const (
+	// onCost says that the side which costs more has won, or that a tie has gone to the holders.
+	onCost ground = iota
+	// onPrices says that the cheaper side has won, for occupying less.
+	onPrices
+	// onBound says that the challenger has won because there was no credit to refuse it with.
+	onBound
+	// onCommitment says that it has won because some of its victims were gone already.
+	onCommitment
+	// onPins says that holders who cannot be changed stood in the way.
+	onPins
+)
+
+// room is a way to close a contest's gaps.
+type room struct {
+	// found is false if there is none.
+	found   bool
+	victims []*booking
+	moves   []detour
+	// cost and weight are those of the victims, the second by the measure of the search.
+	cost   ledger.Cost
+	weight float64
+}
+
+// ruling is what a policy makes of a contest.
+type ruling struct {
+	room
+	// wins says that the room is made. Otherwise the challenger goes without.
+	wins   bool
+	ground ground
+	// gain is the challenger's weight less the victims'.
+	gain float64
+}
+
+// open starts the contest for a challenge, among all the holders who may give way, so many by moving.
+func (e *Engine) open(ch *challenge, moves int) *contest {
+	c := e.openContest(ch.shortfalls)
+	c.enlist(ch.by)
+	if e.config.Policy.lazy() {
+		e.findDetours(ch, c, moves)
+	}
+	return c
+}
+
+// rule applies the policy to a challenge, and leaves its contest open. It does not look at marks.
+func (e *Engine) rule(ch *challenge) ruling {
+	if ch.thwarted || ch.by.freeOnly || !e.config.Policy.lazy() {
+		e.openContest(ch.shortfalls)
+		if ch.thwarted {
+			return ruling{ground: onPins}
+		}
+		return ruling{}
+	}
+	c := e.open(ch, mostMoves)
+	e.sharpen(c.links)
+	result := e.choose(ch, c)
+	if !result.found && e.pinnedAmong(c.links) {
+		result.ground = onPins
+	}
+	return result
+}
+
+func (e *Engine) choose(ch *challenge, c *contest) ruling {
+	if ch.owed != nil {
+		if owed := c.leastWorth(among(func(b *booking) bool { return ch.owed(b.id) }, e.worthOf)); owed.found {
+			return ruling{room: owed, wins: true, ground: onCommitment}
+		}
+	}
+	switch e.config.Policy {
+	case Priority:
+		cheaper := c.cheapestFirst(among(func(b *booking) bool { return b.Cost < ch.Cost }, costOf))
+		return ruling{room: cheaper, wins: cheaper.found, gain: -cheaper.weight}
+	case Randomized:
+		return e.byPrices(ch, c)
+	default:
+		return ch.byCost(c)
+	}
+}
+
+// byCost rules for a challenger that costs more than the cheapest victims.
+func (ch *challenge) byCost(c *contest) ruling {
+	cheapest := c.leastWorth(costOf)
+	return ruling{room: cheapest, wins: ch.outweighs(cheapest), ground: onCost, gain: float64(ch.Cost-ch.spent) - cheapest.weight}
+}
+
+func (ch *challenge) outweighs(r room) bool {
+	return r.found && (len(r.victims) == 0 || ch.spent+r.cost < ch.Cost)
+}
+
+// byPrices rules for a challenger that is worth more than the victims of least worth. It leaves
+// the contest to cost where prices lack evidence, or would overrule too much of it.
+func (e *Engine) byPrices(ch *challenge, c *contest) ruling {
+	least := c.leastWorth(among(func(b *booking) bool { return b.Cost <= longestOdds*ch.Cost }, e.worthOf))
+	if !least.found || len(least.victims) > 0 && !e.evident(ch, least.victims) {
+		return ch.byCost(c)
+	}
+	worth := e.provenWorth(&ch.terms)
+	result := ruling{room: least, gain: worth}
+	for _, b := range least.victims {
+		result.gain -= e.provenWorth(&b.terms)
+	}
+	switch {
+	case ch.outweighs(least) && result.gain > 0:
+		result.wins = true
+		return result
+	case !ch.grows && result.gain > margin*worth && least.cost <= longestOdds*ch.Cost:
+		result.wins, result.ground = true, onPrices
+		return result
+	}
+
+	cheapest := c.leastWorth(among(func(b *booking) bool { return b.Cost < ch.Cost }, costOf))
+	if cheapest.found && cheapest.cost < least.cost {
+		result.room = cheapest
+	}
+	if result.wins = ch.outweighs(result.room); result.wins && result.gain <= 0 && longestOdds*(ch.spent+result.cost) >= ch.Cost {
+		result.wins, result.ground = false, onPrices
+	}
+	return result
+}
+
+// measure weighs a holder as a victim. One that weighs infinity is none.
+type measure func(*booking) float64
+
+func costOf(b *booking) float64 { return float64(b.Cost) }
+
+func (e *Engine) worthOf(b *booking) float64 { return e.worth(&b.terms) }
+
+func among(eligible func(*booking) bool, weigh measure) measure {
+	return func(b *booking) float64 {
+		if eligible(b) {
+			return weigh(b)
+		}
+		return math.Inf(1)
+	}
+}
