@@ -288,8 +288,8 @@ func (c *checker) hasCause(r *reservation, was *v1alpha1.PathReservationStatus, 
 		return true
 	case r.grant != nil && r.ask != nil && r.grant.within(grant):
 		return true // what an edit gives up may be stored before the verdict on the rest
-	case is.Reason == v1alpha1.ReasonRerouted && r.grant != nil && c.inTheWay(r, grant, nil, routed):
-		return true
+	case is.Reason == v1alpha1.ReasonRerouted && r.grant != nil && c.inTheWay(r, grant, nil, r.askedFor[1]):
+		return true // several moves may be planned before even its admission is stored
 	case is.Reason == v1alpha1.ReasonPreempted:
 		return is.PreemptedBy != nil && c.reservations[is.PreemptedBy.UID] != nil
 	default:
