@@ -60,8 +60,8 @@ func (e *Engine) decide(ch *challenge) Decision {
 		return Decision{Verdict: verdict}
 	}
 	victims, made := e.makeRoom(ch, result)
-	for _, victim := range made.victims {
-		if bound {
+	if bound {
+		for _, victim := range made.victims {
 			e.marks.charge(victim)
 		}
 	}

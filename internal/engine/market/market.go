@@ -3,6 +3,7 @@
 package market
 
 import (
+	"cmp"
 	"math"
 
 	"wayleave.dev/wayleave/internal/container/minheap"
@@ -81,8 +82,6 @@ func (m *Market) Rent(p *Price, w ledger.Window, now ledger.Instant) float64 {
 
 // Quote is the rent from now, for a stay of the link's typical length.
 func (m *Market) Quote(p *Price, now ledger.Instant) float64 {
-	if p.forecast.typical == 0 {
-		return m.Rent(p, ledger.Window{End: now + 1 + ledger.Instant(m.horizon/horizonLengths)}, now)
-	}
-	return m.Rent(p, ledger.Window{End: now + 1 + ledger.Instant(p.forecast.typical)}, now)
+	typical := cmp.Or(p.forecast.typical, m.horizon/horizonLengths)
+	return m.Rent(p, ledger.Window{End: now + 1 + ledger.Instant(typical)}, now)
 }
