@@ -52,7 +52,11 @@ func (b *bystander) p99(ctx context.Context) (time.Duration, error) {
 	for i := range reservations {
 		reservations[i] = cluster.Reservation("bystander", fmt.Sprintf("r%d-%d", b.runs, i), "1G", 1, "roomy")
 	}
-	return b.latency(ctx, reservations, bystanderRate, nil)
+	times, err := b.latency(ctx, reservations, bystanderRate, nil)
+	if err != nil {
+		return 0, err
+	}
+	return times.percentile(99), nil
 }
 
 func (b *bystander) measure(ctx context.Context, while string) error {

@@ -17,6 +17,8 @@ import (
 const (
 	latencyCreates = 1500
 	latencyRate    = 50
+	// latencyTurn is how many one cluster gets before the other has its turn.
+	latencyTurn = 250
 )
 
 // decideFunc stands in for the controller, unless it is nil.
@@ -33,29 +35,42 @@ func compareLatency(ctx context.Context, t traffic, controller, bare rig, status
 		reservation.Spec.Path = []v1alpha1.LinkName{"roomy"}
 	}
 	for i, reservations := range [][]*v1alpha1.PathReservation{easy, renamed(t.reservations[:latencyCreates], "contested-")} {
-		p99, err := controller.latency(ctx, renamed(reservations, ""), latencyRate, nil)
-		if err = errors.Join(err, controller.untilIdle(ctx)); err != nil {
-			return err
+		var ours, theirs latencies
+		for turn := range slices.Chunk(reservations, latencyTurn) {
+			times, err := controller.latency(ctx, renamed(turn, ""), latencyRate, nil)
+			if err = errors.Join(err, controller.untilIdle(ctx)); err != nil {
+				return err
+			}
+			baseline, err := bare.latency(ctx, turn, latencyRate, func(ctx context.Context, created *v1alpha1.PathReservation) error {
+				created.Status = status
+				return bare.Client.Status().Update(ctx, created)
+			})
+			if err != nil {
+				return err
+			}
+			ours, theirs = append(ours, times...), append(theirs, baseline...)
 		}
-		baseline, err := bare.latency(ctx, reservations, latencyRate, func(ctx context.Context, created *v1alpha1.PathReservation) error {
-			created.Status = status
-			return bare.Client.Status().Update(ctx, created)
-		})
-		if err != nil {
-			return err
+		for _, percent := range []int{50, 90, 99} {
+			took, baseline := ours.percentile(percent), theirs.percentile(percent)
+			fmt.Printf("create to decision on %s, p%d: %s against a bare client's %s: ratio %.2f\n", []string{"a link with room", "full links"}[i],
+				percent, took.Round(100*time.Microsecond), baseline.Round(100*time.Microsecond), took.Seconds()/baseline.Seconds())
 		}
-		fmt.Printf("create to decision on %s, p99: %s against a bare client's %s: ratio %.2f\n", []string{"a link with room", "full links"}[i],
-			p99.Round(100*time.Microsecond), baseline.Round(100*time.Microsecond), p99.Seconds()/baseline.Seconds())
 	}
 	return nil
 }
 
-// latency creates reservations at a steady rate, and returns the 99th percentile of the
-// time until a watch shows each decided.
-func (r rig) latency(ctx context.Context, reservations []*v1alpha1.PathReservation, perSecond int, decide decideFunc) (time.Duration, error) {
+type latencies []time.Duration
+
+func (l latencies) percentile(percent int) time.Duration {
+	slices.Sort(l)
+	return l[len(l)*percent/100]
+}
+
+// latency creates reservations at a steady rate, and returns the time until a watch shows each decided.
+func (r rig) latency(ctx context.Context, reservations []*v1alpha1.PathReservation, perSecond int, decide decideFunc) (latencies, error) {
 	var mutex sync.Mutex
 	sent := map[string]time.Time{}
-	var times []time.Duration
+	var times latencies
 	stop, err := r.watchDecisions(ctx, reservations[0].Namespace, func(name string) {
 		mutex.Lock()
 		defer mutex.Unlock()
@@ -65,7 +80,7 @@ func (r rig) latency(ctx context.Context, reservations []*v1alpha1.PathReservati
 		}
 	})
 	if err != nil {
-		return 0, err
+		return nil, err
 	}
 	defer stop()
 
@@ -85,15 +100,14 @@ func (r rig) latency(ctx context.Context, reservations []*v1alpha1.PathReservati
 		})
 	}
 	if err := group.Wait(); err != nil {
-		return 0, err
+		return nil, err
 	}
 	if err := until(ctx, 10*time.Millisecond, func() (bool, error) {
 		mutex.Lock()
 		defer mutex.Unlock()
 		return len(sent) == 0, nil
 	}); err != nil {
-		return 0, err
+		return nil, err
 	}
-	slices.Sort(times)
-	return times[len(times)*99/100], nil
+	return times, nil
 }
