@@ -11,6 +11,7 @@ package admission
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/go-logr/logr"
@@ -18,6 +19,7 @@ import (
 	"k8s.io/apimachinery/pkg/api/resource"
 	"k8s.io/utils/clock"
 	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/metrics"
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -37,19 +39,28 @@ import (
 
 // +kubebuilder:rbac:groups="",resources=namespaces,verbs=get;list;watch
 
+// Option changes what the webhook refuses.
+type Option uint8
+
+// RequireQuota refuses the reservations of a namespace that has no quota.
+const RequireQuota Option = iota
+
 // Setup adds the webhook to a manager, on every replica. MaxCost caps costs in namespaces
 // that have no cap of their own, unless it is zero.
-func Setup(ctx context.Context, mgr ctrl.Manager, maxCost ledger.Cost) error {
+func Setup(ctx context.Context, mgr ctrl.Manager, maxCost ledger.Cost, options ...Option) error {
 	// Every authenticated user may ask who it is.
 	var self authenticationv1.SelfSubjectReview
 	if err := mgr.GetClient().Create(ctx, &self); err != nil {
 		return fmt.Errorf("finding out the controller's own user name: %w", err)
 	}
-	view, err := newView(ctx, mgr.GetCache(), clock.RealClock{})
+	view, err := newView(ctx, mgr.GetCache(), clock.RealClock{}, slices.Contains(options, RequireQuota))
 	if err != nil {
 		return err
 	}
 	if _, err := mgr.GetCache().GetInformer(ctx, namespaceMetadata()); err != nil {
+		return err
+	}
+	if err := metrics.Registry.Register(quotaDenials); err != nil {
 		return err
 	}
 	if err := mgr.AddReadyzCheck("webhook-view", view.ready); err != nil {

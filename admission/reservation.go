@@ -14,6 +14,7 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 type reservationValidator struct {
@@ -26,7 +27,11 @@ type reservationValidator struct {
 
 func (v *reservationValidator) ValidateCreate(ctx context.Context, r *v1alpha1.PathReservation) (admission.Warnings, error) {
 	ask := convert.Ask(&r.Spec)
-	return v.validate(ctx, r, func(l *ledger.Ledger, now ledger.Instant) *ledger.Obstacle { return l.Check(ask, now) })
+	return v.validate(ctx, r, func(l *ledger.Ledger, now ledger.Instant) *ledger.Obstacle { return l.Check(ask, now) },
+		func(quotas *quota.Book, now ledger.Instant) *quota.Excess {
+			ask.Window = ask.Window.From(now)
+			return quotas.CheckAsk(quota.Tenant(r.Namespace), ask, now)
+		})
 }
 
 func (v *reservationValidator) ValidateUpdate(ctx context.Context, old, r *v1alpha1.PathReservation) (admission.Warnings, error) {
@@ -46,16 +51,15 @@ func (v *reservationValidator) ValidateUpdate(ctx context.Context, old, r *v1alp
 		return nil, nil
 	}
 	grant, admitted := convert.Grant(&old.Status)
+	if !admitted {
+		return v.ValidateCreate(ctx, r)
+	}
 	return v.validate(ctx, r, func(l *ledger.Ledger, now ledger.Instant) *ledger.Obstacle {
-		switch {
-		case !admitted:
-			return l.Check(ask, now)
-		case ask.Grows(oldAsk):
-			return l.CheckGrowth(grant, ask, now)
-		default:
+		if !ask.Grows(oldAsk) {
 			return nil
 		}
-	})
+		return l.CheckGrowth(grant, ask, now)
+	}, func(quotas *quota.Book, now ledger.Instant) *quota.Excess { return checkEdit(quotas, old, r, now) })
 }
 
 func (*reservationValidator) ValidateDelete(context.Context, *v1alpha1.PathReservation) (admission.Warnings, error) {
@@ -63,16 +67,30 @@ func (*reservationValidator) ValidateDelete(context.Context, *v1alpha1.PathReser
 }
 
 func (v *reservationValidator) validate(
-	ctx context.Context, r *v1alpha1.PathReservation, rule func(*ledger.Ledger, ledger.Instant) *ledger.Obstacle,
+	ctx context.Context, r *v1alpha1.PathReservation,
+	rule func(*ledger.Ledger, ledger.Instant) *ledger.Obstacle, quotaRule func(*quota.Book, ledger.Instant) *quota.Excess,
 ) (admission.Warnings, error) {
 	warnings := binaryUnitWarning("spec.bandwidth", r.Spec.Bandwidth)
 	costCap, err := v.costCap(ctx, r.Namespace)
 	if err != nil {
 		return warnings, err
 	}
+	var excess *quota.Excess
 	obstacle := costCap.Check(ledger.Cost(r.Spec.Cost))
 	if obstacle == nil {
-		obstacle, err = v.view.check(rule)
+		obstacle, err = v.view.check(func(l *ledger.Ledger, now ledger.Instant) *ledger.Obstacle {
+			excess = nil
+			obstacle := rule(l, now)
+			if obstacle == nil || obstacle.Temporary() {
+				if excess = quotaRule(v.view.quotas, now); excess != nil {
+					return &ledger.Obstacle{Reason: ledger.QuotaExceeded, Message: excess.Message}
+				}
+			}
+			return obstacle
+		})
+	}
+	if excess != nil {
+		countDenial(ctx, r.Namespace, excess)
 	}
 	switch {
 	case obstacle == nil:

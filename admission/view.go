@@ -15,6 +15,7 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 	"wayleave.dev/wayleave/internal/watcher"
 )
 
@@ -22,7 +23,7 @@ import (
 // API server by a moment, and one kubectl command may free room and then ask for it.
 const secondLook = 100 * time.Millisecond
 
-var errNotSynced = errors.New("the webhook is still reading the cluster's Links and reservations; try again in a moment")
+var errNotSynced = errors.New("the webhook is still reading the cluster's Links, quotas and reservations; try again in a moment")
 
 // view is a ledger of the stored Links and grants, kept up to date by the informers.
 type view struct {
@@ -33,10 +34,18 @@ type view struct {
 	ledger *ledger.Ledger
 	// held is the version whose grant the ledger holds, for each reservation with one.
 	held map[types.UID]*v1alpha1.PathReservation
+	// quotas has the limits and none of the use, so it refuses only what can never fit them.
+	quotas       *quota.Book
+	quotaObjects map[string]map[types.UID]*v1alpha1.ReservationQuota // by namespace
 }
 
-func newView(ctx context.Context, informers cache.Informers, clock clock.Clock) (*view, error) {
+func newView(ctx context.Context, informers cache.Informers, clock clock.Clock, requireQuota bool) (*view, error) {
 	v := &view{clock: clock, ledger: ledger.New(), held: map[types.UID]*v1alpha1.PathReservation{}}
+	v.quotas, v.quotaObjects = quota.NewBook(v.ledger, requireQuota), map[string]map[types.UID]*v1alpha1.ReservationQuota{}
+	quotas, err := informers.GetInformer(ctx, &v1alpha1.ReservationQuota{})
+	if err != nil {
+		return nil, err
+	}
 	links, err := informers.GetInformer(ctx, &v1alpha1.Link{})
 	if err != nil {
 		return nil, err
@@ -47,6 +56,7 @@ func newView(ctx context.Context, informers cache.Informers, clock clock.Clock) 
 	}
 	for informer, handler := range map[cache.Informer]toolscache.ResourceEventHandler{
 		links:        watcher.Handler[*v1alpha1.Link]{Stored: v.setLink, Deleted: v.removeLink},
+		quotas:       watcher.Handler[*v1alpha1.ReservationQuota]{Stored: v.setQuota, Deleted: v.removeQuota},
 		reservations: watcher.Handler[*v1alpha1.PathReservation]{Stored: v.setReservation, Deleted: v.removeReservation},
 	} {
 		registration, err := informer.AddEventHandler(handler)

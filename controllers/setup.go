@@ -2,7 +2,7 @@
 // verdicts into status writes.
 //
 // One leader makes every decision, in one loop: see packages decider and leader.
-// Link status, events, and the refreshing and deletion of decided reservations follow beside
+// Link and quota status, events, and the refreshing and deletion of decided reservations follow beside
 // it, at a pace that leaves the API server to the decisions.
 // docs/architecture.md explains why no link is ever overbooked.
 //
@@ -19,20 +19,23 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/cache"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
+	"wayleave.dev/wayleave/controllers/decider"
 	"wayleave.dev/wayleave/controllers/events"
 	"wayleave.dev/wayleave/controllers/gating"
+	"wayleave.dev/wayleave/controllers/internal/board"
 	"wayleave.dev/wayleave/controllers/internal/pace"
 	"wayleave.dev/wayleave/controllers/internal/slim"
 	"wayleave.dev/wayleave/controllers/internal/statuses"
 	"wayleave.dev/wayleave/controllers/leader"
 	"wayleave.dev/wayleave/controllers/linkstatus"
+	"wayleave.dev/wayleave/controllers/quotastatus"
 	"wayleave.dev/wayleave/controllers/refresher"
 	"wayleave.dev/wayleave/controllers/sweeper"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 )
 
-// +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations,verbs=list;watch
+// +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations;reservationquotas,verbs=list;watch
 
 // What the other controllers may write each second while decisions keep the API server busy.
 const (
@@ -63,10 +66,10 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	if err != nil {
 		return err
 	}
-	activity, board := pace.NewActivity(), linkstatus.NewBoard()
+	activity, links, quotas := pace.NewActivity(), board.New[decider.Usage](), board.New[decider.QuotaUsage]()
 	queue := events.NewQueue(mgr.GetLogger().WithName("events"), mgr.GetClient(), activity.NewPacer(reportRate))
 	if err := leader.Setup(ctx, mgr, leader.Options{
-		Engine: options.Engine, Namespace: options.Namespace, Statuses: api, Board: board, Events: queue, Activity: activity,
+		Engine: options.Engine, Namespace: options.Namespace, Statuses: api, Links: links, Quotas: quotas, Events: queue, Activity: activity,
 	}); err != nil {
 		return err
 	}
@@ -74,6 +77,9 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 		return err
 	}
 	if err := refresher.Setup(mgr, api, activity.NewPacer(sweepRate)); err != nil {
+		return err
+	}
+	if err := quotastatus.Setup(mgr, api, quotas, activity.NewPacer(reportRate)); err != nil {
 		return err
 	}
 	if options.DeleteFinishedAfter > 0 {
@@ -92,5 +98,5 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 			return err
 		}
 	}
-	return linkstatus.Setup(mgr, api, board, fleet, activity.NewPacer(reportRate))
+	return linkstatus.Setup(mgr, api, links, fleet, activity.NewPacer(reportRate))
 }

@@ -67,6 +67,7 @@ const (
 	ReasonInvalidPath          Reason = "InvalidPath"
 	ReasonInvalidGrant         Reason = "InvalidGrant"
 	ReasonWindowPassed         Reason = "WindowPassed"
+	ReasonQuotaExceeded        Reason = "QuotaExceeded"
 )
 
 // ReasonEnded is the reason of an Expired reservation that held a grant. One that was created

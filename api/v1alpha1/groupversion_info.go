@@ -16,8 +16,9 @@ import (
 
 // The kinds of this API.
 const (
-	LinkKind            = "Link"
-	PathReservationKind = "PathReservation"
+	LinkKind             = "Link"
+	PathReservationKind  = "PathReservation"
+	ReservationQuotaKind = "ReservationQuota"
 )
 
 // GroupVersion identifies this API.
@@ -25,7 +26,7 @@ var GroupVersion = schema.GroupVersion{Group: "wayleave.dev", Version: "v1alpha1
 
 // AddToScheme registers this API's types.
 func AddToScheme(scheme *runtime.Scheme) error {
-	scheme.AddKnownTypes(GroupVersion, &Link{}, &LinkList{}, &PathReservation{}, &PathReservationList{})
+	scheme.AddKnownTypes(GroupVersion, &Link{}, &LinkList{}, &PathReservation{}, &PathReservationList{}, &ReservationQuota{}, &ReservationQuotaList{})
 	metav1.AddToGroupVersion(scheme, GroupVersion)
 	return nil
 }

@@ -73,6 +73,22 @@ type LinkStatus struct {
 	// +optional
 	PeakReserved *resource.Quantity `json:"peakReserved,omitempty"`
 
+	// guaranteed is the most that guaranteed reservations hold at any instant from now on, in bit/s.
+	// +kubebuilder:validation:Schemaless
+	// +kubebuilder:validation:XIntOrString
+	// +kubebuilder:validation:MaxLength=32
+	// +kubebuilder:validation:Pattern=`^[0-9]+[kMGTPE]?$`
+	// +optional
+	Guaranteed *resource.Quantity `json:"guaranteed,omitempty"`
+
+	// promised is the sum of the shares that the namespaces' quotas guarantee, in bit/s.
+	// +kubebuilder:validation:Schemaless
+	// +kubebuilder:validation:XIntOrString
+	// +kubebuilder:validation:MaxLength=32
+	// +kubebuilder:validation:Pattern=`^[0-9]+[kMGTPE]?$`
+	// +optional
+	Promised *resource.Quantity `json:"promised,omitempty"`
+
 	// holders counts the admitted reservations that use the link, now or later.
 	// +optional
 	Holders int32 `json:"holders"`
@@ -102,7 +118,8 @@ type LinkStatus struct {
 	// +optional
 	Agents []AgentReport `json:"agents,omitempty"`
 
-	// conditions holds Ready, which is true once the capacity is in force, and with shaping Shaped.
+	// conditions holds Ready, which is true once the capacity is in force, and where they apply
+	// Shaped and Overpromised.
 	// +listType=map
 	// +listMapKey=type
 	// +kubebuilder:validation:MaxItems=16
@@ -124,6 +141,8 @@ type LinkStatus struct {
 // +kubebuilder:printcolumn:name="Price",type=string,JSONPath=`.status.price`
 // +kubebuilder:printcolumn:name="Ready",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].status`
 // +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+// +kubebuilder:printcolumn:name="Guaranteed",type=string,JSONPath=`.status.guaranteed`,priority=1
+// +kubebuilder:printcolumn:name="Promised",type=string,JSONPath=`.status.promised`,priority=1
 // +kubebuilder:printcolumn:name="Shaped",type=string,JSONPath=`.status.conditions[?(@.type=="Shaped")].reason`,priority=1
 type Link struct {
 	metav1.TypeMeta   `json:",inline"`

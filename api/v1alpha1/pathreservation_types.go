@@ -21,7 +21,7 @@ const (
 // +kubebuilder:validation:XValidation:rule="has(self.path) ? !has(self.from) && !has(self.to) : has(self.from) && has(self.to)",message="set either path, or both from and to"
 // +kubebuilder:validation:XValidation:rule="!has(self.from) || !has(self.to) || self.from != self.to",message="from and to must be different nodes"
 // +kubebuilder:validation:XValidation:rule="!has(self.startTime) || !has(self.endTime) || int(self.startTime) < int(self.endTime)",message="must be at least a second after startTime",fieldPath=".endTime"
-// +kubebuilder:validation:XValidation:rule="(has(self.path) ? has(oldSelf.path) && self.path == oldSelf.path : !has(oldSelf.path)) && (has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to) && self.to == oldSelf.to : !has(oldSelf.to)) && self.preemptionPolicy == oldSelf.preemptionPolicy && (has(self.startTime) ? has(oldSelf.startTime) && int(self.startTime) == int(oldSelf.startTime) : !has(oldSelf.startTime))",message="only bandwidth, cost and endTime can be edited; to change anything else, delete the reservation and recreate it"
+// +kubebuilder:validation:XValidation:rule="(has(self.path) ? has(oldSelf.path) && self.path == oldSelf.path : !has(oldSelf.path)) && (has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to) && self.to == oldSelf.to : !has(oldSelf.to)) && self.preemptionPolicy == oldSelf.preemptionPolicy && (has(self.guaranteed) && self.guaranteed) == (has(oldSelf.guaranteed) && oldSelf.guaranteed) && (has(self.startTime) ? has(oldSelf.startTime) && int(self.startTime) == int(oldSelf.startTime) : !has(oldSelf.startTime))",message="only bandwidth, cost and endTime can be edited; to change anything else, delete the reservation and recreate it"
 type PathReservationSpec struct {
 	// path names 1 to 64 distinct Links, in order. Neighbours that name their ends must
 	// join up, and no node may come twice. Set either path, or from and to.
@@ -62,10 +62,16 @@ type PathReservationSpec struct {
 	Cost int64 `json:"cost,omitempty"`
 
 	// preemptionPolicy is Preempt if the reservation may displace others, or Never if it
-	// takes free capacity only. Under either, it can be displaced itself.
+	// takes free capacity only. Under either, it can be displaced itself unless it is guaranteed.
 	// +kubebuilder:default=Preempt
 	// +optional
 	PreemptionPolicy PreemptionPolicy `json:"preemptionPolicy,omitempty"`
+
+	// guaranteed takes the bandwidth from the share that a ReservationQuota guarantees to the
+	// namespace. The reservation is then never preempted, and displaces holders that are not
+	// guaranteed whatever they cost.
+	// +optional
+	Guaranteed bool `json:"guaranteed,omitempty"`
 
 	// startTime is when the bandwidth is first needed; by default, now. The reservation is
 	// decided at once for its whole window. Fractions of a second are ignored.
@@ -161,6 +167,12 @@ type Preemptor struct {
 	// cost is the preemptor's cost at the time.
 	// +required
 	Cost int64 `json:"cost"`
+
+	// chargedCost is what this preemption counts against the totalCost of the preemptor's namespace.
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=1000000000
+	// +optional
+	ChargedCost int64 `json:"chargedCost,omitempty"`
 }
 
 // PathReservationStatus is the controller's decision. It is the only durable record of
@@ -237,6 +249,7 @@ type PathReservationStatus struct {
 // +kubebuilder:printcolumn:name="Granted",type=string,JSONPath=`.status.grant.bandwidth`,priority=1
 // +kubebuilder:printcolumn:name="Start",type=string,JSONPath=`.status.grant.startTime`,priority=1
 // +kubebuilder:printcolumn:name="End",type=string,JSONPath=`.status.grant.endTime`,priority=1
+// +kubebuilder:printcolumn:name="Guaranteed",type=boolean,JSONPath=`.spec.guaranteed`,priority=1
 // +kubebuilder:printcolumn:name="Message",type=string,JSONPath=`.status.message`,priority=1
 // +kubebuilder:validation:XValidation:rule="!(oldSelf.?status.?phase.orValue('Pending') in ['Rejected', 'Expired']) || self.spec == oldSelf.spec || (self.spec.cost == oldSelf.spec.cost && (has(self.spec.endTime) ? has(oldSelf.spec.endTime) && int(self.spec.endTime) == int(oldSelf.spec.endTime) : !has(oldSelf.spec.endTime)) && string(self.spec.bandwidth).matches('^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$') && quantity(string(self.spec.bandwidth)).compareTo(quantity(string(oldSelf.spec.bandwidth))) == 0)",message="a Rejected or Expired reservation cannot be edited back to life; delete it and recreate it",fieldPath=".spec"
 type PathReservation struct {

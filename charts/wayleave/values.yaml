@@ -10,6 +10,7 @@ imagePullSecrets: []
 replicas: 2
 policy: randomized
 maxCost: 0
+requireQuota: false
 rejectedMemory: 1h
 deleteFinishedAfter: ""
 logLevel: info

@@ -49,6 +49,7 @@ func (o *options) bind(flags *flag.FlagSet) {
 	flags.DurationVar(&config.RejectedMemory, "rejected-memory", engine.DefaultRejectedMemory, "how long a rejected reservation counts towards link prices")
 	flags.DurationVar(&o.controllers.DeleteFinishedAfter, "delete-finished-after", 0, "delete Rejected and Expired reservations after this long (default never)")
 	flags.Int64Var(&o.maxCost, "max-cost", 0, "highest cost allowed in namespaces without a wayleave.dev/max-cost annotation (default no cap)")
+	flags.BoolVar(&config.RequireQuota, "require-quota", false, "grant nothing to a namespace that has no ReservationQuota")
 	flags.BoolVar(&o.controllers.Shaping, "shaping", false, "gate labelled pods, and report on the agents")
 
 	flags.StringVar(&o.controllers.Namespace, "namespace", os.Getenv("POD_NAMESPACE"), "namespace of the leases and the certificate's Secret (default $POD_NAMESPACE)")

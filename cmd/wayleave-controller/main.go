@@ -107,7 +107,11 @@ func run(ctx context.Context, o *options) error {
 		return err
 	}
 	if server != nil {
-		if err := errors.Join(certificate.Setup(mgr), admission.Setup(ctx, mgr, ledger.Cost(o.maxCost))); err != nil {
+		var options []admission.Option
+		if o.controllers.Engine.RequireQuota {
+			options = append(options, admission.RequireQuota)
+		}
+		if err := errors.Join(certificate.Setup(mgr), admission.Setup(ctx, mgr, ledger.Cost(o.maxCost), options...)); err != nil {
 			return err
 		}
 		if o.controllers.Shaping {

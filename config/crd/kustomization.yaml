@@ -3,3 +3,4 @@ kind: Kustomization
 resources:
   - bases/wayleave.dev_links.yaml
   - bases/wayleave.dev_pathreservations.yaml
+  - bases/wayleave.dev_reservationquotas.yaml

@@ -22,6 +22,7 @@ import (
 	"wayleave.dev/wayleave/internal/container/agenda"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // longestSleep bounds the harm of a wall clock that jumps.
@@ -44,6 +45,7 @@ type Decider struct {
 	engine  *engine.Engine
 	record  *record
 	links   map[ledger.LinkName]*v1alpha1.Link
+	quotas  quotas
 	entries map[types.UID]*entry
 	tickets ticket
 
@@ -64,8 +66,8 @@ type Decider struct {
 	retries agenda.Agenda[*entry, time.Duration]
 	// epoch counts the occasions on which the plan gained room that it had not counted on.
 	epoch uint64
-	// regained is room that rollbacks have given back, and that others may have been promised.
-	regained []ledger.Grant
+	// regained is room and cost that rollbacks have given back, and that others may have been promised.
+	regained []quota.Holding
 
 	takeover  takeover
 	health    health
@@ -84,8 +86,9 @@ type Output struct {
 
 	// Decided holds the decisions that have been stored since the last step.
 	Decided []Decision
-	// Usage holds the links whose figures have changed since the last step.
+	// Usage holds the links whose figures have changed since the last step, and Quotas the same a moment later.
 	Usage  []Usage
+	Quotas []QuotaUsage
 	Health Health
 }
 
@@ -96,6 +99,8 @@ type Decision struct {
 	Cost ledger.Cost
 	// Took is the time since the spec was first seen, or zero if the verdict answers no spec.
 	Took time.Duration
+	// Exceeded is set if a quota has refused the reservation, or its edit.
+	Exceeded quota.Limit
 }
 
 // Step does a bounded amount of work. Call it after every batch of news and replies.
@@ -108,7 +113,7 @@ func (d *Decider) Step() Output {
 	epoch := d.epoch
 	out := Output{Writes: d.dispatch()}
 	out.Declare = d.declare()
-	out.Usage, out.Health = d.takeUsage(), d.checkHealth()
+	out.Usage, out.Quotas, out.Health = d.takeUsage(), d.takeQuotaUsage(), d.checkHealth()
 	out.Decided, d.decided = d.decided, nil
 	if out.WakeAt = d.clock.Now(); !unfinished && epoch == d.epoch {
 		out.WakeAt = d.nextWake(out.WakeAt)
@@ -119,6 +124,9 @@ func (d *Decider) Step() Output {
 func (d *Decider) nextWake(now time.Time) time.Time {
 	wakes := []time.Time{now.Add(longestSleep)}
 	if after, ok := d.retries.Next(); ok {
+		wakes = append(wakes, d.began.Add(after))
+	}
+	if after, ok := d.quotas.reports.Next(); ok {
 		wakes = append(wakes, d.began.Add(after))
 	}
 	if d.fence.retryAt.After(d.fence.triedAt) {

@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // restlessAfter is how many versions of a reservation may slip away under its writes before
@@ -49,9 +49,11 @@ type attempt struct {
 	status    *v1alpha1.PathReservationStatus
 	condition Condition
 	intents   Intents
-	// claim is the room that the record holds for it, beyond the stored grant.
-	claim []ledger.Grant
-	lane  lane
+	// claim is what the record holds for it, beyond the stored grant.
+	claim quota.Holding
+	// charge is what it would count against a preemptor's quota.
+	charge charge
+	lane   lane
 
 	// inFlight is set while a reply is awaited, and unanswered once any has failed to say
 	// whether the write took effect.
@@ -214,6 +216,7 @@ func (d *Decider) begin(a *attempt) {
 	v := a.entry.deliver()
 	v.attempts = append(v.attempts, a)
 	d.fence.hold(a)
+	d.recharge(a.entry, a.charge)
 }
 
 // end takes note that an attempt has landed, or never will.
@@ -222,6 +225,7 @@ func (d *Decider) end(a *attempt) {
 	v.attempts = slices.DeleteFunc(v.attempts, func(other *attempt) bool { return other == a })
 	d.record.release(a.claim)
 	d.fence.letGo(a)
+	d.recharge(a.entry, a.charge)
 	d.resume(a)
 }
 

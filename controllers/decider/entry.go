@@ -9,6 +9,7 @@ import (
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // entry is what the decider knows of one reservation.
@@ -74,6 +75,21 @@ func (e *entry) held() ledger.Grant {
 		return grant
 	}
 	return ledger.Grant{}
+}
+
+func (e *entry) tenant() quota.Tenant { return quota.Tenant(e.stored.Namespace) }
+
+// heldCost returns the cost of the grant that the record holds, or zero.
+func (e *entry) heldCost() ledger.Cost {
+	if !e.grant.recorded {
+		return 0
+	}
+	return ledger.Cost(e.stored.Status.Grant.Cost)
+}
+
+// holding returns some room and cost as the entry's. A stored cost counts until it is written off.
+func (e *entry) holding(cost ledger.Cost, room ...ledger.Grant) quota.Holding {
+	return quota.Holding{Tenant: e.tenant(), Guaranteed: e.stored.Spec.Guaranteed, Room: room, Cost: max(0, cost), Until: ledger.Forever}
 }
 
 func (e *entry) last() *change {

@@ -14,11 +14,12 @@ import (
 
 // Intent is one word of the fence. It tells a successor of a write that may be under way:
 //
-//	1234                        a write over resourceVersion 1234
-//	1234:BITS:START:END:a,b     the grant that such a write would store, if it takes room
-//	uid=UID@HASH                a write on the condition SameStatus, which takes no room
-//	1234>UID, uid=UID@HASH>UID  the preemptor for whom such a write would evict a holder
-//	claims                      every write that takes room has a word of the second form
+//	1234                     a write over resourceVersion 1234
+//	uid=UID@HASH             a write on the condition SameStatus, which takes no room
+//	1234:BITS:START:END:a,b  the grant that it would store, if it takes room; then :COST, under a quota
+//	WRITE>UID                the preemptor for whom a write of the first two forms would evict a holder
+//	WRITE$NAMESPACE$COST     what that would count against the preemptor's quota
+//	claims                   every write that takes room has a word of the third form
 //
 // Every release reads the first form, and passes over the words that it does not know.
 type Intent string
@@ -63,21 +64,31 @@ func intentsFor(e *entry, c *change) Intents {
 		status, _ := json.Marshal(&e.stored.Status) // it always can be
 		version = Intent(fmt.Sprintf("uid=%s@%x", e.stored.UID, crc32.ChecksumIEEE(status)))
 	}
+	intents := Intents{version}
 	switch {
-	case c != nil && c.awaited && c.by != nil:
-		return Intents{version, version + ">" + Intent(c.by.UID)}
-	case c == nil || !c.takes():
-		return Intents{version}
+	case c == nil:
+		return intents
+	case c.awaited && c.by != nil:
+		intents = append(intents, version+">"+Intent(c.by.UID))
+	case c.takes():
+		g := c.grant()
+		path := strings.Join(convert.Path[string](g.Path), ",")
+		claim := fmt.Sprintf("%s:%d:%d:%d:%s", string(version), int64(g.Bandwidth), int64(g.Window.Start), int64(g.Window.End), path)
+		if c.costLimited {
+			claim += fmt.Sprintf(":%d", c.verdict.Cost)
+		}
+		intents = append(intents, Intent(claim))
 	}
-	g := c.grant()
-	path := strings.Join(convert.Path[string](g.Path), ",")
-	return Intents{version, Intent(fmt.Sprintf("%s:%d:%d:%d:%s", string(version), int64(g.Bandwidth), int64(g.Window.Start), int64(g.Window.End), path))}
+	if due := c.charge(); due.cost > 0 {
+		intents = append(intents, Intent(fmt.Sprintf("%s$%s$%d", string(version), due.tenant, due.cost)))
+	}
+	return intents
 }
 
 // about returns the resourceVersion or the UID that an intent names.
 func (i Intent) about() string {
 	text := strings.TrimPrefix(string(i), "uid=")
-	if end := strings.IndexAny(text, ":@>"); end >= 0 {
+	if end := strings.IndexAny(text, ":@>$"); end >= 0 {
 		return text[:end]
 	}
 	return text
@@ -89,10 +100,18 @@ func (i Intent) preemptor() types.UID {
 	return types.UID(uid)
 }
 
-// claim reads an intent of the second form.
-func (i Intent) claim() (grant ledger.Grant, ok bool) {
+// claim reads an intent that names a grant. The cost is zero if it names none.
+func (i Intent) claim() (grant ledger.Grant, cost ledger.Cost, ok bool) {
+	const required = 5
 	var version, path string
-	_, err := fmt.Sscan(strings.ReplaceAll(string(i), ":", " "), &version, &grant.Bandwidth, &grant.Window.Start, &grant.Window.End, &path)
+	read, _ := fmt.Sscan(strings.ReplaceAll(string(i), ":", " "), &version, &grant.Bandwidth, &grant.Window.Start, &grant.Window.End, &path, &cost)
 	grant.Path = convert.Path[ledger.LinkName](strings.Split(path, ","))
-	return grant, err == nil
+	return grant, cost, read >= required
+}
+
+// charge reads an intent that names one. Any other gives a cost of zero.
+func (i Intent) charge() (due charge) {
+	var version string
+	_, _ = fmt.Sscan(strings.ReplaceAll(string(i), "$", " "), &version, &due.tenant, &due.cost)
+	return due
 }

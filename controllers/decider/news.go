@@ -16,9 +16,11 @@ import (
 // limit, editing in a loop would be a defence against preemption.
 const mostReprieves = 2
 
-// News is what the watches have delivered. The Links must be no older than the reservations.
+// News is what the watches have delivered. The Links and the quotas must be no older than the
+// reservations.
 type News struct {
 	Links        []Sighting[*v1alpha1.Link]
+	Quotas       []Sighting[*v1alpha1.ReservationQuota]
 	Reservations []Sighting[*v1alpha1.PathReservation]
 }
 
@@ -32,12 +34,15 @@ type Sighting[Object interface{ GetUID() types.UID }] struct {
 // Observe takes in news. Whatever that undermines of the plan is rolled back.
 func (d *Decider) Observe(news News) {
 	d.now()
+	d.observeQuotas(news.Quotas)
 	d.observeLinks(news.Links)
 	for _, s := range news.Reservations {
 		switch e := d.entries[s.Object.UID]; {
-		case s.Deleted && e != nil:
-			d.withdraw(e)
 		case s.Deleted:
+			if e != nil {
+				d.withdraw(e)
+			}
+			convert.Charge(d.engine, s.Object) // this may be the first news of its preemption
 		case e == nil:
 			e = &entry{ticket: d.nextTicket(), seen: s.Seen.Sub(d.began)}
 			d.entries[s.Object.UID] = e
@@ -78,7 +83,7 @@ func (d *Decider) observeLinks(sightings []Sighting[*v1alpha1.Link]) {
 			continue
 		}
 		d.links[spec.Name] = s.Object
-		if old == nil || convert.LinkSpec(old) != spec {
+		if old == nil || !convert.LinkSpec(old).Equal(spec) {
 			d.engine.SetLink(spec)
 			d.record.SetLink(spec)
 			changed[spec.Name] = true
@@ -89,6 +94,12 @@ func (d *Decider) observeLinks(sightings []Sighting[*v1alpha1.Link]) {
 	}
 	d.epoch++
 	d.rollBackOn(changed)
+	d.applyQuotasTo(changed)
+	d.retryWaiting()
+}
+
+// retryWaiting gives another turn to those that lack a link or a route.
+func (d *Decider) retryWaiting() {
 	for e := range d.waiting { // in any order, since each has its ticket
 		delete(d.waiting, e)
 		d.enqueue(e)
@@ -170,7 +181,7 @@ func (d *Decider) adopt(e *entry) {
 	delete(d.waiting, e)
 	e.grant.malformed = convert.Adopt(d.engine, e.stored) != nil
 	if e.grant.recorded && d.units.Len() > 0 {
-		d.regained = append(d.regained, e.held())
+		d.regained = append(d.regained, e.holding(e.heldCost(), e.held()))
 	}
 }
 
@@ -185,7 +196,7 @@ func (d *Decider) commit(victim *entry) {
 		return
 	}
 	d.openBid(e).displaced += convert.Ask(&victim.stored.Spec).Cost
-	if last := e.last(); last != nil && last.verdict.Reason == ledger.InsufficientCapacity && len(last.unit.changes) == 1 {
+	if last := e.last(); last != nil && last.lacksRoom() && len(last.unit.changes) == 1 {
 		d.rollBack(last.unit)
 	}
 	d.enqueue(e)
@@ -211,7 +222,7 @@ func (d *Decider) announce(c *change, old *v1alpha1.PathReservation) {
 		return
 	}
 	e := c.entry
-	decision := Decision{Reservation: e.stored, Cost: c.verdict.Cost}
+	decision := Decision{Reservation: e.stored, Cost: c.verdict.Cost, Exceeded: c.verdict.Exceeded}
 	if c.generation != old.Status.ObservedGeneration {
 		decision.Took = d.elapsed() - e.seen
 	}

@@ -26,8 +26,10 @@ const (
 func (d *Decider) plan() (unfinished bool) {
 	now := d.now()
 	// Whatever is given up is given up before anyone competes for it.
-	for _, e := range d.untrimmed {
-		d.trim(e)
+	for _, apply := range []func(engine.Request) (engine.Verdict, bool){d.engine.Trim, d.engine.Raise} {
+		for _, e := range d.untrimmed {
+			d.trim(e, apply)
+		}
 	}
 	d.untrimmed = nil
 	for _, repair := range d.engine.Repair() {
@@ -97,11 +99,11 @@ func (d *Decider) mayChange(e *entry) bool {
 	return d.entries[e.stored.UID] == e && !e.unwritable() && len(e.changes) < mostChanges
 }
 
-func (d *Decider) trim(e *entry) {
+func (d *Decider) trim(e *entry, apply func(engine.Request) (engine.Verdict, bool)) {
 	if !d.mayChange(e) || !e.undecided() {
 		return
 	}
-	if verdict, ok := d.engine.Trim(convert.Request(e.stored)); ok {
+	if verdict, ok := apply(convert.Request(e.stored)); ok {
 		d.epoch++
 		c := d.impose(verdict)
 		if !c.final() {
@@ -127,7 +129,7 @@ func (d *Decider) attend(e *entry) {
 		if verdict, ended := d.engine.Expire(e.id()); ended {
 			d.open(upkeep, d.impose(verdict))
 		} else if held := e.held(); len(e.changes) == 0 && held.Path != nil && e.dueAt() <= d.engine.Now() {
-			verdict := engine.Verdict{Phase: engine.Admitted, Grant: &held}
+			verdict := engine.Verdict{Phase: engine.Admitted, Grant: &held, Cost: e.heldCost()}
 			d.open(upkeep, &change{entry: e, kind: refreshing, verdict: verdict, generation: generation})
 		}
 	}
@@ -178,6 +180,7 @@ func (d *Decider) makeWay(victims []engine.Verdict, subject *change) []*change {
 		if changes[i] = d.impose(victim); victim.Phase == engine.Rejected {
 			changes[i].by = &v1alpha1.Preemptor{
 				Namespace: r.Namespace, Name: r.Name, UID: r.UID, Generation: subject.generation, Cost: int64(subject.verdict.Cost),
+				ChargedCost: int64(victim.Charged),
 			}
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // rollBack undoes what is not yet stored of a unit, and the later units that build on its
@@ -23,8 +24,9 @@ func (d *Decider) rollBack(u *unit) {
 		e.changes = e.changes[:len(e.changes)-1]
 		d.close(c, undone)
 		d.engine.Undo(c.verdict.Before)
+		d.recharge(e, c.charge())
 		if grant, held := c.verdict.Before.Grant(); held {
-			d.regained = append(d.regained, grant)
+			d.regained = append(d.regained, e.holding(c.verdict.Before.Cost(), grant))
 		}
 		if subject := u.subject().entry; c.by != nil && subject.presentBid() != nil {
 			subject.bid.recalled = append(subject.bid.recalled, e.delivery.attemptsAt(c)...)
@@ -50,14 +52,19 @@ func (d *Decider) rollBackOn(links map[ledger.LinkName]bool) {
 		return c.state == planned && (slices.ContainsFunc(before.Path, on) || slices.ContainsFunc(c.grant().Path, on) ||
 			c.verdict.Bottleneck != nil && on(c.verdict.Bottleneck.Link))
 	}
+	d.rollBackWhere(touches)
+}
+
+// rollBackWhere undoes the units that have a change of some kind.
+func (d *Decider) rollBackWhere(affected func(*change) bool) {
 	for _, u := range d.openUnits() {
-		if slices.ContainsFunc(u.changes, touches) {
+		if slices.ContainsFunc(u.changes, affected) {
 			d.rollBack(u)
 		}
 	}
 }
 
-// relieve rolls back the units that were promised room which has gone back to its holders.
+// relieve rolls back the units that were promised room or quota which has gone back to its holders.
 // The stored grants fit together, so that is always enough, short of a forced shrink.
 func (d *Decider) relieve() {
 	for len(d.regained) > 0 {
@@ -79,33 +86,35 @@ func (d *Decider) relieve() {
 	}
 }
 
-// overloads reports whether the plan has more than fits anywhere that a change takes room.
+// overloads reports whether the plan has more than fits anywhere that a change takes anything.
 func (d *Decider) overloads(c *change) bool {
 	before, _ := c.verdict.Before.Grant()
-	return slices.ContainsFunc(c.grant().Beyond(before), d.overloaded)
+	return d.overloaded(c.entry.holding(c.verdict.Cost-c.verdict.Before.Cost(), c.grant().Beyond(before)...))
 }
 
-// overloaded reports whether the plan has more than fits anywhere that a grant is to be.
-func (d *Decider) overloaded(g ledger.Grant) bool {
-	g.Bandwidth, g.Window = 0, g.Window.From(d.engine.Now())
-	return !g.Window.Empty() && !d.engine.Ledger().Fits(g)
+// overloaded reports whether the plan has more than fits, or than a quota allows, anywhere that a
+// holding is to be.
+func (d *Decider) overloaded(h quota.Holding) bool {
+	return d.engine.Quotas().Overdrawn(h, d.engine.Now()) || slices.ContainsFunc(h.Room, func(g ledger.Grant) bool {
+		g.Bandwidth, g.Window = 0, g.Window.From(d.engine.Now())
+		return !g.Window.Empty() && !d.engine.Ledger().Fits(g)
+	})
 }
 
 // needless reports whether a change rejects a reservation for which there is now room, after
 // news that came since it was planned. The paper policy does that on purpose.
 func (d *Decider) needless(c *change) bool {
-	if c.unit.epoch == d.epoch || c.verdict.Phase != engine.Rejected || d.policy == engine.Paper {
+	switch grant, held := c.verdict.Before.Grant(); {
+	case c.unit.epoch == d.epoch || c.verdict.Phase != engine.Rejected:
 		return false
-	}
-	ask := convert.Ask(&c.entry.stored.Spec)
-	if grant, held := c.verdict.Before.Grant(); held {
-		if c.verdict.Reason == engine.LinkRemoved {
-			return false // its links may have room, and lead elsewhere
-		}
-		ask = ledger.Ask{Path: grant.Path, Bandwidth: grant.Bandwidth, Window: grant.Window}
-	} else if c.verdict.Reason != ledger.InsufficientCapacity {
+	case c.verdict.Exceeded != "" && !c.lacksRoom():
+		return d.engine.CheckQuota(convert.Request(c.entry.stored)) == nil
+	case d.policy == engine.Paper:
 		return false
+	case held: // the links of one that has lost its path may have room, and lead elsewhere
+		ask := ledger.Ask{Path: grant.Path, Bandwidth: grant.Bandwidth, Window: grant.Window}
+		return c.verdict.Reason != engine.LinkRemoved && d.engine.HasRoom(engine.Request{Ask: ask})
+	default:
+		return c.lacksRoom() && d.engine.HasRoom(convert.Request(c.entry.stored))
 	}
-	ask.FreeOnly = true
-	return d.engine.Ledger().Check(ask, d.engine.Now()) == nil
 }

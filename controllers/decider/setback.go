@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 const (
@@ -31,9 +32,13 @@ func (d *Decider) rest(e *entry, longest time.Duration) {
 	if v.unwritable {
 		longest = probePause
 	}
-	d.retries.Set(e, d.elapsed()+pause(v.setbacks, longest))
+	d.restUntil(e, d.elapsed()+pause(v.setbacks, longest))
 	v.setbacks++
-	v.resting, v.turn = true, nil
+}
+
+func (d *Decider) restUntil(e *entry, at time.Duration) {
+	d.retries.Set(e, at)
+	e.delivery.resting, e.delivery.turn = true, nil
 }
 
 // slip takes note that the version which an attempt was made against has been replaced.
@@ -150,14 +155,14 @@ func (d *Decider) giveUpOnRoom(c *change) {
 
 // pin makes the plan hold all that the record holds for an entry.
 func (d *Decider) pin(e *entry) {
-	var besides []ledger.Grant
+	var besides []quota.Holding
 	if e.grant.malformed && e.grant.recorded {
-		besides = append(besides, e.held())
+		besides = append(besides, e.holding(e.heldCost(), e.held()))
 	}
 	for _, a := range e.delivery.attempts {
-		besides = slices.Concat(besides, a.claim)
+		besides = append(besides, a.claim)
 	}
-	d.engine.Pin(e.id(), besides)
+	d.engine.Pin(e.id(), besides...)
 	d.regained = append(d.regained, besides...)
 }
 

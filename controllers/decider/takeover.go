@@ -12,6 +12,7 @@ import (
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // From the first write that is stored, a takeover waits for the rest for shortestTakeover, and
@@ -40,7 +41,8 @@ func New(config Config, inherited Intents, news News) *Decider {
 	d := &Decider{
 		log: config.Log, clock: config.Clock, began: now, policy: config.Engine.Policy,
 		engine:  engine.New(config.Engine, ledger.InstantOf(now)),
-		record:  newRecord(),
+		record:  newRecord(config.Engine.RequireQuota),
+		quotas:  newQuotas(),
 		links:   map[ledger.LinkName]*v1alpha1.Link{},
 		entries: make(map[types.UID]*entry, len(news.Reservations)),
 		waiting: map[*entry]struct{}{},
@@ -81,20 +83,21 @@ func New(config Config, inherited Intents, news News) *Decider {
 
 // inherit returns the predecessor's writes that may yet land on an entry.
 func (d *Decider) inherit(e *entry, about map[string]Intents) (attempts []*attempt) {
-	add := func(condition Condition, claim []ledger.Grant, intent Intent) {
+	add := func(condition Condition, claim quota.Holding, intent Intent) {
 		attempts = append(attempts, &attempt{
-			entry: e, inherited: true, unanswered: true, condition: condition, intents: Intents{intent}, claim: claim, lane: laneOf(e, deciding),
+			entry: e, inherited: true, unanswered: true, condition: condition, intents: Intents{intent}, claim: claim,
+			charge: intent.charge(), lane: laneOf(e, deciding),
 		})
 	}
 	for _, intent := range about[string(e.stored.UID)] {
-		add(SameStatus, nil, intent)
+		add(SameStatus, quota.Holding{}, intent)
 	}
 	for _, intent := range about[e.stored.ResourceVersion] {
-		var claim []ledger.Grant
-		if grant, ok := intent.claim(); ok {
-			claim = from(d.engine.Now(), grant.Beyond(e.held()))
+		var claim quota.Holding
+		if grant, cost, ok := intent.claim(); ok {
+			claim = e.holding(cost-e.heldCost(), from(d.engine.Now(), grant.Beyond(e.held()))...)
 		} else if !d.takeover.claimsListed {
-			claim = d.guessClaim(e)
+			claim = e.holding(0, d.guessClaim(e)...)
 		}
 		add(SameVersion, claim, intent)
 	}

@@ -7,6 +7,7 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // unit is one decision: the verdict on its subject, and on the victims that are preempted or moved
@@ -63,6 +64,8 @@ type change struct {
 	state   changeState
 	// awaited is set if it counts in its unit's awaited.
 	awaited bool
+	// costLimited is set if a quota makes cost something to take and give, as room is.
+	costLimited bool
 }
 
 // grant returns what an entry holds after the change, which is empty if that is nothing.
@@ -76,9 +79,26 @@ func (c *change) grant() ledger.Grant {
 // gain returns the room that writing the change would take, over what is stored.
 func (c *change) gain() []ledger.Grant { return c.grant().Beyond(c.entry.held()) }
 
-func (c *change) takes() bool { return c.verdict.Grant != nil && len(c.gain()) > 0 }
+// moreCost returns the cost that writing the change would add to that of the stored grants.
+func (c *change) moreCost() ledger.Cost {
+	if c.verdict.Grant == nil {
+		return -c.entry.heldCost()
+	}
+	return c.verdict.Cost - c.entry.heldCost()
+}
 
-func (c *change) gives() bool { return len(c.entry.held().Beyond(c.grant())) > 0 }
+func (c *change) takes() bool {
+	return c.verdict.Grant != nil && len(c.gain()) > 0 || c.costLimited && c.moreCost() > 0
+}
+
+func (c *change) gives() bool {
+	return len(c.entry.held().Beyond(c.grant())) > 0 || c.costLimited && c.moreCost() < 0
+}
+
+// lacksRoom reports whether the change refuses a newcomer that free capacity would have let in.
+func (c *change) lacksRoom() bool {
+	return c.verdict.Reason == ledger.InsufficientCapacity || c.final() && c.verdict.Exceeded == quota.DisplacedCost
+}
 
 func (c *change) final() bool { return v1alpha1.Phase(c.verdict.Phase).Final() }
 
@@ -101,7 +121,8 @@ func (d *Decider) open(why chore, changes ...*change) {
 	d.backlog.count(u.lane, 1)
 	for _, c := range changes {
 		e := c.entry
-		c.unit, e.changes = u, append(e.changes, c)
+		c.unit, c.costLimited, e.changes = u, d.engine.Quotas().LimitsCost(e.tenant()), append(e.changes, c)
+		d.recharge(e, c.charge())
 		// A victim whose own admission was never sent, and never will be, has no room to give up.
 		if c.makesWay() && (e.grant.recorded || e.delivery.inDoubt() || !c.final()) {
 			c.awaited = true
@@ -141,6 +162,7 @@ func (d *Decider) complete(c *change) {
 	}
 	for _, c := range done {
 		d.close(c, stored)
+		d.recharge(e, c.charge())
 	}
 }
 

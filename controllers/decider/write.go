@@ -4,6 +4,7 @@ import (
 	"time"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/ledger"
 )
 
 const (
@@ -12,6 +13,9 @@ const (
 	// longestCrowded is how long a change waits for room in the record before it is planned
 	// again. Others may have overtaken it, so that its room is no longer on the way.
 	longestCrowded = 2 * time.Second
+	// secondLook is how long a spec has been known before a quota rejects it for good. One kubectl
+	// command may apply a quota and a reservation that needs it, and each has its own watch.
+	secondLook = 250 * time.Millisecond
 )
 
 // Condition is what must still be true of a reservation for a write to take effect.
@@ -76,6 +80,10 @@ func (d *Decider) prepare(t *turn, in lane) *attempt {
 		d.relieve()
 		return nil
 	}
+	if c != nil && c.verdict.Reason == ledger.QuotaExceeded && d.elapsed() < e.seen+secondLook {
+		d.restUntil(e, e.seen+secondLook)
+		return nil
+	}
 	condition := e.condition(c)
 	for _, a := range e.delivery.attempts {
 		if a.change == c && a.condition == condition && !a.inherited {
@@ -95,7 +103,7 @@ func (d *Decider) prepare(t *turn, in lane) *attempt {
 		d.follow(e)
 		return nil
 	} else if claim, fits := d.record.claim(c); fits {
-		a.claim = claim
+		a.claim, a.charge = claim, c.charge()
 	} else {
 		d.crowd(c)
 		return nil

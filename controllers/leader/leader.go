@@ -20,9 +20,9 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/decider"
 	"wayleave.dev/wayleave/controllers/events"
+	"wayleave.dev/wayleave/controllers/internal/board"
 	"wayleave.dev/wayleave/controllers/internal/pace"
 	"wayleave.dev/wayleave/controllers/internal/statuses"
-	"wayleave.dev/wayleave/controllers/linkstatus"
 	"wayleave.dev/wayleave/internal/engine"
 )
 
@@ -32,7 +32,8 @@ type Options struct {
 	// Namespace holds the fence.
 	Namespace string
 	Statuses  statuses.Client
-	Board     *linkstatus.Board
+	Links     *board.Links
+	Quotas    *board.Quotas
 	Events    *events.Queue
 	Activity  *pace.Activity
 }
@@ -42,6 +43,7 @@ type leader struct {
 	log          logr.Logger
 	fence        *fence
 	links        *feed[*v1alpha1.Link]
+	quotas       *feed[*v1alpha1.ReservationQuota]
 	reservations *feed[*v1alpha1.PathReservation]
 	measurements *measurements
 
@@ -64,6 +66,10 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	if err != nil {
 		return fmt.Errorf("watching PathReservations (are the CRDs installed?): %w", err)
 	}
+	quotas, err := mgr.GetCache().GetInformer(ctx, &v1alpha1.ReservationQuota{})
+	if err != nil {
+		return fmt.Errorf("watching ReservationQuotas (are the CRDs installed, and of this release?): %w", err)
+	}
 	api, err := statuses.NewREST(mgr)
 	if err != nil {
 		return err
@@ -73,6 +79,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 		log:          mgr.GetLogger().WithName("decider"),
 		fence:        newFence(mgr.GetAPIReader(), mgr.GetClient(), options.Namespace),
 		links:        newFeed[*v1alpha1.Link](links, lister{api, statuses.LinkResource}),
+		quotas:       newFeed[*v1alpha1.ReservationQuota](quotas, lister{api, statuses.QuotaResource}),
 		reservations: newFeed[*v1alpha1.PathReservation](reservations, lister{api, statuses.ReservationResource}),
 		measurements: newMeasurements(metrics.Registry),
 		replies:      make(chan reply, 64),
@@ -114,11 +121,11 @@ func (l *leader) run(ctx context.Context) error {
 
 // takeOver shuts the previous leader out, and rebuilds the state from the API objects.
 func (l *leader) takeOver(ctx context.Context) (*decider.Decider, error) {
-	if err := cmp.Or(l.links.subscribe(), l.reservations.subscribe()); err != nil {
+	if err := cmp.Or(l.links.subscribe(), l.quotas.subscribe(), l.reservations.subscribe()); err != nil {
 		return nil, err
 	}
 	// The fence comes first: from then on, only the declared writes can change a decision.
-	for _, step := range []func(context.Context) error{l.fence.seize, l.reservations.catchUp, l.links.catchUp} {
+	for _, step := range []func(context.Context) error{l.fence.seize, l.reservations.catchUp, l.links.catchUp, l.quotas.catchUp} {
 		if err := wait.PollUntilContextCancel(ctx, 250*time.Millisecond, true, func(ctx context.Context) (bool, error) {
 			err := step(ctx)
 			if err != nil && ctx.Err() == nil {
@@ -133,9 +140,9 @@ func (l *leader) takeOver(ctx context.Context) (*decider.Decider, error) {
 }
 
 func (l *leader) news() decider.News {
-	// Links are drained second, to be no older than the reservations.
+	// Links and quotas are drained last, to be no older than the reservations.
 	reservations := l.reservations.drain()
-	return decider.News{Reservations: reservations, Links: l.links.drain()}
+	return decider.News{Reservations: reservations, Links: l.links.drain(), Quotas: l.quotas.drain()}
 }
 
 // wait returns once there is something to do, having given the decider every reply so far.
@@ -144,6 +151,7 @@ func (l *leader) wait(ctx context.Context, d *decider.Decider, timer <-chan time
 	case <-ctx.Done():
 	case <-timer:
 	case <-l.links.wake:
+	case <-l.quotas.wake:
 	case <-l.reservations.wake:
 	case tell := <-l.replies:
 		err = tell(d)
@@ -172,6 +180,13 @@ func (l *leader) carryOut(ctx context.Context, out *decider.Output) {
 			l.measurements.droppedEvents.Inc()
 		}
 	}
-	l.Board.Update(out.Usage)
+	for _, u := range out.Usage {
+		if key := (client.ObjectKey{Name: string(u.Name)}); l.Links.Get(key) != u {
+			l.Links.Post(key, u, u.UID == "")
+		}
+	}
+	for _, u := range out.Quotas {
+		l.Quotas.Post(u.Key, u, u.UID == "")
+	}
 	l.measurements.report(out.Health)
 }

@@ -13,7 +13,7 @@ import (
 
 // measurements are the decision loop's metrics. docs/metrics.md describes them.
 type measurements struct {
-	decisions                                *prometheus.CounterVec
+	decisions, refusals                      *prometheus.CounterVec
 	rejectedCost, writeErrors, droppedEvents prometheus.Counter
 	backlog, takeover, unwritable            prometheus.Gauge
 	latency                                  prometheus.Histogram
@@ -52,6 +52,9 @@ func newMeasurements(registry prometheus.Registerer) *measurements {
 		decisions: register.NewCounterVec(prometheus.CounterOpts{
 			Name: "wayleave_decisions_total", Help: "Decisions written, by the phase and the reason that they gave.",
 		}, []string{"outcome", "reason"}),
+		refusals: register.NewCounterVec(prometheus.CounterOpts{
+			Name: "wayleave_quota_refusals_total", Help: "Reservations and edits that were refused for a quota, by namespace and limit.",
+		}, []string{"reservation_namespace", "limit"}),
 		rejectedCost:  counter("wayleave_rejected_cost_total", "Cost of the reservations rejected, preempted ones included."),
 		writeErrors:   counter("wayleave_status_write_errors_total", "Writes of a decision that failed and were tried again."),
 		droppedEvents: counter("wayleave_events_dropped_total", "Events left out because too many were queued."),
@@ -69,6 +72,9 @@ func (m *measurements) count(decision decider.Decision) {
 	m.decisions.WithLabelValues(string(status.Phase), string(status.Reason)).Inc()
 	if status.Phase == v1alpha1.PhaseRejected {
 		m.rejectedCost.Add(float64(decision.Cost))
+	}
+	if decision.Exceeded != "" {
+		m.refusals.WithLabelValues(decision.Reservation.Namespace, string(decision.Exceeded)).Inc()
 	}
 	if decision.Took > 0 {
 		m.latency.Observe(decision.Took.Seconds())

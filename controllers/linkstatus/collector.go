@@ -6,6 +6,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/controllers/internal/board"
 )
 
 var (
@@ -15,7 +16,7 @@ var (
 )
 
 // collector reads the usage board at each scrape, so a deleted link leaves no series.
-type collector struct{ board *Board }
+type collector struct{ board *board.Links }
 
 func (collector) Describe(out chan<- *prometheus.Desc) {
 	out <- linkCapacity
@@ -24,10 +25,10 @@ func (collector) Describe(out chan<- *prometheus.Desc) {
 }
 
 func (c collector) Collect(out chan<- prometheus.Metric) {
-	for name, u := range c.board.all() {
-		out <- prometheus.MustNewConstMetric(linkCapacity, prometheus.GaugeValue, float64(u.Capacity), string(name))
-		out <- prometheus.MustNewConstMetric(linkReserved, prometheus.GaugeValue, float64(u.Reserved), string(name))
-		out <- prometheus.MustNewConstMetric(linkPrice, prometheus.GaugeValue, u.Price, string(name))
+	for _, u := range c.board.All() {
+		out <- prometheus.MustNewConstMetric(linkCapacity, prometheus.GaugeValue, float64(u.Capacity), string(u.Name))
+		out <- prometheus.MustNewConstMetric(linkReserved, prometheus.GaugeValue, float64(u.Reserved), string(u.Name))
+		out <- prometheus.MustNewConstMetric(linkPrice, prometheus.GaugeValue, u.Price, string(u.Name))
 	}
 }
 

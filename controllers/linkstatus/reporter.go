@@ -12,18 +12,16 @@ import (
 	"k8s.io/apimachinery/pkg/api/equality"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/client-go/util/workqueue"
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/metrics"
-	"sigs.k8s.io/controller-runtime/pkg/source"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/decider"
+	"wayleave.dev/wayleave/controllers/internal/board"
 	"wayleave.dev/wayleave/controllers/internal/pace"
 	"wayleave.dev/wayleave/controllers/internal/statuses"
 	"wayleave.dev/wayleave/internal/convert"
-	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/watcher"
 )
 
@@ -34,24 +32,18 @@ const coalesceFor = 250 * time.Millisecond
 type reporter struct {
 	cache client.Reader
 	api   statuses.Client
-	board *Board
+	board *board.Links
 	pacer *pace.Pacer
 	fleet *Fleet
 }
 
 // Setup makes a manager report what is on a board. The fleet is nil unless shaping is enabled.
-func Setup(mgr ctrl.Manager, api statuses.Client, board *Board, fleet *Fleet, pacer *pace.Pacer) error {
+func Setup(mgr ctrl.Manager, api statuses.Client, board *board.Links, fleet *Fleet, pacer *pace.Pacer) error {
 	if err := errors.Join(metrics.Registry.Register(collector{board}), metrics.Registry.Register(shapedGauge)); err != nil {
 		return err
 	}
 	r := &reporter{cache: mgr.GetClient(), api: api, board: board, pacer: pacer, fleet: fleet}
-	usageChanges := source.Func(func(_ context.Context, queue workqueue.TypedRateLimitingInterface[ctrl.Request]) error {
-		r.board.subscribe(func(name ledger.LinkName) {
-			queue.AddAfter(ctrl.Request{NamespacedName: client.ObjectKey{Name: string(name)}}, coalesceFor)
-		})
-		return nil
-	})
-	controller := ctrl.NewControllerManagedBy(mgr).For(&v1alpha1.Link{}).WatchesRawSource(usageChanges)
+	controller := ctrl.NewControllerManagedBy(mgr).For(&v1alpha1.Link{}).WatchesRawSource(board.Changes(coalesceFor))
 	if fleet != nil {
 		fleet.notify(controller, r.cache)
 	}
@@ -64,8 +56,8 @@ func (r *reporter) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Re
 		shapedGauge.DeleteLabelValues(request.Name)
 		return ctrl.Result{}, client.IgnoreNotFound(err)
 	}
-	u, known := r.board.get(ledger.LinkName(link.Name))
-	if !known || u.UID != link.UID {
+	u := r.board.Get(request.NamespacedName)
+	if u.UID != link.UID {
 		return ctrl.Result{}, nil
 	}
 	nodes, err := r.fleet.selected(ctx, &link)
@@ -108,5 +100,20 @@ func linkStatus(u decider.Usage, conditions []metav1.Condition) v1alpha1.LinkSta
 		ready.Reason = string(v1alpha1.ReasonDown)
 	}
 	meta.SetStatusCondition(&status.Conditions, ready)
+	setGuarantees(&status, u)
 	return status
+}
+
+func setGuarantees(status *v1alpha1.LinkStatus, u decider.Usage) {
+	if u.Guaranteed > 0 || u.Promised > 0 {
+		status.Guaranteed, status.Promised = new(convert.Quantity(u.Guaranteed)), new(convert.Quantity(u.Promised))
+	}
+	if u.Promised <= u.Capacity {
+		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionOverpromised)
+		return
+	}
+	meta.SetStatusCondition(&status.Conditions, metav1.Condition{
+		Type: v1alpha1.ConditionOverpromised, Status: metav1.ConditionTrue, Reason: string(v1alpha1.ReasonGuaranteesAboveCapacity), ObservedGeneration: u.Generation,
+		Message: fmt.Sprintf("the quotas guarantee %s of its %s, so a namespace may not get its share", u.Promised, u.Capacity),
+	})
 }

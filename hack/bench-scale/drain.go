@@ -120,11 +120,7 @@ func (d *drainResult) drain(ctx context.Context, pod *cluster.Pod, release func(
 	if phases[v1alpha1.PhasePending] > 0 {
 		return fmt.Errorf("the drain was timed before its end: %v", phases)
 	}
-	total := 0.0
-	for _, count := range writes {
-		total += count
-	}
-	fmt.Printf("backlog on %d links: %v\nwrites for each decision: %.2f, from %v\n", len(t.links), phases, total/backlog, writes)
+	fmt.Printf("backlog on %d links: %v\nwrites for each decision: %.2f, from %v\n", len(t.links), phases, sum(writes)/backlog, writes)
 	return nil
 }
 

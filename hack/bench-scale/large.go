@@ -11,11 +11,11 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 )
 
-const largeCluster = 100_000
+const largeCluster, largeNodes = 100_000, 3340
 
 // benchLarge has one leader decide 100,000 reservations, and then another take over from it.
 func benchLarge(ctx context.Context) error {
-	t, err := newTraffic(3340, largeCluster)
+	t, err := newTraffic(largeNodes, largeCluster)
 	if err != nil {
 		return err
 	}

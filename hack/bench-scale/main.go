@@ -1,7 +1,7 @@
 // Command bench-scale measures the built controller against a real API server, each figure
 // beside a bare client's in the same run. It needs Linux, for the peak memory.
 //
-//	bench-scale [-profile FOLDER] [drain] [large] [hostile] [expiry]
+//	bench-scale [-profile FOLDER] [drain] [quotas] [hostile] [expiry] [large]
 package main
 
 import (
@@ -27,14 +27,16 @@ func main() {
 func run() error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	parts := map[string]func(context.Context) error{"drain": benchDrain, "large": benchLarge, "hostile": benchHostile, "expiry": benchExpiry}
+	parts := map[string]func(context.Context) error{
+		"drain": benchDrain, "quotas": benchQuotas, "large": benchLarge, "hostile": benchHostile, "expiry": benchExpiry,
+	}
 	names := flag.Args()
 	if len(names) == 0 {
-		names = []string{"drain", "hostile", "expiry", "large"}
+		names = []string{"drain", "quotas", "hostile", "expiry", "large"}
 	}
 	for _, name := range names {
 		if parts[name] == nil {
-			return errors.New("usage: bench-scale [-profile FOLDER] [drain] [hostile] [expiry] [large]")
+			return errors.New("usage: bench-scale [-profile FOLDER] [drain] [quotas] [hostile] [expiry] [large]")
 		}
 		if err := parts[name](ctx); err != nil {
 			return fmt.Errorf("%s: %w", name, err)

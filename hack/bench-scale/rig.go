@@ -159,11 +159,11 @@ func (r rig) writesOver(ctx context.Context, stretch time.Duration) (map[string]
 	})
 }
 
-// untilIdle waits until Link statuses and events have caught up too.
+// untilIdle waits until the other statuses and the events have caught up too.
 func (r rig) untilIdle(ctx context.Context) error {
 	return until(ctx, time.Millisecond, func() (bool, error) {
 		writes, err := r.writesOver(ctx, 2*time.Second)
-		return writes["links"]+writes["pathreservations"]+writes["events"] == 0, err
+		return writes["links"]+writes["reservationquotas"]+writes["pathreservations"]+writes["events"] == 0, err
 	})
 }
 

@@ -30,6 +30,8 @@ func NoteVerdict(status *v1alpha1.PathReservationStatus, now ledger.Instant) {
 	switch set := setter(status, now); {
 	case status.Reason == v1alpha1.ReasonResized:
 		set(v1alpha1.ConditionResized, metav1.ConditionTrue, status.Reason, "")
+	case status.Reason == v1alpha1.ReasonGrowthRefused && status.Bottleneck == nil:
+		set(v1alpha1.ConditionResized, metav1.ConditionFalse, v1alpha1.ReasonQuotaExceeded, status.Message)
 	case status.Reason == v1alpha1.ReasonGrowthRefused:
 		set(v1alpha1.ConditionResized, metav1.ConditionFalse, v1alpha1.ReasonInsufficientCapacity, status.Message)
 	case status.Phase != v1alpha1.PhaseAdmitted:

@@ -24,10 +24,13 @@ func Answered(r *v1alpha1.PathReservation) int64 {
 
 	asked, granted := Bandwidth(r.Spec.Bandwidth), Bandwidth(status.Grant.Bandwidth)
 	askedEnd, grantedEnd := window(nil, r.Spec.EndTime).End, window(nil, status.Grant.EndTime).End
-	grows := asked > granted || askedEnd > grantedEnd
+	resized := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionResized)
+	// Only a quota refuses a higher cost.
+	dearer := cost(&r.Spec) > ledger.Cost(status.Grant.Cost) && resized != nil && resized.Reason == string(v1alpha1.ReasonQuotaExceeded)
+	grows := asked > granted || askedEnd > grantedEnd || dearer
 	editedSinceRestore := r.Generation > 1 && r.Generation < status.ObservedGeneration
 	switch {
-	case ledger.Cost(status.Grant.Cost) != cost(&r.Spec) || asked < granted || askedEnd < grantedEnd:
+	case ledger.Cost(status.Grant.Cost) != cost(&r.Spec) && !dearer || asked < granted || askedEnd < grantedEnd:
 		return unanswered
 	case grows != meta.IsStatusConditionFalse(status.Conditions, v1alpha1.ConditionResized), grows && editedSinceRestore:
 		return unanswered

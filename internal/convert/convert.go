@@ -12,6 +12,7 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // Bandwidth returns a quantity in whole bit/s, rounded up, and from 0 to the maximum.
@@ -65,6 +66,7 @@ func LinkSpec(link *v1alpha1.Link) ledger.LinkSpec {
 		From:     ledger.NodeName(link.Spec.From),
 		To:       ledger.NodeName(link.Spec.To),
 		Capacity: Bandwidth(link.Spec.Capacity),
+		Labels:   link.Labels,
 	}
 }
 
@@ -72,7 +74,7 @@ func LinkSpec(link *v1alpha1.Link) ledger.LinkSpec {
 func Link(spec ledger.LinkSpec) *v1alpha1.Link {
 	return &v1alpha1.Link{
 		TypeMeta:   metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.LinkKind},
-		ObjectMeta: metav1.ObjectMeta{Name: string(spec.Name)},
+		ObjectMeta: metav1.ObjectMeta{Name: string(spec.Name), Labels: spec.Labels},
 		Spec: v1alpha1.LinkSpec{
 			From: v1alpha1.NodeName(spec.From), To: v1alpha1.NodeName(spec.To), Capacity: Quantity(spec.Capacity),
 		},
@@ -82,13 +84,14 @@ func Link(spec ledger.LinkSpec) *v1alpha1.Link {
 // Ask returns what a spec asks for.
 func Ask(spec *v1alpha1.PathReservationSpec) ledger.Ask {
 	return ledger.Ask{
-		Path:      Path[ledger.LinkName](spec.Path),
-		From:      ledger.NodeName(spec.From),
-		To:        ledger.NodeName(spec.To),
-		Bandwidth: Bandwidth(spec.Bandwidth),
-		Window:    window(spec.StartTime, spec.EndTime),
-		Cost:      cost(spec),
-		FreeOnly:  spec.PreemptionPolicy == v1alpha1.PreemptionPolicyNever,
+		Path:       Path[ledger.LinkName](spec.Path),
+		From:       ledger.NodeName(spec.From),
+		To:         ledger.NodeName(spec.To),
+		Bandwidth:  Bandwidth(spec.Bandwidth),
+		Window:     window(spec.StartTime, spec.EndTime),
+		Cost:       cost(spec),
+		FreeOnly:   spec.PreemptionPolicy == v1alpha1.PreemptionPolicyNever,
+		Guaranteed: spec.Guaranteed,
 	}
 }
 
@@ -99,7 +102,7 @@ func Reservation(namespace, name string, a ledger.Ask) *v1alpha1.PathReservation
 		ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: name},
 		Spec: v1alpha1.PathReservationSpec{
 			Path: Path[v1alpha1.LinkName](a.Path), From: v1alpha1.NodeName(a.From), To: v1alpha1.NodeName(a.To),
-			Bandwidth: Quantity(a.Bandwidth), Cost: int64(a.Cost), EndTime: Time(a.Window.End),
+			Bandwidth: Quantity(a.Bandwidth), Cost: int64(a.Cost), EndTime: Time(a.Window.End), Guaranteed: a.Guaranteed,
 		},
 	}
 	if a.Window.Start != 0 {
@@ -113,7 +116,7 @@ func Reservation(namespace, name string, a ledger.Ask) *v1alpha1.PathReservation
 
 // Request returns what a stored reservation asks for.
 func Request(r *v1alpha1.PathReservation) engine.Request {
-	return engine.Request{ID: engine.ID(r.UID), Name: r.Namespace + "/" + r.Name, Ask: Ask(&r.Spec)}
+	return engine.Request{ID: engine.ID(r.UID), Name: r.Namespace + "/" + r.Name, Tenant: quota.Tenant(r.Namespace), Ask: Ask(&r.Spec)}
 }
 
 // Grant returns what a status holds, or false if that is nothing.
@@ -154,6 +157,7 @@ const mostDisplaced = ledger.MaxCost * ledger.MaxCost
 // Adopt tells an engine what was decided earlier about a reservation, in place of
 // whatever it knew of it.
 func Adopt(e *engine.Engine, r *v1alpha1.PathReservation) error {
+	Charge(e, r)
 	switch status := &r.Status; {
 	case status.Phase == v1alpha1.PhaseAdmitted:
 		grant, ok := Grant(status)

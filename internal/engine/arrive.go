@@ -1,28 +1,63 @@
 package engine
 
-import "wayleave.dev/wayleave/internal/ledger"
+import (
+	"slices"
+
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
+)
 
 // Arrive decides a request that has no decision yet, or whose decision was undone. It must
 // keep the API's schema: a positive bandwidth and cost, and no link twice. A request left
 // Pending is not remembered, and should be offered again when links change.
 func (e *Engine) Arrive(r Request) Decision {
-	if obstacle := e.ledger.Check(r.Ask, e.now); obstacle != nil {
-		e.Withdraw(r.ID)
-		return Decision{Verdict: obstructed(r, obstacle)}
+	obstacle := e.ledger.Check(r.Ask, e.now)
+	if r.Window = r.Window.From(e.now); obstacle == nil || obstacle.Temporary() {
+		if excess := e.checkTerms(r); excess != nil {
+			return e.turnAway(overQuota(r.ID, r.Cost, excess))
+		}
 	}
-	r.Window = r.Window.From(e.now)
-	ch := challenge{by: &booking{state: undecided}, thwarted: r.Thwarted, owed: r.owed()}
-	if !r.Routed() {
-		e.aim(&ch, r, r.Path)
-	} else if route := e.freeRoute(r); route != nil {
-		e.aim(&ch, r, route)
-	} else {
-		e.aimAtBestRoute(&ch, r)
+	if obstacle != nil {
+		return e.turnAway(obstructed(r, obstacle))
+	}
+	ch := challenge{by: newBooking(r), thwarted: r.Thwarted, owed: r.owed()}
+	if excess := e.place(&ch, r); excess != nil {
+		return e.turnAway(overQuota(r.ID, r.Cost, excess))
+	}
+	if len(ch.shortfalls) > 0 {
+		if refusal, refused := e.screen(&ch); refused {
+			return e.turnAway(refusal)
+		}
 	}
 	ch.by = e.enter(r, ch.terms, e.now)
 	decision := e.decide(&ch)
 	decision.Before = Standing{booking: ch.by, evidence: ch.evidence}
 	return decision
+}
+
+// turnAway is a decision that leaves no trace.
+func (e *Engine) turnAway(v Verdict) Decision {
+	e.Withdraw(v.ID)
+	return Decision{Verdict: v}
+}
+
+// place aims a newcomer's challenge at its path or its best route, unless its quota allows none.
+func (e *Engine) place(ch *challenge, r Request) *quota.Excess {
+	if r.Routed() {
+		if route := e.freeRoute(ch.by, r); route != nil {
+			e.aim(ch, r, route)
+			return nil
+		}
+	}
+	switch excess := e.quotas.CheckPlace(r.Tenant, r.Ask); {
+	case excess != nil:
+		return excess
+	case r.Routed():
+		e.aimAtBestRoute(ch, r)
+	default:
+		e.aim(ch, r, r.Path)
+	}
+	return nil
 }
 
 // aim makes a challenge one for a request on a path.
@@ -37,7 +72,7 @@ func (e *Engine) aim(ch *challenge, r Request, path []ledger.LinkName) {
 func (e *Engine) decide(ch *challenge) Decision {
 	b := ch.by
 	switch {
-	case e.config.Policy == Paper && !b.freeOnly:
+	case e.config.Policy == Paper && !b.freeOnly && !b.guaranteed:
 		return e.obeyPaper(b, ch.shortfalls)
 	case len(ch.shortfalls) == 0 && ch.owed != nil:
 		verdict := admitted(b, e.admit(b), PreemptedOthers)
@@ -48,14 +83,17 @@ func (e *Engine) decide(ch *challenge) Decision {
 	}
 
 	result := e.rule(ch)
-	bound := e.config.Policy == Randomized && ch.owed == nil
+	bound := e.config.Policy == Randomized && ch.owed == nil && !b.guaranteed
 	if bound {
-		result = e.keepBound(ch, result)
+		if amended := e.keepBound(ch, result); !amended.wins || e.affords(b, amended.victims) {
+			result = amended
+		}
 	}
 	if !result.wins {
 		verdict := e.refused(b, ch.shortfalls, result)
-		e.overflowed(ch, b)
-		e.marks.charge(b)
+		if e.overflowed(ch, b); result.ground != onGuarantee && result.ground != onQuota { // those lie outside the bound
+			e.marks.charge(b)
+		}
 		e.reject(b)
 		return Decision{Verdict: verdict}
 	}
@@ -76,20 +114,29 @@ func (e *Engine) decide(ch *challenge) Decision {
 // obeyPaper carries out every rejection of the paper's run, needed or not.
 func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
 	var decision Decision
-	victims := e.marks.takeFresh()
+	left, spared := e.quotas.Left(b.tenant, quota.Displaced, e.now), []*booking(nil)
+	victims := slices.DeleteFunc(e.marks.takeFresh(), func(victim *booking) bool {
+		if b.due(victim) > left {
+			spared = append(spared, victim)
+			e.marks.keepFresh(victim)
+			return true
+		}
+		left -= b.due(victim)
+		return false
+	})
 	e.openContest(shortfalls)
 	for _, victim := range victims {
-		decision.Victims = append(decision.Victims, e.preempted(victim, b, b.Demand, ruling{}).after(victim.standing()))
+		decision.Victims = append(decision.Victims, e.charged(e.preempted(victim, b, b.Demand, ruling{}).after(victim.standing()), victim, b))
 	}
 	e.rejectHolders(victims)
-	// An unmarked booking fits, unless something that the paper's run rejected is pinned.
-	switch left := e.ledger.Shortfalls(b.grant()); {
+	// An unmarked booking fits, unless something that the paper's run rejected has had to stay.
+	switch lacking := e.ledger.Shortfalls(b.grant()); {
 	case b.marked:
 		e.reject(b)
 		decision.Verdict = e.refused(b, shortfalls, ruling{})
-	case len(left) > 0:
+	case len(lacking) > 0:
 		e.reject(b)
-		decision.Verdict = e.refused(b, left, ruling{ground: onPins})
+		decision.Verdict = e.refused(b, lacking, e.paperThwarted(spared))
 	case len(victims) > 0:
 		b.displaced += totalCost(victims)
 		decision.Verdict = inRoom(admitted(b, e.admit(b), PreemptedOthers), room{victims: victims})
@@ -97,4 +144,16 @@ func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
 		decision.Verdict = admitted(b, e.admit(b), Fits)
 	}
 	return decision
+}
+
+// paperThwarted says why some of those whom the paper's run rejected are still there.
+func (e *Engine) paperThwarted(spared []*booking) ruling {
+	switch {
+	case len(spared) > 0:
+		return ruling{room: room{victims: spared}, ground: onQuota}
+	case e.pinnedAmong(e.contest.links):
+		return ruling{ground: onPins}
+	default:
+		return ruling{ground: onGuarantee}
+	}
 }

@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // torus is steady traffic on a grid that wraps around, with four links leaving each node.
@@ -20,18 +21,23 @@ type torus struct {
 	nodes         []ledger.NodeName
 	links         [][4]ledger.LinkName
 	shape         shape
+	tenants       []quota.Tenant
 	arrivals      int
 	// live reservations arrive in one mean stay.
 	live int
 }
 
-type shape struct{ windows, routed bool }
+type shape struct{ windows, routed, quotas bool }
+
+const torusTenants = 1000
 
 const (
 	meanStay = 1000 // seconds
 	// torusCapacity makes the default policy reject about 5%.
 	torusCapacity = 186 * M
 )
+
+var tiers = [2]ledger.Labels{{"tier": "wan"}, {"tier": "metro"}}
 
 var directions = [4][2]int{{1, 0}, {-1, 0}, {0, 1}, {0, -1}}
 
@@ -48,12 +54,28 @@ func newTorus(width, height int, s shape) *torus {
 	for n := range t.nodes {
 		for d := range directions {
 			t.links[n][d] = ledger.LinkName(fmt.Sprint("l", n, "-", d))
-			t.engine.SetLink(ledger.LinkSpec{Name: t.links[n][d], From: t.nodes[n], To: t.nodes[t.step(n, d)], Capacity: torusCapacity})
+			t.engine.SetLink(ledger.LinkSpec{Name: t.links[n][d], From: t.nodes[n], To: t.nodes[t.step(n, d)], Capacity: torusCapacity, Labels: tiers[d%2]})
+		}
+	}
+	for i := range torusTenants {
+		t.tenants = append(t.tenants, quota.Tenant(fmt.Sprint("team-", i)))
+		if s.quotas {
+			t.engine.limit(t.tenants[i], torusQuota())
 		}
 	}
 	t.engine.Repair()
 	t.run(2 * t.live)
 	return t
+}
+
+// torusQuota sets every limit, high enough that nearly every request goes on to a full decision.
+func torusQuota() quota.Quota {
+	q := share(20_000, torusCapacity/2, torusCapacity/10)
+	q.MaxDuration, q.MaxAdvance = 2*meanStay, meanStay
+	q.Links = append(q.Links, quota.LinkLimits{
+		Selector: func(l ledger.Labels) bool { return l["tier"] == "wan" }, Bandwidth: torusCapacity / 4, Guaranteed: quota.Unset,
+	})
+	return q
 }
 
 func (t *torus) step(n, direction int) int {
@@ -65,6 +87,7 @@ func (t *torus) step(n, direction int) int {
 func (t *torus) request(now ledger.Instant) Request {
 	size := []ledger.Bandwidth{1, 1, 1, 1, 2, 2, 2, 5, 5, 10, 1, 1, 1, 1, 2, 2, 5, 5, 10, 25}[t.random.IntN(20)]
 	r := ask(ID(fmt.Sprint("r", t.arrivals)), size*M*3/4, 1+ledger.Cost(10*math.Exp(t.random.NormFloat64())))
+	r.Tenant = t.tenants[t.arrivals%torusTenants]
 	from := t.random.IntN(len(t.nodes))
 	to := from
 	for _, direction := range []int{t.random.IntN(2), 2 + t.random.IntN(2)} {
@@ -132,6 +155,23 @@ func BenchmarkNetwork(b *testing.B) {
 	b.ReportMetric(countHeld(t.engine), "holders")
 	b.ReportMetric(heapBytes()/(1<<20), "MiB")
 	runtime.KeepAlive(t)
+}
+
+// The two networks take turns, so that the machine's drift affects both alike.
+func BenchmarkQuotas(b *testing.B) {
+	const turns, arrivals = 20, 5000
+	plain, limited := newTorus(50, 50, shape{}), newTorus(50, 50, shape{quotas: true})
+	for b.Loop() {
+		var plainSeconds, seconds, rejected float64
+		for range turns {
+			plainSeconds += plain.run(arrivals).seconds
+			r := limited.run(arrivals)
+			seconds, rejected = seconds+r.seconds, rejected+r.rejected
+		}
+		b.ReportMetric(plainSeconds/seconds, "x-speed")
+		b.ReportMetric(turns*arrivals/seconds, "decisions/s")
+		b.ReportMetric(100*rejected/turns/arrivals, "%rejected")
+	}
 }
 
 // Small newcomers replace large holders, so to stay at 10,000 a narrow holder is withdrawn

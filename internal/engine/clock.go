@@ -19,7 +19,7 @@ func (e *Engine) Lapse() (ended ID, ok bool) {
 		switch {
 		case b.state == held:
 			return b.id, true
-		case b.state == rejected && b.Window.End > e.now:
+		case b.state == rejected && b.Window.End > e.now && !e.quotas.LimitsCost(b.tenant):
 			e.fade(b)
 		default:
 			e.forget(b)

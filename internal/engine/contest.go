@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"math"
 	"slices"
 
 	"wayleave.dev/wayleave/internal/container/maxtree"
@@ -17,6 +18,8 @@ type contest struct {
 	candidates []*booking
 	// detours holds the candidates that can be moved in place of being rejected.
 	detours map[*booking]offer
+	// forced is set if the guaranteed may be victims too.
+	forced  bool
 	reaches []victims.Span // scratch space of reach
 	// looks counts the holders that all contests so far have looked at.
 	looks int
@@ -39,6 +42,7 @@ func (e *Engine) openContest(shortfalls []ledger.Shortfall) *contest {
 	clear(c.candidates)
 	clear(c.detours)
 	c.shortfalls, c.links, c.candidates, c.amounts = shortfalls, c.links[:0], c.candidates[:0], nil
+	c.forced = false
 	for i, short := range shortfalls {
 		if i == 0 || short.Link != shortfalls[i-1].Link {
 			c.links = append(c.links, e.links[short.Link])
@@ -147,6 +151,9 @@ func (c *contest) weigh(weigh measure) {
 			if offer, movable := c.detours[c.candidates[i]]; movable {
 				return offer.weight
 			}
+		}
+		if c.candidates[i].guaranteed && !c.forced {
+			return math.Inf(1)
 		}
 		return weigh(c.candidates[i])
 	})

@@ -30,32 +30,51 @@ func (e *Engine) edit(b *booking, r Request) Decision {
 	}
 	b.displaced += r.Displaced
 	kept := b.trimmed(r)
-	if asked.same(&kept, e.now) { // it may stay, even on a link that pins keep overloaded
+	excess := e.checkCost(b, asked.Cost)
+	switch {
+	case excess != nil:
+		kept.Cost = min(kept.Cost, b.Cost)
+	case asked.same(&kept, e.now): // it may stay, even on a link that pins keep overloaded
 		return Decision{Verdict: admitted(b, e.rebook(b, asked), Resized)}
+	default:
+		excess = e.quotas.CheckWindow(b.tenant, asked.Window, e.now)
 	}
+	if excess != nil {
+		return Decision{Verdict: editOverQuota(b, e.rebook(b, kept), excess)}
+	}
+	return e.grow(b, r, asked, kept)
+}
+
+// grow gives a holder the terms that it asks for, or else those that it is to keep.
+func (e *Engine) grow(b *booking, r Request, asked, kept terms) Decision {
 	r.From, r.To, r.Window = b.from, b.to, asked.Window
-	grow := func(links []*link) Verdict {
+	grown := func(links []*link) Verdict {
 		moved := !slices.Equal(links, b.links)
 		return resized(b, e.rebook(b, terms{links, asked.Demand}), moved)
 	}
 
 	ch := challenge{by: b, grows: true, spent: b.displaced, thwarted: r.Thwarted, owed: r.owed()}
-	if e.aim(&ch, r, b.path()); len(ch.shortfalls) == 0 {
-		return Decision{Verdict: grow(b.links)}
+	e.aim(&ch, r, b.path())
+	excess := e.quotas.CheckRoom(b.tenant, b.guaranteed, ch.grant().Beyond(b.grant())...)
+	if len(ch.shortfalls) == 0 && excess == nil {
+		return Decision{Verdict: grown(b.links)}
 	}
 	own := ch
-	if e.ledger.CheckCapacity(b.path(), r.Bandwidth, e.now) != nil {
+	if excess != nil || e.ledger.CheckCapacity(b.path(), r.Bandwidth, e.now) != nil {
 		ch.links = nil
 	}
 	if b.movable() {
 		if route := e.otherRoute(b, r); route != nil {
-			return Decision{Verdict: grow(e.termsOf(r, route).links)}
+			return Decision{Verdict: grown(e.termsOf(r, route).links)}
 		}
-		if !b.freeOnly && e.config.Policy.lazy() {
+		if e.competes(b) {
 			e.aimAtBestRoute(&ch, r)
 		}
 	}
-	if ch.links == nil {
+	switch {
+	case ch.links == nil && excess != nil:
+		return Decision{Verdict: editOverQuota(b, e.rebook(b, kept), excess)}
+	case ch.links == nil:
 		return Decision{Verdict: e.growthRefused(b, e.rebook(b, kept), &own, ruling{})}
 	}
 
@@ -66,12 +85,13 @@ func (e *Engine) edit(b *booking, r Request) Decision {
 	}
 	victims, made := e.makeRoom(&ch, result)
 	b.displaced += made.cost
-	return Decision{inRoom(grow(ch.links), made).after(Standing{evidence: ch.evidence}), victims}
+	return Decision{inRoom(grown(ch.links), made).after(Standing{evidence: ch.evidence}), victims}
 }
 
 // Trim carries out the part of an edit that competes with nobody: less bandwidth, an earlier
 // end, another cost. Trimming every edit before deciding any lets contests use the room that
-// the edits free. Edit must follow, unless the verdict is Expired.
+// the edits free. Edit must follow, unless the verdict is Expired. A higher cost that a quota
+// limits is left to Raise.
 //
 // It returns false if there is no such part.
 func (e *Engine) Trim(r Request) (Verdict, bool) {
@@ -80,6 +100,9 @@ func (e *Engine) Trim(r Request) (Verdict, bool) {
 		return Verdict{}, false
 	}
 	before, kept := b.standing(), b.trimmed(r)
+	if kept.Cost > b.Cost && e.quotas.LimitsCost(b.tenant) {
+		kept.Cost = b.Cost
+	}
 	switch {
 	case b.edited(r).Window.From(e.now).Empty():
 		return e.end(b, r.Window.End).after(before), true
@@ -87,6 +110,19 @@ func (e *Engine) Trim(r Request) (Verdict, bool) {
 		return Verdict{}, false
 	}
 	e.rewrite(b, kept)
+	return admitted(b, e.admit(b), Resized).after(before), true
+}
+
+// Raise is Trim for a higher cost that a quota limits, so it comes after every Trim. It returns
+// false if there is none, or if it would pass the limit.
+func (e *Engine) Raise(r Request) (Verdict, bool) {
+	b := e.holder(r.ID)
+	if b == nil || r.Cost <= b.Cost || b.Window.End <= e.now || e.checkCost(b, r.Cost) != nil {
+		return Verdict{}, false
+	}
+	before, raised := b.standing(), b.terms
+	raised.Cost = r.Cost
+	e.rewrite(b, raised)
 	return admitted(b, e.admit(b), Resized).after(before), true
 }
 

@@ -13,6 +13,7 @@ import (
 	"wayleave.dev/wayleave/internal/container/agenda"
 	"wayleave.dev/wayleave/internal/engine/market"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // DefaultRejectedMemory is the default of Config.RejectedMemory.
@@ -24,6 +25,8 @@ type Config struct {
 	Seed   uint64
 	// RejectedMemory is how long a rejected reservation still counts towards link prices.
 	RejectedMemory time.Duration
+	// RequireQuota grants nothing to a tenant that has no quota.
+	RequireQuota bool
 }
 
 // Engine holds the state of one network. It is not safe for concurrent use.
@@ -31,6 +34,7 @@ type Engine struct {
 	config   Config
 	now      ledger.Instant
 	ledger   *ledger.Ledger
+	quotas   *quota.Book
 	links    map[ledger.LinkName]*link
 	bookings map[ID]*booking
 	arrivals uint64
@@ -41,8 +45,8 @@ type Engine struct {
 	suspects map[*link]bool
 	// fedAs holds the terms that the paper's run has of a booking, if they were rewritten since.
 	fedAs map[*booking]terms
-	// pins holds, for each pinned reservation, the room that it keeps besides its grant.
-	pins map[ID][]ledger.Grant
+	// pins holds, for each pinned reservation, what it keeps besides its grant.
+	pins map[ID][]quota.Holding
 
 	marks   marks
 	market  market.Market
@@ -55,15 +59,17 @@ type Engine struct {
 
 // New returns an engine with no links, whose clock reads now.
 func New(config Config, now ledger.Instant) *Engine {
+	network := ledger.New()
 	return &Engine{
 		config:   config,
 		now:      now,
-		ledger:   ledger.New(),
+		ledger:   network,
+		quotas:   quota.NewBook(network, config.RequireQuota),
 		links:    map[ledger.LinkName]*link{},
 		bookings: map[ID]*booking{},
 		suspects: map[*link]bool{},
 		fedAs:    map[*booking]terms{},
-		pins:     map[ID][]ledger.Grant{},
+		pins:     map[ID][]quota.Holding{},
 		marks:    newMarks(config),
 		market:   market.Market{Memory: ledger.Instant(config.RejectedMemory / time.Second)},
 		contest:  contest{detours: map[*booking]offer{}},
@@ -160,6 +166,9 @@ func (e *Engine) AdoptRejected(r Request, path []ledger.LinkName, at ledger.Inst
 	e.Withdraw(r.ID)
 	until := e.rememberedUntil(r.Window, at)
 	if until <= e.now || r.Window.Empty() || e.ledger.CheckPath(path) != nil || e.ledger.CheckCapacity(path, r.Bandwidth, at) != nil {
+		return
+	}
+	if !e.hear(r.ID, r.Tenant, r.Cost, at) {
 		return
 	}
 	b := e.enter(r, e.termsOf(r, path), r.Window.Start)

@@ -6,6 +6,7 @@ import (
 
 	"wayleave.dev/wayleave/internal/engine/market"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // mostNamed is how many links or reservations a message names before it counts the rest.
@@ -19,6 +20,24 @@ func obstructed(r Request, o *ledger.Obstacle) Verdict {
 	return v
 }
 
+func overQuota(id ID, cost ledger.Cost, excess *quota.Excess) Verdict {
+	return Verdict{ID: id, Cost: cost, Phase: Rejected, Reason: ledger.QuotaExceeded, Message: excess.Message, Exceeded: excess.Limit}
+}
+
+// editOverQuota is the verdict on an edit that leaves a holder with a grant, and would pass a limit.
+func editOverQuota(b *booking, grant *ledger.Grant, excess *quota.Excess) Verdict {
+	v := admitted(b, grant, GrowthRefused)
+	v.Message, v.Exceeded = v.Message+"; it could not have more, because "+excess.Message, excess.Limit
+	return v
+}
+
+// overspent describes a contest that a challenger has lost for want of quota to displace with.
+func (e *Engine) overspent(b *booking, short ledger.Shortfall, needed ledger.Bandwidth, lost ruling) *quota.Excess {
+	excess := e.quotas.Overspent(b.tenant, b.due(lost.victims...), quota.Seconds(e.market.Memory), e.now)
+	excess.Message = e.ledger.Describe(short, needed) + "; " + excess.Message
+	return excess
+}
+
 func verdict(b *booking, phase Phase, reason ledger.Reason, message string) Verdict {
 	return Verdict{ID: b.id, Cost: b.Cost, Phase: phase, Reason: reason, Message: message}
 }
@@ -28,8 +47,11 @@ func expired(b *booking, end ledger.Instant) Verdict {
 }
 
 func admitted(b *booking, grant *ledger.Grant, reason ledger.Reason) Verdict {
-	message := b.Bandwidth.String() + " is reserved on " +
-		enumerate(len(b.links), func(i int) string { return string(grant.Path[i]) })
+	verb := " is reserved on "
+	if b.guaranteed {
+		verb = " is guaranteed on "
+	}
+	message := b.Bandwidth.String() + verb + enumerate(len(b.links), func(i int) string { return string(grant.Path[i]) })
 	if b.ahead || b.Window.End != ledger.Forever {
 		message += " " + b.Window.String()
 	}
@@ -73,6 +95,9 @@ func (e *Engine) refused(b *booking, shortfalls []ledger.Shortfall, lost ruling)
 			"the paper policy rejected it in advance, to keep room for dearer reservations")
 	}
 	short := ledger.Worst(shortfalls)
+	if lost.ground == onQuota {
+		return overQuota(b.id, b.Cost, e.overspent(b, short, b.Bandwidth, lost))
+	}
 	v := verdict(b, Rejected, ledger.InsufficientCapacity, e.ledger.Describe(short, b.Bandwidth)+", and "+e.whyNot(b, 0, lost))
 	v.Bottleneck = &short
 	return v
@@ -80,6 +105,9 @@ func (e *Engine) refused(b *booking, shortfalls []ledger.Shortfall, lost ruling)
 
 func (e *Engine) growthRefused(b *booking, grant *ledger.Grant, asked *challenge, lost ruling) Verdict {
 	short := ledger.Worst(asked.shortfalls)
+	if lost.ground == onQuota {
+		return editOverQuota(b, grant, e.overspent(b, short, asked.Bandwidth, lost))
+	}
 	why := e.ledger.Describe(short, asked.Bandwidth) + ", and " + e.whyNot(b, asked.spent, lost)
 	if o := e.ledger.CheckCapacity(asked.path(), asked.Bandwidth, e.now); o != nil {
 		why = o.Message
@@ -95,7 +123,9 @@ func (e *Engine) whyNot(b *booking, spent ledger.Cost, lost ruling) string {
 	switch {
 	case b.freeOnly:
 		return "preemptionPolicy is Never"
-	case e.config.Policy == FirstCome:
+	case lost.ground == onGuarantee:
+		return "too much of the link is held by guaranteed reservations, which are never preempted"
+	case e.config.Policy == FirstCome && !b.guaranteed:
 		return "the first-come policy preempts nobody"
 	case lost.ground == onPins:
 		return "it cannot displace enough of those who hold the link, some of whom have a status that cannot be written"
@@ -116,12 +146,18 @@ func (e *Engine) whyNot(b *booking, spent ledger.Cost, lost ruling) string {
 
 // preempted explains the loss of a victim of the open contest to a booking that wants something.
 func (e *Engine) preempted(victim, by *booking, wanted market.Demand, won ruling) Verdict {
-	v := verdict(victim, Rejected, Preempted, fmt.Sprintf("preempted by %s (cost %d against its own %d)", by.name, wanted.Cost, victim.Cost))
+	v := verdict(victim, Rejected, Preempted, "preempted by "+by.name)
+	if by.guaranteed {
+		v.Message += " (which is guaranteed, so cost played no part)"
+	} else {
+		v.Message += fmt.Sprintf(" (cost %d against its own %d)", wanted.Cost, victim.Cost)
+	}
 	v.PreemptedBy, v.Bottleneck = by.id, e.contest.bottleneck(victim)
 	if v.Bottleneck != nil {
 		v.Message += ", because " + e.ledger.Describe(*v.Bottleneck, wanted.Bandwidth)
 	}
 	switch {
+	case by.guaranteed:
 	case e.config.Policy == Paper:
 		v.Message += "; the paper policy also rejects in advance of need"
 	case won.ground == onPrices:
@@ -139,13 +175,14 @@ func severed(b *booking, o *ledger.Obstacle) Verdict {
 }
 
 func (e *Engine) squeezedOut(b *booking) Verdict {
-	short, measure := e.contest.bottleneck(b), ""
-	if e.worthOf(b) < costOf(b) {
-		measure = ", for all that it occupied at present link prices,"
+	short, why := e.contest.bottleneck(b), fmt.Sprintf("at a cost of %d this reservation was among the least to lose", b.Cost)
+	if b.guaranteed {
+		why = "what is left is too little for it beside the guaranteed reservations that came first"
+	} else if e.worthOf(b) < costOf(b) {
+		why = fmt.Sprintf("at a cost of %d, for all that it occupied at present link prices, this reservation was among the least to lose", b.Cost)
 	}
-	v := verdict(b, Rejected, CapacityReduced, fmt.Sprintf(
-		"link %s now has a capacity of %s, which is %s less than was granted, and at a cost of %d%s this reservation was among the least to lose%s",
-		short.Link, e.ledger.Link(short.Link).Capacity, short.Amount, b.Cost, measure, noOtherRoute(b)))
+	v := verdict(b, Rejected, CapacityReduced, fmt.Sprintf("link %s now has a capacity of %s, which is %s less than was granted, and %s%s",
+		short.Link, e.ledger.Link(short.Link).Capacity, short.Amount, why, noOtherRoute(b)))
 	v.Bottleneck = short
 	return v
 }

@@ -92,7 +92,7 @@ func (m *marks) keepFresh(b *booking) {
 func (m *marks) takeFresh() (holders []*booking) {
 	taken := map[*booking]bool{}
 	for _, b := range m.fresh {
-		if b.state == held && b.marked && !b.pinned && !taken[b] {
+		if b.state == held && b.marked && !b.pinned && !b.guaranteed && !taken[b] {
 			holders, taken[b] = append(holders, b), true
 		}
 	}

@@ -9,6 +9,7 @@ import (
 	"pgregory.net/rapid"
 
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 var modelLinks = []ledger.LinkName{"a-b", "a-b-2", "b-c", "a-c", "c-d", "b-d", "pipe"}
@@ -21,7 +22,11 @@ type model struct {
 	capacities map[ledger.LinkName]ledger.Bandwidth
 	requests   map[ID]Request
 	grants     map[ID]ledger.Grant
+	costs      map[ID]ledger.Cost
 	made       int
+	limits     map[quota.Tenant]quota.Quota
+	// displaced is what each tenant has preempted of the others since the last restart.
+	displaced map[quota.Tenant]ledger.Cost
 }
 
 const modelHorizon = 12
@@ -35,7 +40,9 @@ func (m *model) load(link ledger.LinkName, at ledger.Instant, except ID) (load l
 	return load
 }
 
-func (m *model) fits(id ID, g ledger.Grant) bool {
+func (m *model) fits(id ID, g ledger.Grant) bool { return m.hasRoom(id, g) && m.withinQuota(id, g) }
+
+func (m *model) hasRoom(id ID, g ledger.Grant) bool {
 	for _, link := range g.Path {
 		for at := max(m.now, g.Window.Start); at < min(g.Window.End, m.now+2*modelHorizon); at++ {
 			if m.load(link, at, id)+g.Bandwidth > m.capacities[link] {
@@ -65,9 +72,11 @@ func (m *model) apply(t *rapid.T, verdicts ...Verdict) {
 			t.Fatalf("%+v is not explained", v)
 		}
 		if v.Phase == Admitted {
-			if m.grants[v.ID] = *v.Grant; !m.fits(v.ID, *v.Grant) {
+			if m.grants[v.ID], m.costs[v.ID] = *v.Grant, v.Cost; !m.fits(v.ID, *v.Grant) || !m.withinCost(v.ID, v.Cost) {
 				t.Fatalf("%+v does not fit", v)
 			}
+		} else if v.Reason == Preempted {
+			m.displace(t, v)
 		}
 	}
 }
@@ -75,6 +84,7 @@ func (m *model) apply(t *rapid.T, verdicts ...Verdict) {
 // decide applies a decision, and checks that it was frugal.
 func (m *model) decide(t *rapid.T, d Decision, fitted bool) {
 	before := maps.Clone(m.grants)
+	m.checkGuarantee(t, d)
 	m.carryOut(t, d)
 	if m.policy == Paper {
 		return
@@ -84,7 +94,7 @@ func (m *model) decide(t *rapid.T, d Decision, fitted bool) {
 		t.Fatalf("fitted is %t, but the decision is %+v", fitted, d)
 	}
 	for _, victim := range d.Victims {
-		if grant, held := before[victim.ID]; !held || m.fits(victim.ID, grant) {
+		if grant, held := before[victim.ID]; !held || m.hasRoom(victim.ID, grant) {
 			t.Fatalf("%s held nothing, or could have stayed", victim.ID)
 		}
 	}
@@ -134,9 +144,12 @@ func (m *model) create(t *rapid.T) {
 	}
 	r.Window.Start = m.now + rapid.SampledFrom([]ledger.Instant{0, 0, 2, 5}).Draw(t, "lead")
 	r.FreeOnly = rapid.IntRange(0, 7).Draw(t, "never") == 7
+	if m.limits != nil {
+		r.Tenant, r.Guaranteed = rapid.SampledFrom(modelTenants).Draw(t, "tenant"), rapid.IntRange(0, 3).Draw(t, "guaranteed") == 3
+	}
 	r = m.drawTerms(t, r)
 	m.requests[r.ID] = r
-	fitted := m.fitsSomehow(r)
+	fitted := m.fitsSomehow(r) && m.withinCost(r.ID, r.Cost)
 	m.decide(t, m.engine.Arrive(r), fitted)
 }
 
@@ -148,6 +161,7 @@ func (m *model) edit(t *rapid.T) {
 	r, old := m.drawTerms(t, m.requests[id]), m.grants[id]
 	m.requests[id] = r
 	fitted, stays := m.fitsSomehow(r), m.fits(id, ledger.Grant{Path: old.Path, Bandwidth: r.Bandwidth, Window: r.Window})
+	fitted = fitted && m.withinCost(id, r.Cost)
 	d, _ := m.engine.Edit(r)
 	bandwidth, end := r.Bandwidth, r.Window.End
 	if d.Reason == GrowthRefused {
@@ -176,6 +190,7 @@ func (m *model) changeLink(t *rapid.T) {
 		if v.Phase == Rejected && m.fitsSomehow(m.granted(v.ID)) {
 			t.Fatalf("%+v, although it had room", v)
 		}
+		m.checkShed(t, v.Verdict)
 		m.carryOut(t, v)
 	}
 }
@@ -183,26 +198,28 @@ func (m *model) changeLink(t *rapid.T) {
 // granted returns a request for what a reservation holds.
 func (m *model) granted(id ID) Request {
 	r := m.requests[id]
-	r.Bandwidth, r.Window = m.grants[id].Bandwidth, m.grants[id].Window
+	r.Bandwidth, r.Window, r.Cost = m.grants[id].Bandwidth, m.grants[id].Window, m.costs[id]
 	return r
 }
 
 func (m *model) restart(t *rapid.T) {
 	m.engine = newEngine(m.policy, rapid.Uint64().Draw(t, "seed"))
 	m.engine.Advance(m.now)
+	m.setQuotas()
 	for _, name := range slices.Sorted(maps.Keys(m.capacities)) {
 		m.engine.SetLink(spec(name, m.capacities[name]))
 	}
 	for _, id := range slices.Sorted(maps.Keys(m.requests)) {
 		if grant, held := m.grants[id]; !held {
 			m.engine.AdoptRejected(m.requests[id], []ledger.LinkName{"a-b"}, m.now)
-		} else if err := m.engine.Adopt(m.requests[id], grant); err != nil {
+		} else if err := m.engine.Adopt(m.granted(id), grant); err != nil {
 			t.Fatal(err)
 		}
 	}
 }
 
 func (m *model) check(t *rapid.T) {
+	m.checkUse(t)
 	for _, name := range modelLinks {
 		for at := m.now; at < m.now+2*modelHorizon; at++ {
 			var got ledger.Bandwidth
@@ -221,6 +238,7 @@ func TestAgreesWithABruteForceLedger(t *testing.T) {
 		m := &model{
 			policy:     rapid.SampledFrom(append(Policies(), Randomized, Randomized)).Draw(t, "policy"),
 			capacities: map[ledger.LinkName]ledger.Bandwidth{}, requests: map[ID]Request{}, grants: map[ID]ledger.Grant{},
+			costs: map[ID]ledger.Cost{}, limits: drawLimits(t),
 		}
 		for _, name := range modelLinks {
 			m.capacities[name] = 5

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // These bound the route searches of one contest.
@@ -29,7 +30,7 @@ type detour struct {
 // leaves, and they can be recorded in any order without ever overbooking a link.
 type draft struct {
 	engine *Engine
-	held   []ledger.Grant
+	held   []quota.Holding
 }
 
 func (e *Engine) draft(ch *challenge) *draft {
@@ -44,11 +45,7 @@ func (d *draft) hold(grant ledger.Grant, b *booking) {
 	if b.state == held {
 		has = b.grant()
 	}
-	for _, part := range grant.Beyond(has) {
-		if d.engine.ledger.Hold(part) {
-			d.held = append(d.held, part)
-		}
-	}
+	d.held = append(d.held, d.engine.hold(quota.Holding{Tenant: b.tenant, Guaranteed: b.guaranteed, Room: grant.Beyond(has)}))
 }
 
 func (d *draft) add(move detour) {
@@ -67,8 +64,8 @@ func (d *draft) find(b *booking) (detour, bool) {
 }
 
 func (d *draft) discard() {
-	for _, part := range d.held {
-		d.engine.ledger.Release(part)
+	for _, h := range d.held {
+		d.engine.letGo(h)
 	}
 }
 
@@ -81,12 +78,17 @@ func (e *Engine) Anchor(id ID) {
 
 func (b *booking) movable() bool { return b.from != "" && !b.anchored }
 
-// findDetours tells a contest which of its candidates can all be moved away. A window that is open
-// is disturbed only for a challenger that costs more.
+// yields reports whether a holder would move for a challenger. A window that is open is disturbed only
+// for a guarantee or a higher cost, and a guaranteed one only for another.
+func (e *Engine) yields(b *booking, to *challenge) bool {
+	return b.movable() && (b.Window.Start > e.now || to.by.guaranteed || b.Cost < to.Cost && !b.guaranteed)
+}
+
+// findDetours tells a contest which of its candidates can all be moved away.
 func (e *Engine) findDetours(ch *challenge, c *contest, most int) {
 	var willing []*booking
 	for _, b := range c.candidates {
-		if b.movable() && (b.Window.Start > e.now || b.Cost < ch.Cost) {
+		if e.yields(b, ch) {
 			willing = append(willing, b)
 		}
 	}
@@ -119,7 +121,7 @@ func (e *Engine) tryDetours(ch *challenge, c *contest, holders []*booking, most 
 		if len(misses) == mostMisses || len(moves) == most || left.closed() {
 			break
 		}
-		if slices.ContainsFunc(misses, b.asksNoLess) || !left.needs(b) {
+		if slices.ContainsFunc(misses, func(other *booking) bool { return e.asksNoLess(b, other) }) || !left.needs(b) {
 			continue
 		}
 		if move, found := d.find(b); found {
@@ -133,9 +135,9 @@ func (e *Engine) tryDetours(ch *challenge, c *contest, holders []*booking, most 
 }
 
 // asksNoLess reports whether a holder can have no other route if another has none.
-func (b *booking) asksNoLess(other *booking) bool {
+func (e *Engine) asksNoLess(b, other *booking) bool {
 	return b.Bandwidth >= other.Bandwidth && b.Window.Start <= other.Window.Start && b.Window.End >= other.Window.End &&
-		slices.Equal(b.links, other.links)
+		slices.Equal(b.links, other.links) && (b.guaranteed || !other.guaranteed) && (b.tenant == other.tenant || !e.quotas.Tracks(other.tenant))
 }
 
 func costMoved(moves []detour) (total ledger.Cost) {
@@ -145,9 +147,11 @@ func costMoved(moves []detour) (total ledger.Cost) {
 	return total
 }
 
-// upheaval is the weight of moving a holder, which is nothing beside that of any rejection.
+// slight is a weight that is nothing beside that of any rejection.
+const slight = 1e-150
+
+// upheaval is the weight of moving a holder.
 func (e *Engine) upheaval(b *booking) float64 {
-	const slight = 1e-150
 	if b.Window.Start > e.now {
 		return slight
 	}
@@ -177,7 +181,7 @@ func (e *Engine) makeRoom(ch *challenge, won ruling) ([]Verdict, room) {
 
 	all := make([]Verdict, 0, len(made.victims)+len(made.moves))
 	for _, b := range made.victims {
-		all = append(all, verdicts[b])
+		all = append(all, e.charged(verdicts[b], b, ch.by))
 	}
 	for _, move := range made.moves {
 		all = append(all, movedFor(e.reroute(move), ch.by))
@@ -217,7 +221,7 @@ func (e *Engine) rescue(ch *challenge, routed []*booking, made *room) {
 
 // otherRoute returns a route with room for a request, once a holder has given up what it has, or nil.
 func (e *Engine) otherRoute(b *booking, r Request) (route []ledger.LinkName) {
-	e.without(b, func() { route = e.freeRoute(r) })
+	e.without(b, func() { route = e.freeRoute(b, r) })
 	return route
 }
 

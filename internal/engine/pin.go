@@ -4,21 +4,58 @@ import (
 	"slices"
 
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
-// Pin makes a reservation keep what it holds, and some more room besides: it is not
+// Pin makes a reservation keep what it holds, and some more besides: it is not
 // preempted, moved or repaired until Unpin. Call Repair before deciding anything more.
-func (e *Engine) Pin(id ID, besides []ledger.Grant) {
+func (e *Engine) Pin(id ID, besides ...quota.Holding) {
 	e.Unpin(id)
 	e.pins[id] = nil
-	for _, grant := range besides {
-		if e.ledger.Hold(grant) {
-			e.pins[id] = append(e.pins[id], grant)
-			e.suspect(grant.Path)
+	for _, h := range besides {
+		h.Room = slices.Clone(h.Room)
+		h = e.hold(h)
+		e.pins[id] = append(e.pins[id], h)
+		for _, part := range h.Room {
+			e.suspect(part.Path)
 		}
 	}
 	if b := e.holder(id); b != nil {
-		b.pinned = true
+		e.setPinned(b, true)
+	}
+}
+
+func (e *Engine) setPinned(holder *booking, pinned bool) {
+	e.quotas.Release(holder.holding())
+	holder.pinned = pinned
+	e.quotas.Hold(holder.holding())
+}
+
+// hold takes what is no booking's, less any room that forged grants leave no integer for. It returns what it took.
+func (e *Engine) hold(h quota.Holding) quota.Holding {
+	h.Room = slices.DeleteFunc(h.Room, func(part ledger.Grant) bool { return !e.ledger.Hold(part) })
+	e.quotas.Hold(h)
+	return h
+}
+
+// letGo undoes hold.
+func (e *Engine) letGo(h quota.Holding) {
+	e.quotas.Release(h)
+	for _, part := range h.Room {
+		e.ledger.Release(part)
+	}
+}
+
+// pinnedRoom yields the room that pinned reservations keep besides their grants.
+func (e *Engine) pinnedRoom(yield func(ledger.Grant) bool) {
+	for _, besides := range e.pins {
+		for _, h := range besides {
+			for _, part := range h.Room {
+				if !yield(part) {
+					return
+				}
+			}
+		}
 	}
 }
 
@@ -29,11 +66,11 @@ func (e *Engine) Unpin(id ID) {
 		return
 	}
 	delete(e.pins, id)
-	for _, grant := range besides {
-		e.ledger.Release(grant)
+	for _, h := range besides {
+		e.letGo(h)
 	}
 	if b := e.holder(id); b != nil {
-		b.pinned = false
+		e.setPinned(b, false)
 		e.suspect(b.path())
 		e.suspectPath(b)
 		e.marks.keepFresh(b)
@@ -45,11 +82,9 @@ func (e *Engine) Unpin(id ID) {
 // keeps newcomers out and costs no holder its grant.
 func (e *Engine) setAsideOverfullPins() (putBack func()) {
 	var overfull []ledger.Grant
-	for _, besides := range e.pins {
-		for _, g := range besides {
-			if !e.ledger.Fits(ledger.Grant{Path: g.Path, Window: g.Window.From(e.now)}) {
-				overfull = append(overfull, g)
-			}
+	for g := range e.pinnedRoom {
+		if !e.ledger.Fits(ledger.Grant{Path: g.Path, Window: g.Window.From(e.now)}) {
+			overfull = append(overfull, g)
 		}
 	}
 	resumes := make([]func(), len(overfull))
@@ -66,11 +101,13 @@ func (e *Engine) setAsideOverfullPins() (putBack func()) {
 // pinnedAmong reports whether a pinned reservation keeps room on any of some links.
 func (e *Engine) pinnedAmong(links []*link) bool {
 	contested := func(name ledger.LinkName) bool { return slices.Contains(links, e.links[name]) }
-	for id, besides := range e.pins {
+	for id := range e.pins {
 		if b := e.holder(id); b != nil && slices.ContainsFunc(b.path(), contested) {
 			return true
 		}
-		if slices.ContainsFunc(besides, func(g ledger.Grant) bool { return slices.ContainsFunc(g.Path, contested) }) {
+	}
+	for g := range e.pinnedRoom {
+		if slices.ContainsFunc(g.Path, contested) {
 			return true
 		}
 	}

@@ -84,7 +84,16 @@ func holdersOf(links []*link) []*booking {
 	return holders
 }
 
+// dearerFirst puts the guaranteed before all others.
 func dearerFirst(a, b *booking) int {
+	switch {
+	case a.guaranteed && b.guaranteed:
+		return cmp.Compare(a.seniority, b.seniority)
+	case a.guaranteed:
+		return -1
+	case b.guaranteed:
+		return 1
+	}
 	return cmp.Or(cmp.Compare(b.Cost, a.Cost), cmp.Compare(a.seniority, b.seniority))
 }
 
@@ -126,7 +135,7 @@ func (e *Engine) shed(suspects []*link) []loss {
 	if len(e.pins) > 0 {
 		c.search.SettleForLess()
 	}
-	victims := c.leastWorth(e.worthOf).victims
+	victims := c.leastToShed(e.worthOf)
 	slices.SortFunc(victims, dearerFirst)
 	losses := make([]loss, len(victims))
 	for i, b := range victims {
@@ -178,7 +187,7 @@ func (r *repair) move(b *booking) bool {
 
 // contend has a routed holder compete for a route.
 func (r *repair) contend(b *booking) {
-	if b.freeOnly || !r.config.Policy.lazy() || r.looks > mostRepairLooks {
+	if !r.competes(b) || r.looks > mostRepairLooks && !b.guaranteed {
 		return
 	}
 	ch := challenge{by: b}

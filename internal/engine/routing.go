@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"math"
 	"slices"
 
 	"wayleave.dev/wayleave/internal/ledger"
@@ -17,10 +18,24 @@ const (
 	mostAppraised = 1 << 14
 )
 
-// freeRoute returns the best route that has room, or nil.
-func (e *Engine) freeRoute(r Request) []ledger.LinkName {
-	r.Window = r.Window.From(e.now)
+// route returns the lightest route for a request of those that a booking's quota allows, or nil.
+func (e *Engine) route(b *booking, r Request, weigh ledger.Weigher) []ledger.LinkName {
+	permit := e.permit(b, r)
+	if permit == nil {
+		return e.ledger.Route(r.From, r.To, weigh)
+	}
 	return e.ledger.Route(r.From, r.To, func(l *ledger.Link) (float64, bool) {
+		if !permit(l) {
+			return 0, false
+		}
+		return weigh(l)
+	})
+}
+
+// freeRoute returns the best route that has room, or nil.
+func (e *Engine) freeRoute(b *booking, r Request) []ledger.LinkName {
+	r.Window = r.Window.From(e.now)
+	return e.route(b, r, func(l *ledger.Link) (float64, bool) {
 		if !l.Fits(r.Bandwidth, r.Window) {
 			return 0, false
 		}
@@ -74,7 +89,7 @@ func (e *Engine) aimAtBestRoute(ch *challenge, r Request) bool {
 // roomiestRoute returns a route that is wide enough, and has few links without room.
 func (e *Engine) roomiestRoute(b *booking, r Request, avoided []ledger.LinkName) (route []ledger.LinkName) {
 	e.without(b, func() {
-		route = e.ledger.Route(r.From, r.To, func(l *ledger.Link) (float64, bool) {
+		route = e.route(b, r, func(l *ledger.Link) (float64, bool) {
 			switch {
 			case l.Capacity < r.Bandwidth || slices.Contains(avoided, l.Name):
 				return 0, false
@@ -89,12 +104,16 @@ func (e *Engine) roomiestRoute(b *booking, r Request, avoided []ledger.LinkName)
 }
 
 // cheapestRoute returns the route on which making room costs least, taking each link alone. It
-// leaves out the links on which that costs as much as the request.
+// leaves out the links on which that costs as much as a request that has no guarantee.
 func (e *Engine) cheapestRoute(ch *challenge, r Request) (route []ledger.LinkName) {
 	const hop = 1.0 / (2 * ledger.MaxHops) // so that hops only break ties
 	costs, appraised := map[*ledger.Link]float64{}, 0
+	most := float64(r.Cost)
+	if ch.by.guaranteed {
+		most = math.Inf(1)
+	}
 	e.without(ch.by, func() {
-		route = e.ledger.Route(r.From, r.To, func(l *ledger.Link) (float64, bool) {
+		route = e.route(ch.by, r, func(l *ledger.Link) (float64, bool) {
 			cost, known := costs[l]
 			if !known && !l.Fits(r.Bandwidth, r.Window) {
 				if l.Capacity < r.Bandwidth || appraised > mostAppraised {
@@ -105,7 +124,7 @@ func (e *Engine) cheapestRoute(ch *challenge, r Request) (route []ledger.LinkNam
 				cost, appraised = c.leastWorth(costOf).weight, appraised+l.Holders()
 				costs[l] = cost
 			}
-			return cost + hop, cost < float64(r.Cost) && !slices.Contains(ch.barred, l.Name)
+			return cost + hop, cost < most && !slices.Contains(ch.barred, l.Name)
 		})
 	})
 	return route

@@ -48,6 +48,10 @@ const (
 	onCommitment
 	// onPins says that holders who cannot be changed stood in the way.
 	onPins
+	// onGuarantee says that the challenger has won by its guarantee, or lost to the holders'.
+	onGuarantee
+	// onQuota says that it would have won, if its tenant could displace any more.
+	onQuota
 )
 
 // room is a way to close a contest's gaps.
@@ -75,15 +79,20 @@ type ruling struct {
 func (e *Engine) open(ch *challenge, moves int) *contest {
 	c := e.openContest(ch.shortfalls)
 	c.enlist(ch.by)
-	if e.config.Policy.lazy() {
+	if e.config.Policy.lazy() || ch.by.guaranteed {
 		e.findDetours(ch, c, moves)
 	}
 	return c
 }
 
+// competes reports whether a booking that lacks room may have it made.
+func (e *Engine) competes(b *booking) bool {
+	return !b.freeOnly && (b.guaranteed || e.config.Policy.lazy())
+}
+
 // rule applies the policy to a challenge, and leaves its contest open. It does not look at marks.
 func (e *Engine) rule(ch *challenge) ruling {
-	if ch.thwarted || ch.by.freeOnly || !e.config.Policy.lazy() {
+	if ch.thwarted || !e.competes(ch.by) {
 		e.openContest(ch.shortfalls)
 		if ch.thwarted {
 			return ruling{ground: onPins}
@@ -93,17 +102,29 @@ func (e *Engine) rule(ch *challenge) ruling {
 	c := e.open(ch, mostMoves)
 	e.sharpen(c.links)
 	result := e.choose(ch, c)
-	if !result.found && e.pinnedAmong(c.links) {
+	switch {
+	case result.found:
+	case e.pinnedAmong(c.links):
 		result.ground = onPins
+	case c.guarded():
+		result.ground = onGuarantee
 	}
 	return result
 }
 
 func (e *Engine) choose(ch *challenge, c *contest) ruling {
+	return e.withinMeans(ch, c, e.byPolicy(ch, c))
+}
+
+func (e *Engine) byPolicy(ch *challenge, c *contest) ruling {
 	if ch.owed != nil {
 		if owed := c.leastWorth(among(func(b *booking) bool { return ch.owed(b.id) }, e.worthOf)); owed.found {
 			return ruling{room: owed, wins: true, ground: onCommitment}
 		}
+	}
+	if ch.by.guaranteed {
+		least := c.leastWorth(e.worthOf)
+		return ruling{room: least, wins: least.found, ground: onGuarantee, gain: -least.weight}
 	}
 	switch e.config.Policy {
 	case Priority:

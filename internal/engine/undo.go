@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // Standing is where a reservation stood before a verdict.
@@ -15,6 +16,8 @@ type Standing struct {
 	displaced ledger.Cost
 	// evidence is that of the links which it contested.
 	evidence []evidence
+	// chargedTo is the tenant whose quota its preemption counts against, if any.
+	chargedTo quota.Tenant
 }
 
 // standing returns that of a holder.
@@ -25,9 +28,13 @@ func (b *booking) standing() Standing {
 // Grant returns what the reservation held, or false if that was nothing.
 func (s Standing) Grant() (ledger.Grant, bool) { return s.held.grant(), s.held.links != nil }
 
+// Cost returns the cost with which the reservation held its grant, or zero.
+func (s Standing) Cost() ledger.Cost { return s.held.Cost }
+
 // Undo takes back the last verdict on a reservation, which must not have been withdrawn or
-// adopted since. The reservation keeps its seniority and its mark, and the credit that a
-// rejection spent is returned. Its contest is no longer evidence of demand. The paper's run keeps the arrival, and is not fed it again.
+// adopted since. The reservation keeps its seniority and its mark, and the credit and the
+// quota that a rejection spent are returned. Its contest is no longer evidence of demand. The
+// paper's run keeps the arrival, and is not fed it again.
 //
 // The room that a reservation gets back may have gone to others. Undo those too, or Repair
 // will choose among them.
@@ -37,6 +44,10 @@ func (e *Engine) Undo(before Standing) {
 		return
 	}
 	e.marks.refund(b)
+	e.quotas.Refund(b.tenant, quota.Rejected, quota.Key(b.id))
+	if before.chargedTo != "" {
+		e.quotas.Refund(before.chargedTo, quota.Displaced, quota.Key(b.id))
+	}
 	for _, was := range before.evidence {
 		was.link.price.Unsee(was.seen)
 	}

@@ -10,6 +10,7 @@ import (
 	"pgregory.net/rapid"
 
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 func (e *Engine) undoAll(decisions ...Decision) {
@@ -95,7 +96,7 @@ func TestAPinnedHolderKeepsItsRoom(t *testing.T) {
 	for i, id := range []ID{"pinned", "second", "third"} {
 		e.Arrive(ask(id, G, ledger.Cost(1+i), "l"))
 	}
-	e.Pin("pinned", []ledger.Grant{{Path: []ledger.LinkName{"l"}, Bandwidth: G, Window: ledger.Window{End: ledger.Forever}}})
+	e.Pin("pinned", quota.Holding{Room: []ledger.Grant{{Path: []ledger.LinkName{"l"}, Bandwidth: G, Window: ledger.Window{End: ledger.Forever}}}})
 	expect(t, e.Arrive(ask("dear", G, 100, "l")), Admitted, PreemptedOthers, "second")
 	expect(t, e.Arrive(ask("wide", 3*G, 1000, "l")), Rejected, short)
 

@@ -1,6 +1,9 @@
 package engine
 
-import "wayleave.dev/wayleave/internal/ledger"
+import (
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
+)
 
 // ID identifies a reservation for as long as it exists, and no other after it.
 type ID string
@@ -9,7 +12,8 @@ type ID string
 type Request struct {
 	ID ID
 	// Name is what explanations call the reservation.
-	Name string
+	Name   string
+	Tenant quota.Tenant
 	ledger.Ask
 	// Committed says that an interrupted decision has already preempted someone for this
 	// request. So that the loss is not in vain, the rest of that decision's Victims go whatever
@@ -70,6 +74,10 @@ type Verdict struct {
 	Bottleneck *ledger.Shortfall
 	// PreemptedBy is set if the reason is Preempted.
 	PreemptedBy ID
+	// Charged is what a preemption counts against the quota of the preemptor's tenant.
+	Charged ledger.Cost
+	// Exceeded is set if a quota is why the reservation, or its edit, was refused.
+	Exceeded quota.Limit
 	// Before is what Undo needs in order to take the verdict back.
 	Before Standing
 }

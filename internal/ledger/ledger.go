@@ -7,6 +7,7 @@ package ledger
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 
 	"wayleave.dev/wayleave/internal/container/timeline"
@@ -17,7 +18,20 @@ type LinkSpec struct {
 	Name     LinkName
 	From, To NodeName
 	Capacity Bandwidth
+	// Labels is shared, and read-only.
+	Labels Labels
 }
+
+// Equal reports whether two specs describe the same link in the same way.
+func (s LinkSpec) Equal(other LinkSpec) bool {
+	return s.Name == other.Name && s.From == other.From && s.To == other.To && s.Capacity == other.Capacity && maps.Equal(s.Labels, other.Labels)
+}
+
+// Labels is what links are selected by.
+type Labels map[string]string
+
+// Selector reports whether it picks a link with some labels.
+type Selector func(Labels) bool
 
 // Grant is bandwidth held along a path over a window.
 type Grant struct {

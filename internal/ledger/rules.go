@@ -15,6 +15,8 @@ type Ask struct {
 	Cost      Cost
 	// FreeOnly forbids displacing others.
 	FreeOnly bool
+	// Guaranteed asks for a part of the tenant's guaranteed share.
+	Guaranteed bool
 }
 
 // Routed reports whether the route is to be chosen.
@@ -32,6 +34,7 @@ const (
 	WindowPassed         Reason = "WindowPassed"
 	InsufficientCapacity Reason = "InsufficientCapacity"
 	CostAboveCap         Reason = "CostAboveCap"
+	QuotaExceeded        Reason = "QuotaExceeded"
 )
 
 // Obstacle is why an ask cannot be granted, whoever else might give way.

@@ -85,7 +85,7 @@ func (i *Installation) Route(ctx context.Context) error {
 		return err
 	}
 	return Eventually(ctx, func() error {
-		_, err := i.Kubectl(ctx, "", "get", "links,pathreservations")
+		_, err := i.Kubectl(ctx, "", "get", "links,pathreservations,reservationquotas")
 		return err
 	})
 }

@@ -28,6 +28,30 @@ func Reservation(namespace, name, bandwidth string, cost int64, path ...v1alpha1
 	}
 }
 
+// Quota builds a quota called share. A totalCost of zero or an empty quantity sets no limit.
+func Quota(namespace string, totalCost int64, bandwidth, guaranteed string) *v1alpha1.ReservationQuota {
+	q := &v1alpha1.ReservationQuota{ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: "share"}}
+	if totalCost > 0 {
+		q.Spec.TotalCost = &totalCost
+	}
+	limit := func(text string) *resource.Quantity {
+		if text == "" {
+			return nil
+		}
+		return new(resource.MustParse(text))
+	}
+	if bandwidth != "" || guaranteed != "" {
+		q.Spec.Links = []v1alpha1.LinkQuota{{Bandwidth: limit(bandwidth), Guaranteed: limit(guaranteed)}}
+	}
+	return q
+}
+
+// Guaranteed makes a reservation guaranteed.
+func Guaranteed(r *v1alpha1.PathReservation) *v1alpha1.PathReservation {
+	r.Spec.Guaranteed = true
+	return r
+}
+
 // At builds a time.
 func At(t time.Time) *metav1.Time { return &metav1.Time{Time: t} }
 

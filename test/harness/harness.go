@@ -9,6 +9,7 @@ import (
 	"strings"
 	"testing"
 
+	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
@@ -25,6 +26,8 @@ type Env struct {
 	T *testing.T
 	// Broken is the promise that the history is expected to break, if any.
 	Broken error
+	// Settings are those that the history is checked by.
+	Settings history.Settings
 
 	started []*cluster.Pod
 	// given counts the changes at the start of the history that were no decisions.
@@ -43,7 +46,7 @@ func Bare(t *testing.T) *Env {
 
 // On takes charge of a cluster that was started with history.KeepAll.
 func On(t *testing.T, c *cluster.Cluster) *Env {
-	e := &Env{Installation: &cluster.Installation{Cluster: c}, T: t}
+	e := &Env{Installation: &cluster.Installation{Cluster: c}, T: t, Settings: history.Defaults}
 	t.Cleanup(func() {
 		ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), cluster.Patience)
 		defer cancel()
@@ -52,7 +55,7 @@ func On(t *testing.T, c *cluster.Cluster) *Env {
 			for i := range e.given {
 				events[i].Given = true
 			}
-			err = history.Check(events)
+			err = e.Settings.Check(events)
 		}
 		if !errors.Is(err, e.Broken) {
 			t.Errorf("checking the history: got %v, want %v", err, e.Broken)
@@ -231,6 +234,33 @@ func (e *Env) AwaitLink(name string, wanted func(*v1alpha1.LinkStatus) bool) {
 		}
 		return nil
 	})
+}
+
+// AwaitQuota refreshes a quota until its status is up to date and as wanted.
+func (e *Env) AwaitQuota(q *v1alpha1.ReservationQuota, wanted func(*v1alpha1.ReservationQuotaStatus) bool) {
+	e.T.Helper()
+	e.Eventually(func() error {
+		var fresh v1alpha1.ReservationQuota
+		if err := e.Client.Get(e.T.Context(), client.ObjectKeyFromObject(q), &fresh); err != nil {
+			return err
+		}
+		if *q = fresh; q.Status.ObservedGeneration != q.Generation || !wanted(&q.Status) {
+			return fmt.Errorf("quota %s/%s has the status %+v", q.Namespace, q.Name, q.Status)
+		}
+		return nil
+	})
+}
+
+// Quotas creates quotas, with their namespaces, and waits until the controller has them.
+func (e *Env) Quotas(quotas ...*v1alpha1.ReservationQuota) {
+	e.T.Helper()
+	for _, q := range quotas {
+		e.Must(client.IgnoreAlreadyExists(e.Client.Create(e.T.Context(), &corev1.Namespace{ObjectMeta: metav1.ObjectMeta{Name: q.Namespace}})))
+		e.Create(q)
+	}
+	for _, q := range quotas {
+		e.AwaitQuota(q, func(*v1alpha1.ReservationQuotaStatus) bool { return true })
+	}
 }
 
 // Await refreshes a reservation until its present spec has been decided for some reason.

@@ -61,3 +61,23 @@ func (e *Env) Documented(page, heading, text string) string {
 	e.T.Fatalf("docs/%s has no code with %q under %q", page, text, heading)
 	return ""
 }
+
+// Follow runs every command of a page in docs/, in order. A block of text after one is what it must
+// print, spacing aside. Only such a command may fail.
+func (e *Env) Follow(page string) {
+	e.T.Helper()
+	content, err := os.ReadFile(cluster.Root("docs", page))
+	e.Must(err)
+	steps := regexp.MustCompile("(?s)```sh\n(.*?)```(?:\n\n```text\n(.*?)```)?").FindAllStringSubmatch(string(content), -1)
+	if len(steps) == 0 {
+		e.T.Fatalf("docs/%s has no commands", page)
+	}
+	words := func(text string) string { return strings.Join(strings.Fields(text), " ") }
+	for _, step := range steps {
+		if output, err := e.TryShell(step[1]); step[2] == "" {
+			e.Must(err)
+		} else {
+			e.Says(words(output), words(step[2]))
+		}
+	}
+}

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"time"
 
 	"k8s.io/apimachinery/pkg/api/equality"
 	"k8s.io/apimachinery/pkg/api/meta"
@@ -20,6 +21,8 @@ var (
 	ErrNeedless   = errors.New("needless rejection")
 	ErrRevived    = errors.New("a final phase was left")
 	ErrChanged    = errors.New("a decision changed with no cause")
+	ErrOverQuota  = errors.New("a quota was passed")
+	ErrGuarantee  = errors.New("a guaranteed grant was lost")
 )
 
 // ongoing is the end, as a position in the history, of whatever has not ended.
@@ -71,6 +74,8 @@ type reservation struct {
 	touched bool
 	// given is set if its last version was loaded from elsewhere, so that its generations mean nothing.
 	given bool
+	// deletedAt is the position of its deletion, or zero.
+	deletedAt int
 }
 
 type capacity struct {
@@ -80,7 +85,8 @@ type capacity struct {
 }
 
 type checker struct {
-	frugal bool
+	Settings
+	quotaHistory
 	// now is the position in the history, and known that of the first change of a Link that
 	// the writer had not seen, or else now.
 	now, known int
@@ -98,15 +104,21 @@ type checker struct {
 	undecided int
 }
 
+// Settings are those of the controller that the promises depend on.
+type Settings struct {
+	// Wasteful leaves out the second promise, which the paper policy does not keep.
+	Wasteful       bool
+	RequireQuota   bool
+	RejectedMemory time.Duration
+}
+
+// Defaults are the settings of a controller that is given no flags.
+var Defaults = Settings{RejectedMemory: time.Hour}
+
 // Check returns the first broken promise in a history that has come to rest.
-func Check(events []Event) error { return check(events, true) }
-
-// CheckAllButFrugality leaves out the second promise, which the paper policy does not keep.
-func CheckAllButFrugality(events []Event) error { return check(events, false) }
-
-func check(events []Event, frugal bool) error {
+func (s Settings) Check(events []Event) error {
 	c := checker{
-		frugal:       frugal,
+		Settings: s, quotaHistory: newQuotaHistory(),
 		reservations: map[types.UID]*reservation{}, holders: map[*reservation]bool{}, capacities: map[v1alpha1.LinkName][]capacity{},
 	}
 	for i, event := range events {
@@ -115,8 +127,12 @@ func check(events []Event, frugal bool) error {
 		if event.UnseenLinkChanges > 0 {
 			c.known = c.linkChanges[len(c.linkChanges)-event.UnseenLinkChanges]
 		}
+		c.noteKnowledge(event)
 		if event.Link != nil {
 			c.changeLink(event)
+			c.relabel(event)
+		} else if event.Quota != nil {
+			c.changeQuota(event)
 		} else if err := c.changeReservation(event); err != nil {
 			r := event.Reservation
 			return fmt.Errorf("change %d, to %s/%s (%s): %w", i, r.Namespace, r.Name, r.Status.Message, err)
@@ -189,6 +205,9 @@ func (c *checker) changeReservation(event Event) error {
 	c.updateGrant(r, before, event.Deleted)
 	c.updateAsk(r, before, event.Deleted)
 	defer func() { r.given = event.Given }()
+	if event.Deleted {
+		r.deletedAt = c.now
+	}
 	if event.Deleted || event.Given {
 		return nil
 	}
@@ -204,12 +223,12 @@ func (c *checker) changeReservation(event Event) error {
 	if oldGrant != nil && r.grant != oldGrant && !c.hasCause(r, was, oldGrant, routedBefore) {
 		return ErrChanged
 	}
-	if is.Phase == v1alpha1.PhaseRejected && c.frugal {
+	if is.Phase == v1alpha1.PhaseRejected {
 		r.lost = oldGrant
-		return c.checkRejection(r)
+		return errors.Join(c.checkDisplacement(r), c.checkRejection(r))
 	}
 	if r.grant != nil && r.grant != oldGrant {
-		return errors.Join(c.checkFits(r.grant, oldGrant, c.clock), c.checkVictims(r))
+		return errors.Join(c.checkFits(r.grant, oldGrant, c.clock), c.checkQuotas(r, oldGrant), c.checkVictims(r))
 	}
 	return nil
 }

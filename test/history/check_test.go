@@ -98,7 +98,7 @@ func TestEachPromiseCanBeBroken(t *testing.T) {
 		"grant withdrawn":                        {[]Event{a}, ErrChanged},
 		"grant altered":                          {[]Event{smaller}, ErrChanged},
 	} {
-		if err := Check(slices.Concat([]Event{{Link: cluster.Link("l", "10G")}, a, aIn}, tc.events)); !errors.Is(err, tc.want) {
+		if err := Defaults.Check(slices.Concat([]Event{{Link: cluster.Link("l", "10G")}, a, aIn}, tc.events)); !errors.Is(err, tc.want) {
 			t.Errorf("%s: got %v, want %v", name, err, tc.want)
 		}
 	}

@@ -13,16 +13,22 @@ import (
 // cause. So everything held or asked for since then counts as competing. With one change at
 // a time nothing else does, and under load it errs on the controller's side.
 func (c *checker) checkRejection(r *reservation) error {
+	if c.Wasteful {
+		return nil
+	}
 	status := &r.object.Status
+	refused := status.Reason == v1alpha1.ReasonInsufficientCapacity || status.Reason == v1alpha1.ReasonQuotaExceeded
 	for _, victim := range r.victims {
 		// An edit since then has made it another request.
-		if status.Reason == v1alpha1.ReasonInsufficientCapacity && victim.object.Status.PreemptedBy.Generation == r.object.Generation && !c.interrupted(r) {
+		if refused && victim.object.Status.PreemptedBy.Generation == r.object.Generation && !c.interrupted(r) {
 			return fmt.Errorf("%w: it is refused, yet it preempted %s", ErrNeedless, victim.object.Name)
 		}
 	}
 	since, challenger := r.asked, r
 	switch status.Reason {
 	case v1alpha1.ReasonInsufficientCapacity, v1alpha1.ReasonPreempted, v1alpha1.ReasonCapacityReduced:
+	case v1alpha1.ReasonQuotaExceeded:
+		return c.checkQuotaRefusal(r)
 	default:
 		return nil
 	}
@@ -61,8 +67,10 @@ func (c *checker) interrupted(r *reservation) bool {
 	return c.gaveUp || c.disturbed > r.asked || c.linksChangedSince(r.planned)
 }
 
+// linksChangedSince counts the changes of quotas too, which have a watch of their own as well.
 func (c *checker) linksChangedSince(position int) bool {
-	return len(c.linkChanges) > 0 && c.linkChanges[len(c.linkChanges)-1] >= min(position, c.known)
+	return len(c.linkChanges) > 0 && c.linkChanges[len(c.linkChanges)-1] >= min(position, c.known) ||
+		len(c.quotaChanges) > 0 && c.quotaChanges[len(c.quotaChanges)-1] >= min(position, c.quotasKnown)
 }
 
 func (c *checker) totalDemand(link v1alpha1.LinkName, at int64, since int, challenger *reservation) (total int64) {
@@ -95,7 +103,9 @@ func (c *checker) checkNoFreeRoute(r *reservation) error {
 	for _, u := range r.uses {
 		ask.bandwidth, ask.end = max(ask.bandwidth, u.bandwidth), max(ask.end, u.end)
 	}
-	if c.joins(spec, func(link v1alpha1.LinkName) bool { return c.hadRoom(r, &ask, link) }) {
+	if c.joins(spec, func(link v1alpha1.LinkName) bool {
+		return !c.mayBeAtLimit(r, link, r.planned) && c.hadRoom(r, &ask, link)
+	}) {
 		return fmt.Errorf("%w: %s had a free route", ErrNeedless, r.object.Name)
 	}
 	return nil
@@ -103,11 +113,11 @@ func (c *checker) checkNoFreeRoute(r *reservation) error {
 
 // hasFreeRoute reports whether what a victim has lost would fit on some route, from some time on.
 // One whose owner keeps changing it may have outrun the write of a move.
-func (c *checker) hasFreeRoute(victim *reservation, from int64) bool {
+func (c *checker) hasFreeRoute(victim *reservation, from int64, since int) bool {
 	return victim.object.Spec.From != "" && !victim.touched && c.joins(&victim.object.Spec, func(link v1alpha1.LinkName) bool {
 		there := *victim.lost
 		there.path = []v1alpha1.LinkName{link}
-		return c.checkFits(&there, nil, from) == nil
+		return !c.mayBeAtLimit(victim, link, since) && c.checkFits(&there, nil, from) == nil
 	})
 }
 
@@ -145,7 +155,7 @@ func (c *checker) hadRoom(r *reservation, ask *use, link v1alpha1.LinkName) bool
 func (c *checker) checkVictims(r *reservation) error {
 	victims := r.victims
 	r.victims = nil
-	if !c.decidedAlone(r, victims) {
+	if c.Wasteful || !c.decidedAlone(r, victims) {
 		return nil
 	}
 	opened := int64(0) // a window that was not booked ahead opens when it is decided
@@ -156,10 +166,10 @@ func (c *checker) checkVictims(r *reservation) error {
 		if victim.lost != nil && c.checkFits(victim.lost, nil, r.askedAt) == nil {
 			return fmt.Errorf("%w: %s could have stayed", ErrNeedless, victim.object.Name)
 		}
-		if victim.lost != nil && len(victims) == 1 && len(r.uses) == 2 && c.hasFreeRoute(victim, r.askedAt) {
+		if victim.lost != nil && len(victims) == 1 && len(r.uses) == 2 && c.hasFreeRoute(victim, r.askedAt, r.planned) {
 			return fmt.Errorf("%w: %s could have moved", ErrNeedless, victim.object.Name)
 		}
-		if lost := victim.lost; lost != nil && lost.cost == r.grant.cost && lost.within(r.grant) && r.grant.within(lost) &&
+		if lost := victim.lost; lost != nil && !r.object.Spec.Guaranteed && lost.cost == r.grant.cost && lost.within(r.grant) && r.grant.within(lost) &&
 			max(lost.start, r.askedAt, opened) == r.grant.start {
 			return fmt.Errorf("%w: nothing tells it from %s, which was there first", ErrNeedless, victim.object.Name)
 		}

@@ -1,5 +1,5 @@
-// Package history replays everything that a cluster ever stored against Wayleave's first
-// four promises. It adds up by brute force, and shares no code with the controller.
+// Package history replays everything that a cluster ever stored against Wayleave's promises,
+// but for the fifth. It adds up by brute force, and shares no code with the controller.
 package history
 
 import (
@@ -17,6 +17,7 @@ import (
 // Event is one change of one object. For a deletion it holds the last version.
 type Event struct {
 	Link        *v1alpha1.Link
+	Quota       *v1alpha1.ReservationQuota
 	Reservation *v1alpha1.PathReservation
 	Deleted     bool
 	// At is a Unix time by which the change had not yet been stored, or at which it was.
@@ -30,8 +31,12 @@ type Event struct {
 	// UnseenLinkChanges counts the latest changes of Links that the writer had not seen. A
 	// shrink that crosses an admission is a forced one.
 	UnseenLinkChanges int
-	// Unplanned counts the latest changes, of either kind, that may have come too late for the
-	// decision. The two kinds have a watch each, so a leader may see them out of order.
+	// UnseenQuotaChanges is the same for quotas. One that crosses an admission revokes nothing.
+	UnseenQuotaChanges int
+	// WriterBegan is the length of the history when the writer took over.
+	WriterBegan int
+	// Unplanned counts the latest changes, of any kind, that may have come too late for the
+	// decision. The kinds have a watch each, so a leader may see them out of order.
 	Unplanned int
 	// AfterGivingUp is set once a leader has found some reservation unwritable.
 	AfterGivingUp bool
@@ -40,7 +45,7 @@ type Event struct {
 // KeepAll is the API server flag that Read needs.
 const KeepAll = "etcd-compaction-interval=0"
 
-// Read returns every change so far. It watches etcd, where both kinds are in one order and
+// Read returns every change so far. It watches etcd, where all kinds are in one order and
 // no restart of the API server leaves a gap.
 func Read(ctx context.Context, etcdURL string) ([]Event, error) {
 	const prefix, end = "/registry/wayleave.dev/", "/registry/wayleave.dev/end-of-history"
@@ -68,6 +73,8 @@ func Read(ctx context.Context, etcdURL string) ([]Event, error) {
 				continue
 			case strings.HasPrefix(key, prefix+"links/"):
 				err = json.Unmarshal(value, &event.Link)
+			case strings.HasPrefix(key, prefix+"reservationquotas/"):
+				err = json.Unmarshal(value, &event.Quota)
 			default:
 				err = json.Unmarshal(value, &event.Reservation)
 			}

@@ -29,6 +29,8 @@ func TestBackupAndRestore(t *testing.T) {
 	if !t.Run("back up", func(t *testing.T) {
 		e := Running(t)
 		stored = e.StoreEveryPhase()
+		e.Quotas(cluster.Quota("kube-public", 5, "", "2G"))
+		e.Decide(cluster.Guaranteed(cluster.Reservation("kube-public", "firm", "2G", 5, "roomy")), v1alpha1.ReasonFits)
 		undecided := e.Decide(Ask("undecided", "1G", 1, "roomy"), v1alpha1.ReasonFits)
 		leaving := e.Decide(Ask("leaving", "1G", 1, "roomy"), v1alpha1.ReasonFits)
 		for _, object := range []client.Object{leaving, cluster.Link("shrunk", "1")} {
@@ -60,6 +62,7 @@ func TestBackupAndRestore(t *testing.T) {
 	}
 	e.AwaitLink("shrunk", func(s *v1alpha1.LinkStatus) bool { return s.RejectedCost == 1 })
 	e.StillCounted()
+	e.Decide(cluster.Reservation("kube-public", "over", "1G", 1, "roomy"), v1alpha1.ReasonQuotaExceeded)
 }
 
 func TestHandingTheCRDsOverAndUpgrading(t *testing.T) {

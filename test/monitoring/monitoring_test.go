@@ -74,6 +74,9 @@ func testDashboard(e *Env) {
 		e.Decide(Ask(fmt.Sprint("rival-", i), "10G", 2, "l"), v1alpha1.ReasonInsufficientCapacity)
 	}
 	e.Create(cluster.ShapedLink("shaped", "1M", "2M", "wan"))
+	e.Quotas(cluster.Quota("default", 1000, "10G", ""))
+	e.Decide(Ask("over", "1G", 1, "l"), v1alpha1.ReasonQuotaExceeded)
+	e.Refused(e.Client.Create(e.T.Context(), Ask("far-over", "1G", 1001, "l")), "totalCost")
 	address := startPrometheus(e)
 	for _, panel := range dashboard.Panels {
 		for _, target := range panel.Targets {

@@ -1,6 +1,7 @@
 package simulation
 
 import (
+	"encoding/json"
 	"fmt"
 	"reflect"
 	"slices"
@@ -43,9 +44,11 @@ type API struct {
 	world        *World
 	version      int
 	links        map[string]*v1alpha1.Link
+	quotas       map[string]*v1alpha1.ReservationQuota // by namespace
 	reservations map[string]*v1alpha1.PathReservation
 	obstructions map[types.UID]Obstruction
 	linkLog      []change[*v1alpha1.Link]
+	quotaLog     []change[*v1alpha1.ReservationQuota]
 	log          []change[*v1alpha1.PathReservation]
 	fence        lease
 	// gaveUp is set once any leader has given up on a reservation.
@@ -68,7 +71,7 @@ type lease struct {
 
 func newAPI(w *World) *API {
 	return &API{
-		world: w, links: map[string]*v1alpha1.Link{},
+		world: w, links: map[string]*v1alpha1.Link{}, quotas: map[string]*v1alpha1.ReservationQuota{},
 		reservations: map[string]*v1alpha1.PathReservation{}, obstructions: map[types.UID]Obstruction{},
 	}
 }
@@ -81,11 +84,10 @@ func (a *API) stamp(m *metav1.ObjectMeta) {
 	}
 }
 
-// SetLink creates a Link, or changes its capacity.
+// SetLink creates a Link, or changes its capacity and labels.
 func (a *API) SetLink(link *v1alpha1.Link) {
 	if old := a.links[link.Name]; old != nil {
-		link.ObjectMeta = old.ObjectMeta
-		link.Generation++
+		link.UID, link.Generation = old.UID, old.Generation+1
 	}
 	a.stamp(&link.ObjectMeta)
 	a.links[link.Name] = link
@@ -102,10 +104,40 @@ func (a *API) DeleteLink(name string) {
 
 func (a *API) recordLink(link *v1alpha1.Link, deleted bool) {
 	a.world.trace(func() string {
-		return fmt.Sprintf("#%d link %s %s deleted=%t", len(a.History), link.Name, &link.Spec.Capacity, deleted)
+		return fmt.Sprintf("#%d link %s %s %v deleted=%t", len(a.History), link.Name, &link.Spec.Capacity, link.Labels, deleted)
 	})
 	a.History = append(a.History, history.Event{Link: link, Deleted: deleted, At: a.world.Now().Unix()})
 	a.linkLog = append(a.linkLog, change[*v1alpha1.Link]{link, deleted, len(a.History) - 1})
+	a.world.notify()
+}
+
+// SetQuota creates or changes the one quota that a namespace may have here.
+func (a *API) SetQuota(q *v1alpha1.ReservationQuota) {
+	if old := a.quotas[q.Namespace]; old != nil && equality.Semantic.DeepEqual(old.Spec, q.Spec) {
+		return
+	} else if old != nil {
+		q.UID, q.Generation = old.UID, old.Generation+1
+	}
+	a.stamp(&q.ObjectMeta)
+	a.quotas[q.Namespace] = q
+	a.recordQuota(q, false)
+}
+
+// DeleteQuota deletes a namespace's quota, if it has one.
+func (a *API) DeleteQuota(namespace string) {
+	if q := a.quotas[namespace]; q != nil {
+		delete(a.quotas, namespace)
+		a.recordQuota(q, true)
+	}
+}
+
+func (a *API) recordQuota(q *v1alpha1.ReservationQuota, deleted bool) {
+	a.world.trace(func() string {
+		spec, _ := json.Marshal(q.Spec)
+		return fmt.Sprintf("#%d quota of %s %s deleted=%t", len(a.History), q.Namespace, spec, deleted)
+	})
+	a.History = append(a.History, history.Event{Quota: q, Deleted: deleted, At: a.world.Now().Unix()})
+	a.quotaLog = append(a.quotaLog, change[*v1alpha1.ReservationQuota]{q, deleted, len(a.History) - 1})
 	a.world.notify()
 }
 
@@ -177,8 +209,10 @@ func (a *API) store(r *v1alpha1.PathReservation, event history.Event) {
 
 // knowledge is how much a writer knew.
 type knowledge struct {
-	// links counts the changes of Links that it had seen.
-	links int
+	// links and quotas count the changes of those kinds that it had seen.
+	links, quotas int
+	// began is the length of the history when it took over.
+	began int
 	// planned is how much of the history it had seen when it last had nothing to do.
 	planned int
 }
@@ -204,7 +238,10 @@ func (a *API) writeStatus(w decider.Write, knew knowledge) (decider.Outcome, *v1
 	}
 	r := *old
 	r.Status = *w.Status
-	a.store(&r, history.Event{UnseenLinkChanges: len(a.linkLog) - knew.links, Unplanned: len(a.History) - knew.planned})
+	a.store(&r, history.Event{
+		UnseenLinkChanges: len(a.linkLog) - knew.links, UnseenQuotaChanges: len(a.quotaLog) - knew.quotas,
+		WriterBegan: knew.began, Unplanned: len(a.History) - knew.planned,
+	})
 	return decider.Stored, &r
 }
 
@@ -246,6 +283,9 @@ func describe(r *v1alpha1.PathReservation) string {
 		text += fmt.Sprintf(" %v %s cost %d [%s,%s)", g.Path, &g.Bandwidth, g.Cost, seconds(&g.StartTime), seconds(g.EndTime))
 	} else {
 		text += " (" + status.Message + ")"
+	}
+	if spec.Guaranteed {
+		text += " guaranteed"
 	}
 	if status.Fence != "" {
 		text += " voided"

@@ -64,5 +64,16 @@ func (w *World) CheckAtRest(p *Process) error {
 			return fmt.Errorf("link %s has %d holders of %s, and the leader reports %+v", name, holders, reserved, usage)
 		}
 	}
+	for namespace, q := range w.quotas {
+		var cost ledger.Cost
+		for _, r := range w.reservations {
+			if r.Namespace == namespace && r.Status.Grant != nil {
+				cost += ledger.Cost(r.Status.Grant.Cost)
+			}
+		}
+		if u := p.Quotas[namespace]; u.UID != q.UID || u.Generation != q.Generation || u.GrantedCost != cost || u.DisplacedCost+u.RejectedCost != 0 {
+			return fmt.Errorf("the grants of %s cost %d, and the leader reports %+v", namespace, cost, u)
+		}
+	}
 	return nil
 }

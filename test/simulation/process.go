@@ -19,9 +19,10 @@ import (
 // Process is a controller that believes it leads. It does for its decider what package
 // leader does in the product.
 type Process struct {
-	// Health and Usage are the latest that its decider has reported.
+	// Health, Usage and Quotas are the latest that its decider has reported.
 	Health decider.Health
 	Usage  map[ledger.LinkName]decider.Usage
+	Quotas map[string]decider.QuotaUsage // by namespace
 	// Writes counts the status writes that it has sent.
 	Writes int
 
@@ -30,9 +31,12 @@ type Process struct {
 	decider *decider.Decider
 	fence   lease
 	links   watch[*v1alpha1.Link]
+	quotas  watch[*v1alpha1.ReservationQuota]
 	objects watch[*v1alpha1.PathReservation]
 	// planned is how much of the history it had seen when it last had nothing to do.
 	planned int
+	// began is the length of the history when it took over.
+	began int
 
 	dead bool
 	// thawed holds what is to happen when it is no longer frozen.
@@ -85,7 +89,9 @@ func (w *watch[Object]) follow(p *Process, length func() int) {
 
 // Start starts a process, which seizes the fence at once, whoever else may be running.
 func (w *World) Start() *Process {
-	p := &Process{world: w, name: fmt.Sprint("leader", w.fence.version), Usage: map[ledger.LinkName]decider.Usage{}}
+	p := &Process{
+		world: w, name: fmt.Sprint("leader", w.fence.version), Usage: map[ledger.LinkName]decider.Usage{}, Quotas: map[string]decider.QuotaUsage{},
+	}
 	p.step = p.whenAwake(nil)
 	w.processes = append(w.processes, p)
 	w.writeFence(lease{holder: p, version: w.fence.version, intents: w.fence.intents})
@@ -97,11 +103,14 @@ func (w *World) Start() *Process {
 		if w.Trace != nil {
 			log = funcr.New(func(_, line string) { w.trace(func() string { return p.name + " " + line }) }, funcr.Options{Verbosity: 1})
 		}
-		p.links.delivered, p.objects.delivered, p.planned = len(w.linkLog), len(w.log), len(w.History)
+		p.links.delivered, p.quotas.delivered, p.objects.delivered = len(w.linkLog), len(w.quotaLog), len(w.log)
+		p.planned, p.began = len(w.History), len(w.History)
+		news := p.news()
+		news.Reservations = slices.DeleteFunc(news.Reservations, func(s decider.Sighting[*v1alpha1.PathReservation]) bool { return s.Deleted })
 		p.decider = decider.New(decider.Config{
-			Engine: engine.Config{Policy: w.Policy, Seed: w.random.Uint64(), RejectedMemory: 10 * time.Second},
+			Engine: engine.Config{Policy: w.Policy, Seed: w.random.Uint64(), RejectedMemory: RejectedMemory, RequireQuota: w.RequireQuota},
 			Clock:  tickingClock{w}, Log: log,
-		}, decider.ParseIntents(p.fence.intents), p.news())
+		}, decider.ParseIntents(p.fence.intents), news)
 	}))
 	return p
 }
@@ -147,6 +156,7 @@ func (w *World) notify() {
 	for _, p := range w.processes {
 		if p.decider != nil {
 			p.links.follow(p, func() int { return len(w.linkLog) })
+			p.quotas.follow(p, func() int { return len(w.quotaLog) })
 			p.objects.follow(p, func() int { return len(w.log) })
 		}
 	}
@@ -154,14 +164,16 @@ func (w *World) notify() {
 
 func (p *Process) news() decider.News {
 	w := p.world
-	return decider.News{Links: p.links.drain(w.linkLog, w.Now()), Reservations: p.objects.drain(w.log, w.Now())}
+	return decider.News{
+		Links: p.links.drain(w.linkLog, w.Now()), Quotas: p.quotas.drain(w.quotaLog, w.Now()), Reservations: p.objects.drain(w.log, w.Now()),
+	}
 }
 
 func (p *Process) takeStep() {
 	w := p.world
 	p.decider.Observe(p.news())
 	if p.Health.Backlog == 0 {
-		p.planned = p.links.firstUnseen(w.linkLog, p.objects.firstUnseen(w.log, len(w.History)))
+		p.planned = p.links.firstUnseen(w.linkLog, p.quotas.firstUnseen(w.quotaLog, p.objects.firstUnseen(w.log, len(w.History))))
 	}
 	out := p.decider.Step()
 	if out.Declare != nil {
@@ -172,6 +184,9 @@ func (p *Process) takeStep() {
 	}
 	for _, usage := range out.Usage {
 		p.Usage[usage.Name] = usage
+	}
+	for _, usage := range out.Quotas {
+		p.Quotas[usage.Key.Namespace] = usage
 	}
 	p.Health, w.gaveUp = out.Health, w.gaveUp || out.Health.Unwritable > 0
 	w.agenda.Set(&p.step, out.WakeAt.Sub(epoch))
@@ -200,7 +215,7 @@ func (p *Process) declare(intents decider.Intents) {
 }
 
 func (p *Process) write(write decider.Write) {
-	w, knew := p.world, knowledge{p.links.drained, p.planned}
+	w, knew := p.world, knowledge{links: p.links.drained, quotas: p.quotas.drained, began: p.began, planned: p.planned}
 	p.Writes++
 	request := w.newRequest()
 	if request.Write = write; w.obstructions[write.Reservation.UID] == Hanging {

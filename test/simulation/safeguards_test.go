@@ -43,7 +43,7 @@ func TestEverySafeguardIsMissed(t *testing.T) {
 			decider + "takeover.go", "range inherited {", "range inherited[:0] {", schedules(history.ErrOverbooked),
 		},
 		"the record's check": {
-			decider + "record.go", "if !r.fits(claim) {", "if false {", schedules(history.ErrOverbooked),
+			decider + "record.go", "if !r.fits(claim.Room) {", "if false {", schedules(history.ErrOverbooked),
 		},
 		"victims before admissions": {
 			decider + "delivery.go", "c.unit.awaited > 0", "false", schedules(history.ErrNeedless),
@@ -54,6 +54,15 @@ func TestEverySafeguardIsMissed(t *testing.T) {
 		},
 		"giving up on the unwritable": {
 			decider + "setback.go", "case a.witnessed:", "case false:", schedules(ErrStarved),
+		},
+		"the record's check of quotas": {
+			decider + "record.go", "r.quotas.Check(claim, c.unit.at) != nil", "false", schedules(history.ErrOverQuota),
+		},
+		"the limit on displacing": {
+			engine + "quotas.go", "return !e.quotas.Tracks(by.tenant) ||", "return true ||", schedules(history.ErrOverQuota),
+		},
+		"sparing the guaranteed": {
+			engine + "contest.go", "c.candidates[i].guaranteed && !c.forced", "false", schedules(history.ErrGuarantee),
 		},
 		"refusing only on credit": {
 			engine + "marks.go", "return b.marked || m.credit >= b.Cost", "return true", engineTest("TestRefusalsInAHoldersFavourAreBounded"),

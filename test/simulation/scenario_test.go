@@ -9,7 +9,6 @@ import (
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/test/cluster"
-	"wayleave.dev/wayleave/test/history"
 )
 
 // promptly is ample for a decision that nothing holds up, at the latency of a scenario.
@@ -32,7 +31,7 @@ func newScenario(t *testing.T, links ...string) *scenario {
 	}
 	s.leader = s.Start()
 	t.Cleanup(func() {
-		if err := history.Check(s.History); err != nil {
+		if err := s.Check(); err != nil {
 			t.Error(err)
 		}
 	})

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"wayleave.dev/wayleave/internal/engine"
-	"wayleave.dev/wayleave/test/cluster"
 	"wayleave.dev/wayleave/test/history"
 )
 
@@ -20,7 +19,7 @@ type schedule struct {
 	// pace bounds the time between two changes.
 	pace time.Duration
 	// The chances of each kind of trouble, at each change.
-	hostility, linkChanges, failovers, outages float64
+	hostility, linkChanges, failovers, outages, greed, quotaChanges float64
 }
 
 // Run runs the schedule of a seed, and returns the first broken promise and the history.
@@ -33,11 +32,7 @@ func Run(seed uint64, trace io.Writer) (events []history.Event, err error) {
 		}
 	}()
 	err = drawSchedule(w).run()
-	check := history.Check
-	if w.Policy == engine.Paper {
-		check = history.CheckAllButFrugality
-	}
-	return w.History, errors.Join(check(w.History), err)
+	return w.History, errors.Join(w.Check(), err)
 }
 
 func drawSchedule(w *World) *schedule {
@@ -45,16 +40,25 @@ func drawSchedule(w *World) *schedule {
 	w.Policy = pick(w, engine.Randomized, engine.Randomized, engine.Randomized, engine.Cheapest, engine.Priority, engine.FirstCome, engine.Paper)
 	w.Tick = pick(w, time.Microsecond, 50*time.Microsecond, ms)
 	w.Weather = Weather{Latency: pick(w, 5*ms, 50*ms), WatchLag: pick(w, 2*ms, 30*ms, 500*ms), Faults: pick(w, 0, 0, 0.1, 0.35)}
-	return &schedule{
+	s := &schedule{
 		tenants: tenants{World: w, paths: pick(w, 1, 3, len(meshPaths))}, pace: pick(w, 10*ms, 100*ms, 1000*ms),
 		hostility: pick(w, 0, 0.1), linkChanges: pick(w, 0, 0, 0.1), failovers: pick(w, 0, 0.05, 0.2), outages: pick(w, 0, 0, 0, 0.03),
 	}
+	if s.limited = w.chance(0.4); s.limited {
+		w.RequireQuota, s.greed, s.quotaChanges = w.chance(0.1), pick(w, 0, 0.15), pick(w, 0, 0, 0.1)
+	}
+	return s
 }
 
 func (s *schedule) run() error {
 	capacity := pick(s.World, "4G", "6G", "10G")
 	for _, name := range meshLinks {
-		s.SetLink(cluster.Link(name, capacity))
+		s.SetLink(s.link(name, capacity))
+	}
+	for _, namespace := range namespaces {
+		if s.limited && s.chance(0.85) {
+			s.SetQuota(s.quota(namespace))
+		}
 	}
 	s.leader = s.Start()
 	for range 10 + s.random.IntN(50) {
@@ -65,6 +69,7 @@ func (s *schedule) run() error {
 
 	// The faults end, and the hostile tenant's obstructions stay.
 	s.Run(time.Second)
+	s.sated = true
 	s.Weather.Faults, s.Weather.Down = 0, false
 	s.Run(Patience)
 	if err := s.checkDecided(); err != nil {
@@ -81,6 +86,12 @@ func (s *schedule) makeTrouble() {
 	}
 	if s.chance(s.linkChanges) {
 		s.changeLink()
+	}
+	if s.chance(s.greed) {
+		s.grab()
+	}
+	if s.chance(s.quotaChanges) {
+		s.changeQuota()
 	}
 	if s.chance(s.outages) {
 		s.Weather.Down = true

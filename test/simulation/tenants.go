@@ -15,8 +15,9 @@ import (
 const hostile = "hostile"
 
 var (
-	meshLinks = []string{"a--b", "a--b--2", "b--c", "a--c", "c--d", "b--d"}
-	meshPaths = [][]v1alpha1.LinkName{{"a--b"}, {"a--b", "b--c"}, nil, {"a--b--2"}, {"b--c", "c--d"}, {"a--c", "c--d"}, {"a--b--2", "b--d"}, nil}
+	namespaces = []string{"one", "two", hostile}
+	meshLinks  = []string{"a--b", "a--b--2", "b--c", "a--c", "c--d", "b--d"}
+	meshPaths  = [][]v1alpha1.LinkName{{"a--b"}, {"a--b", "b--c"}, nil, {"a--b--2"}, {"b--c", "c--d"}, {"a--c", "c--d"}, {"a--b--2", "b--d"}, nil}
 )
 
 // tenants makes random changes to reservations.
@@ -25,20 +26,37 @@ type tenants struct {
 	// paths is how many of meshPaths are in use. The fewer, the more contests.
 	paths int
 	made  int
+	// limited is set if there are quotas, and sated once the greedy are to stop.
+	limited, sated bool
 }
 
 func (t *tenants) bandwidth() string { return fmt.Sprintf("%dG", 1+t.random.IntN(4)) }
 
-func (t *tenants) cost() int64 { return pick[int64](t.World, 1, 1, 1, 2, 5, 30, 1000) }
+func (t *tenants) cost() int64 {
+	if t.limited {
+		return pick[int64](t.World, 1, 2, 3, 5, 8, 13, 30)
+	}
+	return pick[int64](t.World, 1, 1, 1, 2, 5, 30, 1000)
+}
 
 // soon returns one of the next few whole seconds, so that windows open and close in the run.
 func (t *tenants) soon(after int) *metav1.Time {
 	return cluster.At(t.Now().Truncate(time.Second).Add(time.Duration(after+t.random.IntN(6)) * time.Second))
 }
 
-func (t *tenants) create(namespace string) string {
+func (t *tenants) create(namespace string) string { return t.submit(t.draw(namespace)) }
+
+// submit creates a reservation like some other, and returns its name.
+func (t *tenants) submit(like *v1alpha1.PathReservation) string {
 	t.made++
-	r := cluster.Reservation(namespace, fmt.Sprint("r", t.made), t.bandwidth(), t.cost(), pick(t.World, meshPaths[:t.paths]...)...)
+	r := &v1alpha1.PathReservation{Spec: like.Spec}
+	r.Namespace, r.Name = like.Namespace, fmt.Sprint("r", t.made)
+	t.Create(r)
+	return r.Name
+}
+
+func (t *tenants) draw(namespace string) *v1alpha1.PathReservation {
+	r := cluster.Reservation(namespace, "", t.bandwidth(), t.cost(), pick(t.World, meshPaths[:t.paths]...)...)
 	if r.Spec.Path == nil {
 		r.Spec.From, r.Spec.To = "a", pick[v1alpha1.NodeName](t.World, "b", "b", "c", "d")
 	}
@@ -51,8 +69,8 @@ func (t *tenants) create(namespace string) string {
 	if t.chance(0.1) {
 		r.Spec.PreemptionPolicy = v1alpha1.PreemptionPolicyNever
 	}
-	t.Create(r)
-	return r.Name
+	r.Spec.Guaranteed = t.limited && t.chance(0.2)
+	return r
 }
 
 func (t *tenants) edit(name string) {
@@ -85,7 +103,7 @@ func (t *tenants) behave() {
 	name := t.someone(func(*v1alpha1.PathReservation) bool { return true })
 	switch choice := t.random.IntN(20); {
 	case name == "" || choice < 10:
-		t.create(pick(t.World, "one", "two", hostile))
+		t.create(pick(t.World, namespaces...))
 	case choice < 15:
 		t.edit(name)
 	case choice < 16:
@@ -124,7 +142,7 @@ func (t *tenants) changeLink() {
 	if name := pick(t.World, meshLinks[:min(len(meshLinks), t.paths+1)]...); t.chance(0.2) {
 		t.DeleteLink(name)
 	} else {
-		t.SetLink(cluster.Link(name, fmt.Sprintf("%dG", t.random.IntN(11))))
+		t.SetLink(t.link(name, fmt.Sprintf("%dG", t.random.IntN(11))))
 	}
 }
 

@@ -10,16 +10,21 @@ import (
 
 	"wayleave.dev/wayleave/internal/container/agenda"
 	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/test/history"
 )
 
 // epoch is when every run begins.
 var epoch = time.Date(2040, 1, 1, 0, 0, 0, 0, time.UTC)
 
+// RejectedMemory is that of every process.
+const RejectedMemory = 10 * time.Second
+
 // World is an API server, the controller processes that use it, and the network between them.
 type World struct {
 	*API
-	Policy  engine.Policy
-	Weather Weather
+	Policy       engine.Policy
+	RequireQuota bool
+	Weather      Weather
 	// Intercept, unless it is nil, may choose the fate of a status write in place of the weather.
 	Intercept func(*Request)
 	// Tick is how far the clock moves each time that a decider reads it.
@@ -38,6 +43,11 @@ func NewWorld(seed uint64) *World {
 	w := &World{Policy: engine.Randomized, Tick: time.Microsecond, random: rand.New(rand.NewPCG(seed, 0))}
 	w.API = newAPI(w)
 	return w
+}
+
+// Check returns the first promise that the history has broken.
+func (w *World) Check() error {
+	return history.Settings{Wasteful: w.Policy == engine.Paper, RequireQuota: w.RequireQuota, RejectedMemory: RejectedMemory}.Check(w.History)
 }
 
 // Now returns the time.

@@ -92,6 +92,7 @@ rules:
   resources:
   - links
   - pathreservations
+  - reservationquotas
   verbs:
   - list
   - watch
@@ -100,6 +101,7 @@ rules:
   resources:
   - links/status
   - pathreservations/status
+  - reservationquotas/status
   verbs:
   - patch
   - update

@@ -8,10 +8,10 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-admin: "true"
 rules:
   - apiGroups: [wayleave.dev]
-    resources: [links, pathreservations]
+    resources: [links, pathreservations, reservationquotas]
     verbs: [get, list, watch]
 ---
-# Tenants write reservations, and never Links or any status.
+# Tenants write reservations, and never Links, quotas or any status.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -23,6 +23,9 @@ rules:
   - apiGroups: [wayleave.dev]
     resources: [pathreservations]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
+  - apiGroups: [wayleave.dev]
+    resources: [reservationquotas]
+    verbs: [get, list, watch]
 ---
 # Links are cluster-scoped, so a RoleBinding to view does not reach them. This role does,
 # through a ClusterRoleBinding, without showing other tenants' reservations.
@@ -42,6 +45,15 @@ metadata:
 rules:
   - apiGroups: [wayleave.dev]
     resources: [links]
+    verbs: [get, list, watch, create, update, patch, delete, deletecollection]
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
+  name: quota-admin
+rules:
+  - apiGroups: [wayleave.dev]
+    resources: [reservationquotas]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
 ---
 apiVersion: rbac.authorization.k8s.io/v1

@@ -43,6 +43,12 @@ spec:
           labels: {severity: critical}
           annotations:
             summary: {{ "Link {{ $labels.link }} was shrunk below its grants, and has not been repaired." | quote }}
+        - alert: WayleaveQuotaInvalid
+          expr: wayleave_quota_valid == 0
+          for: 5m
+          labels: {severity: warning}
+          annotations:
+            summary: {{ "Namespace {{ $labels.reservation_namespace }} can reserve nothing, because quota {{ $labels.quota }} has a malformed selector." | quote }}
         - alert: WayleaveLinkNotShaped
           expr: wayleave_link_shaped == 0
           for: 5m

@@ -35,6 +35,9 @@ spec:
             - --max-cost={{ int64 .Values.maxCost }}
             - --rejected-memory={{ .Values.rejectedMemory }}
             - --zap-log-level={{ .Values.logLevel }}
+            {{- if .Values.requireQuota }}
+            - --require-quota
+            {{- end }}
             {{- with .Values.deleteFinishedAfter }}
             - --delete-finished-after={{ . }}
             {{- end }}

@@ -46,6 +46,14 @@ spec:
     - jsonPath: .metadata.creationTimestamp
       name: Age
       type: date
+    - jsonPath: .status.guaranteed
+      name: Guaranteed
+      priority: 1
+      type: string
+    - jsonPath: .status.promised
+      name: Promised
+      priority: 1
+      type: string
     - jsonPath: .status.conditions[?(@.type=="Shaped")].reason
       name: Shaped
       priority: 1
@@ -233,8 +241,9 @@ spec:
                 pattern: ^[0-9]+[kMGTPE]?$
                 x-kubernetes-int-or-string: true
               conditions:
-                description: conditions holds Ready, which is true once the capacity
-                  is in force, and with shaping Shaped.
+                description: |-
+                  conditions holds Ready, which is true once the capacity is in force, and where they apply
+                  Shaped and Overpromised.
                 items:
                   description: Condition contains details for one aspect of the current
                     state of this API Resource.
@@ -297,6 +306,12 @@ spec:
                 x-kubernetes-list-map-keys:
                 - type
                 x-kubernetes-list-type: map
+              guaranteed:
+                description: guaranteed is the most that guaranteed reservations hold
+                  at any instant from now on, in bit/s.
+                maxLength: 32
+                pattern: ^[0-9]+[kMGTPE]?$
+                x-kubernetes-int-or-string: true
               holders:
                 description: holders counts the admitted reservations that use the
                   link, now or later.
@@ -321,6 +336,12 @@ spec:
                   of typical length. It is a decimal number, and 0 while there is room to spare.
                 maxLength: 32
                 type: string
+              promised:
+                description: promised is the sum of the shares that the namespaces'
+                  quotas guarantee, in bit/s.
+                maxLength: 32
+                pattern: ^[0-9]+[kMGTPE]?$
+                x-kubernetes-int-or-string: true
               rejectedCost:
                 description: |-
                   rejectedCost is the total cost of the Rejected reservations, not yet deleted, whose

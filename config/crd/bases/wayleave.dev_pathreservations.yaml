@@ -49,6 +49,10 @@ spec:
       name: End
       priority: 1
       type: string
+    - jsonPath: .spec.guaranteed
+      name: Guaranteed
+      priority: 1
+      type: boolean
     - jsonPath: .status.message
       name: Message
       priority: 1
@@ -122,6 +126,12 @@ spec:
                 minLength: 1
                 pattern: ^\P{C}*$
                 type: string
+              guaranteed:
+                description: |-
+                  guaranteed takes the bandwidth from the share that a ReservationQuota guarantees to the
+                  namespace. The reservation is then never preempted, and displaces holders that are not
+                  guaranteed whatever they cost.
+                type: boolean
               path:
                 description: |-
                   path names 1 to 64 distinct Links, in order. Neighbours that name their ends must
@@ -143,7 +153,7 @@ spec:
                 default: Preempt
                 description: |-
                   preemptionPolicy is Preempt if the reservation may displace others, or Never if it
-                  takes free capacity only. Under either, it can be displaced itself.
+                  takes free capacity only. Under either, it can be displaced itself unless it is guaranteed.
                 enum:
                 - Preempt
                 - Never
@@ -183,8 +193,10 @@ spec:
                 : !has(oldSelf.path)) && (has(self.from) ? has(oldSelf.from) && self.from
                 == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to)
                 && self.to == oldSelf.to : !has(oldSelf.to)) && self.preemptionPolicy
-                == oldSelf.preemptionPolicy && (has(self.startTime) ? has(oldSelf.startTime)
-                && int(self.startTime) == int(oldSelf.startTime) : !has(oldSelf.startTime))'
+                == oldSelf.preemptionPolicy && (has(self.guaranteed) && self.guaranteed)
+                == (has(oldSelf.guaranteed) && oldSelf.guaranteed) && (has(self.startTime)
+                ? has(oldSelf.startTime) && int(self.startTime) == int(oldSelf.startTime)
+                : !has(oldSelf.startTime))'
           status:
             default:
               phase: Pending
@@ -379,6 +391,13 @@ spec:
               preemptedBy:
                 description: preemptedBy is the reservation that displaced this one.
                 properties:
+                  chargedCost:
+                    description: chargedCost is what this preemption counts against
+                      the totalCost of the preemptor's namespace.
+                    format: int64
+                    maximum: 1000000000
+                    minimum: 0
+                    type: integer
                   cost:
                     description: cost is the preemptor's cost at the time.
                     format: int64

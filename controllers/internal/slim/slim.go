@@ -19,6 +19,10 @@ func Transform(object any) (any, error) {
 	case *v1alpha1.PathReservation:
 		Reservation(o)
 	case *v1alpha1.Link:
+		labels := o.Labels
+		o.ObjectMeta = identity(&o.ObjectMeta)
+		o.Labels = labels
+	case *v1alpha1.ReservationQuota:
 		o.ObjectMeta = identity(&o.ObjectMeta)
 	case *corev1.Pod:
 		return pod(o), nil

@@ -1,4 +1,4 @@
-// Package statuses replaces the status of Links and reservations, always on a condition.
+// Package statuses replaces the status of Links, quotas and reservations, always on a condition.
 package statuses
 
 import (
@@ -19,7 +19,7 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 )
 
-// +kubebuilder:rbac:groups=wayleave.dev,resources=links/status;pathreservations/status,verbs=update;patch
+// +kubebuilder:rbac:groups=wayleave.dev,resources=links/status;pathreservations/status;reservationquotas/status,verbs=update;patch
 
 // Manager is the controller's name as a field manager and as a source of events.
 const Manager = "wayleave"
@@ -28,6 +28,7 @@ const Manager = "wayleave"
 var (
 	LinkResource        = v1alpha1.GroupVersion.WithResource("links")
 	ReservationResource = v1alpha1.GroupVersion.WithResource("pathreservations")
+	QuotaResource       = v1alpha1.GroupVersion.WithResource("reservationquotas")
 )
 
 // Client sends each write once, so that a refusal proves that it did not take effect.
@@ -70,6 +71,11 @@ func (c Client) WriteLink(ctx context.Context, link *v1alpha1.Link, status *v1al
 	return atVersion(c, LinkResource, v1alpha1.LinkKind, link, status).Do(ctx).Error()
 }
 
+// WriteQuota replaces a quota's status, if it is still at the version given.
+func (c Client) WriteQuota(ctx context.Context, quota *v1alpha1.ReservationQuota, status *v1alpha1.ReservationQuotaStatus) error {
+	return atVersion(c, QuotaResource, v1alpha1.ReservationQuotaKind, quota, status).Do(ctx).Error()
+}
+
 // WriteAtVersion replaces a reservation's status, if it is still at the version given. It
 // returns the version that the write created.
 func (c Client) WriteAtVersion(
@@ -106,13 +112,17 @@ type operation struct {
 	Value json.RawMessage `json:"value"`
 }
 
-func step[Value string | *v1alpha1.LinkStatus | *v1alpha1.PathReservationStatus](op, path string, value Value) operation {
+type anyStatus interface {
+	*v1alpha1.LinkStatus | *v1alpha1.PathReservationStatus | *v1alpha1.ReservationQuotaStatus
+}
+
+func step[Value string | anyStatus](op, path string, value Value) operation {
 	text, _ := json.Marshal(value) // these types always can be
 	return operation{op, path, text}
 }
 
 // atVersion returns a request that fails with a conflict on any other version of the object.
-func atVersion[Status *v1alpha1.LinkStatus | *v1alpha1.PathReservationStatus](
+func atVersion[Status anyStatus](
 	c Client, resource schema.GroupVersionResource, kind string, object metav1.Object, status Status,
 ) *rest.Request {
 	if !c.mayUpdate {

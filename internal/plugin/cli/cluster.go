@@ -18,6 +18,7 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 	"wayleave.dev/wayleave/internal/plugin/forecast"
 )
 
@@ -63,6 +64,15 @@ func (c *cluster) reservations(ctx context.Context, options ...client.ListOption
 	return listAll(ctx, c, func(page *v1alpha1.PathReservationList) []v1alpha1.PathReservation { return page.Items }, options...)
 }
 
+// quotas returns none from a cluster whose release has no such kind.
+func (c *cluster) quotas(ctx context.Context, options ...client.ListOption) ([]v1alpha1.ReservationQuota, error) {
+	quotas, err := listAll(ctx, c, func(page *v1alpha1.ReservationQuotaList) []v1alpha1.ReservationQuota { return page.Items }, options...)
+	if meta.IsNoMatchError(err) {
+		return nil, nil
+	}
+	return quotas, err
+}
+
 // scope selects the current namespace, or all of them.
 func (c *cluster) scope(allNamespaces bool) client.ListOption {
 	if allNamespaces {
@@ -88,13 +98,30 @@ func listAll[Item, Page any, Pointer interface {
 	}
 }
 
-// snapshot reads as much of the cluster as the user may, and says what it could not. The
-// snapshot is nil if the user may not list Links.
-func (c *cluster) snapshot(ctx context.Context, policy engine.Policy) (s *forecast.Snapshot, unseen []string, err error) {
-	const noReservations = "reservations in other namespaces, which you may not list"
-	s = &forecast.Snapshot{Now: ledger.InstantOf(time.Now()), Policy: policy}
-	if s.Reservations, err = c.reservations(ctx); apierrors.IsForbidden(err) {
-		s.LinksOnly, unseen = true, []string{noReservations}
+// listWidest lists all namespaces or, if that is forbidden, one. It reports whether it was all.
+func listWidest[Item any](
+	ctx context.Context, list func(context.Context, ...client.ListOption) ([]Item, error), namespace string,
+) (items []Item, all bool, err error) {
+	if items, err = list(ctx); !apierrors.IsForbidden(err) {
+		return items, true, err
+	}
+	items, err = list(ctx, client.InNamespace(namespace))
+	return items, false, err
+}
+
+// snapshot reads as much of the cluster as the user may, for a request in some namespace, and says
+// what it could not. The snapshot is nil if the user may not list Links.
+func (c *cluster) snapshot(ctx context.Context, namespace string, policy engine.Policy) (s *forecast.Snapshot, unseen []string, err error) {
+	s = &forecast.Snapshot{Now: ledger.InstantOf(time.Now()), Policy: policy, Tenant: quota.Tenant(namespace)}
+	var all bool
+	if s.Reservations, all, err = listWidest(ctx, c.reservations, namespace); err != nil && !apierrors.IsForbidden(err) {
+		return nil, nil, err
+	}
+	if s.LinksOnly = !all; s.LinksOnly {
+		unseen = append(unseen, "reservations in other namespaces, which you may not list")
+	}
+	if s.Quotas, _, err = listWidest(ctx, c.quotas, namespace); apierrors.IsForbidden(err) {
+		unseen = append(unseen, "the namespace's quotas, which you may not list")
 	} else if err != nil {
 		return nil, nil, err
 	}

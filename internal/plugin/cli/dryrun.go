@@ -14,6 +14,7 @@ import (
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 	"wayleave.dev/wayleave/internal/plugin/forecast"
 )
 
@@ -21,9 +22,11 @@ import (
 type prediction struct {
 	Reservation string `json:"reservation"`
 	// Fits says that it needs nobody to give way, and Admitted that it is expected to get in.
-	Fits      bool              `json:"fits"`
-	Admitted  bool              `json:"admitted"`
-	Message   string            `json:"message"`
+	Fits     bool   `json:"fits"`
+	Admitted bool   `json:"admitted"`
+	Message  string `json:"message"`
+	// Limit is set if a quota is what keeps it out.
+	Limit     quota.Limit       `json:"limit,omitempty"`
 	Path      []ledger.LinkName `json:"path,omitempty"`
 	Displaces []string          `json:"displaces,omitempty"`
 	// EarliestStart is set if it does not fit now, but would later.
@@ -38,7 +41,7 @@ func (a *app) dryRun(ctx context.Context, c *cluster, r *v1alpha1.PathReservatio
 	if denial != nil && (!apierrors.IsForbidden(denial) || !strings.Contains(denial.Error(), "denied the request")) {
 		return denial
 	}
-	snapshot, unseen, err := c.snapshot(ctx, o.policy)
+	snapshot, unseen, err := c.snapshot(ctx, r.Namespace, o.policy)
 	if err != nil {
 		return err
 	}
@@ -65,13 +68,15 @@ func predict(s *forecast.Snapshot, name string, ask ledger.Ask) prediction {
 	p := prediction{Reservation: name, Fits: s.Fits(ask)}
 	if s.LinksOnly {
 		p.Admitted, p.Message = p.Fits, "the links have room even at their peaks"
-		if !p.Fits {
+		if excess := s.Excess(ask); excess != nil {
+			p.Message, p.Limit = excess.Message, excess.Limit
+		} else if !p.Fits {
 			p.Message = fmt.Sprintf("only %s is sure to be free, though it may fit in its window or displace others", s.Widest(ask))
 		}
 		return p
 	}
 	decision := s.Decide(name, ask)
-	p.Admitted, p.Message = decision.Phase == engine.Admitted, decision.Message
+	p.Admitted, p.Message, p.Limit = decision.Phase == engine.Admitted, decision.Message, decision.Exceeded
 	if decision.Grant != nil {
 		p.Path = decision.Grant.Path
 	}

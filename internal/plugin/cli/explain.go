@@ -98,7 +98,7 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 		Reservation: r.Namespace + "/" + r.Name, Phase: status.Phase, Reason: status.Reason, Message: status.Message,
 		Grant: status.Grant, Bottleneck: status.Bottleneck, PreemptedBy: status.PreemptedBy,
 	}
-	snapshot, unseen, err := c.snapshot(ctx, policy)
+	snapshot, unseen, err := c.snapshot(ctx, r.Namespace, policy)
 	if err != nil {
 		return e, err
 	}

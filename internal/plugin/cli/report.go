@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/spf13/cobra"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
 
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/plugin/input"
@@ -59,6 +60,12 @@ func (a *app) readLive(ctx context.Context, in *report.Input, options *replayOpt
 	if err != nil {
 		return err
 	}
+	quotas, err := c.quotas(ctx, c.scope(allNamespaces))
+	if apierrors.IsForbidden(err) {
+		fmt.Fprintln(a.ErrOut, "Note: you may not list ReservationQuotas, so the replays leave them out")
+	} else if err != nil {
+		return err
+	}
 	in.Live, in.Source = true, "the cluster"
 	if !allNamespaces {
 		in.Source = "namespace " + c.namespace
@@ -68,6 +75,10 @@ func (a *app) readLive(ctx context.Context, in *report.Input, options *replayOpt
 	for i := range links {
 		links[i].Annotations = nil
 		objects.Links = append(objects.Links, &links[i])
+	}
+	for i := range quotas {
+		quotas[i].Annotations = nil
+		objects.Quotas = append(objects.Quotas, &quotas[i])
 	}
 	for i := range reservations {
 		reservations[i].Annotations = nil

@@ -25,7 +25,7 @@ type reserveOptions struct {
 	cost                       int64
 	length, timeout            time.Duration
 	preemption                 v1alpha1.PreemptionPolicy
-	dryRun                     bool
+	guaranteed, dryRun         bool
 	policy                     engine.Policy
 	output                     format
 }
@@ -66,6 +66,7 @@ func (a *app) reserveCommand() *cobra.Command {
 	flags.Int64Var(&o.cost, "cost", 1, "what rejecting it costs")
 	flags.StringVar(&o.start, "start", "", `when it starts: RFC 3339, a local "2006-01-02 15:04", or +DURATION (default now)`)
 	flags.DurationVar(&o.length, "for", 0, "how long it lasts, such as 2h (default for ever)")
+	flags.BoolVar(&o.guaranteed, "guaranteed", false, "take it from the namespace's guaranteed share, so that it is never preempted")
 	flags.DurationVar(&o.timeout, "timeout", 30*time.Second, "how long to wait for the decision")
 	flags.BoolVar(&o.dryRun, "dry-run", false, "change nothing, and forecast the decision")
 	choiceFlag(command, &o.preemption, "preemption-policy", "", "whether it may displace others", v1alpha1.PreemptionPolicyPreempt, v1alpha1.PreemptionPolicyNever)
@@ -101,7 +102,7 @@ func (o *reserveOptions) reservation(name string, now time.Time) (*v1alpha1.Path
 	}
 	r := convert.Reservation("", name, ledger.Ask{
 		Path: convert.Path[ledger.LinkName](o.path), From: ledger.NodeName(o.from), To: ledger.NodeName(o.to),
-		Window: window, Cost: ledger.Cost(o.cost),
+		Window: window, Cost: ledger.Cost(o.cost), Guaranteed: o.guaranteed,
 	})
 	r.Spec.Bandwidth, r.Spec.PreemptionPolicy = bandwidth, o.preemption
 	return r, nil

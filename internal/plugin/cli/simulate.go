@@ -1,12 +1,9 @@
 package cli
 
 import (
-	"bufio"
 	"cmp"
-	"encoding/json"
 	"errors"
-	"fmt"
-	"strconv"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -17,9 +14,6 @@ import (
 	"wayleave.dev/wayleave/internal/plugin/manifest"
 	"wayleave.dev/wayleave/internal/plugin/simulate"
 )
-
-// mostTabled is the most events whose decisions the table lists one by one.
-const mostTabled = 25
 
 // replayOptions are the flags that simulate and report share.
 type replayOptions struct {
@@ -35,6 +29,7 @@ func (o *replayOptions) bind(command *cobra.Command) {
 	flags.Uint64Var(&o.config.Seed, "seed", 1, "seed of the random choices")
 	flags.DurationVar(&o.config.RejectedMemory, "rejected-memory", engine.DefaultRejectedMemory, "how long a rejected reservation counts towards link prices")
 	flags.Int64Var(&o.maxCost, "max-cost", 0, "highest cost allowed in namespaces without a cap of their own (default no cap)")
+	flags.BoolVar(&o.config.RequireQuota, "require-quota", false, "grant nothing to a namespace that has no ReservationQuota")
 }
 
 func (o *replayOptions) scenario(objects *manifest.Objects) (*simulate.Scenario, error) {
@@ -61,7 +56,7 @@ func (a *app) simulateCommand() *cobra.Command {
 	command := &cobra.Command{
 		Use:   "simulate -f FILE|DIR|-",
 		Short: "Decide the reservations in some manifests, with no cluster",
-		Long: `Runs the controller's own validation and engine on manifests of Links and PathReservations.
+		Long: `Runs the controller's own validation and engine on manifests of Links, PathReservations and ReservationQuotas.
 Reservations arrive at their creationTimestamp, or else in file order at one instant.
 The input may be up to 256 MiB, after decompression.`,
 		Example: `  kubectl wayleave simulate -f config/samples
@@ -93,6 +88,11 @@ The input may be up to 256 MiB, after decompression.`,
 					return err
 				}
 			}
+			if chosen := comparison.Results[slices.Index(policies, options.config.Policy)]; chosen.Tenanted() {
+				if err := a.printNamespaceTotals(chosen.Totals); err != nil {
+					return err
+				}
+			}
 			return a.printComparison(comparison, options.config.Policy)
 		},
 	}
@@ -101,97 +101,4 @@ The input may be up to 256 MiB, after decompression.`,
 	command.Flags().BoolVar(&compare, "compare", false, "run all five policies side by side")
 	cobra.CheckErr(command.MarkFlagRequired("filename"))
 	return command
-}
-
-// decisionLine is a line of -o jsonl. In the simulator, a reservation's ID is its name.
-type decisionLine struct {
-	Reservation engine.ID         `json:"reservation,omitempty"`
-	Link        ledger.LinkName   `json:"link,omitempty"`
-	Admitted    bool              `json:"admitted"`
-	Preempted   []engine.ID       `json:"preempted"`
-	Rerouted    []engine.ID       `json:"rerouted,omitempty"`
-	Event       simulate.Kind     `json:"event"`
-	Time        string            `json:"time"`
-	Phase       engine.Phase      `json:"phase,omitempty"`
-	Reason      ledger.Reason     `json:"reason,omitempty"`
-	Message     string            `json:"message,omitempty"`
-	Cost        ledger.Cost       `json:"cost,omitempty"`
-	Path        []ledger.LinkName `json:"path,omitempty"`
-	Bandwidth   ledger.Bandwidth  `json:"bandwidth,omitempty"`
-	Bottleneck  ledger.LinkName   `json:"bottleneck,omitempty"`
-}
-
-func lineOf(step simulate.Step) decisionLine {
-	line := decisionLine{
-		Reservation: step.Request.ID, Link: step.Link.Name, Preempted: []engine.ID{},
-		Admitted: step.Phase == engine.Admitted && step.Reason != engine.GrowthRefused,
-		Event:    step.Kind, Time: step.At.String(), Phase: step.Phase, Reason: step.Reason, Message: step.Message, Cost: step.Cost,
-	}
-	if step.Grant != nil {
-		line.Path, line.Bandwidth = step.Grant.Path, step.Grant.Bandwidth
-	}
-	if step.Bottleneck != nil {
-		line.Bottleneck = step.Bottleneck.Link
-	}
-	for _, victim := range step.Victims {
-		if victim.Phase == engine.Admitted {
-			line.Rerouted = append(line.Rerouted, victim.ID)
-		} else {
-			line.Preempted = append(line.Preempted, victim.ID)
-		}
-	}
-	return line
-}
-
-func (a *app) printDecisionLines(scenario *simulate.Scenario, config engine.Config) error {
-	tick, done := a.progress("Decisions made")
-	defer done()
-	out := bufio.NewWriter(a.Out)
-	encoder, piped := json.NewEncoder(out), !isTerminal(a.Out)
-	var err error
-	simulate.Run(scenario, config, func(step simulate.Step) {
-		if err = cmp.Or(err, encoder.Encode(lineOf(step))); piped {
-			tick()
-		}
-	})
-	return cmp.Or(err, out.Flush())
-}
-
-func (a *app) printDecisionTable(scenario *simulate.Scenario, config engine.Config) error {
-	rows := [][]string{{"RESERVATION", "PHASE", "REASON", "MESSAGE"}}
-	simulate.Run(scenario, config, func(step simulate.Step) {
-		for _, v := range append(step.Victims, step.Verdict) {
-			if v.Reason != "" {
-				name := cmp.Or(string(v.ID), "link/"+string(step.Link.Name))
-				rows = append(rows, []string{name, cmp.Or(string(v.Phase), "(denied)"), string(v.Reason), v.Message})
-			}
-		}
-	})
-	defer fmt.Fprintln(a.Out)
-	return printTable(a.Out, rows)
-}
-
-func (a *app) printComparison(c simulate.Comparison, chosen engine.Policy) error {
-	rows := [][]string{{"POLICY", "KEPT", "REFUSED", "PREEMPTED", "PENDING", "REJECTED COST", "OVER BOUND"}}
-	var verdict string
-	for _, r := range c.Results {
-		rows = append(rows, []string{
-			string(r.Policy), strconv.Itoa(r.Kept), strconv.Itoa(r.Refused), strconv.Itoa(r.Preempted), strconv.Itoa(r.Pending),
-			fmt.Sprint(r.RejectedCost), r.RatioText(),
-		})
-		switch {
-		case r.Policy != chosen:
-		case r.RejectedCost == 0:
-			verdict = fmt.Sprintf("Under %s nothing is rejected.", chosen)
-		case r.Ratio == 0:
-			verdict = "No lower bound above 0 was found, so the distance from the best possible is unknown."
-		default:
-			verdict = fmt.Sprintf("No policy can reject a cost below %d, so %s is at most %s times the best possible.", c.LowerBound, chosen, r.RatioText())
-		}
-	}
-	if err := printTable(a.Out, rows); err != nil {
-		return err
-	}
-	_, err := fmt.Fprintf(a.Out, "\n%s\n", verdict)
-	return err
 }

@@ -20,18 +20,19 @@ import (
 const barWidth = 20
 
 type topOptions struct {
-	allNamespaces bool
-	limit         int
-	output        format
+	allNamespaces, byNamespace bool
+	limit                      int
+	output                     format
 }
 
 func (a *app) topCommand() *cobra.Command {
 	var o topOptions
 	command := &cobra.Command{
 		Use:   "top [LINK]",
-		Short: "List the links by use, or the holders of one link",
+		Short: "List the links by use, the holders of one link, or the namespaces",
 		Example: `  kubectl wayleave top --limit 10
-  kubectl wayleave top fra-ams -A`,
+  kubectl wayleave top fra-ams -A
+  kubectl wayleave top --by-namespace`,
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: a.fromCluster(linkNames),
 		RunE: func(command *cobra.Command, args []string) error {
@@ -40,13 +41,18 @@ func (a *app) topCommand() *cobra.Command {
 				return err
 			}
 			defer a.warnOfStall(command.Context(), c)
-			if len(args) == 1 {
-				return a.topHolders(command.Context(), c, v1alpha1.LinkName(args[0]), &o)
+			switch link := ledger.LinkName(strings.Join(args, "")); {
+			case o.byNamespace:
+				return a.topNamespaces(command.Context(), c, link, !o.allNamespaces && command.Flags().Changed("namespace"), &o)
+			case link != "":
+				return a.topHolders(command.Context(), c, v1alpha1.LinkName(link), &o)
+			default:
+				return a.topLinks(command.Context(), c, &o)
 			}
-			return a.topLinks(command.Context(), c, &o)
 		},
 	}
 	command.Flags().BoolVarP(&o.allNamespaces, "all-namespaces", "A", false, "with LINK, list its holders in every namespace")
+	command.Flags().BoolVar(&o.byNamespace, "by-namespace", false, "list what each namespace holds beside its quota, of all links or of LINK")
 	command.Flags().IntVar(&o.limit, "limit", 0, "list only so many (default all)")
 	outputFlag(command, &o.output, formatTable, formatJSON, formatYAML)
 	return command

@@ -8,6 +8,7 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // Remedies says in plain words what would get a reservation what it asks for. The snapshot
@@ -35,13 +36,59 @@ func Remedies(r *v1alpha1.PathReservation, s *Snapshot) []string {
 	if admitted {
 		verb = "Edit it"
 	}
-	if s == nil || s.LinksOnly && admitted { // a link's own figures would count the grant against itself
+	if s == nil {
 		return fromStatus(verb, ask, status)
 	}
-	return s.Without(r.UID).remedies(verb, ask, ledger.Cost(status.DisplacedCost), admitted)
+	s = s.Without(r)
+	if excess := s.Excess(ask); excess != nil {
+		return s.quotaRemedies(verb, ask, excess, admitted)
+	}
+	if s.LinksOnly && admitted { // a link's own figures would count the grant against itself
+		return fromStatus(verb, ask, status)
+	}
+	return s.remedies(verb, ask, status)
+}
+
+// quotaRemedies is for an ask that is over a limit as things stand.
+func (s *Snapshot) quotaRemedies(verb string, ask ledger.Ask, excess *quota.Excess, admitted bool) (remedies []string) {
+	advise := func(how string) { remedies = append(remedies, verb+" "+how) }
+	switch excess.Limit {
+	case quota.TotalCost:
+		if highest := s.HighestCost(); highest > 0 {
+			advise(fmt.Sprintf("with a cost of %d or less, which is what is left of totalCost.", highest))
+		}
+	case quota.Bandwidth, quota.Guaranteed:
+		if widest := s.Widest(ask); widest > 0 {
+			advise("with a bandwidth of " + widest.String() + " or less, which fits now.")
+		}
+		if admitted {
+			break
+		}
+		if start, ok := s.Earliest(ask); ok {
+			advise("to start at " + start.String() + ", the earliest time that it fits.")
+		}
+		if ask.Guaranteed = false; excess.Limit == quota.Guaranteed && s.Excess(ask) == nil {
+			advise("without guaranteed, to compete by its cost.")
+		}
+	case quota.MaxDuration:
+		advise("with an earlier endTime.")
+	case quota.MaxAdvance:
+		advise("nearer the time.")
+	case quota.DisplacedCost, quota.Required, quota.Invalid:
+	}
+	return append(remedies, "Ask an administrator to change the quota. As things stand, "+excess.Message+".")
+}
+
+// overQuota reports whether a quota is why a reservation, or its last edit, was refused.
+func overQuota(status *v1alpha1.PathReservationStatus) bool {
+	resized := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionResized)
+	return status.Reason == v1alpha1.ReasonQuotaExceeded || resized != nil && resized.Reason == string(v1alpha1.ReasonQuotaExceeded)
 }
 
 func fromStatus(verb string, ask ledger.Ask, status *v1alpha1.PathReservationStatus) []string {
+	if overQuota(status) {
+		return []string{verb + " within the limit that is named above, or ask an administrator to change the quota."}
+	}
 	var remedies []string
 	if short := status.Bottleneck; short != nil && status.PreemptedBy == nil {
 		if fitted := ask.Bandwidth - convert.Bandwidth(short.Shortfall); fitted >= ledger.Kbps {
@@ -54,7 +101,8 @@ func fromStatus(verb string, ask ledger.Ask, status *v1alpha1.PathReservationSta
 	return append(remedies, verb+" with a higher cost, or for another time.")
 }
 
-func (s *Snapshot) remedies(verb string, ask ledger.Ask, displaced ledger.Cost, admitted bool) []string {
+func (s *Snapshot) remedies(verb string, ask ledger.Ask, status *v1alpha1.PathReservationStatus) []string {
+	displaced, admitted := ledger.Cost(status.DisplacedCost), status.Grant != nil
 	if s.Fits(ask) {
 		if admitted {
 			return []string{"There is room now. Growth is tried once for each edit, so edit it again."}
@@ -65,7 +113,10 @@ func (s *Snapshot) remedies(verb string, ask ledger.Ask, displaced ledger.Cost, 
 	if widest := s.Widest(ask); widest > 0 {
 		remedies = append(remedies, fmt.Sprintf("%s with a bandwidth of %s or less, which fits now.", verb, widest))
 	}
-	if s.LinksOnly {
+	switch {
+	case s.LinksOnly && overQuota(status):
+		return append(remedies, verb+" later, when the namespace may displace others again, or ask an administrator to change the quota.")
+	case s.LinksOnly:
 		return append(remedies, verb+" with a higher cost, or for another time.")
 	}
 	if start, ok := s.Earliest(ask); ok && !admitted {
@@ -73,6 +124,9 @@ func (s *Snapshot) remedies(verb string, ask ledger.Ask, displaced ledger.Cost, 
 	}
 	if cost, ok := s.WinningCost(ask); ok {
 		remedies = append(remedies, fmt.Sprintf("%s with a cost of about %d and preemptionPolicy Preempt, to displace others.", verb, min(cost+displaced, ledger.MaxCost)))
+	}
+	if decision := s.Decide("", ask); decision.Exceeded != "" {
+		remedies = append(remedies, "Wait until the namespace may displace others again, or ask an administrator to change the quota. As things stand, "+decision.Message+".")
 	}
 	if len(remedies) == 0 {
 		return []string{"No bandwidth, time or cost gets it in on these links. They need more capacity."}

@@ -1,4 +1,4 @@
-// Package forecast answers "what if" on a copy of a cluster's Links and reservations.
+// Package forecast answers "what if" on a copy of a cluster's Links, quotas and reservations.
 //
 // Whether something fits is exact. Who would give way is a forecast, because the
 // controller's marks depend on its secret seed and on history that a copy does not have.
@@ -8,33 +8,39 @@ import (
 	"slices"
 	"sort"
 
-	"k8s.io/apimachinery/pkg/types"
-
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // Snapshot is what a user could read of a cluster.
 type Snapshot struct {
-	Now          ledger.Instant
-	Policy       engine.Policy
+	Now    ledger.Instant
+	Policy engine.Policy
+	// Tenant is who asks.
+	Tenant       quota.Tenant
 	Links        []v1alpha1.Link
+	Quotas       []v1alpha1.ReservationQuota
 	Reservations []v1alpha1.PathReservation
-	// LinksOnly says that the reservations could not be read. Each link then counts as
-	// holding its status's peak for ever, and only Fits and Widest may be asked.
+	// LinksOnly says that other tenants' reservations could not be read. Each link then counts as
+	// holding its status's peak for ever, and only Excess, Fits and Widest may be asked.
 	LinksOnly bool
 
 	network *ledger.Ledger
 	ends    []ledger.Instant
+	book    *quota.Book
+	// opened is when the window opened of the grant that an ask is to replace, or zero.
+	opened ledger.Instant
 }
 
 // Without returns the snapshot as it would be if a reservation did not exist.
-func (s *Snapshot) Without(uid types.UID) *Snapshot {
+func (s *Snapshot) Without(r *v1alpha1.PathReservation) *Snapshot {
+	grant, _ := convert.Grant(&r.Status)
 	return &Snapshot{
-		Now: s.Now, Policy: s.Policy, Links: s.Links, LinksOnly: s.LinksOnly,
-		Reservations: slices.DeleteFunc(slices.Clone(s.Reservations), func(r v1alpha1.PathReservation) bool { return r.UID == uid }),
+		Now: s.Now, Policy: s.Policy, Tenant: s.Tenant, Links: s.Links, Quotas: s.Quotas, LinksOnly: s.LinksOnly, opened: grant.Window.Start,
+		Reservations: slices.DeleteFunc(slices.Clone(s.Reservations), func(other v1alpha1.PathReservation) bool { return other.UID == r.UID }),
 	}
 }
 
@@ -53,7 +59,7 @@ func (s *Snapshot) Ledger() *ledger.Ledger {
 		}
 	}
 	for i := range s.Reservations {
-		if grant, ok := convert.Grant(&s.Reservations[i].Status); ok && s.network.Hold(grant) && grant.Window.End != ledger.Forever {
+		if grant, ok := convert.Grant(&s.Reservations[i].Status); ok && !s.LinksOnly && s.network.Hold(grant) && grant.Window.End != ledger.Forever {
 			s.ends = append(s.ends, grant.Window.End)
 		}
 	}
@@ -62,10 +68,17 @@ func (s *Snapshot) Ledger() *ledger.Ledger {
 	return s.network
 }
 
-// Fits reports whether an ask could be granted from free capacity.
+// Fits reports whether an ask could be granted from free capacity, within its quota.
 func (s *Snapshot) Fits(ask ledger.Ask) bool {
 	ask.FreeOnly = true
-	return s.Ledger().Check(ask, s.Now) == nil
+	if s.Ledger().Check(ask, s.Now) != nil || s.Excess(ask) != nil {
+		return false
+	}
+	want := ledger.Grant{Bandwidth: ask.Bandwidth, Window: ask.Window.From(s.Now)}
+	permit := s.quotaBook().Permit(s.Tenant, ask.Guaranteed, want, ledger.Grant{})
+	return !ask.Routed() || permit == nil || s.Ledger().Route(ask.From, ask.To, func(l *ledger.Link) (float64, bool) {
+		return 1, l.Fits(want.Bandwidth, want.Window) && permit(l)
+	}) != nil
 }
 
 // Widest returns the most bandwidth, up to what is asked, that fits. It is 0 if none does.
@@ -103,26 +116,32 @@ func (s *Snapshot) Decide(name string, ask ledger.Ask) engine.Decision {
 	for i := range s.Links {
 		e.SetLink(convert.LinkSpec(&s.Links[i]))
 	}
+	e.SetQuotas(s.limits())
 	// Prices go by the pace of arrivals.
 	slices.SortStableFunc(s.Reservations, func(a, b v1alpha1.PathReservation) int { return a.CreationTimestamp.Compare(b.CreationTimestamp.Time) })
 	for i := range s.Reservations {
 		_ = convert.Adopt(e, &s.Reservations[i]) // a malformed grant holds nothing
 	}
+	s.chargeForDeleted(e)
 	e.Advance(s.Now)
 	e.Repair()
-	return e.Arrive(engine.Request{ID: "forecast", Name: name, Ask: ask})
+	return e.Arrive(engine.Request{ID: "forecast", Name: name, Tenant: s.Tenant, Ask: ask})
 }
 
 // WinningCost returns a cost, from the one asked up, at which an ask is likely to displace
 // others. It is found by doubling, so it may be up to twice what is needed.
 func (s *Snapshot) WinningCost(ask ledger.Ask) (ledger.Cost, bool) {
 	ask.FreeOnly = false
+	highest := s.HighestCost()
 	wins := func(doublings int) bool {
 		dearer := ask
-		dearer.Cost = min(ask.Cost<<doublings, ledger.MaxCost)
+		dearer.Cost = min(ask.Cost<<doublings, highest)
 		return s.Decide("", dearer).Phase == engine.Admitted
+	}
+	if highest < ask.Cost {
+		return 0, false
 	}
 	const most = 30 // takes a cost of 1 past the highest
 	doublings := sort.Search(most+1, wins)
-	return min(ask.Cost<<min(doublings, most), ledger.MaxCost), doublings <= most
+	return min(ask.Cost<<min(doublings, most), highest), doublings <= most
 }

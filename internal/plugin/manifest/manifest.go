@@ -1,4 +1,4 @@
-// Package manifest reads Kubernetes manifests of Links and reservations. It
+// Package manifest reads Kubernetes manifests of Links, quotas and reservations. It
 // accepts what kubectl accepts, and checks each object as the API server would.
 package manifest
 
@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strings"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	utilyaml "k8s.io/apimachinery/pkg/util/yaml"
 	"sigs.k8s.io/yaml"
 
@@ -29,13 +30,32 @@ const EditedAtAnnotation = "wayleave.dev/edited-at"
 // Objects is what a set of manifests holds, in the order read.
 type Objects struct {
 	Links        []*v1alpha1.Link
+	Quotas       []*v1alpha1.ReservationQuota
 	Reservations []*v1alpha1.PathReservation
 	// NamespaceAnnotations holds the annotations of each Namespace, by its name.
 	NamespaceAnnotations map[string]map[string]string
 }
 
+// add returns a new and empty object of a kind.
+func (o *Objects) add(kind string) metav1.Object {
+	switch kind {
+	case v1alpha1.LinkKind:
+		return appendNew(&o.Links)
+	case v1alpha1.ReservationQuotaKind:
+		return appendNew(&o.Quotas)
+	default:
+		return appendNew(&o.Reservations)
+	}
+}
+
+func appendNew[Object any](to *[]*Object) *Object {
+	object := new(Object)
+	*to = append(*to, object)
+	return object
+}
+
 // Load reads files, standard input, and the manifests directly within folders.
-// Reservations that name no namespace are put in the one given. Progress is told of each
+// Objects that name no namespace are put in the one given. Progress is told of each
 // object read.
 func Load(reader *input.Reader, paths []string, namespace string, progress func()) (*Objects, error) {
 	schemas, err := loadSchemas()

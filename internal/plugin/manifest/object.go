@@ -65,7 +65,7 @@ func (l *loader) add(document []byte, impliedKind string) error {
 		l.skipped[kind]++
 		return nil
 	case u.GetAPIVersion() != v1alpha1.GroupVersion.String() || l.schemas[kind] == nil:
-		return fmt.Errorf("%q in %q is unknown: use Link or PathReservation in %s", kind, u.GetAPIVersion(), v1alpha1.GroupVersion)
+		return fmt.Errorf("%q in %q is unknown: use Link, PathReservation or ReservationQuota in %s", kind, u.GetAPIVersion(), v1alpha1.GroupVersion)
 	}
 
 	if err = errors.Join(duplicates...); err == nil {
@@ -95,7 +95,7 @@ func (l *loader) addList(document []byte, impliedKind string) error {
 
 func (l *loader) addObject(u *unstructured.Unstructured) error {
 	delete(u.Object, "status")
-	namespaced := u.GetKind() == v1alpha1.PathReservationKind
+	namespaced := u.GetKind() != v1alpha1.LinkKind
 	if !namespaced {
 		u.SetNamespace("")
 	} else if namespace, _, _ := unstructured.NestedFieldNoCopy(u.Object, "metadata", "namespace"); namespace == nil || namespace == "" {
@@ -114,14 +114,7 @@ func (l *loader) addObject(u *unstructured.Unstructured) error {
 	if err := l.schemas[id.kind].admit(u.Object, old); err != nil {
 		return err
 	}
-	var object metav1.Object
-	if namespaced {
-		r := &v1alpha1.PathReservation{}
-		object, l.objects.Reservations = r, append(l.objects.Reservations, r)
-	} else {
-		link := &v1alpha1.Link{}
-		object, l.objects.Links = link, append(l.objects.Links, link)
-	}
+	object := l.objects.add(id.kind)
 	if err := decodeStrictly(u, object); err != nil {
 		return err
 	}

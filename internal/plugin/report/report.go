@@ -17,6 +17,7 @@ import (
 const (
 	chartedLinks      = 6
 	listedLinks       = 15
+	listedNamespaces  = 25
 	upgradeCandidates = 8
 )
 
@@ -39,6 +40,7 @@ type page struct {
 	Chosen      simulate.Result
 	PolicyChart template.HTML
 	Upgrades    []upgrade
+	Namespaces  []simulate.NamespaceTotals
 	Map         networkMap
 	Busiest     []*linkUse
 	Charts      []loadChart
@@ -65,6 +67,9 @@ var pageTemplate = template.Must(template.New("report").Parse(source))
 func Write(w io.Writer, in Input) error {
 	p := page{Input: in, Comparison: simulate.Compare(in.Scenario, in.Config, engine.Policies(), in.Progress)}
 	p.Chosen = p.Comparison.Results[slices.Index(engine.Policies(), in.Config.Policy)]
+	if all := p.Chosen.Namespaces; p.Chosen.Tenanted() {
+		p.Namespaces = all[:min(len(all), listedNamespaces)]
+	}
 
 	links := measure(in)
 	p.Upgrades = rankUpgrades(in, links, p.Chosen.RejectedCost)

@@ -26,7 +26,7 @@ func rankUpgrades(in Input, links []*linkUse, rejected ledger.Cost) []upgrade {
 		}
 		capacity := min(link.Capacity+max(link.Capacity, link.shortfall), ledger.MaxBandwidth)
 		upgraded := simulate.Scenario{
-			Links: slices.Clone(in.Scenario.Links),
+			Links: slices.Clone(in.Scenario.Links), Quotas: in.Scenario.Quotas,
 			Events: slices.DeleteFunc(slices.Clone(in.Scenario.Events), func(e simulate.Event) bool {
 				return e.Kind == simulate.LinkChange && e.Link.Name == link.Name
 			}),

@@ -13,8 +13,8 @@ import (
 //
 // Wherever the scenario is more than fixed paths on fixed links, the bound is taken on an
 // easier problem, which keeps it valid and makes it weaker: a link has the most capacity
-// that it ever has, an edited reservation is left out, and a routed one needs only the
-// links that it cannot avoid.
+// that it ever has, an edited reservation is left out, a routed one needs only the links
+// that it cannot avoid, and there are no quotas.
 func LowerBound(s *Scenario) ledger.Cost {
 	network := ledger.New()
 	for _, link := range s.Links {

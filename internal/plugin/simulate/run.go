@@ -1,53 +1,43 @@
 package simulate
 
 import (
+	"maps"
 	"slices"
 
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // Step is an event and what came of it.
 type Step struct {
 	Event
-	// Decision has no ID for a link change, and its victims are then all whom the change
+	// Decision has no ID for a change of a link or a quota, and its victims are then all whom the change
 	// moved or rejected.
 	engine.Decision
 	// Denied says that the API server or the webhook would have refused the event.
 	Denied bool
 }
 
-// Totals sums up a run. Its JSON form is part of the simulator's output.
-type Totals struct {
-	Policy       engine.Policy `json:"policy"`
-	Reservations int           `json:"reservations"`
-	// Kept counts the reservations that were admitted and never rejected.
-	Kept    int `json:"kept"`
-	Refused int `json:"refused"`
-	// Preempted counts those rejected after admission, by a newcomer or by a link change.
-	Preempted int `json:"preempted"`
-	// Pending counts those still waiting for a link or a route at the end.
-	Pending      int         `json:"pending"`
-	RejectedCost ledger.Cost `json:"rejectedCost"`
-}
-
 type run struct {
 	engine  *engine.Engine
 	observe func(Step)
-	totals  Totals
+	tally   tally
+	quotas  map[quota.Tenant][]quota.Quota
 	asks    map[engine.ID]ledger.Ask // the latest, kept only where there are edits
 	waiting []Event
 }
 
 // Run replays a scenario, and shows each step to observe, which may be nil.
 func Run(s *Scenario, config engine.Config, observe func(Step)) Totals {
-	r := run{engine: engine.New(config, 0), observe: observe, totals: Totals{Policy: config.Policy}}
+	r := run{engine: engine.New(config, 0), observe: observe, tally: tally{}, quotas: maps.Clone(s.Quotas)}
 	if slices.ContainsFunc(s.Events, func(e Event) bool { return e.Kind == Edit }) {
 		r.asks = map[engine.ID]ledger.Ask{}
 	}
 	for _, link := range s.Links {
 		r.engine.SetLink(link)
 	}
+	r.engine.SetQuotas(s.Quotas)
 	r.engine.Repair()
 
 	for i, event := range s.Events {
@@ -57,27 +47,32 @@ func Run(s *Scenario, config engine.Config, observe func(Step)) Totals {
 		}
 		switch event.Kind {
 		case Arrival, Retry:
-			r.totals.Reservations++
+			r.tally.of(event.Request.ID).Reservations++
 			r.arrive(event)
 		case Edit:
 			r.edit(event)
 		case LinkChange:
 			r.changeLink(event)
+		case QuotaChange:
+			r.changeQuota(event)
 		}
 	}
-	r.totals.Pending = len(r.waiting)
-	r.totals.Kept = r.totals.Reservations - r.totals.Refused - r.totals.Preempted - r.totals.Pending
-	return r.totals
+	for _, event := range r.waiting {
+		r.tally.of(event.Request.ID).Pending++
+	}
+	return r.tally.totals(config.Policy)
 }
 
-// trim applies what the next edits give up, before any of them competes for what it adds.
+// trim applies what the next edits give up, and then their costs, before any of them competes for what it adds.
 func (r *run) trim(events []Event) {
-	for _, event := range events {
-		if event.rank != givingAndTaking || event.At != events[0].At {
-			return
-		}
-		if event.CostCap.Check(event.Request.Cost) == nil {
-			r.engine.Trim(event.Request)
+	for _, apply := range []func(engine.Request) (engine.Verdict, bool){r.engine.Trim, r.engine.Raise} {
+		for _, event := range events {
+			if event.rank != givingAndTaking || event.At != events[0].At {
+				break
+			}
+			if event.CostCap.Check(event.Request.Cost) == nil {
+				apply(event.Request)
+			}
 		}
 	}
 }
@@ -99,8 +94,7 @@ func (r *run) arrive(event Event) {
 			return
 		}
 	case engine.Rejected:
-		r.totals.Refused++
-		r.totals.RejectedCost += event.Request.Cost
+		r.tally.refuse(step.Verdict)
 	case engine.Admitted, engine.Expired:
 	}
 	r.record(step)
@@ -140,11 +134,24 @@ func (r *run) changeLink(event Event) {
 		step.Victims = append(append(step.Victims, repair.Victims...), repair.Verdict)
 	}
 	r.record(step)
+	r.retryWaiting(event.At)
+}
 
+func (r *run) changeQuota(event Event) {
+	edit := event.Quota
+	all := slices.Clone(r.quotas[edit.Tenant])
+	all[slices.IndexFunc(all, func(q quota.Quota) bool { return q.Name == edit.Name })] = edit.Quota
+	r.quotas[edit.Tenant] = all
+	r.engine.SetQuotas(map[quota.Tenant][]quota.Quota{edit.Tenant: all})
+	r.record(Step{Event: event})
+	r.retryWaiting(event.At)
+}
+
+func (r *run) retryWaiting(at ledger.Instant) {
 	waiting := r.waiting
 	r.waiting = nil
 	for _, retry := range waiting {
-		retry.Kind, retry.At = Retry, event.At
+		retry.Kind, retry.At = Retry, at
 		r.arrive(retry)
 	}
 }
@@ -160,8 +167,7 @@ func denied(event Event, reason ledger.Reason, message string) Step {
 func (r *run) record(step Step) {
 	for _, victim := range step.Victims {
 		if victim.Phase == engine.Rejected {
-			r.totals.Preempted++
-			r.totals.RejectedCost += victim.Cost
+			r.tally.preempt(victim)
 		}
 	}
 	if r.observe != nil {

@@ -7,16 +7,19 @@ import (
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
+	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 	"wayleave.dev/wayleave/internal/plugin/manifest"
 )
 
 // Scenario is a network and what happens to it.
 type Scenario struct {
-	// Links exist from the beginning.
-	Links []ledger.LinkSpec
+	// Links and Quotas exist from the beginning.
+	Links  []ledger.LinkSpec
+	Quotas map[quota.Tenant][]quota.Quota
 	// Events are in order of time.
 	Events []Event
 }
@@ -26,9 +29,10 @@ type Kind string
 
 // The kinds of event.
 const (
-	Arrival    Kind = "arrival"
-	Edit       Kind = "edit"
-	LinkChange Kind = "link-change"
+	Arrival     Kind = "arrival"
+	Edit        Kind = "edit"
+	LinkChange  Kind = "link-change"
+	QuotaChange Kind = "quota-change"
 	// Retry is a waiting reservation's next try. It is never part of a Scenario.
 	Retry Kind = "retry"
 )
@@ -43,8 +47,16 @@ type Event struct {
 	// Link and Forced belong to a link change. Forced lets it shrink below the grants.
 	Link   ledger.LinkSpec
 	Forced bool
+	// Quota belongs to a quota change.
+	Quota *QuotaEdit
 
 	rank int
+}
+
+// QuotaEdit is a new version of one of a tenant's quotas.
+type QuotaEdit struct {
+	Tenant quota.Tenant
+	quota.Quota
 }
 
 // NewScenario orders manifests in time. Reservations with no creationTimestamp arrive in
@@ -59,6 +71,16 @@ func NewScenario(objects *manifest.Objects, now ledger.Instant, maxCost ledger.C
 			s.Links = append(s.Links, convert.LinkSpec(link))
 		}
 	}
+
+	var quotas []*v1alpha1.ReservationQuota
+	for _, q := range objects.Quotas {
+		if at, isEdit := editedAt(q); isEdit {
+			s.Events = append(s.Events, Event{Kind: QuotaChange, At: at, Quota: &QuotaEdit{quota.Tenant(q.Namespace), convert.Quota(q)}})
+		} else {
+			quotas = append(quotas, q)
+		}
+	}
+	s.Quotas = convert.Quotas(quotas...)
 
 	var undated []Event
 	var created []ledger.Instant
@@ -91,24 +113,30 @@ func NewScenario(objects *manifest.Objects, now ledger.Instant, maxCost ledger.C
 		s.Events = append(s.Events, event)
 	}
 
-	sortEvents(s.Events)
+	s.sortEvents()
 	return &s, nil
 }
 
 // The order of the events at one instant. What is given up comes before any contest.
 const (
-	giving = iota
+	limiting = iota
+	giving
 	givingAndTaking
 	arriving
 	others
 )
 
-func sortEvents(events []Event) {
+func (s *Scenario) sortEvents() {
+	events := s.Events
 	rank := func(e Event) int {
-		if e.Kind == Arrival {
+		switch e.Kind {
+		case QuotaChange:
+			return limiting
+		case Arrival:
 			return arriving
+		default:
+			return others
 		}
-		return others
 	}
 	slices.SortStableFunc(events, func(a, b Event) int { return cmp.Or(cmp.Compare(a.At, b.At), cmp.Compare(rank(a), rank(b))) })
 
@@ -118,7 +146,7 @@ func sortEvents(events []Event) {
 		e.rank = rank(*e)
 		if before := last[e.Request.ID]; e.Kind == Edit && before != nil && before.At < e.At {
 			ask, old := e.Request.Ask, before.Request.Ask
-			if !ask.Grows(old) || ask.Window.End <= e.At {
+			if !ask.Grows(old) && (ask.Cost <= old.Cost || s.Quotas[e.Request.Tenant] == nil) || ask.Window.End <= e.At {
 				e.rank = giving
 			} else if old.Grows(ask) || old.Cost != ask.Cost {
 				e.rank = givingAndTaking

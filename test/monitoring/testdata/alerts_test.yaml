@@ -36,6 +36,7 @@ tests:
       - {series: 'wayleave_link_capacity_bits_per_second{link="l"}', values: 5x30}
       - {series: 'wayleave_link_reserved_bits_per_second{link="l"}', values: 10x30}
       - {series: 'wayleave_link_shaped{link="l"}', values: 0x30}
+      - {series: 'wayleave_quota_valid{reservation_namespace="team", quota="share"}', values: 0x30}
     promql_expr_test:
       # The minute at which each first fires.
       - expr: 'min by (alertname) (min_over_time(timestamp(ALERTS{alertstate="firing"})[1h:1m])) / 60'
@@ -46,6 +47,7 @@ tests:
           - {labels: '{alertname="WayleaveUnwritableReservations"}', value: 5}
           - {labels: '{alertname="WayleaveLinkOverbooked"}', value: 5}
           - {labels: '{alertname="WayleaveLinkNotShaped"}', value: 5}
+          - {labels: '{alertname="WayleaveQuotaInvalid"}', value: 5}
           - {labels: '{alertname="WayleaveBacklog"}', value: 10}
           - {labels: '{alertname="WayleaveWritesFailing"}', value: 16}
     alert_rule_test:

@@ -1,0 +1,76 @@
+// Package board is where the decision loop leaves its snapshots, for statuses and metrics to pick
+// up in their own time.
+package board
+
+import (
+	"context"
+	"maps"
+	"sync"
+	"time"
+
+	"k8s.io/client-go/util/workqueue"
+	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/source"
+
+	"wayleave.dev/wayleave/controllers/decider"
+)
+
+// Board holds the latest snapshot of each object of one kind.
+type Board[Snapshot decider.Usage | decider.QuotaUsage] struct {
+	mutex     sync.Mutex
+	snapshots map[client.ObjectKey]Snapshot
+	// changed is told of each snapshot that is posted. It must not block.
+	changed func(client.ObjectKey)
+}
+
+// The boards.
+type (
+	Links  = Board[decider.Usage]
+	Quotas = Board[decider.QuotaUsage]
+)
+
+// New returns an empty Board.
+func New[Snapshot decider.Usage | decider.QuotaUsage]() *Board[Snapshot] {
+	return &Board[Snapshot]{snapshots: map[client.ObjectKey]Snapshot{}, changed: func(client.ObjectKey) {}}
+}
+
+// Changes returns a source of the objects that get a snapshot. Each waits a while for more, to
+// share one write. There may be one such source.
+func (b *Board[Snapshot]) Changes(coalesceFor time.Duration) source.Source {
+	return source.Func(func(_ context.Context, queue workqueue.TypedRateLimitingInterface[ctrl.Request]) error {
+		b.mutex.Lock()
+		defer b.mutex.Unlock()
+		b.changed = func(key client.ObjectKey) { queue.AddAfter(ctrl.Request{NamespacedName: key}, coalesceFor) }
+		for key := range b.snapshots {
+			b.changed(key)
+		}
+		return nil
+	})
+}
+
+// Post replaces an object's snapshot, or removes it if the object is gone.
+func (b *Board[Snapshot]) Post(key client.ObjectKey, snapshot Snapshot, gone bool) {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	if gone {
+		delete(b.snapshots, key)
+		return
+	}
+	b.snapshots[key] = snapshot
+	b.changed(key)
+}
+
+// Get returns an object's snapshot, which is zero if there is none.
+func (b *Board[Snapshot]) Get(key client.ObjectKey) Snapshot {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	return b.snapshots[key]
+}
+
+// All returns every snapshot.
+func (b *Board[Snapshot]) All() map[client.ObjectKey]Snapshot {
+	b.mutex.Lock()
+	defer b.mutex.Unlock()
+	return maps.Clone(b.snapshots)
+}

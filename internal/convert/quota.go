@@ -1,0 +1,93 @@
+package convert
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"time"
+
+	"k8s.io/apimachinery/pkg/api/resource"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/labels"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
+)
+
+// Quota returns what a ReservationQuota allows.
+func Quota(object *v1alpha1.ReservationQuota) quota.Quota {
+	spec, q := &object.Spec, quota.Named(object.Name)
+	if spec.TotalCost != nil {
+		q.TotalCost = ledger.Cost(*spec.TotalCost)
+	}
+	q.MaxDuration, q.MaxAdvance = timeLimit(spec.MaxDuration), timeLimit(spec.MaxAdvance)
+	for i, entry := range spec.Links {
+		selector, err := Selector(entry.Selector)
+		if err != nil && q.Fault == "" {
+			q.Fault = fmt.Sprintf("spec.links[%d].selector: %.512s", i, err)
+		}
+		q.Links = append(q.Links, quota.LinkLimits{Selector: selector, Bandwidth: bandwidthLimit(entry.Bandwidth), Guaranteed: bandwidthLimit(entry.Guaranteed)})
+	}
+	return q
+}
+
+// Quotas returns what some ReservationQuotas allow, by tenant and in order of name.
+func Quotas(objects ...*v1alpha1.ReservationQuota) map[quota.Tenant][]quota.Quota {
+	all := map[quota.Tenant][]quota.Quota{}
+	for _, object := range objects {
+		tenant := quota.Tenant(object.Namespace)
+		all[tenant] = append(all[tenant], Quota(object))
+	}
+	for _, quotas := range all {
+		slices.SortFunc(quotas, func(a, b quota.Quota) int { return cmp.Compare(a.Name, b.Name) })
+	}
+	return all
+}
+
+func timeLimit(limit *metav1.Duration) quota.Seconds {
+	if limit == nil {
+		return quota.Unset
+	}
+	return quota.Seconds(limit.Duration / time.Second)
+}
+
+func bandwidthLimit(limit *resource.Quantity) ledger.Bandwidth {
+	if limit == nil {
+		return quota.Unset
+	}
+	return Bandwidth(*limit)
+}
+
+// Selector returns what a selector picks, which is nil for every link.
+func Selector(s *v1alpha1.LinkSelector) (ledger.Selector, error) {
+	if s == nil {
+		return nil, nil
+	}
+	var general metav1.LabelSelector
+	// In order, so that an error is the same each time.
+	for _, key := range slices.Sorted(maps.Keys(s.MatchLabels)) {
+		general.MatchExpressions = append(general.MatchExpressions, metav1.LabelSelectorRequirement{
+			Key: key, Operator: metav1.LabelSelectorOpIn, Values: []string{string(s.MatchLabels[key])},
+		})
+	}
+	for _, r := range s.MatchExpressions {
+		general.MatchExpressions = append(general.MatchExpressions, metav1.LabelSelectorRequirement{
+			Key: r.Key, Operator: metav1.LabelSelectorOperator(r.Operator), Values: Path[string](r.Values),
+		})
+	}
+	selector, err := metav1.LabelSelectorAsSelector(&general)
+	if err != nil {
+		return nil, err
+	}
+	return func(l ledger.Labels) bool { return selector.Matches(labels.Set(l)) }, nil
+}
+
+// Charge tells an engine what a reservation's preemption, if any, counts against its preemptor's quota.
+func Charge(e *engine.Engine, r *v1alpha1.PathReservation) {
+	if by := r.Status.PreemptedBy; by != nil && by.ChargedCost > 0 && r.Status.Phase == v1alpha1.PhaseRejected {
+		e.Charge(quota.Tenant(by.Namespace), engine.ID(r.UID), ledger.Cost(by.ChargedCost), ledger.InstantOf(FinishedAt(r).Time))
+	}
+}

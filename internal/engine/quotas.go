@@ -1,0 +1,195 @@
+package engine
+
+import (
+	"cmp"
+	"slices"
+
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
+)
+
+// Quotas returns the tenants' limits and use. The caller must not change it.
+func (e *Engine) Quotas() *quota.Book { return e.quotas }
+
+// SetQuotas replaces all the quotas of some tenants. It revokes nothing.
+func (e *Engine) SetQuotas(quotas map[quota.Tenant][]quota.Quota) {
+	e.quotas.Set(quotas, func(yield func(quota.Holding) bool) {
+		for _, b := range e.bookings {
+			if b.state == held && quotas[b.tenant] != nil && !yield(b.holding()) {
+				return
+			}
+		}
+		for _, besides := range e.pins {
+			for _, h := range besides {
+				if !yield(h) {
+					return
+				}
+			}
+		}
+	})
+}
+
+// holding returns what a holder counts for. A pinned one cannot be made to expire, so its cost goes on.
+func (b *booking) holding() quota.Holding {
+	h := quota.Holding{Tenant: b.tenant, Guaranteed: b.guaranteed, Room: []ledger.Grant{b.grant()}, Cost: b.Cost, Until: b.Window.End}
+	if b.pinned {
+		h.Until = ledger.Forever
+	}
+	return h
+}
+
+// countAgainstQuota takes note that a booking has moved from one of its links' lists to another.
+func (e *Engine) countAgainstQuota(b *booking, from state) {
+	switch {
+	case (from == held) == (b.state == held) || !e.quotas.Tracks(b.tenant):
+	case from == held:
+		e.quotas.Release(b.holding())
+	default:
+		e.quotas.Hold(b.holding())
+	}
+}
+
+// permit returns the links that a booking's quota lets it use for a request, in place of what it holds.
+func (e *Engine) permit(b *booking, r Request) quota.Permit {
+	var has ledger.Grant
+	if b.state == held && (b.guaranteed || e.config.RequireQuota || e.quotas.Tracks(b.tenant)) {
+		has = b.grant()
+	}
+	return e.quotas.Permit(b.tenant, b.guaranteed, ledger.Grant{Bandwidth: r.Bandwidth, Window: r.Window.From(e.now)}, has)
+}
+
+// checkCost returns the limit that a holder would pass if it had some cost from now on, or nil.
+func (e *Engine) checkCost(b *booking, cost ledger.Cost) *quota.Excess {
+	if b.Window.End > e.now {
+		cost -= b.Cost
+	}
+	return e.quotas.CheckCost(b.tenant, cost, e.now)
+}
+
+// CheckQuota returns the limit that keeps a new request out, whoever else might give way, or nil.
+func (e *Engine) CheckQuota(r Request) *quota.Excess {
+	r.Window = r.Window.From(e.now)
+	return e.quotas.CheckAsk(r.Tenant, r.Ask, e.now)
+}
+
+// HasRoom reports whether a new request would find free capacity, on a route that its quota allows.
+func (e *Engine) HasRoom(r Request) bool {
+	r.FreeOnly = true
+	return e.ledger.Check(r.Ask, e.now) == nil && (!r.Routed() || e.freeRoute(newBooking(r), r) != nil)
+}
+
+func (e *Engine) checkTerms(r Request) *quota.Excess {
+	return cmp.Or(e.quotas.CheckWindow(r.Tenant, r.Window, e.now), e.quotas.CheckCost(r.Tenant, r.Cost, e.now))
+}
+
+// hear counts demand that was rejected at some time against its tenant's quota. It returns false if
+// there is no room for that, and the demand is then to bear on nothing.
+func (e *Engine) hear(id ID, tenant quota.Tenant, cost ledger.Cost, at ledger.Instant) bool {
+	if !e.quotas.Tracks(tenant) {
+		return true
+	}
+	if e.quotas.Refund(tenant, quota.Rejected, quota.Key(id)); cost > e.quotas.Left(tenant, quota.Rejected, e.now) {
+		return false
+	}
+	e.quotas.Charge(tenant, quota.Rejected, quota.Key(id), cost, at+e.market.Memory)
+	return true
+}
+
+// screen refuses a newcomer, before the market and the paper's run hear of it, if it would lose
+// and must leave no trace: for want of quota to displace with, or to count as rejected demand.
+func (e *Engine) screen(ch *challenge) (refusal Verdict, refused bool) {
+	b := ch.by
+	heard := ch.Cost <= e.quotas.Left(b.tenant, quota.Rejected, e.now)
+	if heard && longestOdds*ch.Cost <= e.quotas.Left(b.tenant, quota.Displaced, e.now) {
+		return Verdict{}, false
+	}
+	result := e.rule(ch)
+	if result.wins || heard && result.ground != onQuota {
+		return Verdict{}, false
+	}
+	b.Demand = ch.Demand
+	return e.refused(b, ch.shortfalls, result), true
+}
+
+// due returns what preempting some victims counts against the quota of a booking's tenant.
+func (b *booking) due(victims ...*booking) (cost ledger.Cost) {
+	for _, victim := range victims {
+		if victim.tenant != b.tenant && !b.guaranteed {
+			cost += victim.Cost
+		}
+	}
+	return cost
+}
+
+func (e *Engine) affords(by *booking, victims []*booking) bool {
+	return !e.quotas.Tracks(by.tenant) || by.due(victims...) <= e.quotas.Left(by.tenant, quota.Displaced, e.now)
+}
+
+// withinMeans amends a ruling, so that a challenger displaces no more than its tenant may. It then
+// needs victims that cost less than it does: the cheapest, or else its own tenant's.
+func (e *Engine) withinMeans(ch *challenge, c *contest, result ruling) ruling {
+	if !result.wins || e.affords(ch.by, result.victims) {
+		return result
+	}
+	left := e.quotas.Left(ch.by.tenant, quota.Displaced, e.now)
+	affordable := func(b *booking) bool { return b.Cost < ch.Cost && ch.by.due(b) <= left }
+	ownFirst := func(b *booking) float64 { return float64(ch.by.due(b)) + costOf(b)/float64(ch.Cost) }
+	for _, weigh := range []measure{costOf, ownFirst} {
+		if other := c.leastWorth(among(affordable, weigh)); ch.outweighs(other) && e.affords(ch.by, other.victims) {
+			return ruling{room: other, wins: true, gain: float64(ch.Cost - ch.spent - other.cost)}
+		}
+	}
+	result.wins, result.ground = false, onQuota
+	return result
+}
+
+// charged counts a victim's preemption against the quota of its preemptor's tenant.
+func (e *Engine) charged(v Verdict, victim, by *booking) Verdict {
+	if due := by.due(victim); due > 0 && e.quotas.Tracks(by.tenant) {
+		v.Charged, v.Before.chargedTo = due, by.tenant
+		e.Charge(by.tenant, victim.id, due, e.now)
+	}
+	return v
+}
+
+// Charge counts a victim's preemption at some time against a tenant's quota, in place of any earlier
+// charge for it. That time is Forever for one that may yet happen, and a cost of zero cancels it.
+func (e *Engine) Charge(tenant quota.Tenant, victim ID, cost ledger.Cost, at ledger.Instant) {
+	until := min(at, ledger.Forever-e.market.Memory) + e.market.Memory
+	if cost <= 0 || until <= e.now {
+		e.quotas.Refund(tenant, quota.Displaced, quota.Key(victim))
+	} else {
+		e.quotas.Charge(tenant, quota.Displaced, quota.Key(victim), cost, until)
+	}
+}
+
+// guarded reports whether guaranteed holders are why a contest's gaps cannot be closed.
+func (c *contest) guarded() bool { return c.anyGuaranteed() && !c.leastWorth(costOf).found }
+
+func (c *contest) anyGuaranteed() bool {
+	return slices.ContainsFunc(c.candidates, func(b *booking) bool { return b.guaranteed })
+}
+
+// leastToShed returns who is to leave overloaded links. The guaranteed go only where all the others
+// together are too little, and then the youngest first.
+func (c *contest) leastToShed(weigh measure) []*booking {
+	if !c.anyGuaranteed() {
+		return c.leastWorth(weigh).victims
+	}
+	c.forced = true
+	lost := map[*booking]bool{}
+	for _, b := range c.cheapestFirst(func(b *booking) float64 {
+		if b.guaranteed {
+			return float64(1<<52 - b.seniority)
+		}
+		return 1
+	}).victims {
+		lost[b] = true
+	}
+	return c.leastWorth(among(func(b *booking) bool { return !b.guaranteed || lost[b] }, func(b *booking) float64 {
+		if b.guaranteed {
+			return slight
+		}
+		return weigh(b)
+	})).victims
+}

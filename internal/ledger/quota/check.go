@@ -1,0 +1,192 @@
+package quota
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// CheckAsk returns the limit that a new ask would pass, wherever it went, or nil. Its window must be
+// the one that it would be granted.
+func (b *Book) CheckAsk(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Excess {
+	if excess := cmp.Or(b.CheckWindow(tenant, ask.Window, now), b.CheckCost(tenant, ask.Cost, now)); excess != nil {
+		return excess
+	}
+	ask.Window = ask.Window.From(now)
+	return b.CheckPlace(tenant, ask)
+}
+
+// Check returns the limit on room or cost that a holding would pass, or nil.
+func (b *Book) Check(h Holding, now ledger.Instant) *Excess {
+	return cmp.Or(b.CheckCost(h.Tenant, h.Cost, now), b.CheckRoom(h.Tenant, h.Guaranteed, h.Room...))
+}
+
+// Overdrawn reports whether a holding that the book has is where its tenant is over a limit.
+func (b *Book) Overdrawn(h Holding, now ledger.Instant) bool {
+	a := b.accounts[h.Tenant]
+	return a != nil && (h.Cost > 0 && a.costs.At(now) > a.totalCost.most || slices.ContainsFunc(h.Room, func(part ledger.Grant) bool {
+		part.Bandwidth, part.Window = 0, part.Window.From(now)
+		return !part.Window.Empty() && b.CheckRoom(h.Tenant, h.Guaranteed, part) != nil
+	}))
+}
+
+// CheckWindow returns the limit that a window is too long or too far ahead for, or nil.
+func (b *Book) CheckWindow(tenant Tenant, w ledger.Window, now ledger.Instant) *Excess {
+	a := b.accounts[tenant]
+	switch closed := b.closed(tenant, a); {
+	case closed != nil || a == nil:
+		return closed
+	case a.maxDuration.most != Unset && w.End == ledger.Forever:
+		return exceeded(MaxDuration, a.maxDuration, "and this has no endTime")
+	case Length(w) > a.maxDuration.most:
+		return exceeded(MaxDuration, a.maxDuration, "and this window lasts "+Length(w).String())
+	case Seconds(w.Start-now) > a.maxAdvance.most:
+		return exceeded(MaxAdvance, a.maxAdvance, "and this window opens in "+Seconds(w.Start-now).String())
+	}
+	return nil
+}
+
+// CheckCost returns the limit that some more cost would pass, or nil.
+func (b *Book) CheckCost(tenant Tenant, more ledger.Cost, now ledger.Instant) *Excess {
+	if more <= 0 {
+		return nil
+	}
+	a := b.accounts[tenant]
+	if closed := b.closed(tenant, a); closed != nil || a == nil {
+		return closed
+	}
+	if held := a.costs.At(now); more > a.totalCost.most-held {
+		return exceeded(TotalCost, a.totalCost, shortOf(held, more))
+	}
+	return nil
+}
+
+// CheckRoom returns the limit that some more room would pass, or nil. It passes over links that do not exist.
+func (b *Book) CheckRoom(tenant Tenant, guaranteed bool, room ...ledger.Grant) *Excess {
+	a := b.accounts[tenant]
+	if len(room) == 0 || a == nil && !guaranteed && !b.required {
+		return nil
+	}
+	if closed := b.closed(tenant, a); closed != nil {
+		return closed
+	}
+	for _, part := range room {
+		for _, name := range part.Path {
+			if link := b.network.Link(name); link != nil && link.Exists() {
+				if short := a.lacks(link, guaranteed, part.Bandwidth, part.Window); short.limit != "" {
+					return short.excess(tenant, name, part.Bandwidth)
+				}
+			}
+		}
+	}
+	return nil
+}
+
+// CheckPlace returns the limit that keeps a new ask off its path, or off every route that is wide
+// enough, or nil.
+func (b *Book) CheckPlace(tenant Tenant, ask ledger.Ask) *Excess {
+	want := ledger.Grant{Path: ask.Path, Bandwidth: ask.Bandwidth, Window: ask.Window}
+	if !ask.Routed() {
+		return b.CheckRoom(tenant, ask.Guaranteed, want)
+	}
+	permit := b.Permit(tenant, ask.Guaranteed, want, ledger.Grant{})
+	route := func(permit Permit) []ledger.LinkName {
+		return b.network.Route(ask.From, ask.To, func(l *ledger.Link) (float64, bool) { return 1, l.Capacity >= ask.Bandwidth && permit.Allows(l) })
+	}
+	if permit == nil || route(permit) != nil {
+		return nil
+	}
+	if want.Path = route(nil); want.Path == nil {
+		return nil
+	}
+	excess := b.CheckRoom(tenant, ask.Guaranteed, want)
+	return &Excess{excess.Limit, fmt.Sprintf("no route from %s to %s is within the quota; on the shortest, %s", ask.From, ask.To, excess.Message)}
+}
+
+// Permit says which links a route may use. A nil one allows all.
+type Permit func(*ledger.Link) bool
+
+// Allows reports whether a route may use a link.
+func (p Permit) Allows(link *ledger.Link) bool { return p == nil || p(link) }
+
+// Permit returns the links on which a tenant may have the bandwidth and window of want, in place of a
+// grant that it has. That may stay where it is, even over a limit that was lowered since.
+func (b *Book) Permit(tenant Tenant, guaranteed bool, want, has ledger.Grant) Permit {
+	a := b.accounts[tenant]
+	closed := b.closed(tenant, a) != nil
+	if a == nil && !guaranteed && !closed {
+		return nil
+	}
+	return func(link *ledger.Link) bool {
+		lacks := func(part ledger.Grant) bool {
+			return closed || a.lacks(link, guaranteed, part.Bandwidth, part.Window).limit != ""
+		}
+		if !slices.Contains(has.Path, link.Name) {
+			return !lacks(want)
+		}
+		want.Path = []ledger.LinkName{link.Name}
+		return !slices.ContainsFunc(want.Beyond(has), lacks)
+	}
+}
+
+// closed says why a tenant, whose account may be nil, is to get nothing more.
+func (b *Book) closed(tenant Tenant, a *account) *Excess {
+	switch {
+	case a != nil:
+		return a.fault
+	case b.required:
+		return &Excess{Required, "namespace " + string(tenant) + " has no ReservationQuota, and this cluster requires one"}
+	}
+	return nil
+}
+
+// shortage is a limit on a link that leaves too little. It names none if there is enough.
+type shortage struct {
+	limit Limit
+	bound bound[ledger.Bandwidth]
+	held  ledger.Bandwidth
+}
+
+// lacks may be called on a nil account.
+func (a *account) lacks(link *ledger.Link, guaranteed bool, more ledger.Bandwidth, w ledger.Window) shortage {
+	if a == nil {
+		if guaranteed {
+			return shortage{limit: Guaranteed}
+		}
+		return shortage{}
+	}
+	all, share := allowance(a.quotas, link.Labels)
+	if guaranteed {
+		if held := a.guaranteed.Peak(link.Name, w); more > share.most-held {
+			return shortage{Guaranteed, share, held}
+		}
+	}
+	if all.most != Unset {
+		if held := a.held.Peak(link.Name, w); more > all.most-held {
+			return shortage{Bandwidth, all, held}
+		}
+	}
+	return shortage{}
+}
+
+func (s shortage) excess(tenant Tenant, link ledger.LinkName, more ledger.Bandwidth) *Excess {
+	if s.bound.quota == "" {
+		return &Excess{Guaranteed, fmt.Sprintf("no quota of namespace %s guarantees anything on link %s", tenant, link)}
+	}
+	excess := exceeded(s.limit, s.bound, shortOf(s.held, more))
+	excess.Message = "on link " + string(link) + ", " + excess.Message
+	return excess
+}
+
+func exceeded[Amount ~int64](limit Limit, b bound[Amount], but string) *Excess {
+	return &Excess{limit, fmt.Sprintf("quota %s sets %s to %v, %s", b.quota, limit, b.most, but)}
+}
+
+func shortOf[Amount ~int64](held, more Amount) string {
+	if held == 0 {
+		return fmt.Sprintf("and this needs %v", more)
+	}
+	return fmt.Sprintf("the namespace holds %v, and this needs %v more", held, more)
+}

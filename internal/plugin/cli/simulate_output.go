@@ -1,0 +1,131 @@
+package cli
+
+import (
+	"bufio"
+	"cmp"
+	"encoding/json"
+	"fmt"
+	"strconv"
+
+	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
+	"wayleave.dev/wayleave/internal/plugin/simulate"
+)
+
+// mostTabled is the most events whose decisions the table lists one by one, and the most namespaces.
+const mostTabled = 25
+
+// decisionLine is a line of -o jsonl. In the simulator, a reservation's ID is its name.
+type decisionLine struct {
+	Reservation engine.ID         `json:"reservation,omitempty"`
+	Link        ledger.LinkName   `json:"link,omitempty"`
+	Quota       string            `json:"quota,omitempty"`
+	Admitted    bool              `json:"admitted"`
+	Preempted   []engine.ID       `json:"preempted"`
+	Rerouted    []engine.ID       `json:"rerouted,omitempty"`
+	Event       simulate.Kind     `json:"event"`
+	Time        string            `json:"time"`
+	Phase       engine.Phase      `json:"phase,omitempty"`
+	Reason      ledger.Reason     `json:"reason,omitempty"`
+	Message     string            `json:"message,omitempty"`
+	Cost        ledger.Cost       `json:"cost,omitempty"`
+	Path        []ledger.LinkName `json:"path,omitempty"`
+	Bandwidth   ledger.Bandwidth  `json:"bandwidth,omitempty"`
+	Bottleneck  ledger.LinkName   `json:"bottleneck,omitempty"`
+	Limit       quota.Limit       `json:"limit,omitempty"`
+}
+
+func lineOf(step simulate.Step) decisionLine {
+	line := decisionLine{
+		Reservation: step.Request.ID, Link: step.Link.Name, Preempted: []engine.ID{},
+		Admitted: step.Phase == engine.Admitted && step.Reason != engine.GrowthRefused,
+		Event:    step.Kind, Time: step.At.String(), Phase: step.Phase, Reason: step.Reason, Message: step.Message, Cost: step.Cost,
+		Limit: step.Exceeded,
+	}
+	if edit := step.Quota; edit != nil {
+		line.Quota = string(edit.Tenant) + "/" + edit.Name
+	}
+	if step.Grant != nil {
+		line.Path, line.Bandwidth = step.Grant.Path, step.Grant.Bandwidth
+	}
+	if step.Bottleneck != nil {
+		line.Bottleneck = step.Bottleneck.Link
+	}
+	for _, victim := range step.Victims {
+		if victim.Phase == engine.Admitted {
+			line.Rerouted = append(line.Rerouted, victim.ID)
+		} else {
+			line.Preempted = append(line.Preempted, victim.ID)
+		}
+	}
+	return line
+}
+
+func (a *app) printDecisionLines(scenario *simulate.Scenario, config engine.Config) error {
+	tick, done := a.progress("Decisions made")
+	defer done()
+	out := bufio.NewWriter(a.Out)
+	encoder, piped := json.NewEncoder(out), !isTerminal(a.Out)
+	var err error
+	simulate.Run(scenario, config, func(step simulate.Step) {
+		if err = cmp.Or(err, encoder.Encode(lineOf(step))); piped {
+			tick()
+		}
+	})
+	return cmp.Or(err, out.Flush())
+}
+
+func (a *app) printDecisionTable(scenario *simulate.Scenario, config engine.Config) error {
+	rows := [][]string{{"RESERVATION", "PHASE", "REASON", "MESSAGE"}}
+	simulate.Run(scenario, config, func(step simulate.Step) {
+		for _, v := range append(step.Victims, step.Verdict) {
+			if v.Reason != "" {
+				name := cmp.Or(string(v.ID), "link/"+string(step.Link.Name))
+				rows = append(rows, []string{name, cmp.Or(string(v.Phase), "(denied)"), string(v.Reason), v.Message})
+			}
+		}
+	})
+	defer fmt.Fprintln(a.Out)
+	return printTable(a.Out, rows)
+}
+
+func (a *app) printNamespaceTotals(totals simulate.Totals) error {
+	rows := [][]string{{"NAMESPACE", "KEPT", "REFUSED", "OVER QUOTA", "PREEMPTED", "PENDING", "REJECTED COST"}}
+	for _, n := range totals.Namespaces[:min(len(totals.Namespaces), mostTabled)] {
+		rows = append(rows, []string{
+			string(n.Namespace), strconv.Itoa(n.Kept), strconv.Itoa(n.Refused), strconv.Itoa(n.OverQuota), strconv.Itoa(n.Preempted),
+			strconv.Itoa(n.Pending), fmt.Sprint(n.RejectedCost),
+		})
+	}
+	defer fmt.Fprintln(a.Out)
+	if more := len(totals.Namespaces) - mostTabled; more > 0 {
+		defer fmt.Fprintf(a.Out, "... and %d more, which -o json lists\n", more)
+	}
+	return printTable(a.Out, rows)
+}
+
+func (a *app) printComparison(c simulate.Comparison, chosen engine.Policy) error {
+	rows := [][]string{{"POLICY", "KEPT", "REFUSED", "PREEMPTED", "PENDING", "REJECTED COST", "OVER BOUND"}}
+	var verdict string
+	for _, r := range c.Results {
+		rows = append(rows, []string{
+			string(r.Policy), strconv.Itoa(r.Kept), strconv.Itoa(r.Refused), strconv.Itoa(r.Preempted), strconv.Itoa(r.Pending),
+			fmt.Sprint(r.RejectedCost), r.RatioText(),
+		})
+		switch {
+		case r.Policy != chosen:
+		case r.RejectedCost == 0:
+			verdict = fmt.Sprintf("Under %s nothing is rejected.", chosen)
+		case r.Ratio == 0:
+			verdict = "No lower bound above 0 was found, so the distance from the best possible is unknown."
+		default:
+			verdict = fmt.Sprintf("No policy can reject a cost below %d, so %s is at most %s times the best possible.", c.LowerBound, chosen, r.RatioText())
+		}
+	}
+	if err := printTable(a.Out, rows); err != nil {
+		return err
+	}
+	_, err := fmt.Fprintf(a.Out, "\n%s\n", verdict)
+	return err
+}
