@@ -110,6 +110,10 @@ type Grant struct {
 	// +required
 	Cost int64 `json:"cost"`
 
+	// guaranteed is set if the grant is never preempted. A release that has no quotas does not set it.
+	// +optional
+	Guaranteed bool `json:"guaranteed,omitempty"`
+
 	// startTime is when the window opens: the spec's startTime, or the time of admission
 	// if that is later.
 	// +kubebuilder:validation:XValidation:rule="self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')",message="must be an RFC 3339 time in the years 1970 to 9998, such as 2030-01-31T22:00:00Z"
@@ -213,6 +217,12 @@ type PathReservationStatus struct {
 	// +kubebuilder:validation:Minimum=0
 	// +optional
 	DisplacedCost int64 `json:"displacedCost,omitempty"`
+
+	// rejectedCost is the cost with which a reservation was Rejected, if that was not the spec's.
+	// +kubebuilder:validation:Minimum=0
+	// +kubebuilder:validation:Maximum=1000000000
+	// +optional
+	RejectedCost int64 `json:"rejectedCost,omitempty"`
 
 	// observedGeneration is the generation of the spec that was last decided.
 	// It is -1 until the controller has seen the object.

@@ -89,7 +89,7 @@ func (e *entry) heldCost() ledger.Cost {
 
 // holding returns some room and cost as the entry's. A stored cost counts until it is written off.
 func (e *entry) holding(cost ledger.Cost, room ...ledger.Grant) quota.Holding {
-	return quota.Holding{Tenant: e.tenant(), Guaranteed: e.stored.Spec.Guaranteed, Room: room, Cost: max(0, cost), Until: ledger.Forever}
+	return quota.Holding{Tenant: e.tenant(), Guaranteed: convert.Guaranteed(e.stored), Room: room, Cost: max(0, cost), Until: ledger.Forever}
 }
 
 func (e *entry) last() *change {

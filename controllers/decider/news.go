@@ -195,7 +195,7 @@ func (d *Decider) commit(victim *entry) {
 	if e == nil || e.stored.Generation != by.Generation || len(e.changes) == 0 && !e.undecided() {
 		return
 	}
-	d.openBid(e).displaced += convert.Ask(&victim.stored.Spec).Cost
+	d.openBid(e).displaced += convert.RejectedCost(victim.stored)
 	if last := e.last(); last != nil && last.lacksRoom() && len(last.unit.changes) == 1 {
 		d.rollBack(last.unit)
 	}

@@ -129,7 +129,7 @@ func (d *Decider) attend(e *entry) {
 		if verdict, ended := d.engine.Expire(e.id()); ended {
 			d.open(upkeep, d.impose(verdict))
 		} else if held := e.held(); len(e.changes) == 0 && held.Path != nil && e.dueAt() <= d.engine.Now() {
-			verdict := engine.Verdict{Phase: engine.Admitted, Grant: &held, Cost: e.heldCost()}
+			verdict := engine.Verdict{Phase: engine.Admitted, Grant: &held, Cost: e.heldCost(), Guaranteed: convert.Guaranteed(e.stored)}
 			d.open(upkeep, &change{entry: e, kind: refreshing, verdict: verdict, generation: generation})
 		}
 	}

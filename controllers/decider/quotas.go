@@ -79,13 +79,19 @@ func (d *Decider) observeQuotas(sightings []Sighting[*v1alpha1.ReservationQuota]
 		return affected && c.state == planned
 	})
 
+	opened := false
 	for tenant := range changed {
+		opened = opened || !d.record.quotas.Tracks(tenant)
 		d.promise(tenant, -1)
 		for _, s := range d.quotas.byTenant[tenant] {
 			changed[tenant] = append(changed[tenant], s.Quota)
 		}
 	}
-	d.engine.SetQuotas(changed)
+	if d.engine.SetQuotas(changed); opened { // a quota that is deleted and made again forgives nothing
+		for _, e := range d.entries {
+			convert.Charge(d.engine, e.stored)
+		}
+	}
 	d.record.quotas.Set(changed, func(yield func(quota.Holding) bool) {
 		for _, e := range d.entries {
 			if e.grant.recorded && changed[e.tenant()] != nil && !yield(e.recorded()) {

@@ -62,7 +62,7 @@ func (r *record) store(e *entry, version *v1alpha1.PathReservation) {
 	e.stored = version
 	if grant, ok := convert.Holding(&version.Spec, &version.Status); ok && r.Hold(grant) {
 		e.grant.recorded = true
-		if r.quotas.Hold(e.holding(e.heldCost(), grant)); version.Spec.Guaranteed {
+		if r.quotas.Hold(e.holding(e.heldCost(), grant)); convert.Guaranteed(version) {
 			r.guaranteed.Hold(grant)
 		}
 		r.touched.Insert(grant.Path...)
@@ -80,7 +80,7 @@ func (r *record) touchTenant(tenant quota.Tenant) {
 func (r *record) countRejection(reservation *v1alpha1.PathReservation, sign ledger.Cost) {
 	if status := &reservation.Status; status.Phase == v1alpha1.PhaseRejected && status.Bottleneck != nil {
 		link := ledger.LinkName(status.Bottleneck.Link)
-		if r.rejectedCost[link] += sign * ledger.Cost(reservation.Spec.Cost); r.rejectedCost[link] == 0 {
+		if r.rejectedCost[link] += sign * convert.RejectedCost(reservation); r.rejectedCost[link] == 0 {
 			delete(r.rejectedCost, link)
 		}
 		r.touched.Insert(link)

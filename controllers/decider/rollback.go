@@ -105,6 +105,8 @@ func (d *Decider) overloaded(h quota.Holding) bool {
 // news that came since it was planned. The paper policy does that on purpose.
 func (d *Decider) needless(c *change) bool {
 	switch grant, held := c.verdict.Before.Grant(); {
+	case c.verdict.Unaffordable > 0 && c.verdict.Unaffordable <= d.engine.Quotas().Left(c.entry.tenant(), quota.Displaced, d.engine.Now()):
+		return true
 	case c.unit.epoch == d.epoch || c.verdict.Phase != engine.Rejected:
 		return false
 	case c.verdict.Exceeded != "" && !c.lacksRoom():

@@ -60,6 +60,11 @@ func (d *Decider) slip(a *attempt, version string) {
 		d.rest(e, briskPause)
 		d.rollBackAll(e)
 		d.engine.Anchor(e.id())
+	case v.failures > 0 && d.elapsed()-v.failingSince >= patience:
+		// If it were given up on, others would be shed in its place.
+		d.rest(e, briskPause)
+		d.rollBackAll(e)
+		d.engine.Strand(e.id())
 	default:
 		// It cannot stay, and others may be waiting for the room that it leaves.
 		d.fail(a)

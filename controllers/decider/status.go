@@ -26,6 +26,9 @@ func (d *Decider) statusAfter(last *change) *v1alpha1.PathReservationStatus {
 		case ruling:
 			status = decided(&status, &c.verdict, c.generation, now)
 			status.PreemptedBy, status.Fence = c.by, old.Fence
+			if cost := int64(c.verdict.Cost); c.verdict.Phase == engine.Rejected && cost != last.entry.stored.Spec.Cost {
+				status.RejectedCost = cost
+			}
 		case trimming:
 			status.Grant, status.Message = granted(&c.verdict), c.verdict.Message
 		case refreshing:
@@ -52,7 +55,7 @@ func granted(v *engine.Verdict) *v1alpha1.Grant {
 		return nil
 	}
 	return &v1alpha1.Grant{
-		Path: convert.Path[v1alpha1.LinkName](g.Path), Bandwidth: convert.Quantity(g.Bandwidth), Cost: int64(v.Cost),
+		Path: convert.Path[v1alpha1.LinkName](g.Path), Bandwidth: convert.Quantity(g.Bandwidth), Cost: int64(v.Cost), Guaranteed: v.Guaranteed,
 		StartTime: *convert.Time(g.Window.Start), EndTime: convert.Time(g.Window.End),
 	}
 }

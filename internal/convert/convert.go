@@ -2,6 +2,7 @@
 package convert
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 
@@ -151,6 +152,16 @@ func FinishedAt(r *v1alpha1.PathReservation) metav1.Time {
 	return r.CreationTimestamp
 }
 
+// RejectedCost returns what the rejection of a reservation has cost.
+func RejectedCost(r *v1alpha1.PathReservation) ledger.Cost {
+	return cmp.Or(ledger.Cost(r.Status.RejectedCost), cost(&r.Spec))
+}
+
+// Guaranteed reports whether a reservation's grant is guaranteed or, if it has none, would be.
+func Guaranteed(r *v1alpha1.PathReservation) bool {
+	return r.Spec.Guaranteed && (r.Status.Grant == nil || r.Status.Grant.Guaranteed)
+}
+
 // mostDisplaced keeps a forged figure from overflowing. It is far above any cost.
 const mostDisplaced = ledger.MaxCost * ledger.MaxCost
 
@@ -167,10 +178,11 @@ func Adopt(e *engine.Engine, r *v1alpha1.PathReservation) error {
 		}
 		request := Request(r)
 		request.Cost, request.Displaced = ledger.Cost(status.Grant.Cost), min(ledger.Cost(status.DisplacedCost), mostDisplaced)
+		request.Guaranteed = Guaranteed(r)
 		return e.Adopt(request, grant)
 	case status.Phase == v1alpha1.PhaseRejected && status.Bottleneck != nil:
 		request := Request(r)
-		request.Window = request.Window.From(ledger.InstantOf(r.CreationTimestamp.Time))
+		request.Window, request.Cost = request.Window.From(ledger.InstantOf(r.CreationTimestamp.Time)), RejectedCost(r)
 		path := request.Path
 		if request.Routed() { // the rest of its route is not recorded
 			path = []ledger.LinkName{ledger.LinkName(status.Bottleneck.Link)}

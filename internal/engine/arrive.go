@@ -114,11 +114,17 @@ func (e *Engine) decide(ch *challenge) Decision {
 // obeyPaper carries out every rejection of the paper's run, needed or not.
 func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
 	var decision Decision
+	if e.marks.spared && !b.marked {
+		c := e.openContest(shortfalls)
+		c.enlist(nil)
+		for _, holder := range c.candidates {
+			e.marks.keepFresh(holder)
+		}
+	}
 	left, spared := e.quotas.Left(b.tenant, quota.Displaced, e.now), []*booking(nil)
 	victims := slices.DeleteFunc(e.marks.takeFresh(), func(victim *booking) bool {
 		if b.due(victim) > left {
-			spared = append(spared, victim)
-			e.marks.keepFresh(victim)
+			spared, e.marks.spared = append(spared, victim), true
 			return true
 		}
 		left -= b.due(victim)

@@ -56,11 +56,15 @@ func (e *Engine) openContest(shortfalls []ledger.Shortfall) *contest {
 
 // enlist makes candidates of the holders that are present at some shortfall, but for a challenger.
 func (c *contest) enlist(challenger *booking) {
+	c.enlistOnly(func(b *booking) bool { return b != challenger })
+}
+
+func (c *contest) enlistOnly(eligible func(*booking) bool) {
 	for _, l := range c.links {
 		c.looks += l.holders()
 		for _, b := range l.bookings[held].Values() {
 			// A booking on several contested links counts only on the first of them.
-			if b.pinned || b == challenger || b.firstContested() != l {
+			if b.pinned || b.firstContested() != l || !eligible(b) {
 				continue
 			}
 			if reaches := c.reach(b); len(reaches) > 0 {

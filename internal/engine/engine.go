@@ -45,6 +45,8 @@ type Engine struct {
 	suspects map[*link]bool
 	// fedAs holds the terms that the paper's run has of a booking, if they were rewritten since.
 	fedAs map[*booking]terms
+	// stranded holds those that the next Repair is not to move.
+	stranded map[*booking]bool
 	// pins holds, for each pinned reservation, what it keeps besides its grant.
 	pins map[ID][]quota.Holding
 
@@ -68,6 +70,7 @@ func New(config Config, now ledger.Instant) *Engine {
 		links:    map[ledger.LinkName]*link{},
 		bookings: map[ID]*booking{},
 		suspects: map[*link]bool{},
+		stranded: map[*booking]bool{},
 		fedAs:    map[*booking]terms{},
 		pins:     map[ID][]quota.Holding{},
 		marks:    newMarks(config),

@@ -39,7 +39,7 @@ func (e *Engine) overspent(b *booking, short ledger.Shortfall, needed ledger.Ban
 }
 
 func verdict(b *booking, phase Phase, reason ledger.Reason, message string) Verdict {
-	return Verdict{ID: b.id, Cost: b.Cost, Phase: phase, Reason: reason, Message: message}
+	return Verdict{ID: b.id, Cost: b.Cost, Guaranteed: b.guaranteed, Phase: phase, Reason: reason, Message: message}
 }
 
 func expired(b *booking, end ledger.Instant) Verdict {
@@ -96,7 +96,9 @@ func (e *Engine) refused(b *booking, shortfalls []ledger.Shortfall, lost ruling)
 	}
 	short := ledger.Worst(shortfalls)
 	if lost.ground == onQuota {
-		return overQuota(b.id, b.Cost, e.overspent(b, short, b.Bandwidth, lost))
+		v := overQuota(b.id, b.Cost, e.overspent(b, short, b.Bandwidth, lost))
+		v.Unaffordable = b.due(lost.victims...)
+		return v
 	}
 	v := verdict(b, Rejected, ledger.InsufficientCapacity, e.ledger.Describe(short, b.Bandwidth)+", and "+e.whyNot(b, 0, lost))
 	v.Bottleneck = &short
@@ -113,7 +115,7 @@ func (e *Engine) growthRefused(b *booking, grant *ledger.Grant, asked *challenge
 		why = o.Message
 	}
 	v := admitted(b, grant, GrowthRefused)
-	v.Message += "; it could not grow, because " + why + noOtherRoute(b)
+	v.Message += "; it could not grow, because " + why + e.noOtherRoute(b)
 	v.Bottleneck = &short
 	return v
 }
@@ -170,8 +172,8 @@ func (e *Engine) preempted(victim, by *booking, wanted market.Demand, won ruling
 	return v
 }
 
-func severed(b *booking, o *ledger.Obstacle) Verdict {
-	return verdict(b, Rejected, LinkRemoved, "it lost its path, because "+o.Message+noOtherRoute(b))
+func (e *Engine) severed(b *booking, o *ledger.Obstacle) Verdict {
+	return verdict(b, Rejected, LinkRemoved, "it lost its path, because "+o.Message+e.noOtherRoute(b))
 }
 
 func (e *Engine) squeezedOut(b *booking) Verdict {
@@ -182,16 +184,22 @@ func (e *Engine) squeezedOut(b *booking) Verdict {
 		why = fmt.Sprintf("at a cost of %d, for all that it occupied at present link prices, this reservation was among the least to lose", b.Cost)
 	}
 	v := verdict(b, Rejected, CapacityReduced, fmt.Sprintf("link %s now has a capacity of %s, which is %s less than was granted, and %s%s",
-		short.Link, e.ledger.Link(short.Link).Capacity, short.Amount, why, noOtherRoute(b)))
+		short.Link, e.ledger.Link(short.Link).Capacity, short.Amount, why, e.noOtherRoute(b)))
 	v.Bottleneck = short
 	return v
 }
 
-func noOtherRoute(b *booking) string {
-	if b.from == "" {
+func (e *Engine) noOtherRoute(b *booking) string {
+	switch {
+	case b.from == "":
 		return ""
+	case e.stranded[b]:
+		return "; it was being changed too fast for a move to be written"
+	case e.permit(b, b.request()) != nil:
+		return "; no other route that its namespace may use has room"
+	default:
+		return "; no other route has room"
 	}
-	return "; no other route has room"
 }
 
 func totalCost(bookings []*booking) ledger.Cost {

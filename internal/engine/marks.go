@@ -22,6 +22,8 @@ type marks struct {
 	// fresh collects the marked bookings for the policy that evicts them at once.
 	fresh   []*booking
 	collect bool
+	// spared is set once a quota has kept that policy from evicting a marked holder. It stays until its room is needed.
+	spared bool
 }
 
 func newMarks(config Config) marks {

@@ -76,6 +76,13 @@ func (e *Engine) Anchor(id ID) {
 	}
 }
 
+// Strand is Anchor, and keeps the next Repair from moving the holder too.
+func (e *Engine) Strand(id ID) {
+	if b := e.bookings[id]; b != nil {
+		b.anchored, e.stranded[b] = true, true
+	}
+}
+
 func (b *booking) movable() bool { return b.from != "" && !b.anchored }
 
 // yields reports whether a holder would move for a challenger. A window that is open is disturbed only

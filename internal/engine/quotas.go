@@ -2,7 +2,6 @@ package engine
 
 import (
 	"cmp"
-	"slices"
 
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
@@ -100,10 +99,14 @@ func (e *Engine) hear(id ID, tenant quota.Tenant, cost ledger.Cost, at ledger.In
 func (e *Engine) screen(ch *challenge) (refusal Verdict, refused bool) {
 	b := ch.by
 	heard := ch.Cost <= e.quotas.Left(b.tenant, quota.Rejected, e.now)
-	if heard && longestOdds*ch.Cost <= e.quotas.Left(b.tenant, quota.Displaced, e.now) {
+	modest := e.config.Policy != Priority && e.config.Policy != Paper // its victims cost at most longestOdds times as much
+	if !e.quotas.Tracks(b.tenant) || heard && modest && longestOdds*ch.Cost <= e.quotas.Left(b.tenant, quota.Displaced, e.now) {
 		return Verdict{}, false
 	}
 	result := e.rule(ch)
+	if e.config.Policy == Paper && !b.freeOnly && !b.guaranteed { // whom its run will reject is not known yet
+		result = e.choose(ch, e.open(ch, 0))
+	}
 	if result.wins || heard && result.ground != onQuota {
 		return Verdict{}, false
 	}
@@ -161,35 +164,4 @@ func (e *Engine) Charge(tenant quota.Tenant, victim ID, cost ledger.Cost, at led
 	} else {
 		e.quotas.Charge(tenant, quota.Displaced, quota.Key(victim), cost, until)
 	}
-}
-
-// guarded reports whether guaranteed holders are why a contest's gaps cannot be closed.
-func (c *contest) guarded() bool { return c.anyGuaranteed() && !c.leastWorth(costOf).found }
-
-func (c *contest) anyGuaranteed() bool {
-	return slices.ContainsFunc(c.candidates, func(b *booking) bool { return b.guaranteed })
-}
-
-// leastToShed returns who is to leave overloaded links. The guaranteed go only where all the others
-// together are too little, and then the youngest first.
-func (c *contest) leastToShed(weigh measure) []*booking {
-	if !c.anyGuaranteed() {
-		return c.leastWorth(weigh).victims
-	}
-	c.forced = true
-	lost := map[*booking]bool{}
-	for _, b := range c.cheapestFirst(func(b *booking) float64 {
-		if b.guaranteed {
-			return float64(1<<52 - b.seniority)
-		}
-		return 1
-	}).victims {
-		lost[b] = true
-	}
-	return c.leastWorth(among(func(b *booking) bool { return !b.guaranteed || lost[b] }, func(b *booking) float64 {
-		if b.guaranteed {
-			return slight
-		}
-		return weigh(b)
-	})).victims
 }

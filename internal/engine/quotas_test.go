@@ -185,3 +185,65 @@ func TestUndoingAPreemptionReturnsItsCharge(t *testing.T) {
 		e.undoAll(d)
 	}
 }
+
+func (e *Engine) holds(id ID) bool { return e.holder(id) != nil }
+
+func TestTheGuaranteedHaveFirstCallOnADetour(t *testing.T) {
+	route := func(id ID, bandwidth ledger.Bandwidth) Request {
+		return ask(id, bandwidth, 1).between("a", "b").of("team")
+	}
+	for name, arrivals := range map[string][]Request{
+		"before its tenant's others": {route("firm", 4*G).firm(), route("own", 2*G), ask("there", 2*G, 1, "a-c").of("team"), ask("other", 6*G, 1, "a-c")},
+		"before a younger one":       {route("firm", 6*G).firm(), route("young", 5*G).of("late").firm(), ask("other", 5*G, 1, "a-c")},
+	} {
+		e := newEngine(Randomized, 1, spec("a-b", 20*G), spec("a-c", 10*G), spec("c-b", 10*G))
+		e.limit("team", share(unset, 6*G, 6*G))
+		e.limit("late", share(unset, 6*G, 6*G))
+		for _, r := range arrivals {
+			expect(t, e.Arrive(r), Admitted, Fits)
+		}
+		e.RemoveLink("a-b")
+		if repairs := e.Repair(); !e.holds("firm") {
+			t.Errorf("%s: got %+v", name, repairs)
+		}
+	}
+}
+
+func TestAShrinkDisturbsTheGuaranteedLast(t *testing.T) {
+	for _, pinned := range []bool{false, true} {
+		e := newEngine(Randomized, 1, spec("a-b", 10*G))
+		e.limit("team", share(unset, unset, 4*G))
+		e.Arrive(ask("firm", 4*G, 1).between("a", "b").of("team").firm())
+		e.Arrive(ask("other", 6*G, 9).between("a", "b"))
+		if pinned {
+			e.Pin("other")
+		} else {
+			e.SetLink(spec("a-b-2", 10*G))
+		}
+		e.SetLink(spec("a-b", 6*G))
+		for _, repair := range e.Repair() {
+			if repair.ID == "firm" {
+				t.Errorf("pinned=%t: got %+v", pinned, repair)
+			}
+		}
+	}
+}
+
+func TestARefusalForDisplacingLeavesNoTrace(t *testing.T) {
+	for _, policy := range []Policy{Randomized, Cheapest, Priority, Paper} {
+		e := newEngine(policy, 1, spec("l", 20*G), spec("m", G))
+		e.limit("thief", share(1000, unset, unset))
+		e.Charge("thief", "earlier", 900, 0)
+		for i := range 20 {
+			e.Arrive(ask(ID(fmt.Sprint(i)), G, 9, "l"))
+		}
+		cost := ledger.Cost(500)
+		if policy == Priority {
+			cost = 10
+		}
+		exceeds(t, e.Arrive(ask("all", 20*G, cost, "l").of("thief")), quota.DisplacedCost, "would displace 180 more")
+		if expect(t, e.Arrive(ask("innocent", M, 1, "m")), Admitted, Fits); e.bookings["all"] != nil {
+			t.Errorf("%s remembers it", policy)
+		}
+	}
+}

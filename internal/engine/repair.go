@@ -18,6 +18,7 @@ const mostRepairLooks = 1 << 16
 // Each decision fits once those before it are carried out, so they can be recorded one
 // by one without ever overbooking a link.
 func (e *Engine) Repair() []Decision {
+	defer clear(e.stranded)
 	maps.DeleteFunc(e.suspects, func(l *link, mayBeBroken bool) bool {
 		return !mayBeBroken && l.account.Fits(0, ledger.Window{Start: e.now, End: ledger.Forever})
 	})
@@ -30,17 +31,7 @@ func (e *Engine) Repair() []Decision {
 	defer e.setAsideOverfullPins()()
 
 	r := repair{Engine: e}
-	var broken []loss
-	for _, b := range holdersOf(suspects) {
-		obstacle, isOver := e.brokenPath(b), b.Window.End <= e.now
-		switch {
-		case b.pinned || obstacle == nil && (isOver || !e.overloads(b)):
-		case isOver:
-			r.add(e.expire(b))
-		case !r.move(b) && obstacle != nil:
-			broken = append(broken, loss{b, severed(b, obstacle)})
-		}
-	}
+	broken := r.moveAway(suspects)
 	r.settle(broken)
 	r.settle(e.shed(suspects))
 
@@ -66,6 +57,45 @@ type loss struct {
 }
 
 func (r *repair) add(v Verdict) { r.decisions = append(r.decisions, Decision{Verdict: v}) }
+
+// moveAway moves what it can off broken paths and overloaded links. It returns those who are left on a broken path.
+func (r *repair) moveAway(suspects []*link) (broken []loss) {
+	tooFull := map[ledger.LinkName]bool{}
+	for _, short := range r.overGuaranteed(suspects) {
+		tooFull[short.Link] = true
+	}
+	// The guaranteed come first if they must leave, and last if others could.
+	var undisturbed []*booking
+	for _, b := range holdersOf(suspects) {
+		obstacle, isOver := r.brokenPath(b), b.Window.End <= r.now
+		switch {
+		case b.state != held || b.pinned || obstacle == nil && (isOver || !r.overloads(b)):
+		case isOver:
+			r.add(r.expire(b))
+		case b.guaranteed && obstacle == nil && !slices.ContainsFunc(b.links, func(l *link) bool { return tooFull[l.account.Name] }):
+			undisturbed = append(undisturbed, b)
+		case r.move(b) || b.guaranteed && r.contend(b):
+		case obstacle != nil:
+			broken = append(broken, loss{b, r.severed(b, obstacle)})
+		}
+	}
+	for _, b := range slices.Backward(undisturbed) {
+		if r.overloads(b) {
+			r.move(b)
+		}
+	}
+	return broken
+}
+
+// openShedding starts a contest in which some holders must make room, as far as pins allow.
+func (e *Engine) openShedding(shortfalls []ledger.Shortfall, eligible func(*booking) bool) *contest {
+	c := e.openContest(shortfalls)
+	c.forced = true
+	if c.enlistOnly(eligible); len(e.pins) > 0 {
+		c.search.SettleForLess()
+	}
+	return c
+}
 
 func byName(a, b *link) int { return cmp.Compare(a.account.Name, b.account.Name) }
 
@@ -130,12 +160,13 @@ func (e *Engine) shed(suspects []*link) []loss {
 	if len(shortfalls) == 0 {
 		return nil
 	}
-	c := e.openContest(shortfalls)
-	c.enlist(nil)
-	if len(e.pins) > 0 {
-		c.search.SettleForLess()
-	}
-	victims := c.leastToShed(e.worthOf)
+	surplus := e.surplusGuarantees(suspects)
+	victims := e.openShedding(shortfalls, func(b *booking) bool { return !b.guaranteed || surplus[b] }).leastWorth(func(b *booking) float64 {
+		if b.guaranteed {
+			return slight
+		}
+		return e.worthOf(b)
+	}).victims
 	slices.SortFunc(victims, dearerFirst)
 	losses := make([]loss, len(victims))
 	for i, b := range victims {
@@ -153,7 +184,7 @@ func (r *repair) settle(losses []loss) {
 	}
 	var fixed []*booking
 	for _, l := range slices.Backward(losses) {
-		if l.holder.from == "" {
+		if l.holder.from == "" && l.holder.state == held {
 			r.add(l.rejection.after(l.holder.standing()))
 			fixed = append(fixed, l.holder)
 		}
@@ -175,7 +206,7 @@ func (r *repair) settle(losses []loss) {
 
 // move puts a routed booking on a route with free capacity, if there is one.
 func (r *repair) move(b *booking) bool {
-	if b.from == "" {
+	if b.from == "" || r.stranded[b] {
 		return false
 	}
 	route := r.otherRoute(b, b.request())
@@ -185,10 +216,10 @@ func (r *repair) move(b *booking) bool {
 	return route != nil
 }
 
-// contend has a routed holder compete for a route.
-func (r *repair) contend(b *booking) {
-	if !r.competes(b) || r.looks > mostRepairLooks && !b.guaranteed {
-		return
+// contend has a routed holder compete for a route, and reports whether it has won one.
+func (r *repair) contend(b *booking) bool {
+	if b.from == "" || r.stranded[b] || !r.competes(b) || r.looks > mostRepairLooks && !b.guaranteed {
+		return false
 	}
 	ch := challenge{by: b}
 	for _, l := range b.links {
@@ -199,12 +230,14 @@ func (r *repair) contend(b *booking) {
 	before := r.contest.looks
 	defer func() { r.looks += 1 + r.contest.looks - before }()
 	if !r.aimAtBestRoute(&ch, b.request()) {
-		return
+		return false
 	}
-	if result := r.rule(&ch); result.wins {
+	result := r.rule(&ch)
+	if result.wins {
 		victims, made := r.makeRoom(&ch, result)
 		moved := inRoom(repaired(r.reroute(detour{b, ch.path()})), made)
 		moved.Before.evidence = ch.evidence
 		r.decisions = append(r.decisions, Decision{moved, victims})
 	}
+	return result.wins
 }

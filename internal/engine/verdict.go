@@ -64,8 +64,9 @@ type Verdict struct {
 	Phase  Phase
 	Reason ledger.Reason
 	// Message is one sentence for a person.
-	Message string
-	Cost    ledger.Cost
+	Message    string
+	Cost       ledger.Cost
+	Guaranteed bool
 	// Grant is set if the phase is Admitted.
 	Grant *ledger.Grant
 	// Displaced is the cost of all that an Admitted reservation has preempted at its owner's asking.
@@ -78,6 +79,8 @@ type Verdict struct {
 	Charged ledger.Cost
 	// Exceeded is set if a quota is why the reservation, or its edit, was refused.
 	Exceeded quota.Limit
+	// Unaffordable is what a newcomer would have had to displace, if that is what its quota refused.
+	Unaffordable ledger.Cost
 	// Before is what Undo needs in order to take the verdict back.
 	Before Standing
 }

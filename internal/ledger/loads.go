@@ -3,25 +3,50 @@ package ledger
 import "wayleave.dev/wayleave/internal/container/timeline"
 
 // Loads adds up some of a ledger's grants, link by link. It has no entry for a link with none.
-type Loads map[LinkName]*timeline.Timeline[Instant, Bandwidth]
+type Loads map[LinkName]load
 
-// Hold adds a grant that a Ledger holds, and that has some bandwidth.
+// load is mostly a single grant, where there are many tenants. That needs no timeline.
+type load struct {
+	window    Window
+	bandwidth Bandwidth
+	// several, unless it is nil, holds every grant, and the other fields are unused.
+	several *loadTimeline
+}
+
+type loadTimeline struct {
+	timeline.Timeline[Instant, Bandwidth]
+	grants int
+}
+
+func (t *loadTimeline) add(w Window, bandwidth Bandwidth) {
+	t.grants++
+	t.Add(w.Start, w.End, bandwidth)
+}
+
+// Hold adds a grant that a Ledger holds.
 func (l Loads) Hold(g Grant) {
 	for _, name := range g.Path {
-		load := l[name]
-		if load == nil {
-			load = &timeline.Timeline[Instant, Bandwidth]{}
-			l[name] = load
+		held, found := l[name]
+		if !found {
+			l[name] = load{window: g.Window, bandwidth: g.Bandwidth}
+			continue
 		}
-		load.Add(g.Window.Start, g.Window.End, g.Bandwidth)
+		if held.several == nil {
+			held.several = &loadTimeline{}
+			held.several.add(held.window, held.bandwidth)
+			l[name] = held
+		}
+		held.several.add(g.Window, g.Bandwidth)
 	}
 }
 
 // Release undoes Hold.
 func (l Loads) Release(g Grant) {
 	for _, name := range g.Path {
-		load := l[name]
-		if load.Remove(g.Window.Start, g.Window.End, g.Bandwidth); load.Ceiling() == 0 {
+		if several := l[name].several; several != nil && several.grants > 1 {
+			several.grants--
+			several.Remove(g.Window.Start, g.Window.End, g.Bandwidth)
+		} else {
 			delete(l, name)
 		}
 	}
@@ -29,8 +54,12 @@ func (l Loads) Release(g Grant) {
 
 // Peak returns the most that is held on a link at any instant of a window.
 func (l Loads) Peak(name LinkName, w Window) Bandwidth {
-	if load := l[name]; load != nil {
-		return load.Peak(w.Start, w.End)
+	switch held := l[name]; {
+	case held.several != nil:
+		return held.several.Peak(w.Start, w.End)
+	case held.window.Start < w.End && w.Start < held.window.End:
+		return held.bandwidth
+	default:
+		return 0
 	}
-	return 0
 }

@@ -19,6 +19,7 @@ func TestQuotas(t *testing.T) {
 	e := Running(t, "--require-quota", "--max-cost=500")
 	e.Settings.RequireQuota = true
 	e.Run("the guide", func(e *Env) { e.Follow("sharing.md") })
+	e.Says(e.Do("get pres live -n video -o jsonpath={.status.grant}"), `"guaranteed":true`)
 	e.Run("the plugin", testQuotasInThePlugin)
 	e.Run("schema", testQuotaSchema)
 	e.Run("status", testQuotaStatus)

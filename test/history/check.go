@@ -74,6 +74,8 @@ type reservation struct {
 	touched bool
 	// given is set if its last version was loaded from elsewhere, so that its generations mean nothing.
 	given bool
+	// unguaranteed is set if it was loaded with a grant that is not guaranteed, whatever its spec says.
+	unguaranteed bool
 	// deletedAt is the position of its deletion, or zero.
 	deletedAt int
 }
@@ -205,9 +207,7 @@ func (c *checker) changeReservation(event Event) error {
 	c.updateGrant(r, before, event.Deleted)
 	c.updateAsk(r, before, event.Deleted)
 	defer func() { r.given = event.Given }()
-	if event.Deleted {
-		r.deletedAt = c.now
-	}
+	r.noteOrigin(event, c.now)
 	if event.Deleted || event.Given {
 		return nil
 	}
@@ -231,6 +231,15 @@ func (c *checker) changeReservation(event Event) error {
 		return errors.Join(c.checkFits(r.grant, oldGrant, c.clock), c.checkQuotas(r, oldGrant), c.checkVictims(r))
 	}
 	return nil
+}
+
+func (r *reservation) noteOrigin(event Event, position int) {
+	if event.Deleted {
+		r.deletedAt = position
+	}
+	if grant := r.object.Status.Grant; event.Given && grant != nil {
+		r.unguaranteed = !grant.Guaranteed
+	}
 }
 
 func (r *reservation) countVersion(was *v1alpha1.PathReservationStatus, oldGrant *use) {

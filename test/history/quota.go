@@ -88,7 +88,7 @@ func (c *checker) checkDisplacement(victim *reservation) error {
 	if status.Reason != v1alpha1.ReasonPreempted || status.PreemptedBy == nil || c.reservations[status.PreemptedBy.UID] == nil {
 		return nil
 	}
-	if victim.object.Spec.Guaranteed {
+	if victim.object.Spec.Guaranteed && !victim.unguaranteed {
 		return ErrGuarantee
 	}
 	by := c.reservations[status.PreemptedBy.UID]

@@ -7,6 +7,7 @@ import (
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/test/cluster"
+	"wayleave.dev/wayleave/test/history"
 )
 
 func (s *scenario) limit(quotas ...*v1alpha1.ReservationQuota) {
@@ -127,4 +128,69 @@ func TestTwoThatNeverGiveUp(t *testing.T) {
 		}
 		s.rests()
 	}
+}
+
+func TestDodgingARepairCostsOthersNothing(t *testing.T) {
+	s := newScenario(t, "a--b", "10G", "a--c", "10G", "c--b", "10G", "z", "10G")
+	s.decide(ask("dear", "4G", 100, "a--b"), v1alpha1.ReasonFits)
+	s.decide(in(hostile, routed("dodger", "6G", 1, "b")), v1alpha1.ReasonFits)
+	s.decide(ask("witness", "1G", 1, "z"), v1alpha1.ReasonFits)
+	s.Repeat(15_000, time.Millisecond, func() { s.Annotate("dodger") })
+	s.SetLink(cluster.Link("a--b", "6G"))
+	s.await("dodger", v1alpha1.ReasonCapacityReduced, 10*time.Second)
+	s.stays("dear", v1alpha1.ReasonFits)
+}
+
+func TestMakingAQuotaAgainForgivesNothing(t *testing.T) {
+	s := newScenario(t, "l", "10G")
+	s.limit(cluster.Quota("thief", 100, "", ""))
+	s.decide(ask("first", "10G", 90, "l"), v1alpha1.ReasonFits)
+	s.decide(in("thief", ask("evictor", "10G", 100, "l")), v1alpha1.ReasonPreemptedOthers)
+	s.Delete("evictor")
+	s.decide(ask("second", "10G", 90, "l"), v1alpha1.ReasonFits)
+	s.DeleteQuota("thief")
+	s.Run(promptly)
+	s.limit(cluster.Quota("thief", 100, "", ""))
+	s.refuse(in("thief", ask("again", "10G", 100, "l")))
+}
+
+func TestNobodyIsRefusedForAPreemptionThatWasTakenBack(t *testing.T) {
+	s := newScenario(t, "l", "10G", "m", "10G", "n", "10G")
+	s.limit(cluster.Quota("team", 200, "", ""))
+	s.decide(ask("earlier", "10G", 100, "n"), v1alpha1.ReasonFits)
+	s.decide(in("team", ask("evictor", "10G", 200, "n")), v1alpha1.ReasonPreemptedOthers)
+	s.Delete("evictor")
+	s.decide(ask("unwritable", "10G", 60, "l"), v1alpha1.ReasonFits)
+	s.decide(ask("victim", "10G", 60, "m"), v1alpha1.ReasonFits)
+	s.Obstruct("unwritable", Oversized)
+	for _, link := range []v1alpha1.LinkName{"l", "m"} {
+		s.Create(in("team", ask("on-"+string(link), "10G", 100, link)))
+		s.Run(promptly)
+	}
+	s.Delete("on-l")
+	s.stays("on-m", v1alpha1.ReasonPreemptedOthers)
+}
+
+func TestACostThatWasRefusedCountsForNothing(t *testing.T) {
+	s := newScenario(t, "l", "10G")
+	s.limit(cluster.Quota("team", 100, "", ""))
+	s.decide(in("team", ask("other", "1G", 1, "l")), v1alpha1.ReasonFits)
+	s.decide(in("team", ask("victim", "9G", 2, "l")), v1alpha1.ReasonFits)
+	s.reprice("victim", 100)
+	s.stays("victim", v1alpha1.ReasonGrowthRefused)
+	s.fate("preemptor", Lost)
+	s.Create(ask("preemptor", "9G", 10, "l"))
+	s.await("victim", v1alpha1.ReasonPreempted, time.Second)
+	s.restart(func() { s.Intercept = nil })
+	s.stays("preemptor", v1alpha1.ReasonPreemptedOthers)
+	if displaced, lost := s.Get("preemptor").Status.DisplacedCost, s.leader.Usage["l"].RejectedCost; displaced != 2 || lost != 2 {
+		t.Errorf("it has displaced %d, and the link has lost %d", displaced, lost)
+	}
+}
+
+func TestWhatTheFirstReleaseGrantedIsNotGuaranteed(t *testing.T) {
+	s := newScenario(t, "l", "10G")
+	s.decide(ask("claimed", "10G", 1, "l"), v1alpha1.ReasonFits)
+	s.restart(func() { s.store(cluster.Guaranteed(s.Get("claimed").DeepCopy()), history.Event{Given: true}) })
+	s.decide(ask("rival", "10G", 5, "l"), v1alpha1.ReasonPreemptedOthers)
 }

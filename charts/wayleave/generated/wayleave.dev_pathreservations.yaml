@@ -332,6 +332,10 @@ spec:
                     - message: must be an RFC 3339 time in the years 1970 to 9998,
                         such as 2030-01-31T22:00:00Z
                       rule: self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')
+                  guaranteed:
+                    description: guaranteed is set if the grant is never preempted.
+                      A release that has no quotas does not set it.
+                    type: boolean
                   path:
                     description: path names the Links that carry the reservation,
                       in order.
@@ -432,6 +436,13 @@ spec:
                   phase.
                 maxLength: 64
                 type: string
+              rejectedCost:
+                description: rejectedCost is the cost with which a reservation was
+                  Rejected, if that was not the spec's.
+                format: int64
+                maximum: 1000000000
+                minimum: 0
+                type: integer
             type: object
             x-kubernetes-validations:
             - message: a reservation has a grant if, and only if, it is Admitted

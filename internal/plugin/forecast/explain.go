@@ -36,7 +36,7 @@ func Remedies(r *v1alpha1.PathReservation, s *Snapshot) []string {
 	if admitted {
 		verb = "Edit it"
 	}
-	if s == nil {
+	if s == nil || overQuota(status) && !s.quotaBook().Tracks(s.Tenant) { // it may be hidden, or missing and required
 		return fromStatus(verb, ask, status)
 	}
 	s = s.Without(r)
@@ -87,7 +87,7 @@ func overQuota(status *v1alpha1.PathReservationStatus) bool {
 
 func fromStatus(verb string, ask ledger.Ask, status *v1alpha1.PathReservationStatus) []string {
 	if overQuota(status) {
-		return []string{verb + " within the limit that is named above, or ask an administrator to change the quota."}
+		return []string{verb + " within the limit that is named above, or ask an administrator for a quota that allows it."}
 	}
 	var remedies []string
 	if short := status.Bottleneck; short != nil && status.PreemptedBy == nil {
@@ -125,7 +125,7 @@ func (s *Snapshot) remedies(verb string, ask ledger.Ask, status *v1alpha1.PathRe
 	if cost, ok := s.WinningCost(ask); ok {
 		remedies = append(remedies, fmt.Sprintf("%s with a cost of about %d and preemptionPolicy Preempt, to displace others.", verb, min(cost+displaced, ledger.MaxCost)))
 	}
-	if decision := s.Decide("", ask); decision.Exceeded != "" {
+	if decision := s.Decide("", ask); decision.Exceeded == quota.DisplacedCost {
 		remedies = append(remedies, "Wait until the namespace may displace others again, or ask an administrator to change the quota. As things stand, "+decision.Message+".")
 	}
 	if len(remedies) == 0 {

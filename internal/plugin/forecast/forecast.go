@@ -31,17 +31,21 @@ type Snapshot struct {
 	network *ledger.Ledger
 	ends    []ledger.Instant
 	book    *quota.Book
-	// opened is when the window opened of the grant that an ask is to replace, or zero.
-	opened ledger.Instant
+	// opened and heldCost are those of the grant that an ask is to replace, or zero.
+	opened   ledger.Instant
+	heldCost ledger.Cost
 }
 
 // Without returns the snapshot as it would be if a reservation did not exist.
 func (s *Snapshot) Without(r *v1alpha1.PathReservation) *Snapshot {
-	grant, _ := convert.Grant(&r.Status)
-	return &Snapshot{
-		Now: s.Now, Policy: s.Policy, Tenant: s.Tenant, Links: s.Links, Quotas: s.Quotas, LinksOnly: s.LinksOnly, opened: grant.Window.Start,
+	without := &Snapshot{
+		Now: s.Now, Policy: s.Policy, Tenant: s.Tenant, Links: s.Links, Quotas: s.Quotas, LinksOnly: s.LinksOnly,
 		Reservations: slices.DeleteFunc(slices.Clone(s.Reservations), func(other v1alpha1.PathReservation) bool { return other.UID == r.UID }),
 	}
+	if grant, held := convert.Grant(&r.Status); held {
+		without.opened, without.heldCost = grant.Window.Start, ledger.Cost(r.Status.Grant.Cost)
+	}
+	return without
 }
 
 // Ledger returns what is granted.

@@ -59,7 +59,7 @@ func (s *Snapshot) Namespaces(only ledger.LinkName) []NamespaceUse {
 			of(r.Namespace).hold(r, grant)
 		case r.Status.Phase == v1alpha1.PhaseRejected &&
 			(only == "" || slices.Contains(r.Spec.Path, v1alpha1.LinkName(only)) || short != nil && ledger.LinkName(short.Link) == only):
-			of(r.Namespace).RejectedCost += ledger.Cost(r.Spec.Cost)
+			of(r.Namespace).RejectedCost += convert.RejectedCost(r)
 		}
 	}
 
@@ -85,7 +85,7 @@ func (s *Snapshot) Namespaces(only ledger.LinkName) []NamespaceUse {
 
 func (u *NamespaceUse) hold(r *v1alpha1.PathReservation, grant ledger.Grant) {
 	u.Grants, u.Cost = u.Grants+1, u.Cost+ledger.Cost(r.Status.Grant.Cost)
-	if u.held.Hold(grant); r.Spec.Guaranteed {
+	if u.held.Hold(grant); convert.Guaranteed(r) {
 		u.guaranteed.Hold(grant)
 	}
 }

@@ -27,7 +27,7 @@ func (s *Snapshot) quotaBook() *quota.Book {
 			for i := range s.Reservations {
 				r := &s.Reservations[i]
 				if grant, ok := convert.Grant(&r.Status); ok && !grant.Window.Empty() && grant.Bandwidth > 0 && !yield(quota.Holding{
-					Tenant: quota.Tenant(r.Namespace), Guaranteed: r.Spec.Guaranteed, Room: []ledger.Grant{grant},
+					Tenant: quota.Tenant(r.Namespace), Guaranteed: convert.Guaranteed(r), Room: []ledger.Grant{grant},
 					Cost: ledger.Cost(r.Status.Grant.Cost), Until: grant.Window.End,
 				}) {
 					return
@@ -41,6 +41,9 @@ func (s *Snapshot) quotaBook() *quota.Book {
 // Excess returns the limit that keeps an ask out, whoever else might give way, or nil.
 func (s *Snapshot) Excess(ask ledger.Ask) *quota.Excess {
 	ask.Window.Start = cmp.Or(s.opened, max(ask.Window.Start, s.Now))
+	if ask.Cost <= s.heldCost { // it may keep that, even under a quota that was lowered
+		ask.Cost = 0
+	}
 	if ask.Window.From(s.Now).Empty() {
 		return nil
 	}
