@@ -45,7 +45,7 @@ func compareLatency(ctx context.Context, t traffic, controller, bare rig, status
 				created.Status = status
 				return bare.Client.Status().Update(ctx, created)
 			})
-			if err != nil {
+			if err = errors.Join(err, bare.untilIdle(ctx)); err != nil {
 				return err
 			}
 			ours, theirs = append(ours, times...), append(theirs, baseline...)

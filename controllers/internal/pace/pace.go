@@ -16,6 +16,8 @@ const (
 	lightRate  = 20
 	quietAfter = time.Second
 	busyBurst  = 10
+	// lightBurst is small, so that a rush is noticed before its first Link statuses are due.
+	lightBurst = 6
 )
 
 // Activity says whether the decision loop is making much use of the API server.
@@ -25,7 +27,7 @@ type Activity struct {
 }
 
 // NewActivity returns the activity of a loop that has written nothing.
-func NewActivity() *Activity { return &Activity{light: rate.NewLimiter(lightRate, lightRate)} }
+func NewActivity() *Activity { return &Activity{light: rate.NewLimiter(lightRate, lightBurst)} }
 
 // Note takes note of a write.
 func (a *Activity) Note() {
