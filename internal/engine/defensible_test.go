@@ -108,6 +108,22 @@ func TestARushStopsCounting(t *testing.T) {
 	}
 }
 
+func TestTrafficThatComesAndGoesIsEvidenceWhileItLasts(t *testing.T) {
+	for pause, stays := range map[ledger.Instant]bool{0: false, 2 * day: true} {
+		forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {
+			e.Arrive(ask("holder", 7*G, 100, "l").during(0, 10*day))
+			for at := range ledger.Instant(60) {
+				e.Advance(at)
+				expect(t, e.Arrive(ask(ID(fmt.Sprint(int(at))), G, 100, "l").during(at, at+3)), Admitted, Fits)
+			}
+			e.Advance(60 + pause)
+			if d := e.Arrive(ask("brief", 4*G, 100, "l").during(0, 63+pause)); e.holds("holder") != stays {
+				t.Fatalf("after %d s: %s", pause, d.Message)
+			}
+		})
+	}
+}
+
 func TestPricesGiveUpWhatBlocksMany(t *testing.T) {
 	path := []ledger.LinkName{"l", "m", "n", "o", "p", "q"}
 	var links []ledger.LinkSpec

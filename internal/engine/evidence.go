@@ -27,7 +27,7 @@ func (e *Engine) overflowed(ch *challenge, losers ...*booking) {
 }
 
 // evident reports whether anything but the two sides of a contest shows demand for the links that
-// they use: one has turned demand away lately, or is not contested and is over half full with others.
+// they use: one has turned demand away or seen it come and go lately, or is not contested and is over half full with others.
 func (e *Engine) evident(ch *challenge, rivals []*booking) bool {
 	theirs := map[*link]ledger.Bandwidth{}
 	for _, l := range ch.links {
@@ -42,7 +42,7 @@ func (e *Engine) evident(ch *challenge, rivals []*booking) bool {
 		}
 	}
 	for l, bandwidth := range theirs {
-		if e.market.Evident(&l.price, e.now) ||
+		if e.market.Evident(&l.price, l.holders(), e.now) ||
 			l.gaps.Empty() && l.account.Peak(ch.Window)-bandwidth > l.account.Capacity/2 {
 			return true
 		}
@@ -54,7 +54,7 @@ func (e *Engine) evident(ch *challenge, rivals []*booking) bool {
 func (e *Engine) provenWorth(t *terms) float64 {
 	rent := 0.0
 	for _, l := range t.links {
-		if l.gaps.Empty() || e.market.Evident(&l.price, e.now) {
+		if l.gaps.Empty() || e.market.Evident(&l.price, l.holders(), e.now) {
 			rent += e.rent(l, t.Window)
 		}
 	}

@@ -19,7 +19,7 @@ const (
 	doubt = 0.07
 
 	// A holder's worth, times lossGain, is spread over the overflows that it would meet and lossSpread more.
-	lossGain   = 2.0
+	lossGain   = 1.8
 	lossSpread = 4.0
 	// soonOverflows is about how many overflows fall on the present holders.
 	soonOverflows = 6.0

@@ -111,20 +111,34 @@ func (p *Price) Overflowed(at ledger.Instant) {
 	p.overflows = ledger.Window{Start: min(p.overflows.Start, at), End: max(p.overflows.End, at+1)}
 }
 
-// Congested reports whether a link has turned demand away lately: within the market's memory and
-// the link's horizon, or within as long as that had been going on. So a short rush is soon
-// forgotten, and a nightly one is not.
+// Congested reports whether a link has turned demand away lately, or within as long as that had been
+// going on. So a short rush is soon forgotten, and a nightly one is not.
 func (m *Market) Congested(p *Price, now ledger.Instant) bool {
-	last, memory := p.overflows.End-1, m.Memory
-	if len(p.curve) == 0 && p.forecast.typical > 0 {
-		memory = min(memory, ledger.Instant(horizonLengths*p.forecast.typical))
-	}
-	return !p.overflows.Empty() && now-last < max(memory, last-p.overflows.Start)
+	last := p.overflows.End - 1
+	return !p.overflows.Empty() && now-last < max(m.lately(p), last-p.overflows.Start)
 }
 
-// Evident reports whether a link is congested, and has had more than a handful of arrivals to show it.
-func (m *Market) Evident(p *Price, now ledger.Instant) bool {
-	return len(p.arrivals.arrivals) > few/2 && m.Congested(p, now)
+// lately is how long an event on a link stays recent: within the market's memory, and the link's horizon.
+func (m *Market) lately(p *Price) ledger.Instant {
+	if len(p.curve) == 0 && p.forecast.typical > 0 {
+		return min(m.Memory, ledger.Instant(horizonLengths*p.forecast.typical))
+	}
+	return m.Memory
+}
+
+// Evident reports whether more than a handful of arrivals show demand for a link, which has so many
+// holders. Either it is congested, or a handful have come and gone and they still keep coming.
+func (m *Market) Evident(p *Price, holders int, now ledger.Instant) bool {
+	const handful = few / 2
+	switch arrivals := len(p.arrivals.arrivals); {
+	case arrivals <= handful:
+		return false
+	case m.Congested(p, now):
+		return true
+	default:
+		_, span := p.arrivals.rate(handful, now)
+		return arrivals-holders >= handful && span < min(float64(m.lately(p)), horizonLengths*p.forecast.typical)
+	}
 }
 
 // Overflows is what a link has seen of them.
@@ -214,15 +228,17 @@ func (m *Market) foreseeLoss(p *Price, book Book, now ledger.Instant) {
 			m.hopefuls, least = append(m.hopefuls, hopeful{i, share}), min(least, share*float64(d.Cost))
 		}
 	}
-	limit := hopeless * least
+	limit, next := hopeless*least, least
 	for _, h := range m.hopefuls {
 		if d := &m.held[h.holder]; h.share*float64(d.Cost) < limit {
-			least = min(least, h.share*d.Worth(book.RentElsewhere(h.holder, m, now)))
+			loss := h.share * d.Worth(book.RentElsewhere(h.holder, m, now))
+			least, next = min(least, loss), min(next, max(least, loss))
 		}
 	}
 	if !math.IsInf(least, 1) {
+		// The least of many rough estimates is too low, so the next one counts too.
 		believed := credence(float64(holders))
-		p.nextLoss, p.soon = least, soonOverflows*believed
-		p.loss.add(least, believed, few)
+		p.nextLoss, p.soon = (least+next)/2, soonOverflows*believed
+		p.loss.add(p.nextLoss, believed, few)
 	}
 }
