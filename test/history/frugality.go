@@ -17,12 +17,8 @@ func (c *checker) checkRejection(r *reservation) error {
 		return nil
 	}
 	status := &r.object.Status
-	refused := status.Reason == v1alpha1.ReasonInsufficientCapacity || status.Reason == v1alpha1.ReasonQuotaExceeded
-	for _, victim := range r.victims {
-		// An edit since then has made it another request.
-		if refused && victim.object.Status.PreemptedBy.Generation == r.object.Generation && !c.interrupted(r) {
-			return fmt.Errorf("%w: it is refused, yet it preempted %s", ErrNeedless, victim.object.Name)
-		}
+	if err := c.checkRefusedPreemptor(r); err != nil {
+		return err
 	}
 	since, challenger := r.asked, r
 	switch status.Reason {
@@ -59,6 +55,18 @@ func (c *checker) checkRejection(r *reservation) error {
 		return nil
 	}
 	return c.checkNoFreeRoute(challenger)
+}
+
+func (c *checker) checkRefusedPreemptor(r *reservation) error {
+	status := &r.object.Status
+	refused := status.Reason == v1alpha1.ReasonInsufficientCapacity || status.Reason == v1alpha1.ReasonQuotaExceeded
+	for _, victim := range r.victims {
+		// An edit since then has made it another request.
+		if refused && victim.object.Status.PreemptedBy.Generation == r.object.Generation && !c.interrupted(r) {
+			return fmt.Errorf("%w: it is refused, yet it preempted %s", ErrNeedless, victim.object.Name)
+		}
+	}
+	return nil
 }
 
 // interrupted reports whether anything has happened since a reservation asked that may have had

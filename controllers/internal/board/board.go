@@ -24,11 +24,11 @@ type Board[Snapshot decider.Usage | decider.QuotaUsage] struct {
 	changed func(client.ObjectKey)
 }
 
-// The boards.
-type (
-	Links  = Board[decider.Usage]
-	Quotas = Board[decider.QuotaUsage]
-)
+// Links is the board of the links.
+type Links = Board[decider.Usage]
+
+// Quotas is the board of the quotas.
+type Quotas = Board[decider.QuotaUsage]
 
 // New returns an empty Board.
 func New[Snapshot decider.Usage | decider.QuotaUsage]() *Board[Snapshot] {

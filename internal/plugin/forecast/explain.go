@@ -32,7 +32,13 @@ func Remedies(r *v1alpha1.PathReservation, s *Snapshot) []string {
 		return []string{"Its window is over. Recreate it with a later endTime."}
 	}
 
-	verb := "Recreate it"
+	return advise(r, s)
+}
+
+// advise is Remedies for a reservation that lacks only room, or quota.
+func advise(r *v1alpha1.PathReservation, s *Snapshot) []string {
+	ask, status := convert.Ask(&r.Spec), &r.Status
+	admitted, verb := status.Grant != nil, "Recreate it"
 	if admitted {
 		verb = "Edit it"
 	}
@@ -51,29 +57,29 @@ func Remedies(r *v1alpha1.PathReservation, s *Snapshot) []string {
 
 // quotaRemedies is for an ask that is over a limit as things stand.
 func (s *Snapshot) quotaRemedies(verb string, ask ledger.Ask, excess *quota.Excess, admitted bool) (remedies []string) {
-	advise := func(how string) { remedies = append(remedies, verb+" "+how) }
+	suggest := func(how string) { remedies = append(remedies, verb+" "+how) }
 	switch excess.Limit {
 	case quota.TotalCost:
 		if highest := s.HighestCost(); highest > 0 {
-			advise(fmt.Sprintf("with a cost of %d or less, which is what is left of totalCost.", highest))
+			suggest(fmt.Sprintf("with a cost of %d or less, which is what is left of totalCost.", highest))
 		}
 	case quota.Bandwidth, quota.Guaranteed:
 		if widest := s.Widest(ask); widest > 0 {
-			advise("with a bandwidth of " + widest.String() + " or less, which fits now.")
+			suggest("with a bandwidth of " + widest.String() + " or less, which fits now.")
 		}
 		if admitted {
 			break
 		}
 		if start, ok := s.Earliest(ask); ok {
-			advise("to start at " + start.String() + ", the earliest time that it fits.")
+			suggest("to start at " + start.String() + ", the earliest time that it fits.")
 		}
 		if ask.Guaranteed = false; excess.Limit == quota.Guaranteed && s.Excess(ask) == nil {
-			advise("without guaranteed, to compete by its cost.")
+			suggest("without guaranteed, to compete by its cost.")
 		}
 	case quota.MaxDuration:
-		advise("with an earlier endTime.")
+		suggest("with an earlier endTime.")
 	case quota.MaxAdvance:
-		advise("nearer the time.")
+		suggest("nearer the time.")
 	case quota.DisplacedCost, quota.Required, quota.Invalid:
 	}
 	return append(remedies, "Ask an administrator to change the quota. As things stand, "+excess.Message+".")

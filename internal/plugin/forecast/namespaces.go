@@ -54,11 +54,10 @@ func (s *Snapshot) Namespaces(only ledger.LinkName) []NamespaceUse {
 	for i := range s.Reservations {
 		r := &s.Reservations[i]
 		grant, held := convert.Grant(&r.Status)
-		switch short := r.Status.Bottleneck; {
+		switch {
 		case held && !grant.Window.Empty() && grant.Bandwidth > 0 && (only == "" || slices.Contains(grant.Path, only)):
 			of(r.Namespace).hold(r, grant)
-		case r.Status.Phase == v1alpha1.PhaseRejected &&
-			(only == "" || slices.Contains(r.Spec.Path, v1alpha1.LinkName(only)) || short != nil && ledger.LinkName(short.Link) == only):
+		case r.Status.Phase == v1alpha1.PhaseRejected && (only == "" || wanted(r, v1alpha1.LinkName(only))):
 			of(r.Namespace).RejectedCost += convert.RejectedCost(r)
 		}
 	}
@@ -81,6 +80,11 @@ func (s *Snapshot) Namespaces(only ledger.LinkName) []NamespaceUse {
 		return cmp.Or(cmp.Compare(b.fill, a.fill), cmp.Compare(a.Namespace, b.Namespace))
 	})
 	return all
+}
+
+// wanted reports whether a rejected reservation is known to have asked for a link.
+func wanted(r *v1alpha1.PathReservation, link v1alpha1.LinkName) bool {
+	return slices.Contains(r.Spec.Path, link) || r.Status.Bottleneck != nil && r.Status.Bottleneck.Link == link
 }
 
 func (u *NamespaceUse) hold(r *v1alpha1.PathReservation, grant ledger.Grant) {
