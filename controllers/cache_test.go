@@ -18,7 +18,8 @@ func TestTheCacheKeepsOnlyTheMetadataThatIsRead(t *testing.T) {
 	full.GenerateName, full.Labels, full.Finalizers = "r-", map[string]string{"a": "b"}, []string{"example.com/f"}
 	full.Annotations = map[string]string{"padding": "x", v1alpha1.MaxCostAnnotation: "5"}
 	full.OwnerReferences, full.ManagedFields = []metav1.OwnerReference{{Name: "o"}}, []metav1.ManagedFieldsEntry{{Manager: "m"}}
-	capped := read
+	capped, labelled := read, read
+	labelled.Labels = full.Labels
 	capped.Annotations = map[string]string{v1alpha1.MaxCostAnnotation: "5"}
 
 	for name, tc := range map[string]struct {
@@ -26,7 +27,8 @@ func TestTheCacheKeepsOnlyTheMetadataThatIsRead(t *testing.T) {
 		want   metav1.ObjectMeta
 	}{
 		"reservation": {&v1alpha1.PathReservation{ObjectMeta: full}, read},
-		"link":        {&v1alpha1.Link{ObjectMeta: full}, read},
+		"link":        {&v1alpha1.Link{ObjectMeta: full}, labelled},
+		"quota":       {&v1alpha1.ReservationQuota{ObjectMeta: full}, read},
 		"namespace":   {&metav1.PartialObjectMetadata{ObjectMeta: full}, capped},
 	} {
 		if _, err := CacheOptions().DefaultTransform(tc.object); err != nil {
