@@ -122,6 +122,15 @@ func checkMetrics(e *Env, pod *cluster.Pod) {
 		"wayleave_decision_duration_seconds_count 2", `wayleave_link_reserved_bits_per_second{link="l"} 8e+09`, "wayleave_backlog 0",
 		`wayleave_link_shaped{link="shaped"} 0`)
 
+	e.Quotas(cluster.Quota("default", 100, "10G", ""))
+	e.Decide(Ask("over", "1G", 1, "l"), v1alpha1.ReasonQuotaExceeded)
+	e.Refused(e.Client.Create(e.T.Context(), Ask("far-over", "1G", 101, "l")), "totalCost")
+	metrics, err = scrape("scraper")
+	e.Must(err)
+	const share, limit = `quota="share",reservation_namespace="default"} `, `{limit="totalCost",reservation_namespace="default"} 1`
+	e.Says(metrics, `wayleave_quota_cost{kind="granted",`+share+"100", "wayleave_quota_link_use_ratio{"+share+"0.8",
+		"wayleave_quota_refusals_total"+limit, "wayleave_quota_denials_total"+limit)
+
 	// Whatever the dashboard, the alerts and the docs name must exist, and the docs must name all.
 	docs, err := os.ReadFile(cluster.Root("docs", "metrics.md"))
 	e.Must(err)
