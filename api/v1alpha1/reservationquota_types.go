@@ -17,8 +17,10 @@ const ConditionOverpromised = "Overpromised"
 // ReasonGuaranteesAboveCapacity goes with Overpromised.
 const ReasonGuaranteesAboveCapacity Reason = "GuaranteesAboveCapacity"
 
+// Kubernetes 1.32 prices a rule that reads a whole quantity as if that were megabytes long, which a list
+// cannot afford. So these have a pattern.
+
 // LinkQuota limits a namespace on each of some Links.
-// +kubebuilder:validation:XValidation:rule="!has(self.bandwidth) || !has(self.guaranteed) || string(self.bandwidth).matches('[eE].{4}') || string(self.guaranteed).matches('[eE].{4}') || !isQuantity(string(self.bandwidth)) || !isQuantity(string(self.guaranteed)) || !quantity(string(self.guaranteed)).isGreaterThan(quantity(string(self.bandwidth)))",message="is a part of bandwidth, and cannot be more",fieldPath=".guaranteed"
 type LinkQuota struct {
 	// selector picks the Links; by default, all of them.
 	// +optional
@@ -28,8 +30,9 @@ type LinkQuota struct {
 	// +kubebuilder:validation:Schemaless
 	// +kubebuilder:validation:XIntOrString
 	// +kubebuilder:validation:MaxLength=32
-	// +kubebuilder:validation:XValidation:rule="type(self) == int || self.matches('^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$')",messageExpression="self.matches('^[0-9.]+m$') ? 'the suffix m means milli; did you mean %s?'.format([self.upperAscii()]) : 'write bit/s as a number with an optional suffix k, M, G, T or P and no unit, such as 100M or 10G'"
-	// +kubebuilder:validation:XValidation:rule="type(self) == int ? self >= 0 && self <= 1000000000000000 : !self.matches('^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$') || (!quantity(self).isLessThan(quantity('0')) && !quantity(self).isGreaterThan(quantity('1P')))",message="must be from 0 to 1P bit/s"
+	// +kubebuilder:validation:Pattern=`^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$`
+	// +kubebuilder:validation:XValidation:rule="type(self) == int || !self.endsWith('m')",message="the suffix m means milli; did you mean M?"
+	// +kubebuilder:validation:XValidation:rule="type(self) != int || self >= 0",message="cannot be negative"
 	// +optional
 	Bandwidth *resource.Quantity `json:"bandwidth,omitempty"`
 
@@ -38,8 +41,9 @@ type LinkQuota struct {
 	// +kubebuilder:validation:Schemaless
 	// +kubebuilder:validation:XIntOrString
 	// +kubebuilder:validation:MaxLength=32
-	// +kubebuilder:validation:XValidation:rule="type(self) == int || self.matches('^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$')",messageExpression="self.matches('^[0-9.]+m$') ? 'the suffix m means milli; did you mean %s?'.format([self.upperAscii()]) : 'write bit/s as a number with an optional suffix k, M, G, T or P and no unit, such as 100M or 10G'"
-	// +kubebuilder:validation:XValidation:rule="type(self) == int ? self >= 0 && self <= 1000000000000000 : !self.matches('^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$') || (!quantity(self).isLessThan(quantity('0')) && !quantity(self).isGreaterThan(quantity('1P')))",message="must be from 0 to 1P bit/s"
+	// +kubebuilder:validation:Pattern=`^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$`
+	// +kubebuilder:validation:XValidation:rule="type(self) == int || !self.endsWith('m')",message="the suffix m means milli; did you mean M?"
+	// +kubebuilder:validation:XValidation:rule="type(self) != int || self >= 0",message="cannot be negative"
 	// +optional
 	Guaranteed *resource.Quantity `json:"guaranteed,omitempty"`
 }
@@ -70,7 +74,7 @@ type ReservationQuotaSpec struct {
 
 	// links limits bandwidth. Every entry that selects a Link applies to it.
 	// +listType=atomic
-	// +kubebuilder:validation:MaxItems=32
+	// +kubebuilder:validation:MaxItems=16
 	// +optional
 	Links []LinkQuota `json:"links,omitempty"`
 }
@@ -138,7 +142,7 @@ type ReservationQuotaStatus struct {
 
 	// links has an entry for each of spec.links, in the same order.
 	// +listType=atomic
-	// +kubebuilder:validation:MaxItems=32
+	// +kubebuilder:validation:MaxItems=16
 	// +optional
 	Links []LinkQuotaStatus `json:"links,omitempty"`
 

@@ -79,8 +79,8 @@ func testQuotasInThePlugin(e *Env) {
 func testQuotaSchema(e *Env) {
 	for spec, want := range map[string]string{
 		"totalCost: -1": "spec.totalCost", "maxDuration: 1d": "a week is 168h", "maxAdvance: -1h": "spec.maxAdvance", `maxDuration: ""`: "spec.maxDuration",
-		"maxDuration: 9999999h": "spec.maxDuration", "links: [{bandwidth: 100m}]": "did you mean 100M?", "links: [{guaranteed: 2P}]": "from 0 to 1P",
-		"links: [{bandwidth: 1G, guaranteed: 2G}]":                          "cannot be more",
+		"maxDuration: 9999999h": "spec.maxDuration", "links: [{bandwidth: 100m}]": "did you mean M?", "links: [{guaranteed: -1}]": "negative",
+		"links: [{bandwidth: -1G}]":                                         "spec.links[0].bandwidth",
 		`links: [{bandwidth: 1G, guaranteed: "1e999999999"}]`:               "guaranteed",
 		"links: [{selector: {matchExpressions: [{key: a, operator: In}]}}]": "need values",
 		"links: [{selector: {matchExpressions: [{key: a, operator: Is}]}}]": `"In"`,
@@ -89,7 +89,7 @@ func testQuotaSchema(e *Env) {
 		e.Refused(err, want)
 	}
 	// The longest that the schema lets through must still be one that the controller can decode.
-	_, err := apply(e, "ReservationQuota", "longest", "maxDuration: 999999.9h9999999m999999999s, links: [{bandwidth: 0}]")
+	_, err := apply(e, "ReservationQuota", "longest", "maxDuration: 999999.9h9999999m999999999s, links: [{bandwidth: 0, guaranteed: '9e99'}]")
 	e.Must(err)
 	e.Do("apply -f " + cluster.Root("config", "samples", "quotas"))
 	e.Do("wait --for=condition=Ready rquota --all")

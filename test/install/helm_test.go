@@ -124,12 +124,12 @@ func checkMetrics(e *Env, pod *cluster.Pod) {
 
 	e.Quotas(cluster.Quota("default", 100, "10G", ""))
 	e.Decide(Ask("over", "1G", 1, "l"), v1alpha1.ReasonQuotaExceeded)
-	e.Refused(e.Client.Create(e.T.Context(), Ask("far-over", "1G", 101, "l")), "totalCost")
+	e.Refused(e.Client.Create(e.T.Context(), cluster.Guaranteed(Ask("firm", "1G", 1, "l"))), "guarantees")
 	metrics, err = scrape("scraper")
 	e.Must(err)
 	const share, limit = `quota="share",reservation_namespace="default"} `, `{limit="totalCost",reservation_namespace="default"} 1`
 	e.Says(metrics, `wayleave_quota_cost{kind="granted",`+share+"100", "wayleave_quota_link_use_ratio{"+share+"0.8",
-		"wayleave_quota_refusals_total"+limit, "wayleave_quota_denials_total"+limit)
+		"wayleave_quota_refusals_total"+limit, `wayleave_quota_denials_total{limit="guaranteed",reservation_namespace="default"} 1`)
 
 	// Whatever the dashboard, the alerts and the docs name must exist, and the docs must name all.
 	docs, err := os.ReadFile(cluster.Root("docs", "metrics.md"))

@@ -87,33 +87,25 @@ spec:
                       description: bandwidth is the most that the namespace may hold
                         on each such Link at any instant, in bit/s.
                       maxLength: 32
+                      pattern: ^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
-                      - messageExpression: 'self.matches(''^[0-9.]+m$'') ? ''the suffix
-                          m means milli; did you mean %s?''.format([self.upperAscii()])
-                          : ''write bit/s as a number with an optional suffix k, M,
-                          G, T or P and no unit, such as 100M or 10G'''
-                        rule: type(self) == int || self.matches('^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$')
-                      - message: must be from 0 to 1P bit/s
-                        rule: 'type(self) == int ? self >= 0 && self <= 1000000000000000
-                          : !self.matches(''^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
-                          || (!quantity(self).isLessThan(quantity(''0'')) && !quantity(self).isGreaterThan(quantity(''1P'')))'
+                      - message: the suffix m means milli; did you mean M?
+                        rule: type(self) == int || !self.endsWith('m')
+                      - message: cannot be negative
+                        rule: type(self) != int || self >= 0
                     guaranteed:
                       description: |-
                         guaranteed is how much of that may have spec.guaranteed. None may, on a Link for which no
                         entry sets it.
                       maxLength: 32
+                      pattern: ^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$
                       x-kubernetes-int-or-string: true
                       x-kubernetes-validations:
-                      - messageExpression: 'self.matches(''^[0-9.]+m$'') ? ''the suffix
-                          m means milli; did you mean %s?''.format([self.upperAscii()])
-                          : ''write bit/s as a number with an optional suffix k, M,
-                          G, T or P and no unit, such as 100M or 10G'''
-                        rule: type(self) == int || self.matches('^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$')
-                      - message: must be from 0 to 1P bit/s
-                        rule: 'type(self) == int ? self >= 0 && self <= 1000000000000000
-                          : !self.matches(''^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
-                          || (!quantity(self).isLessThan(quantity(''0'')) && !quantity(self).isGreaterThan(quantity(''1P'')))'
+                      - message: the suffix m means milli; did you mean M?
+                        rule: type(self) == int || !self.endsWith('m')
+                      - message: cannot be negative
+                        rule: type(self) != int || self >= 0
                     selector:
                       description: selector picks the Links; by default, all of them.
                       properties:
@@ -170,13 +162,7 @@ spec:
                       type: object
                       x-kubernetes-map-type: atomic
                   type: object
-                  x-kubernetes-validations:
-                  - fieldPath: .guaranteed
-                    message: is a part of bandwidth, and cannot be more
-                    rule: '!has(self.bandwidth) || !has(self.guaranteed) || string(self.bandwidth).matches(''[eE].{4}'')
-                      || string(self.guaranteed).matches(''[eE].{4}'') || !isQuantity(string(self.bandwidth))
-                      || !isQuantity(string(self.guaranteed)) || !quantity(string(self.guaranteed)).isGreaterThan(quantity(string(self.bandwidth)))'
-                maxItems: 32
+                maxItems: 16
                 type: array
                 x-kubernetes-list-type: atomic
               maxAdvance:
@@ -346,7 +332,7 @@ spec:
                       format: int32
                       type: integer
                   type: object
-                maxItems: 32
+                maxItems: 16
                 type: array
                 x-kubernetes-list-type: atomic
               longestWindow:
