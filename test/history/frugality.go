@@ -91,8 +91,12 @@ func (c *checker) totalDemand(link v1alpha1.LinkName, at int64, since int, chall
 // demand returns the most that a reservation may have had or wanted of a link when a challenger was
 // decided. One that was in the way of anyone else may have been on its way to any link.
 func (c *checker) demand(r *reservation, link v1alpha1.LinkName, at int64, since int, challenger *reservation) (most int64) {
+	movedSince := since
+	if c.gaveUp { // a move that cannot be written, or voided, keeps its room for as long as that lasts
+		movedSince = min(since, r.routed)
+	}
 	for _, u := range r.uses {
-		if u.until >= since && u.bandwidth > most && u.start <= at && at < u.end && (u.on(link) || c.inTheWay(r, u, challenger, since)) {
+		if u.until >= since && u.bandwidth > most && u.start <= at && at < u.end && (u.on(link) || c.inTheWay(r, u, challenger, movedSince)) {
 			most = u.bandwidth
 		}
 	}
