@@ -13,7 +13,7 @@ import (
 func (e *Engine) Arrive(r Request) Decision {
 	obstacle := e.ledger.Check(r.Ask, e.now)
 	if r.Window = r.Window.From(e.now); obstacle == nil || obstacle.Temporary() {
-		if excess := e.checkTerms(r); excess != nil {
+		if excess := e.quotas.CheckTerms(r.Tenant, r.Ask, e.now); excess != nil {
 			return e.turnAway(overQuota(r.ID, r.Cost, excess))
 		}
 	}
@@ -72,7 +72,7 @@ func (e *Engine) aim(ch *challenge, r Request, path []ledger.LinkName) {
 func (e *Engine) decide(ch *challenge) Decision {
 	b := ch.by
 	switch {
-	case e.config.Policy == Paper && !b.freeOnly && !b.guaranteed:
+	case e.obeysPaper(b):
 		return e.obeyPaper(b, ch.shortfalls)
 	case len(ch.shortfalls) == 0 && ch.owed != nil:
 		verdict := admitted(b, e.admit(b), PreemptedOthers)
@@ -109,6 +109,11 @@ func (e *Engine) decide(ch *challenge) Decision {
 		reason = Fits
 	}
 	return Decision{Verdict: inRoom(admitted(b, e.admit(b), reason), made), Victims: victims}
+}
+
+// obeysPaper reports whether the paper's run decides a newcomer.
+func (e *Engine) obeysPaper(b *booking) bool {
+	return e.config.Policy == Paper && !b.freeOnly && !b.guaranteed
 }
 
 // obeyPaper carries out every rejection of the paper's run, needed or not.

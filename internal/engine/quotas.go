@@ -1,8 +1,6 @@
 package engine
 
 import (
-	"cmp"
-
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
@@ -77,10 +75,6 @@ func (e *Engine) HasRoom(r Request) bool {
 	return e.ledger.Check(r.Ask, e.now) == nil && (!r.Routed() || e.freeRoute(newBooking(r), r) != nil)
 }
 
-func (e *Engine) checkTerms(r Request) *quota.Excess {
-	return cmp.Or(e.quotas.CheckWindow(r.Tenant, r.Window, e.now), e.quotas.CheckCost(r.Tenant, r.Cost, e.now))
-}
-
 // hear counts demand that was rejected at some time against its tenant's quota. It returns false if
 // there is no room for that, and the demand is then to bear on nothing.
 func (e *Engine) hear(id ID, tenant quota.Tenant, cost ledger.Cost, at ledger.Instant) bool {
@@ -98,14 +92,19 @@ func (e *Engine) hear(id ID, tenant quota.Tenant, cost ledger.Cost, at ledger.In
 // and must leave no trace: for want of quota to displace with, or to count as rejected demand.
 func (e *Engine) screen(ch *challenge) (refusal Verdict, refused bool) {
 	b := ch.by
-	heard := ch.Cost <= e.quotas.Left(b.tenant, quota.Rejected, e.now)
-	modest := e.config.Policy != Priority && e.config.Policy != Paper // its victims cost at most longestOdds times as much
-	if !e.quotas.Tracks(b.tenant) || heard && modest && longestOdds*ch.Cost <= e.quotas.Left(b.tenant, quota.Displaced, e.now) {
+	if !e.quotas.Tracks(b.tenant) {
 		return Verdict{}, false
 	}
-	result := e.rule(ch)
-	if e.config.Policy == Paper && !b.freeOnly && !b.guaranteed { // whom its run will reject is not known yet
+	heard := ch.Cost <= e.quotas.Left(b.tenant, quota.Rejected, e.now)
+	modest := e.config.Policy != Priority && e.config.Policy != Paper // its victims cost at most longestOdds times as much
+	if heard && modest && longestOdds*ch.Cost <= e.quotas.Left(b.tenant, quota.Displaced, e.now) {
+		return Verdict{}, false
+	}
+	var result ruling
+	if e.obeysPaper(b) { // whom its run will reject is not known yet
 		result = e.choose(ch, e.open(ch, 0))
+	} else {
+		result = e.rule(ch)
 	}
 	if result.wins || heard && result.ground != onQuota {
 		return Verdict{}, false

@@ -204,9 +204,12 @@ func (r *repair) settle(losses []loss) {
 	}
 }
 
+// stuck reports whether a holder can take no other route.
+func (r *repair) stuck(b *booking) bool { return b.from == "" || r.stranded[b] }
+
 // move puts a routed booking on a route with free capacity, if there is one.
 func (r *repair) move(b *booking) bool {
-	if b.from == "" || r.stranded[b] {
+	if r.stuck(b) {
 		return false
 	}
 	route := r.otherRoute(b, b.request())
@@ -218,7 +221,7 @@ func (r *repair) move(b *booking) bool {
 
 // contend has a routed holder compete for a route, and reports whether it has won one.
 func (r *repair) contend(b *booking) bool {
-	if b.from == "" || r.stranded[b] || !r.competes(b) || r.looks > mostRepairLooks && !b.guaranteed {
+	if r.stuck(b) || !r.competes(b) || r.looks > mostRepairLooks && !b.guaranteed {
 		return false
 	}
 	ch := challenge{by: b}

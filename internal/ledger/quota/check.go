@@ -11,11 +11,16 @@ import (
 // CheckAsk returns the limit that a new ask would pass, wherever it went, or nil. Its window must be
 // the one that it would be granted.
 func (b *Book) CheckAsk(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Excess {
-	if excess := cmp.Or(b.CheckWindow(tenant, ask.Window, now), b.CheckCost(tenant, ask.Cost, now)); excess != nil {
+	if excess := b.CheckTerms(tenant, ask, now); excess != nil {
 		return excess
 	}
 	ask.Window = ask.Window.From(now)
 	return b.CheckPlace(tenant, ask)
+}
+
+// CheckTerms is the part of CheckAsk that needs no link.
+func (b *Book) CheckTerms(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Excess {
+	return cmp.Or(b.CheckWindow(tenant, ask.Window, now), b.CheckCost(tenant, ask.Cost, now))
 }
 
 // Check returns the limit on room or cost that a holding would pass, or nil.
