@@ -18,8 +18,8 @@ func (linkValidator) ValidateCreate(_ context.Context, link *v1alpha1.Link) (adm
 	return binaryUnitWarning("spec.capacity", link.Spec.Capacity), nil
 }
 
-func (v linkValidator) ValidateUpdate(_ context.Context, old, link *v1alpha1.Link) (admission.Warnings, error) {
-	warnings := binaryUnitWarning("spec.capacity", link.Spec.Capacity)
+func (v linkValidator) ValidateUpdate(ctx context.Context, old, link *v1alpha1.Link) (admission.Warnings, error) {
+	warnings := append(binaryUnitWarning("spec.capacity", link.Spec.Capacity), v.view.warnOfImpact(ctx, old, link)...)
 	capacity := convert.Bandwidth(link.Spec.Capacity)
 	if capacity >= convert.Bandwidth(old.Spec.Capacity) {
 		return warnings, nil

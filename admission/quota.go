@@ -61,9 +61,18 @@ func checkEdit(quotas *quota.Book, old, r *v1alpha1.PathReservation, now ledger.
 	if ask.Cost <= max(oldAsk.Cost, ledger.Cost(old.Status.Grant.Cost)) {
 		ask.Cost = 0
 	}
-	if !ask.Grows(oldAsk) || !ask.Grows(ledger.Ask{Bandwidth: grant.Bandwidth, Window: grant.Window}) {
-		return quotas.CheckCost(quota.Tenant(r.Namespace), ask.Cost, now)
+	tenant, edited := quota.Tenant(r.Namespace), ask.AsOf(now)
+	if opened := grant.Window.Start <= now; ask.Keeps(grant.Window.Start, opened) {
+		inPlace := ask.At(grant.Window.Start)
+		if !inPlace.Grows(ledger.Ask{Bandwidth: grant.Bandwidth, Window: grant.Window}) {
+			return quotas.CheckCost(tenant, ask.Cost, now)
+		}
+		if opened {
+			edited = inPlace
+		}
 	}
-	ask.Window.Start = grant.Window.Start
-	return quotas.CheckAsk(quota.Tenant(r.Namespace), ask, now)
+	if !ask.Grows(oldAsk) || edited.Window.From(now).Empty() {
+		return quotas.CheckCost(tenant, ask.Cost, now)
+	}
+	return quotas.CheckAsk(tenant, edited, now)
 }

@@ -26,12 +26,18 @@ type reservationValidator struct {
 }
 
 func (v *reservationValidator) ValidateCreate(ctx context.Context, r *v1alpha1.PathReservation) (admission.Warnings, error) {
+	if err := convert.CheckSelector(&r.Spec); err != nil {
+		return nil, err
+	}
 	ask := convert.Ask(&r.Spec)
-	return v.validate(ctx, r, func(l *ledger.Ledger, now ledger.Instant) *ledger.Obstacle { return l.Check(ask, now) },
+	warnings, err := v.validate(ctx, r, func(l *ledger.Ledger, now ledger.Instant) *ledger.Obstacle { return l.Check(ask, now) },
 		func(quotas *quota.Book, now ledger.Instant) *quota.Excess {
-			ask.Window = ask.Window.From(now)
-			return quotas.CheckAsk(quota.Tenant(r.Namespace), ask, now)
+			return quotas.CheckAsk(quota.Tenant(r.Namespace), ask.AsOf(now), now)
 		})
+	if err != nil {
+		return warnings, err
+	}
+	return append(warnings, v.view.warnOfOutage(ask)...), nil
 }
 
 func (v *reservationValidator) ValidateUpdate(ctx context.Context, old, r *v1alpha1.PathReservation) (admission.Warnings, error) {
@@ -47,19 +53,27 @@ func (v *reservationValidator) ValidateUpdate(ctx context.Context, old, r *v1alp
 	}
 
 	ask, oldAsk := convert.Ask(&r.Spec), convert.Ask(&old.Spec)
-	if !ask.Escalates(oldAsk) {
-		return nil, nil
-	}
 	grant, admitted := convert.Grant(&old.Status)
-	if !admitted {
+	switch {
+	case admitted && grant.Window.Start <= ledger.InstantOf(v.view.clock.Now()) && movesStart(oldAsk, ask, grant.Window.Start):
+		return nil, errors.New(ledger.WindowOpened(grant.Window).Message)
+	case !ask.Escalates(oldAsk):
+		return nil, nil
+	case !admitted:
 		return v.ValidateCreate(ctx, r)
 	}
 	return v.validate(ctx, r, func(l *ledger.Ledger, now ledger.Instant) *ledger.Obstacle {
 		if !ask.Grows(oldAsk) {
 			return nil
 		}
-		return l.CheckGrowth(grant, ask, now)
+		return l.CheckEdit(grant, ask, now)
 	}, func(quotas *quota.Book, now ledger.Instant) *quota.Excess { return checkEdit(quotas, old, r, now) })
+}
+
+// movesStart reports whether an edit changes the start that is asked for, other than to agree with that of an open window.
+func movesStart(old, ask ledger.Ask, opened ledger.Instant) bool {
+	setBack := ask.Window.Start == opened || ask.Keeps(opened, true) && !old.Keeps(opened, true)
+	return ask.Window.Start != old.Window.Start && !setBack
 }
 
 func (*reservationValidator) ValidateDelete(context.Context, *v1alpha1.PathReservation) (admission.Warnings, error) {
@@ -97,7 +111,7 @@ func (v *reservationValidator) validate(
 		return warnings, err
 	case obstacle.Temporary():
 		return append(warnings, obstacle.Message+"; the reservation will wait as Pending"), nil
-	case obstacle.Reason == ledger.WindowPassed && declared(r):
+	case obstacle.Reason == ledger.WindowPassed && declared(r) && r.Status.Grant == nil:
 		return append(warnings, obstacle.Message+"; the reservation will hold nothing"), nil
 	default:
 		return warnings, errors.New(obstacle.Message)

@@ -27,8 +27,9 @@ var errNotSynced = errors.New("the webhook is still reading the cluster's Links,
 
 // view is a ledger of the stored Links and grants, kept up to date by the informers.
 type view struct {
-	clock  clock.Clock
-	synced []toolscache.InformerSynced
+	clock        clock.Clock
+	synced       []toolscache.InformerSynced
+	requireQuota bool
 
 	mutex  sync.Mutex
 	ledger *ledger.Ledger
@@ -40,7 +41,7 @@ type view struct {
 }
 
 func newView(ctx context.Context, informers cache.Informers, clock clock.Clock, requireQuota bool) (*view, error) {
-	v := &view{clock: clock, ledger: ledger.New(), held: map[types.UID]*v1alpha1.PathReservation{}}
+	v := &view{clock: clock, requireQuota: requireQuota, ledger: ledger.New(), held: map[types.UID]*v1alpha1.PathReservation{}}
 	v.quotas, v.quotaObjects = quota.NewBook(v.ledger, requireQuota), map[string]map[types.UID]*v1alpha1.ReservationQuota{}
 	quotas, err := informers.GetInformer(ctx, &v1alpha1.ReservationQuota{})
 	if err != nil {

@@ -17,7 +17,7 @@ const (
 	ConditionStalled = "Stalled"
 	// ConditionAdmitted is true while a reservation holds a grant.
 	ConditionAdmitted = "Admitted"
-	// ConditionActive is true while the window of a reservation's grant is open.
+	// ConditionActive is true while the window of a reservation's grant is open, and none of its Links has an outage.
 	ConditionActive = "Active"
 	// ConditionResized reports whether the last edit of an admitted reservation was granted.
 	ConditionResized = "Resized"
@@ -56,6 +56,10 @@ const (
 	ReasonResized         Reason = "Resized"
 	ReasonGrowthRefused   Reason = "GrowthRefused"
 	ReasonRerouted        Reason = "Rerouted"
+	// ReasonRescheduled says that its window was moved within its range.
+	ReasonRescheduled Reason = "Rescheduled"
+	// ReasonRescheduleRefused says that an edit asked for another time, and it keeps the one that it had.
+	ReasonRescheduleRefused Reason = "RescheduleRefused"
 )
 
 // Reasons of a Rejected reservation.
@@ -69,6 +73,10 @@ const (
 	ReasonWindowPassed         Reason = "WindowPassed"
 	ReasonQuotaExceeded        Reason = "QuotaExceeded"
 )
+
+// ReasonLinkOutage goes with Active=False, and with a Link's Ready=True, during an outage. It is also
+// the reason of a reservation that was Rejected because its whole window lay within one.
+const ReasonLinkOutage Reason = "LinkOutage"
 
 // ReasonEnded is the reason of an Expired reservation that held a grant. One that was created
 // after its window has ReasonWindowPassed.

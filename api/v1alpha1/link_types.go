@@ -45,6 +45,33 @@ type LinkSpec struct {
 	// shaping makes packets obey the grants, where the link passes through a node of the cluster.
 	// +optional
 	Shaping *Shaping `json:"shaping,omitempty"`
+
+	// outages lists the times at which the link carries nothing. They may overlap. Reservations
+	// move out of their way where they can, and otherwise keep their grants and are suspended.
+	// +listType=atomic
+	// +kubebuilder:validation:MaxItems=32
+	// +optional
+	Outages []Outage `json:"outages,omitempty"`
+}
+
+// Outage is a time during which a Link carries nothing.
+// +kubebuilder:validation:XValidation:rule="!has(self.startTime) || !has(self.endTime) || int(self.startTime) < int(self.endTime)",message="must be at least a second after startTime; leave it out if the end is not known",fieldPath=".endTime"
+type Outage struct {
+	// startTime is when the link goes down. Without it, the link is down already.
+	// +kubebuilder:validation:XValidation:rule="self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')",message="must be an RFC 3339 time in the years 1970 to 9998, such as 2030-01-31T22:00:00Z"
+	// +optional
+	StartTime *metav1.Time `json:"startTime,omitempty"`
+
+	// endTime is when the link is back. Without it, the link is down until this entry is removed.
+	// +kubebuilder:validation:XValidation:rule="self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')",message="must be an RFC 3339 time in the years 1970 to 9998, such as 2030-01-31T22:00:00Z"
+	// +optional
+	EndTime *metav1.Time `json:"endTime,omitempty"`
+
+	// reason tells people why, in one line.
+	// +kubebuilder:validation:MaxLength=256
+	// +kubebuilder:validation:Pattern=`^\P{C}*$`
+	// +optional
+	Reason string `json:"reason,omitempty"`
 }
 
 // LinkStatus reports a Link's use. It trails the reservations' own statuses by a moment.
@@ -57,7 +84,7 @@ type LinkStatus struct {
 	// +optional
 	Reserved *resource.Quantity `json:"reserved,omitempty"`
 
-	// available is the capacity less what is reserved now, in bit/s.
+	// available is the capacity less what is reserved now, in bit/s, or 0 during an outage.
 	// +kubebuilder:validation:Schemaless
 	// +kubebuilder:validation:XIntOrString
 	// +kubebuilder:validation:MaxLength=32

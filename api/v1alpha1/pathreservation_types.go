@@ -3,7 +3,6 @@ package v1alpha1
 import (
 	"k8s.io/apimachinery/pkg/api/resource"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/apimachinery/pkg/types"
 )
 
 // PreemptionPolicy says whether a reservation may displace others.
@@ -17,11 +16,14 @@ const (
 )
 
 // PathReservationSpec asks for bandwidth along a path, or between two nodes.
-// Only bandwidth, cost and endTime can be edited.
+// Only bandwidth, cost and the times can be edited.
 // +kubebuilder:validation:XValidation:rule="has(self.path) ? !has(self.from) && !has(self.to) : has(self.from) && has(self.to)",message="set either path, or both from and to"
 // +kubebuilder:validation:XValidation:rule="!has(self.from) || !has(self.to) || self.from != self.to",message="from and to must be different nodes"
 // +kubebuilder:validation:XValidation:rule="!has(self.startTime) || !has(self.endTime) || int(self.startTime) < int(self.endTime)",message="must be at least a second after startTime",fieldPath=".endTime"
-// +kubebuilder:validation:XValidation:rule="(has(self.path) ? has(oldSelf.path) && self.path == oldSelf.path : !has(oldSelf.path)) && (has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to) && self.to == oldSelf.to : !has(oldSelf.to)) && self.preemptionPolicy == oldSelf.preemptionPolicy && (has(self.guaranteed) && self.guaranteed) == (has(oldSelf.guaranteed) && oldSelf.guaranteed) && (has(self.startTime) ? has(oldSelf.startTime) && int(self.startTime) == int(oldSelf.startTime) : !has(oldSelf.startTime))",message="only bandwidth, cost and endTime can be edited; to change anything else, delete the reservation and recreate it"
+// +kubebuilder:validation:XValidation:rule="(has(self.path) ? has(oldSelf.path) && self.path == oldSelf.path : !has(oldSelf.path)) && (has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to) && self.to == oldSelf.to : !has(oldSelf.to)) && self.preemptionPolicy == oldSelf.preemptionPolicy && (has(self.guaranteed) && self.guaranteed) == (has(oldSelf.guaranteed) && oldSelf.guaranteed) && (has(self.bidirectional) && self.bidirectional) == (has(oldSelf.bidirectional) && oldSelf.bidirectional) && has(self.linkSelector) == has(oldSelf.linkSelector)",message="only bandwidth, cost, startTime, endTime and duration can be edited; to change anything else, delete the reservation and recreate it"
+// +kubebuilder:validation:XValidation:rule="!has(self.linkSelector) || !has(self.path)",message="picks the Links of a route, so it goes with from and to; remove it, or path",fieldPath=".linkSelector"
+// +kubebuilder:validation:XValidation:rule="!has(self.startTime) || !has(self.endTime) || !has(self.duration) || self.duration == '' || !self.duration.matches('^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$') || duration(self.duration).getSeconds() <= int(self.endTime) - int(self.startTime)",message="is longer than the time from startTime to endTime; shorten it, or widen that range",fieldPath=".duration"
+// +kubebuilder:validation:XValidation:rule="!has(self.startTime) || !has(self.duration) || self.duration == '' || !self.duration.matches('^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$') || int(self.startTime) + duration(self.duration).getSeconds() < int(timestamp('9999-01-01T00:00:00Z'))",message="must end before the year 9999; shorten it, or start earlier",fieldPath=".duration"
 type PathReservationSpec struct {
 	// path names 1 to 64 distinct Links, in order. Neighbours that name their ends must
 	// join up, and no node may come twice. Set either path, or from and to.
@@ -41,6 +43,18 @@ type PathReservationSpec struct {
 	// to is the node where the traffic ends.
 	// +optional
 	To NodeName `json:"to,omitempty"`
+
+	// linkSelector keeps the route from from to to, and its way back, to the Links with these labels.
+	// +kubebuilder:validation:XValidation:rule="!has(self.matchLabels) || self.matchLabels.all(key, size(key) <= 317)",message="a label's key may have 317 characters"
+	// +kubebuilder:validation:XValidation:rule="!has(self.matchExpressions) || self.matchExpressions.all(e, !has(e.values) || size(e.values) > 0)",message="leave out an empty list of values"
+	// +kubebuilder:validation:XValidation:rule="(has(self.matchLabels) && size(self.matchLabels) > 0 ? has(oldSelf.matchLabels) && self.matchLabels == oldSelf.matchLabels : !has(oldSelf.matchLabels) || size(oldSelf.matchLabels) == 0) && (has(self.matchExpressions) && size(self.matchExpressions) > 0 ? has(oldSelf.matchExpressions) && self.matchExpressions == oldSelf.matchExpressions : !has(oldSelf.matchExpressions) || size(oldSelf.matchExpressions) == 0)",message="cannot be edited; delete the reservation and recreate it"
+	// +optional
+	LinkSelector *LinkSelector `json:"linkSelector,omitempty"`
+
+	// bidirectional reserves the same bandwidth back over the reverse Links of the same hops. Both
+	// directions are granted, moved, resized and lost together.
+	// +optional
+	Bidirectional bool `json:"bidirectional,omitempty"`
 
 	// bandwidth is what to reserve on every link, in bit/s, from 1k to 1P.
 	// Write it as a quantity with no unit: 100M, 2.5G.
@@ -74,7 +88,8 @@ type PathReservationSpec struct {
 	Guaranteed bool `json:"guaranteed,omitempty"`
 
 	// startTime is when the bandwidth is first needed; by default, now. The reservation is
-	// decided at once for its whole window. Fractions of a second are ignored.
+	// decided at once for its whole window. It can be edited until the window opens.
+	// Fractions of a second are ignored.
 	// +kubebuilder:validation:XValidation:rule="self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')",message="must be an RFC 3339 time in the years 1970 to 9998, such as 2030-01-31T22:00:00Z"
 	// +optional
 	StartTime *metav1.Time `json:"startTime,omitempty"`
@@ -83,100 +98,16 @@ type PathReservationSpec struct {
 	// +kubebuilder:validation:XValidation:rule="self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')",message="must be an RFC 3339 time in the years 1970 to 9998, such as 2030-01-31T22:00:00Z"
 	// +optional
 	EndTime *metav1.Time `json:"endTime,omitempty"`
-}
 
-// Grant is what an admitted reservation really holds. It differs from the spec while an
-// edit is undecided, and after growth was refused.
-// +structType=atomic
-type Grant struct {
-	// path names the Links that carry the reservation, in order.
-	// +listType=atomic
-	// +kubebuilder:validation:MinItems=1
-	// +kubebuilder:validation:MaxItems=64
-	// +required
-	Path []LinkName `json:"path"`
-
-	// bandwidth is what is held on each link, in bit/s.
-	// +kubebuilder:validation:Schemaless
-	// +kubebuilder:validation:XIntOrString
+	// duration is the window's length, such as 2h or 1h30m, from 1s to 87600h. With endTime, the window is
+	// the earliest of that length that has room between startTime and endTime, and may be moved within
+	// that range until it opens.
+	// +kubebuilder:validation:Type=string
 	// +kubebuilder:validation:MaxLength=32
-	// +kubebuilder:validation:Pattern=`^[0-9]+[kMGTPE]?$`
-	// +required
-	Bandwidth resource.Quantity `json:"bandwidth"`
-
-	// cost is the cost with which the grant is defended.
-	// +kubebuilder:validation:Minimum=1
-	// +kubebuilder:validation:Maximum=1000000000
-	// +required
-	Cost int64 `json:"cost"`
-
-	// guaranteed is set if the grant is never preempted. A release that has no quotas does not set it.
+	// +kubebuilder:validation:XValidation:rule="self.startsWith('-') || self.matches('^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$') && self != ''",message="write hours, minutes and seconds, such as 90m or 1h30m; there is no unit for days, so a day is 24h"
+	// +kubebuilder:validation:XValidation:rule="!self.startsWith('-') && (self == '' || !self.matches('^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$') || duration(self) >= duration('1s') && duration(self) <= duration('87600h'))",message="must be positive, from 1s to 87600h; leave it out for a window with no end"
 	// +optional
-	Guaranteed bool `json:"guaranteed,omitempty"`
-
-	// startTime is when the window opens: the spec's startTime, or the time of admission
-	// if that is later.
-	// +kubebuilder:validation:XValidation:rule="self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')",message="must be an RFC 3339 time in the years 1970 to 9998, such as 2030-01-31T22:00:00Z"
-	// +required
-	StartTime metav1.Time `json:"startTime"`
-
-	// endTime is when the window closes. Without it, the window never does.
-	// +kubebuilder:validation:XValidation:rule="self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')",message="must be an RFC 3339 time in the years 1970 to 9998, such as 2030-01-31T22:00:00Z"
-	// +optional
-	EndTime *metav1.Time `json:"endTime,omitempty"`
-}
-
-// Bottleneck is where a reservation, or its growth, lacked room.
-// +structType=atomic
-type Bottleneck struct {
-	// link is the Link that was shortest of room.
-	// +required
-	Link LinkName `json:"link"`
-
-	// shortfall is how much it lacked, in bit/s.
-	// +kubebuilder:validation:Schemaless
-	// +kubebuilder:validation:XIntOrString
-	// +kubebuilder:validation:MaxLength=32
-	// +kubebuilder:validation:Pattern=`^[0-9]+[kMGTPE]?$`
-	// +required
-	Shortfall resource.Quantity `json:"shortfall"`
-
-	// time is an instant at which it lacked that much.
-	// +kubebuilder:validation:XValidation:rule="self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')",message="must be an RFC 3339 time in the years 1970 to 9998, such as 2030-01-31T22:00:00Z"
-	// +required
-	Time metav1.Time `json:"time"`
-}
-
-// Preemptor identifies the reservation that displaced another.
-// +structType=atomic
-type Preemptor struct {
-	// namespace is the preemptor's namespace.
-	// +kubebuilder:validation:MaxLength=63
-	// +required
-	Namespace string `json:"namespace"`
-
-	// name is the preemptor's name.
-	// +kubebuilder:validation:MaxLength=253
-	// +required
-	Name string `json:"name"`
-
-	// uid tells the preemptor from a later reservation of the same name.
-	// +required
-	UID types.UID `json:"uid"`
-
-	// generation is that of the preemptor's spec which needed the room.
-	// +required
-	Generation int64 `json:"generation"`
-
-	// cost is the preemptor's cost at the time.
-	// +required
-	Cost int64 `json:"cost"`
-
-	// chargedCost is what this preemption counts against the totalCost of the preemptor's namespace.
-	// +kubebuilder:validation:Minimum=0
-	// +kubebuilder:validation:Maximum=1000000000
-	// +optional
-	ChargedCost int64 `json:"chargedCost,omitempty"`
+	Duration *metav1.Duration `json:"duration,omitempty"`
 }
 
 // PathReservationStatus is the controller's decision. It is the only durable record of
@@ -261,7 +192,7 @@ type PathReservationStatus struct {
 // +kubebuilder:printcolumn:name="End",type=string,JSONPath=`.status.grant.endTime`,priority=1
 // +kubebuilder:printcolumn:name="Guaranteed",type=boolean,JSONPath=`.spec.guaranteed`,priority=1
 // +kubebuilder:printcolumn:name="Message",type=string,JSONPath=`.status.message`,priority=1
-// +kubebuilder:validation:XValidation:rule="!(oldSelf.?status.?phase.orValue('Pending') in ['Rejected', 'Expired']) || self.spec == oldSelf.spec || (self.spec.cost == oldSelf.spec.cost && (has(self.spec.endTime) ? has(oldSelf.spec.endTime) && int(self.spec.endTime) == int(oldSelf.spec.endTime) : !has(oldSelf.spec.endTime)) && string(self.spec.bandwidth).matches('^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$') && quantity(string(self.spec.bandwidth)).compareTo(quantity(string(oldSelf.spec.bandwidth))) == 0)",message="a Rejected or Expired reservation cannot be edited back to life; delete it and recreate it",fieldPath=".spec"
+// +kubebuilder:validation:XValidation:rule="!(oldSelf.?status.?phase.orValue('Pending') in ['Rejected', 'Expired']) || self.spec == oldSelf.spec || (self.spec.cost == oldSelf.spec.cost && (has(self.spec.endTime) ? has(oldSelf.spec.endTime) && int(self.spec.endTime) == int(oldSelf.spec.endTime) : !has(oldSelf.spec.endTime)) && (has(self.spec.startTime) ? has(oldSelf.spec.startTime) && int(self.spec.startTime) == int(oldSelf.spec.startTime) : !has(oldSelf.spec.startTime)) && (has(self.spec.duration) ? has(oldSelf.spec.duration) && duration(self.spec.duration) == duration(oldSelf.spec.duration) : !has(oldSelf.spec.duration)) && string(self.spec.bandwidth).matches('^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$') && quantity(string(self.spec.bandwidth)).compareTo(quantity(string(oldSelf.spec.bandwidth))) == 0)",message="a Rejected or Expired reservation cannot be edited back to life; delete it and recreate it",fieldPath=".spec"
 type PathReservation struct {
 	metav1.TypeMeta   `json:",inline"`
 	metav1.ObjectMeta `json:"metadata,omitzero"`

@@ -55,7 +55,7 @@ type Decider struct {
 	untrimmed []*entry
 	// waiting holds the Pending reservations that lack a link or a route.
 	waiting map[*entry]struct{}
-	// alarms says when a booked window opens, or a waiting reservation's window closes.
+	// alarms says when a booked window opens, an outage begins or ends, or a waiting reservation's time is up.
 	alarms agenda.Agenda[*entry, ledger.Instant]
 
 	// What is decided and still to be written. Units holds each open *unit, oldest first.
@@ -136,6 +136,9 @@ func (d *Decider) nextWake(now time.Time) time.Time {
 		return slices.MinFunc(append(wakes, d.takeover.deadline), time.Time.Compare)
 	}
 	if at, ok := d.engine.NextDeadline(); ok {
+		wakes = append(wakes, at.Time())
+	}
+	if at, ok := d.engine.NextEvasion(); ok {
 		wakes = append(wakes, at.Time())
 	}
 	if at, ok := d.alarms.Next(); ok {

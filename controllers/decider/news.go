@@ -66,6 +66,7 @@ func Newer(version, than string) bool {
 
 func (d *Decider) observeLinks(sightings []Sighting[*v1alpha1.Link]) {
 	changed := map[ledger.LinkName]bool{}
+	var newOutages []ledger.LinkName
 	for _, s := range sightings {
 		spec := convert.LinkSpec(s.Object)
 		old := d.links[spec.Name]
@@ -84,6 +85,9 @@ func (d *Decider) observeLinks(sightings []Sighting[*v1alpha1.Link]) {
 		}
 		d.links[spec.Name] = s.Object
 		if old == nil || !convert.LinkSpec(old).Equal(spec) {
+			if len(spec.Outages) > 0 || old == nil || len(old.Spec.Outages) > 0 {
+				newOutages = append(newOutages, spec.Name)
+			}
 			d.engine.SetLink(spec)
 			d.record.SetLink(spec)
 			changed[spec.Name] = true
@@ -96,6 +100,9 @@ func (d *Decider) observeLinks(sightings []Sighting[*v1alpha1.Link]) {
 	d.rollBackOn(changed)
 	d.applyQuotasTo(changed)
 	d.retryWaiting()
+	for _, name := range newOutages {
+		d.followOutages(name)
+	}
 }
 
 // retryWaiting gives another turn to those that lack a link or a route.
@@ -204,11 +211,7 @@ func (d *Decider) commit(victim *entry) {
 
 // follow sees to whatever an entry needs next, now that its stored version has changed.
 func (d *Decider) follow(e *entry) {
-	if at := nextTransition(&e.stored.Status, &e.stored.Spec); at != ledger.Forever {
-		d.alarms.Set(e, at)
-	} else {
-		d.alarms.Cancel(e)
-	}
+	d.arm(e)
 	if len(e.changes) == 0 && !e.undecided() {
 		e.bid = nil
 	}

@@ -17,6 +17,8 @@ const (
 	planBudget = 5 * time.Millisecond
 	// mostChanges is how many unwritten changes an entry may have before its edits wait.
 	mostChanges = 4
+	// mostSlips is how many versions may slip away under the writes of a new time before that is refused.
+	mostSlips = 2 * restlessAfter
 	// longestBid is how long a reservation goes on to other victims when it finds that its
 	// own cannot be written. Finding that out takes up to 11 s, so it has an answer in 30.
 	longestBid = 15 * time.Second
@@ -34,8 +36,11 @@ func (d *Decider) plan() (unfinished bool) {
 	d.untrimmed = nil
 	for _, repair := range d.engine.Repair() {
 		subject := d.impose(repair.Verdict)
+		subject.repairs = !subject.final()
 		d.open(deciding, append(d.makeWay(repair.Victims, subject), subject)...)
 	}
+
+	d.evade()
 
 	began := d.clock.Now()
 	for d.ring(now) || d.backlog.ready() {
@@ -51,24 +56,22 @@ func (d *Decider) plan() (unfinished bool) {
 	return false
 }
 
-// ring queues an entry whose grant has ended and one whose alarm is due. It reports whether
-// any time had come.
-func (d *Decider) ring(now ledger.Instant) bool {
-	queue := func(e *entry) {
-		if e.queued == noChore {
-			e.ticket = d.nextTicket()
-			d.backlog.add(e, upkeep)
+// evade moves holders out of the way of outages, on a budget of its own. That is upkeep, so the
+// writes of thousands of moves hold up no decision.
+func (d *Decider) evade() {
+	if at, ok := d.engine.NextEvasion(); !ok || at > d.engine.Now() {
+		return
+	}
+	for began := d.clock.Now(); d.clock.Since(began) < planBudget; {
+		moved, ok := d.engine.Evade()
+		if !ok {
+			return
+		}
+		if moved != nil {
+			d.epoch++
+			d.open(upkeep, d.impose(*moved))
 		}
 	}
-	ended, lapsed := d.engine.Lapse()
-	if ended != "" {
-		queue(d.entries[types.UID(ended)])
-	}
-	for e := range d.alarms.Due(now) {
-		queue(e)
-		return true
-	}
-	return lapsed
 }
 
 // enqueue gives an entry a turn, if there is anything that one could do for it.
@@ -88,7 +91,7 @@ func (d *Decider) enqueue(e *entry) {
 		} else {
 			d.backlog.add(e, deciding)
 		}
-	case e.dueAt() <= d.engine.Now():
+	case d.due(e):
 		d.backlog.add(e, upkeep)
 	}
 }
@@ -128,9 +131,11 @@ func (d *Decider) attend(e *entry) {
 	default:
 		if verdict, ended := d.engine.Expire(e.id()); ended {
 			d.open(upkeep, d.impose(verdict))
-		} else if held := e.held(); len(e.changes) == 0 && held.Path != nil && e.dueAt() <= d.engine.Now() {
+		} else if held := e.held(); len(e.changes) == 0 && held.Path != nil && d.due(e) {
 			verdict := engine.Verdict{Phase: engine.Admitted, Grant: &held, Cost: e.heldCost(), Guaranteed: convert.Guaranteed(e.stored)}
 			d.open(upkeep, &change{entry: e, kind: refreshing, verdict: verdict, generation: generation})
+		} else {
+			d.arm(e)
 		}
 	}
 }
@@ -141,6 +146,7 @@ func (d *Decider) decide(e *entry) {
 		return
 	}
 	request := convert.Request(e.stored)
+	request.Restless = e.delivery != nil && e.delivery.slipped >= mostSlips
 	if b := e.presentBid(); b != nil {
 		if b.recalled = slices.DeleteFunc(b.recalled, (*attempt).over); len(b.recalled) > 0 {
 			return
@@ -162,7 +168,7 @@ func (d *Decider) decide(e *entry) {
 		}
 	}
 	subject := &change{entry: e, verdict: decision.Verdict, generation: e.stored.Generation}
-	if decision.Reason == ledger.WindowPassed && request.Window.End <= ledger.InstantOf(e.stored.CreationTimestamp.Time) {
+	if decision.Reason == ledger.WindowPassed && request.Deadline() <= ledger.InstantOf(e.stored.CreationTimestamp.Time) {
 		subject.verdict.Phase = engine.Expired // it was denied nothing, as when a finished one is applied again
 	}
 	if decision.Phase != engine.Pending {
@@ -195,15 +201,6 @@ func (d *Decider) impose(verdict engine.Verdict) *change {
 		_, c.generation = e.planned()
 	}
 	return c
-}
-
-// dueAt returns when time alone next changes an entry's stored status.
-func (e *entry) dueAt() ledger.Instant {
-	at := nextTransition(&e.stored.Status, &e.stored.Spec)
-	if grant := e.stored.Status.Grant; grant != nil && grant.EndTime != nil {
-		at = min(at, ledger.InstantOf(grant.EndTime.Time))
-	}
-	return at
 }
 
 func (d *Decider) nextTicket() ticket {

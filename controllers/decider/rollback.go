@@ -32,6 +32,7 @@ func (d *Decider) rollBack(u *unit) {
 			subject.bid.recalled = append(subject.bid.recalled, e.delivery.attemptsAt(c)...)
 		}
 		delete(d.waiting, e)
+		d.arm(e)
 		d.enqueue(e)
 		d.schedule(e, ahead)
 	}
@@ -111,11 +112,13 @@ func (d *Decider) needless(c *change) bool {
 		return false
 	case c.verdict.Exceeded != "" && !c.lacksRoom():
 		return d.engine.CheckQuota(convert.Request(c.entry.stored)) == nil
+	case c.verdict.Reason == ledger.LinkOutage:
+		return d.engine.Ledger().Check(convert.Ask(&c.entry.stored.Spec), d.engine.Now()) == nil
 	case d.policy == engine.Paper:
 		return false
 	case held: // the links of one that has lost its path may have room, and lead elsewhere
-		ask := ledger.Ask{Path: grant.Path, Bandwidth: grant.Bandwidth, Window: grant.Window}
-		return c.verdict.Reason != engine.LinkRemoved && d.engine.HasRoom(engine.Request{Ask: ask})
+		grant = grant.From(d.engine.Now())
+		return c.verdict.Reason != engine.LinkRemoved && !grant.Window.Empty() && d.engine.Ledger().Fits(grant)
 	default:
 		return c.lacksRoom() && d.engine.HasRoom(convert.Request(c.entry.stored))
 	}

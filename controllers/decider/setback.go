@@ -51,11 +51,11 @@ func (d *Decider) slip(a *attempt, version string) {
 	switch c := a.change; {
 	case !v.restless() || c == nil || c.state != planned || c != e.changes[e.nextIndex()] || !c.takes() || !c.gives():
 		d.rest(e, briskPause)
-	case slices.Equal(c.grant().Path, e.held().Path):
+	case slices.Equal(c.grant().Path, e.held().Path) && !c.shifts():
 		// Planned afresh, what it gives is a write of its own.
 		d.rest(e, briskPause)
 		d.rollBackAll(e)
-	case !slices.ContainsFunc(e.changes, (*change).repairs):
+	case !slices.ContainsFunc(e.changes, func(c *change) bool { return c.repairs }):
 		// A move must name a version, so its owner can dodge it, and must gain nothing by that.
 		d.rest(e, briskPause)
 		d.rollBackAll(e)

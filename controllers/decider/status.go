@@ -3,8 +3,6 @@ package decider
 import (
 	"slices"
 
-	"k8s.io/apimachinery/pkg/api/meta"
-
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/conditions"
 	"wayleave.dev/wayleave/internal/convert"
@@ -34,7 +32,8 @@ func (d *Decider) statusAfter(last *change) *v1alpha1.PathReservationStatus {
 		case refreshing:
 		}
 	}
-	status = conditions.Refreshed(status, now)
+	activity, _ := conditions.ActivityAt(now, last.grant(), d.record.Ledger)
+	status = conditions.Refreshed(status, activity, now)
 	if !sameStatus(&status, old) {
 		status.Fence = ""
 	}
@@ -55,7 +54,8 @@ func granted(v *engine.Verdict) *v1alpha1.Grant {
 		return nil
 	}
 	return &v1alpha1.Grant{
-		Path: convert.Path[v1alpha1.LinkName](g.Path), Bandwidth: convert.Quantity(g.Bandwidth), Cost: int64(v.Cost), Guaranteed: v.Guaranteed,
+		Path: convert.Path[v1alpha1.LinkName](g.Forward()), ReturnPath: convert.Path[v1alpha1.LinkName](g.Return()),
+		Bandwidth: convert.Quantity(g.Bandwidth), Cost: int64(v.Cost), Guaranteed: v.Guaranteed,
 		StartTime: *convert.Time(g.Window.Start), EndTime: convert.Time(g.Window.End),
 	}
 }
@@ -75,17 +75,4 @@ func decided(old *v1alpha1.PathReservationStatus, v *engine.Verdict, generation 
 
 	conditions.NoteVerdict(&status, now)
 	return status
-}
-
-// nextTransition returns when time alone next changes a status, other than by the end of a
-// grant, which the engine looks after.
-func nextTransition(status *v1alpha1.PathReservationStatus, spec *v1alpha1.PathReservationSpec) ledger.Instant {
-	switch {
-	case status.Phase == v1alpha1.PhasePending && spec.EndTime != nil:
-		return ledger.InstantOf(spec.EndTime.Time)
-	case status.Grant != nil && !meta.IsStatusConditionTrue(status.Conditions, v1alpha1.ConditionActive):
-		return ledger.InstantOf(status.Grant.StartTime.Time)
-	default:
-		return ledger.Forever
-	}
 }

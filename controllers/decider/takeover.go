@@ -107,7 +107,9 @@ func (d *Decider) inherit(e *entry, about map[string]Intents) (attempts []*attem
 // guessClaim stands in for a predecessor that lists only versions. That would have sent what
 // the spec asks for, and only if it fitted. A route that it chose is unknown.
 func (d *Decider) guessClaim(e *entry) []ledger.Grant {
-	ask, held := convert.Ask(&e.stored.Spec), e.held()
+	spec := e.stored.Spec
+	spec.Duration = nil // it knew of none
+	ask, held := convert.Ask(&spec), e.held()
 	if ask.Routed() {
 		ask.Path = held.Path
 	}

@@ -66,6 +66,8 @@ type change struct {
 	awaited bool
 	// costLimited is set if a quota makes cost something to take and give, as room is.
 	costLimited bool
+	// repairs is set if it moves a holder off a link that has shrunk or gone.
+	repairs bool
 }
 
 // grant returns what an entry holds after the change, which is empty if that is nothing.
@@ -105,8 +107,11 @@ func (c *change) final() bool { return v1alpha1.Phase(c.verdict.Phase).Final() }
 // makesWay reports whether the change is a victim's.
 func (c *change) makesWay() bool { return c != c.unit.subject() }
 
-// repairs reports whether the change moves a holder off a link that has shrunk or gone.
-func (c *change) repairs() bool { return c.verdict.Reason == engine.Rerouted && !c.makesWay() }
+// shifts reports whether the change gives a stored grant another start.
+func (c *change) shifts() bool {
+	stored := c.entry.stored.Status.Grant
+	return stored != nil && c.verdict.Grant != nil && c.verdict.Grant.Window.Start != ledger.InstantOf(stored.StartTime.Time)
+}
 
 // evicts reports whether the change takes a grant away against its owner's will.
 func (c *change) evicts() bool {

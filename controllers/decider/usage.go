@@ -19,6 +19,7 @@ type Usage struct {
 	Capacity, Reserved, Peak ledger.Bandwidth
 	// Guaranteed is the peak of the guaranteed grants, and Promised the sum of the tenants' guaranteed shares.
 	Guaranteed, Promised ledger.Bandwidth
+	Outages              ledger.Outages
 	Holders              int
 	Price                float64
 	RejectedCost         ledger.Cost
@@ -33,7 +34,7 @@ func (d *Decider) takeUsage() (all []Usage) {
 		if object := d.links[name]; object != nil {
 			link := d.record.Link(name)
 			usage = Usage{
-				Name: name, UID: object.UID, Generation: object.Generation, Capacity: link.Capacity,
+				Name: name, UID: object.UID, Generation: object.Generation, Capacity: link.Capacity, Outages: link.Outages,
 				Reserved: link.ReservedAt(now), Peak: link.Peak(future),
 				Guaranteed: d.record.guaranteed.Peak(name, future), Promised: d.quotas.promised[name],
 				Holders: link.Holders() - d.record.claims[name], Price: d.engine.Price(name), RejectedCost: d.record.rejectedCost[name],

@@ -80,6 +80,11 @@ func (d *Decider) prepare(t *turn, in lane) *attempt {
 		d.relieve()
 		return nil
 	}
+	if c != nil && c.shifts() && e.held().Window.Start <= d.now() { // the window has opened meanwhile
+		d.rollBackAll(e)
+		d.relieve()
+		return nil
+	}
 	if c != nil && c.verdict.Reason == ledger.QuotaExceeded && d.elapsed() < e.seen+secondLook {
 		d.restUntil(e, e.seen+secondLook)
 		return nil

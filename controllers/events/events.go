@@ -66,7 +66,8 @@ func (q *Queue) Add(r *v1alpha1.PathReservation) bool {
 	if r.Status.Reason == v1alpha1.ReasonFits || r.Status.Phase == v1alpha1.PhaseExpired {
 		return true
 	}
-	normal := r.Status.Phase == v1alpha1.PhaseAdmitted && r.Status.Reason != v1alpha1.ReasonGrowthRefused
+	normal := r.Status.Phase == v1alpha1.PhaseAdmitted &&
+		r.Status.Reason != v1alpha1.ReasonGrowthRefused && r.Status.Reason != v1alpha1.ReasonRescheduleRefused
 	return q.add(note{aReservation, client.ObjectKeyFromObject(r), r.UID, r.ResourceVersion, string(r.Status.Reason), r.Status.Message, normal})
 }
 

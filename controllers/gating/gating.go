@@ -22,6 +22,7 @@ import (
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/events"
+	"wayleave.dev/wayleave/internal/conditions"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/watcher"
@@ -121,6 +122,8 @@ func obstacle(r *v1alpha1.PathReservation) string {
 		return "is not found in the pod's namespace"
 	case meta.IsStatusConditionTrue(r.Status.Conditions, v1alpha1.ConditionActive):
 		return ""
+	case conditions.StoredActivity(&r.Status).Reason == v1alpha1.ReasonLinkOutage:
+		return "is suspended, because " + conditions.StoredActivity(&r.Status).Message
 	case r.Status.Grant != nil:
 		return "opens at " + ledger.InstantOf(r.Status.Grant.StartTime.Time).String()
 	case r.Status.Phase == v1alpha1.PhaseRejected:

@@ -7,6 +7,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"reflect"
 	"sync"
 	"time"
 
@@ -181,7 +182,7 @@ func (l *leader) carryOut(ctx context.Context, out *decider.Output) {
 		}
 	}
 	for _, u := range out.Usage {
-		if key := (client.ObjectKey{Name: string(u.Name)}); l.Links.Get(key) != u {
+		if key := (client.ObjectKey{Name: string(u.Name)}); !reflect.DeepEqual(l.Links.Get(key), u) {
 			l.Links.Post(key, u, u.UID == "")
 		}
 	}

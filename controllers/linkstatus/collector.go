@@ -4,24 +4,31 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/utils/clock"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/internal/board"
+	"wayleave.dev/wayleave/internal/ledger"
 )
 
 var (
 	linkCapacity = prometheus.NewDesc("wayleave_link_capacity_bits_per_second", "A link's capacity.", []string{"link"}, nil)
 	linkReserved = prometheus.NewDesc("wayleave_link_reserved_bits_per_second", "Bandwidth reserved on a link now.", []string{"link"}, nil)
+	linkOutage   = prometheus.NewDesc("wayleave_link_outage", "1 during an outage of a link that has any, and 0 otherwise.", []string{"link"}, nil)
 	linkPrice    = prometheus.NewDesc("wayleave_link_price", "What 1 Gbit/s of a link is worth now, in units of cost.", []string{"link"}, nil)
 )
 
 // collector reads the usage board at each scrape, so a deleted link leaves no series.
-type collector struct{ board *board.Links }
+type collector struct {
+	board *board.Links
+	clock clock.PassiveClock
+}
 
 func (collector) Describe(out chan<- *prometheus.Desc) {
 	out <- linkCapacity
 	out <- linkReserved
 	out <- linkPrice
+	out <- linkOutage
 }
 
 func (c collector) Collect(out chan<- prometheus.Metric) {
@@ -29,6 +36,13 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		out <- prometheus.MustNewConstMetric(linkCapacity, prometheus.GaugeValue, float64(u.Capacity), string(u.Name))
 		out <- prometheus.MustNewConstMetric(linkReserved, prometheus.GaugeValue, float64(u.Reserved), string(u.Name))
 		out <- prometheus.MustNewConstMetric(linkPrice, prometheus.GaugeValue, u.Price, string(u.Name))
+		if len(u.Outages) > 0 {
+			down := 0.0
+			if u.Outages.Down(ledger.InstantOf(c.clock.Now())) {
+				down = 1
+			}
+			out <- prometheus.MustNewConstMetric(linkOutage, prometheus.GaugeValue, down, string(u.Name))
+		}
 	}
 }
 

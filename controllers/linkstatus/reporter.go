@@ -12,6 +12,7 @@ import (
 	"k8s.io/apimachinery/pkg/api/equality"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/utils/clock"
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/metrics"
@@ -22,16 +23,22 @@ import (
 	"wayleave.dev/wayleave/controllers/internal/pace"
 	"wayleave.dev/wayleave/controllers/internal/statuses"
 	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/watcher"
 )
 
-// coalesceFor is how long a change of a link's usage waits for more, to share one write.
-const coalesceFor = 250 * time.Millisecond
+const (
+	// coalesceFor is how long a change of a link's usage waits for more, to share one write.
+	coalesceFor = 250 * time.Millisecond
+	// longestWait for an outage to begin or end bounds the harm of a wall clock that jumps.
+	longestWait = 10 * time.Minute
+)
 
 // reporter copies the usage board into the Links' statuses.
 type reporter struct {
 	cache client.Reader
 	api   statuses.Client
+	clock clock.PassiveClock
 	board *board.Links
 	pacer *pace.Pacer
 	fleet *Fleet
@@ -39,10 +46,10 @@ type reporter struct {
 
 // Setup makes a manager report what is on a board. The fleet is nil unless shaping is enabled.
 func Setup(mgr ctrl.Manager, api statuses.Client, board *board.Links, fleet *Fleet, pacer *pace.Pacer) error {
-	if err := errors.Join(metrics.Registry.Register(collector{board}), metrics.Registry.Register(shapedGauge)); err != nil {
+	if err := errors.Join(metrics.Registry.Register(collector{board, clock.RealClock{}}), metrics.Registry.Register(shapedGauge)); err != nil {
 		return err
 	}
-	r := &reporter{cache: mgr.GetClient(), api: api, board: board, pacer: pacer, fleet: fleet}
+	r := &reporter{cache: mgr.GetClient(), api: api, clock: clock.RealClock{}, board: board, pacer: pacer, fleet: fleet}
 	controller := ctrl.NewControllerManagedBy(mgr).For(&v1alpha1.Link{}).WatchesRawSource(board.Changes(coalesceFor))
 	if fleet != nil {
 		fleet.notify(controller, r.cache)
@@ -64,18 +71,25 @@ func (r *reporter) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Re
 	if err != nil {
 		return ctrl.Result{}, err
 	}
-	status := linkStatus(u, link.Status.Conditions)
+	now, result := ledger.InstantOf(r.clock.Now()), ctrl.Result{}
+	if next := u.Outages.NextChange(now); next != ledger.Forever {
+		result.RequeueAfter = min(next.Time().Sub(r.clock.Now()), longestWait) + time.Millisecond
+	}
+	status := linkStatus(u, link.Status.Conditions, now)
 	setShaped(&status, &link, r.fleet != nil, nodes)
 	noteShaped(link.Name, &status)
 	if equality.Semantic.DeepEqual(status, link.Status) {
-		return ctrl.Result{}, nil
+		return result, nil
 	}
 	err = r.api.WriteLink(ctx, &link, &status)
 	r.pacer.Wait(ctx)
-	return ctrl.Result{}, watcher.IgnoreStale(err)
+	if err := watcher.IgnoreStale(err); err != nil {
+		return ctrl.Result{}, err
+	}
+	return result, nil
 }
 
-func linkStatus(u decider.Usage, conditions []metav1.Condition) v1alpha1.LinkStatus {
+func linkStatus(u decider.Usage, conditions []metav1.Condition, now ledger.Instant) v1alpha1.LinkStatus {
 	// Three digits are as many as a price means, and more would cause more writes.
 	price, _ := strconv.ParseFloat(strconv.FormatFloat(u.Price, 'g', 3, 64), 64)
 	status := v1alpha1.LinkStatus{
@@ -98,6 +112,11 @@ func linkStatus(u decider.Usage, conditions []metav1.Condition) v1alpha1.LinkSta
 		ready.Message = fmt.Sprintf("%s is granted, and reservations are being moved or rejected to fit %s", u.Peak, u.Capacity)
 	case u.Capacity == 0:
 		ready.Reason = string(v1alpha1.ReasonDown)
+	}
+	if outage, found := u.Outages.Next(now); found && outage.Contains(now) {
+		if status.Available = new(convert.Quantity(0)); ready.Status == metav1.ConditionTrue {
+			ready.Reason, ready.Message = string(v1alpha1.ReasonLinkOutage), ledger.DescribeOutage(u.Name, outage, now)
+		}
 	}
 	meta.SetStatusCondition(&status.Conditions, ready)
 	setGuarantees(&status, u)

@@ -93,12 +93,12 @@ func quotaStatus(u *decider.QuotaUsage, conditions []metav1.Condition) v1alpha1.
 // setWindows shows the use of the limits on time.
 func setWindows(status *v1alpha1.ReservationQuotaStatus, q *quota.Quota, reservations []v1alpha1.PathReservation) {
 	var (
-		longest quota.Seconds
+		longest ledger.Seconds
 		latest  ledger.Instant
 	)
 	for i := range reservations {
 		if grant, ok := convert.Grant(&reservations[i].Status); ok {
-			longest, latest = max(longest, quota.Length(grant.Window)), max(latest, grant.Window.Start)
+			longest, latest = max(longest, grant.Window.Length()), max(latest, grant.Window.Start)
 		}
 	}
 	if longest > 0 && q.MaxDuration != quota.Unset {

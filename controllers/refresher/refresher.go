@@ -62,7 +62,7 @@ func (f *refresher) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.R
 	} else if resized := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionResized); resized != nil {
 		resized.ObservedGeneration = r.Generation
 	}
-	status = conditions.Refreshed(status, ledger.InstantOf(f.clock.Now()))
+	status = conditions.Refreshed(status, conditions.StoredActivity(&status), ledger.InstantOf(f.clock.Now()))
 	_, err := f.api.WriteAtVersion(ctx, &r, &status)
 	f.pacer.Wait(ctx)
 	return ctrl.Result{}, watcher.IgnoreStale(err)

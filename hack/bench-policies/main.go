@@ -82,6 +82,17 @@ func main() {
 		fixed, routed := totalCost(generate.Options{Kind: kind}), totalCost(generate.Options{Kind: kind, Routed: true})
 		fmt.Printf("| %s | %d | %d | %.2f |\n", kind, fixed, routed, float64(routed)/float64(fixed))
 	}
+	compareFlexible()
+}
+
+func compareFlexible() {
+	fmt.Print("\n| Traffic | Fixed windows | Half flexible | Ratio |\n| --- | --- | --- | --- |\n")
+	for _, r := range []row{{"churn", generate.Options{Kind: generate.Churn}}, {"bursts", generate.Options{Kind: generate.Bursts}}, {"daily", generate.Options{Kind: generate.Daily}}} {
+		fixed := totalCost(r.options)
+		r.options.Flexible = true
+		flexible := totalCost(r.options)
+		fmt.Printf("| %s | %d | %d | %.2f |\n", r.name, fixed, flexible, float64(flexible)/float64(fixed))
+	}
 }
 
 func comparePolicies(r row) {

@@ -120,7 +120,7 @@ func (s *store[T]) list(wanted func(T) bool) (objects []T) {
 
 func (a *Agent) crosses(r *v1alpha1.PathReservation) bool {
 	shaped := a.shaped.Load()
-	return r.Status.Grant != nil && (shaped == nil || slices.ContainsFunc(r.Status.Grant.Path, shaped.Has))
+	return r.Status.Grant != nil && (shaped == nil || slices.ContainsFunc(convert.HeldLinks(r.Status.Grant), shaped.Has))
 }
 
 // Start implements manager.Runnable. The manager calls it once the cache is whole, so the rules

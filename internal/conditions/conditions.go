@@ -30,6 +30,8 @@ func NoteVerdict(status *v1alpha1.PathReservationStatus, now ledger.Instant) {
 	switch set := setter(status, now); {
 	case status.Reason == v1alpha1.ReasonResized:
 		set(v1alpha1.ConditionResized, metav1.ConditionTrue, status.Reason, "")
+	case status.Reason == v1alpha1.ReasonRescheduleRefused:
+		set(v1alpha1.ConditionResized, metav1.ConditionFalse, status.Reason, status.Message)
 	case status.Reason == v1alpha1.ReasonGrowthRefused && status.Bottleneck == nil:
 		set(v1alpha1.ConditionResized, metav1.ConditionFalse, v1alpha1.ReasonQuotaExceeded, status.Message)
 	case status.Reason == v1alpha1.ReasonGrowthRefused:
@@ -39,9 +41,42 @@ func NoteVerdict(status *v1alpha1.PathReservationStatus, now ledger.Instant) {
 	}
 }
 
+// Activity is what the Active condition says of a grant.
+type Activity struct {
+	Reason  v1alpha1.Reason
+	Message string
+}
+
+// ActivityAt returns that of a grant at an instant, and when it next changes other than by the grant's end.
+func ActivityAt(now ledger.Instant, grant ledger.Grant, network *ledger.Ledger) (_ Activity, until ledger.Instant) {
+	if now < grant.Window.Start {
+		return Activity{Reason: v1alpha1.ReasonScheduled}, grant.Window.Start
+	}
+	down, until := network.Suspension(grant.Path, now)
+	if down == "" {
+		return Activity{Reason: v1alpha1.ReasonWindowOpen}, until
+	}
+	// With the outage's end in it, each edit of that would cost a write for every holder.
+	return Activity{v1alpha1.ReasonLinkOutage, "link " + string(down) + " has an outage"}, until
+}
+
+// StoredActivity returns what a status says, which may be nothing.
+func StoredActivity(status *v1alpha1.PathReservationStatus) Activity {
+	switch active := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionActive); {
+	case active == nil:
+		return Activity{}
+	case active.Status == metav1.ConditionTrue:
+		return Activity{Reason: v1alpha1.ReasonWindowOpen}
+	case active.Reason == string(v1alpha1.ReasonWindowOpen):
+		return Activity{}
+	default:
+		return Activity{v1alpha1.Reason(active.Reason), active.Message}
+	}
+}
+
 // Refreshed returns a status with the other conditions up to date. Only Ready, Stalled and
 // Resized repeat the message, to keep objects small.
-func Refreshed(status v1alpha1.PathReservationStatus, now ledger.Instant) v1alpha1.PathReservationStatus {
+func Refreshed(status v1alpha1.PathReservationStatus, activity Activity, now ledger.Instant) v1alpha1.PathReservationStatus {
 	stored := status.Conditions
 	status.Conditions = slices.DeleteFunc(slices.Clone(stored), foreign)
 	set := setter(&status, now)
@@ -55,19 +90,22 @@ func Refreshed(status v1alpha1.PathReservationStatus, now ledger.Instant) v1alph
 		set(v1alpha1.ConditionAdmitted, metav1.ConditionFalse, status.Reason, "")
 	}
 
-	switch grant, held := convert.Grant(&status); {
+	switch _, held := convert.Grant(&status); {
 	case !held:
 		set(v1alpha1.ConditionActive, metav1.ConditionFalse, status.Reason, "")
-	case now < grant.Window.Start:
-		set(v1alpha1.ConditionActive, metav1.ConditionFalse, v1alpha1.ReasonScheduled, "")
+	case activity.Reason == v1alpha1.ReasonWindowOpen:
+		set(v1alpha1.ConditionActive, metav1.ConditionTrue, activity.Reason, "")
 	default:
-		set(v1alpha1.ConditionActive, metav1.ConditionTrue, v1alpha1.ReasonWindowOpen, "")
+		set(v1alpha1.ConditionActive, metav1.ConditionFalse, activity.Reason, activity.Message)
 	}
 
 	reason, message := status.Reason, status.Message
 	stalled := status.Phase == v1alpha1.PhaseRejected
 	if resized := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionResized); resized != nil && resized.Status == metav1.ConditionFalse {
 		reason, message, stalled = v1alpha1.ReasonGrowthRefused, resized.Message, true
+		if resized.Reason == string(v1alpha1.ReasonRescheduleRefused) {
+			reason = v1alpha1.ReasonRescheduleRefused
+		}
 	}
 	if status.Phase == v1alpha1.PhasePending || stalled {
 		set(v1alpha1.ConditionReady, metav1.ConditionFalse, reason, message)

@@ -1,7 +1,10 @@
 package convert
 
 import (
+	"cmp"
+
 	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/ledger"
@@ -22,21 +25,34 @@ func Answered(r *v1alpha1.PathReservation) int64 {
 		return status.ObservedGeneration
 	}
 
-	asked, granted := Bandwidth(r.Spec.Bandwidth), Bandwidth(status.Grant.Bandwidth)
-	askedEnd, grantedEnd := window(nil, r.Spec.EndTime).End, window(nil, status.Grant.EndTime).End
-	resized := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionResized)
-	// Only a quota refuses a higher cost.
-	dearer := cost(&r.Spec) > ledger.Cost(status.Grant.Cost) && resized != nil && resized.Reason == string(v1alpha1.ReasonQuotaExceeded)
-	grows := asked > granted || askedEnd > grantedEnd || dearer
+	ask, granted := Times(&r.Spec), window(&status.Grant.StartTime, status.Grant.EndTime)
+	moreBandwidth := Bandwidth(r.Spec.Bandwidth) - Bandwidth(status.Grant.Bandwidth)
+	moreCost := cost(&r.Spec) - ledger.Cost(status.Grant.Cost)
+	refusal := editRefusal(status)
 	editedSinceRestore := r.Generation > 1 && r.Generation < status.ObservedGeneration
-	switch {
-	case ledger.Cost(status.Grant.Cost) != cost(&r.Spec) && !dearer || asked < granted || askedEnd < grantedEnd:
-		return unanswered
-	case grows != meta.IsStatusConditionFalse(status.Conditions, v1alpha1.ConditionResized), grows && editedSinceRestore:
-		return unanswered
+
+	var could bool
+	switch askedEnd := ask.At(granted.Start).Window.End; {
+	case moreBandwidth < 0 || moreCost < 0 || refusal != "" && editedSinceRestore:
+	case refusal == v1alpha1.ReasonRescheduleRefused:
+		could = ask.Window != granted || ask.Length > 0
+	case !ask.Keeps(granted.Start, opened(status)) || askedEnd < granted.End:
+	case moreCost > 0: // only a quota refuses that
+		could = refusal == v1alpha1.ReasonQuotaExceeded
 	default:
-		return r.Generation
+		could = (moreBandwidth > 0 || askedEnd > granted.End) == (refusal != "")
 	}
+	if !could {
+		return unanswered
+	}
+	return r.Generation
 }
 
-func cost(spec *v1alpha1.PathReservationSpec) ledger.Cost { return ledger.Cost(max(1, spec.Cost)) }
+// editRefusal returns why the last edit was refused, or nothing.
+func editRefusal(status *v1alpha1.PathReservationStatus) v1alpha1.Reason {
+	resized := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionResized)
+	if resized == nil || resized.Status != metav1.ConditionFalse {
+		return ""
+	}
+	return cmp.Or(v1alpha1.Reason(resized.Reason), v1alpha1.ReasonGrowthRefused)
+}

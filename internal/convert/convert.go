@@ -2,18 +2,14 @@
 package convert
 
 import (
-	"cmp"
 	"fmt"
 	"strconv"
 
-	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/apimachinery/pkg/api/resource"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
-	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // Bandwidth returns a quantity in whole bit/s, rounded up, and from 0 to the maximum.
@@ -68,10 +64,20 @@ func LinkSpec(link *v1alpha1.Link) ledger.LinkSpec {
 		To:       ledger.NodeName(link.Spec.To),
 		Capacity: Bandwidth(link.Spec.Capacity),
 		Labels:   link.Labels,
+		Outages:  Outages(link.Spec.Outages),
 	}
 }
 
-// Link is the inverse of LinkSpec.
+// Outages returns when some outages leave a link down.
+func Outages(outages []v1alpha1.Outage) ledger.Outages {
+	var windows []ledger.Window
+	for _, outage := range outages {
+		windows = append(windows, window(outage.StartTime, outage.EndTime))
+	}
+	return ledger.MergeOutages(windows)
+}
+
+// Link is the inverse of LinkSpec, for a link with no outages.
 func Link(spec ledger.LinkSpec) *v1alpha1.Link {
 	return &v1alpha1.Link{
 		TypeMeta:   metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.LinkKind},
@@ -80,118 +86,6 @@ func Link(spec ledger.LinkSpec) *v1alpha1.Link {
 			From: v1alpha1.NodeName(spec.From), To: v1alpha1.NodeName(spec.To), Capacity: Quantity(spec.Capacity),
 		},
 	}
-}
-
-// Ask returns what a spec asks for.
-func Ask(spec *v1alpha1.PathReservationSpec) ledger.Ask {
-	return ledger.Ask{
-		Path:       Path[ledger.LinkName](spec.Path),
-		From:       ledger.NodeName(spec.From),
-		To:         ledger.NodeName(spec.To),
-		Bandwidth:  Bandwidth(spec.Bandwidth),
-		Window:     window(spec.StartTime, spec.EndTime),
-		Cost:       cost(spec),
-		FreeOnly:   spec.PreemptionPolicy == v1alpha1.PreemptionPolicyNever,
-		Guaranteed: spec.Guaranteed,
-	}
-}
-
-// Reservation returns a reservation that asks for a.
-func Reservation(namespace, name string, a ledger.Ask) *v1alpha1.PathReservation {
-	r := &v1alpha1.PathReservation{
-		TypeMeta:   metav1.TypeMeta{APIVersion: v1alpha1.GroupVersion.String(), Kind: v1alpha1.PathReservationKind},
-		ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: name},
-		Spec: v1alpha1.PathReservationSpec{
-			Path: Path[v1alpha1.LinkName](a.Path), From: v1alpha1.NodeName(a.From), To: v1alpha1.NodeName(a.To),
-			Bandwidth: Quantity(a.Bandwidth), Cost: int64(a.Cost), EndTime: Time(a.Window.End), Guaranteed: a.Guaranteed,
-		},
-	}
-	if a.Window.Start != 0 {
-		r.Spec.StartTime = Time(a.Window.Start)
-	}
-	if a.FreeOnly {
-		r.Spec.PreemptionPolicy = v1alpha1.PreemptionPolicyNever
-	}
-	return r
-}
-
-// Request returns what a stored reservation asks for.
-func Request(r *v1alpha1.PathReservation) engine.Request {
-	return engine.Request{ID: engine.ID(r.UID), Name: r.Namespace + "/" + r.Name, Tenant: quota.Tenant(r.Namespace), Ask: Ask(&r.Spec)}
-}
-
-// Grant returns what a status holds, or false if that is nothing.
-func Grant(status *v1alpha1.PathReservationStatus) (ledger.Grant, bool) {
-	if status.Phase != v1alpha1.PhaseAdmitted || status.Grant == nil {
-		return ledger.Grant{}, false
-	}
-	grant := ledger.Grant{
-		Path:      Path[ledger.LinkName](status.Grant.Path),
-		Bandwidth: Bandwidth(status.Grant.Bandwidth),
-		Window:    window(&status.Grant.StartTime, status.Grant.EndTime),
-	}
-	return grant, grant.Bandwidth > 0 && !grant.Window.Empty()
-}
-
-// Holding is Grant, for a ledger that is asked only about the present and the future. A
-// reservation that asked for no start is entered as having always held its grant, which
-// spares the ledger a boundary for every second in which one was admitted.
-func Holding(spec *v1alpha1.PathReservationSpec, status *v1alpha1.PathReservationStatus) (ledger.Grant, bool) {
-	grant, ok := Grant(status)
-	if spec.StartTime == nil {
-		grant.Window.Start = 0
-	}
-	return grant, ok
-}
-
-// FinishedAt returns when a Rejected or Expired reservation became so.
-func FinishedAt(r *v1alpha1.PathReservation) metav1.Time {
-	if admitted := meta.FindStatusCondition(r.Status.Conditions, v1alpha1.ConditionAdmitted); admitted != nil {
-		return admitted.LastTransitionTime
-	}
-	return r.CreationTimestamp
-}
-
-// RejectedCost returns what the rejection of a reservation has cost.
-func RejectedCost(r *v1alpha1.PathReservation) ledger.Cost {
-	return cmp.Or(ledger.Cost(r.Status.RejectedCost), cost(&r.Spec))
-}
-
-// Guaranteed reports whether a reservation's grant is guaranteed or, if it has none, would be.
-func Guaranteed(r *v1alpha1.PathReservation) bool {
-	return r.Spec.Guaranteed && (r.Status.Grant == nil || r.Status.Grant.Guaranteed)
-}
-
-// mostDisplaced keeps a forged figure from overflowing. It is far above any cost.
-const mostDisplaced = ledger.MaxCost * ledger.MaxCost
-
-// Adopt tells an engine what was decided earlier about a reservation, in place of
-// whatever it knew of it.
-func Adopt(e *engine.Engine, r *v1alpha1.PathReservation) error {
-	Charge(e, r)
-	switch status := &r.Status; {
-	case status.Phase == v1alpha1.PhaseAdmitted:
-		grant, ok := Grant(status)
-		if !ok {
-			e.Withdraw(engine.ID(r.UID))
-			return engine.ErrMalformedGrant
-		}
-		request := Request(r)
-		request.Cost, request.Displaced = ledger.Cost(status.Grant.Cost), min(ledger.Cost(status.DisplacedCost), mostDisplaced)
-		request.Guaranteed = Guaranteed(r)
-		return e.Adopt(request, grant)
-	case status.Phase == v1alpha1.PhaseRejected && status.Bottleneck != nil:
-		request := Request(r)
-		request.Window, request.Cost = request.Window.From(ledger.InstantOf(r.CreationTimestamp.Time)), RejectedCost(r)
-		path := request.Path
-		if request.Routed() { // the rest of its route is not recorded
-			path = []ledger.LinkName{ledger.LinkName(status.Bottleneck.Link)}
-		}
-		e.AdoptRejected(request, path, ledger.InstantOf(FinishedAt(r).Time))
-	default:
-		e.Withdraw(engine.ID(r.UID))
-	}
-	return nil
 }
 
 // CostCap returns the cap on costs in a namespace: its annotation, or else fallback, which

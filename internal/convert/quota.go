@@ -47,11 +47,11 @@ func Quotas(objects ...*v1alpha1.ReservationQuota) map[quota.Tenant][]quota.Quot
 	return all
 }
 
-func timeLimit(limit *metav1.Duration) quota.Seconds {
+func timeLimit(limit *metav1.Duration) ledger.Seconds {
 	if limit == nil {
 		return quota.Unset
 	}
-	return quota.Seconds(limit.Duration / time.Second)
+	return ledger.Seconds(limit.Duration / time.Second)
 }
 
 func bandwidthLimit(limit *resource.Quantity) ledger.Bandwidth {

@@ -11,8 +11,9 @@ import (
 // keep the API's schema: a positive bandwidth and cost, and no link twice. A request left
 // Pending is not remembered, and should be offered again when links change.
 func (e *Engine) Arrive(r Request) Decision {
+	e.allowSlotLooks(decisionSlotLooks)
 	obstacle := e.ledger.Check(r.Ask, e.now)
-	if r.Window = r.Window.From(e.now); obstacle == nil || obstacle.Temporary() {
+	if r.Ask = r.AsOf(e.now); obstacle == nil || obstacle.Temporary() {
 		if excess := e.quotas.CheckTerms(r.Tenant, r.Ask, e.now); excess != nil {
 			return e.turnAway(overQuota(r.ID, r.Cost, excess))
 		}
@@ -26,12 +27,12 @@ func (e *Engine) Arrive(r Request) Decision {
 	}
 	if len(ch.shortfalls) > 0 {
 		if refusal, refused := e.screen(&ch); refused {
-			return e.turnAway(refusal)
+			return e.turnAway(e.aboutTime(refusal, r))
 		}
 	}
 	ch.by = e.enter(r, ch.terms, e.now)
 	decision := e.decide(&ch)
-	decision.Before = Standing{booking: ch.by, evidence: ch.evidence}
+	decision.Verdict = e.aboutTime(decision.Verdict, r).after(Standing{booking: ch.by, evidence: ch.evidence})
 	return decision
 }
 
@@ -41,32 +42,30 @@ func (e *Engine) turnAway(v Verdict) Decision {
 	return Decision{Verdict: v}
 }
 
-// place aims a newcomer's challenge at its path or its best route, unless its quota allows none.
+// place aims a newcomer's challenge at its best place, unless its quota allows none.
 func (e *Engine) place(ch *challenge, r Request) *quota.Excess {
-	if r.Routed() {
-		if route := e.freeRoute(ch.by, r); route != nil {
-			e.aim(ch, r, route)
+	if r.LeavesChoice() {
+		if free, found := e.freePlace(ch.by, r); found {
+			e.aim(ch, free, r.Cost)
 			return nil
 		}
 	}
-	switch excess := e.quotas.CheckPlace(r.Tenant, r.Ask); {
+	switch excess := e.quotas.CheckPlace(r.Tenant, r.Ask, e.now); {
 	case excess != nil:
 		return excess
-	case r.Routed():
-		e.aimAtBestRoute(ch, r)
+	case r.LeavesChoice():
+		e.aimAtBestPlace(ch, r)
 	default:
-		e.aim(ch, r, r.Path)
+		e.aim(ch, r.on(r.Path), r.Cost)
 	}
 	return nil
 }
 
-// aim makes a challenge one for a request on a path.
-func (e *Engine) aim(ch *challenge, r Request, path []ledger.LinkName) {
-	ch.terms = e.termsOf(r, path)
-	ch.Window = ch.Window.From(e.now)
-	e.without(ch.by, func() {
-		ch.shortfalls = e.ledger.Shortfalls(ledger.Grant{Path: path, Bandwidth: ch.Bandwidth, Window: ch.Window})
-	})
+// aim makes a challenge one for a place at some cost.
+func (e *Engine) aim(ch *challenge, place ledger.Grant, cost ledger.Cost) {
+	place = place.From(e.now)
+	ch.terms = e.termsOf(place, cost)
+	e.without(ch.by, func() { ch.shortfalls = e.ledger.Shortfalls(place) })
 }
 
 func (e *Engine) decide(ch *challenge) Decision {

@@ -36,6 +36,8 @@ const (
 type terms struct {
 	links []*link
 	market.Demand
+	// back counts the last of the links, which are its way back.
+	back uint8
 }
 
 // same reports whether nothing tells two sets of terms apart from now on.
@@ -44,7 +46,7 @@ func (t *terms) same(other *terms, now ledger.Instant) bool {
 		t.Window.From(now) == other.Window.From(now) && slices.Equal(t.links, other.links)
 }
 
-// booking is a reservation on a definite path.
+// booking is a reservation in a definite place.
 type booking struct {
 	// What victim selection reads comes first, to share a cache line.
 	terms
@@ -69,10 +71,11 @@ type booking struct {
 	// displaced is the cost of all that it has preempted at its owner's asking.
 	displaced ledger.Cost
 
-	id       ID
-	name     string
-	tenant   quota.Tenant
-	from, to ledger.NodeName // empty unless the engine chooses the route
+	id     ID
+	name   string
+	tenant quota.Tenant
+	// choice is its latest ask, or nil if that leaves the engine no choice of place.
+	choice *ledger.Ask
 }
 
 // link is the engine's state for one link.
@@ -97,27 +100,21 @@ func (t *terms) path() []ledger.LinkName {
 }
 
 func (t *terms) grant() ledger.Grant {
-	return ledger.Grant{Path: t.path(), Bandwidth: t.Bandwidth, Window: t.Window}
+	return ledger.Grant{Path: t.path(), Bandwidth: t.Bandwidth, Window: t.Window, Back: int(t.back)}
 }
 
-// request returns a request for exactly what the booking has.
-func (b *booking) request() Request {
-	r := Request{ID: b.id, Name: b.name, Tenant: b.tenant, Ask: ledger.Ask{
-		From: b.from, To: b.to, Bandwidth: b.Bandwidth, Window: b.Window, Cost: b.Cost, FreeOnly: b.freeOnly, Guaranteed: b.guaranteed,
-	}}
-	if b.from == "" {
-		r.Path = b.path()
+// note keeps what a booking's moves need of its latest request.
+func (b *booking) note(r Request) {
+	if b.choice = nil; r.LeavesChoice() {
+		b.choice = new(r.Ask)
 	}
-	return r
 }
 
-func (r Request) demand() market.Demand {
-	return market.Demand{Window: r.Window, Bandwidth: r.Bandwidth, Cost: r.Cost}
-}
-
-func (e *Engine) termsOf(r Request, path []ledger.LinkName) terms {
-	t := terms{links: make([]*link, len(path)), Demand: r.demand()}
-	for i, name := range path {
+// termsOf returns the terms of a place at some cost.
+func (e *Engine) termsOf(place ledger.Grant, cost ledger.Cost) terms {
+	t := terms{links: make([]*link, len(place.Path)), back: uint8(place.Back)}
+	t.Demand = market.Demand{Window: place.Window, Bandwidth: place.Bandwidth, Cost: cost}
+	for i, name := range place.Path {
 		t.links[i] = e.link(name)
 	}
 	return t
@@ -125,5 +122,5 @@ func (e *Engine) termsOf(r Request, path []ledger.LinkName) terms {
 
 // newBooking returns a booking of which the engine knows nothing yet.
 func newBooking(r Request) *booking {
-	return &booking{id: r.ID, name: r.Name, tenant: r.Tenant, from: r.From, to: r.To, freeOnly: r.FreeOnly, guaranteed: r.Guaranteed, state: undecided}
+	return &booking{id: r.ID, name: r.Name, tenant: r.Tenant, freeOnly: r.FreeOnly, guaranteed: r.Guaranteed, state: undecided}
 }

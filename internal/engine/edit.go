@@ -6,9 +6,10 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// Edit gives an admitted reservation the bandwidth, end and cost of r. Whatever the edit gives
-// up is always given up. What it adds is granted whole or not at all, on another route if need
-// be. It competes with the reservation's cost, less that of its earlier victims.
+// Edit gives an admitted reservation the bandwidth, times and cost of r. Whatever the edit gives
+// up is always given up, except that a window which is to move stays whole until it has. What it
+// adds is granted whole or not at all, in another place if need be. It competes with the
+// reservation's cost, less that of its earlier victims.
 //
 // It returns false if the reservation holds no grant.
 func (e *Engine) Edit(r Request) (Decision, bool) {
@@ -16,80 +17,137 @@ func (e *Engine) Edit(r Request) (Decision, bool) {
 	if b == nil {
 		return Decision{}, false
 	}
+	e.allowSlotLooks(decisionSlotLooks)
 	before := b.standing()
-	decision := e.edit(b, r)
+	decision := e.edit(e.revise(b, r))
 	before.evidence = decision.Before.evidence
 	decision.Before = before
 	return decision, true
 }
 
-func (e *Engine) edit(b *booking, r Request) Decision {
-	asked := b.edited(r)
-	if asked.Window.From(e.now).Empty() {
-		return Decision{Verdict: e.end(b, asked.Window.End)}
-	}
-	b.displaced += r.Displaced
-	kept := b.trimmed(r)
-	excess := e.checkCost(b, asked.Cost)
-	switch {
-	case excess != nil:
-		kept.Cost = min(kept.Cost, b.Cost)
-	case asked.same(&kept, e.now): // it may stay, even on a link that pins keep overloaded
-		return Decision{Verdict: admitted(b, e.rebook(b, asked), Resized)}
-	default:
-		excess = e.quotas.CheckWindow(b.tenant, asked.Window, e.now)
-	}
-	if excess != nil {
-		return Decision{Verdict: editOverQuota(b, e.rebook(b, kept), excess)}
-	}
-	return e.grow(b, r, asked, kept)
+// revision is an edit as it bears on what a holder has.
+type revision struct {
+	Request
+	holder *booking
+	// asked is the first window that would do, and kept is what the holder has if it gets nothing more.
+	asked ledger.Window
+	kept  terms
+	// shifts is set if the window must move, and roams if it may take any slot of a range.
+	shifts, roams bool
 }
 
-// grow gives a holder the terms that it asks for, or else those that it is to keep.
-func (e *Engine) grow(b *booking, r Request, asked, kept terms) Decision {
-	r.From, r.To, r.Window = b.from, b.to, asked.Window
-	grown := func(links []*link) Verdict {
-		moved := !slices.Equal(links, b.links)
-		return resized(b, e.rebook(b, terms{links, asked.Demand}), moved)
+func (e *Engine) revise(b *booking, r Request) revision {
+	b.note(r)
+	v, opened := revision{Request: r, holder: b, asked: r.Earliest(e.now).Window, kept: b.terms}, b.Window.Start <= e.now
+	v.kept.Bandwidth, v.kept.Cost = min(r.Bandwidth, b.Bandwidth), r.Cost
+	switch {
+	case r.Keeps(b.Window.Start, opened):
+		v.asked = r.At(b.Window.Start).Window
+		v.kept.Window.End = min(b.Window.End, v.asked.End)
+	case !opened && v.asked.Start < r.Deadline() && b.Window.Covers(v.asked) && e.quotas.CheckWindow(b.tenant, v.asked, e.now) == nil:
+		v.kept.Window = v.asked
+	default:
+		v.shifts = true
+	}
+	v.roams = r.Flexible() && !opened && !r.Restless && (v.shifts || !b.anchored)
+	return v
+}
+
+func (e *Engine) edit(v revision) Decision {
+	b := v.holder
+	if v.asked.End <= e.now {
+		return Decision{Verdict: e.end(b, v.asked.End)}
+	}
+	b.displaced += v.Displaced
+	if excess := e.checkCost(b, v.Cost); excess != nil {
+		v.kept.Cost = min(v.Cost, b.Cost)
+		return e.editOverQuota(v, excess)
+	}
+	switch {
+	case !v.shifts && v.Bandwidth == v.kept.Bandwidth && v.asked == v.kept.Window:
+		return Decision{Verdict: admitted(b, e.rebook(b, e.earliest(v)), Resized)}
+	case v.shifts && v.Restless:
+		return e.editRefused(v, "it was being changed too fast for a move to be written", nil)
+	case v.shifts:
+		if o := e.ledger.CheckEdit(b.grant(), v.Ask, e.now); o != nil {
+			return e.editRefused(v, o.Message, o.Bottleneck)
+		}
+	}
+	if v.roams {
+		if free, found := e.freePlace(b, v.Request); found {
+			v.asked, v.roams = free.Window, false
+		}
+	}
+	if excess := e.quotas.CheckWindow(b.tenant, v.asked, e.now); excess != nil {
+		return e.editOverQuota(v, excess)
+	}
+	return e.grow(v)
+}
+
+// earliest returns the terms for an edit that adds nothing. The holder may stay, even on a link that pins keep
+// overloaded, but takes an earlier slot that is free and no worse.
+func (e *Engine) earliest(v revision) terms {
+	if v.roams {
+		free, found := e.freePlace(v.holder, v.Request)
+		if found && free.Window.Start < v.asked.Start && e.ledger.Lost(free) <= e.ledger.Lost(v.kept.grant()) {
+			return e.termsOf(free, v.Cost)
+		}
+	}
+	return v.kept
+}
+
+// grow gives a holder what it asks for, on its own links if they have room, or else what it is to keep.
+func (e *Engine) grow(v revision) Decision {
+	b, r := v.holder, v.Request
+	if !v.roams {
+		r.Window, r.Length = v.asked, 0
+	}
+	has := b.grant()
+	grown := func(place ledger.Grant) Verdict {
+		return resized(b, e.rebook(b, e.termsOf(place, r.Cost)), !slices.Equal(place.Path, has.Path))
 	}
 
+	own := ledger.Grant{Path: has.Path, Back: has.Back, Bandwidth: r.Bandwidth, Window: v.asked}
 	ch := challenge{by: b, grows: true, spent: b.displaced, thwarted: r.Thwarted, owed: r.owed()}
-	e.aim(&ch, r, b.path())
-	excess := e.quotas.CheckRoom(b.tenant, b.guaranteed, ch.grant().Beyond(b.grant())...)
-	if len(ch.shortfalls) == 0 && excess == nil {
-		return Decision{Verdict: grown(b.links)}
+	e.aim(&ch, own, r.Cost)
+	excess := e.quotas.CheckRoom(b.tenant, b.guaranteed, ch.grant().Beyond(has)...)
+	obstacle := e.ledger.CheckCapacity(own.Path, r.Bandwidth, e.now)
+	if v.shifts && obstacle == nil {
+		obstacle = e.ledger.CheckBuried(own, e.now)
 	}
-	own := ch
-	if excess != nil || e.ledger.CheckCapacity(b.path(), r.Bandwidth, e.now) != nil {
+	first := ch
+	if excess != nil || obstacle != nil {
 		ch.links = nil
+	} else if len(ch.shortfalls) == 0 {
+		return Decision{Verdict: grown(own)}
 	}
-	if b.movable() {
-		if route := e.otherRoute(b, r); route != nil {
-			return Decision{Verdict: grown(e.termsOf(r, route).links)}
+	if v.roams || b.reroutable() && !b.anchored {
+		if free, found := e.freePlace(b, r); found {
+			return Decision{Verdict: grown(free)}
 		}
 		if e.competes(b) {
-			e.aimAtBestRoute(&ch, r)
+			e.aimAtBestPlace(&ch, r)
 		}
 	}
 	switch {
 	case ch.links == nil && excess != nil:
-		return Decision{Verdict: editOverQuota(b, e.rebook(b, kept), excess)}
+		return e.editOverQuota(v, excess)
 	case ch.links == nil:
-		return Decision{Verdict: e.growthRefused(b, e.rebook(b, kept), &own, ruling{})}
+		return e.editObstructed(v, &first, obstacle)
 	}
 
 	// Edits lie outside the paper's bound, so marks and credit play no part.
 	result := e.rule(&ch)
 	if !result.wins {
-		return Decision{Verdict: e.growthRefused(b, e.rebook(b, kept), &ch, result)}
+		return e.editLost(v, &ch, result)
 	}
 	victims, made := e.makeRoom(&ch, result)
 	b.displaced += made.cost
-	return Decision{inRoom(grown(ch.links), made).after(Standing{evidence: ch.evidence}), victims}
+	return Decision{inRoom(grown(r.whole(ch.grant())), made).after(Standing{evidence: ch.evidence}), victims}
 }
 
-// Trim carries out the part of an edit that competes with nobody: less bandwidth, an earlier
-// end, another cost. Trimming every edit before deciding any lets contests use the room that
+// Trim carries out the part of an edit that competes with nobody: less bandwidth, less of
+// its window, another cost. Trimming every edit before deciding any lets contests use the room that
 // the edits free. Edit must follow, unless the verdict is Expired. A higher cost that a quota
 // limits is left to Raise.
 //
@@ -99,13 +157,14 @@ func (e *Engine) Trim(r Request) (Verdict, bool) {
 	if b == nil {
 		return Verdict{}, false
 	}
-	before, kept := b.standing(), b.trimmed(r)
+	before, v := b.standing(), e.revise(b, r)
+	kept := v.kept
 	if kept.Cost > b.Cost && e.quotas.LimitsCost(b.tenant) {
 		kept.Cost = b.Cost
 	}
 	switch {
-	case b.edited(r).Window.From(e.now).Empty():
-		return e.end(b, r.Window.End).after(before), true
+	case v.asked.End <= e.now:
+		return e.end(b, v.asked.End).after(before), true
 	case kept.same(&b.terms, e.now):
 		return Verdict{}, false
 	}
@@ -124,19 +183,6 @@ func (e *Engine) Raise(r Request) (Verdict, bool) {
 	raised.Cost = r.Cost
 	e.rewrite(b, raised)
 	return admitted(b, e.admit(b), Resized).after(before), true
-}
-
-// edited returns the terms that an edit asks for.
-func (b *booking) edited(r Request) terms {
-	r.Window.Start = b.Window.Start
-	return terms{links: b.links, Demand: r.demand()}
-}
-
-// trimmed returns the terms that an edit asks for, less whatever it adds.
-func (b *booking) trimmed(r Request) terms {
-	t := b.edited(r)
-	t.Bandwidth, t.Window.End = min(t.Bandwidth, b.Bandwidth), min(t.Window.End, b.Window.End)
-	return t
 }
 
 // rebook grants a booking other terms, which must fit in place of those that it has.

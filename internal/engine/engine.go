@@ -53,6 +53,9 @@ type Engine struct {
 	marks   marks
 	market  market.Market
 	contest contest
+	evasion evasion
+	// lastSlotLook is the ledger's SlotLooks at which the present decision stops moving holders in time.
+	lastSlotLook int
 	// repriced holds the links whose price may have changed since Repriced was last called.
 	repriced []*link
 	// unpriced holds the links that are due to be repriced, and is nil unless prices are held.
@@ -87,6 +90,20 @@ func (e *Engine) SetLink(spec ledger.LinkSpec) {
 	l := e.link(spec.Name)
 	l.account = e.ledger.SetLink(spec)
 	e.changed(l)
+	e.evasion.hopeful, e.evasion.retryAt = true, e.now
+	for _, b := range l.bookings[held].Values() {
+		e.watch(b)
+	}
+}
+
+// Holders returns the reservations that hold a link.
+func (e *Engine) Holders(name ledger.LinkName) (ids []ID) {
+	if l := e.links[name]; l != nil {
+		for _, b := range l.bookings[held].Values() {
+			ids = append(ids, b.id)
+		}
+	}
+	return ids
 }
 
 // RemoveLink takes a link out of the network. Call Repair before deciding anything more.
@@ -128,9 +145,8 @@ func (e *Engine) Adopt(r Request, grant ledger.Grant) error {
 	if !e.ledger.Hold(grant) {
 		return ErrMalformedGrant
 	}
-	r.Bandwidth, r.Window = grant.Bandwidth, grant.Window
 	e.suspect(grant.Path)
-	b := e.enter(r, e.termsOf(r, grant.Path), grant.Window.Start)
+	b := e.enter(r, e.termsOf(grant, r.Cost), grant.Window.Start)
 	e.file(b, held, b.Window.End)
 	e.suspectPath(b)
 	return nil
@@ -163,7 +179,7 @@ func (e *Engine) holder(id ID) *booking {
 	return nil
 }
 
-// AdoptRejected counts towards prices the demand that was rejected on path at some
+// AdoptRejected counts towards prices the demand, for a definite window, that was rejected on path at some
 // earlier time, unless it has stopped mattering since.
 func (e *Engine) AdoptRejected(r Request, path []ledger.LinkName, at ledger.Instant) {
 	e.Withdraw(r.ID)
@@ -174,7 +190,7 @@ func (e *Engine) AdoptRejected(r Request, path []ledger.LinkName, at ledger.Inst
 	if !e.hear(r.ID, r.Tenant, r.Cost, at) {
 		return
 	}
-	b := e.enter(r, e.termsOf(r, path), r.Window.Start)
+	b := e.enter(r, e.termsOf(r.on(path), r.Cost), r.Window.Start)
 	e.file(b, rejected, until)
 	for _, l := range b.links {
 		l.price.Overflowed(at)

@@ -24,16 +24,9 @@ func overQuota(id ID, cost ledger.Cost, excess *quota.Excess) Verdict {
 	return Verdict{ID: id, Cost: cost, Phase: Rejected, Reason: ledger.QuotaExceeded, Message: excess.Message, Exceeded: excess.Limit}
 }
 
-// editOverQuota is the verdict on an edit that leaves a holder with a grant, and would pass a limit.
-func editOverQuota(b *booking, grant *ledger.Grant, excess *quota.Excess) Verdict {
-	v := admitted(b, grant, GrowthRefused)
-	v.Message, v.Exceeded = v.Message+"; it could not have more, because "+excess.Message, excess.Limit
-	return v
-}
-
 // overspent describes a contest that a challenger has lost for want of quota to displace with.
 func (e *Engine) overspent(b *booking, short ledger.Shortfall, needed ledger.Bandwidth, lost ruling) *quota.Excess {
-	excess := e.quotas.Overspent(b.tenant, b.due(lost.victims...), quota.Seconds(e.market.Memory), e.now)
+	excess := e.quotas.Overspent(b.tenant, b.due(lost.victims...), ledger.Seconds(e.market.Memory), e.now)
 	excess.Message = e.ledger.Describe(short, needed) + "; " + excess.Message
 	return excess
 }
@@ -51,7 +44,10 @@ func admitted(b *booking, grant *ledger.Grant, reason ledger.Reason) Verdict {
 	if b.guaranteed {
 		verb = " is guaranteed on "
 	}
-	message := b.Bandwidth.String() + verb + enumerate(len(b.links), func(i int) string { return string(grant.Path[i]) })
+	message := b.Bandwidth.String() + verb + nameLinks(grant.Forward())
+	if grant.Back > 0 {
+		message += " and back on " + nameLinks(grant.Return())
+	}
 	if b.ahead || b.Window.End != ledger.Forever {
 		message += " " + b.Window.String()
 	}
@@ -60,12 +56,26 @@ func admitted(b *booking, grant *ledger.Grant, reason ledger.Reason) Verdict {
 	return v
 }
 
-func resized(b *booking, grant *ledger.Grant, moved bool) Verdict {
-	v := admitted(b, grant, Resized)
-	if moved {
-		v.Message += ", since its last route had no room for the growth"
+// aboutTime adds to the verdict on a newcomer what its range, or an outage, has to do with it.
+func (e *Engine) aboutTime(v Verdict, r Request) Verdict {
+	if v.Grant != nil {
+		if link, outage := e.ledger.FirstOutage(*v.Grant); link != "" {
+			v.Message += "; as things stand, " + ledger.DescribeOutage(link, outage, e.now) + ", which suspends it"
+		}
+	} else if r.Flexible() && v.Bottleneck != nil {
+		v.Message = fmt.Sprintf("no slot of %s %s has room; in the best, %s", r.Length, r.Window, v.Message)
 	}
 	return v
+}
+
+// evaded adds to a move what was wrong with the place that it left.
+func (e *Engine) evaded(moved Verdict, left ledger.Grant) Verdict {
+	if link, outage := e.ledger.FirstOutage(left); link != "" {
+		moved.Message += ", after it was moved because " + ledger.DescribeOutage(link, outage, e.now)
+	} else {
+		moved.Message += ", after it was moved off a link that linkSelector no longer picks"
+	}
+	return moved
 }
 
 func repaired(moved Verdict) Verdict {
@@ -100,28 +110,13 @@ func (e *Engine) refused(b *booking, shortfalls []ledger.Shortfall, lost ruling)
 		v.Unaffordable = b.due(lost.victims...)
 		return v
 	}
-	v := verdict(b, Rejected, ledger.InsufficientCapacity, e.ledger.Describe(short, b.Bandwidth)+", and "+e.whyNot(b, 0, lost))
+	v := verdict(b, Rejected, ledger.InsufficientCapacity, e.ledger.Describe(short, b.Bandwidth)+", and "+e.whyNot(b, b.Cost, 0, lost))
 	v.Bottleneck = &short
 	return v
 }
 
-func (e *Engine) growthRefused(b *booking, grant *ledger.Grant, asked *challenge, lost ruling) Verdict {
-	short := ledger.Worst(asked.shortfalls)
-	if lost.ground == onQuota {
-		return editOverQuota(b, grant, e.overspent(b, short, asked.Bandwidth, lost))
-	}
-	why := e.ledger.Describe(short, asked.Bandwidth) + ", and " + e.whyNot(b, asked.spent, lost)
-	if o := e.ledger.CheckCapacity(asked.path(), asked.Bandwidth, e.now); o != nil {
-		why = o.Message
-	}
-	v := admitted(b, grant, GrowthRefused)
-	v.Message += "; it could not grow, because " + why + e.noOtherRoute(b)
-	v.Bottleneck = &short
-	return v
-}
-
-// whyNot says why a challenger, whose earlier victims cost spent, has lost.
-func (e *Engine) whyNot(b *booking, spent ledger.Cost, lost ruling) string {
+// whyNot says why a challenger of some cost, whose earlier victims cost spent, has lost.
+func (e *Engine) whyNot(b *booking, cost, spent ledger.Cost, lost ruling) string {
 	switch {
 	case b.freeOnly:
 		return "preemptionPolicy is Never"
@@ -134,15 +129,15 @@ func (e *Engine) whyNot(b *booking, spent ledger.Cost, lost ruling) string {
 	case e.config.Policy == Paper:
 		return "the paper policy preempts nobody for it"
 	case !lost.found:
-		return fmt.Sprintf("its cost of %d is too low to displace enough of those who hold the link", b.Cost)
+		return fmt.Sprintf("its cost of %d is too low to displace enough of those who hold the link", cost)
 	case lost.ground == onPrices:
 		return fmt.Sprintf("at present link prices its cost of %d, for all that it would occupy, does not justify displacing %s",
-			b.Cost, nameAll(lost.victims))
-	case lost.cost < b.Cost && spent > 0:
+			cost, nameAll(lost.victims))
+	case lost.cost < cost && spent > 0:
 		return fmt.Sprintf("its cost of %d does not justify displacing %s on top of the cost of %d that it has displaced already",
-			b.Cost, nameAll(lost.victims), spent)
+			cost, nameAll(lost.victims), spent)
 	default:
-		return fmt.Sprintf("its cost of %d does not justify displacing %s", b.Cost, nameAll(lost.victims))
+		return fmt.Sprintf("its cost of %d does not justify displacing %s", cost, nameAll(lost.victims))
 	}
 }
 
@@ -173,7 +168,7 @@ func (e *Engine) preempted(victim, by *booking, wanted market.Demand, won ruling
 }
 
 func (e *Engine) severed(b *booking, o *ledger.Obstacle) Verdict {
-	return verdict(b, Rejected, LinkRemoved, "it lost its path, because "+o.Message+e.noOtherRoute(b))
+	return verdict(b, Rejected, LinkRemoved, "it lost its path, because "+o.Message+e.noOtherPlace(b))
 }
 
 func (e *Engine) squeezedOut(b *booking) Verdict {
@@ -184,21 +179,26 @@ func (e *Engine) squeezedOut(b *booking) Verdict {
 		why = fmt.Sprintf("at a cost of %d, for all that it occupied at present link prices, this reservation was among the least to lose", b.Cost)
 	}
 	v := verdict(b, Rejected, CapacityReduced, fmt.Sprintf("link %s now has a capacity of %s, which is %s less than was granted, and %s%s",
-		short.Link, e.ledger.Link(short.Link).Capacity, short.Amount, why, e.noOtherRoute(b)))
+		short.Link, e.ledger.Link(short.Link).Capacity, short.Amount, why, e.noOtherPlace(b)))
 	v.Bottleneck = short
 	return v
 }
 
-func (e *Engine) noOtherRoute(b *booking) string {
+func (e *Engine) noOtherPlace(b *booking) string {
+	what := "route"
 	switch {
-	case b.from == "":
+	case e.shiftable(b):
+		what = "slot"
+	case b.choice == nil || !b.choice.Routed():
 		return ""
+	}
+	switch {
 	case e.stranded[b]:
 		return "; it was being changed too fast for a move to be written"
-	case e.permit(b, b.request()) != nil:
-		return "; no other route that its namespace may use has room"
+	case b.guaranteed || e.config.RequireQuota || e.quotas.Tracks(b.tenant):
+		return "; no other " + what + " that its namespace may use has room"
 	default:
-		return "; no other route has room"
+		return "; no other " + what + " has room"
 	}
 }
 
@@ -208,6 +208,10 @@ func totalCost(bookings []*booking) ledger.Cost {
 		total += b.Cost
 	}
 	return total
+}
+
+func nameLinks(path []ledger.LinkName) string {
+	return enumerate(len(path), func(i int) string { return string(path[i]) })
 }
 
 func nameAll(bookings []*booking) string {

@@ -12,6 +12,7 @@ func (e *Engine) enter(r Request, t terms, at ledger.Instant) *booking {
 		e.bookings[b.id], b.seniority = b, e.arrivals
 	}
 	b.displaced = r.Displaced
+	b.note(r)
 	e.rewrite(b, t)
 	e.feed(b)
 	if !known && at <= e.now {
@@ -69,6 +70,9 @@ func (e *Engine) list(b *booking, to state, deadline ledger.Instant) {
 	}
 	e.account(b, from)
 	e.countAgainstQuota(b, from)
+	if to == held {
+		e.watch(b)
+	}
 	if deadline == ledger.Forever {
 		e.deadlines.Cancel(b)
 	} else {
@@ -153,6 +157,7 @@ func (e *Engine) forget(b *booking) {
 func (e *Engine) release(b *booking) {
 	if b.state == held {
 		e.ledger.Release(b.grant())
+		e.evasion.hopeful = true
 	}
 }
 
@@ -160,19 +165,7 @@ func (e *Engine) release(b *booking) {
 // does not compete with itself.
 func (e *Engine) without(b *booking, f func()) {
 	if b.state == held {
-		defer e.suspend(b.grant())()
+		defer e.ledger.Suspend(b.grant())()
 	}
 	f()
-}
-
-// suspend takes a grant out of the ledger until the function that it returns is called.
-func (e *Engine) suspend(grant ledger.Grant) (resume func()) {
-	// An empty grant keeps the accounts of links that no longer exist from being closed.
-	placeholder := ledger.Grant{Path: grant.Path, Window: grant.Window}
-	e.ledger.Hold(placeholder)
-	e.ledger.Release(grant)
-	return func() {
-		e.ledger.Hold(grant)
-		e.ledger.Release(placeholder)
-	}
 }

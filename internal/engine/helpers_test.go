@@ -67,3 +67,24 @@ func forSeeds(t *testing.T, links []ledger.LinkSpec, test func(*Engine)) {
 		test(newEngine(Randomized, seed, links...))
 	}
 }
+
+// lasting makes a request one for some of its window.
+func (r Request) lasting(length ledger.Instant) Request {
+	r.Length = ledger.Seconds(length)
+	return r
+}
+
+func (r Request) bothWays() Request {
+	r.Bidirectional = true
+	return r
+}
+
+func (r Request) definite(now ledger.Instant) Request {
+	r.Ask = r.Earliest(now)
+	return r
+}
+
+func down(link ledger.LinkSpec, outages ...ledger.Window) ledger.LinkSpec {
+	link.Outages = ledger.MergeOutages(slices.Clone(outages))
+	return link
+}

@@ -81,7 +81,7 @@ func TestAnEditDoesNotWashOffAMark(t *testing.T) {
 			if b == nil || !b.marked {
 				continue
 			}
-			r := b.request()
+			r := ask(b.id, b.Bandwidth, b.Cost, b.path()...).during(b.Window.Start, b.Window.End)
 			r.Cost += ledger.Cost(rapid.IntRange(0, 1).Draw(t, "more cost"))
 			r.Bandwidth = max(1, r.Bandwidth+ledger.Bandwidth(rapid.IntRange(-1, 1).Draw(t, "more bandwidth")))
 			r.Window.End += ledger.Instant(rapid.IntRange(-1, 1).Draw(t, "more time"))

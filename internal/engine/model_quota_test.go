@@ -108,7 +108,7 @@ func (m *model) fitsAmongGuaranteed(id ID, g ledger.Grant) bool {
 func (m *model) checkGuarantee(t *rapid.T, d Decision) {
 	r := m.requests[d.ID]
 	g := ledger.Grant{Path: r.Path, Bandwidth: r.Bandwidth, Window: r.Window}
-	if r.Guaranteed && !r.FreeOnly && !r.Routed() && (d.Phase == Rejected || d.Reason == GrowthRefused) &&
+	if r.Guaranteed && !r.FreeOnly && !r.LeavesChoice() && r.Length == 0 && (d.Reason == ledger.InsufficientCapacity || d.Reason == ledger.QuotaExceeded || d.Reason == GrowthRefused) &&
 		m.withinQuota(r.ID, g) && m.withinCost(r.ID, r.Cost) && m.fitsAmongGuaranteed(r.ID, g) {
 		t.Fatalf("%+v is refused its share: %s", r, d.Message)
 	}

@@ -12,7 +12,7 @@ import (
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
-var modelLinks = []ledger.LinkName{"a-b", "a-b-2", "b-c", "a-c", "c-d", "b-d", "pipe"}
+var modelLinks = []ledger.LinkName{"a-b", "a-b-2", "b-c", "a-c", "c-d", "b-d", "pipe", "b-a", "b-a-2", "c-b", "c-a", "d-c"}
 
 // model keeps the verdicts in plain maps, and adds them up second by second.
 type model struct {
@@ -27,6 +27,9 @@ type model struct {
 	limits     map[quota.Tenant]quota.Quota
 	// displaced is what each tenant has preempted of the others since the last restart.
 	displaced map[quota.Tenant]ledger.Cost
+	// booking is set if the run has outages, selectors, and flexible and bidirectional requests.
+	booking bool
+	outages map[ledger.LinkName][]ledger.Window
 }
 
 const modelHorizon = 12
@@ -53,17 +56,8 @@ func (m *model) hasRoom(id ID, g ledger.Grant) bool {
 	return true
 }
 
-// fitsSomehow tries every path that a request could take.
-func (m *model) fitsSomehow(r Request) bool {
-	if !r.Routed() {
-		return m.fits(r.ID, ledger.Grant{Path: r.Path, Bandwidth: r.Bandwidth, Window: r.Window})
-	}
-	return r.From == r.To || slices.ContainsFunc(modelLinks, func(name ledger.LinkName) bool {
-		link := spec(name, 0)
-		return link.From == r.From && m.fits(r.ID, ledger.Grant{Path: []ledger.LinkName{name}, Bandwidth: r.Bandwidth, Window: r.Window}) &&
-			m.fitsSomehow(r.between(link.To, r.To))
-	})
-}
+// fitsSomehow tries every place that a request could take.
+func (m *model) fitsSomehow(r Request) bool { return len(m.freePlaces(r)) > 0 }
 
 func (m *model) apply(t *rapid.T, verdicts ...Verdict) {
 	for _, v := range verdicts {
@@ -72,6 +66,7 @@ func (m *model) apply(t *rapid.T, verdicts ...Verdict) {
 			t.Fatalf("%+v is not explained", v)
 		}
 		if v.Phase == Admitted {
+			m.checkWay(t, v)
 			if m.grants[v.ID], m.costs[v.ID] = *v.Grant, v.Cost; !m.fits(v.ID, *v.Grant) || !m.withinCost(v.ID, v.Cost) {
 				t.Fatalf("%+v does not fit", v)
 			}
@@ -89,7 +84,7 @@ func (m *model) decide(t *rapid.T, d Decision, fitted bool) {
 	if m.policy == Paper {
 		return
 	}
-	granted := d.Phase == Admitted && d.Reason != GrowthRefused
+	granted := d.Phase == Admitted && !d.EditRefused()
 	if fitted && !granted || len(d.Victims) > 0 && (fitted || !granted || m.requests[d.ID].FreeOnly) {
 		t.Fatalf("fitted is %t, but the decision is %+v", fitted, d)
 	}
@@ -106,20 +101,15 @@ func (m *model) carryOut(t *rapid.T, d Decision) {
 	moves := slices.DeleteFunc(slices.Clone(d.Victims), func(v Verdict) bool { return v.Phase != Admitted })
 	m.apply(t, rejections(Decision{Victims: d.Victims})...)
 	for _, v := range moves {
-		old := m.grants[v.ID]
-		if !m.requests[v.ID].Routed() || v.Grant.Bandwidth != old.Bandwidth || v.Grant.Window != old.Window || !m.fits(v.ID, *v.Grant) {
-			t.Fatalf("%+v is no move from %+v, or needs another to go first", v, old)
-		}
+		m.checkMove(t, v)
 	}
 	m.apply(t, append(moves, d.Verdict)...)
 
 	for _, v := range rejections(Decision{Victims: d.Victims}) {
-		r := m.requests[v.ID]
 		grant, _ := v.Before.Grant()
-		r.Bandwidth, r.Window = grant.Bandwidth, grant.Window
 		_, subjectHeld := d.Before.Grant()
-		if m.policy != Paper && len(d.Victims) == 1 && !subjectHeld && m.fitsSomehow(r) {
-			t.Fatalf("%s is rejected beside a free route", v.ID)
+		if m.policy != Paper && len(d.Victims) == 1 && !subjectHeld && m.fitsSomehow(m.moving(v.ID, grant)) {
+			t.Fatalf("%s is rejected beside a free place", v.ID)
 		}
 	}
 }
@@ -130,6 +120,13 @@ func (m *model) drawTerms(t *rapid.T, r Request) Request {
 	r.Window.End = ledger.Forever
 	if length := rapid.IntRange(0, modelHorizon).Draw(t, "length"); length > 0 {
 		r.Window.End = max(m.now, r.Window.Start) + ledger.Instant(length)
+	}
+	if r.Length = 0; m.booking && rapid.Bool().Draw(t, "duration") {
+		if r.Length = ledger.Seconds(rapid.IntRange(1, 4).Draw(t, "seconds")); r.Window.End != ledger.Forever {
+			r.Window.End += ledger.Instant(r.Length)
+		} else {
+			r.Window.Start = 0
+		}
 	}
 	return r
 }
@@ -147,10 +144,17 @@ func (m *model) create(t *rapid.T) {
 	if m.limits != nil {
 		r.Tenant, r.Guaranteed = rapid.SampledFrom(modelTenants).Draw(t, "tenant"), rapid.IntRange(0, 3).Draw(t, "guaranteed") == 3
 	}
+	if m.booking {
+		r.Bidirectional = rapid.IntRange(0, 2).Draw(t, "bidirectional") == 2
+		if r.Routed() && rapid.IntRange(0, 2).Draw(t, "selector") == 2 {
+			r.Selector = func(labels ledger.Labels) bool { return labels["medium"] != "satellite" }
+		}
+	}
 	r = m.drawTerms(t, r)
 	m.requests[r.ID] = r
-	fitted := m.fitsSomehow(r) && m.withinCost(r.ID, r.Cost)
-	m.decide(t, m.engine.Arrive(r), fitted)
+	free, d := m.freePlaces(r), m.engine.Arrive(r)
+	m.checkChoice(t, d, free)
+	m.decide(t, d, len(free) > 0 && m.withinCost(r.ID, r.Cost))
 }
 
 func (m *model) edit(t *rapid.T) {
@@ -158,20 +162,23 @@ func (m *model) edit(t *rapid.T) {
 		t.Skip("nothing to edit")
 	}
 	id := rapid.SampledFrom(slices.Sorted(maps.Keys(m.grants))).Draw(t, "id")
-	r, old := m.drawTerms(t, m.requests[id]), m.grants[id]
+	r, old := m.requests[id], m.grants[id]
+	if m.booking && rapid.Bool().Draw(t, "reschedule") {
+		r.Window.Start = m.now + ledger.Instant(rapid.IntRange(0, 5).Draw(t, "lead"))
+	}
+	r = m.drawTerms(t, r)
 	m.requests[id] = r
-	fitted, stays := m.fitsSomehow(r), m.fits(id, ledger.Grant{Path: old.Path, Bandwidth: r.Bandwidth, Window: r.Window})
-	fitted = fitted && m.withinCost(id, r.Cost)
+	wanted, shifts := m.revised(r, old)
+	there := old
+	there.Bandwidth, there.Window = r.Bandwidth, wanted.Window
+	stays := !shifts && !wanted.Flexible() && m.fits(id, there)
+	fitted := (stays || wanted.Window.End > m.now && m.fitsSomehow(wanted)) && m.withinCost(id, r.Cost)
+
 	d, _ := m.engine.Edit(r)
-	bandwidth, end := r.Bandwidth, r.Window.End
-	if d.Reason == GrowthRefused {
-		bandwidth, end = min(bandwidth, old.Bandwidth), min(end, old.Window.End)
+	if !m.answers(d.Verdict, wanted, old, shifts) || d.Grant != nil && (stays || d.EditRefused()) && !slices.Equal(d.Grant.Path, old.Path) {
+		t.Fatalf("editing %+v to %+v gave %+v with %+v", old, r, d, d.Grant)
 	}
-	if d.Phase != Admitted || d.Grant.Bandwidth != bandwidth || d.Grant.Window.End != end ||
-		(stays || !r.Routed() || d.Reason == GrowthRefused) && !slices.Equal(d.Grant.Path, old.Path) {
-		t.Fatalf("editing %+v to %+v gave %+v", old, r, d)
-	}
-	m.decide(t, d, fitted)
+	m.decide(t, d, fitted && d.Phase != Expired)
 }
 
 func (m *model) changeLink(t *rapid.T) {
@@ -181,13 +188,13 @@ func (m *model) changeLink(t *rapid.T) {
 		m.engine.RemoveLink(name)
 	} else {
 		m.capacities[name] = capacity
-		m.engine.SetLink(spec(name, capacity))
+		m.engine.SetLink(m.spec(name))
 	}
 	if rapid.Bool().Draw(t, "while down") {
 		m.restart(t)
 	}
 	for _, v := range m.engine.Repair() {
-		if v.Phase == Rejected && m.fitsSomehow(m.granted(v.ID)) {
+		if v.Phase == Rejected && m.fitsSomehow(m.moving(v.ID, m.grants[v.ID])) {
 			t.Fatalf("%+v, although it had room", v)
 		}
 		m.checkShed(t, v.Verdict)
@@ -195,10 +202,10 @@ func (m *model) changeLink(t *rapid.T) {
 	}
 }
 
-// granted returns a request for what a reservation holds.
+// granted returns a reservation's request, with the cost that it holds its grant at.
 func (m *model) granted(id ID) Request {
 	r := m.requests[id]
-	r.Bandwidth, r.Window, r.Cost = m.grants[id].Bandwidth, m.grants[id].Window, m.costs[id]
+	r.Cost = m.costs[id]
 	return r
 }
 
@@ -207,11 +214,11 @@ func (m *model) restart(t *rapid.T) {
 	m.engine.Advance(m.now)
 	m.setQuotas()
 	for _, name := range slices.Sorted(maps.Keys(m.capacities)) {
-		m.engine.SetLink(spec(name, m.capacities[name]))
+		m.engine.SetLink(m.spec(name))
 	}
 	for _, id := range slices.Sorted(maps.Keys(m.requests)) {
 		if grant, held := m.grants[id]; !held {
-			m.engine.AdoptRejected(m.requests[id], []ledger.LinkName{"a-b"}, m.now)
+			m.engine.AdoptRejected(m.requests[id].definite(m.now), []ledger.LinkName{"a-b"}, m.now)
 		} else if err := m.engine.Adopt(m.granted(id), grant); err != nil {
 			t.Fatal(err)
 		}
@@ -239,6 +246,7 @@ func TestAgreesWithABruteForceLedger(t *testing.T) {
 			policy:     rapid.SampledFrom(append(Policies(), Randomized, Randomized)).Draw(t, "policy"),
 			capacities: map[ledger.LinkName]ledger.Bandwidth{}, requests: map[ID]Request{}, grants: map[ID]ledger.Grant{},
 			costs: map[ID]ledger.Cost{}, limits: drawLimits(t),
+			booking: rapid.Bool().Draw(t, "booking"), outages: map[ledger.LinkName][]ledger.Window{},
 		}
 		for _, name := range modelLinks {
 			m.capacities[name] = 5
@@ -247,7 +255,7 @@ func TestAgreesWithABruteForceLedger(t *testing.T) {
 		m.engine.Repair()
 		for range 3 {
 			t.Repeat(map[string]func(*rapid.T){
-				"": m.check, "create": m.create, "create another": m.create, "edit": m.edit, "link": m.changeLink,
+				"": m.check, "create": m.create, "create another": m.create, "edit": m.edit, "link": m.changeLink, "outage": m.changeOutages,
 				"delete": func(t *rapid.T) {
 					id := ID(fmt.Sprint(rapid.IntRange(0, m.made).Draw(t, "id")))
 					m.engine.Withdraw(id)

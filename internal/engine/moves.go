@@ -8,25 +8,25 @@ import (
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
-// These bound the route searches of one contest.
+// These bound the searches for places of one contest.
 const (
-	// mostMoves is how many holders it moves at most, and mostGuessed how many when it only compares routes.
+	// mostMoves is how many holders it moves at most, and mostGuessed how many when it only compares places.
 	mostMoves, mostGuessed = 128, 16
 	// searchLooks is what a search counts as, in looks at a holder.
 	searchLooks = 64
-	// mostMisses is how many kinds of holder may turn out to have no other route, before it stops asking
+	// mostMisses is how many kinds of holder may turn out to have no other place, before it stops asking
 	// that of those who are not its victims.
 	mostMisses = 12
 )
 
-// detour is a free route for a holder.
+// detour is a free place for a holder.
 type detour struct {
 	holder *booking
-	route  []ledger.LinkName
+	place  ledger.Grant
 }
 
 // draft is room that the ledger holds only while a decision's moves are planned: the challenger's,
-// and each mover's new route beside its old one. So no move counts on the room that another
+// and each mover's new place beside its old one. So no move counts on the room that another
 // leaves, and they can be recorded in any order without ever overbooking a link.
 type draft struct {
 	engine *Engine
@@ -48,19 +48,16 @@ func (d *draft) hold(grant ledger.Grant, b *booking) {
 	d.held = append(d.held, d.engine.hold(quota.Holding{Tenant: b.tenant, Guaranteed: b.guaranteed, Room: grant.Beyond(has)}))
 }
 
-func (d *draft) add(move detour) {
-	b := move.holder
-	d.hold(ledger.Grant{Path: move.route, Bandwidth: b.Bandwidth, Window: b.Window}, b)
-}
+func (d *draft) add(move detour) { d.hold(move.place, move.holder) }
 
 // find adds a detour for a holder, if it has one.
-func (d *draft) find(b *booking) (detour, bool) {
+func (d *draft) find(b *booking, accepts tolerance) (detour, bool) {
 	d.engine.contest.looks += searchLooks
-	move := detour{b, d.engine.otherRoute(b, b.request())}
-	if move.route != nil {
-		d.add(move)
+	place, found := d.engine.otherPlace(b, accepts)
+	if found {
+		d.hold(place, b)
 	}
-	return move, move.route != nil
+	return detour{b, place}, found
 }
 
 func (d *draft) discard() {
@@ -69,7 +66,7 @@ func (d *draft) discard() {
 	}
 }
 
-// Anchor keeps a holder from being moved, but by a repair. It may still be preempted.
+// Anchor keeps a holder from being moved, but by a repair or to evade. It may still be preempted.
 func (e *Engine) Anchor(id ID) {
 	if b := e.bookings[id]; b != nil {
 		b.anchored = true
@@ -83,12 +80,12 @@ func (e *Engine) Strand(id ID) {
 	}
 }
 
-func (b *booking) movable() bool { return b.from != "" && !b.anchored }
+func (e *Engine) movable(b *booking) bool { return !b.anchored && e.mobile(b) }
 
 // yields reports whether a holder would move for a challenger. A window that is open is disturbed only
 // for a guarantee or a higher cost, and a guaranteed one only for another.
 func (e *Engine) yields(b *booking, to *challenge) bool {
-	return b.movable() && (b.Window.Start > e.now || to.by.guaranteed || b.Cost < to.Cost && !b.guaranteed)
+	return e.movable(b) && (b.Window.Start > e.now || to.by.guaranteed || b.Cost < to.Cost && !b.guaranteed)
 }
 
 // findDetours tells a contest which of its candidates can all be moved away.
@@ -131,7 +128,7 @@ func (e *Engine) tryDetours(ch *challenge, c *contest, holders []*booking, most 
 		if slices.ContainsFunc(misses, func(other *booking) bool { return e.asksNoLess(b, other) }) || !left.needs(b) {
 			continue
 		}
-		if move, found := d.find(b); found {
+		if move, found := d.find(b, clearOnly); found {
 			moves = append(moves, move)
 			left.without(b)
 		} else {
@@ -141,9 +138,10 @@ func (e *Engine) tryDetours(ch *challenge, c *contest, holders []*booking, most 
 	return moves, len(moves) > 0 && len(misses) > 0 && !left.closed()
 }
 
-// asksNoLess reports whether a holder can have no other route if another has none.
+// asksNoLess reports whether a holder can have no other place if another has none.
 func (e *Engine) asksNoLess(b, other *booking) bool {
-	return b.Bandwidth >= other.Bandwidth && b.Window.Start <= other.Window.Start && b.Window.End >= other.Window.End &&
+	return !e.shiftable(b) && other.choice.Routed() && other.choice.Selector == nil && b.back == other.back &&
+		b.Bandwidth >= other.Bandwidth && b.Window.Start <= other.Window.Start && b.Window.End >= other.Window.End &&
 		slices.Equal(b.links, other.links) && (b.guaranteed || !other.guaranteed) && (b.tenant == other.tenant || !e.quotas.Tracks(other.tenant))
 }
 
@@ -166,14 +164,14 @@ func (e *Engine) upheaval(b *booking) float64 {
 }
 
 // makeRoom carries out the room that the open contest has found for a challenge. Victims that have a
-// free route are moved too. It returns the verdicts, rejections first, and what it did.
+// free place are moved too. It returns the verdicts, rejections first, and what it did.
 func (e *Engine) makeRoom(ch *challenge, won ruling) ([]Verdict, room) {
 	verdicts := make(map[*booking]Verdict, len(won.victims))
-	var routed []*booking
+	var mobile []*booking
 	made := room{found: true, moves: won.moves}
 	for _, b := range won.victims {
-		if verdicts[b] = e.preempted(b, ch.by, ch.Demand, won).after(b.standing()); b.movable() {
-			routed = append(routed, b)
+		if verdicts[b] = e.preempted(b, ch.by, ch.Demand, won).after(b.standing()); e.movable(b) {
+			mobile = append(mobile, b)
 		} else {
 			made.victims = append(made.victims, b)
 		}
@@ -182,8 +180,8 @@ func (e *Engine) makeRoom(ch *challenge, won ruling) ([]Verdict, room) {
 		e.overflowed(ch, won.victims...)
 	}
 	e.rejectHolders(made.victims)
-	if len(routed) > 0 {
-		e.rescue(ch, routed, &made)
+	if len(mobile) > 0 {
+		e.rescue(ch, mobile, &made)
 	}
 
 	all := make([]Verdict, 0, len(made.victims)+len(made.moves))
@@ -191,26 +189,26 @@ func (e *Engine) makeRoom(ch *challenge, won ruling) ([]Verdict, room) {
 		all = append(all, e.charged(verdicts[b], b, ch.by))
 	}
 	for _, move := range made.moves {
-		all = append(all, movedFor(e.reroute(move), ch.by))
+		all = append(all, movedFor(e.relocate(move), ch.by))
 	}
 	made.cost = totalCost(made.victims)
 	return all, made
 }
 
-// rescue finds detours for as many routed victims as it can, dearest first, and rejects the rest.
-func (e *Engine) rescue(ch *challenge, routed []*booking, made *room) {
+// rescue finds detours for as many mobile victims as it can, dearest first, and rejects the rest.
+func (e *Engine) rescue(ch *challenge, mobile []*booking, made *room) {
 	d := e.draft(ch)
 	defer d.discard()
 	for _, move := range made.moves {
 		d.add(move)
 	}
-	slices.SortFunc(routed, dearerFirst)
-	tried := routed[:min(len(routed), mostMoves)]
-	e.rejectHolders(routed[len(tried):])
-	made.victims = append(made.victims, routed[len(tried):]...)
+	slices.SortFunc(mobile, dearerFirst)
+	tried := mobile[:min(len(mobile), mostMoves)]
+	e.rejectHolders(mobile[len(tried):])
+	made.victims = append(made.victims, mobile[len(tried):]...)
 
 	rescued := func(b *booking) bool {
-		move, found := d.find(b)
+		move, found := d.find(b, evenInOutage)
 		if found {
 			made.moves = append(made.moves, move)
 		}
@@ -226,15 +224,12 @@ func (e *Engine) rescue(ch *challenge, routed []*booking, made *room) {
 	}
 }
 
-// otherRoute returns a route with room for a request, once a holder has given up what it has, or nil.
-func (e *Engine) otherRoute(b *booking, r Request) (route []ledger.LinkName) {
-	e.without(b, func() { route = e.freeRoute(b, r) })
-	return route
-}
-
-// reroute puts a holder on a route that has room for it.
-func (e *Engine) reroute(move detour) Verdict {
-	b := move.holder
+// relocate puts a holder in a place that has room for it.
+func (e *Engine) relocate(move detour) Verdict {
+	b, reason := move.holder, Rerouted
 	before := b.standing()
-	return admitted(b, e.rebook(b, e.termsOf(b.request(), move.route)), Rerouted).after(before)
+	if move.place.Window != b.Window {
+		reason = Rescheduled
+	}
+	return admitted(b, e.rebook(b, e.termsOf(move.place, b.Cost)), reason).after(before)
 }

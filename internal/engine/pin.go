@@ -66,6 +66,7 @@ func (e *Engine) Unpin(id ID) {
 		return
 	}
 	delete(e.pins, id)
+	e.evasion.hopeful = true
 	for _, h := range besides {
 		e.letGo(h)
 	}
@@ -73,6 +74,7 @@ func (e *Engine) Unpin(id ID) {
 		e.setPinned(b, false)
 		e.suspect(b.path())
 		e.suspectPath(b)
+		e.watch(b)
 		e.marks.keepFresh(b)
 	}
 }
@@ -89,7 +91,7 @@ func (e *Engine) setAsideOverfullPins() (putBack func()) {
 	}
 	resumes := make([]func(), len(overfull))
 	for i, grant := range overfull {
-		resumes[i] = e.suspend(grant)
+		resumes[i] = e.ledger.Suspend(grant)
 	}
 	return func() {
 		for _, resume := range resumes {

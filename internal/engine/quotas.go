@@ -10,6 +10,7 @@ func (e *Engine) Quotas() *quota.Book { return e.quotas }
 
 // SetQuotas replaces all the quotas of some tenants. It revokes nothing.
 func (e *Engine) SetQuotas(quotas map[quota.Tenant][]quota.Quota) {
+	e.evasion.hopeful = true
 	e.quotas.Set(quotas, func(yield func(quota.Holding) bool) {
 		for _, b := range e.bookings {
 			if b.state == held && quotas[b.tenant] != nil && !yield(b.holding()) {
@@ -46,15 +47,6 @@ func (e *Engine) countAgainstQuota(b *booking, from state) {
 	}
 }
 
-// permit returns the links that a booking's quota lets it use for a request, in place of what it holds.
-func (e *Engine) permit(b *booking, r Request) quota.Permit {
-	var has ledger.Grant
-	if b.state == held && (b.guaranteed || e.config.RequireQuota || e.quotas.Tracks(b.tenant)) {
-		has = b.grant()
-	}
-	return e.quotas.Permit(b.tenant, b.guaranteed, ledger.Grant{Bandwidth: r.Bandwidth, Window: r.Window.From(e.now)}, has)
-}
-
 // checkCost returns the limit that a holder would pass if it had some cost from now on, or nil.
 func (e *Engine) checkCost(b *booking, cost ledger.Cost) *quota.Excess {
 	if b.Window.End > e.now {
@@ -69,10 +61,14 @@ func (e *Engine) CheckQuota(r Request) *quota.Excess {
 	return e.quotas.CheckAsk(r.Tenant, r.Ask, e.now)
 }
 
-// HasRoom reports whether a new request would find free capacity, on a route that its quota allows.
+// HasRoom reports whether a new request would find free capacity, in a place that its quota allows.
 func (e *Engine) HasRoom(r Request) bool {
-	r.FreeOnly = true
-	return e.ledger.Check(r.Ask, e.now) == nil && (!r.Routed() || e.freeRoute(newBooking(r), r) != nil)
+	if r.FreeOnly = true; e.ledger.Check(r.Ask, e.now) != nil {
+		return false
+	}
+	r.Ask = r.AsOf(e.now)
+	_, found := e.freePlace(newBooking(r), r)
+	return found || !r.LeavesChoice()
 }
 
 // hear counts demand that was rejected at some time against its tenant's quota. It returns false if

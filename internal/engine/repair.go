@@ -12,8 +12,8 @@ import (
 const mostRepairLooks = 1 << 16
 
 // Repair makes the grants fit again after links have shrunk, changed or gone. It moves
-// routed reservations to free capacity where it can, lets the rest of those compete for another
-// route, and rejects the least worth otherwise.
+// mobile reservations to free capacity where it can, lets the rest of those compete for another
+// place, and rejects the least worth otherwise.
 //
 // Each decision fits once those before it are carried out, so they can be recorded one
 // by one without ever overbooking a link.
@@ -30,6 +30,7 @@ func (e *Engine) Repair() []Decision {
 	defer e.holdPrices()()
 	defer e.setAsideOverfullPins()()
 
+	e.allowSlotLooks(repairSlotLooks)
 	r := repair{Engine: e}
 	broken := r.moveAway(suspects)
 	r.settle(broken)
@@ -129,20 +130,10 @@ func dearerFirst(a, b *booking) int {
 
 // brokenPath says why a booking's links no longer take it where it asked to go.
 func (e *Engine) brokenPath(b *booking) *ledger.Obstacle {
-	if obstacle := e.ledger.CheckPath(b.path()); obstacle != nil || b.from == "" {
-		return obstacle
+	if b.choice == nil {
+		return e.ledger.CheckPath(b.grant().Forward())
 	}
-	at := b.from
-	for _, l := range b.links {
-		if l.account.From != at {
-			break
-		}
-		at = l.account.To
-	}
-	if at != b.to {
-		return &ledger.Obstacle{Reason: ledger.InvalidPath, Message: "its links no longer lead to " + string(b.to)}
-	}
-	return nil
+	return e.ledger.CheckHeld(*b.choice, b.grant())
 }
 
 func (e *Engine) overloads(b *booking) bool {
@@ -184,7 +175,7 @@ func (r *repair) settle(losses []loss) {
 	}
 	var fixed []*booking
 	for _, l := range slices.Backward(losses) {
-		if l.holder.from == "" && l.holder.state == held {
+		if !r.mobile(l.holder) && l.holder.state == held {
 			r.add(l.rejection.after(l.holder.standing()))
 			fixed = append(fixed, l.holder)
 		}
@@ -204,22 +195,22 @@ func (r *repair) settle(losses []loss) {
 	}
 }
 
-// stuck reports whether a holder can take no other route.
-func (r *repair) stuck(b *booking) bool { return b.from == "" || r.stranded[b] }
+// stuck reports whether a holder can take no other place.
+func (r *repair) stuck(b *booking) bool { return !r.mobile(b) || r.stranded[b] }
 
-// move puts a routed booking on a route with free capacity, if there is one.
+// move puts a holder in a place with free capacity, if there is one.
 func (r *repair) move(b *booking) bool {
 	if r.stuck(b) {
 		return false
 	}
-	route := r.otherRoute(b, b.request())
-	if route != nil {
-		r.add(repaired(r.reroute(detour{b, route})))
+	place, found := r.otherPlace(b, evenInOutage)
+	if found {
+		r.add(repaired(r.relocate(detour{b, place})))
 	}
-	return route != nil
+	return found
 }
 
-// contend has a routed holder compete for a route, and reports whether it has won one.
+// contend has a holder compete for a place, and reports whether it has won one.
 func (r *repair) contend(b *booking) bool {
 	if r.stuck(b) || !r.competes(b) || r.looks > mostRepairLooks && !b.guaranteed {
 		return false
@@ -232,13 +223,14 @@ func (r *repair) contend(b *booking) bool {
 	}
 	before := r.contest.looks
 	defer func() { r.looks += 1 + r.contest.looks - before }()
-	if !r.aimAtBestRoute(&ch, b.request()) {
+	request := r.anyPlace(b)
+	if !r.aimAtBestPlace(&ch, request) {
 		return false
 	}
 	result := r.rule(&ch)
 	if result.wins {
 		victims, made := r.makeRoom(&ch, result)
-		moved := inRoom(repaired(r.reroute(detour{b, ch.path()})), made)
+		moved := inRoom(repaired(r.relocate(detour{b, request.whole(ch.grant())})), made)
 		moved.Before.evidence = ch.evidence
 		r.decisions = append(r.decisions, Decision{moved, victims})
 	}

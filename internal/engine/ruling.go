@@ -14,8 +14,8 @@ const (
 	margin = 0.01
 )
 
-// challenge is a claim to room that others hold: by a newcomer, for a growth, or for a holder
-// that has lost its route.
+// challenge is a claim to room that others hold: by a newcomer, for an edit, or for a holder
+// that has lost its place.
 type challenge struct {
 	// terms is what it wants. Its window starts no earlier than now.
 	terms
@@ -92,6 +92,10 @@ func (e *Engine) competes(b *booking) bool {
 
 // rule applies the policy to a challenge, and leaves its contest open. It does not look at marks.
 func (e *Engine) rule(ch *challenge) ruling {
+	if len(ch.shortfalls) == 0 {
+		e.openContest(nil)
+		return ruling{room: room{found: true}, wins: true}
+	}
 	if ch.thwarted || !e.competes(ch.by) {
 		e.openContest(ch.shortfalls)
 		if ch.thwarted {

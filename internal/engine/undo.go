@@ -63,7 +63,7 @@ func (e *Engine) Undo(before Standing) {
 	// Held first, so that the account of a link that has gone stays open in between.
 	e.ledger.Hold(grant)
 	before.held.links = e.suspect(grant.Path)
-	moved := !slices.Equal(b.links, before.held.links)
+	moved := !slices.Equal(b.links, before.held.links) || b.Window.Start != before.held.Window.Start
 	e.bookings[b.id], b.displaced = b, before.displaced
 	e.rewrite(b, before.held)
 	if moved || !b.fed {

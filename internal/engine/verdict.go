@@ -23,8 +23,23 @@ type Request struct {
 	// Thwarted says that its victims have kept turning out to be unwritable, so that it is
 	// to take free capacity or nothing.
 	Thwarted bool
+	// Restless says that it changes too fast for a move in time to be written.
+	Restless bool
 	// Displaced is the cost of those preempted for it, as far as the engine has no record of them.
 	Displaced ledger.Cost
+}
+
+// on returns the place of a request with a definite window on a path.
+func (r Request) on(path []ledger.LinkName) ledger.Grant {
+	return ledger.Grant{Path: path, Bandwidth: r.Bandwidth, Window: r.Window}
+}
+
+// whole gives a place that was found for a request the part of its window that has passed.
+func (r Request) whole(place ledger.Grant) ledger.Grant {
+	if !r.Flexible() {
+		place.Window = r.Window
+	}
+	return place
 }
 
 func (r Request) owed() func(ID) bool {
@@ -47,15 +62,17 @@ const (
 
 // The reasons that the engine gives, besides those of the ledger.
 const (
-	Fits            ledger.Reason = "Fits"
-	PreemptedOthers ledger.Reason = "PreemptedOthers"
-	Resized         ledger.Reason = "Resized"
-	GrowthRefused   ledger.Reason = "GrowthRefused"
-	Rerouted        ledger.Reason = "Rerouted"
-	Preempted       ledger.Reason = "Preempted"
-	CapacityReduced ledger.Reason = "CapacityReduced"
-	LinkRemoved     ledger.Reason = "LinkRemoved"
-	Ended           ledger.Reason = "Ended"
+	Fits              ledger.Reason = "Fits"
+	PreemptedOthers   ledger.Reason = "PreemptedOthers"
+	Resized           ledger.Reason = "Resized"
+	GrowthRefused     ledger.Reason = "GrowthRefused"
+	Rerouted          ledger.Reason = "Rerouted"
+	Rescheduled       ledger.Reason = "Rescheduled"
+	RescheduleRefused ledger.Reason = "RescheduleRefused"
+	Preempted         ledger.Reason = "Preempted"
+	CapacityReduced   ledger.Reason = "CapacityReduced"
+	LinkRemoved       ledger.Reason = "LinkRemoved"
+	Ended             ledger.Reason = "Ended"
 )
 
 // Verdict is the new standing of one reservation.
@@ -83,6 +100,11 @@ type Verdict struct {
 	Unaffordable ledger.Cost
 	// Before is what Undo needs in order to take the verdict back.
 	Before Standing
+}
+
+// EditRefused reports whether the verdict leaves a holder with less than its edit asked for, or with another time.
+func (v Verdict) EditRefused() bool {
+	return v.Reason == GrowthRefused || v.Reason == RescheduleRefused
 }
 
 func (v Verdict) after(before Standing) Verdict {

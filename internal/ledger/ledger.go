@@ -18,13 +18,15 @@ type LinkSpec struct {
 	Name     LinkName
 	From, To NodeName
 	Capacity Bandwidth
-	// Labels is shared, and read-only.
-	Labels Labels
+	// Labels and Outages are shared, and read-only.
+	Labels  Labels
+	Outages Outages
 }
 
 // Equal reports whether two specs describe the same link in the same way.
 func (s LinkSpec) Equal(other LinkSpec) bool {
-	return s.Name == other.Name && s.From == other.From && s.To == other.To && s.Capacity == other.Capacity && maps.Equal(s.Labels, other.Labels)
+	return s.Name == other.Name && s.From == other.From && s.To == other.To && s.Capacity == other.Capacity &&
+		maps.Equal(s.Labels, other.Labels) && slices.Equal(s.Outages, other.Outages)
 }
 
 // Labels is what links are selected by.
@@ -33,31 +35,8 @@ type Labels map[string]string
 // Selector reports whether it picks a link with some labels.
 type Selector func(Labels) bool
 
-// Grant is bandwidth held along a path over a window.
-type Grant struct {
-	Path      []LinkName
-	Bandwidth Bandwidth
-	Window    Window
-}
-
-// Beyond returns the parts of g that another grant does not hold. No two of them are on
-// one link at one instant.
-func (g Grant) Beyond(held Grant) []Grant {
-	var shared, fresh []LinkName
-	for _, name := range g.Path {
-		if slices.Contains(held.Path, name) {
-			shared = append(shared, name)
-		} else {
-			fresh = append(fresh, name)
-		}
-	}
-	return slices.DeleteFunc([]Grant{
-		{fresh, g.Bandwidth, g.Window},
-		{shared, g.Bandwidth, Window{g.Window.Start, min(g.Window.End, held.Window.Start)}},
-		{shared, g.Bandwidth - held.Bandwidth, Window{max(g.Window.Start, held.Window.Start), min(g.Window.End, held.Window.End)}},
-		{shared, g.Bandwidth, g.Window.From(held.Window.End)},
-	}, func(part Grant) bool { return len(part.Path) == 0 || part.Bandwidth <= 0 || part.Window.Empty() })
-}
+// Picks is the same, except that a nil selector picks every link.
+func (s Selector) Picks(labels Labels) bool { return s == nil || s(labels) }
 
 // Link is a link's account. Grants can outlive their link, or be seen before it, so a
 // Link stays in the ledger, with no capacity, for as long as any grant names it.
@@ -122,6 +101,10 @@ func Worst(shortfalls []Shortfall) Shortfall {
 type Ledger struct {
 	links map[LinkName]*Link
 	graph graph
+	// outages counts those of all links.
+	outages int
+	// slotLooks counts the looks at a link that searches for a slot have taken.
+	slotLooks int
 }
 
 // New returns a ledger with no links.
@@ -132,10 +115,21 @@ func New() *Ledger {
 // Link returns the account of a link that exists or has grants, or else nil.
 func (l *Ledger) Link(name LinkName) *Link { return l.links[name] }
 
+// Specs returns the links that exist, in no order.
+func (l *Ledger) Specs() (specs []LinkSpec) {
+	for _, link := range l.links {
+		if link.exists {
+			specs = append(specs, link.LinkSpec)
+		}
+	}
+	return specs
+}
+
 // SetLink adds or changes a link. It leaves the grants alone, even if they no longer fit.
 func (l *Ledger) SetLink(spec LinkSpec) *Link {
 	link := l.account(spec.Name)
 	l.graph.disconnect(link)
+	l.outages += len(spec.Outages) - len(link.Outages)
 	link.LinkSpec, link.exists = spec, true
 	l.graph.connect(link)
 	return link
@@ -145,6 +139,7 @@ func (l *Ledger) SetLink(spec LinkSpec) *Link {
 func (l *Ledger) RemoveLink(name LinkName) {
 	if link := l.links[name]; link != nil {
 		l.graph.disconnect(link)
+		l.outages -= len(link.Outages)
 		link.LinkSpec, link.exists = LinkSpec{Name: name}, false
 		l.closeIfUnused(link)
 	}
@@ -174,6 +169,18 @@ func (l *Ledger) Release(g Grant) {
 		link.holders--
 		link.load.Remove(g.Window.Start, g.Window.End, g.Bandwidth)
 		l.closeIfUnused(link)
+	}
+}
+
+// Suspend takes a grant out of the ledger until the function that it returns is called.
+func (l *Ledger) Suspend(g Grant) (resume func()) {
+	// An empty grant keeps the accounts of links that no longer exist from being closed.
+	placeholder := Grant{Path: g.Path, Window: g.Window}
+	l.Hold(placeholder)
+	l.Release(g)
+	return func() {
+		l.Hold(g)
+		l.Release(placeholder)
 	}
 }
 

@@ -63,3 +63,15 @@ func (l Loads) Peak(name LinkName, w Window) Bandwidth {
 		return 0
 	}
 }
+
+// Skip is Permit's answer for a window in which at most limit, which is not negative, may be held on a link.
+func (l Loads) Skip(name LinkName, w Window, limit Bandwidth) Instant {
+	switch held := l[name]; {
+	case held.several != nil:
+		return held.several.Skip(w.Start, w.End, limit)
+	case held.bandwidth > limit && !held.window.Within(w).Empty():
+		return held.window.End
+	default:
+		return w.Start
+	}
+}

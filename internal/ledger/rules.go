@@ -5,23 +5,6 @@ import (
 	"slices"
 )
 
-// Ask is what a reservation wants.
-type Ask struct {
-	// Path is empty if the route from From to To is to be chosen.
-	Path      []LinkName
-	From, To  NodeName
-	Bandwidth Bandwidth
-	Window    Window
-	Cost      Cost
-	// FreeOnly forbids displacing others.
-	FreeOnly bool
-	// Guaranteed asks for a part of the tenant's guaranteed share.
-	Guaranteed bool
-}
-
-// Routed reports whether the route is to be chosen.
-func (a Ask) Routed() bool { return len(a.Path) == 0 }
-
 // Reason says in one word why a reservation stands where it does. The values are those of
 // the API's status.reason.
 type Reason string
@@ -35,6 +18,7 @@ const (
 	InsufficientCapacity Reason = "InsufficientCapacity"
 	CostAboveCap         Reason = "CostAboveCap"
 	QuotaExceeded        Reason = "QuotaExceeded"
+	LinkOutage           Reason = "LinkOutage"
 )
 
 // Obstacle is why an ask cannot be granted, whoever else might give way.
@@ -68,13 +52,6 @@ func (c CostCap) Check(cost Cost) *Obstacle {
 	return obstacle(CostAboveCap, "cost %d is above the limit of %d set by %s", cost, c.Limit, c.Source)
 }
 
-// Grows reports whether an edit from old to a asks for more bandwidth or more time.
-func (a Ask) Grows(old Ask) bool { return a.Bandwidth > old.Bandwidth || a.Window.End > old.Window.End }
-
-// Escalates reports whether an edit from old to a strengthens its claim, and so must keep
-// the cost cap. Any other edit passes, even under a cap that was lowered since.
-func (a Ask) Escalates(old Ask) bool { return a.Cost > old.Cost || a.Grows(old) }
-
 // CheckShrink returns an obstacle if a link's grants, from now on, need more than capacity.
 func (l *Ledger) CheckShrink(name LinkName, capacity Bandwidth, now Instant) *Obstacle {
 	link := l.links[name]
@@ -85,58 +62,6 @@ func (l *Ledger) CheckShrink(name LinkName, capacity Bandwidth, now Instant) *Ob
 		return obstacle(InsufficientCapacity, "link %s has %s granted at its peak, to %d reservation(s) in all", name, peak, link.holders)
 	}
 	return nil
-}
-
-// Check returns what stands in the way of a new ask at now, or nil if it fits or may
-// compete for room.
-func (l *Ledger) Check(a Ask, now Instant) *Obstacle {
-	if a.Window.From(now).Empty() {
-		return obstacle(WindowPassed, "its window ended at %s, which has already passed", a.Window.End)
-	}
-	a.Window = a.Window.From(now)
-	if a.Routed() {
-		return l.checkRoutes(a)
-	}
-	// A lasting obstacle comes first: there is no point in waiting for a missing link then.
-	if o := l.CheckCapacity(a.Path, a.Bandwidth, a.Window.Start); o != nil {
-		return o
-	}
-	if o := l.CheckPath(a.Path); o != nil {
-		return o
-	}
-	if a.FreeOnly {
-		if shortfalls := l.Shortfalls(Grant{a.Path, a.Bandwidth, a.Window}); len(shortfalls) > 0 {
-			return l.NoFreeRoom(Worst(shortfalls), a.Bandwidth)
-		}
-	}
-	return nil
-}
-
-// CheckGrowth is Check for an ask that is to replace a grant, which the ledger holds. One that
-// is routed may take another route.
-func (l *Ledger) CheckGrowth(held Grant, a Ask, now Instant) *Obstacle {
-	lacks := func(path ...LinkName) (shortfalls []Shortfall) {
-		for _, part := range (Grant{path, a.Bandwidth, a.Window.From(max(now, held.Window.Start))}).Beyond(held) {
-			shortfalls = append(shortfalls, l.Shortfalls(part)...)
-		}
-		return shortfalls
-	}
-	o := l.CheckCapacity(held.Path, a.Bandwidth, now)
-	if o == nil && a.FreeOnly && l.CheckPath(held.Path) == nil {
-		if shortfalls := lacks(held.Path...); len(shortfalls) > 0 {
-			o = l.NoFreeRoom(Worst(shortfalls), a.Bandwidth)
-		}
-	}
-	if o == nil || !a.Routed() {
-		return o
-	}
-	if l.Route(a.From, a.To, func(link *Link) (float64, bool) {
-		return 1, link.Capacity >= a.Bandwidth && (!a.FreeOnly || len(lacks(link.Name)) == 0)
-	}) != nil {
-		return nil
-	}
-	o.Message += "; no other route will do either"
-	return o
 }
 
 // CheckCapacity returns an obstacle if bandwidth is above the capacity of a link of path.
@@ -198,27 +123,4 @@ func (l *Ledger) Describe(short Shortfall, bandwidth Bandwidth) string {
 	// Thousands of victims may each need this, and fmt would take most of their time.
 	return "link " + string(short.Link) + " (" + l.links[short.Link].Capacity.String() + ") is " + short.Amount.String() +
 		" short of the " + bandwidth.String() + " needed at " + short.At.String()
-}
-
-func (l *Ledger) checkRoutes(a Ask) *Obstacle {
-	route := func(usable func(*Link) bool) []LinkName {
-		return l.Route(a.From, a.To, func(link *Link) (float64, bool) { return 1, usable(link) })
-	}
-	if a.FreeOnly && route(func(link *Link) bool { return link.Fits(a.Bandwidth, a.Window) }) != nil {
-		return nil
-	}
-	if wide := route(func(link *Link) bool { return link.Capacity >= a.Bandwidth }); wide != nil {
-		if !a.FreeOnly {
-			return nil
-		}
-		o := l.NoFreeRoom(Worst(l.Shortfalls(Grant{wide, a.Bandwidth, a.Window})), a.Bandwidth)
-		o.Message = fmt.Sprintf("no route from %s to %s has room; on the shortest, %s", a.From, a.To, o.Message)
-		return o
-	}
-	if narrow := route(func(link *Link) bool { return link.Capacity > 0 }); narrow != nil {
-		o := l.CheckCapacity(narrow, a.Bandwidth, a.Window.Start)
-		o.Message = fmt.Sprintf("no route from %s to %s is wide enough; on the shortest, %s", a.From, a.To, o.Message)
-		return o
-	}
-	return obstacle(NoRoute, "no route of at most %d working links leads from %s to %s", MaxHops, a.From, a.To)
 }

@@ -1,11 +1,8 @@
 package ledger
 
 import (
-	"fmt"
-	"math"
 	"strconv"
 	"strings"
-	"time"
 )
 
 // LinkName is the name of a link.
@@ -46,45 +43,4 @@ func (b Bandwidth) String() string {
 		text += "." + strings.TrimRight(strconv.FormatInt(int64(unit+rest), 10)[1:], "0")
 	}
 	return text + suffix
-}
-
-// Instant is a time, in seconds since 1970 UTC.
-type Instant int64
-
-// Forever is the end of a window that never closes.
-const Forever Instant = math.MaxInt64
-
-// InstantOf returns the second in which t falls.
-func InstantOf(t time.Time) Instant { return Instant(t.Unix()) }
-
-// Time returns the instant in UTC.
-func (i Instant) Time() time.Time { return time.Unix(int64(i), 0).UTC() }
-
-func (i Instant) String() string { return i.Time().Format(time.RFC3339) }
-
-// Window is the half-open span [Start, End).
-type Window struct{ Start, End Instant }
-
-// From returns what is left of the window at now.
-func (w Window) From(now Instant) Window { return Window{max(w.Start, now), w.End} }
-
-// Empty reports whether the window holds no instant.
-func (w Window) Empty() bool { return w.Start >= w.End }
-
-// Contains reports whether the window holds an instant.
-func (w Window) Contains(at Instant) bool { return w.Start <= at && at < w.End }
-
-// Seconds returns the window's length.
-func (w Window) Seconds() float64 {
-	if w.End == Forever {
-		return math.Inf(1)
-	}
-	return float64(w.End - w.Start)
-}
-
-func (w Window) String() string {
-	if w.End == Forever {
-		return fmt.Sprintf("from %s on", w.Start)
-	}
-	return fmt.Sprintf("from %s to %s", w.Start, w.End)
 }

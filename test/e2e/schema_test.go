@@ -116,8 +116,8 @@ func TestSchemaHoldsWithNoWebhook(t *testing.T) {
 	})
 
 	e.Run("immutable fields", func(e *Env) {
-		for _, spec := range []string{`"path":["a--b"]`, `"preemptionPolicy":"Never"`, `"startTime":"2039-01-01T00:00:00Z"`} {
-			e.Refused(e.Patch(Ask("good0", "1", 1), `{"spec":{`+spec+`}}`), "only bandwidth, cost and endTime")
+		for _, spec := range []string{`"path":["a--b"]`, `"preemptionPolicy":"Never"`, `"bidirectional":true`} {
+			e.Refused(e.Patch(Ask("good0", "1", 1), `{"spec":{`+spec+`}}`), "only bandwidth, cost, startTime, endTime and duration")
 		}
 		e.Refused(e.Patch(cluster.Link("a--b", "1"), `{"spec":{"to":"z"}}`), "cannot be changed")
 	})

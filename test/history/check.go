@@ -23,6 +23,7 @@ var (
 	ErrChanged    = errors.New("a decision changed with no cause")
 	ErrOverQuota  = errors.New("a quota was passed")
 	ErrGuarantee  = errors.New("a guaranteed grant was lost")
+	ErrMisbooked  = errors.New("a grant is not what was asked for")
 )
 
 // ongoing is the end, as a position in the history, of whatever has not ended.
@@ -30,12 +31,13 @@ const ongoing = math.MaxInt
 
 // use is bandwidth that a reservation holds or asks for.
 type use struct {
-	path                  []v1alpha1.LinkName // empty if it could be any
+	// path has the way back too, and is empty if it could be any. The time of a flexible ask is its whole range.
+	path                  []v1alpha1.LinkName
 	bandwidth, start, end int64
 	cost                  int64
 	until                 int
-	// displaced is set on a routed grant once a link of its path has changed. It may then be
-	// on its way to any other.
+	// displaced is set on a grant that can move once a link of its path has changed, or has an outage. It
+	// may then be on its way to any other place.
 	displaced bool
 	// asks is set unless it is a grant.
 	asks bool
@@ -66,6 +68,8 @@ type reservation struct {
 	// planned is how much of the history every write for the present ask has gone by.
 	planned int
 	victims []*reservation
+	// specs holds all that it has had.
+	specs []*v1alpha1.PathReservationSpec
 	// lost is the grant that it held when it was preempted.
 	lost *use
 	// outran counts the versions that its owner has made since a decision on it was last stored.
@@ -89,6 +93,8 @@ type capacity struct {
 type checker struct {
 	Settings
 	quotaHistory
+	// troubled holds the last position at which a link had an outage or other labels, which may be ongoing.
+	troubled map[v1alpha1.LinkName]int
 	// now is the position in the history, and known that of the first change of a Link that
 	// the writer had not seen, or else now.
 	now, known int
@@ -120,7 +126,7 @@ var Defaults = Settings{RejectedMemory: time.Hour}
 // Check returns the first broken promise in a history that has come to rest.
 func (s Settings) Check(events []Event) error {
 	c := checker{
-		Settings: s, quotaHistory: newQuotaHistory(),
+		Settings: s, quotaHistory: newQuotaHistory(), troubled: map[v1alpha1.LinkName]int{},
 		reservations: map[types.UID]*reservation{}, holders: map[*reservation]bool{}, capacities: map[v1alpha1.LinkName][]capacity{},
 	}
 	for i, event := range events {
@@ -131,6 +137,7 @@ func (s Settings) Check(events []Event) error {
 		}
 		c.noteKnowledge(event)
 		if event.Link != nil {
+			c.noteTrouble(event)
 			c.changeLink(event)
 			c.relabel(event)
 		} else if event.Quota != nil {
@@ -170,7 +177,7 @@ func (c *checker) changedSince(path []v1alpha1.LinkName, position int) bool {
 }
 
 func (c *checker) noteDisplacement(r *reservation) {
-	r.grant.displaced = r.object.Spec.From != "" && c.changedSince(r.grant.path, r.routed)
+	r.grant.displaced = r.mobile() && (c.changedSince(r.grant.path, r.routed) || c.troubledSince(r.grant.path, r.routed))
 }
 
 // capacitySince returns the least and the most capacity that a link has had since just before
@@ -203,7 +210,9 @@ func (c *checker) changeReservation(event Event) error {
 	if event.Deleted || before.Generation != object.Generation || object.Status.Fence != "" {
 		c.disturbed = c.now
 	}
-	r.object, r.planned = object, min(r.planned, c.planned)
+	if r.object, r.planned = object, min(r.planned, c.planned); before.Generation != object.Generation {
+		r.specs = append(r.specs, &object.Spec)
+	}
 	c.updateGrant(r, before, event.Deleted)
 	c.updateAsk(r, before, event.Deleted)
 	defer func() { r.given = event.Given }()
@@ -228,7 +237,7 @@ func (c *checker) changeReservation(event Event) error {
 		return errors.Join(c.checkDisplacement(r), c.checkRejection(r))
 	}
 	if r.grant != nil && r.grant != oldGrant {
-		return errors.Join(c.checkFits(r.grant, oldGrant, c.clock), c.checkQuotas(r, oldGrant), c.checkVictims(r))
+		return errors.Join(c.checkBooking(r, was, oldGrant), c.checkFits(r.grant, oldGrant, c.clock), c.checkQuotas(r, oldGrant), c.checkVictims(r))
 	}
 	return nil
 }
@@ -265,10 +274,11 @@ func (c *checker) updateGrant(r *reservation, before *v1alpha1.PathReservation, 
 		delete(c.holders, r)
 		return
 	}
-	if old == nil || !slices.Equal(old.path, g.Path) {
+	path := slices.Concat(g.Path, g.ReturnPath)
+	if old == nil || !slices.Equal(old.path, path) {
 		r.routed = c.known
 	}
-	r.grant = &use{g.Path, g.Bandwidth.Value(), g.StartTime.Unix(), unix(g.EndTime, math.MaxInt64), g.Cost, ongoing, false, false}
+	r.grant = &use{path, g.Bandwidth.Value(), g.StartTime.Unix(), unix(g.EndTime, math.MaxInt64), g.Cost, ongoing, false, false}
 	r.uses, c.holders[r] = append(r.uses, r.grant), true
 	c.noteDisplacement(r)
 }
@@ -285,7 +295,7 @@ func (c *checker) updateAsk(r *reservation, before *v1alpha1.PathReservation, de
 		c.undecided++
 		fallthrough
 	case asking && before.Generation != r.object.Generation:
-		r.ask = &use{spec.Path, spec.Bandwidth.Value(), unix(spec.StartTime, 0), unix(spec.EndTime, math.MaxInt64), spec.Cost, ongoing, false, true}
+		r.ask = askOf(spec)
 		r.uses, r.unanswered[r.object.Generation] = append(r.uses, r.ask), r.ask
 		r.askedFor[r.object.Generation] = r.asked
 	}
@@ -314,9 +324,9 @@ func (c *checker) hasCause(r *reservation, was *v1alpha1.PathReservationStatus, 
 		return edited || meta.FindStatusCondition(is.Conditions, v1alpha1.ConditionAdmitted).LastTransitionTime.Unix() >= grant.end
 	case is.Phase == v1alpha1.PhaseAdmitted && edited:
 		return true
-	case r.grant != nil && r.ask != nil && r.grant.within(grant):
+	case r.grant != nil && r.ask != nil && r.grant.within(grant) && r.grant.start >= grant.start:
 		return true // what an edit gives up may be stored before the verdict on the rest
-	case is.Reason == v1alpha1.ReasonRerouted && r.grant != nil && c.inTheWay(r, grant, nil, r.askedFor[1]):
+	case r.moved() && (c.inTheWay(r, grant, nil, r.askedFor[1]) || c.troubledSince(grant.path, min(routed, c.planned))):
 		return true // several moves may be planned before even its admission is stored
 	case is.Reason == v1alpha1.ReasonPreempted:
 		return is.PreemptedBy != nil && c.reservations[is.PreemptedBy.UID] != nil
@@ -325,19 +335,21 @@ func (c *checker) hasCause(r *reservation, was *v1alpha1.PathReservationStatus, 
 	}
 }
 
-// inTheWay reports whether a routed grant may have been moved for someone, other than except, who has
-// been seeking room since some position: by asking for it, or by losing its route.
+// inTheWay reports whether a grant may have been moved for someone, other than except, who has
+// been seeking room since some position: by asking for it, or by losing its place.
 func (c *checker) inTheWay(r *reservation, grant *use, except *reservation, since int) bool {
-	blocks := func(u *use) bool {
-		shared := func(link v1alpha1.LinkName) bool { return slices.Contains(grant.path, link) }
-		return (u.asks || u.displaced) && u.until >= since && u.start < grant.end && grant.start < u.end &&
-			(len(u.path) == 0 || u.displaced || slices.ContainsFunc(u.path, shared))
+	if !r.mobile() {
+		return false
 	}
-	if r.object.Spec.From != "" {
-		for _, other := range c.reservations {
-			if other != r && other != except && slices.ContainsFunc(other.uses, blocks) {
-				return true
+	for _, other := range c.reservations {
+		if other != r && other != except && slices.ContainsFunc(other.uses, func(u *use) bool {
+			if !u.asks && !u.displaced || u.until < since {
+				return false
 			}
+			reach := other.reach(u)
+			return reach.start < grant.end && grant.start < reach.end && slices.ContainsFunc(grant.path, u.on)
+		}) {
+			return true
 		}
 	}
 	return false
@@ -347,10 +359,7 @@ func (c *checker) inTheWay(r *reservation, grant *use, except *reservation, sinc
 // grant that it replaces, a forced shrink may still be under repair, and that is let pass.
 func (c *checker) checkFits(u, replaced *use, from int64) error {
 	for _, link := range u.path {
-		from := from
-		if replaced != nil && slices.Contains(replaced.path, link) && u.bandwidth <= replaced.bandwidth {
-			from = max(from, replaced.end)
-		}
+		gains := u.gains(replaced, link, from)
 		others := []*use{u}
 		for r := range c.holders {
 			if r.grant != u && slices.Contains(r.grant.path, link) {
@@ -359,7 +368,11 @@ func (c *checker) checkFits(u, replaced *use, from int64) error {
 		}
 		var starts []int64
 		for _, other := range others {
-			starts = append(starts, max(other.start, u.start, from))
+			for _, gain := range gains {
+				if at := max(other.start, gain.start); at < gain.end {
+					starts = append(starts, at)
+				}
+			}
 		}
 		slices.Sort(starts)
 		for _, at := range slices.Compact(starts) {
@@ -369,7 +382,7 @@ func (c *checker) checkFits(u, replaced *use, from int64) error {
 					load += other.bandwidth
 				}
 			}
-			if _, limit := c.capacitySince(link, c.known); at < u.end && load > limit {
+			if _, limit := c.capacitySince(link, c.known); load > limit {
 				return fmt.Errorf("%w: link %s holds %d of %d at %d", ErrOverbooked, link, load, limit, at)
 			}
 		}

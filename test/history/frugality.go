@@ -25,6 +25,8 @@ func (c *checker) checkRejection(r *reservation) error {
 	case v1alpha1.ReasonInsufficientCapacity, v1alpha1.ReasonPreempted, v1alpha1.ReasonCapacityReduced:
 	case v1alpha1.ReasonQuotaExceeded:
 		return c.checkQuotaRefusal(r)
+	case v1alpha1.ReasonLinkOutage:
+		return c.checkOutageRefusal(r)
 	default:
 		return nil
 	}
@@ -54,7 +56,7 @@ func (c *checker) checkRejection(r *reservation) error {
 	if by := status.PreemptedBy; status.Reason == v1alpha1.ReasonCapacityReduced || by != nil && by.Generation > 1 {
 		return nil
 	}
-	return c.checkNoFreeRoute(challenger)
+	return c.checkNoFreePlace(challenger)
 }
 
 func (c *checker) checkRefusedPreemptor(r *reservation) error {
@@ -89,36 +91,43 @@ func (c *checker) totalDemand(link v1alpha1.LinkName, at int64, since int, chall
 }
 
 // demand returns the most that a reservation may have had or wanted of a link when a challenger was
-// decided. One that was in the way of anyone else may have been on its way to any link.
+// decided. One that was in the way of anyone else may have been on its way to any of its places.
 func (c *checker) demand(r *reservation, link v1alpha1.LinkName, at int64, since int, challenger *reservation) (most int64) {
 	movedSince := since
 	if c.gaveUp { // a move that cannot be written, or voided, keeps its room for as long as that lasts
 		movedSince = min(since, r.routed)
 	}
 	for _, u := range r.uses {
-		if u.until >= since && u.bandwidth > most && u.start <= at && at < u.end && (u.on(link) || c.inTheWay(r, u, challenger, movedSince)) {
+		if reach := r.reach(u); u.until < since || u.bandwidth <= most || at < reach.start || reach.end <= at {
+			continue
+		}
+		mayUse := reroutable(&r.object.Spec) || slices.Contains(u.path, link)
+		if mayUse && (u.on(link) && (u.displaced || u.start <= at && at < u.end) || c.inTheWay(r, u, challenger, movedSince)) {
 			most = u.bandwidth
 		}
 	}
 	return most
 }
 
-// checkNoFreeRoute makes sure that a routed newcomer, which is refused or preempts, had no
-// route with room for all that competed since it asked.
-func (c *checker) checkNoFreeRoute(r *reservation) error {
+// checkNoFreePlace makes sure that a newcomer, which is refused or preempts, had no
+// route or slot with room for all that competed since it asked.
+func (c *checker) checkNoFreePlace(r *reservation) error {
 	spec := &r.object.Spec
-	if spec.From == "" || slices.ContainsFunc(r.uses, func(u *use) bool { return len(u.path) > 0 }) {
+	if !r.mobile() || slices.ContainsFunc(r.uses, func(u *use) bool { return !u.asks }) {
 		return nil
 	}
 	// Every spec that it has had, together.
 	ask := *r.uses[0]
 	for _, u := range r.uses {
-		ask.bandwidth, ask.end = max(ask.bandwidth, u.bandwidth), max(ask.end, u.end)
+		ask.bandwidth, ask.start, ask.end = max(ask.bandwidth, u.bandwidth), min(ask.start, u.start), max(ask.end, u.end)
 	}
-	if c.joins(spec, func(link v1alpha1.LinkName) bool {
-		return !c.mayBeAtLimit(r, link, r.planned) && c.hadRoom(r, &ask, link)
-	}) {
-		return fmt.Errorf("%w: %s had a free route", ErrNeedless, r.object.Name)
+	for _, slot := range c.slotsOf(r, span{ask.start, ask.end}) {
+		ask.start, ask.end = slot.start, slot.end
+		if c.joins(spec, r.planned, func(link v1alpha1.LinkName) bool {
+			return !c.mayBeAtLimit(r, link, r.planned) && c.hadRoom(r, &ask, link)
+		}) {
+			return fmt.Errorf("%w: %s had a free place at %d", ErrNeedless, r.object.Name, slot.start)
+		}
 	}
 	return nil
 }
@@ -126,24 +135,11 @@ func (c *checker) checkNoFreeRoute(r *reservation) error {
 // hasFreeRoute reports whether what a victim has lost would fit on some route, from some time on.
 // One whose owner keeps changing it may have outrun the write of a move.
 func (c *checker) hasFreeRoute(victim *reservation, from int64, since int) bool {
-	return victim.object.Spec.From != "" && !victim.touched && c.joins(&victim.object.Spec, func(link v1alpha1.LinkName) bool {
+	return victim.object.Spec.From != "" && !victim.touched && c.joins(&victim.object.Spec, since, func(link v1alpha1.LinkName) bool {
 		there := *victim.lost
 		there.path = []v1alpha1.LinkName{link}
 		return !c.mayBeAtLimit(victim, link, since) && c.checkFits(&there, nil, from) == nil
 	})
-}
-
-// joins reports whether usable links lead from one end of a routed spec to the other.
-func (c *checker) joins(spec *v1alpha1.PathReservationSpec, usable func(v1alpha1.LinkName) bool) bool {
-	reached := []v1alpha1.NodeName{spec.From}
-	for i := 0; i < len(reached); i++ {
-		for name := range c.capacities {
-			if link := c.capacity(name); link.from == reached[i] && !slices.Contains(reached, link.to) && usable(name) {
-				reached = append(reached, link.to)
-			}
-		}
-	}
-	return slices.Contains(reached, spec.To)
 }
 
 func (c *checker) hadRoom(r *reservation, ask *use, link v1alpha1.LinkName) bool {
@@ -171,7 +167,7 @@ func (c *checker) checkVictims(r *reservation) error {
 		return nil
 	}
 	opened := int64(0) // a window that was not booked ahead opens when it is decided
-	if r.object.Spec.StartTime == nil {
+	if r.object.Spec.StartTime == nil && !flexible(&r.object.Spec) {
 		opened = r.grant.start
 	}
 	for _, victim := range victims {

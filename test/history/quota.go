@@ -32,13 +32,11 @@ func (c *checker) checkQuotas(r *reservation, replaced *use) error {
 		return fmt.Errorf("%w: its window is from %d to %d", ErrOverQuota, g.start, g.end)
 	}
 	for _, link := range g.path {
-		from := c.clock
-		if replaced != nil && slices.Contains(replaced.path, link) && g.bandwidth <= replaced.bandwidth {
-			from = max(from, replaced.end)
-		}
-		all, guaranteed := c.peaks(namespace, link, max(from, g.start), g.end)
-		if all > 0 && !within(link, func(l limits) bool { return l.allowsLoad(r, all, guaranteed) }) {
-			return fmt.Errorf("%w: %s holds %d of %s, and %d of it guaranteed", ErrOverQuota, namespace, all, link, guaranteed)
+		for _, gain := range g.gains(replaced, link, c.clock) {
+			all, guaranteed := c.peaks(namespace, link, gain.start, gain.end)
+			if all > 0 && !within(link, func(l limits) bool { return l.allowsLoad(r, all, guaranteed) }) {
+				return fmt.Errorf("%w: %s holds %d of %s, and %d of it guaranteed", ErrOverQuota, namespace, all, link, guaranteed)
+			}
 		}
 	}
 	return nil
@@ -152,7 +150,7 @@ func (c *checker) wanted(since int, measure func(*reservation, *use) int64) (tot
 func (c *checker) mayBeAtLimit(r *reservation, link v1alpha1.LinkName, since int) bool {
 	load := func(onlyGuaranteed bool) int64 {
 		return c.wanted(since, func(other *reservation, u *use) int64 {
-			if spec := &other.object.Spec; other.object.Namespace != r.object.Namespace || onlyGuaranteed && !spec.Guaranteed || spec.From == "" && !u.on(link) {
+			if spec := &other.object.Spec; other.object.Namespace != r.object.Namespace || onlyGuaranteed && !spec.Guaranteed || !reroutable(spec) && !u.on(link) {
 				return 0
 			}
 			return u.bandwidth
@@ -167,7 +165,7 @@ func (c *checker) mayBeAtLimit(r *reservation, link v1alpha1.LinkName, since int
 func (c *checker) checkQuotaRefusal(r *reservation) error {
 	since, namespace := min(r.asked, r.planned), r.object.Namespace
 	for link := range c.capacities {
-		if (r.object.Spec.From != "" || slices.Contains(r.object.Spec.Path, link)) && c.mayBeAtLimit(r, link, since) {
+		if (reroutable(&r.object.Spec) || slices.Contains(r.object.Spec.Path, link)) && c.mayBeAtLimit(r, link, since) {
 			return nil
 		}
 	}
@@ -185,7 +183,7 @@ func (c *checker) checkQuotaRefusal(r *reservation) error {
 		}
 	}
 	for _, l := range c.limitsSince(namespace, "", since) {
-		if l.closed || cost > l.totalCost || slices.ContainsFunc(r.uses, func(u *use) bool { return !l.allowsWindow(max(u.start, r.askedAt), u.end, r.askedAt) }) {
+		if l.closed || cost > l.totalCost || l.maxAdvance != unlimited && slices.ContainsFunc(r.specs, flexible) || slices.ContainsFunc(r.uses, func(u *use) bool { return !l.allowsWindow(max(u.start, r.askedAt), u.end, r.askedAt) }) {
 			return nil
 		}
 	}

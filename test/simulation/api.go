@@ -84,7 +84,7 @@ func (a *API) stamp(m *metav1.ObjectMeta) {
 	}
 }
 
-// SetLink creates a Link, or changes its capacity and labels.
+// SetLink creates a Link, or changes its capacity, labels and outages.
 func (a *API) SetLink(link *v1alpha1.Link) {
 	if old := a.links[link.Name]; old != nil {
 		link.UID, link.Generation = old.UID, old.Generation+1
@@ -104,7 +104,8 @@ func (a *API) DeleteLink(name string) {
 
 func (a *API) recordLink(link *v1alpha1.Link, deleted bool) {
 	a.world.trace(func() string {
-		return fmt.Sprintf("#%d link %s %s %v deleted=%t", len(a.History), link.Name, &link.Spec.Capacity, link.Labels, deleted)
+		outages, _ := json.Marshal(link.Spec.Outages)
+		return fmt.Sprintf("#%d link %s %s %v %s deleted=%t", len(a.History), link.Name, &link.Spec.Capacity, link.Labels, outages, deleted)
 	})
 	a.History = append(a.History, history.Event{Link: link, Deleted: deleted, At: a.world.Now().Unix()})
 	a.linkLog = append(a.linkLog, change[*v1alpha1.Link]{link, deleted, len(a.History) - 1})
@@ -158,7 +159,7 @@ func (a *API) Edit(name string, edit func(*v1alpha1.PathReservationSpec)) {
 	}
 	r := *old
 	edit(&r.Spec)
-	if start, end := r.Spec.StartTime, r.Spec.EndTime; (start == nil || end == nil || start.Before(end)) && !reflect.DeepEqual(r.Spec, old.Spec) {
+	if valid(&r.Spec) && !reflect.DeepEqual(r.Spec, old.Spec) {
 		r.Generation++
 		a.store(&r, history.Event{})
 	}
@@ -280,9 +281,18 @@ func describe(r *v1alpha1.PathReservation) string {
 		status.ObservedGeneration, r.Generation, spec.Path, spec.From, spec.To, &spec.Bandwidth, spec.Cost,
 		seconds(spec.StartTime), seconds(spec.EndTime), status.Phase, status.Reason)
 	if g := status.Grant; g != nil {
-		text += fmt.Sprintf(" %v %s cost %d [%s,%s)", g.Path, &g.Bandwidth, g.Cost, seconds(&g.StartTime), seconds(g.EndTime))
+		text += fmt.Sprintf(" %v %s cost %d [%s,%s)", heldLinks(r), &g.Bandwidth, g.Cost, seconds(&g.StartTime), seconds(g.EndTime))
 	} else {
 		text += " (" + status.Message + ")"
+	}
+	if spec.Duration != nil {
+		text += " for " + spec.Duration.Duration.String()
+	}
+	if spec.Bidirectional {
+		text += " bidirectional"
+	}
+	if spec.LinkSelector != nil {
+		text += " selective"
 	}
 	if spec.Guaranteed {
 		text += " guaranteed"

@@ -30,7 +30,7 @@ func (w *World) Decided(name string) bool {
 		return r.Spec.EndTime == nil || r.Spec.EndTime.After(now) || r.DeletionTimestamp != nil
 	default:
 		return (grant.EndTime == nil || grant.EndTime.After(now)) &&
-			meta.IsStatusConditionTrue(r.Status.Conditions, v1alpha1.ConditionActive) != grant.StartTime.After(now)
+			meta.IsStatusConditionTrue(r.Status.Conditions, v1alpha1.ConditionActive) == (!grant.StartTime.After(now) && !w.down(heldLinks(r)...))
 	}
 }
 
@@ -56,7 +56,7 @@ func (w *World) CheckAtRest(p *Process) error {
 	for name := range w.links {
 		holders, reserved := 0, ledger.Bandwidth(0)
 		for _, r := range w.reservations {
-			if grant := r.Status.Grant; grant != nil && slices.Contains(grant.Path, v1alpha1.LinkName(name)) {
+			if grant := r.Status.Grant; grant != nil && slices.Contains(heldLinks(r), v1alpha1.LinkName(name)) {
 				holders, reserved = holders+1, reserved+ledger.Bandwidth(grant.Bandwidth.Value())
 			}
 		}

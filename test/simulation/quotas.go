@@ -11,10 +11,10 @@ import (
 	"wayleave.dev/wayleave/test/cluster"
 )
 
-// link returns a Link, which has a label for quotas to select if there are any.
+// link returns a Link, which has a label if there are any selectors.
 func (t *tenants) link(name, capacity string) *v1alpha1.Link {
 	link := cluster.Link(name, capacity)
-	if t.limited {
+	if t.limited || t.booking {
 		link.Labels = map[string]string{"tier": pick(t.World, "wan", "wan", "lan")}
 	}
 	return link
@@ -72,7 +72,7 @@ func (t *tenants) flood(r *v1alpha1.PathReservation) { t.persist(15, 0, func() {
 // retry asks for a moment, again and again as each try lapses.
 func (t *tenants) retry(r *v1alpha1.PathReservation) {
 	t.persist(12, time.Second, func() {
-		r.Spec.StartTime, r.Spec.EndTime = nil, cluster.At(t.Now().Truncate(time.Second).Add(time.Second))
+		r.Spec.StartTime, r.Spec.Duration, r.Spec.EndTime = nil, nil, cluster.At(t.Now().Truncate(time.Second).Add(time.Second))
 		t.submit(r)
 	})
 }

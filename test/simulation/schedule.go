@@ -19,7 +19,7 @@ type schedule struct {
 	// pace bounds the time between two changes.
 	pace time.Duration
 	// The chances of each kind of trouble, at each change.
-	hostility, linkChanges, failovers, outages, greed, quotaChanges float64
+	hostility, linkChanges, failovers, outages, greed, quotaChanges, linkOutages float64
 }
 
 // Run runs the schedule of a seed, and returns the first broken promise and the history.
@@ -31,11 +31,11 @@ func Run(seed uint64, trace io.Writer) (events []history.Event, err error) {
 			err = fmt.Errorf("panic: %v\n%s", cause, debug.Stack())
 		}
 	}()
-	err = drawSchedule(w).run()
+	err = drawSchedule(w, seed%5 >= 3).run()
 	return w.History, errors.Join(w.Check(), err)
 }
 
-func drawSchedule(w *World) *schedule {
+func drawSchedule(w *World, booking bool) *schedule {
 	const ms = time.Millisecond
 	w.Policy = pick(w, engine.Randomized, engine.Randomized, engine.Randomized, engine.Cheapest, engine.Priority, engine.FirstCome, engine.Paper)
 	w.Tick = pick(w, time.Microsecond, 50*time.Microsecond, ms)
@@ -47,6 +47,9 @@ func drawSchedule(w *World) *schedule {
 	if s.limited = w.chance(0.4); s.limited {
 		w.RequireQuota, s.greed, s.quotaChanges = w.chance(0.1), pick(w, 0, 0.15), pick(w, 0, 0, 0.1)
 	}
+	if s.booking = booking; booking {
+		s.linkOutages = pick(w, 0, 0.1, 0.3)
+	}
 	return s
 }
 
@@ -54,6 +57,11 @@ func (s *schedule) run() error {
 	capacity := pick(s.World, "4G", "6G", "10G")
 	for _, name := range meshLinks {
 		s.SetLink(s.link(name, capacity))
+	}
+	for _, name := range backLinks {
+		if s.booking {
+			s.SetLink(s.link(name, capacity))
+		}
 	}
 	for _, namespace := range namespaces {
 		if s.limited && s.chance(0.85) {
@@ -77,7 +85,7 @@ func (s *schedule) run() error {
 	}
 	clear(s.obstructions)
 	s.Run(2 * time.Minute)
-	return errors.Join(s.checkDecided(), s.CheckAtRest(s.leader))
+	return errors.Join(s.checkDecided(), s.checkEvaded(), s.CheckAtRest(s.leader))
 }
 
 func (s *schedule) makeTrouble() {
@@ -86,6 +94,9 @@ func (s *schedule) makeTrouble() {
 	}
 	if s.chance(s.linkChanges) {
 		s.changeLink()
+	}
+	if s.chance(s.linkOutages) {
+		s.changeOutages()
 	}
 	if s.chance(s.greed) {
 		s.grab()

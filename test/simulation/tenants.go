@@ -28,6 +28,8 @@ type tenants struct {
 	made  int
 	// limited is set if there are quotas, and sated once the greedy are to stop.
 	limited, sated bool
+	// booking is set if there are outages, selectors, and flexible and bidirectional reservations.
+	booking bool
 }
 
 func (t *tenants) bandwidth() string { return fmt.Sprintf("%dG", 1+t.random.IntN(4)) }
@@ -70,6 +72,9 @@ func (t *tenants) draw(namespace string) *v1alpha1.PathReservation {
 		r.Spec.PreemptionPolicy = v1alpha1.PreemptionPolicyNever
 	}
 	r.Spec.Guaranteed = t.limited && t.chance(0.2)
+	if t.booking {
+		t.book(&r.Spec)
+	}
 	return r
 }
 
@@ -83,6 +88,9 @@ func (t *tenants) edit(name string) {
 		}
 		if t.chance(0.3) {
 			spec.EndTime = pick(t.World, nil, t.soon(0), t.soon(6))
+		}
+		if t.booking {
+			t.reschedule(spec)
 		}
 	})
 }

@@ -85,7 +85,9 @@ webhooks:
   - expression: oldObject == null || object.spec != oldObject.spec && (!has(oldObject.metadata.deletionTimestamp)
       || object.spec.cost != oldObject.spec.cost || quantity(string(object.spec.bandwidth)).compareTo(quantity(string(oldObject.spec.bandwidth)))
       != 0 || object.spec.?endTime.optMap(t, int(timestamp(t))) != oldObject.spec.?endTime.optMap(t,
-      int(timestamp(t))))
+      int(timestamp(t))) || object.spec.?startTime.optMap(t, int(timestamp(t))) !=
+      oldObject.spec.?startTime.optMap(t, int(timestamp(t))) || object.spec.?duration.optMap(d,
+      duration(d)) != oldObject.spec.?duration.optMap(d, duration(d)))
     name: new-or-edited
   name: reservations.wayleave.dev
   rules:

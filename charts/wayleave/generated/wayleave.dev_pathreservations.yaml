@@ -98,6 +98,11 @@ spec:
                   rule: 'type(self) == int ? self >= 1000 && self <= 1000000000000000
                     : !self.matches(''^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
                     || (!quantity(self).isLessThan(quantity(''1k'')) && !quantity(self).isGreaterThan(quantity(''1P'')))'
+              bidirectional:
+                description: |-
+                  bidirectional reserves the same bandwidth back over the reverse Links of the same hops. Both
+                  directions are granted, moved, resized and lost together.
+                type: boolean
               cost:
                 default: 1
                 description: |-
@@ -108,6 +113,22 @@ spec:
                 maximum: 1000000000
                 minimum: 1
                 type: integer
+              duration:
+                description: |-
+                  duration is the window's length, such as 2h or 1h30m, from 1s to 87600h. With endTime, the window is
+                  the earliest of that length that has room between startTime and endTime, and may be moved within
+                  that range until it opens.
+                maxLength: 32
+                type: string
+                x-kubernetes-validations:
+                - message: write hours, minutes and seconds, such as 90m or 1h30m;
+                    there is no unit for days, so a day is 24h
+                  rule: self.startsWith('-') || self.matches('^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$')
+                    && self != ''
+                - message: must be positive, from 1s to 87600h; leave it out for a
+                    window with no end
+                  rule: '!self.startsWith(''-'') && (self == '''' || !self.matches(''^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$'')
+                    || duration(self) >= duration(''1s'') && duration(self) <= duration(''87600h''))'
               endTime:
                 description: endTime is the first instant at which the bandwidth is
                   free again; by default, never.
@@ -132,6 +153,75 @@ spec:
                   namespace. The reservation is then never preempted, and displaces holders that are not
                   guaranteed whatever they cost.
                 type: boolean
+              linkSelector:
+                description: linkSelector keeps the route from from to to, and its
+                  way back, to the Links with these labels.
+                properties:
+                  matchExpressions:
+                    description: matchExpressions holds further requirements, all
+                      of which a Link must meet.
+                    items:
+                      description: LinkSelectorRequirement is a requirement on one
+                        label.
+                      properties:
+                        key:
+                          description: key is the label's key.
+                          maxLength: 317
+                          pattern: ^([a-z0-9]([-.a-z0-9]*[a-z0-9])?/)?[A-Za-z0-9]([-_.A-Za-z0-9]*[A-Za-z0-9])?$
+                          type: string
+                        operator:
+                          description: operator is In, NotIn, Exists or DoesNotExist.
+                          enum:
+                          - In
+                          - NotIn
+                          - Exists
+                          - DoesNotExist
+                          type: string
+                        values:
+                          description: values goes with In and NotIn.
+                          items:
+                            description: LabelValue is the value of a label.
+                            maxLength: 63
+                            type: string
+                          maxItems: 64
+                          type: array
+                          x-kubernetes-list-type: atomic
+                      required:
+                      - key
+                      - operator
+                      type: object
+                      x-kubernetes-validations:
+                      - message: In and NotIn need values, and Exists and DoesNotExist
+                          take none
+                        rule: (has(self.values) && size(self.values) > 0) == (self.operator
+                          in ['In', 'NotIn'])
+                    maxItems: 16
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  matchLabels:
+                    additionalProperties:
+                      description: LabelValue is the value of a label.
+                      maxLength: 63
+                      type: string
+                    description: matchLabels holds the labels that a Link must have.
+                    maxProperties: 16
+                    type: object
+                type: object
+                x-kubernetes-map-type: atomic
+                x-kubernetes-validations:
+                - message: a label's key may have 317 characters
+                  rule: '!has(self.matchLabels) || self.matchLabels.all(key, size(key)
+                    <= 317)'
+                - message: leave out an empty list of values
+                  rule: '!has(self.matchExpressions) || self.matchExpressions.all(e,
+                    !has(e.values) || size(e.values) > 0)'
+                - message: cannot be edited; delete the reservation and recreate it
+                  rule: '(has(self.matchLabels) && size(self.matchLabels) > 0 ? has(oldSelf.matchLabels)
+                    && self.matchLabels == oldSelf.matchLabels : !has(oldSelf.matchLabels)
+                    || size(oldSelf.matchLabels) == 0) && (has(self.matchExpressions)
+                    && size(self.matchExpressions) > 0 ? has(oldSelf.matchExpressions)
+                    && self.matchExpressions == oldSelf.matchExpressions : !has(oldSelf.matchExpressions)
+                    || size(oldSelf.matchExpressions) == 0)'
               path:
                 description: |-
                   path names 1 to 64 distinct Links, in order. Neighbours that name their ends must
@@ -161,7 +251,8 @@ spec:
               startTime:
                 description: |-
                   startTime is when the bandwidth is first needed; by default, now. The reservation is
-                  decided at once for its whole window. Fractions of a second are ignored.
+                  decided at once for its whole window. It can be edited until the window opens.
+                  Fractions of a second are ignored.
                 format: date-time
                 type: string
                 x-kubernetes-validations:
@@ -187,16 +278,32 @@ spec:
               message: must be at least a second after startTime
               rule: '!has(self.startTime) || !has(self.endTime) || int(self.startTime)
                 < int(self.endTime)'
-            - message: only bandwidth, cost and endTime can be edited; to change anything
-                else, delete the reservation and recreate it
+            - message: only bandwidth, cost, startTime, endTime and duration can be
+                edited; to change anything else, delete the reservation and recreate
+                it
               rule: '(has(self.path) ? has(oldSelf.path) && self.path == oldSelf.path
                 : !has(oldSelf.path)) && (has(self.from) ? has(oldSelf.from) && self.from
                 == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to)
                 && self.to == oldSelf.to : !has(oldSelf.to)) && self.preemptionPolicy
                 == oldSelf.preemptionPolicy && (has(self.guaranteed) && self.guaranteed)
-                == (has(oldSelf.guaranteed) && oldSelf.guaranteed) && (has(self.startTime)
-                ? has(oldSelf.startTime) && int(self.startTime) == int(oldSelf.startTime)
-                : !has(oldSelf.startTime))'
+                == (has(oldSelf.guaranteed) && oldSelf.guaranteed) && (has(self.bidirectional)
+                && self.bidirectional) == (has(oldSelf.bidirectional) && oldSelf.bidirectional)
+                && has(self.linkSelector) == has(oldSelf.linkSelector)'
+            - fieldPath: .linkSelector
+              message: picks the Links of a route, so it goes with from and to; remove
+                it, or path
+              rule: '!has(self.linkSelector) || !has(self.path)'
+            - fieldPath: .duration
+              message: is longer than the time from startTime to endTime; shorten
+                it, or widen that range
+              rule: '!has(self.startTime) || !has(self.endTime) || !has(self.duration)
+                || self.duration == '''' || !self.duration.matches(''^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$'')
+                || duration(self.duration).getSeconds() <= int(self.endTime) - int(self.startTime)'
+            - fieldPath: .duration
+              message: must end before the year 9999; shorten it, or start earlier
+              rule: '!has(self.startTime) || !has(self.duration) || self.duration
+                == '''' || !self.duration.matches(''^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$'')
+                || int(self.startTime) + duration(self.duration).getSeconds() < int(timestamp(''9999-01-01T00:00:00Z''))'
           status:
             default:
               phase: Pending
@@ -348,10 +455,22 @@ spec:
                     minItems: 1
                     type: array
                     x-kubernetes-list-type: atomic
+                  returnPath:
+                    description: |-
+                      returnPath names the Links that carry a bidirectional reservation back, in order. A Link
+                      with no ends counts once, so it is in path only.
+                    items:
+                      description: LinkName is the name of a Link.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                      type: string
+                    maxItems: 64
+                    type: array
+                    x-kubernetes-list-type: atomic
                   startTime:
                     description: |-
                       startTime is when the window opens: the spec's startTime, or the time of admission
-                      if that is later.
+                      if that is later, or the present slot of a reservation that has a duration and an endTime.
                     format: date-time
                     type: string
                     x-kubernetes-validations:
@@ -457,7 +576,11 @@ spec:
           rule: '!(oldSelf.?status.?phase.orValue(''Pending'') in [''Rejected'', ''Expired''])
             || self.spec == oldSelf.spec || (self.spec.cost == oldSelf.spec.cost &&
             (has(self.spec.endTime) ? has(oldSelf.spec.endTime) && int(self.spec.endTime)
-            == int(oldSelf.spec.endTime) : !has(oldSelf.spec.endTime)) && string(self.spec.bandwidth).matches(''^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
+            == int(oldSelf.spec.endTime) : !has(oldSelf.spec.endTime)) && (has(self.spec.startTime)
+            ? has(oldSelf.spec.startTime) && int(self.spec.startTime) == int(oldSelf.spec.startTime)
+            : !has(oldSelf.spec.startTime)) && (has(self.spec.duration) ? has(oldSelf.spec.duration)
+            && duration(self.spec.duration) == duration(oldSelf.spec.duration) : !has(oldSelf.spec.duration))
+            && string(self.spec.bandwidth).matches(''^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
             && quantity(string(self.spec.bandwidth)).compareTo(quantity(string(oldSelf.spec.bandwidth)))
             == 0)'
     selectableFields:

@@ -108,6 +108,48 @@ spec:
                 minLength: 1
                 pattern: ^\P{C}*$
                 type: string
+              outages:
+                description: |-
+                  outages lists the times at which the link carries nothing. They may overlap. Reservations
+                  move out of their way where they can, and otherwise keep their grants and are suspended.
+                items:
+                  description: Outage is a time during which a Link carries nothing.
+                  properties:
+                    endTime:
+                      description: endTime is when the link is back. Without it, the
+                        link is down until this entry is removed.
+                      format: date-time
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be an RFC 3339 time in the years 1970 to 9998,
+                          such as 2030-01-31T22:00:00Z
+                        rule: self >= timestamp('1970-01-01T00:00:00Z') && self <
+                          timestamp('9999-01-01T00:00:00Z')
+                    reason:
+                      description: reason tells people why, in one line.
+                      maxLength: 256
+                      pattern: ^\P{C}*$
+                      type: string
+                    startTime:
+                      description: startTime is when the link goes down. Without it,
+                        the link is down already.
+                      format: date-time
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be an RFC 3339 time in the years 1970 to 9998,
+                          such as 2030-01-31T22:00:00Z
+                        rule: self >= timestamp('1970-01-01T00:00:00Z') && self <
+                          timestamp('9999-01-01T00:00:00Z')
+                  type: object
+                  x-kubernetes-validations:
+                  - fieldPath: .endTime
+                    message: must be at least a second after startTime; leave it out
+                      if the end is not known
+                    rule: '!has(self.startTime) || !has(self.endTime) || int(self.startTime)
+                      < int(self.endTime)'
+                maxItems: 32
+                type: array
+                x-kubernetes-list-type: atomic
               shaping:
                 description: shaping makes packets obey the grants, where the link
                   passes through a node of the cluster.
@@ -236,7 +278,7 @@ spec:
                 x-kubernetes-list-type: map
               available:
                 description: available is the capacity less what is reserved now,
-                  in bit/s.
+                  in bit/s, or 0 during an outage.
                 maxLength: 32
                 pattern: ^[0-9]+[kMGTPE]?$
                 x-kubernetes-int-or-string: true

@@ -90,8 +90,9 @@ func activeGrants(reservations []*v1alpha1.PathReservation) map[v1alpha1.LinkNam
 	}) {
 		if g := r.Status.Grant; g != nil && g.Bandwidth.Sign() > 0 && meta.IsStatusConditionTrue(r.Status.Conditions, v1alpha1.ConditionActive) {
 			grant := Grant{Class{Rate: convert.Bandwidth(g.Bandwidth)}, types.NamespacedName{Namespace: r.Namespace, Name: r.Name}}
-			for i, link := range g.Path {
-				if slices.Index(g.Path, link) == i {
+			links := convert.HeldLinks(g)
+			for i, link := range links {
+				if slices.Index(links, link) == i {
 					grants[link] = append(grants[link], grant)
 				}
 			}

@@ -39,6 +39,9 @@ func (a *Agenda[Key, Time]) Cancel(key Key) {
 	}
 }
 
+// Len returns the number of appointments.
+func (a *Agenda[Key, Time]) Len() int { return len(a.queue) }
+
 // Next returns the time of the earliest appointment.
 func (a *Agenda[Key, Time]) Next() (at Time, ok bool) {
 	if len(a.queue) == 0 {

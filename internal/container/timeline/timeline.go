@@ -123,6 +123,23 @@ func (t *Timeline[Time, Load]) Crests(start, end Time, limit Load) []Crest[Time,
 	return nil
 }
 
+// Skip returns start if the load is at most limit, which must not be negative, throughout [start, end).
+// Otherwise it returns a later time, before which no span of that length can begin and stay within limit.
+// Any two skips pass a boundary and the whole length, so a search takes as many as the fewer of those.
+func (t *Timeline[Time, Load]) Skip(start, end Time, limit Load) Time {
+	if t.Ceiling() <= limit || t.onlyFallsFrom(start) && t.At(start) <= limit {
+		return start
+	}
+	t.plant()
+	if at, found := t.tree.lastAbove(t.tree.root, 0, start, end, limit); found {
+		return t.tree.after(at)
+	}
+	if t.tree.at(start) > limit {
+		return t.tree.after(start)
+	}
+	return start
+}
+
 // onlyFallsFrom reports whether the list can answer for times from start on. If it cannot,
 // there is a tree afterwards.
 func (t *Timeline[Time, Load]) onlyFallsFrom(start Time) bool {

@@ -72,4 +72,26 @@ func checkWindow(t *rapid.T, line *Timeline[int64, int64], spans []held, start, 
 	if got := line.Peak(start, end); got != peak {
 		t.Fatalf("Peak(%d, %d) = %d, want %d", start, end, got, peak)
 	}
+	if limit >= 0 {
+		checkSkip(t, spans, start, end, limit, line.Skip(start, end, limit))
+	}
+}
+
+func checkSkip(t *rapid.T, spans []held, start, end, limit, skipped int64) {
+	within := func(from int64) bool {
+		for at := from; at < from+end-start; at++ {
+			if _, load := heldAt(spans, at); load > limit {
+				return false
+			}
+		}
+		return true
+	}
+	if skipped < start || within(start) != (skipped == start) {
+		t.Fatalf("Skip(%d, %d, %d) = %d", start, end, limit, skipped)
+	}
+	for from := start; from < skipped; from++ {
+		if within(from) {
+			t.Fatalf("Skip(%d, %d, %d) = %d, which passes over %d", start, end, limit, skipped, from)
+		}
+	}
 }

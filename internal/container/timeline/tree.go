@@ -143,3 +143,34 @@ func (t *tree[Time, Load]) crests(start, end Time, limit Load) []Crest[Time, Loa
 	visit(t.root, 0)
 	return crests
 }
+
+// lastAbove returns the last boundary of subtree i that lies in (start, end) and has a load above
+// limit, given the load before the subtree.
+func (t *tree[Time, Load]) lastAbove(i index, before Load, start, end Time, limit Load) (Time, bool) {
+	if i == 0 || before+t.nodes[i].peak <= limit {
+		return 0, false
+	}
+	n := &t.nodes[i]
+	if n.at < end {
+		here := before + t.nodes[n.left].total + n.step
+		if at, found := t.lastAbove(n.right, here, start, end, limit); found || n.at <= start {
+			return at, found
+		}
+		if here > limit {
+			return n.at, true
+		}
+	}
+	return t.lastAbove(n.left, before, start, end, limit)
+}
+
+// after returns the first boundary that is later than an instant. There must be one.
+func (t *tree[Time, Load]) after(at Time) (next Time) {
+	for i := t.root; i != 0; {
+		if n := &t.nodes[i]; n.at > at {
+			next, i = n.at, n.left
+		} else {
+			i = n.right
+		}
+	}
+	return next
+}

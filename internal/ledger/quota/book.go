@@ -37,7 +37,7 @@ type account struct {
 type limits struct {
 	quotas                  []Quota
 	totalCost               bound[ledger.Cost]
-	maxDuration, maxAdvance bound[Seconds]
+	maxDuration, maxAdvance bound[ledger.Seconds]
 	// promises is set if some entry guarantees anything.
 	promises bool
 	// fault is nil unless the tenant is to get nothing more.
@@ -45,7 +45,7 @@ type limits struct {
 }
 
 func limitsOf(quotas []Quota) limits {
-	l := limits{quotas: quotas, totalCost: unbounded[ledger.Cost](), maxDuration: unbounded[Seconds](), maxAdvance: unbounded[Seconds]()}
+	l := limits{quotas: quotas, totalCost: unbounded[ledger.Cost](), maxDuration: unbounded[ledger.Seconds](), maxAdvance: unbounded[ledger.Seconds]()}
 	for i := range quotas {
 		q := &quotas[i]
 		l.totalCost.lower(q.TotalCost, q)

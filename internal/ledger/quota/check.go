@@ -8,19 +8,21 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// CheckAsk returns the limit that a new ask would pass, wherever it went, or nil. Its window must be
-// the one that it would be granted.
+// CheckAsk returns the limit that a new ask would pass, wherever it went, or nil. Its window must start
+// no earlier than the one that it would be granted.
 func (b *Book) CheckAsk(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Excess {
 	if excess := b.CheckTerms(tenant, ask, now); excess != nil {
 		return excess
 	}
-	ask.Window = ask.Window.From(now)
-	return b.CheckPlace(tenant, ask)
+	if !ask.Flexible() {
+		ask = ask.At(ask.Window.Start)
+	}
+	return b.CheckPlace(tenant, ask.AsOf(now), now)
 }
 
 // CheckTerms is the part of CheckAsk that needs no link.
 func (b *Book) CheckTerms(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Excess {
-	return cmp.Or(b.CheckWindow(tenant, ask.Window, now), b.CheckCost(tenant, ask.Cost, now))
+	return cmp.Or(b.CheckWindow(tenant, ask.At(ask.Window.Start).Window, now), b.CheckCost(tenant, ask.Cost, now))
 }
 
 // Check returns the limit on room or cost that a holding would pass, or nil.
@@ -45,10 +47,10 @@ func (b *Book) CheckWindow(tenant Tenant, w ledger.Window, now ledger.Instant) *
 		return closed
 	case a.maxDuration.most != Unset && w.End == ledger.Forever:
 		return exceeded(MaxDuration, a.maxDuration, "and this has no endTime")
-	case Length(w) > a.maxDuration.most:
-		return exceeded(MaxDuration, a.maxDuration, "and this window lasts "+Length(w).String())
-	case Seconds(w.Start-now) > a.maxAdvance.most:
-		return exceeded(MaxAdvance, a.maxAdvance, "and this window opens in "+Seconds(w.Start-now).String())
+	case w.Length() > a.maxDuration.most:
+		return exceeded(MaxDuration, a.maxDuration, "and this window lasts "+w.Length().String())
+	case ledger.Seconds(w.Start-now) > a.maxAdvance.most:
+		return exceeded(MaxAdvance, a.maxAdvance, "and this window opens in "+ledger.Seconds(w.Start-now).String())
 	}
 	return nil
 }
@@ -87,53 +89,6 @@ func (b *Book) CheckRoom(tenant Tenant, guaranteed bool, room ...ledger.Grant) *
 		}
 	}
 	return nil
-}
-
-// CheckPlace returns the limit that keeps a new ask off its path, or off every route that is wide
-// enough, or nil.
-func (b *Book) CheckPlace(tenant Tenant, ask ledger.Ask) *Excess {
-	want := ledger.Grant{Path: ask.Path, Bandwidth: ask.Bandwidth, Window: ask.Window}
-	if !ask.Routed() {
-		return b.CheckRoom(tenant, ask.Guaranteed, want)
-	}
-	permit := b.Permit(tenant, ask.Guaranteed, want, ledger.Grant{})
-	route := func(permit Permit) []ledger.LinkName {
-		return b.network.Route(ask.From, ask.To, func(l *ledger.Link) (float64, bool) { return 1, l.Capacity >= ask.Bandwidth && permit.Allows(l) })
-	}
-	if permit == nil || route(permit) != nil {
-		return nil
-	}
-	if want.Path = route(nil); want.Path == nil {
-		return nil
-	}
-	excess := b.CheckRoom(tenant, ask.Guaranteed, want)
-	return &Excess{excess.Limit, fmt.Sprintf("no route from %s to %s is within the quota; on the shortest, %s", ask.From, ask.To, excess.Message)}
-}
-
-// Permit says which links a route may use. A nil one allows all.
-type Permit func(*ledger.Link) bool
-
-// Allows reports whether a route may use a link.
-func (p Permit) Allows(link *ledger.Link) bool { return p == nil || p(link) }
-
-// Permit returns the links on which a tenant may have the bandwidth and window of want, in place of a
-// grant that it has. That may stay where it is, even over a limit that was lowered since.
-func (b *Book) Permit(tenant Tenant, guaranteed bool, want, has ledger.Grant) Permit {
-	a := b.accounts[tenant]
-	closed := b.closed(tenant, a) != nil
-	if a == nil && !guaranteed && !closed {
-		return nil
-	}
-	return func(link *ledger.Link) bool {
-		lacks := func(part ledger.Grant) bool {
-			return closed || a.lacks(link, guaranteed, part.Bandwidth, part.Window).limit != ""
-		}
-		if !slices.Contains(has.Path, link.Name) {
-			return !lacks(want)
-		}
-		want.Path = []ledger.LinkName{link.Name}
-		return !slices.ContainsFunc(want.Beyond(has), lacks)
-	}
 }
 
 // closed says why a tenant, whose account may be nil, is to get nothing more.

@@ -83,7 +83,7 @@ func (b *Book) Left(tenant Tenant, on Meter, now ledger.Instant) ledger.Cost {
 }
 
 // Overspent describes the limit that displacing some more would pass. Memory is how long a charge lasts.
-func (b *Book) Overspent(tenant Tenant, more ledger.Cost, memory Seconds, now ledger.Instant) *Excess {
+func (b *Book) Overspent(tenant Tenant, more ledger.Cost, memory ledger.Seconds, now ledger.Instant) *Excess {
 	a := b.accounts[tenant]
 	return &Excess{DisplacedCost, fmt.Sprintf("quota %s sets totalCost to %d, the namespace has displaced %d from others in the last %s, and this would displace %d more",
 		a.totalCost.quota, a.totalCost.most, a.meters[Displaced].read(now), memory, more)}

@@ -19,7 +19,7 @@ const Unset = math.MaxInt64
 type Quota struct {
 	Name                    string
 	TotalCost               ledger.Cost
-	MaxDuration, MaxAdvance Seconds
+	MaxDuration, MaxAdvance ledger.Seconds
 	Links                   []LinkLimits
 	// Fault, unless it is empty, says why the quota cannot be applied. Its tenant then gets nothing more.
 	Fault string
@@ -35,10 +35,6 @@ type LinkLimits struct {
 	// Selector is nil for every link.
 	Selector              ledger.Selector
 	Bandwidth, Guaranteed ledger.Bandwidth
-}
-
-func (l *LinkLimits) selects(labels ledger.Labels) bool {
-	return l.Selector == nil || l.Selector(labels)
 }
 
 // Limit names what a request has run into. The values appear in metrics and in machine-readable output.
@@ -85,7 +81,7 @@ func allowance(quotas []Quota, labels ledger.Labels) (bandwidth, guaranteed boun
 	for i := range quotas {
 		q := &quotas[i]
 		for j := range q.Links {
-			if limits := &q.Links[j]; limits.selects(labels) {
+			if limits := &q.Links[j]; limits.Selector.Picks(labels) {
 				bandwidth.lower(limits.Bandwidth, q)
 				guaranteed.lower(limits.Guaranteed, q)
 			}

@@ -83,7 +83,7 @@ func (b *Book) Uses(tenant Tenant, under []LinkLimits, now ledger.Instant) []Use
 		use := LinkUse{name, a.held.Peak(name, future), a.guaranteed.Peak(name, future)}
 		if link := b.network.Link(name); link != nil && link.Exists() && use.Bandwidth > 0 {
 			for i := range under {
-				if under[i].selects(link.Labels) {
+				if under[i].Selector.Picks(link.Labels) {
 					uses[i].add(use, &under[i])
 				}
 			}

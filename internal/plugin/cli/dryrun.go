@@ -26,9 +26,9 @@ type prediction struct {
 	Admitted bool   `json:"admitted"`
 	Message  string `json:"message"`
 	// Limit is set if a quota is what keeps it out.
-	Limit     quota.Limit       `json:"limit,omitempty"`
-	Path      []ledger.LinkName `json:"path,omitempty"`
-	Displaces []string          `json:"displaces,omitempty"`
+	Limit quota.Limit `json:"limit,omitempty"`
+	place
+	Displaces []string `json:"displaces,omitempty"`
 	// EarliestStart is set if it does not fit now, but would later.
 	EarliestStart string   `json:"earliestStart,omitempty"`
 	NotVisible    []string `json:"notVisible,omitempty"`
@@ -51,7 +51,7 @@ func (a *app) dryRun(ctx context.Context, c *cluster, r *v1alpha1.PathReservatio
 
 	p := predict(snapshot, r.Namespace+"/"+r.Name, ask)
 	if p.NotVisible = unseen; denial != nil {
-		p.Admitted, p.Path, p.Displaces, p.Message = false, nil, nil, denial.Error()
+		p.Admitted, p.place, p.Displaces, p.Message = false, place{}, nil, denial.Error()
 	}
 	if o.output.structured() {
 		err = printValue(a.Out, o.output, p)
@@ -77,9 +77,7 @@ func predict(s *forecast.Snapshot, name string, ask ledger.Ask) prediction {
 	}
 	decision := s.Decide(name, ask)
 	p.Admitted, p.Message, p.Limit = decision.Phase == engine.Admitted, decision.Message, decision.Exceeded
-	if decision.Grant != nil {
-		p.Path = decision.Grant.Path
-	}
+	p.place = placeOf(decision.Grant)
 	for i := range s.Reservations {
 		other := convert.Request(&s.Reservations[i])
 		if slices.ContainsFunc(decision.Victims, func(victim engine.Verdict) bool { return victim.PreemptedBy != "" && victim.ID == other.ID }) {

@@ -7,9 +7,11 @@ import (
 
 	"github.com/spf13/cobra"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/cli-runtime/pkg/printers"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/conditions"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
@@ -113,7 +115,7 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 	}
 
 	if grant, ok := convert.Grant(status); ok {
-		e.Details = append(e.Details, fmt.Sprintf("It holds %s %s, on %s.", grant.Bandwidth, grant.Window, strings.Join(convert.Path[string](grant.Path), ", ")))
+		e.Details = append(e.Details, describeGrant(grant, status, snapshot)...)
 	}
 	if short := status.Bottleneck; short != nil {
 		detail := fmt.Sprintf("The bottleneck was link %s, which lacked %s at %s.", short.Link, convert.Bandwidth(short.Shortfall), ledger.InstantOf(short.Time.Time))
@@ -140,6 +142,27 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 		e.Details = append(e.Details, detail)
 	}
 	return e, nil
+}
+
+// describeGrant says what is held, and which outage suspends it. The snapshot may be nil.
+func describeGrant(grant ledger.Grant, status *v1alpha1.PathReservationStatus, snapshot *forecast.Snapshot) []string {
+	details := []string{fmt.Sprintf("It holds %s %s, on %s.", grant.Bandwidth, grant.Window, describeWay(grant))}
+	if snapshot != nil {
+		if link, outage := snapshot.Ledger().FirstOutage(grant.From(snapshot.Now)); link != "" {
+			details = append(details, "It is suspended while "+ledger.DescribeOutage(link, outage, snapshot.Now)+".")
+		}
+	} else if activity := conditions.StoredActivity(status); activity.Reason == v1alpha1.ReasonLinkOutage {
+		details = append(details, "It is suspended while "+printers.EscapeTerminal(activity.Message)+".")
+	}
+	return details
+}
+
+func describeWay(grant ledger.Grant) string {
+	way := strings.Join(convert.Path[string](grant.Forward()), ", ")
+	if grant.Back > 0 {
+		way += " and back on " + strings.Join(convert.Path[string](grant.Return()), ", ")
+	}
+	return way
 }
 
 func (a *app) printList(title string, items []string) {

@@ -66,7 +66,7 @@ func unshapedLinks(r *v1alpha1.PathReservation, links []v1alpha1.Link) (unshaped
 	if r.Status.Grant == nil {
 		return nil
 	}
-	for _, name := range r.Status.Grant.Path {
+	for _, name := range convert.HeldLinks(r.Status.Grant) {
 		i := slices.IndexFunc(links, func(link v1alpha1.Link) bool { return link.Name == string(name) })
 		if i < 0 {
 			continue

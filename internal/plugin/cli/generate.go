@@ -57,6 +57,7 @@ func (a *app) generateCommand() *cobra.Command {
 	flags.BoolVar(&options.EqualSizes, "equal-sizes", false, "give every reservation the same bandwidth")
 	flags.BoolVar(&options.Routed, "routed", false, "write from and to in place of the shortest path")
 	flags.BoolVar(&options.BookAhead, "book-ahead", false, "give half of a churn's reservations a later start")
+	flags.BoolVar(&options.Flexible, "flexible", false, "let half of the reservations start up to four times their length late")
 	outputFlag(command, &output, formatYAML, formatJSON)
 	return command
 }

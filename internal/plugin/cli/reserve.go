@@ -4,10 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
+	"k8s.io/apimachinery/pkg/labels"
+	"k8s.io/apimachinery/pkg/selection"
 	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/cli-runtime/pkg/printers"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -23,7 +24,10 @@ type reserveOptions struct {
 	path                       []string
 	from, to, bandwidth, start string
 	cost                       int64
-	length, timeout            time.Duration
+	by, linkSelector           string
+	length                     length
+	timeout                    time.Duration
+	bidirectional              bool
 	preemption                 v1alpha1.PreemptionPolicy
 	guaranteed, dryRun         bool
 	policy                     engine.Policy
@@ -37,13 +41,11 @@ func (a *app) reserveCommand() *cobra.Command {
 		Short: "Create a reservation and wait for its decision",
 		Long:  "Exits with 0 only if the reservation is admitted or, with --dry-run, is expected to be.",
 		Example: `  kubectl wayleave reserve video --from fra --to lon --bandwidth 2G --cost 10 --for 2h
-  kubectl wayleave reserve backup --path fra-ams --bandwidth 8G --start +6h --for 1h --dry-run`,
+  kubectl wayleave reserve backup --path fra-ams --bandwidth 8G --start +6h --for 1h --dry-run
+  kubectl wayleave reserve sync --from fra --to lon --bandwidth 4G --for 2h --by 06:00 --bidirectional --link-selector 'medium!=satellite'`,
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: cobra.NoFileCompletions,
 		RunE: func(command *cobra.Command, args []string) error {
-			if command.Flags().Changed("for") && o.length < time.Second {
-				return errors.New("--for must be at least 1s")
-			}
 			r, err := o.reservation(args[0], time.Now())
 			if err != nil {
 				return err
@@ -64,8 +66,11 @@ func (a *app) reserveCommand() *cobra.Command {
 	flags.StringVar(&o.to, "to", "", "node to reach")
 	flags.StringVar(&o.bandwidth, "bandwidth", "", "bit/s to reserve, such as 2G")
 	flags.Int64Var(&o.cost, "cost", 1, "what rejecting it costs")
-	flags.StringVar(&o.start, "start", "", `when it starts: RFC 3339, a local "2006-01-02 15:04", or +DURATION (default now)`)
-	flags.DurationVar(&o.length, "for", 0, "how long it lasts, such as 2h (default for ever)")
+	flags.StringVar(&o.start, "start", "", "when it starts, or with --by may start: "+timeFormats+" (default now)")
+	flags.StringVar(&o.by, "by", "", "when it must be over, written as --start is; the controller picks the earliest slot that has room")
+	flags.BoolVar(&o.bidirectional, "bidirectional", false, "reserve the way back too")
+	flags.StringVar(&o.linkSelector, "link-selector", "", "keep the route to the Links with these labels, such as region=eu,medium!=satellite")
+	flags.Var(&o.length, "for", "how long it lasts, such as 2h (default for ever)")
 	flags.BoolVar(&o.guaranteed, "guaranteed", false, "take it from the namespace's guaranteed share, so that it is never preempted")
 	flags.DurationVar(&o.timeout, "timeout", 30*time.Second, "how long to wait for the decision")
 	flags.BoolVar(&o.dryRun, "dry-run", false, "change nothing, and forecast the decision")
@@ -76,6 +81,7 @@ func (a *app) reserveCommand() *cobra.Command {
 	command.MarkFlagsRequiredTogether("from", "to")
 	command.MarkFlagsOneRequired("path", "from")
 	command.MarkFlagsMutuallyExclusive("path", "from")
+	command.MarkFlagsMutuallyExclusive("path", "link-selector")
 	completeFlag(command, "path", a.fromCluster(linkNames))
 	completeFlag(command, "from", a.fromCluster(nodeNames))
 	completeFlag(command, "to", a.fromCluster(nodeNames))
@@ -90,34 +96,68 @@ func (o *reserveOptions) reservation(name string, now time.Time) (*v1alpha1.Path
 	if o.cost < 1 || ledger.Cost(o.cost) > ledger.MaxCost {
 		return nil, fmt.Errorf("--cost must be from 1 to %d", ledger.MaxCost)
 	}
-	window, start := ledger.Window{End: ledger.Forever}, now
-	if o.start != "" {
-		if start, err = parseStart(o.start, now); err != nil {
-			return nil, err
-		}
-		window.Start = ledger.InstantOf(start)
+	ask, err := o.times(now)
+	if err != nil {
+		return nil, err
 	}
-	if o.length > 0 {
-		window.End = ledger.InstantOf(start.Add(o.length))
-	}
-	r := convert.Reservation("", name, ledger.Ask{
-		Path: convert.Path[ledger.LinkName](o.path), From: ledger.NodeName(o.from), To: ledger.NodeName(o.to),
-		Window: window, Cost: ledger.Cost(o.cost), Guaranteed: o.guaranteed,
-	})
+	ask.Path, ask.From, ask.To = convert.Path[ledger.LinkName](o.path), ledger.NodeName(o.from), ledger.NodeName(o.to)
+	ask.Cost, ask.Guaranteed, ask.Bidirectional = ledger.Cost(o.cost), o.guaranteed, o.bidirectional
+	r := convert.Reservation("", name, ask)
 	r.Spec.Bandwidth, r.Spec.PreemptionPolicy = bandwidth, o.preemption
-	return r, nil
+	r.Spec.LinkSelector, err = parseLinkSelector(o.linkSelector)
+	return r, err
 }
 
-func parseStart(text string, now time.Time) (time.Time, error) {
-	if delay, err := time.ParseDuration(text); err == nil && strings.HasPrefix(text, "+") {
-		return now.Add(delay), nil
+// times returns an ask with only its window and its length set.
+func (o *reserveOptions) times(now time.Time) (ledger.Ask, error) {
+	ask, length := ledger.Ask{Window: ledger.Window{End: ledger.Forever}}, time.Duration(o.length)
+	start, err := parseTime("start", o.start, now, now)
+	if o.start != "" {
+		ask.Window.Start = ledger.InstantOf(start)
 	}
-	for _, layout := range []string{time.RFC3339, "2006-01-02T15:04Z07:00", "2006-01-02T15:04:05", "2006-01-02T15:04"} {
-		if start, err := time.ParseInLocation(layout, strings.Replace(text, " ", "T", 1), now.Location()); err == nil {
-			return start, nil
+	switch {
+	case err != nil:
+		return ask, err
+	case o.by != "" && length == 0:
+		return ask, errors.New("--by needs --for, the length of the slot to find")
+	case o.by != "":
+		deadline, err := parseTime("by", o.by, now, start)
+		if err == nil && deadline.Before(start.Add(length).Truncate(time.Second)) {
+			err = fmt.Errorf("--for %s does not fit between %s and --by %s", length, ledger.InstantOf(start), ledger.InstantOf(deadline))
 		}
+		ask.Window.End, ask.Length = ledger.InstantOf(deadline), ledger.Seconds(length/time.Second)
+		return ask, err
+	case length > 0:
+		ask.Window.End = ledger.InstantOf(start.Add(length))
 	}
-	return now, fmt.Errorf(`--start is %q, but must be like 2030-01-31T22:00:00Z, "2030-01-31 22:00" or +6h`, text)
+	return ask, nil
+}
+
+// parseLinkSelector reads a selector as kubectl's --selector does. It returns nil for no text.
+func parseLinkSelector(text string) (*v1alpha1.LinkSelector, error) {
+	requirements, err := labels.ParseToRequirements(text)
+	if err != nil {
+		return nil, fmt.Errorf("--link-selector: %w", err)
+	}
+	if len(requirements) == 0 {
+		return nil, nil
+	}
+	operators := map[selection.Operator]v1alpha1.LinkSelectorOperator{
+		selection.Equals: v1alpha1.LinkSelectorOpIn, selection.DoubleEquals: v1alpha1.LinkSelectorOpIn, selection.In: v1alpha1.LinkSelectorOpIn,
+		selection.NotEquals: v1alpha1.LinkSelectorOpNotIn, selection.NotIn: v1alpha1.LinkSelectorOpNotIn,
+		selection.Exists: v1alpha1.LinkSelectorOpExists, selection.DoesNotExist: v1alpha1.LinkSelectorOpDoesNotExist,
+	}
+	var selector v1alpha1.LinkSelector
+	for _, r := range requirements {
+		operator, known := operators[r.Operator()]
+		if !known {
+			return nil, fmt.Errorf("--link-selector: %s compares numbers, which a linkSelector cannot; list the values with in", r.String())
+		}
+		selector.MatchExpressions = append(selector.MatchExpressions, v1alpha1.LinkSelectorRequirement{
+			Key: r.Key(), Operator: operator, Values: convert.Path[v1alpha1.LabelValue](r.Values().List()),
+		})
+	}
+	return &selector, nil
 }
 
 func (a *app) reserve(ctx context.Context, c *cluster, r *v1alpha1.PathReservation, o *reserveOptions) error {

@@ -34,7 +34,7 @@ func NewCommand(streams genericiooptions.IOStreams) *cobra.Command {
 	root.SetErr(streams.ErrOut)
 
 	root.AddGroup(&cobra.Group{ID: "cluster", Title: "With a cluster:"}, &cobra.Group{ID: "files", Title: "With files:"})
-	for _, command := range []*cobra.Command{a.reserveCommand(), a.explainCommand(), a.topCommand(), a.reportCommand()} {
+	for _, command := range []*cobra.Command{a.reserveCommand(), a.explainCommand(), a.topCommand(), a.calendarCommand(), a.outageCommand(), a.reportCommand()} {
 		command.GroupID = "cluster"
 		root.AddCommand(command)
 	}

@@ -18,43 +18,67 @@ const mostTabled = 25
 
 // decisionLine is a line of -o jsonl. In the simulator, a reservation's ID is its name.
 type decisionLine struct {
-	Reservation engine.ID         `json:"reservation,omitempty"`
-	Link        ledger.LinkName   `json:"link,omitempty"`
-	Quota       string            `json:"quota,omitempty"`
-	Admitted    bool              `json:"admitted"`
-	Preempted   []engine.ID       `json:"preempted"`
-	Rerouted    []engine.ID       `json:"rerouted,omitempty"`
-	Event       simulate.Kind     `json:"event"`
-	Time        string            `json:"time"`
-	Phase       engine.Phase      `json:"phase,omitempty"`
-	Reason      ledger.Reason     `json:"reason,omitempty"`
-	Message     string            `json:"message,omitempty"`
-	Cost        ledger.Cost       `json:"cost,omitempty"`
-	Path        []ledger.LinkName `json:"path,omitempty"`
-	Bandwidth   ledger.Bandwidth  `json:"bandwidth,omitempty"`
-	Bottleneck  ledger.LinkName   `json:"bottleneck,omitempty"`
-	Limit       quota.Limit       `json:"limit,omitempty"`
+	Reservation engine.ID       `json:"reservation,omitempty"`
+	Link        ledger.LinkName `json:"link,omitempty"`
+	Quota       string          `json:"quota,omitempty"`
+	Admitted    bool            `json:"admitted"`
+	Preempted   []engine.ID     `json:"preempted"`
+	Rerouted    []engine.ID     `json:"rerouted,omitempty"`
+	Event       simulate.Kind   `json:"event"`
+	Time        string          `json:"time"`
+	Phase       engine.Phase    `json:"phase,omitempty"`
+	Reason      ledger.Reason   `json:"reason,omitempty"`
+	Message     string          `json:"message,omitempty"`
+	Cost        ledger.Cost     `json:"cost,omitempty"`
+	place
+	Bottleneck ledger.LinkName `json:"bottleneck,omitempty"`
+	Limit      quota.Limit     `json:"limit,omitempty"`
+	Moves      []move          `json:"moves,omitempty"`
+}
+
+// place is a grant in machine-readable output.
+type place struct {
+	Path       []ledger.LinkName `json:"path,omitempty"`
+	ReturnPath []ledger.LinkName `json:"returnPath,omitempty"`
+	Bandwidth  ledger.Bandwidth  `json:"bandwidth,omitempty"`
+	StartTime  string            `json:"startTime,omitempty"`
+	EndTime    string            `json:"endTime,omitempty"`
+}
+
+// placeOf returns an empty place for nil.
+func placeOf(grant *ledger.Grant) place {
+	if grant == nil {
+		return place{}
+	}
+	p := place{Path: grant.Forward(), ReturnPath: grant.Return(), Bandwidth: grant.Bandwidth, StartTime: grant.Window.Start.String()}
+	if grant.Window.End != ledger.Forever {
+		p.EndTime = grant.Window.End.String()
+	}
+	return p
+}
+
+// move says where a reservation has gone.
+type move struct {
+	Reservation engine.ID `json:"reservation"`
+	place
 }
 
 func lineOf(step simulate.Step) decisionLine {
 	line := decisionLine{
 		Reservation: step.Request.ID, Link: step.Link.Name, Preempted: []engine.ID{},
-		Admitted: step.Phase == engine.Admitted && step.Reason != engine.GrowthRefused,
+		Admitted: step.Phase == engine.Admitted && !step.EditRefused(),
 		Event:    step.Kind, Time: step.At.String(), Phase: step.Phase, Reason: step.Reason, Message: step.Message, Cost: step.Cost,
-		Limit: step.Exceeded,
+		Limit: step.Exceeded, place: placeOf(step.Grant),
 	}
 	if edit := step.Quota; edit != nil {
 		line.Quota = string(edit.Tenant) + "/" + edit.Name
-	}
-	if step.Grant != nil {
-		line.Path, line.Bandwidth = step.Grant.Path, step.Grant.Bandwidth
 	}
 	if step.Bottleneck != nil {
 		line.Bottleneck = step.Bottleneck.Link
 	}
 	for _, victim := range step.Victims {
 		if victim.Phase == engine.Admitted {
-			line.Rerouted = append(line.Rerouted, victim.ID)
+			line.Rerouted, line.Moves = append(line.Rerouted, victim.ID), append(line.Moves, move{victim.ID, placeOf(victim.Grant)})
 		} else {
 			line.Preempted = append(line.Preempted, victim.ID)
 		}

@@ -7,6 +7,7 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/spf13/cobra"
 	"k8s.io/cli-runtime/pkg/printers"
@@ -82,9 +83,16 @@ func (a *app) topLinks(ctx context.Context, c *cluster, o *topOptions) error {
 		func(link *v1alpha1.Link) []string {
 			return []string{
 				link.Name, reserved(link).String(), convert.Bandwidth(link.Spec.Capacity).String(), fmt.Sprint(link.Status.Holders),
-				printers.EscapeTerminal(cmp.Or(link.Status.Price, "-")), fmt.Sprint(link.Status.RejectedCost), a.bar(use(link)),
+				printers.EscapeTerminal(cmp.Or(link.Status.Price, "-")), fmt.Sprint(link.Status.RejectedCost), a.bar(use(link)) + a.downNote(link),
 			}
 		})
+}
+
+func (a *app) downNote(link *v1alpha1.Link) string {
+	if convert.Outages(link.Spec.Outages).Down(ledger.InstantOf(time.Now())) {
+		return " " + a.paint(red, "outage")
+	}
+	return ""
 }
 
 func (a *app) topHolders(ctx context.Context, c *cluster, link v1alpha1.LinkName, o *topOptions) error {
@@ -93,7 +101,7 @@ func (a *app) topHolders(ctx context.Context, c *cluster, link v1alpha1.LinkName
 		return err
 	}
 	holders = slices.DeleteFunc(holders, func(r v1alpha1.PathReservation) bool {
-		return r.Status.Grant == nil || !slices.Contains(r.Status.Grant.Path, link)
+		return r.Status.Grant == nil || !slices.Contains(convert.HeldLinks(r.Status.Grant), link)
 	})
 	slices.SortStableFunc(holders, func(x, y v1alpha1.PathReservation) int { return y.Status.Grant.Bandwidth.Cmp(x.Status.Grant.Bandwidth) })
 	return printTop(a, o, v1alpha1.PathReservationKind, holders, []string{"NAMESPACE", "NAME", "BANDWIDTH", "COST", "WINDOW"},
@@ -133,12 +141,17 @@ func printTop[Object any, Pointer interface {
 }
 
 func (a *app) bar(use float64) string {
-	shade := green
-	if use >= 0.9 {
-		shade = red
-	} else if use >= 0.7 {
-		shade = yellow
-	}
 	filled := int(math.Round(min(1, use) * barWidth))
-	return fmt.Sprintf("%s%s %3.0f%%", a.paint(shade, strings.Repeat("█", filled)), strings.Repeat("·", barWidth-filled), 100*use)
+	return fmt.Sprintf("%s%s %3.0f%%", a.paint(shadeOf(use), strings.Repeat("█", filled)), strings.Repeat("·", barWidth-filled), 100*use)
+}
+
+func shadeOf(use float64) colour {
+	switch {
+	case use >= 0.9:
+		return red
+	case use >= 0.7:
+		return yellow
+	default:
+		return green
+	}
 }

@@ -15,24 +15,40 @@ import (
 // is nil if not even the Links could be read.
 func Remedies(r *v1alpha1.PathReservation, s *Snapshot) []string {
 	ask, status := convert.Ask(&r.Spec), &r.Status
-	_, admitted := convert.Grant(status)
+	grant, admitted := convert.Grant(status)
 	switch {
 	case admitted && !meta.IsStatusConditionFalse(status.Conditions, v1alpha1.ConditionResized):
 		return nil
-	case admitted: // what is lacking is room to grow
-	case status.Reason == v1alpha1.ReasonLinkNotFound:
-		return []string{"Correct the path, or have the missing Link created. It is then decided at once."}
-	case status.Reason == v1alpha1.ReasonNoRoute:
-		return []string{fmt.Sprintf("Check the spelling of %q and %q, or have Links created that join them. It is then decided at once.", ask.From, ask.To)}
+	case admitted && s != nil && grant.Window.Start <= s.Now && movedInVain(status):
+		return []string{"Its window has opened. Set its times back to those of its grant, or recreate it."}
+	case admitted: // what is lacking is room for the edit
 	case status.Phase == v1alpha1.PhasePending:
-		return []string{"It has not been decided yet. If that lasts, check that the controller is running."}
+		return []string{whileWaiting(ask, status.Reason)}
 	case status.Reason == v1alpha1.ReasonInvalidPath || status.Reason == v1alpha1.ReasonLinkRemoved && !ask.Routed():
 		return []string{"Recreate it on a path that exists, or with from and to in place of a path."}
-	case status.Phase == v1alpha1.PhaseExpired || status.Reason == v1alpha1.ReasonWindowPassed || s != nil && ask.Window.End <= s.Now:
+	case status.Phase == v1alpha1.PhaseExpired || status.Reason == v1alpha1.ReasonWindowPassed || s != nil && ask.Deadline() <= s.Now:
 		return []string{"Its window is over. Recreate it with a later endTime."}
 	}
 
 	return advise(r, s)
+}
+
+func movedInVain(status *v1alpha1.PathReservationStatus) bool {
+	return meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionResized).Reason == string(v1alpha1.ReasonRescheduleRefused)
+}
+
+func whileWaiting(ask ledger.Ask, reason v1alpha1.Reason) string {
+	const then = " It is then decided at once."
+	switch {
+	case reason == v1alpha1.ReasonLinkNotFound:
+		return "Correct the path, or have the missing Link created." + then
+	case reason != v1alpha1.ReasonNoRoute:
+		return "It has not been decided yet. If that lasts, check that the controller is running."
+	case ask.Selector != nil:
+		return fmt.Sprintf("Check the spelling of %q, %q and linkSelector, or have Links created or labelled that join them.", ask.From, ask.To) + then
+	default:
+		return fmt.Sprintf("Check the spelling of %q and %q, or have Links created that join them.", ask.From, ask.To) + then
+	}
 }
 
 // advise is Remedies for a reservation that lacks only room, or quota.
@@ -46,6 +62,9 @@ func advise(r *v1alpha1.PathReservation, s *Snapshot) []string {
 		return fromStatus(verb, ask, status)
 	}
 	s = s.Without(r)
+	if opened := s.opened <= s.Now; admitted && ask.Keeps(s.opened, opened) && (opened || !ask.Flexible()) {
+		ask = ask.At(s.opened)
+	}
 	if excess := s.Excess(ask); excess != nil {
 		return s.quotaRemedies(verb, ask, excess, admitted)
 	}
@@ -77,7 +96,7 @@ func (s *Snapshot) quotaRemedies(verb string, ask ledger.Ask, excess *quota.Exce
 			suggest("without guaranteed, to compete by its cost.")
 		}
 	case quota.MaxDuration:
-		suggest("with an earlier endTime.")
+		suggest("with a shorter window.")
 	case quota.MaxAdvance:
 		suggest("nearer the time.")
 	case quota.DisplacedCost, quota.Required, quota.Invalid:
@@ -111,7 +130,7 @@ func (s *Snapshot) remedies(verb string, ask ledger.Ask, status *v1alpha1.PathRe
 	displaced, admitted := ledger.Cost(status.DisplacedCost), status.Grant != nil
 	if s.Fits(ask) {
 		if admitted {
-			return []string{"There is room now. Growth is tried once for each edit, so edit it again."}
+			return []string{"There is room now. An edit is tried once, so edit it again."}
 		}
 		return []string{"Recreate it as it is: there is room now."}
 	}

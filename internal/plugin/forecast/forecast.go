@@ -5,12 +5,14 @@
 package forecast
 
 import (
+	"context"
 	"slices"
 	"sort"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/internal/impact"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
@@ -56,6 +58,11 @@ func (s *Snapshot) Ledger() *ledger.Ledger {
 	s.network = ledger.New()
 	for i := range s.Links {
 		link := s.network.SetLink(convert.LinkSpec(&s.Links[i]))
+		for _, outage := range link.Outages {
+			if outage.End != ledger.Forever {
+				s.ends = append(s.ends, outage.End)
+			}
+		}
 		if peak := s.Links[i].Status.PeakReserved; s.LinksOnly && peak != nil {
 			s.network.Hold(ledger.Grant{
 				Path: []ledger.LinkName{link.Name}, Bandwidth: convert.Bandwidth(*peak), Window: ledger.Window{End: ledger.Forever},
@@ -78,11 +85,8 @@ func (s *Snapshot) Fits(ask ledger.Ask) bool {
 	if s.Ledger().Check(ask, s.Now) != nil || s.Excess(ask) != nil {
 		return false
 	}
-	want := ledger.Grant{Bandwidth: ask.Bandwidth, Window: ask.Window.From(s.Now)}
-	permit := s.quotaBook().Permit(s.Tenant, ask.Guaranteed, want, ledger.Grant{})
-	return !ask.Routed() || permit == nil || s.Ledger().Route(ask.From, ask.To, func(l *ledger.Link) (float64, bool) {
-		return 1, l.Fits(want.Bandwidth, want.Window) && permit(l)
-	}) != nil
+	_, found := s.Ledger().Find(s.quotaBook().Search(s.Tenant, ask.AsOf(s.Now), ledger.Grant{}, s.Now))
+	return found
 }
 
 // Widest returns the most bandwidth, up to what is asked, that fits. It is 0 if none does.
@@ -98,10 +102,11 @@ func (s *Snapshot) Widest(ask ledger.Ask) ledger.Bandwidth {
 }
 
 // Earliest returns the first start, from the one asked for, at which a window of the same
-// length fits. Room appears only where a grant ends, so no other start needs trying.
+// length fits. Room appears only where a grant or an outage ends, so no other start needs trying.
 func (s *Snapshot) Earliest(ask ledger.Ask) (ledger.Instant, bool) {
 	s.Ledger()
-	asked := ask.Window.From(s.Now)
+	ask = ask.Earliest(s.Now)
+	asked := ask.Window
 	later, _ := slices.BinarySearch(s.ends, asked.Start)
 	for _, start := range slices.Concat([]ledger.Instant{asked.Start}, s.ends[later:]) {
 		if ask.Window.Start = start; asked.End != ledger.Forever {
@@ -112,6 +117,16 @@ func (s *Snapshot) Earliest(ask ledger.Ask) (ledger.Instant, bool) {
 		}
 	}
 	return 0, false
+}
+
+// Impact returns what other outages of some links would do to their holders.
+func (s *Snapshot) Impact(ctx context.Context, outages map[ledger.LinkName]ledger.Outages) ([]impact.Effect, error) {
+	cluster := impact.Cluster{Now: s.Now, Links: s.Ledger().Specs(), Quotas: s.limits()}
+	for i := range s.Reservations {
+		cluster.Reservations = append(cluster.Reservations, &s.Reservations[i])
+	}
+	effects, _ := impact.Of(ctx, cluster, outages)
+	return effects, ctx.Err()
 }
 
 // Decide returns what the controller is likely to decide. Victims are identified by UID.

@@ -1,7 +1,6 @@
 package forecast
 
 import (
-	"cmp"
 	"sort"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -25,11 +24,7 @@ func (s *Snapshot) quotaBook() *quota.Book {
 		s.book = quota.NewBook(s.Ledger(), false)
 		s.book.Set(s.limits(), func(yield func(quota.Holding) bool) {
 			for i := range s.Reservations {
-				r := &s.Reservations[i]
-				if grant, ok := convert.Grant(&r.Status); ok && !grant.Window.Empty() && grant.Bandwidth > 0 && !yield(quota.Holding{
-					Tenant: quota.Tenant(r.Namespace), Guaranteed: convert.Guaranteed(r), Room: []ledger.Grant{grant},
-					Cost: ledger.Cost(r.Status.Grant.Cost), Until: grant.Window.End,
-				}) {
+				if h, held := convert.Held(&s.Reservations[i]); held && !yield(h) {
 					return
 				}
 			}
@@ -40,11 +35,13 @@ func (s *Snapshot) quotaBook() *quota.Book {
 
 // Excess returns the limit that keeps an ask out, whoever else might give way, or nil.
 func (s *Snapshot) Excess(ask ledger.Ask) *quota.Excess {
-	ask.Window.Start = cmp.Or(s.opened, max(ask.Window.Start, s.Now))
+	if ask.Window.Start == 0 || ask.Window.Start != s.opened {
+		ask = ask.AsOf(s.Now)
+	}
 	if ask.Cost <= s.heldCost { // it may keep that, even under a quota that was lowered
 		ask.Cost = 0
 	}
-	if ask.Window.From(s.Now).Empty() {
+	if ledger.CheckDeadline(ask, s.Now) != nil {
 		return nil
 	}
 	return s.quotaBook().CheckAsk(s.Tenant, ask, s.Now)

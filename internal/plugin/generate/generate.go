@@ -86,6 +86,8 @@ type Options struct {
 	Routed bool
 	// BookAhead gives half of a churn's reservations a later start.
 	BookAhead bool
+	// Flexible lets half of the reservations start up to four times their length late. The traffic is otherwise the same.
+	Flexible bool
 }
 
 // Epoch is when the first reservation arrives. It lies ahead so that generated traffic can
@@ -107,6 +109,8 @@ func Scenario(o Options) (*simulate.Scenario, error) {
 		return nil, errors.New("only churn traffic can be booked ahead")
 	case o.Costs == Volume && o.Kind == Fill:
 		return nil, errors.New("fill traffic never ends, so it has no volume to cost")
+	case o.Flexible && (o.Kind == Fill || o.Kind == Hard):
+		return nil, fmt.Errorf("%s traffic has no lengths to find slots for, and cannot be flexible", o.Kind)
 	case o.Routed && o.Kind == Hard:
 		return nil, errors.New("hard traffic has one route for each reservation, and cannot be routed")
 	}

@@ -38,6 +38,9 @@ func gravity(random *rand.Rand, o Options) *simulate.Scenario {
 	}
 
 	calibrate(s, shape.refused)
+	if o.Flexible {
+		loosen(random, s)
+	}
 	if o.Routed {
 		for i := range s.Events {
 			ask := &s.Events[i].Request.Ask
@@ -45,6 +48,17 @@ func gravity(random *rand.Rand, o Options) *simulate.Scenario {
 		}
 	}
 	return s
+}
+
+// loosen lets half of the reservations start up to four times their length late.
+func loosen(random *rand.Rand, s *simulate.Scenario) {
+	const lengthsLate = 4
+	for i := range s.Events {
+		if ask := &s.Events[i].Request.Ask; random.IntN(2) == 0 {
+			ask.Length = ask.Window.From(s.Events[i].At).Length()
+			ask.Window.End += lengthsLate * ledger.Instant(ask.Length)
+		}
+	}
 }
 
 // masses is a running sum over the nodes.

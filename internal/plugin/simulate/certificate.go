@@ -14,10 +14,12 @@ import (
 // Wherever the scenario is more than fixed paths on fixed links, the bound is taken on an
 // easier problem, which keeps it valid and makes it weaker: a link has the most capacity
 // that it ever has, an edited reservation is left out, a routed one needs only the links
-// that it cannot avoid, and there are no quotas.
+// that it cannot avoid and a flexible one only the time, none needs a way back, and there
+// are no quotas or outages.
 func LowerBound(s *Scenario) ledger.Cost {
 	network := ledger.New()
 	for _, link := range s.Links {
+		link.Outages = nil
 		network.SetLink(link)
 	}
 	changing := false
@@ -28,6 +30,7 @@ func LowerBound(s *Scenario) ledger.Cost {
 		}
 		changing = changing || event.Kind == LinkChange
 		if event.Kind == LinkChange && event.Link.Capacity > network.Link(event.Link.Name).Capacity {
+			event.Link.Outages = nil
 			network.SetLink(event.Link)
 		}
 	}
@@ -41,6 +44,9 @@ func LowerBound(s *Scenario) ledger.Cost {
 			continue
 		}
 		ask := event.Request.Ask
+		if ask.Bidirectional && network.Check(ask, event.At) != nil {
+			continue // it may be waiting for its way back, which costs nothing
+		}
 		obstacle := event.CostCap.Check(ask.Cost)
 		if obstacle == nil {
 			obstacle = network.Check(ask, event.At)
@@ -58,8 +64,13 @@ func LowerBound(s *Scenario) ledger.Cost {
 			}
 			ask.Path = unavoidable[ends]
 		}
-		grant := ledger.Grant{Path: ask.Path, Bandwidth: ask.Bandwidth, Window: ask.Window.From(event.At)}
-		demands = append(demands, bound.Demand{Grant: grant, Cost: ask.Cost})
+		grant := ledger.Grant{Path: ask.Path, Bandwidth: ask.Bandwidth, Window: ask.Earliest(event.At).Window}
+		if ask.Flexible() {
+			grant.Window.Start = ask.Deadline() - 1
+		}
+		if !grant.Window.Empty() {
+			demands = append(demands, bound.Demand{Grant: grant, Cost: ask.Cost})
+		}
 	}
 	return forced + bound.RejectedCost(network, demands)
 }

@@ -41,7 +41,7 @@ func Run(s *Scenario, config engine.Config, observe func(Step)) Totals {
 	r.engine.Repair()
 
 	for i, event := range s.Events {
-		r.engine.Advance(event.At)
+		r.advance(event.At)
 		if before := s.Events[max(0, i-1)]; before.At < event.At || before.rank < event.rank {
 			r.trim(s.Events[i:])
 		}
@@ -56,11 +56,38 @@ func Run(s *Scenario, config engine.Config, observe func(Step)) Totals {
 		case QuotaChange:
 			r.changeQuota(event)
 		}
+		r.evade()
 	}
 	for _, event := range r.waiting {
 		r.tally.of(event.Request.ID).Pending++
 	}
 	return r.tally.totals(config.Policy)
+}
+
+// advance moves the clock, and stops on the way wherever a holder that is in an outage's way may find room.
+func (r *run) advance(to ledger.Instant) {
+	for r.engine.Ledger().HasOutages() {
+		next := to
+		if at, ok := r.engine.NextDeadline(); ok {
+			next = min(next, at)
+		}
+		if at, ok := r.engine.NextEvasion(); ok {
+			next = min(next, at)
+		}
+		if next >= to {
+			break
+		}
+		r.engine.Advance(next)
+		r.evade()
+	}
+	r.engine.Advance(to)
+}
+
+func (r *run) evade() {
+	for _, moved := range r.engine.EvadeAll() {
+		event := Event{Kind: Move, At: r.engine.Now(), Request: engine.Request{ID: moved.ID, Name: string(moved.ID)}}
+		r.record(Step{Event: event, Decision: engine.Decision{Verdict: moved}})
+	}
 }
 
 // trim applies what the next edits give up, and then their costs, before any of them competes for what it adds.
@@ -133,6 +160,7 @@ func (r *run) changeLink(event Event) {
 	for _, repair := range r.engine.Repair() {
 		step.Victims = append(append(step.Victims, repair.Victims...), repair.Verdict)
 	}
+	step.Victims = append(step.Victims, r.engine.EvadeAll()...)
 	r.record(step)
 	r.retryWaiting(event.At)
 }

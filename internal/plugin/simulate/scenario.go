@@ -3,6 +3,7 @@ package simulate
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -33,8 +34,10 @@ const (
 	Edit        Kind = "edit"
 	LinkChange  Kind = "link-change"
 	QuotaChange Kind = "quota-change"
-	// Retry is a waiting reservation's next try. It is never part of a Scenario.
+	// Retry is a waiting reservation's next try, and Move a holder's to room that has come free out of
+	// an outage's way. Neither is ever part of a Scenario.
 	Retry Kind = "retry"
+	Move  Kind = "move"
 )
 
 // Event is one thing that a user does.
@@ -89,6 +92,9 @@ func NewScenario(objects *manifest.Objects, now ledger.Instant, maxCost ledger.C
 		costCap, err := convert.CostCap(r.Namespace, objects.NamespaceAnnotations[r.Namespace], maxCost)
 		if err != nil {
 			return nil, err
+		}
+		if err := convert.CheckSelector(&r.Spec); err != nil {
+			return nil, fmt.Errorf("PathReservation %s/%s: %w", r.Namespace, r.Name, err)
 		}
 		event := Event{Kind: Arrival, Request: convert.Request(r), CostCap: costCap}
 		event.Request.ID = engine.ID(event.Request.Name)

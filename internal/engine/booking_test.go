@@ -1,0 +1,209 @@
+package engine
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"testing"
+
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
+)
+
+func hours(from, until ledger.Instant) ledger.Window {
+	return ledger.Window{Start: from * hour, End: until * hour}
+}
+
+// within makes a request one for so many hours of a range.
+func (r Request) within(from, until, length ledger.Instant) Request {
+	return r.during(from*hour, until*hour).lasting(length * hour)
+}
+
+func expectAt(t *testing.T, v Verdict, want ledger.Window, path ...ledger.LinkName) {
+	t.Helper()
+	if v.Grant == nil || v.Grant.Window != want || len(path) > 0 && !slices.Equal(v.Grant.Path, path) {
+		t.Fatalf("%s has %+v, want %v %s: %s", v.ID, v.Grant, path, want, v.Message)
+	}
+}
+
+func mustSay(t *testing.T, v Verdict, text string) {
+	t.Helper()
+	if !strings.Contains(v.Message, text) {
+		t.Fatalf("%s is told %q, want %q in that", v.ID, v.Message, text)
+	}
+}
+
+func mustEdit(t *testing.T, e *Engine, r Request, reason ledger.Reason, victims ...ID) Verdict {
+	t.Helper()
+	e.Trim(r)
+	d, _ := e.Edit(r)
+	expect(t, d, Admitted, reason, victims...)
+	return d.Verdict
+}
+
+func TestAFlexibleRequestWaitsRatherThanPreempts(t *testing.T) {
+	forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {
+		e.Arrive(ask("first", 8*G, 1, "l").during(0, 2*hour))
+		e.Arrive(ask("second", 8*G, 1, "l").during(3*hour, 4*hour))
+		d := e.Arrive(ask("backup", 8*G, 1000, "l").within(0, 6, 2))
+		expect(t, d, Admitted, Fits)
+		expectAt(t, d.Verdict, hours(4, 6))
+	})
+}
+
+func TestAFlexibleRequestCompetesWhereThatCostsLeast(t *testing.T) {
+	for _, holders := range []ledger.Instant{5, 200} {
+		forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {
+			cheap := holders/2 + 1
+			for i := range holders {
+				r := ask(ID(fmt.Sprint(int64(i))), 8*G, 5000, "l").during(i*hour, (i+1)*hour)
+				if i == cheap {
+					r.ID, r.Cost = "cheap", 1
+				}
+				e.Arrive(r)
+			}
+			d := e.Arrive(ask("backup", 8*G, 100, "l").within(0, holders, 1))
+			expect(t, d, Admitted, PreemptedOthers, "cheap")
+			expectAt(t, d.Verdict, hours(cheap, cheap+1))
+			mustSay(t, e.Arrive(ask("late", 8*G, 1, "l").within(0, holders, 1)).Verdict, "no slot of 1h")
+		})
+	}
+}
+
+func TestAFlexibleHolderMovesForAnyoneUntilItOpens(t *testing.T) {
+	forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {
+		e.Arrive(ask("backup", 8*G, 1000, "l").within(1, 9, 2))
+		d := e.Arrive(ask("call", 8*G, 1, "l").during(2*hour, 3*hour))
+		expect(t, d, Admitted, Fits, "backup")
+		expect(t, Decision{Verdict: d.Victims[0]}, Admitted, Rescheduled)
+		expectAt(t, d.Victims[0], hours(3, 5))
+
+		e.Advance(3 * hour)
+		expect(t, e.Arrive(ask("another", 8*G, 1, "l").during(4*hour, 5*hour)), Rejected, ledger.InsufficientCapacity)
+	})
+}
+
+func TestAFlexibleRequestKeepsWithinItsQuota(t *testing.T) {
+	e := newEngine(Randomized, 1, spec("l", 10*G))
+	limits := share(quota.Unset, 4*G, quota.Unset)
+	limits.MaxAdvance = ledger.Seconds(3 * hour)
+	e.limit("team", limits)
+	mine := func(id ID) Request {
+		r := ask(id, 4*G, 1, "l").within(0, 24, 2)
+		r.Tenant = "team"
+		return r
+	}
+	expectAt(t, e.Arrive(mine("first")).Verdict, hours(0, 2))
+	expectAt(t, e.Arrive(mine("second")).Verdict, hours(2, 4))
+	expect(t, e.Arrive(mine("third")), Rejected, ledger.QuotaExceeded)
+}
+
+func TestGivingUpTheStartOfAWindowIsNoWayRoundMaxAdvance(t *testing.T) {
+	e := newEngine(Randomized, 1, spec("l", 10*G))
+	limits := quota.Named("q")
+	limits.MaxAdvance = ledger.Seconds(hour)
+	e.limit("team", limits)
+	r := ask("r", G, 1, "l").during(hour, 100*hour)
+	r.Tenant = "team"
+	e.Arrive(r)
+	expectAt(t, mustEdit(t, e, r.during(99*hour, 100*hour), RescheduleRefused), hours(1, 100))
+}
+
+func TestEditingTheStart(t *testing.T) {
+	forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {
+		r := ask("r", 8*G, 50, "l").during(2*hour, 4*hour)
+		e.Arrive(r)
+		e.Arrive(ask("dear", 8*G, 1000, "l").during(5*hour, 6*hour))
+		e.Arrive(ask("cheap", 8*G, 1, "l").during(8*hour, 9*hour))
+
+		expectAt(t, mustEdit(t, e, r.during(3*hour, 5*hour), Resized), hours(3, 5))
+		expectAt(t, mustEdit(t, e, r.during(4*hour, 6*hour), RescheduleRefused), hours(3, 5))
+		expectAt(t, mustEdit(t, e, r.during(7*hour, 9*hour), Resized, "cheap"), hours(7, 9))
+
+		restless := r.during(10*hour, 12*hour)
+		restless.Restless = true
+		expectAt(t, mustEdit(t, e, restless, RescheduleRefused), hours(7, 9))
+
+		e.Advance(7 * hour)
+		refusal := mustEdit(t, e, r.during(10*hour, 12*hour), RescheduleRefused)
+		expectAt(t, refusal, hours(7, 9))
+		mustSay(t, refusal, "only until the window opens")
+	})
+}
+
+func TestBothWaysOrNeither(t *testing.T) {
+	forSeeds(t, []ledger.LinkSpec{spec("a-b", 10*G), spec("b-a", 10*G), spec("pipe", 10*G), spec("b-c", 10*G)}, func(e *Engine) {
+		d := e.Arrive(ask("circuit", 8*G, 1, "a-b", "pipe").bothWays())
+		if g := d.Grant; !slices.Equal(g.Forward(), []ledger.LinkName{"a-b", "pipe"}) || !slices.Equal(g.Return(), []ledger.LinkName{"b-a"}) {
+			t.Fatalf("got %+v", g)
+		}
+		expect(t, e.Arrive(ask("download", 8*G, 1000, "b-a")), Admitted, PreemptedOthers, "circuit")
+		expect(t, e.Arrive(ask("again", 8*G, 1, "a-b").bothWays()), Rejected, ledger.InsufficientCapacity)
+		if held := e.Ledger().Link("a-b").Holders(); held != 0 {
+			t.Fatalf("%d hold the way there", held)
+		}
+
+		for _, r := range []Request{ask("fixed", G, 1, "a-b", "b-c"), ask("routed", G, 1).between("a", "c")} {
+			if d = e.Arrive(r.bothWays()); d.Phase != Pending {
+				t.Fatalf("got %+v", d)
+			}
+			mustSay(t, d.Verdict, "link b-c has no reverse: there is no Link from c to b")
+		}
+	})
+}
+
+func TestTheDearestEvadeFirstAndTheRestWhenRoomComesFree(t *testing.T) {
+	e := newEngine(Randomized, 1, spec("a-b", 10*G), spec("a-c", 3*G), spec("c-b", 3*G))
+	for id, cost := range []ledger.Cost{1, 100, 5} {
+		e.Arrive(ask(ID(fmt.Sprint(id)), 3*G, cost).between("a", "b"))
+	}
+	e.Arrive(ask("fixed", G, 1000, "a-b"))
+	e.SetLink(down(spec("a-b", 10*G), hours(1, 2)))
+	repairs, moves := e.Repair(), e.EvadeAll()
+	if len(repairs) > 0 || len(moves) != 1 || moves[0].ID != "1" {
+		t.Fatalf("got %+v and %+v", repairs, moves)
+	}
+	mustSay(t, moves[0], "link a-b has an outage from")
+
+	e.Advance(10)
+	e.EvadeAll()
+	if _, due := e.NextEvasion(); due {
+		t.Fatal("it would try again with nothing changed")
+	}
+	e.Withdraw("1")
+	at, _ := e.NextEvasion()
+	e.Advance(at)
+	if moves = e.EvadeAll(); len(moves) != 1 || moves[0].ID != "2" || at > 20 {
+		t.Fatalf("got %+v at %d", moves, at)
+	}
+}
+
+func TestNewcomersAndOutages(t *testing.T) {
+	e := newEngine(Randomized, 1, down(spec("l", 10*G), hours(1, 2), hours(2, 3), ledger.Window{Start: 9 * hour, End: ledger.Forever}))
+	expect(t, e.Arrive(ask("buried", G, 1, "l").during(hour, 3*hour)), Rejected, ledger.LinkOutage)
+	expectAt(t, e.Arrive(ask("flexible", G, 1, "l").within(0, 9, 2)).Verdict, hours(3, 5))
+	for _, r := range []Request{ask("across", G, 1, "l").during(0, 3*hour), ask("hopeful", G, 1, "l").during(10*hour, 11*hour)} {
+		d := e.Arrive(r)
+		expectAt(t, d.Verdict, r.Window)
+		mustSay(t, d.Verdict, "which suspends it")
+	}
+}
+
+func TestASelectorBindsEveryMove(t *testing.T) {
+	satellite := spec("a-b-2", 10*G)
+	satellite.Labels = ledger.Labels{"medium": "satellite"}
+	e := newEngine(Randomized, 1, spec("a-b", 10*G), satellite, spec("a-b-3", 0))
+	r := ask("r", 8*G, 1).between("a", "b").during(0, hour)
+	r.Selector = func(labels ledger.Labels) bool { return labels["medium"] != "satellite" }
+	e.Arrive(r)
+
+	relabelled := spec("a-b", 10*G)
+	relabelled.Labels = satellite.Labels
+	if e.SetLink(relabelled); len(e.Repair())+len(e.EvadeAll()) > 0 {
+		t.Fatal("it has moved, or lost its grant")
+	}
+	e.SetLink(spec("a-b-3", 10*G))
+	expectAt(t, e.EvadeAll()[0], hours(0, 1), "a-b-3")
+	e.RemoveLink("a-b-3")
+	expect(t, e.Repair()[0], Rejected, LinkRemoved)
+}

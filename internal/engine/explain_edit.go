@@ -1,0 +1,55 @@
+package engine
+
+import (
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
+)
+
+func resized(b *booking, grant *ledger.Grant, rerouted bool) Verdict {
+	v := admitted(b, grant, Resized)
+	if rerouted {
+		v.Message += ", since its last route had no room for the growth"
+	}
+	return v
+}
+
+// keep leaves the holder of a refused edit with what it is to keep. The message ends with "because ".
+func (e *Engine) keep(v revision, couldNot string) Verdict {
+	reason := GrowthRefused
+	if v.shifts {
+		reason, couldNot = RescheduleRefused, "have the time that it asks for"
+	}
+	verdict := admitted(v.holder, e.rebook(v.holder, v.kept), reason)
+	verdict.Message += "; it could not " + couldNot + ", because "
+	return verdict
+}
+
+func (e *Engine) editRefused(v revision, why string, short *ledger.Shortfall) Decision {
+	verdict := e.keep(v, "grow")
+	verdict.Message, verdict.Bottleneck = verdict.Message+why, short
+	return Decision{Verdict: verdict}
+}
+
+func (e *Engine) editOverQuota(v revision, excess *quota.Excess) Decision {
+	verdict := e.keep(v, "have more")
+	verdict.Message, verdict.Exceeded = verdict.Message+excess.Message, excess.Limit
+	return Decision{Verdict: verdict}
+}
+
+// editObstructed refuses an edit that the holder's own links cannot take, whoever gave way.
+func (e *Engine) editObstructed(v revision, own *challenge, o *ledger.Obstacle) Decision {
+	var short *ledger.Shortfall
+	if len(own.shortfalls) > 0 {
+		short = new(ledger.Worst(own.shortfalls))
+	}
+	return e.editRefused(v, o.Message+e.noOtherPlace(v.holder), short)
+}
+
+// editLost refuses an edit that has lost its contest.
+func (e *Engine) editLost(v revision, ch *challenge, lost ruling) Decision {
+	b, short := v.holder, ledger.Worst(ch.shortfalls)
+	if lost.ground == onQuota {
+		return e.editOverQuota(v, e.overspent(b, short, ch.Bandwidth, lost))
+	}
+	return e.editRefused(v, e.ledger.Describe(short, ch.Bandwidth)+", and "+e.whyNot(b, ch.Cost, ch.spent, lost)+e.noOtherPlace(b), &short)
+}

@@ -1,0 +1,228 @@
+package engine
+
+import (
+	"math"
+	"slices"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+const (
+	// contestedRoutes and contestedSlots are how many of each are compared when none has room.
+	contestedRoutes, contestedSlots = 4, 12
+	// fullLinkHops is what a link without room weighs in that search, in hops.
+	fullLinkHops = 8
+	// mostAppraised is how many holders each search for the cheapest room may look at.
+	mostAppraised = 1 << 14
+)
+
+// tender compares the places in which a challenger could have room made.
+type tender struct {
+	*Engine
+	// ch is aimed at the best so far, if it has links.
+	ch   *challenge
+	best prospect
+}
+
+// prospect is what a place holds out.
+type prospect struct {
+	ruling
+	// lost is the time that outages take of it.
+	lost ledger.Seconds
+}
+
+func (p prospect) beats(other prospect) bool {
+	switch {
+	case !p.found || !other.found:
+		return p.found
+	case p.wins != other.wins:
+		return p.wins
+	case p.lost != other.lost:
+		return p.lost < other.lost
+	default:
+		return p.gain > other.gain
+	}
+}
+
+// aimAtBestPlace aims a challenge, for a request that no place has room for, at the one in which it
+// gains most. Any that it has already is among them. It returns false if none is wide enough.
+func (e *Engine) aimAtBestPlace(ch *challenge, r Request) bool {
+	t := tender{Engine: e, ch: ch}
+	if ch.links != nil {
+		t.consider(*ch)
+	}
+	if r.Flexible() {
+		if t.trySlots(r); ch.links == nil {
+			return false
+		}
+		r.Ask = r.At(ch.Window.Start)
+	}
+	if r.Routed() || r.Bidirectional {
+		t.tryRoutes(r)
+	}
+	return ch.links != nil
+}
+
+func (t *tender) consider(trial challenge) {
+	p := prospect{ruling: ruling{room: room{found: true}, wins: true, gain: math.Inf(1)}}
+	if len(trial.shortfalls) > 0 { // a search for a free slot that is out of looks may have passed over it
+		// The marks depend on the place, so this estimate has to do without them.
+		p.ruling = t.choose(&trial, t.open(&trial, mostGuessed))
+	}
+	if t.ledger.HasOutages() {
+		p.lost = t.ledger.Lost(trial.grant())
+	}
+	if t.ch.links == nil || p.beats(t.best) {
+		*t.ch, t.best = trial, p
+	}
+}
+
+// try returns what the place lacks.
+func (t *tender) try(place ledger.Grant, cost ledger.Cost) []ledger.Shortfall {
+	trial := *t.ch
+	t.aim(&trial, place, cost)
+	t.consider(trial)
+	return trial.shortfalls
+}
+
+func (t *tender) tryRoutes(r Request) {
+	avoided := slices.Clone(t.ch.barred)
+	for range contestedRoutes {
+		place, found := t.roomiest(r, keepingOff(avoided))
+		if !found {
+			break
+		}
+		shortfalls := t.try(place, r.Cost)
+		if len(shortfalls) == 0 {
+			return
+		}
+		avoided = append(avoided, ledger.Worst(shortfalls).Link)
+	}
+	if !t.best.wins && t.ch.links != nil {
+		if place, found := t.cheapestRoute(r); found {
+			t.try(place, r.Cost)
+		}
+	}
+}
+
+// trySlots tries the first slot, some that begin as a holder leaves, and then the first in which all who
+// stand in the way are cheaper, or far cheaper.
+func (t *tender) trySlots(r Request) {
+	unbarred, lastLook := keepingOff(t.ch.barred), t.contest.looks+mostAppraised
+	first, found := t.roomiest(r, unbarred)
+	if !found {
+		return
+	}
+	t.try(first, r.Cost)
+	for _, start := range t.departures(first, r.Deadline()) {
+		if t.contest.looks > lastLook || !t.mayLookForSlots() {
+			break
+		}
+		later := r
+		later.Window.Start = start
+		if place, found := t.roomiest(later, unbarred); found {
+			t.try(place, r.Cost)
+		}
+	}
+	for _, cost := range []ledger.Cost{r.Cost, r.Cost / longestOdds, r.Cost / (longestOdds * longestOdds)} {
+		if t.best.wins {
+			break
+		}
+		if place, found := t.roomiest(r, unbarred.And(t.amongCheaper(r.Bandwidth, cost))); found {
+			t.try(place, r.Cost)
+		}
+	}
+}
+
+// departures returns an even sample of the times at which holders leave the links of a place, after its
+// start and before a deadline. Starting any later than one of those escapes nobody more.
+func (t *tender) departures(place ledger.Grant, deadline ledger.Instant) []ledger.Instant {
+	var ends []ledger.Instant
+	for _, name := range place.Path {
+		for _, b := range t.links[name].bookings[held].Values() {
+			if end := b.Window.End; place.Window.Start < end && end < deadline {
+				ends = append(ends, end)
+			}
+		}
+	}
+	slices.Sort(ends)
+	if ends = slices.Compact(ends); len(ends) <= contestedSlots {
+		return ends
+	}
+	sample := make([]ledger.Instant, contestedSlots)
+	for i := range sample {
+		sample[i] = ends[(i+1)*len(ends)/contestedSlots-1]
+	}
+	return sample
+}
+
+func keepingOff(links []ledger.LinkName) ledger.Permit {
+	return func(l *ledger.Link, w ledger.Window) ledger.Instant {
+		if slices.Contains(links, l.Name) {
+			return ledger.Forever
+		}
+		return w.Start
+	}
+}
+
+// amongCheaper permits the slots that would have room if every holder below some cost were gone.
+func (t *tender) amongCheaper(bandwidth ledger.Bandwidth, cost ledger.Cost) ledger.Permit {
+	by, firm, counted, appraised := t.ch.by, ledger.Loads{}, map[*ledger.Link]bool{}, 0
+	return func(l *ledger.Link, w ledger.Window) ledger.Instant {
+		if !counted[l] {
+			if appraised > mostAppraised {
+				return ledger.Forever
+			}
+			counted[l], appraised = true, appraised+l.Holders()
+			path := []ledger.LinkName{l.Name}
+			for _, b := range t.links[l.Name].bookings[held].Values() {
+				if b != by && (b.pinned || b.guaranteed || b.Cost >= cost && !by.guaranteed) {
+					firm.Hold(ledger.Grant{Path: path, Bandwidth: b.Bandwidth, Window: b.Window})
+				}
+			}
+		}
+		return firm.Skip(l.Name, w, l.Capacity-bandwidth)
+	}
+}
+
+// roomiest returns the first place that is wide enough and permitted, on a route with few links that lack room.
+func (t *tender) roomiest(r Request, permit ledger.Permit) (ledger.Grant, bool) {
+	return t.find(t.ch.by, r, func(s *ledger.Search) {
+		s.Occupied, s.Permit = true, s.Permit.And(permit)
+		s.Weigh = func(l *ledger.Link, w ledger.Window) float64 {
+			if l.Fits(r.Bandwidth, w) {
+				return t.hops(l, r.Bandwidth, w)
+			}
+			return t.hops(l, r.Bandwidth, w) + fullLinkHops
+		}
+	})
+}
+
+// cheapestRoute returns the route on which making room costs least, taking each link alone. It
+// leaves out the links on which that costs as much as a request that has no guarantee.
+func (t *tender) cheapestRoute(r Request) (ledger.Grant, bool) {
+	const hop = 1.0 / (2 * ledger.MaxHops) // so that hops only break ties
+	costs, appraised := map[*ledger.Link]float64{}, 0
+	most := float64(r.Cost)
+	if t.ch.by.guaranteed {
+		most = math.Inf(1)
+	}
+	affordable := func(l *ledger.Link, w ledger.Window) ledger.Instant {
+		if _, known := costs[l]; !known && !l.Fits(r.Bandwidth, w) {
+			if appraised > mostAppraised {
+				return ledger.Forever
+			}
+			c := t.openContest(l.Shortfalls(r.Bandwidth, w))
+			c.enlist(t.ch.by)
+			costs[l], appraised = c.leastWorth(costOf).weight, appraised+l.Holders()
+		}
+		if costs[l] >= most {
+			return ledger.Forever
+		}
+		return w.Start
+	}
+	return t.find(t.ch.by, r, func(s *ledger.Search) {
+		s.Occupied, s.Permit = true, s.Permit.And(affordable).And(keepingOff(t.ch.barred))
+		s.Weigh = func(l *ledger.Link, _ ledger.Window) float64 { return costs[l] + hop }
+	})
+}
