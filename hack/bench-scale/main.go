@@ -1,7 +1,7 @@
 // Command bench-scale measures the built controller against a real API server, each figure
 // beside a bare client's in the same run. It needs Linux, for the peak memory.
 //
-//	bench-scale [-profile FOLDER] [drain] [quotas] [hostile] [expiry] [large]
+//	bench-scale [-profile FOLDER] [drain] [quotas] [hostile] [expiry] [outage] [large]
 package main
 
 import (
@@ -28,15 +28,15 @@ func run() error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
 	parts := map[string]func(context.Context) error{
-		"drain": benchDrain, "quotas": benchQuotas, "large": benchLarge, "hostile": benchHostile, "expiry": benchExpiry,
+		"drain": benchDrain, "quotas": benchQuotas, "large": benchLarge, "hostile": benchHostile, "expiry": benchExpiry, "outage": benchOutage,
 	}
 	names := flag.Args()
 	if len(names) == 0 {
-		names = []string{"drain", "quotas", "hostile", "expiry", "large"}
+		names = []string{"drain", "quotas", "hostile", "expiry", "outage", "large"}
 	}
 	for _, name := range names {
 		if parts[name] == nil {
-			return errors.New("usage: bench-scale [-profile FOLDER] [drain] [quotas] [hostile] [expiry] [large]")
+			return errors.New("usage: bench-scale [-profile FOLDER] [drain] [quotas] [hostile] [expiry] [outage] [large]")
 		}
 		if err := parts[name](ctx); err != nil {
 			return fmt.Errorf("%s: %w", name, err)

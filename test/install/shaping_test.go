@@ -85,6 +85,10 @@ func testWaiting(e *Env) {
 	scheduled := Ask("r", "1G", 1, "l")
 	scheduled.Spec.StartTime = cluster.At(time.Date(2200, 1, 1, 22, 0, 0, 0, time.UTC))
 	again(scheduled, "opens at 2200-01-01T22:00:00Z")
+	e.Do("wayleave outage l")
+	e.AwaitLink("l", func(s *v1alpha1.LinkStatus) bool { return s.Available.IsZero() && s.Holders == 0 })
+	again(Ask("r", "1G", 1, "l"), "is suspended, because link l has an outage")
+	e.Do("wayleave outage l --end")
 
 	soon := Ask("r", "10G", 1, "l")
 	soon.Spec.StartTime = cluster.At(time.Now().Add(2 * time.Second))

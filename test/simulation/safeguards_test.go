@@ -64,6 +64,10 @@ func TestEverySafeguardIsMissed(t *testing.T) {
 		"sparing the guaranteed": {
 			engine + "contest.go", "c.candidates[i].guaranteed && !c.forced", "false", schedules(history.ErrGuarantee),
 		},
+		"moving no window that has opened": {
+			decider + "write.go", "c.shifts() && e.held().Window.Start <= d.now()", "false",
+			check{[]string{".", "-run", "TestAMoveThatIsNotWrittenBeforeTheWindowOpensIsDropped"}, "--- FAIL"},
+		},
 		"refusing only on credit": {
 			engine + "marks.go", "return b.marked || m.credit >= b.Cost", "return true", engineTest("TestRefusalsInAHoldersFavourAreBounded"),
 		},

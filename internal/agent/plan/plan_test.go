@@ -64,6 +64,12 @@ func TestMake(t *testing.T) {
 			plan.Objects{Links: links{link("up")}, Reservations: video, Pods: pods{pod("video", "10.0.0.2", "fd00::2"), pod("video", "::ffff:10.0.0.1"), pod("other", "10.0.0.3")}},
 			withVideo + "  team/video 120M [10.0.0.1 10.0.0.2 fd00::2]",
 		},
+		"a way back": {
+			plan.Objects{Links: links{link("up")}, Reservations: reservations{with(granted("video", "120M", "down"), func(r *v1alpha1.PathReservation) {
+				r.Status.Grant.ReturnPath = []v1alpha1.LinkName{"up"}
+			})}, Pods: pods{pod("video", "10.0.0.1")}},
+			withVideo + "  team/video 120M [10.0.0.1]",
+		},
 		"a window that has not opened": {
 			plan.Objects{Links: links{link("up")}, Reservations: reservations{with(granted("later", "1M", "up"), func(r *v1alpha1.PathReservation) {
 				r.Status.Conditions[0].Status = metav1.ConditionFalse

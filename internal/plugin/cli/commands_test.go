@@ -51,7 +51,7 @@ func TestReport(t *testing.T) {
 func TestStartTimes(t *testing.T) {
 	now := time.Date(2040, 1, 1, 12, 0, 0, 0, time.FixedZone("", 3600))
 	for _, text := range []string{"+10h", "2040-01-01 22:00", "2040-01-01T22:00:00", "2040-01-01T21:00Z", "2040-01-01T16:00:00-05:00"} {
-		if got, err := parseStart(text, now); err != nil || !got.Equal(now.Add(10*time.Hour)) {
+		if got, err := parseTime("start", text, now, now); err != nil || !got.Equal(now.Add(10*time.Hour)) {
 			t.Errorf("%s: got %s, %v", text, got, err)
 		}
 	}
