@@ -55,6 +55,10 @@ func TestTheLimitCoversAllFilesAfterDecompression(t *testing.T) {
 	if _, err := nearlyFull.Read(Stdin); !errors.Is(err, ErrTooLarge) {
 		t.Errorf("a file that unpacks past the limit: got %v", err)
 	}
+	nearlyFull = Reader{Stdin: strings.NewReader(strings.Repeat("\x80", 400)), Encoding: "windows-1252", consumed: MaxBytes - 1000}
+	if _, err := nearlyFull.Read(Stdin); !errors.Is(err, ErrTooLarge) {
+		t.Errorf("a file that decodes past the limit: got %v", err)
+	}
 }
 
 func TestDamagedUTF8IsNotTakenForACodePage(t *testing.T) {
