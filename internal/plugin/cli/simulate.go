@@ -17,14 +17,16 @@ import (
 
 // replayOptions are the flags that simulate and report share.
 type replayOptions struct {
-	files   []string
-	config  engine.Config
-	maxCost int64
+	files     []string
+	recursive bool
+	config    engine.Config
+	maxCost   int64
 }
 
 func (o *replayOptions) bind(command *cobra.Command) {
 	flags := command.Flags()
 	flags.StringArrayVarP(&o.files, "filename", "f", nil, "manifests: a file, a folder, or - for standard input (may be repeated)")
+	flags.BoolVarP(&o.recursive, "recursive", "R", false, "also read the subfolders of each folder given with -f")
 	policyFlag(command, &o.config.Policy, "who gives way when a link is full")
 	flags.Uint64Var(&o.config.Seed, "seed", 1, "seed of the random choices")
 	flags.DurationVar(&o.config.RejectedMemory, "rejected-memory", engine.DefaultRejectedMemory, "how long a rejected reservation counts towards link prices")
@@ -42,7 +44,8 @@ func (o *replayOptions) scenario(objects *manifest.Objects) (*simulate.Scenario,
 func (a *app) loadScenario(o *replayOptions) (*simulate.Scenario, error) {
 	step, done := a.progress("Objects read")
 	defer done()
-	objects, err := manifest.Load(a.reader(), o.files, cmp.Or(ptr.Deref(a.kube.Namespace, ""), "default"), step)
+	sources := manifest.Sources{Paths: o.files, Recursive: o.recursive}
+	objects, err := manifest.Load(a.reader(), sources, cmp.Or(ptr.Deref(a.kube.Namespace, ""), "default"), step)
 	if err != nil {
 		return nil, err
 	}
@@ -58,7 +61,7 @@ func (a *app) simulateCommand() *cobra.Command {
 		Short: "Decide the reservations in some manifests, with no cluster",
 		Long: `Runs the controller's own validation and engine on manifests of Links, PathReservations and ReservationQuotas.
 Reservations arrive at their creationTimestamp, or else in file order at one instant.
-The input may be up to 256 MiB, after decompression.`,
+The input may be up to 256 MiB, after decompression and with YAML aliases expanded.`,
 		Example: `  kubectl wayleave simulate -f config/samples
   kubectl wayleave generate --kind churn | kubectl wayleave simulate -f - --compare`,
 		Args: cobra.NoArgs,

@@ -3,21 +3,14 @@
 package manifest
 
 import (
-	"bufio"
 	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
-	"maps"
-	"os"
-	"path/filepath"
-	"slices"
-	"strings"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	utilyaml "k8s.io/apimachinery/pkg/util/yaml"
-	"sigs.k8s.io/yaml"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/plugin/input"
@@ -54,75 +47,64 @@ func appendNew[Object any](to *[]*Object) *Object {
 	return object
 }
 
-// Load reads files, standard input, and the manifests directly within folders.
+// Load reads files, standard input, and the manifests within folders.
 // Objects that name no namespace are put in the one given. Progress is told of each
 // object read.
-func Load(reader *input.Reader, paths []string, namespace string, progress func()) (*Objects, error) {
+func Load(reader *input.Reader, sources Sources, namespace string, progress func()) (*Objects, error) {
 	schemas, err := loadSchemas()
 	if err != nil {
 		return nil, err
 	}
 	l := loader{
 		objects:   &Objects{NamespaceAnnotations: map[string]map[string]string{}},
-		namespace: namespace, schemas: schemas, progress: progress,
-		seen: map[identity]origin{}, skipped: map[string]int{},
+		namespace: namespace, schemas: schemas, progress: progress, reader: reader,
+		seen: map[identity]origin{}, skipped: map[metav1.TypeMeta]int{},
 	}
-	files, err := expand(paths)
+	files, err := sources.read(reader)
 	if err != nil {
 		return nil, err
 	}
 	for _, file := range files {
-		text, err := reader.Read(file)
-		if err != nil {
-			return nil, err
-		}
-		l.file = input.Name(file)
-		if err := l.addDocuments(text); err != nil {
+		l.file = input.Name(file.path)
+		if err := l.addDocuments(file.text); err != nil {
+			if isKustomization(file.path) {
+				return nil, fmt.Errorf("%s is a kustomization, not a manifest; %s", l.file, howToKustomize(file.path))
+			}
 			return nil, fmt.Errorf("%s: %w", l.file, err)
 		}
 	}
-	for _, kind := range slices.Sorted(maps.Keys(l.skipped)) {
-		reader.Note(fmt.Sprintf("skipped %d object(s) of kind %q", l.skipped[kind], kind))
-	}
+	l.noteSkipped()
 	if len(l.objects.Links)+len(l.objects.Reservations) == 0 {
 		return nil, errors.New("the input holds no Link and no PathReservation")
 	}
 	return l.objects, nil
 }
 
-func expand(paths []string) ([]string, error) {
-	var files []string
-	for _, path := range paths {
-		if info, err := os.Stat(path); path == input.Stdin || err != nil || !info.IsDir() {
-			files = append(files, path)
-			continue
-		}
-		entries, err := os.ReadDir(path)
-		if err != nil {
-			return nil, err
-		}
-		for _, entry := range entries {
-			name := strings.TrimSuffix(strings.ToLower(entry.Name()), ".gz")
-			if !entry.IsDir() && slices.Contains([]string{".yaml", ".yml", ".json", ".jsonl"}, filepath.Ext(name)) {
-				files = append(files, filepath.Join(path, entry.Name()))
-			}
-		}
+func (l *loader) addDocuments(text []byte) error {
+	add := func(document []byte) error { return l.add(document, metav1.TypeMeta{}, 0) }
+	if isJSONStream(text) {
+		return jsonDocuments(text).each(add)
 	}
-	return files, nil
+	return yamlDocuments(text).each(func(document []byte) error {
+		converted, err := l.toJSON(document)
+		if err != nil {
+			return err
+		}
+		return add(converted)
+	})
 }
 
-func (l *loader) addDocuments(text []byte) error {
-	next := yamlDocuments(text)
-	if isJSONStream(text) {
-		next = jsonDocuments(text)
-	}
+// documents returns the documents of a file one by one, and then io.EOF.
+type documents func() ([]byte, error)
+
+func (next documents) each(visit func([]byte) error) error {
 	for number := 1; ; number++ {
 		document, err := next()
 		if errors.Is(err, io.EOF) {
 			return nil
 		}
 		if err == nil {
-			err = l.add(document, "")
+			err = visit(document)
 		}
 		if err != nil {
 			return fmt.Errorf("document %d: %w", number, err)
@@ -136,22 +118,11 @@ func isJSONStream(text []byte) bool {
 		json.NewDecoder(bytes.NewReader(text)).Decode(new(json.RawMessage)) == nil
 }
 
-func jsonDocuments(text []byte) func() ([]byte, error) {
+func jsonDocuments(text []byte) documents {
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	return func() ([]byte, error) {
 		var document json.RawMessage
 		err := decoder.Decode(&document)
 		return document, err
-	}
-}
-
-func yamlDocuments(text []byte) func() ([]byte, error) {
-	reader := utilyaml.NewYAMLReader(bufio.NewReader(bytes.NewReader(text)))
-	return func() ([]byte, error) {
-		document, err := reader.Read()
-		if err != nil {
-			return nil, err
-		}
-		return yaml.YAMLToJSONStrict(document)
 	}
 }

@@ -16,17 +16,22 @@ import (
 	kjson "sigs.k8s.io/json"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/plugin/input"
 )
+
+// mostNestedLists bounds the work on Lists within Lists, each of which is decoded anew.
+const mostNestedLists = 8
 
 type loader struct {
 	objects   *Objects
 	namespace string
 	schemas   map[string]*schema // by kind
 	progress  func()
+	reader    *input.Reader
 
 	file    string
 	seen    map[identity]origin
-	skipped map[string]int
+	skipped map[metav1.TypeMeta]int
 }
 
 type identity struct{ kind, namespace, name string }
@@ -37,8 +42,8 @@ type origin struct {
 }
 
 // add takes one JSON document. The items of a typed list may leave out their kind, which
-// is then impliedKind.
-func (l *loader) add(document []byte, impliedKind string) error {
+// is then the implied one. Depth counts the lists around the document.
+func (l *loader) add(document []byte, implied metav1.TypeMeta, depth int) error {
 	var u unstructured.Unstructured
 	duplicates, err := kjson.UnmarshalStrict(document, &u.Object, kjson.DisallowDuplicateFields)
 	if err != nil {
@@ -47,8 +52,8 @@ func (l *loader) add(document []byte, impliedKind string) error {
 	if u.Object == nil {
 		return nil
 	}
-	if u.GetKind() == "" && impliedKind != "" {
-		u.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(impliedKind))
+	if u.GetKind() == "" && implied.Kind != "" {
+		u.SetGroupVersionKind(implied.GroupVersionKind())
 	}
 
 	kind := u.GetKind()
@@ -56,13 +61,13 @@ func (l *loader) add(document []byte, impliedKind string) error {
 	switch {
 	case kind == "" || u.GetAPIVersion() == "":
 		return errors.New("apiVersion and kind must both be set")
-	case kind == "List" || ours && strings.HasSuffix(kind, "List"):
-		return l.addList(document, strings.TrimSuffix(kind, "List"))
+	case kind == "List" || strings.HasSuffix(kind, "List") && (ours || u.IsList()):
+		return l.addList(document, metav1.TypeMeta{APIVersion: u.GetAPIVersion(), Kind: strings.TrimSuffix(kind, "List")}, depth+1)
 	case kind == "Namespace" && u.GetAPIVersion() == "v1":
 		l.objects.NamespaceAnnotations[u.GetName()] = u.GetAnnotations()
 		return nil
 	case !ours:
-		l.skipped[kind]++
+		l.skipped[metav1.TypeMeta{APIVersion: u.GetAPIVersion(), Kind: kind}]++
 		return nil
 	case u.GetAPIVersion() != v1alpha1.GroupVersion.String() || l.schemas[kind] == nil:
 		return fmt.Errorf("%q in %q is unknown: use Link, PathReservation or ReservationQuota in %s", kind, u.GetAPIVersion(), v1alpha1.GroupVersion)
@@ -78,7 +83,10 @@ func (l *loader) add(document []byte, impliedKind string) error {
 	return nil
 }
 
-func (l *loader) addList(document []byte, impliedKind string) error {
+func (l *loader) addList(document []byte, implied metav1.TypeMeta, depth int) error {
+	if depth > mostNestedLists {
+		return fmt.Errorf("lists nest deeper than the limit of %d", mostNestedLists)
+	}
 	var list struct {
 		Items []json.RawMessage `json:"items"`
 	}
@@ -86,7 +94,7 @@ func (l *loader) addList(document []byte, impliedKind string) error {
 		return errors.New("items must be a list of objects")
 	}
 	for i, item := range list.Items {
-		if err := l.add(item, impliedKind); err != nil {
+		if err := l.add(item, implied, depth); err != nil {
 			return fmt.Errorf("item %d: %w", i+1, err)
 		}
 	}

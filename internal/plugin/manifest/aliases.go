@@ -1,0 +1,78 @@
+package manifest
+
+import (
+	"bytes"
+	"fmt"
+
+	yamltree "go.yaml.in/yaml/v3"
+
+	"wayleave.dev/wayleave/internal/plugin/input"
+)
+
+// chargeAliases counts against the size limit what the aliases of a file expand to. kubectl's
+// library expands them unweighed, so they are weighed in a tree, where they are only pointers.
+func chargeAliases(reader *input.Reader, text []byte) error {
+	if !mayHaveAliases(text) || isJSONStream(text) {
+		return nil
+	}
+	return yamlDocuments(text).each(func(document []byte) error {
+		if !mayHaveAliases(document) {
+			return nil
+		}
+		var root yamltree.Node
+		if err := yamltree.Unmarshal(document, &root); err != nil {
+			return err
+		}
+		weights := aliasWeights{anchors: map[*yamltree.Node]int64{}}
+		weights.weigh(&root)
+		if err := reader.Charge(weights.total); err != nil {
+			return fmt.Errorf("with its aliases expanded, %w", err)
+		}
+		return nil
+	})
+}
+
+func mayHaveAliases(text []byte) bool {
+	return bytes.Contains(text, []byte("&")) && bytes.Contains(text, []byte("*"))
+}
+
+// aliasWeights finds how many bytes of JSON the aliases of a document stand for.
+type aliasWeights struct {
+	anchors map[*yamltree.Node]int64
+	total   int64
+}
+
+// weigh returns a node's expanded size. Sums stop just past the limit, so none overflows.
+func (w *aliasWeights) weigh(n *yamltree.Node) int64 {
+	const punctuation, pastLimit = 3, input.MaxBytes + 1
+	if n.Kind == yamltree.AliasNode {
+		w.total = min(w.total+w.anchors[n.Alias], pastLimit)
+		return w.anchors[n.Alias]
+	}
+	size := punctuation + escapedSize(n)
+	for _, child := range n.Content {
+		size = min(size+w.weigh(child), pastLimit)
+	}
+	if n.Anchor != "" {
+		w.anchors[n] = size
+	}
+	return size
+}
+
+// escapedSize is at least the length of a node's own text within a JSON string.
+func escapedSize(n *yamltree.Node) int64 {
+	const escape = len(`\u003c`)
+	if n.Tag == "!!binary" {
+		return int64(len(n.Value) * escape)
+	}
+	size := len(n.Value)
+	for _, c := range n.Value {
+		switch {
+		case c == '"' || c == '\\' || c == '\n' || c == '\t':
+			size++
+		case c < ' ' || c == '<' || c == '>' || c == '&' || c == '\u2028' || c == '\u2029':
+			size += escape - 1
+		}
+	}
+	return int64(size)
+}

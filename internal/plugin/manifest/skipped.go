@@ -1,0 +1,40 @@
+package manifest
+
+import (
+	"cmp"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+)
+
+// noteSkipped counts the objects of other groups.
+func (l *loader) noteSkipped() {
+	inOrder := func(a, b metav1.TypeMeta) int {
+		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.APIVersion, b.APIVersion))
+	}
+	for _, skipped := range slices.SortedFunc(maps.Keys(l.skipped), inOrder) {
+		note := fmt.Sprintf("skipped %d object(s) of kind %q with apiVersion %q", l.skipped[skipped], skipped.Kind, skipped.APIVersion)
+		l.reader.Note(note + l.advice(skipped))
+	}
+}
+
+// advice guesses at the mistake: where the kind is one that is read, it is the apiVersion.
+func (l *loader) advice(skipped metav1.TypeMeta) string {
+	for kind := range l.schemas {
+		if strings.EqualFold(kind, skipped.Kind) {
+			return fmt.Sprintf("; Wayleave's %s has apiVersion %q", kind, v1alpha1.GroupVersion)
+		}
+	}
+	switch {
+	case skipped.Kind == "Namespace":
+		return `; a Namespace has apiVersion "v1"`
+	case strings.HasPrefix(skipped.APIVersion, "kustomize.config.k8s.io/"):
+		return "; to apply it, pipe kubectl kustomize into -f -"
+	}
+	return ""
+}
