@@ -5,7 +5,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"wayleave.dev/wayleave/internal/plugin/input"
 	"wayleave.dev/wayleave/internal/plugin/topology"
 )
 
@@ -15,32 +14,40 @@ func (a *app) importCommand() *cobra.Command {
 	reader := a.reader()
 	command := &cobra.Command{
 		Use:   "import FILE|-",
-		Short: "Print Link manifests for a GraphML file or a CSV or TSV link list",
-		Long: `Prints one Link for each direction of each edge. A speed is never guessed: one that is
+		Short: "Print Link manifests for a link list, a workbook or a graph",
+		Long: `Reads link lists (CSV, TSV, separated by spaces), xlsx, GraphML, GML and node-link JSON.
+Prints one Link for each direction of each edge. A speed is never guessed: one that is
 missing or ambiguous is an error, unless --default-capacity or --unit settles it.`,
 		Example: `  kubectl wayleave import network.graphml --default-capacity 10G | kubectl apply -f -
-  kubectl wayleave import links.csv --from-column Von --to-column Nach --unit Mbps`,
+  kubectl wayleave import links.csv --from-column Von --to-column Nach --unit Mbps
+  kubectl wayleave import circuits.xlsx --sheet Backbone --label provider --label tier="Service class"`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(_ *cobra.Command, args []string) error {
-			text, err := reader.Read(args[0])
+			result, err := topology.Import(reader, args[0], options)
 			if err != nil {
 				return err
 			}
-			links, err := topology.Import(text, options, a.note)
-			if err != nil {
-				return fmt.Errorf("%s: %w", input.Name(args[0]), err)
+			if err := printObjects(a.Out, output, result.Links); err != nil {
+				return err
 			}
-			return printObjects(a.Out, output, links)
+			fmt.Fprintln(a.ErrOut, result.Summary())
+			return nil
 		},
 	}
 	flags := command.Flags()
 	flags.BoolVar(&options.Directed, "directed", false, "make one Link for each edge, not two")
+	flags.BoolVar(&options.Undirected, "undirected", false, "make two Links for each edge, even if the file calls it directed")
+	command.MarkFlagsMutuallyExclusive("directed", "undirected")
+	flags.StringVar(&options.Sheet, "sheet", "", "name of the workbook's sheet to read (default: the one that lists links)")
+	flags.StringArrayVar(&options.Labels, "label", nil, "COLUMN or KEY=COLUMN: make a column or an edge attribute a label on the Links (may be repeated)")
+	flags.StringVar(&options.StatusColumn, "status-column", "", "heading of the column, or name of the attribute, that says if a link is in service")
+	flags.BoolVar(&options.AnyStatus, "any-status", false, "also import links that are planned, down or decommissioned")
 	flags.StringVar(&options.DefaultCapacity, "default-capacity", "", "capacity of edges whose speed is missing or ambiguous, such as 10G")
 	flags.StringVar(&options.Unit, "unit", "", "unit of speeds that are bare numbers, such as Mbps")
 	flags.StringVar(&options.DecimalMark, "decimal-mark", "", "the file's decimal mark, . or , (default: as its numbers show)")
 	flags.StringVar(&options.FromColumn, "from-column", "", "heading of the column with one end")
 	flags.StringVar(&options.ToColumn, "to-column", "", "heading of the column with the other end")
-	flags.StringVar(&options.CapacityColumn, "capacity-column", "", "heading of the column, or name of the GraphML attribute, with the speed")
+	flags.StringVar(&options.CapacityColumn, "capacity-column", "", "heading of the column, or name of the attribute, with the speed")
 	flags.StringVar(&options.ReverseCapacityColumn, "reverse-capacity-column", "", "the same for the reverse direction, if that differs")
 	flags.StringVar(&reader.Encoding, "encoding", "", "encoding of a file that is not Unicode, such as windows-1250")
 	outputFlag(command, &output, formatYAML, formatJSON)

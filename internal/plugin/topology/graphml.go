@@ -1,16 +1,14 @@
 package topology
 
 import (
-	"bytes"
 	"cmp"
 	"encoding/xml"
 	"errors"
 	"fmt"
-	"io"
 	"maps"
 	"slices"
 
-	"golang.org/x/text/unicode/norm"
+	"wayleave.dev/wayleave/internal/plugin/input"
 )
 
 type graphML struct {
@@ -43,8 +41,8 @@ type xmlGraph struct {
 type xmlData struct {
 	Key  string `xml:"key,attr"`
 	Text string `xml:",chardata"`
-	// Drawings is what yEd writes: one element, named after the shape.
-	Drawings []struct {
+	// Drawing is what yEd writes: one element, named after the shape.
+	Drawing *struct {
 		NodeLabels []string `xml:"NodeLabel"`
 		EdgeLabels []string `xml:"EdgeLabel"`
 		Arrows     struct {
@@ -54,140 +52,118 @@ type xmlData struct {
 	} `xml:",any"`
 }
 
-// attributes is the data of a node or an edge, by name.
-type attributes map[heading]string
-
-// drawnLabel is the attribute that stands for a label drawn in yEd.
-const drawnLabel heading = "drawn label"
-
-func (a attributes) get(names ...string) string {
-	for _, name := range names {
-		for _, h := range slices.Sorted(maps.Keys(a)) {
-			if h.is(name) && a[h] != "" {
-				return a[h]
-			}
-		}
-	}
-	return ""
+// mostElements bounds the elements that a graphML holds in lists, by name.
+var mostElements = map[string]int{
+	"node": input.MaxRows, "edge": input.MaxRows, "graph": input.MaxRows, "key": input.MaxRows, "data": 8 * input.MaxRows,
 }
 
-func readGraphML(text []byte, options Options, _ func(string)) (*network, error) {
-	decoder := xml.NewDecoder(bytes.NewReader(text))
-	// The text is UTF-8 by now, whatever it declares.
-	decoder.CharsetReader = func(_ string, input io.Reader) (io.Reader, error) { return input, nil }
+// countedXML refuses a document past mostElements before all of it is in memory.
+type countedXML struct {
+	source xml.TokenReader
+	counts map[string]int
+}
+
+func (c countedXML) Token() (xml.Token, error) {
+	token, err := c.source.Token()
+	if start, ok := token.(xml.StartElement); ok && mostElements[start.Name.Local] > 0 {
+		name := start.Name.Local
+		if c.counts[name]++; c.counts[name] > mostElements[name] {
+			return nil, fmt.Errorf("it has more than the limit of %d <%s> elements", mostElements[name], name)
+		}
+	}
+	return token, err
+}
+
+func (n *network) readGraphML(text []byte) error {
+	decoder, err := input.XMLDecoder(text)
+	if err != nil {
+		return err
+	}
 	var document graphML
-	if err := decoder.Decode(&document); err != nil {
-		return nil, fmt.Errorf("reading it as GraphML: %w", err)
+	if err := xml.NewTokenDecoder(countedXML{decoder, map[string]int{}}).Decode(&document); err != nil {
+		return fmt.Errorf("reading it as GraphML: %w", err)
+	}
+	if rootElement(decoder) != "" {
+		return errors.New("there is more XML after the end of the GraphML; keep one document in a file")
 	}
 
-	graphs := document.Graphs
-	nodes := map[string]node{}
-	for i := 0; i < len(graphs); i++ {
-		if len(graphs[i].Hyperedges) > 0 {
-			return nil, errors.New("it has hyperedges, and a Link has only two ends")
+	g := &graph{}
+	nodeKeys, edgeKeys := document.keys("node"), document.keys("edge")
+	g.declared = slices.Collect(maps.Values(edgeKeys.names))
+	for graphs := document.Graphs; len(graphs) > 0; graphs = graphs[1:] {
+		if len(graphs[0].Hyperedges) > 0 {
+			return errors.New("it has hyperedges, and a Link has only two ends")
 		}
-		for _, n := range graphs[i].Nodes {
-			if _, taken := nodes[n.ID]; taken {
-				return nil, fmt.Errorf("two nodes have the id %q", n.ID)
+		for _, x := range graphs[0].Nodes {
+			if err := g.addNode(graphNode{id: x.ID, values: nodeKeys.attributes(x.Data), isGroup: len(x.Graphs) > 0}); err != nil {
+				return err
 			}
-			label := document.attributes("node", n.Data).get("label", "name", string(drawnLabel))
-			nodes[n.ID] = node{id: n.ID, label: cmp.Or(label, n.ID), suffix: n.ID}
-			graphs = append(graphs, n.Graphs...)
+			graphs = append(graphs, x.Graphs...)
 		}
-	}
-
-	n := &network{decimalMark: '.'}
-	for _, graph := range graphs {
-		for _, x := range graph.Edges {
-			e := edge{where: fmt.Sprintf("edge %d", len(n.edges)+1), from: nodes[x.Source], to: nodes[x.Target]}
-			if e.from.id == "" || e.to.id == "" {
-				return nil, fmt.Errorf("%s joins %q and %q, which are not both nodes of the file", e.where, x.Source, x.Target)
+		for _, x := range graphs[0].Edges {
+			e := graphEdge{source: x.Source, target: x.Target, values: edgeKeys.attributes(x.Data)}
+			e.directed = x.Directed == "true" || x.Directed == "1" || x.Directed == "" && graphs[0].EdgeDefault == "directed"
+			if x.Directed == "" {
+				e.arrows = drawnArrows(x.Data)
 			}
-			e.directed = x.Directed == "true" || x.Directed == "1" || x.Directed == "" && graph.EdgeDefault == "directed" && !drawnBothWays(x.Data)
-			values := document.attributes("edge", x.Data)
-			e.label = values.get("LinkLabel", "label", string(drawnLabel))
-			var err error
-			if e.speeds, err = values.speeds(e.label, options); err != nil {
-				return nil, fmt.Errorf("%s: %w", e, err)
+			if err := g.addEdge(e); err != nil {
+				return err
 			}
-			n.edges = append(n.edges, e)
 		}
 	}
-	return n, document.checkDeclared(options.CapacityColumn, options.ReverseCapacityColumn)
+	return n.readGraph(g)
 }
 
-func (g *graphML) checkDeclared(names ...string) error {
-	declared := []heading{""}
-	for _, key := range g.Keys {
-		declared = append(declared, key.Name)
-	}
-	for _, name := range names {
-		if !slices.ContainsFunc(declared, matcher(name, func(heading) bool { return true })) {
-			return fmt.Errorf("there is no attribute %q among %q", name, declared[1:])
+// rootElement returns the name of the next element, or "".
+func rootElement(decoder *xml.Decoder) string {
+	for {
+		token, err := decoder.Token()
+		if err != nil {
+			return ""
+		}
+		if start, ok := token.(xml.StartElement); ok {
+			return start.Name.Local
 		}
 	}
-	return nil
 }
 
-func (g *graphML) attributes(of string, data []xmlData) attributes {
-	values, names := attributes{}, map[string]heading{}
-	set := func(name heading, value string) { values[name] = norm.NFC.String(tidy(value)) }
+// keys is what a file declares for its nodes, or for its edges.
+type keys struct {
+	names    map[string]heading
+	defaults attributes
+}
+
+func (g *graphML) keys(of string) keys {
+	k := keys{map[string]heading{}, attributes{}}
 	for _, key := range g.Keys {
 		if key.For == of || key.For == "all" || key.For == "" {
-			names[key.ID] = cmp.Or(key.Name, heading(key.ID))
-			set(names[key.ID], key.Default)
+			k.names[key.ID] = cmp.Or(key.Name, heading(key.ID))
+			if tidy(key.Default) != "" {
+				k.defaults.set(k.names[key.ID], key.Default)
+			}
 		}
 	}
+	return k
+}
+
+func (k keys) attributes(data []xmlData) attributes {
+	values := maps.Clone(k.defaults)
 	for _, d := range data {
-		set(cmp.Or(names[d.Key], heading(d.Key)), d.Text)
-		for _, drawing := range d.Drawings {
-			for _, label := range slices.Concat(drawing.NodeLabels, drawing.EdgeLabels) {
-				set(drawnLabel, cmp.Or(values[drawnLabel], label))
+		values.set(cmp.Or(k.names[d.Key], heading(d.Key)), d.Text)
+		if d.Drawing != nil {
+			for _, label := range slices.Concat(d.Drawing.NodeLabels, d.Drawing.EdgeLabels) {
+				values.addDrawn(label)
 			}
 		}
 	}
 	return values
 }
 
-// drawnBothWays reports whether an edge has arrows at both ends or at neither. yEd calls
-// every graph directed, so only the drawing shows what was meant.
-func drawnBothWays(data []xmlData) bool {
+func drawnArrows(data []xmlData) *arrows {
 	for _, d := range data {
-		for _, drawing := range d.Drawings {
-			if arrows := drawing.Arrows; arrows.Source != "" && (arrows.Source == "none") == (arrows.Target == "none") {
-				return true
-			}
+		if d.Drawing != nil && d.Drawing.Arrows.Source != "" {
+			return &arrows{atSource: d.Drawing.Arrows.Source != "none", atTarget: d.Drawing.Arrows.Target != "none"}
 		}
 	}
-	return false
-}
-
-// speeds finds an edge's speed, which as a last resort is its label.
-func (a attributes) speeds(label string, options Options) ([]cell, error) {
-	named := func(name string) cell {
-		return cell{a.get(name), cmp.Or(a.get(name+"Units", "unit"), heading(name).unit())}
-	}
-	var speed cell
-	switch raw := a.get("LinkSpeedRaw"); {
-	case options.CapacityColumn != "":
-		speed = named(options.CapacityColumn)
-	case raw != "" && rangePattern.MatchString(label): // the Topology Zoo records one end of a range
-		speed = cell{text: label}
-	case raw != "":
-		speed = cell{text: raw + " bit/s"}
-	default:
-		found := slices.DeleteFunc(slices.Sorted(maps.Keys(a)), func(h heading) bool {
-			return a[h] == "" || !h.isSpeed() || h.is(options.ReverseCapacityColumn)
-		})
-		if len(found) > 1 {
-			return nil, fmt.Errorf("any of %q could be its speed; choose one with --capacity-column", found)
-		}
-		if speed = (cell{text: label}); len(found) == 1 {
-			speed = named(string(found[0]))
-		}
-	}
-	if options.ReverseCapacityColumn != "" {
-		return []cell{speed, named(options.ReverseCapacityColumn)}, nil
-	}
-	return []cell{speed}, nil
+	return nil
 }

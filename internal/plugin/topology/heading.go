@@ -6,17 +6,20 @@ import (
 	"strings"
 )
 
-// heading is the name of a column, or of a GraphML attribute.
+// heading is the name of a column, or of an attribute in a graph.
 type heading string
 
 var (
 	wordPattern = regexp.MustCompile(`[\p{L}\p{N}]+(?:/[sS]\b)?`)
 	// A capital after two small letters starts a word, as in LinkSpeed, but not in kBps.
 	camelPattern = regexp.MustCompile(`(\p{Ll}{2})(\p{Lu})`)
+	// igraph drops the underscore of a name such as capacity_gbps.
+	runTogetherPattern = regexp.MustCompile(`(capacity|speed|bandwidth)([kmgt]bps)`)
 )
 
 func (h heading) words() []string {
-	return wordPattern.FindAllString(camelPattern.ReplaceAllString(string(h), "$1 $2"), -1)
+	parted := runTogetherPattern.ReplaceAllString(camelPattern.ReplaceAllString(string(h), "$1 $2"), "$1 $2")
+	return wordPattern.FindAllString(parted, -1)
 }
 
 // has reports whether any word of the heading is among some lower-case words.
@@ -42,6 +45,18 @@ func (h heading) isFrom() bool {
 func (h heading) isTo() bool {
 	return slices.Contains([]string{"to", "target", "dst", "dest", "destination", "end", "b", "z", "node2", "site2", "nodeb", "siteb", "nodez"}, h.core())
 }
+
+// isPlainlyFrom and isPlainlyTo leave out the headings that a node could well be called, such as A and end.
+func (h heading) isPlainlyFrom() bool {
+	return slices.Contains([]string{"from", "source", "src"}, h.core())
+}
+
+func (h heading) isPlainlyTo() bool {
+	return slices.Contains([]string{"to", "target", "dst", "dest", "destination"}, h.core())
+}
+
+// isMedium reports whether the column may name a line, as in OC-3 or 10GBASE-LR.
+func (h heading) isMedium() bool { return h.has("type", "linktype", "media", "medium", "technology") }
 
 func (h heading) isLabel() bool {
 	return slices.Contains([]string{"link", "name", "id", "label", "linklabel", "circuit"}, h.core())

@@ -6,10 +6,7 @@ import (
 	"fmt"
 	"math/big"
 	"regexp"
-	"strconv"
 	"strings"
-
-	"golang.org/x/text/width"
 
 	"wayleave.dev/wayleave/internal/ledger"
 )
@@ -17,32 +14,30 @@ import (
 var (
 	errOutOfRange = errors.New("a capacity must be from 0 to 1P bit/s")
 
-	speedPattern   = regexp.MustCompile(`^([-+]?)([0-9][0-9.,' ]*?|[.,][0-9]+)(?:[eE]([-+]?[0-9]{1,3}))? ?([A-Za-z][A-Za-z/ ]*)?$`)
-	rangePattern   = regexp.MustCompile(`(?i)[<>~≤≥]|[0-9][a-z/ ]*(?:[-–—]|\.\.| to ) ?[0-9]`)
-	carrierPattern = regexp.MustCompile(`(?i)^(OC|STS|STM)[- ]?([0-9]{1,4})c?$`)
-	unitPattern    = regexp.MustCompile(`^(kilo|mega|giga|tera|gig|[kmgtp])?(bps|b/s|b/sec|bits?(?:/s|/sec|ps)?|b|b?e)?$`)
-	bytesPattern   = regexp.MustCompile(`(?i:byte)|B(?:ps|/[sS](?:ec)?)?$`)
+	speedPattern  = regexp.MustCompile(`^([-+]?)([0-9][0-9.,' ]*?|[.,][0-9]+)(?:[eE]([-+]?[0-9]{1,3}))? ?([A-Za-z][A-Za-z/ ]*)?$`)
+	unitPattern   = regexp.MustCompile(`^(kilo|mega|giga|tera|gig|[kmgtp])?(bps|b/s|b/sec|bits?(?:/s|/sec|ps)?|b|b?e)?$`)
+	bytesPattern  = regexp.MustCompile(`(?i:byte)|B(?:ps|/[sS](?:ec)?)?$`)
+	storedPattern = regexp.MustCompile(`^[0-9]+\.[0-9]+(?:[eE][-+]?[0-9]{1,3})?$`)
 	// groupedPattern matches the digits before the decimal mark.
 	groupedPattern = regexp.MustCompile(`^(?:[0-9]*|[1-9][0-9]{0,2}(?:[.,' ][0-9]{3})+)$`)
 	// eitherPattern matches a number whose one mark could be decimal or for thousands.
 	eitherPattern = regexp.MustCompile(`^[1-9][0-9]{0,2}[.,][0-9]{3}$`)
 )
 
-// Line rates of SONET's OC-1 and SDH's STM-1.
-const (
-	opticalCarrier  = 51_840 * ledger.Kbps
-	transportModule = 3 * opticalCarrier
-)
+// mostSpeedBytes is far more than any way of writing a speed takes.
+const mostSpeedBytes = 256
 
 type speedParser struct {
 	// decimalMark is 0 if the file does not show which it uses.
 	decimalMark byte
 	// unit is for bare numbers, and overrides the file's own.
 	unit string
+	// storedNumbers is as in network.
+	storedNumbers bool
 }
 
 func (n *network) speedParser(options Options) (speedParser, error) {
-	parser := speedParser{decimalMark: n.decimalMark, unit: options.Unit}
+	parser := speedParser{decimalMark: n.decimalMark, unit: options.Unit, storedNumbers: n.storedNumbers}
 	if _, err := parseUnit(options.Unit); err != nil && options.Unit != "" {
 		return parser, fmt.Errorf("--unit: %w", err)
 	}
@@ -58,9 +53,7 @@ func (n *network) speedParser(options Options) (speedParser, error) {
 	seen := map[byte]bool{}
 	for _, e := range n.edges {
 		for _, speed := range e.speeds {
-			if parts := speedPattern.FindStringSubmatch(tidy(speed.text)); parts != nil {
-				seen[evidentMark(parts[2])] = true
-			}
+			seen[parser.markShown(speed.text)] = true
 		}
 	}
 	switch {
@@ -72,6 +65,21 @@ func (n *network) speedParser(options Options) (speedParser, error) {
 		parser.decimalMark = ','
 	}
 	return parser, nil
+}
+
+// markShown returns the decimal mark that a speed shows to be in use, or 0.
+func (p speedParser) markShown(text string) byte {
+	if len(text) > mostSpeedBytes || p.isStored(text) {
+		return 0
+	}
+	if parts := speedPattern.FindStringSubmatch(cmp.Or(rateWithin(text), text)); parts != nil {
+		return evidentMark(parts[2])
+	}
+	return 0
+}
+
+func (p speedParser) isStored(text string) bool {
+	return p.storedNumbers && storedPattern.MatchString(text)
 }
 
 // evidentMark returns the decimal mark that a number shows to be in use, or 0.
@@ -87,35 +95,16 @@ func evidentMark(digits string) byte {
 	}
 }
 
-// tidy makes all white space a single space.
-func tidy(text string) string { return strings.Join(strings.Fields(text), " ") }
-
-func (p speedParser) parse(c cell) (ledger.Bandwidth, error) {
-	text := tidy(width.Fold.String(c.text))
-	if text == "" {
-		return 0, errors.New("it has no speed")
-	}
-	if parts := carrierPattern.FindStringSubmatch(text); parts != nil {
-		level, _ := strconv.Atoi(parts[2])
-		if strings.EqualFold(parts[1], "STM") {
-			return ledger.Bandwidth(level) * transportModule, nil
-		}
-		return ledger.Bandwidth(level) * opticalCarrier, nil
-	}
-	parts := speedPattern.FindStringSubmatch(strings.ReplaceAll(text, "’", "'"))
-	switch {
-	case parts == nil && rangePattern.MatchString(text):
-		return 0, fmt.Errorf("%q is a range", text)
-	case parts == nil:
-		return 0, fmt.Errorf("%q is not a speed", text)
-	}
+// parseRate reads a number and its unit, given the submatches of speedPattern.
+func (p speedParser) parseRate(parts []string, fileUnit string) (ledger.Bandwidth, error) {
+	text := parts[0]
 	sign, digits, exponent := parts[1], strings.TrimSpace(parts[2]), parts[3]
 	value, err := p.parseNumber(digits, exponent)
 	if err != nil {
 		return 0, fmt.Errorf("%q %w", text, err)
 	}
 
-	if unit := cmp.Or(parts[4], p.unit, c.unit); unit != "" {
+	if unit := cmp.Or(parts[4], p.unit, fileUnit); unit != "" {
 		scale, err := parseUnit(unit)
 		if err != nil {
 			return 0, fmt.Errorf("%q: %w", text, err)

@@ -1,12 +1,11 @@
 package topology
 
 import (
-	"bytes"
 	"cmp"
-	"encoding/csv"
 	"errors"
 	"fmt"
 	"io"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -14,158 +13,149 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// mostTitleRows is how many rows may stand above the header.
-const mostTitleRows = 50
+var (
+	// rulePattern matches the line that Markdown and SQL clients draw under a header.
+	rulePattern = regexp.MustCompile(`^[-=+:| ]{3,}$`)
+	// faultPattern matches what a spreadsheet shows for a formula that failed.
+	faultPattern = regexp.MustCompile(`^#(?:N/A|(?:REF|VALUE|NULL|NUM|DIV/0|SPILL)!|NAME\?)$`)
+)
 
-// absent is the index of a column that the table does not have.
-const absent = -1
-
-type columns struct {
-	header                                []heading
-	from, to, speed, reverse, unit, label int
+// table is a list with one link in each row, whose header has been found.
+type table struct {
+	*columns
+	headerRow row
+	above     []row
+	// next returns the rows below the header, and then io.EOF.
+	next func() (row, error)
+	// separator is 0 in a workbook.
+	separator rune
 }
 
-// readTable reads a list with one link in each row. The separator is whichever makes some
-// early row a header.
-func readTable(text []byte, options Options, note func(string)) (*network, error) {
-	for _, separator := range []rune{'\t', ';', ',', '|'} {
-		reader := csv.NewReader(bytes.NewReader(text))
-		reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes = separator, -1, true
-		reader.TrimLeadingSpace = separator != '\t'
-		for range mostTitleRows {
-			row, err := reader.Read()
-			if err != nil {
-				break
-			}
-			c, found, err := findColumns(row, options)
-			if err != nil {
-				return nil, err
-			}
-			if found {
-				return c.read(reader, note)
-			}
-		}
-	}
-	return nil, errors.New("found no header row with a column for each end of a link; " +
-		"head them from and to, or name them with --from-column and --to-column")
+type row struct {
+	// place is "line" in a text, and "row" in a workbook.
+	place  string
+	number int
+	cells  []string
 }
 
-func findColumns(row []string, options Options) (c columns, found bool, err error) {
-	for _, text := range row {
-		c.header = append(c.header, heading(tidy(text)))
-	}
-	if !slices.ContainsFunc(c.header, matcher(options.FromColumn, heading.isFrom)) ||
-		!slices.ContainsFunc(c.header, matcher(options.ToColumn, heading.isTo)) {
-		return c, false, nil
-	}
-	find := func(flag, typed string, recognised func(heading) bool) int {
-		column, findErr := c.find(flag, typed, recognised)
-		err = errors.Join(err, findErr)
-		return column
-	}
-	c.from = find("--from-column", options.FromColumn, heading.isFrom)
-	c.to = find("--to-column", options.ToColumn, heading.isTo)
-	c.speed = find("--capacity-column", options.CapacityColumn, func(h heading) bool {
-		return h.isSpeed() && !h.isReverse() && !h.is(options.ReverseCapacityColumn)
-	})
-	c.reverse = find("--reverse-capacity-column", options.ReverseCapacityColumn, func(h heading) bool {
-		return h.isSpeed() && h.isReverse() && !options.Directed && !h.is(options.CapacityColumn)
-	})
-	c.unit, c.label = slices.IndexFunc(c.header, heading.isUnit), slices.IndexFunc(c.header, heading.isLabel)
-	if err == nil && c.speed == absent && options.DefaultCapacity == "" {
-		err = fmt.Errorf("none of the columns %q is recognised as a speed; name one with --capacity-column, or give --default-capacity", c.header)
-	}
-	return c, true, err
-}
-
-func matcher(typed string, recognised func(heading) bool) func(heading) bool {
-	if typed == "" {
-		return recognised
-	}
-	return func(h heading) bool { return h.is(typed) }
-}
-
-// find returns the one column that a flag names, or else that is recognised.
-func (c columns) find(flag, typed string, recognised func(heading) bool) (int, error) {
-	matches := matcher(typed, recognised)
-	first := slices.IndexFunc(c.header, matches)
-	if first == absent {
-		if typed != "" {
-			return absent, fmt.Errorf("%s: there is no column %q among %q", flag, typed, c.header)
-		}
-		return absent, nil
-	}
-	if second := slices.IndexFunc(c.header[first+1:], matches); second != absent {
-		return absent, fmt.Errorf("both %q and %q could be meant; choose one with %s", c.header[first], c.header[first+1+second], flag)
-	}
-	return first, nil
-}
-
-func (c columns) read(reader *csv.Reader, note func(string)) (*network, error) {
-	n := &network{}
-	if reader.Comma == ',' {
-		n.decimalMark = '.'
-	}
-	for {
-		cells, err := reader.Read()
-		if errors.Is(err, io.EOF) {
-			return n, nil
-		}
-		if err != nil {
-			return nil, err
-		}
-		line, _ := reader.FieldPos(0)
-		filled := slices.DeleteFunc(slices.Clone(cells), func(text string) bool { return tidy(text) == "" })
-		switch isComment := strings.HasPrefix(row(cells).get(0), "#") && !strings.HasPrefix(string(c.header[0]), "#"); {
-		case len(filled) == 0 || slices.EqualFunc(c.header, cells, heading.is):
-		case isComment || len(filled) == 1:
-			note(fmt.Sprintf("skipped line %d, which is not a link: %q", line, strings.Join(filled, " ")))
-		default:
-			if err := c.check(cells, reader.Comma); err != nil {
-				return nil, fmt.Errorf("line %d: %w", line, err)
-			}
-			n.edges = append(n.edges, c.edge(cells, line))
-		}
-	}
-}
-
-type row []string
+func (r row) where() string { return fmt.Sprintf("%s %d", r.place, r.number) }
 
 func (r row) get(column int) string {
-	if column == absent || column >= len(r) {
+	if column == absent || column >= len(r.cells) {
 		return ""
 	}
-	return norm.NFC.String(tidy(strings.Map(dropInvisible, r[column])))
+	return norm.NFC.String(tidy(strings.Map(dropInvisible, r.cells[column])))
 }
 
-func (c columns) check(r row, separator rune) error {
+func (r row) filled() []string {
+	return slices.DeleteFunc(slices.Clone(r.cells), func(text string) bool { return strings.TrimSpace(text) == "" })
+}
+
+func (r row) size() (bytes int) {
+	for _, text := range r.cells {
+		bytes += len(text)
+	}
+	return bytes
+}
+
+func (r row) isComment() bool { return strings.HasPrefix(r.get(0), "#") }
+
+func (n *network) readTable(t *table) error {
+	if t.separator == ',' {
+		n.decimalMark = '.'
+	}
+	if err := n.useHeadings(t.header); err != nil {
+		return err
+	}
+	for _, r := range t.above {
+		if text := strings.Join(r.filled(), " "); len(r.filled()) > 1 && t.separator != ' ' || containsSpeed(text) || t.isAsWide(r) {
+			n.notes.add("skipped %d row(s) above the header on "+t.headerRow.where(), "%s: %.200q", r.where(), text)
+		}
+	}
+	for {
+		r, err := t.next()
+		if errors.Is(err, io.EOF) {
+			n.doubtHeader(t)
+			return nil
+		}
+		if err == nil {
+			err = n.readRow(t, r)
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+func (t *table) isAsWide(r row) bool {
+	return len(r.cells) == len(t.header) && len(r.filled()) == len(t.header) && !r.isComment()
+}
+
+func (n *network) readRow(t *table, r row) error {
+	filled := r.filled()
+	if len(filled) == 0 || slices.EqualFunc(t.header, r.cells, heading.is) || rulePattern.MatchString(strings.Join(filled, "")) {
+		return nil
+	}
+	if err := n.countRow(); err != nil {
+		return err
+	}
+	if r.isComment() && !strings.HasPrefix(string(t.header[0]), "#") || len(filled) == 1 {
+		n.notes.add("skipped %d row(s) that are comments or have one cell", "%s is not a link: %.200q", r.where(), strings.Join(filled, " "))
+		return nil
+	}
+	if err := t.checkShape(r); err != nil {
+		return fmt.Errorf("%s: %w", r.where(), err)
+	}
+	e := t.edge(r)
+	isMissing := func(end node) bool { return end.label == "" || faultPattern.MatchString(end.label) }
+	if !isMissing(e.from) && !isMissing(e.to) {
+		return n.add(e, r.get)
+	}
+	if n.isOutOfService(e, r.get) {
+		return nil
+	}
+	return fmt.Errorf("%.200s: a link needs both %q and %q; fill them in, or remove the row", e, t.header[t.from], t.header[t.to])
+}
+
+func (t *table) checkShape(r row) error {
 	holdsARow := func(text string) bool {
-		return strings.Contains(text, "\n") && strings.Count(text, string(separator)) >= len(c.header)-1
+		return strings.Contains(text, "\n") && strings.Count(text, string(t.separator)) >= len(t.header)-1
 	}
 	switch {
-	case r.get(c.from) == "" || r.get(c.to) == "":
-		return fmt.Errorf("a link needs both %q and %q; fill them in, or remove the row", c.header[c.from], c.header[c.to])
-	case len(r) > len(c.header) && tidy(strings.Join(r[len(c.header):], "")) != "":
-		return fmt.Errorf("it has more cells than the header; quote any cell that holds a %q", separator)
-	case slices.ContainsFunc(r, holdsARow):
+	case t.separator == 0: // a workbook's cells cannot slip out of their columns
+	case len(r.cells) > len(t.header) && tidy(strings.Join(r.cells[len(t.header):], "")) != "":
+		return fmt.Errorf("it has more cells than the header; quote any cell that holds a %q", t.separator)
+	case slices.ContainsFunc(r.cells, holdsARow):
 		return errors.New("a quoted cell runs on into the next rows; close its quote")
 	}
 	return nil
 }
 
-func (c columns) edge(r row, line int) edge {
-	speed := func(column int) cell { return cell{r.get(column), cmp.Or(r.get(c.unit), c.header[column].unit())} }
+func (c *columns) edge(r row) edge {
 	e := edge{
-		where: fmt.Sprintf("line %d", line), from: tableNode(r.get(c.from)), to: tableNode(r.get(c.to)),
-		label: r.get(c.label), speeds: []cell{{}},
+		where: r.where(), from: tableNode(r.get(c.from)), to: tableNode(r.get(c.to)), label: r.get(c.label),
+		speeds: []cell{{}}, calledOneWay: slices.ContainsFunc(r.cells, meansOneWay),
 	}
 	if c.speed != absent {
-		e.speeds[0] = speed(c.speed)
+		e.speeds[0] = cell{r.get(c.speed), cmp.Or(r.get(c.unit), c.speedUnit)}
 	}
 	if c.reverse != absent {
-		e.speeds = append(e.speeds, speed(c.reverse))
+		e.speeds = append(e.speeds, cell{r.get(c.reverse), cmp.Or(r.get(c.unit), c.reverseUnit)})
 	}
 	return e
+}
+
+// doubtHeader notes a header that could be the first link of a list with no header.
+func (n *network) doubtHeader(t *table) {
+	if t.speed != absent {
+		return
+	}
+	linked := n.linkedNodes()
+	isNode := func(end int) bool { return linked[tableNode(string(t.header[end])).id] }
+	isNumber := func(h heading) bool { return numberPattern.MatchString(string(h)) }
+	if isNode(t.from) || isNode(t.to) || slices.ContainsFunc(t.header, isNumber) {
+		n.notes.say("took %s for the header; if %s is a link, add a header above it", t.headerRow.where(), quoted(t.header))
+	}
 }
 
 // tableNode takes labels that differ only in case for the same node.

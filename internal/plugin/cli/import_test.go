@@ -1,0 +1,28 @@
+package cli
+
+import (
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+)
+
+func TestImportEndsWithItsCounts(t *testing.T) {
+	const list = "from,to,speed,status,carrier\na,b,OC-3,active,Telia\nb,c,1G,retired,Colt\n"
+	stdout, stderr, err := try(t, list, "import - --label provider=carrier")
+	if want := "Made 2 nodes and 2 Links from 2 rows (1 skipped)\n"; err != nil || !strings.HasSuffix(stderr, want) {
+		t.Errorf("got %q, %v, want it to end with %q", stderr, err, want)
+	}
+	says(t, stdout, "provider: Telia", "capacity: 155520k")
+	refused(t, list, "import - --directed --undirected", "undirected")
+}
+
+func TestSubfoldersAreReadOnRequest(t *testing.T) {
+	dir := t.TempDir()
+	if err := os.Mkdir(filepath.Join(dir, "team"), 0o700); err != nil {
+		t.Fatal(err)
+	}
+	writeFile(t, dir, "team/all.yaml", link("l", "capacity: 1G")+pres("nested", "path: [l], bandwidth: 1G"))
+	says(t, run(t, "", "simulate -R -f "+dir), "nested")
+	refused(t, "", "simulate -f "+dir, "no Link")
+}

@@ -1,0 +1,88 @@
+package topology
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+
+	"golang.org/x/text/unicode/norm"
+)
+
+// attributes is the data of a node or an edge, by name.
+type attributes map[heading]string
+
+// drawnLabel is the attribute that stands for a label drawn in yEd.
+const drawnLabel heading = "drawn label"
+
+func (a attributes) set(name heading, value string) { a[name] = norm.NFC.String(tidy(value)) }
+
+// addDrawn keeps the first label that is drawn.
+func (a attributes) addDrawn(label string) {
+	if a[drawnLabel] == "" {
+		a.set(drawnLabel, label)
+	}
+}
+
+// get returns the value of the first of some names that has one, whatever its case.
+func (a attributes) get(names ...string) string {
+	for _, name := range names {
+		var found heading
+		for h, value := range a {
+			if value != "" && h.is(name) && (found == "" || h < found) {
+				found = h
+			}
+		}
+		if found != "" {
+			return a[found]
+		}
+	}
+	return ""
+}
+
+// speedFinder knows which attributes of a graph's edges could be a speed.
+type speedFinder struct {
+	options    Options
+	candidates []heading
+	// units has what the name of each candidate, or of an attribute given in a flag, says.
+	units map[heading]string
+}
+
+func newSpeedFinder(names []heading, options Options) (speedFinder, error) {
+	f := speedFinder{options: options, units: map[heading]string{}}
+	for _, name := range names {
+		if name.isSpeed() && !name.is(options.ReverseCapacityColumn) {
+			f.candidates, f.units[name] = append(f.candidates, name), name.unit()
+		}
+	}
+	for _, typed := range []string{options.CapacityColumn, options.ReverseCapacityColumn} {
+		if typed != "" && !slices.ContainsFunc(names, matcher(typed, nil)) {
+			return f, fmt.Errorf("there is no attribute %q among %s", typed, quoted(names))
+		}
+		f.units[heading(typed)] = heading(typed).unit()
+	}
+	return f, nil
+}
+
+// find sets an edge's speeds. As a last resort, its speed is its label.
+func (f speedFinder) find(e *edge, a attributes) error {
+	named := func(name string) cell {
+		return cell{a.get(name), cmp.Or(a.get(name+"Units", "unit"), f.units[heading(name)])}
+	}
+	found := slices.DeleteFunc(slices.Clone(f.candidates), func(h heading) bool { return a[h] == "" })
+	switch raw := a.get("LinkSpeedRaw"); {
+	case f.options.CapacityColumn != "":
+		e.speeds = []cell{named(f.options.CapacityColumn)}
+	case raw != "":
+		e.speeds = []cell{{text: raw + " bit/s"}}
+	case len(found) > 1:
+		return fmt.Errorf("any of %s could be its speed; choose one with --capacity-column", quoted(found))
+	case len(found) == 1:
+		e.speeds = []cell{named(string(found[0]))}
+	default:
+		e.speeds, e.speedIsLabel = []cell{{text: e.label}}, true
+	}
+	if f.options.ReverseCapacityColumn != "" {
+		e.speeds = append(e.speeds, named(f.options.ReverseCapacityColumn))
+	}
+	return nil
+}

@@ -1,0 +1,45 @@
+package topology
+
+import (
+	"slices"
+	"strings"
+)
+
+func meansOneWay(text string) bool {
+	isText := func(word string) bool { return strings.EqualFold(strings.TrimSpace(text), word) }
+	return slices.ContainsFunc([]string{"directed", "one-way", "one way", "oneway", "unidirectional"}, isText)
+}
+
+// settleDirections applies --directed or --undirected. With neither, it notes the signs that
+// the file's author meant something else than the file says.
+func (n *network) settleDirections() {
+	if n.options.Directed || n.options.Undirected {
+		for i := range n.edges {
+			n.edges[i].directed = n.options.Directed
+		}
+		return
+	}
+	// Both map the ids of two ends.
+	listed, served := map[[2]string]bool{}, map[[2]string]bool{}
+	for _, e := range n.edges {
+		served[[2]string{e.from.id, e.to.id}] = true
+		if !e.directed {
+			listed[[2]string{e.from.id, e.to.id}], served[[2]string{e.to.id, e.from.id}] = true, true
+		}
+	}
+	var mirrored []edge
+	for _, e := range n.edges {
+		switch reverse := [2]string{e.to.id, e.from.id}; {
+		case e.directed && !served[reverse]:
+			n.notes.add("%d edge(s) are one-way, with no Link back; if their arrows mean nothing, use --undirected", "%s", e)
+		case !e.directed && listed[reverse] && len(e.speeds) == 1: // a reverse speed shows that a row is two-way
+			mirrored = append(mirrored, e)
+		case e.calledOneWay:
+			n.notes.add("%d row(s) are called one-way, but each became two Links; for one, use --directed", "%s", e)
+		}
+	}
+	if len(mirrored) > 0 {
+		n.notes.say("%d of %s are also listed in the other direction, starting with %s, and each became two Links; if %ss are one-way, use --directed",
+			len(mirrored), counted(len(n.edges), n.rowName), mirrored[0], n.rowName)
+	}
+}

@@ -1,0 +1,113 @@
+package topology
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"regexp"
+	"strings"
+
+	"wayleave.dev/wayleave/internal/plugin/input"
+)
+
+// headBytes is how much of a text is looked at to tell its format, and to find its header.
+const headBytes = 64 << 10
+
+var (
+	jsonPattern = regexp.MustCompile(`^(?:\{\s*["'}]|\[\s*[{\["\]])`)
+	// gmlPattern allows comments and pairs such as Creator "yFiles" before the graph.
+	gmlPattern = regexp.MustCompile(`(?i)^(?:\s*(?:#.*\n|\w+\s+(?:"[^"]*"|[-+.\w]+)))*\s*graph\s*\[`)
+)
+
+// xmlFormats names XML files by their root element, in lower case.
+var xmlFormats = map[string]input.FormatError{
+	"gexf": "GEXF", "graph": "XGMML", "gxl": "GXL", "network": "SNDlib XML", "html": "a web page (HTML)", "table": "a web page (HTML)",
+	"svg": "an SVG image", "mxfile": "a draw.io diagram", "mxgraphmodel": "a draw.io diagram",
+	"workbook": "an Excel 2003 XML spreadsheet", "document": "an OpenDocument file (.fods) or other XML",
+}
+
+// textFormats are only tried on text that has no header, so they cannot hide a link list.
+var textFormats = []struct {
+	pattern *regexp.Regexp
+	name    input.FormatError
+}{
+	{regexp.MustCompile(`(?im)^\s*(?:strict\s+)?(?:di)?graph\b\s*(?:"[^"]*"|[^\s{]+)?\s*\{`), "Graphviz DOT"},
+	{regexp.MustCompile(`(?m)^\s*(?:graph|flowchart) +(?:TB|TD|BT|LR|RL)\b`), "a Mermaid diagram"},
+	{regexp.MustCompile(`(?m)^@startuml`), "a PlantUML diagram"},
+	{regexp.MustCompile(`(?im)^\*(?:vertices|network)\b`), "a Pajek network"},
+	{regexp.MustCompile(`(?im)^(?:node|edge)def>`), "GDF"},
+	{regexp.MustCompile(`(?m)^\?SNDlib|^NODES \(`), "SNDlib's native format"},
+	{regexp.MustCompile(`(?m)^\S+ \S+ \{['}]`), "a networkx edge list with Python dictionaries"},
+	{regexp.MustCompile(`(?m)^\{\s*"`), "JSON with a comment or other text before it"},
+	{regexp.MustCompile(`^%%MatrixMarket`), "a Matrix Market file"},
+	{regexp.MustCompile(`^\(tlp\b`), "a Tulip graph"},
+	{regexp.MustCompile(`^\{\\rtf`), "an RTF document"},
+	{regexp.MustCompile(`(?m)^apiVersion:`), "a Kubernetes manifest (YAML)"},
+	{regexp.MustCompile(`(?m)^[\w-]+: *\n\s*(?:- |[\w-]+:)|^- +\{?[\w-]+: `), "YAML"},
+}
+
+// withFormatsRead adds to the refusal of a format what to use in its place.
+func withFormatsRead(err error) error {
+	if errors.As(err, new(input.FormatError)) {
+		return fmt.Errorf("%w; import reads link lists (CSV, TSV or separated by spaces), xlsx, GraphML, GML and node-link JSON", err)
+	}
+	return err
+}
+
+func (n *network) read(content input.Content) error {
+	text := bytes.TrimSpace(content.Text)
+	switch head := text[:min(len(text), headBytes)]; {
+	case content.Workbook != nil:
+		return n.readWorkbook(content.Workbook)
+	case n.options.Sheet != "":
+		return errors.New("--sheet is for xlsx workbooks, and this is not one")
+	case len(text) == 0:
+		return errors.New("the file is empty")
+	case text[0] == '<':
+		if format := foreignXML(head); format != "" {
+			return format
+		}
+		return n.readGraphML(content.Text)
+	case jsonPattern.Match(head) && (text[0] == '{' || bytes.HasSuffix(text, []byte("]"))):
+		return n.readNodeLink(content.Text)
+	case gmlPattern.Match(head):
+		return n.readGML(content.Text)
+	default:
+		return n.readList(content.Text)
+	}
+}
+
+func foreignXML(head []byte) input.FormatError {
+	decoder, _ := input.XMLDecoder(head) // too short to be past the limit
+	switch root := strings.ToLower(rootElement(decoder)); {
+	case root == "" && bytes.Contains(bytes.ToLower(head), []byte("<html")):
+		return xmlFormats["html"]
+	case root == "" || root == "graphml":
+		return ""
+	case xmlFormats[root] != "":
+		return xmlFormats[root]
+	default:
+		return input.FormatError(fmt.Sprintf("XML with the root <%.40s>", root))
+	}
+}
+
+// readList tries the separators before spaces, since the words of a title look like columns.
+func (n *network) readList(text []byte) error {
+	search := headerSearch{options: n.options}
+	t, err := search.separated(text)
+	if t == nil && err == nil {
+		for _, format := range textFormats {
+			if format.pattern.Match(text[:min(len(text), headBytes)]) {
+				return format.name
+			}
+		}
+		t, err = search.spaced(text)
+	}
+	switch {
+	case err != nil:
+		return err
+	case t == nil:
+		return search.failure()
+	}
+	return n.readTable(t)
+}

@@ -1,0 +1,126 @@
+package topology
+
+import (
+	"errors"
+	"fmt"
+	"io"
+	"slices"
+)
+
+const (
+	// mostTitleRows is how many rows may stand above the header.
+	mostTitleRows = 50
+	// mostColumns is as many as a spreadsheet has.
+	mostColumns = 16_384
+)
+
+// headerSearch looks for the header among early rows, split in one way after another.
+type headerSearch struct {
+	options Options
+	// closest is the earliest row that was split into the most cells, for the error message.
+	closest row
+}
+
+// try returns the columns if a row is the header, or else nil.
+func (s *headerSearch) try(r row, above []row) (*columns, error) {
+	if len(r.cells) > mostColumns {
+		return nil, fmt.Errorf("%s has more than the limit of %d cells", r.where(), mostColumns)
+	}
+	var header []heading
+	for _, text := range r.cells {
+		header = append(header, heading(tidy(text)))
+	}
+	isFrom, isTo := matcher(s.options.FromColumn, heading.isFrom), matcher(s.options.ToColumn, heading.isTo)
+	if !slices.ContainsFunc(header, isFrom) && !slices.ContainsFunc(header, isTo) {
+		// Graph libraries' names for the ends, which count only if there are no others.
+		isFrom = matcher(s.options.FromColumn, func(h heading) bool { return h.core() == "u" })
+		isTo = matcher(s.options.ToColumn, func(h heading) bool { return h.core() == "v" })
+	}
+	if !slices.ContainsFunc(header, isFrom) || !slices.ContainsFunc(header, isTo) || s.isData(r, header, above) {
+		return nil, nil
+	}
+	c := &columns{header: header}
+	return c, c.findAll(isFrom, isTo, s.options)
+}
+
+// find reads rows until one is the header. It returns nil if none of the early ones is.
+func (s *headerSearch) find(next func() (row, error), separator rune) (*table, error) {
+	var above []row
+	size := 0
+	for range mostTitleRows {
+		r, err := next()
+		if errors.Is(err, io.EOF) {
+			break
+		}
+		if err != nil {
+			return nil, err
+		}
+		if size += r.size(); size > headBytes {
+			break
+		}
+		c, err := s.try(r, above)
+		if c != nil || err != nil {
+			return &table{columns: c, headerRow: r, above: above, next: next, separator: separator}, err
+		}
+		s.passOver(r)
+		above = append(above, r)
+	}
+	return nil, nil
+}
+
+// isData reports whether a row with a name for each end is a link all the same, between
+// nodes that happen to be called A and B.
+func (s *headerSearch) isData(r row, header []heading, above []row) bool {
+	var holdsSpeed, holdsNumber, headsSpeed bool
+	for _, text := range rejoinSpeeds(r.cells) {
+		text = tidy(text)
+		switch h := heading(text); {
+		case s.options.names(h):
+			headsSpeed = headsSpeed || h.is(s.options.CapacityColumn)
+		case numberPattern.MatchString(text):
+			holdsNumber = true
+		case !h.namesSpeed() && mentionsSpeed(text):
+			holdsSpeed = true
+		case h.isSpeed():
+			headsSpeed = true
+		}
+	}
+	plain := s.options.FromColumn != "" || slices.ContainsFunc(header, heading.isPlainlyFrom) && slices.ContainsFunc(header, heading.isPlainlyTo)
+	if holdsSpeed {
+		// A table may well have a column that counts its 10G ports, beside one for the speed.
+		return !plain || !headsSpeed
+	}
+	followsItsLike := len(above) > 0 && len(rejoinSpeeds(above[len(above)-1].filled())) == len(r.filled())
+	if plain {
+		return !headsSpeed && holdsNumber && followsItsLike
+	}
+	return !headsSpeed && (holdsNumber || followsItsLike)
+}
+
+// names reports whether a flag gives the heading as that of an end or a speed.
+func (o Options) names(h heading) bool {
+	return h != "" && slices.ContainsFunc([]string{o.FromColumn, o.ToColumn, o.CapacityColumn, o.ReverseCapacityColumn}, h.is)
+}
+
+// passOver remembers a row that is not the header.
+func (s *headerSearch) passOver(r row) {
+	if !r.isComment() && len(r.filled()) > max(1, len(s.closest.filled())) {
+		s.closest = r
+	}
+}
+
+func (s *headerSearch) failure() error {
+	const (
+		problem = "found no header row with a column for each end of a link"
+		rename  = "head them from and to, or name them with --from-column and --to-column"
+	)
+	switch cells := s.closest.filled(); {
+	case len(cells) == 0:
+		return errors.New(problem + "; " + rename)
+	case slices.ContainsFunc(cells, func(text string) bool { return numberPattern.MatchString(text) || mentionsSpeed(text) }):
+		return fmt.Errorf("%s; %s looks like a link, so add a row above it with headings such as from, to and capacity: %s",
+			problem, s.closest.where(), quoted(cells))
+	default:
+		return fmt.Errorf("%s; %s has the headings %s: %s", problem, s.closest.where(), quoted(cells), rename)
+	}
+}

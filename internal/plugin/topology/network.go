@@ -1,0 +1,153 @@
+package topology
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"wayleave.dev/wayleave/internal/plugin/input"
+)
+
+const (
+	// mostRowBytes bounds one row of a list, or one node or edge in JSON.
+	mostRowBytes = 1 << 20
+	// mostLabelBytes keeps the annotations far below the API server's limit.
+	mostLabelBytes = 4096
+	// mostAlike is how many columns of one sort, such as statuses, are looked at.
+	mostAlike = 8
+	// mostSampled is how many edges are searched for speeds under other headings.
+	mostSampled = 20
+)
+
+var errRowTooLong = fmt.Errorf("it is longer than the limit of %d MiB", mostRowBytes>>20)
+
+type node struct {
+	// id is what tells nodes apart, and label is what people call one.
+	id, label string
+	// suffix is what sets the node's name apart from others with a like label.
+	suffix string
+}
+
+// cell is a speed as the file has it, and the unit that the file gives for it elsewhere.
+type cell struct{ text, unit string }
+
+type edge struct {
+	where    string
+	from, to node
+	label    string
+	// speeds has one element for each direction, or one for both.
+	speeds []cell
+	// speedIsLabel says that the file states no speed, so speeds starts with the label.
+	speedIsLabel bool
+	// medium is the kind of line, which may tell its speed.
+	medium string
+	// directed is what the file's format says, and calledOneWay what a row says in words.
+	directed, calledOneWay bool
+	// labelTexts has the cell for each --label, and linkLabels what is made of them.
+	labelTexts []string
+	linkLabels map[string]string
+}
+
+func (e edge) String() string { return fmt.Sprintf("%s (%q to %q)", e.where, e.from.label, e.to.label) }
+
+// network is what every format is read into.
+type network struct {
+	options Options
+	notes   notes
+	edges   []edge
+	// rows counts the edges and what was skipped among them. Messages call each a rowName.
+	rows    int
+	rowName string
+	// decimalMark is the format's own, or 0 if it could be either.
+	decimalMark byte
+	// storedNumbers says that a bare number with a point is a workbook's binary fraction,
+	// whatever mark people typed in other cells.
+	storedNumbers bool
+
+	headings []heading
+	statuses []statusColumn
+	labels   []labelColumn
+	media    []int
+	// unreadSpeeds points out a column that holds speeds, though its heading does not say so.
+	unreadSpeeds string
+}
+
+// fields returns the text of a row or an edge under the heading with some index.
+type fields func(column int) string
+
+// useHeadings finds the columns or attributes that all formats treat alike.
+func (n *network) useHeadings(headings []heading) (err error) {
+	n.headings = headings
+	for i, h := range headings {
+		if len(n.media) < mostAlike && h.isMedium() {
+			n.media = append(n.media, i)
+		}
+	}
+	if n.statuses, err = findStatuses(headings, n.options); err != nil {
+		return err
+	}
+	n.labels, err = findLabels(headings, n.options.Labels)
+	return err
+}
+
+func (n *network) countRow() error {
+	if n.rows++; n.rows > input.MaxRows {
+		return input.ErrTooManyRows
+	}
+	return nil
+}
+
+// add keeps an edge, unless it is out of service or a self-loop.
+func (n *network) add(e edge, get fields) error {
+	switch {
+	case len(e.label)+len(e.from.label)+len(e.to.label) > mostLabelBytes && e.from.id != e.to.id:
+		return fmt.Errorf("%s has labels of more than %d bytes", e.where, mostLabelBytes)
+	case n.isOutOfService(e, get):
+		return nil
+	case e.from.id == e.to.id:
+		n.notes.add("skipped %d self-loop(s)", "%.200s", e)
+		return nil
+	}
+	if i := slices.IndexFunc(n.media, func(column int) bool { return get(column) != "" }); i >= 0 {
+		e.medium = get(n.media[i])
+	}
+	for _, label := range n.labels {
+		e.labelTexts = append(e.labelTexts, get(label.column))
+	}
+	if len(n.edges) < mostSampled && (e.speedIsLabel || e.speeds[0].text == "") {
+		n.findUnreadSpeeds(e, get)
+	}
+	n.edges = append(n.edges, e)
+	return nil
+}
+
+func (n *network) findUnreadSpeeds(e edge, get fields) {
+	for i := 0; i < len(n.headings) && n.unreadSpeeds == ""; i++ {
+		if text := get(i); text != e.label && !shortNamePattern.MatchString(text) && !numberPattern.MatchString(text) && mentionsSpeed(text) {
+			n.unreadSpeeds = fmt.Sprintf("%.80q holds speeds such as %.80q; to read them, name it with --capacity-column", n.headings[i], text)
+		}
+	}
+}
+
+func (n *network) linkedNodes() map[string]bool {
+	linked := map[string]bool{}
+	for _, e := range n.edges {
+		linked[e.from.id], linked[e.to.id] = true, true
+	}
+	return linked
+}
+
+// tidy makes all white space a single space.
+func tidy(text string) string {
+	var tidied strings.Builder
+	for word := range strings.FieldsSeq(text) {
+		if len(word) == len(text) {
+			return text
+		}
+		if tidied.Len() > 0 {
+			tidied.WriteByte(' ')
+		}
+		tidied.WriteString(word)
+	}
+	return tidied.String()
+}

@@ -1,0 +1,134 @@
+package topology
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+
+	"wayleave.dev/wayleave/internal/plugin/input"
+)
+
+// nodeLink is what networkx's node_link_data writes, and D3 reads.
+type nodeLink struct {
+	Directed bool              `json:"directed"`
+	Nodes    []json.RawMessage `json:"nodes"`
+	// networkx has changed the name from links to edges.
+	Links []json.RawMessage `json:"links"`
+	Edges []json.RawMessage `json:"edges"`
+}
+
+// jsonFormats names other JSON by a key that it has near its start.
+var jsonFormats = []struct {
+	key  string
+	name input.FormatError
+}{
+	{"apiVersion", "a Kubernetes manifest (JSON)"},
+	{"adjacency", "networkx's adjacency JSON"},
+	{"elements", "Cytoscape JSON"},
+	{"features", "GeoJSON"},
+}
+
+func foreignJSON(text []byte) input.FormatError {
+	for _, format := range jsonFormats {
+		if bytes.Contains(text, []byte(`"`+format.key+`"`)) {
+			return format.name
+		}
+	}
+	return `JSON with no list of "links" or "edges" at its top`
+}
+
+func (n *network) readNodeLink(text []byte) error {
+	var document nodeLink
+	if bytes.TrimSpace(text)[0] != '{' {
+		return foreignJSON(text)
+	}
+	if err := prepareJSON(text); err != nil {
+		return err
+	}
+	switch err := decodeJSON(text, &document); {
+	case document.Links == nil && document.Edges == nil && (err == nil || bytes.Contains(text, []byte(`"apiVersion"`))):
+		return foreignJSON(text)
+	case err != nil:
+		return fmt.Errorf("reading it as node-link JSON: %w", err)
+	case len(document.Links) > 0 && len(document.Edges) > 0:
+		return errors.New(`it has both "links" and "edges"; keep one`)
+	case max(len(document.Nodes), len(document.Links), len(document.Edges)) > input.MaxRows:
+		return input.ErrTooManyRows
+	}
+	g, err := document.graph()
+	if err != nil {
+		return err
+	}
+	return n.readGraph(g)
+}
+
+func (d nodeLink) graph() (*graph, error) {
+	g := &graph{}
+	for i, text := range d.Nodes {
+		values, err := jsonAttributes(text)
+		if err == nil {
+			err = g.addNode(graphNode{id: cmp.Or(values.get("id", "name"), strconv.Itoa(i)), values: values})
+		}
+		if err != nil {
+			return nil, fmt.Errorf("node %d: %w", i+1, err)
+		}
+	}
+	for i, text := range slices.Concat(d.Links, d.Edges) {
+		values, err := jsonAttributes(text)
+		e := graphEdge{source: values.get("source", "source.id", "from"), target: values.get("target", "target.id", "to"), values: values, directed: d.Directed}
+		if err == nil && (e.source == "" || e.target == "") {
+			err = errors.New(`it needs both a "source" and a "target"`)
+		}
+		if err == nil {
+			err = g.addEdge(e)
+		}
+		if err != nil {
+			return nil, fmt.Errorf("edge %d: %w", i+1, err)
+		}
+	}
+	if len(g.nodes) == 0 {
+		g.nodesFromEnds()
+	} else {
+		g.resolvePositions()
+	}
+	return g, nil
+}
+
+func (g *graph) nodesFromEnds() {
+	seen := map[string]bool{}
+	for _, e := range g.edges {
+		for _, id := range []string{e.source, e.target} {
+			if !seen[id] {
+				seen[id], g.nodes = true, append(g.nodes, graphNode{id: id})
+			}
+		}
+	}
+}
+
+// resolvePositions reads ends as positions in the list of nodes, as D3 and networkx 1 mean
+// them. It does so only if every end is one, and no number could be an id.
+func (g *graph) resolvePositions() {
+	position := func(end string) (int, bool) {
+		i, err := strconv.Atoi(end)
+		return i, err == nil && i >= 0 && i < len(g.nodes)
+	}
+	isNumber := func(n graphNode) bool { return strings.Trim(n.id, "0123456789") == "" }
+	isNamed := func(e graphEdge) bool {
+		_, source := position(e.source)
+		_, target := position(e.target)
+		return !source || !target
+	}
+	if slices.ContainsFunc(g.nodes, isNumber) || slices.ContainsFunc(g.edges, isNamed) {
+		return
+	}
+	for i, e := range g.edges {
+		source, _ := position(e.source)
+		target, _ := position(e.target)
+		g.edges[i].source, g.edges[i].target = g.nodes[source].id, g.nodes[target].id
+	}
+}
