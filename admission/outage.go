@@ -67,9 +67,10 @@ func (v *view) warnOfOutage(ask ledger.Ask) admission.Warnings {
 	if !v.ledger.HasOutages() || ledger.CheckDeadline(ask, now) != nil {
 		return nil
 	}
+	before := v.ledger.SlotLooks()
 	for _, occupied := range []bool{false, true} {
 		if place, found := v.ledger.Find(ledger.Search{Ask: ask.AsOf(now), Occupied: occupied}); found {
-			if link, outage := v.ledger.FirstOutage(place); link != "" {
+			if link, outage := v.ledger.FirstOutage(place); link != "" && v.ledger.SlotLooks()-before <= mostSlotLooks {
 				return admission.Warnings{ledger.DescribeOutage(link, outage, now) + "; the reservation cannot avoid it, and will be suspended meanwhile"}
 			}
 			break

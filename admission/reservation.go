@@ -103,7 +103,7 @@ func (v *reservationValidator) validate(
 			return obstacle
 		})
 	}
-	if excess != nil {
+	if excess != nil && obstacle != nil {
 		countDenial(ctx, r.Namespace, excess)
 	}
 	switch {

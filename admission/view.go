@@ -23,6 +23,10 @@ import (
 // API server by a moment, and one kubectl command may free room and then ask for it.
 const secondLook = 100 * time.Millisecond
 
+// mostSlotLooks keeps a search for a slot, which all other requests wait for, to about a millisecond. One that
+// needs more is left to the leader.
+const mostSlotLooks = 1 << 12
+
 var errNotSynced = errors.New("the webhook is still reading the cluster's Links, quotas and reservations; try again in a moment")
 
 // view is a ledger of the stored Links and grants, kept up to date by the informers.
@@ -42,6 +46,7 @@ type view struct {
 
 func newView(ctx context.Context, informers cache.Informers, clock clock.Clock, requireQuota bool) (*view, error) {
 	v := &view{clock: clock, requireQuota: requireQuota, ledger: ledger.New(), held: map[types.UID]*v1alpha1.PathReservation{}}
+	v.ledger.LimitSlotLooks(mostSlotLooks)
 	v.quotas, v.quotaObjects = quota.NewBook(v.ledger, requireQuota), map[string]map[types.UID]*v1alpha1.ReservationQuota{}
 	quotas, err := informers.GetInformer(ctx, &v1alpha1.ReservationQuota{})
 	if err != nil {
@@ -121,7 +126,11 @@ func (v *view) check(rule func(*ledger.Ledger, ledger.Instant) *ledger.Obstacle)
 	look := func() *ledger.Obstacle {
 		v.mutex.Lock()
 		defer v.mutex.Unlock()
-		return rule(v.ledger, ledger.InstantOf(v.clock.Now()))
+		before := v.ledger.SlotLooks()
+		if obstacle := rule(v.ledger, ledger.InstantOf(v.clock.Now())); v.ledger.SlotLooks()-before <= mostSlotLooks {
+			return obstacle
+		}
+		return nil
 	}
 	obstacle := look()
 	if obstacle != nil && !obstacle.Temporary() {

@@ -68,11 +68,14 @@ func LinkSpec(link *v1alpha1.Link) ledger.LinkSpec {
 	}
 }
 
+// Outage returns the time of one outage, which may be empty.
+func Outage(outage v1alpha1.Outage) ledger.Window { return window(outage.StartTime, outage.EndTime) }
+
 // Outages returns when some outages leave a link down.
 func Outages(outages []v1alpha1.Outage) ledger.Outages {
 	var windows []ledger.Window
 	for _, outage := range outages {
-		windows = append(windows, window(outage.StartTime, outage.EndTime))
+		windows = append(windows, Outage(outage))
 	}
 	return ledger.MergeOutages(windows)
 }

@@ -3,13 +3,11 @@ package convert
 import (
 	"cmp"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
 	"k8s.io/apimachinery/pkg/api/resource"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/apimachinery/pkg/labels"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/engine"
@@ -59,30 +57,6 @@ func bandwidthLimit(limit *resource.Quantity) ledger.Bandwidth {
 		return quota.Unset
 	}
 	return Bandwidth(*limit)
-}
-
-// Selector returns what a selector picks, which is nil for every link.
-func Selector(s *v1alpha1.LinkSelector) (ledger.Selector, error) {
-	if s == nil {
-		return nil, nil
-	}
-	var general metav1.LabelSelector
-	// In order, so that an error is the same each time.
-	for _, key := range slices.Sorted(maps.Keys(s.MatchLabels)) {
-		general.MatchExpressions = append(general.MatchExpressions, metav1.LabelSelectorRequirement{
-			Key: key, Operator: metav1.LabelSelectorOpIn, Values: []string{string(s.MatchLabels[key])},
-		})
-	}
-	for _, r := range s.MatchExpressions {
-		general.MatchExpressions = append(general.MatchExpressions, metav1.LabelSelectorRequirement{
-			Key: r.Key, Operator: metav1.LabelSelectorOperator(r.Operator), Values: Path[string](r.Values),
-		})
-	}
-	selector, err := metav1.LabelSelectorAsSelector(&general)
-	if err != nil {
-		return nil, err
-	}
-	return func(l ledger.Labels) bool { return selector.Matches(labels.Set(l)) }, nil
 }
 
 // Charge tells an engine what a reservation's preemption, if any, counts against its preemptor's quota.

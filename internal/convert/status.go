@@ -94,7 +94,7 @@ func Adopt(e *engine.Engine, r *v1alpha1.PathReservation) error {
 		}
 		request := Request(r)
 		request.Cost, request.Displaced = ledger.Cost(status.Grant.Cost), min(ledger.Cost(status.DisplacedCost), mostDisplaced)
-		request.Guaranteed = Guaranteed(r)
+		request.Guaranteed, request.Misdated = Guaranteed(r), editRefusal(status) == v1alpha1.ReasonRescheduleRefused
 		return e.Adopt(request, grant)
 	case status.Phase == v1alpha1.PhaseRejected && status.Bottleneck != nil:
 		adoptRejected(e, r)

@@ -53,10 +53,10 @@ func (e *Engine) place(ch *challenge, r Request) *quota.Excess {
 	switch excess := e.quotas.CheckPlace(r.Tenant, r.Ask, e.now); {
 	case excess != nil:
 		return excess
-	case r.LeavesChoice():
-		e.aimAtBestPlace(ch, r)
-	default:
+	case !r.LeavesChoice():
 		e.aim(ch, r.on(r.Path), r.Cost)
+	case !e.aimAtBestPlace(ch, r):
+		return quota.NoSlotFound()
 	}
 	return nil
 }

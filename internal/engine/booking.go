@@ -58,6 +58,8 @@ type booking struct {
 	pinned bool
 	// anchored is set if only a repair may move it.
 	anchored bool
+	// misdated is set while its last edit stands refused for the time that it asks for.
+	misdated bool
 	// fed is set while the paper's run has the booking, and marked once that has rejected it, on
 	// these terms or on earlier ones.
 	fed, marked bool

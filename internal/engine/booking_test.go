@@ -152,6 +152,19 @@ func TestBothWaysOrNeither(t *testing.T) {
 	})
 }
 
+func TestTheWayBackIsTheOtherHalfOfTheSameLinkUntilThatIsFull(t *testing.T) {
+	e := newEngine(Randomized, 1, spec("a-b", 10*G), spec("b-a", 10*G), spec("a-b-2", 100*G), spec("b-a-2", 10*G))
+	for i := range 110 {
+		want := []ledger.LinkName{"a-b-2", "b-a-2"}
+		if i >= 100 {
+			want[1] = "b-a"
+		}
+		e.Advance(ledger.Instant(i))
+		d := e.Arrive(ask(ID(fmt.Sprint(i)), 100*M, 10, "a-b-2").during(0, hour).bothWays())
+		expectAt(t, d.Verdict, ledger.Window{Start: e.Now(), End: hour}, want...)
+	}
+}
+
 func TestTheDearestEvadeFirstAndTheRestWhenRoomComesFree(t *testing.T) {
 	e := newEngine(Randomized, 1, spec("a-b", 10*G), spec("a-c", 3*G), spec("c-b", 3*G))
 	for id, cost := range []ledger.Cost{1, 100, 5} {
@@ -206,4 +219,75 @@ func TestASelectorBindsEveryMove(t *testing.T) {
 	expectAt(t, e.EvadeAll()[0], hours(0, 1), "a-b-3")
 	e.RemoveLink("a-b-3")
 	expect(t, e.Repair()[0], Rejected, LinkRemoved)
+}
+
+func TestARefusedTimeNeverCutsTheWindowThatWasKept(t *testing.T) {
+	for _, refused := range []ledger.Window{hours(6, 8), hours(9, 11)} {
+		for _, now := range []ledger.Instant{9*hour + 1, 10*hour + 1} {
+			e := newEngine(Randomized, 1, spec("l", 10*G))
+			r := ask("r", 8*G, 1, "l")
+			e.Arrive(r.during(10*hour, 12*hour))
+			e.Arrive(ask("dear", 8*G, 1000, "l").during(6*hour, 10*hour))
+			r.Window = refused
+			mustEdit(t, e, r, RescheduleRefused)
+			e.Advance(now)
+			r.Cost++
+			expectAt(t, mustEdit(t, e, r, RescheduleRefused), hours(10, 12))
+			expectAt(t, mustEdit(t, e, r.during(10*hour, 11*hour), Resized), hours(10, 11))
+		}
+	}
+}
+
+func TestOutagesAlongAPathAddUp(t *testing.T) {
+	e := newEngine(Randomized, 1, down(spec("m", G), hours(0, 1)), down(spec("n", G), hours(1, 3)))
+	expectAt(t, e.Arrive(ask("r", G, 1, "m", "n").within(0, 4, 2)).Verdict, hours(2, 4))
+}
+
+func TestARepairThatIsOutOfLooksStillFindsRoomInAnEmptyRange(t *testing.T) {
+	e := newEngine(FirstCome, 1, spec("l", 10*G))
+	for i := range ledger.Instant(6000) {
+		r := ask(ID(fmt.Sprint(int64(i))), 5*G, 1, "l").during(hour, 10_000*hour).lasting(600)
+		start := hour + i/2*600
+		if err := e.Adopt(r, ledger.Grant{Path: r.Path, Bandwidth: r.Bandwidth, Window: ledger.Window{Start: start, End: start + 600}}); err != nil {
+			t.Fatal(err)
+		}
+	}
+	e.SetLink(spec("l", 5*G))
+	for _, d := range e.Repair() {
+		expect(t, d, Admitted, Rescheduled)
+	}
+}
+
+func TestOneTenantsHopelessSearchesDelayNobodyElsesMove(t *testing.T) {
+	const teeth = 4000
+	e := newEngine(Randomized, 1, spec("comb", G), spec("x-y", G), spec("x-y-2", G))
+	hostile := func(r Request) {
+		r.Tenant = "hostile"
+		e.Arrive(r)
+	}
+	for i := range 400 {
+		hostile(ask(ID(fmt.Sprint("stuck", i)), M, 1000, "comb").during(10, 10+2*teeth).lasting(2))
+	}
+	for i := range ledger.Instant(teeth) {
+		hostile(ask(ID(fmt.Sprint(int64(i))), G, 1, "comb").during(12+2*i, 13+2*i))
+	}
+	e.Arrive(ask("first", G/2, 2).between("x", "y"))
+	e.Arrive(ask("second", G/2, 1).between("x", "y"))
+	e.Arrive(ask("blocker", G/2, 1, "x-y-2"))
+	e.SetLink(down(spec("comb", G), ledger.Window{Start: 10, End: 11}))
+	e.SetLink(down(spec("x-y", G), hours(0, 1)))
+
+	before := e.Ledger().SlotLooks()
+	for moved, _ := e.Evade(); moved == nil; moved, _ = e.Evade() {
+		if e.Ledger().SlotLooks()-before > roundLooks+decisionSlotLooks {
+			t.Fatal("the dearer tenant is still having its turn")
+		}
+	}
+	e.EvadeAll()
+	e.Withdraw("blocker")
+	e.Advance(1)
+	before = e.Ledger().SlotLooks()
+	if moves := e.EvadeAll(); len(moves) != 1 || e.Ledger().SlotLooks() != before {
+		t.Fatalf("got %+v, after %d looks", moves, e.Ledger().SlotLooks()-before)
+	}
 }

@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"slices"
 
 	"wayleave.dev/wayleave/internal/ledger"
@@ -20,6 +21,7 @@ func (e *Engine) Edit(r Request) (Decision, bool) {
 	e.allowSlotLooks(decisionSlotLooks)
 	before := b.standing()
 	decision := e.edit(e.revise(b, r))
+	b.misdated = decision.Reason == RescheduleRefused
 	before.evidence = decision.Before.evidence
 	decision.Before = before
 	return decision, true
@@ -34,14 +36,18 @@ type revision struct {
 	kept  terms
 	// shifts is set if the window must move, and roams if it may take any slot of a range.
 	shifts, roams bool
+	// ends is set if nothing is asked for from now on.
+	ends bool
 }
 
 func (e *Engine) revise(b *booking, r Request) revision {
 	b.note(r)
 	v, opened := revision{Request: r, holder: b, asked: r.Earliest(e.now).Window, kept: b.terms}, b.Window.Start <= e.now
 	v.kept.Bandwidth, v.kept.Cost = min(r.Bandwidth, b.Bandwidth), r.Cost
+	// A time that was refused must not cut the window short just because the clock has caught up with it.
+	stale := b.misdated && !r.Keeps(b.Window.Start, false) && r.At(b.Window.Start).Window.End < b.Window.End
 	switch {
-	case r.Keeps(b.Window.Start, opened):
+	case r.Keeps(b.Window.Start, opened) && !stale:
 		v.asked = r.At(b.Window.Start).Window
 		v.kept.Window.End = min(b.Window.End, v.asked.End)
 	case !opened && v.asked.Start < r.Deadline() && b.Window.Covers(v.asked) && e.quotas.CheckWindow(b.tenant, v.asked, e.now) == nil:
@@ -49,13 +55,14 @@ func (e *Engine) revise(b *booking, r Request) revision {
 	default:
 		v.shifts = true
 	}
+	v.ends = v.asked.End <= e.now && !stale
 	v.roams = r.Flexible() && !opened && !r.Restless && (v.shifts || !b.anchored)
 	return v
 }
 
 func (e *Engine) edit(v revision) Decision {
 	b := v.holder
-	if v.asked.End <= e.now {
+	if v.ends {
 		return Decision{Verdict: e.end(b, v.asked.End)}
 	}
 	b.displaced += v.Displaced
@@ -69,7 +76,7 @@ func (e *Engine) edit(v revision) Decision {
 	case v.shifts && v.Restless:
 		return e.editRefused(v, "it was being changed too fast for a move to be written", nil)
 	case v.shifts:
-		if o := e.ledger.CheckEdit(b.grant(), v.Ask, e.now); o != nil {
+		if o := e.checkShift(v); o != nil {
 			return e.editRefused(v, o.Message, o.Bottleneck)
 		}
 	}
@@ -82,6 +89,13 @@ func (e *Engine) edit(v revision) Decision {
 		return e.editOverQuota(v, excess)
 	}
 	return e.grow(v)
+}
+
+func (e *Engine) checkShift(v revision) *ledger.Obstacle {
+	if held := v.holder.Window; held.Start <= e.now {
+		return ledger.WindowOpened(held)
+	}
+	return cmp.Or(ledger.CheckDeadline(v.Ask, e.now), e.ledger.CheckEdit(v.holder.grant(), v.Ask, e.now))
 }
 
 // earliest returns the terms for an edit that adds nothing. The holder may stay, even on a link that pins keep
@@ -163,7 +177,7 @@ func (e *Engine) Trim(r Request) (Verdict, bool) {
 		kept.Cost = b.Cost
 	}
 	switch {
-	case v.asked.End <= e.now:
+	case v.ends:
 		return e.end(b, v.asked.End).after(before), true
 	case kept.same(&b.terms, e.now):
 		return Verdict{}, false

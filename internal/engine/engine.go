@@ -50,12 +50,11 @@ type Engine struct {
 	// pins holds, for each pinned reservation, what it keeps besides its grant.
 	pins map[ID][]quota.Holding
 
-	marks   marks
-	market  market.Market
-	contest contest
-	evasion evasion
-	// lastSlotLook is the ledger's SlotLooks at which the present decision stops moving holders in time.
-	lastSlotLook int
+	marks     marks
+	market    market.Market
+	contest   contest
+	evasion   evasion
+	slotLooks slotLooks
 	// repriced holds the links whose price may have changed since Repriced was last called.
 	repriced []*link
 	// unpriced holds the links that are due to be repriced, and is nil unless prices are held.
@@ -78,6 +77,7 @@ func New(config Config, now ledger.Instant) *Engine {
 		pins:     map[ID][]quota.Holding{},
 		marks:    newMarks(config),
 		market:   market.Market{Memory: ledger.Instant(config.RejectedMemory / time.Second)},
+		evasion:  newEvasion(),
 		contest:  contest{detours: map[*booking]offer{}},
 	}
 }
@@ -90,7 +90,7 @@ func (e *Engine) SetLink(spec ledger.LinkSpec) {
 	l := e.link(spec.Name)
 	l.account = e.ledger.SetLink(spec)
 	e.changed(l)
-	e.evasion.hopeful, e.evasion.retryAt = true, e.now
+	e.evasion.retryAll()
 	for _, b := range l.bookings[held].Values() {
 		e.watch(b)
 	}
@@ -147,6 +147,7 @@ func (e *Engine) Adopt(r Request, grant ledger.Grant) error {
 	}
 	e.suspect(grant.Path)
 	b := e.enter(r, e.termsOf(grant, r.Cost), grant.Window.Start)
+	b.misdated = r.Misdated
 	e.file(b, held, b.Window.End)
 	e.suspectPath(b)
 	return nil

@@ -1,38 +1,6 @@
 package engine
 
-import (
-	"math"
-
-	"wayleave.dev/wayleave/internal/container/agenda"
-	"wayleave.dev/wayleave/internal/ledger"
-)
-
-// evasionLooks is how many looks a second may go, on average, to trying again for those who found
-// no better place. That is about a hundredth of a processor.
-const evasionLooks = 1 << 15
-
-// evasion holds the mobile holders that are misplaced: in the way of an outage, or on a link that
-// their selector no longer picks. It may also hold some that no longer are.
-type evasion struct {
-	// due is those to try next, and stuck those who found no better place.
-	due, stuck agenda.Agenda[*booking, rank]
-	// hopeful is set if room has come free since the stuck were last made due. They are again at retryAt.
-	hopeful bool
-	retryAt ledger.Instant
-	// looks is the work that has yet to be paid for by waiting.
-	looks int
-}
-
-// rank orders holders as dearerFirst does.
-type rank int64
-
-func rankOf(b *booking) rank {
-	cost := b.Cost
-	if b.guaranteed {
-		cost = ledger.MaxCost + 1
-	}
-	return rank(uint32(b.seniority)) - rank(cost)<<32
-}
+import "wayleave.dev/wayleave/internal/ledger"
 
 func (e *Engine) misplaced(b *booking) bool {
 	return b.choice != nil && (e.ledger.HasOutages() || b.choice.Selector != nil) && b.state == held &&
@@ -44,44 +12,38 @@ func (e *Engine) watch(b *booking) {
 	switch {
 	case !e.misplaced(b):
 	case b.anchored:
-		e.evasion.stuck.Set(b, rankOf(b))
+		e.evasion.stick(b, 0, e.now)
+		e.evasion.hope()
 	default:
-		e.evasion.due.Set(b, rankOf(b))
+		e.evasion.round.Set(b, rankOf(b))
 	}
 }
 
 // NextEvasion returns when Evade next has something to do.
 func (e *Engine) NextEvasion() (ledger.Instant, bool) {
 	v := &e.evasion
-	if v.due.Len() > 0 {
+	if v.round.Len()+v.nextRound.Len() > 0 {
 		return e.now, true
 	}
-	return v.retryAt, v.hopeful && v.stuck.Len() > 0
+	return v.retries.Next()
 }
 
 // Evade looks for a better place with room for one misplaced holder, the dearest. It returns the
 // verdict if there is one, and false if it has nobody to look for. It displaces nobody.
 func (e *Engine) Evade() (moved *Verdict, ok bool) {
 	v := &e.evasion
-	if v.hopeful && v.stuck.Len() > 0 && v.retryAt <= e.now {
-		for b := range v.stuck.Due(math.MaxInt64) {
-			v.due.Set(b, rankOf(b))
-		}
-		v.hopeful, v.retryAt = false, e.now+1
+	v.retry(e.now)
+	b, ok := v.next()
+	if b == nil || b.pinned || !e.misplaced(b) {
+		return nil, ok
 	}
-	for b := range v.due.Due(math.MaxInt64) {
-		if v.stuck.Cancel(b); b.pinned || !e.misplaced(b) {
-			return nil, true
-		}
-		before := e.ledger.SlotLooks()
-		if moved = e.evade(b); moved == nil {
-			v.stuck.Set(b, rankOf(b))
-			v.looks += searchLooks + e.ledger.SlotLooks() - before
-			v.retryAt, v.looks = max(v.retryAt, e.now+1)+ledger.Instant(v.looks/evasionLooks), v.looks%evasionLooks
-		}
-		return moved, true
+	before := e.ledger.SlotLooks()
+	moved = e.evade(b)
+	looks := e.ledger.SlotLooks() - before
+	if v.spent[b.tenant] += looks; moved == nil {
+		v.stick(b, searchLooks+looks, e.now)
 	}
-	return nil, false
+	return moved, true
 }
 
 // EvadeAll returns the moves that Evade makes before it has nobody left to look for.

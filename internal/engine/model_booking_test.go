@@ -153,8 +153,10 @@ func (m *model) checkChoice(t *rapid.T, d Decision, free []ledger.Grant) {
 func (m *model) revised(r Request, held ledger.Grant) (wanted Request, shifts bool) {
 	wanted, start := r, held.Window.Start
 	slots := m.slots(r)
+	exact := r.Window.Start == start || r.Flexible() && r.Window.Start <= start && start+ledger.Instant(r.Length) <= r.Window.End
+	cuts := r.Window.End < held.Window.End || r.Length > 0 && r.Length < held.Window.Length()
 	switch opened := start <= m.now; {
-	case opened && r.Window.Start > start:
+	case opened && (r.Window.Start > start || r.Misdated && cuts && !exact):
 		wanted.Window, wanted.Length = ledger.Window{}, 0 // nothing will do
 		return wanted, true
 	case opened && r.Length > 0:

@@ -175,7 +175,8 @@ func (m *model) edit(t *rapid.T) {
 	fitted := (stays || wanted.Window.End > m.now && m.fitsSomehow(wanted)) && m.withinCost(id, r.Cost)
 
 	d, _ := m.engine.Edit(r)
-	if !m.answers(d.Verdict, wanted, old, shifts) || d.Grant != nil && (stays || d.EditRefused()) && !slices.Equal(d.Grant.Path, old.Path) {
+	r.Misdated = d.Reason == RescheduleRefused
+	if m.requests[id] = r; !m.answers(d.Verdict, wanted, old, shifts) || d.Grant != nil && (stays || d.EditRefused()) && !slices.Equal(d.Grant.Path, old.Path) {
 		t.Fatalf("editing %+v to %+v gave %+v with %+v", old, r, d, d.Grant)
 	}
 	m.decide(t, d, fitted && d.Phase != Expired)

@@ -66,7 +66,7 @@ func (e *Engine) Unpin(id ID) {
 		return
 	}
 	delete(e.pins, id)
-	e.evasion.hopeful = true
+	e.evasion.hope()
 	for _, h := range besides {
 		e.letGo(h)
 	}

@@ -9,10 +9,11 @@ import (
 const (
 	// tollHops is what a link weighs besides its hop, if its rent equals the typical cost.
 	tollHops = 4
-	// These bound the searches for other slots that one decision, or one repair, makes. A look takes
-	// a fraction of a microsecond.
-	decisionSlotLooks = 1 << 18
+	// After so many looks, each a fraction of a microsecond, one decision or repair hurries its searches for
+	// slots. After as many again it looks only for its subject's.
+	decisionSlotLooks = 1 << 17
 	repairSlotLooks   = 1 << 22
+	hurriedSlotLooks  = 1 << 6
 )
 
 // find returns a place for a request that a booking's quota allows, once the booking has given up
@@ -30,10 +31,10 @@ func (e *Engine) find(b *booking, r Request, refine func(*ledger.Search)) (ledge
 		}
 	}
 	search := e.quotas.Search(b.tenant, ask, has, e.now)
-	if ask.Routed() || ask.Bidirectional {
-		search.Weigh = func(l *ledger.Link, w ledger.Window) float64 { return e.hops(l, ask.Bandwidth, w) }
+	search.Weigh = func(l *ledger.Link, w ledger.Window) float64 { return e.hops(l, &ask, w) }
+	if refine(&search); ask.Flexible() && e.ledger.SlotLooks() > e.slotLooks.hurryAt {
+		defer e.ledger.LimitSlotLooks(hurriedSlotLooks)()
 	}
-	refine(&search)
 	place, found := e.ledger.Find(search)
 	return r.whole(place), found
 }
@@ -43,9 +44,13 @@ func (e *Engine) freePlace(b *booking, r Request) (ledger.Grant, bool) {
 	return e.find(b, r, func(*ledger.Search) {})
 }
 
-// hops weighs a link for routing: one hop, and more as its price rises.
-func (e *Engine) hops(l *ledger.Link, bandwidth ledger.Bandwidth, w ledger.Window) float64 {
-	return 1 + tollHops*e.market.Toll(e.rent(e.links[l.Name], w), bandwidth)
+// hops weighs a link for routing: one hop, and more as its price rises. Prices do not part a path of
+// its own from its way back, which is over the other half of the same link wherever that has room.
+func (e *Engine) hops(l *ledger.Link, ask *ledger.Ask, w ledger.Window) float64 {
+	if !ask.Routed() {
+		return 1
+	}
+	return 1 + tollHops*e.market.Toll(e.rent(e.links[l.Name], w), ask.Bandwidth)
 }
 
 // reroutable reports whether a booking may take other links. On a path of its own, those are a parallel way back.
@@ -70,9 +75,14 @@ func (e *Engine) anyPlace(b *booking) Request {
 	return r
 }
 
-func (e *Engine) allowSlotLooks(looks int) { e.lastSlotLook = e.ledger.SlotLooks() + looks }
+// slotLooks is the present decision's limits, as counts of the ledger's.
+type slotLooks struct{ hurryAt, stopAt int }
 
-func (e *Engine) mayLookForSlots() bool { return e.ledger.SlotLooks() < e.lastSlotLook }
+func (e *Engine) allowSlotLooks(looks int) {
+	e.slotLooks = slotLooks{e.ledger.SlotLooks() + looks, e.ledger.SlotLooks() + 2*looks}
+}
+
+func (e *Engine) mayLookForSlots() bool { return e.ledger.SlotLooks() < e.slotLooks.stopAt }
 
 // tolerance says whether a place may have an outage.
 type tolerance bool

@@ -10,7 +10,7 @@ func (e *Engine) Quotas() *quota.Book { return e.quotas }
 
 // SetQuotas replaces all the quotas of some tenants. It revokes nothing.
 func (e *Engine) SetQuotas(quotas map[quota.Tenant][]quota.Quota) {
-	e.evasion.hopeful = true
+	e.evasion.hope()
 	e.quotas.Set(quotas, func(yield func(quota.Holding) bool) {
 		for _, b := range e.bookings {
 			if b.state == held && quotas[b.tenant] != nil && !yield(b.holding()) {
@@ -63,6 +63,9 @@ func (e *Engine) CheckQuota(r Request) *quota.Excess {
 
 // HasRoom reports whether a new request would find free capacity, in a place that its quota allows.
 func (e *Engine) HasRoom(r Request) bool {
+	// This is no decision, and nobody's turn pays for it.
+	defer e.ledger.LimitSlotLooks(decisionSlotLooks / 32)()
+	e.allowSlotLooks(decisionSlotLooks)
 	if r.FreeOnly = true; e.ledger.Check(r.Ask, e.now) != nil {
 		return false
 	}

@@ -125,7 +125,7 @@ func (t *tender) trySlots(r Request) {
 		}
 	}
 	for _, cost := range []ledger.Cost{r.Cost, r.Cost / longestOdds, r.Cost / (longestOdds * longestOdds)} {
-		if t.best.wins {
+		if t.best.wins || !t.mayLookForSlots() {
 			break
 		}
 		if place, found := t.roomiest(r, unbarred.And(t.amongCheaper(r.Bandwidth, cost))); found {
@@ -191,9 +191,9 @@ func (t *tender) roomiest(r Request, permit ledger.Permit) (ledger.Grant, bool) 
 		s.Occupied, s.Permit = true, s.Permit.And(permit)
 		s.Weigh = func(l *ledger.Link, w ledger.Window) float64 {
 			if l.Fits(r.Bandwidth, w) {
-				return t.hops(l, r.Bandwidth, w)
+				return t.hops(l, &r.Ask, w)
 			}
-			return t.hops(l, r.Bandwidth, w) + fullLinkHops
+			return t.hops(l, &r.Ask, w) + fullLinkHops
 		}
 	})
 }

@@ -14,6 +14,7 @@ type Standing struct {
 	// held is what it held. It has no links if that was nothing.
 	held      terms
 	displaced ledger.Cost
+	misdated  bool
 	// evidence is that of the links which it contested.
 	evidence []evidence
 	// chargedTo is the tenant whose quota its preemption counts against, if any.
@@ -22,7 +23,7 @@ type Standing struct {
 
 // standing returns that of a holder.
 func (b *booking) standing() Standing {
-	return Standing{booking: b, held: b.terms, displaced: b.displaced}
+	return Standing{booking: b, held: b.terms, displaced: b.displaced, misdated: b.misdated}
 }
 
 // Grant returns what the reservation held, or false if that was nothing.
@@ -64,7 +65,7 @@ func (e *Engine) Undo(before Standing) {
 	e.ledger.Hold(grant)
 	before.held.links = e.suspect(grant.Path)
 	moved := !slices.Equal(b.links, before.held.links) || b.Window.Start != before.held.Window.Start
-	e.bookings[b.id], b.displaced = b, before.displaced
+	e.bookings[b.id], b.displaced, b.misdated = b, before.displaced, before.misdated
 	e.rewrite(b, before.held)
 	if moved || !b.fed {
 		e.feed(b) // a move or an expiry took it out of the paper's run

@@ -25,6 +25,8 @@ type Request struct {
 	Thwarted bool
 	// Restless says that it changes too fast for a move in time to be written.
 	Restless bool
+	// Misdated tells Adopt that the last edit was refused the time that it asks for.
+	Misdated bool
 	// Displaced is the cost of those preempted for it, as far as the engine has no record of them.
 	Displaced ledger.Cost
 }

@@ -103,13 +103,13 @@ type Ledger struct {
 	graph graph
 	// outages counts those of all links.
 	outages int
-	// slotLooks counts the looks at a link that searches for a slot have taken.
-	slotLooks int
+	// slotLooks counts the looks at a link that searches for a slot have taken, and mostSlotLooks limits one of them.
+	slotLooks, mostSlotLooks int
 }
 
 // New returns a ledger with no links.
 func New() *Ledger {
-	return &Ledger{links: map[LinkName]*Link{}, graph: graph{nodes: map[NodeName]*node{}}}
+	return &Ledger{links: map[LinkName]*Link{}, graph: graph{nodes: map[NodeName]*node{}}, mostSlotLooks: mostSlotLooks}
 }
 
 // Link returns the account of a link that exists or has grants, or else nil.

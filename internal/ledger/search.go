@@ -43,13 +43,13 @@ type Search struct {
 
 // Find returns the best way in the earliest slot that has one.
 func (l *Ledger) Find(s Search) (Grant, bool) {
-	p := placing{Search: s, ledger: l}
+	p := placing{Search: s, ledger: l, lastLook: l.slotLooks + l.mostSlotLooks}
 	if g, found := p.find(); found || s.Clear || !p.metOutage {
 		return g, found
 	}
 	length := s.At(s.Window.Start).Window.Length()
 	if s.Flexible() {
-		for _, p.mayLose = range []Seconds{length / 4, length / 2, length - 1} {
+		for _, p.mayLose = range []Seconds{length / 4, length / 2, length - (length+3)/4, length - 1} {
 			if g, found := p.find(); found {
 				return g, true
 			}
@@ -62,11 +62,20 @@ func (l *Ledger) Find(s Search) (Grant, bool) {
 // SlotLooks returns a count that grows with the work of searching for slots.
 func (l *Ledger) SlotLooks() int { return l.slotLooks }
 
+// LimitSlotLooks has each search for a slot go on in strides after so many looks, until restore is called.
+func (l *Ledger) LimitSlotLooks(looks int) (restore func()) {
+	before := l.mostSlotLooks
+	l.mostSlotLooks = looks
+	return func() { l.mostSlotLooks = before }
+}
+
 // placing is the state of a Search.
 type placing struct {
 	Search
 	ledger *Ledger
-	// mayLose is how much of the window one link's outages may take. As a last resort, only those with an end count.
+	// lastLook is the ledger's slotLooks after which it goes on in strides.
+	lastLook int
+	// mayLose is how much of the window outages may take. As a last resort, only those of each link that have an end count.
 	mayLose    Seconds
 	lastResort bool
 	// metOutage is set once an outage has ruled something out.
@@ -74,14 +83,23 @@ type placing struct {
 }
 
 func (p *placing) find() (Grant, bool) {
-	ask := p.Ask
-	if ask.Flexible() {
-		start, found := p.earliest()
+	if !p.Flexible() {
+		return p.bestWay(p.Ask)
+	}
+	for from := p.Window.Start; ; {
+		start, found := p.earliest(from)
 		if !found {
 			return Grant{}, false
 		}
-		ask = ask.At(start)
+		g, _ := p.bestWay(p.At(start))
+		// Each link may be within the limit, and their outages together not.
+		if from = p.ledger.Downtime(g.Path).skip(g.Window, p.mayLose); from == start || p.lastResort {
+			return g, true
+		}
 	}
+}
+
+func (p *placing) bestWay(ask Ask) (Grant, bool) {
 	return p.ledger.Way(ask, func(link *Link) (float64, bool) {
 		if p.skip(link, ask.Window) != ask.Window.Start {
 			return 0, false
@@ -130,28 +148,32 @@ func (p *placing) skip(link *Link, w Window) Instant {
 	return p.Permit(link, w)
 }
 
-// earliest returns the first start at which there is a way. A search that fails has met every link that cuts
-// one end off, so there is no way before the first of those that it met comes free.
-func (p *placing) earliest() (Instant, bool) {
-	l, deadline := p.ledger, p.Deadline()
-	budget, strides := l.slotLooks+mostSlotLooks, Instant(slotStrides)
+// earliest returns the first start, from some on, at which there is a way. A search that fails has met every link
+// that cuts one end off, so there is no way before the first of those that it met comes free.
+func (p *placing) earliest(start Instant) (Instant, bool) {
+	l, ask, deadline, strides := p.ledger, p.Ask, p.Deadline(), Instant(slotStrides)
+	ask.Selector = nil // firstFree asks it once for each link
 	// frees holds, for each link, an instant before which it has no slot.
 	frees := map[*Link]Instant{}
-	for start := p.Window.Start; start < deadline; {
+	for start < deadline {
 		next := Forever
-		if _, found := l.Way(p.Ask, Hops(func(link *Link) bool {
-			if l.slotLooks++; frees[link] <= start {
-				frees[link] = p.firstFree(link, start, budget)
+		if _, found := l.Way(ask, Hops(func(link *Link) bool {
+			l.slotLooks++
+			free, known := frees[link]
+			if !known && !p.Selector.Picks(link.Labels) {
+				free = Forever
+			} else if !known || free <= start {
+				free = p.firstFree(link, start)
 			}
-			if frees[link] > start {
-				next = min(next, frees[link])
+			if frees[link] = free; free > start {
+				next = min(next, free)
 			}
-			return frees[link] == start
+			return free == start
 		})); found {
 			return start, true
 		}
-		if l.slotLooks > budget {
-			next = max(next, start+(deadline-1-start)/strides)
+		if l.slotLooks > p.lastLook {
+			next = max(next, start+l.stride(deadline-1-start, strides))
 			strides = max(1, strides-1)
 		}
 		start = next
@@ -159,12 +181,23 @@ func (p *placing) earliest() (Instant, bool) {
 	return 0, false
 }
 
-// firstFree returns the first start, from some on, at which a link has a slot. Once the budget is spent it
+// stride returns the length of the next of some strides that cover a distance. It varies, or searches that are
+// alike would all come to the same few slots.
+func (l *Ledger) stride(distance, strides Instant) Instant {
+	const scatter = 0x9e3779b97f4a7c15
+	if strides == 1 {
+		return distance
+	}
+	even := distance / strides
+	return even/2 + Instant(uint64(l.slotLooks)*scatter>>1)%(even+1)
+}
+
+// firstFree returns the first start, from some on, at which a link has a slot. Once the looks are spent it
 // may return an earlier one, but for the one given.
-func (p *placing) firstFree(link *Link, start Instant, budget int) Instant {
+func (p *placing) firstFree(link *Link, start Instant) Instant {
 	for deadline := p.Deadline(); start < deadline; p.ledger.slotLooks++ {
 		next := p.skip(link, Window{start, start + Instant(p.Length)})
-		if next == start || p.ledger.slotLooks > budget {
+		if next == start || p.ledger.slotLooks > p.lastLook {
 			return next
 		}
 		start = next

@@ -42,7 +42,7 @@ func TestQuotas(t *testing.T) {
 		} {
 			e.Refused(e.Try("wayleave reserve never --path uplink "+flags), "denied the request", want)
 		}
-		e.Refused(e.Try(`patch pres live -n video --type=merge -p {"spec":{"guaranteed":false}}`), "only bandwidth, cost and endTime")
+		e.Refused(e.Try(`patch pres live -n video --type=merge -p {"spec":{"guaranteed":false}}`), "only bandwidth, cost, startTime, endTime and duration")
 	})
 	e.Run("a malformed selector closes", func(e *Env) {
 		q := cluster.Quota("typo", 0, "1G", "")

@@ -28,13 +28,18 @@ func (b *Book) CheckPlace(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Ex
 	excess := b.CheckRoom(tenant, ask.Guaranteed, wide)
 	switch {
 	case excess == nil:
-		return cmp.Or(b.CheckWindow(tenant, wide.Window, now), &Excess{Bandwidth, "no slot that is within the quota could be found"})
+		return cmp.Or(b.CheckWindow(tenant, wide.Window, now), NoSlotFound())
 	case ask.Flexible():
 		return &Excess{excess.Limit, fmt.Sprintf("no slot of %s %s is within the quota; in the first, %s", ask.Length, ask.Window, excess.Message)}
 	case ask.Routed():
 		return &Excess{excess.Limit, fmt.Sprintf("no route from %s to %s is within the quota; on the shortest, %s", ask.From, ask.To, excess.Message)}
 	}
 	return excess
+}
+
+// NoSlotFound is for a search that has run out of looks among the slots that a quota rules out.
+func NoSlotFound() *Excess {
+	return &Excess{Bandwidth, "its range is so broken up that no slot within the namespace's limits could be found; narrow it"}
 }
 
 // Search returns one for the places that a tenant may have for an ask, which is as of now.

@@ -65,6 +65,21 @@ func TestReserveFindsItsTimes(t *testing.T) {
 	refused(t, "", "outage l --start 2001-01-01T00:00:00Z --for 1h", "has passed")
 }
 
+func TestAFullListOfOutagesLosesOnlyThoseThatAreOver(t *testing.T) {
+	var object v1alpha1.Link
+	for range mostOutages - 1 {
+		object.Spec.Outages = append(object.Spec.Outages, v1alpha1.Outage{StartTime: convert.Time(500)})
+	}
+	object.Spec.Outages = append(object.Spec.Outages, v1alpha1.Outage{EndTime: convert.Time(0)})
+	add := outageEdit{now: 100, window: ledger.Window{Start: 100, End: 200}}
+	if err := add.apply(&object); err != nil || len(object.Spec.Outages) != mostOutages {
+		t.Fatalf("got %d and %v", len(object.Spec.Outages), err)
+	}
+	if err := add.apply(&object); err == nil {
+		t.Error("one that is not over was removed")
+	}
+}
+
 func TestCalendarOverAChangeOfTheClocks(t *testing.T) {
 	berlin, err := time.LoadLocation("Europe/Berlin")
 	if err != nil {

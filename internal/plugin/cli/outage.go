@@ -99,10 +99,9 @@ func (o *outageOptions) edit(now time.Time) (outageEdit, error) {
 
 func (e outageEdit) apply(link *v1alpha1.Link) error {
 	all := &link.Spec.Outages
-	windowOf := func(o v1alpha1.Outage) ledger.Window { return convert.Outages([]v1alpha1.Outage{o})[0] }
 	if e.removes {
 		before, next := len(*all), convert.Outages(*all).NextChange(e.window.Start)
-		switch *all = slices.DeleteFunc(*all, func(o v1alpha1.Outage) bool { return windowOf(o).Contains(e.window.Start) }); {
+		switch *all = slices.DeleteFunc(*all, func(o v1alpha1.Outage) bool { return convert.Outage(o).Contains(e.window.Start) }); {
 		case len(*all) < before:
 			return nil
 		case next == ledger.Forever:
@@ -112,7 +111,7 @@ func (e outageEdit) apply(link *v1alpha1.Link) error {
 		}
 	}
 	if len(*all) >= mostOutages {
-		*all = slices.DeleteFunc(*all, func(o v1alpha1.Outage) bool { return windowOf(o).End <= e.now })
+		*all = slices.DeleteFunc(*all, func(o v1alpha1.Outage) bool { return convert.Outage(o).End <= e.now })
 	}
 	if len(*all) >= mostOutages {
 		return fmt.Errorf("link %s has %d outages that are not over, which is the most; remove one with --end", link.Name, len(*all))

@@ -134,7 +134,7 @@ func TestSimulateRefusesBadInput(t *testing.T) {
 		pres("R_", "path: [l], bandwidth: 1G"):                         "metadata.name",
 		pres("r, creationTimestamp: noon", "path: [l], bandwidth: 1G"): "metadata.creationTimestamp",
 		good + good: "duplicate",
-		good + pres(edited("r", 1), "path: [m], bandwidth: 1G"):         "only bandwidth, cost and endTime",
+		good + pres(edited("r", 1), "path: [m], bandwidth: 1G"):         "only bandwidth, cost, startTime, endTime and duration",
 		pres(edited("r", 1), "path: [l], bandwidth: 1G"):                "no earlier manifest",
 		strings.Replace(good, "PathReservation", "PathReservations", 1): "unknown",
 		"just: text": "apiVersion and kind",
