@@ -74,8 +74,8 @@ type reservation struct {
 	lost *use
 	// outran counts the versions that its owner has made since a decision on it was last stored.
 	outran int
-	// touched is set once it has had a version that left its grant as it was.
-	touched bool
+	// touched is the position of its last version that left its grant as it was, or zero.
+	touched int
 	// given is set if its last version was loaded from elsewhere, so that its generations mean nothing.
 	given bool
 	// unguaranteed is set if it was loaded with a grant that is not guaranteed, whatever its spec says.
@@ -222,7 +222,7 @@ func (c *checker) changeReservation(event Event) error {
 	}
 
 	was, is := &before.Status, &object.Status
-	r.countVersion(was, oldGrant)
+	r.countVersion(was, oldGrant, c.now)
 	if was.Phase.Final() {
 		if is.Phase != was.Phase || is.Reason != was.Reason {
 			return ErrRevived
@@ -251,11 +251,13 @@ func (r *reservation) noteOrigin(event Event, position int) {
 	}
 }
 
-func (r *reservation) countVersion(was *v1alpha1.PathReservationStatus, oldGrant *use) {
+func (r *reservation) countVersion(was *v1alpha1.PathReservationStatus, oldGrant *use, position int) {
 	if oldGrant == nil || r.grant == nil {
 		return
 	}
-	r.touched = r.touched || r.grant == oldGrant
+	if r.grant == oldGrant {
+		r.touched = position
+	}
 	if r.outran++; r.grant != oldGrant || r.object.Status.ObservedGeneration != was.ObservedGeneration || r.ask == nil {
 		r.outran = 0
 	}

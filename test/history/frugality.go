@@ -74,6 +74,13 @@ func (c *checker) checkRefusedPreemptor(r *reservation) error {
 // interrupted reports whether anything has happened since a reservation asked that may have had
 // it decided again, with some of its victims already gone.
 func (c *checker) interrupted(r *reservation) bool {
+	for other := range c.holders {
+		// A move that it counted on may have been outrun, by the holder's owner or by the opening of its window.
+		opened := flexible(&other.object.Spec) && r.askedAt < other.grant.start && other.grant.start <= c.clock
+		if other.mobile() && (other.touched > r.asked || opened) {
+			return true
+		}
+	}
 	return c.gaveUp || c.disturbed > r.asked || c.linksChangedSince(r.planned)
 }
 
@@ -135,7 +142,7 @@ func (c *checker) checkNoFreePlace(r *reservation) error {
 // hasFreeRoute reports whether what a victim has lost would fit on some route, from some time on.
 // One whose owner keeps changing it may have outrun the write of a move.
 func (c *checker) hasFreeRoute(victim *reservation, from int64, since int) bool {
-	return victim.object.Spec.From != "" && !victim.touched && c.joins(&victim.object.Spec, since, func(link v1alpha1.LinkName) bool {
+	return victim.object.Spec.From != "" && victim.touched == 0 && c.joins(&victim.object.Spec, since, func(link v1alpha1.LinkName) bool {
 		there := *victim.lost
 		there.path = []v1alpha1.LinkName{link}
 		return !c.mayBeAtLimit(victim, link, since) && c.checkFits(&there, nil, from) == nil
