@@ -16,7 +16,7 @@ func TestAnsweredGoesByTheStart(t *testing.T) {
 	// The grant is always from 2 to 4.
 	for name, tc := range map[string]struct {
 		start, end      *metav1.Time
-		hours           time.Duration
+		hours           int
 		opened, refused bool
 		want            int64
 	}{
@@ -35,7 +35,7 @@ func TestAnsweredGoesByTheStart(t *testing.T) {
 			Status:     v1alpha1.PathReservationStatus{ObservedGeneration: 1, Grant: &v1alpha1.Grant{Cost: 1, StartTime: *hour(2), EndTime: hour(4)}},
 		}
 		if tc.hours > 0 {
-			r.Spec.Duration = &metav1.Duration{Duration: tc.hours * time.Hour}
+			r.Spec.Duration = &metav1.Duration{Duration: time.Duration(tc.hours) * time.Hour}
 		}
 		if !tc.opened {
 			r.Status.Conditions = []metav1.Condition{{Type: v1alpha1.ConditionActive, Reason: string(v1alpha1.ReasonScheduled)}}

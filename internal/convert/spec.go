@@ -45,7 +45,7 @@ func Times(spec *v1alpha1.PathReservationSpec) ledger.Ask {
 // CheckSelector says what is wrong with a spec's linkSelector. The schema cannot afford to check every label.
 func CheckSelector(spec *v1alpha1.PathReservationSpec) error {
 	if _, err := Selector(spec.LinkSelector); err != nil {
-		return fmt.Errorf("spec.linkSelector: %.512s", err)
+		return fmt.Errorf("spec.linkSelector: %.512s", err.Error())
 	}
 	return nil
 }

@@ -18,8 +18,8 @@ func during(start, end int, r *v1alpha1.PathReservation) *v1alpha1.PathReservati
 	return r
 }
 
-func lasting(seconds time.Duration, r *v1alpha1.PathReservation) *v1alpha1.PathReservation {
-	r.Spec.Duration = &metav1.Duration{Duration: seconds * time.Second}
+func lasting(seconds int, r *v1alpha1.PathReservation) *v1alpha1.PathReservation {
+	r.Spec.Duration = &metav1.Duration{Duration: time.Duration(seconds) * time.Second}
 	return r
 }
 
@@ -30,8 +30,9 @@ func (s *scenario) takeDown(name string, outages ...v1alpha1.Outage) {
 }
 
 // activeAt fails the test unless a reservation's Active condition has some reason just after a second.
-func (s *scenario) activeAt(n int, name string, reason v1alpha1.Reason) {
+func (s *scenario) activeAt(n int, r *v1alpha1.PathReservation, reason v1alpha1.Reason) {
 	s.t.Helper()
+	name := r.Name
 	s.Run(second(n).Add(promptly).Sub(s.Now()))
 	if got := meta.FindStatusCondition(s.Get(name).Status.Conditions, v1alpha1.ConditionActive).Reason; got != string(reason) {
 		s.t.Fatalf("at %d, Active has the reason %s, want %s: %s", n, got, reason, describe(s.Get(name)))
@@ -46,15 +47,15 @@ func TestAHolderIsSuspendedForAsLongAsAnyOutageLasts(t *testing.T) {
 	s.takeDown("a--b", v1alpha1.Outage{StartTime: second(5), EndTime: second(10)}, v1alpha1.Outage{StartTime: second(8), EndTime: second(12)})
 	s.takeDown("b--a", v1alpha1.Outage{StartTime: second(20)})
 
-	s.activeAt(4, "r", v1alpha1.ReasonWindowOpen)
-	s.activeAt(5, "r", v1alpha1.ReasonLinkOutage)
+	s.activeAt(4, r, v1alpha1.ReasonWindowOpen)
+	s.activeAt(5, r, v1alpha1.ReasonLinkOutage)
 	s.restart(func() {})
-	s.activeAt(11, "r", v1alpha1.ReasonLinkOutage)
-	s.activeAt(12, "r", v1alpha1.ReasonWindowOpen)
-	s.activeAt(20, "r", v1alpha1.ReasonLinkOutage)
+	s.activeAt(11, r, v1alpha1.ReasonLinkOutage)
+	s.activeAt(12, r, v1alpha1.ReasonWindowOpen)
+	s.activeAt(20, r, v1alpha1.ReasonLinkOutage)
 	s.takeDown("b--a")
-	s.activeAt(21, "r", v1alpha1.ReasonWindowOpen)
-	s.activeAt(60, "r", v1alpha1.ReasonEnded)
+	s.activeAt(21, r, v1alpha1.ReasonWindowOpen)
+	s.activeAt(60, r, v1alpha1.ReasonEnded)
 	s.rests()
 }
 

@@ -297,12 +297,12 @@ spec:
               message: is longer than the time from startTime to endTime; shorten
                 it, or widen that range
               rule: '!has(self.startTime) || !has(self.endTime) || !has(self.duration)
-                || self.duration == '''' || !self.duration.matches(''^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$'')
+                || size(self.duration) == 0 || !self.duration.matches(''^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$'')
                 || duration(self.duration).getSeconds() <= int(self.endTime) - int(self.startTime)'
             - fieldPath: .duration
               message: must end before the year 9999; shorten it, or start earlier
-              rule: '!has(self.startTime) || !has(self.duration) || self.duration
-                == '''' || !self.duration.matches(''^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$'')
+              rule: '!has(self.startTime) || !has(self.duration) || size(self.duration)
+                == 0 || !self.duration.matches(''^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$'')
                 || int(self.startTime) + duration(self.duration).getSeconds() < int(timestamp(''9999-01-01T00:00:00Z''))'
           status:
             default:

@@ -17,11 +17,7 @@ import (
 // that it cannot avoid and a flexible one only the time, none needs a way back, and there
 // are no quotas or outages.
 func LowerBound(s *Scenario) ledger.Cost {
-	network := ledger.New()
-	for _, link := range s.Links {
-		link.Outages = nil
-		network.SetLink(link)
-	}
+	network := widestNetwork(s)
 	changing := false
 	edited := map[engine.ID]bool{}
 	for _, event := range s.Events {
@@ -29,10 +25,6 @@ func LowerBound(s *Scenario) ledger.Cost {
 			edited[event.Request.ID] = true
 		}
 		changing = changing || event.Kind == LinkChange
-		if event.Kind == LinkChange && event.Link.Capacity > network.Link(event.Link.Name).Capacity {
-			event.Link.Outages = nil
-			network.SetLink(event.Link)
-		}
 	}
 
 	var forced ledger.Cost
@@ -73,6 +65,26 @@ func LowerBound(s *Scenario) ledger.Cost {
 		}
 	}
 	return forced + bound.RejectedCost(network, demands)
+}
+
+// widestNetwork has each link at the most capacity that it ever has, and no outages.
+func widestNetwork(s *Scenario) *ledger.Ledger {
+	network := ledger.New()
+	widen := func(link ledger.LinkSpec) {
+		if old := network.Link(link.Name); old == nil || link.Capacity > old.Capacity {
+			link.Outages = nil
+			network.SetLink(link)
+		}
+	}
+	for _, link := range s.Links {
+		widen(link)
+	}
+	for _, event := range s.Events {
+		if event.Kind == LinkChange {
+			widen(event.Link)
+		}
+	}
+	return network
 }
 
 func unavoidableLinks(network *ledger.Ledger, from, to ledger.NodeName) []ledger.LinkName {

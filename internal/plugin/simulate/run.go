@@ -55,6 +55,7 @@ func Run(s *Scenario, config engine.Config, observe func(Step)) Totals {
 			r.changeLink(event)
 		case QuotaChange:
 			r.changeQuota(event)
+		case Move:
 		}
 		r.evade()
 	}
