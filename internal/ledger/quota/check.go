@@ -64,6 +64,9 @@ func (b *Book) CheckCost(tenant Tenant, more ledger.Cost, now ledger.Instant) *E
 	if closed := b.closed(tenant, a); closed != nil || a == nil {
 		return closed
 	}
+	if more <= a.totalCost.most-a.costs.Ceiling() {
+		return nil
+	}
 	if held := a.costs.At(now); more > a.totalCost.most-held {
 		return exceeded(TotalCost, a.totalCost, shortOf(held, more))
 	}
