@@ -63,8 +63,8 @@ func (e *Env) Documented(page, heading, text string) string {
 }
 
 // Follow runs every command of a page in docs/, in order. A block of text after one is what it must
-// print, spacing aside. Only such a command may fail.
-func (e *Env) Follow(page string) {
+// print, spacing aside. Only such a command may fail. Replacements are pairs of old and new text.
+func (e *Env) Follow(page string, replacements ...string) {
 	e.T.Helper()
 	content, err := os.ReadFile(cluster.Root("docs", page))
 	e.Must(err)
@@ -74,7 +74,7 @@ func (e *Env) Follow(page string) {
 	}
 	words := func(text string) string { return strings.Join(strings.Fields(text), " ") }
 	for _, step := range steps {
-		if output, err := e.TryShell(step[1]); step[2] == "" {
+		if output, err := e.TryShell(strings.NewReplacer(replacements...).Replace(step[1])); step[2] == "" {
 			e.Must(err)
 		} else {
 			e.Says(words(output), words(step[2]))
