@@ -35,6 +35,8 @@ type Sheet struct {
 type Row struct {
 	Number int
 	Cells  []string
+	// Merged holds the indexes of the cells that go on from the row above.
+	Merged []int
 	Hidden bool
 }
 
@@ -85,7 +87,7 @@ func (w *Workbook) Rows(sheet Sheet) (rows []Row, err error) {
 			return nil, fmt.Errorf("row %d: %w", number, err)
 		}
 		if len(cells) > 0 {
-			rows = append(rows, Row{number, cells, hidden})
+			rows = append(rows, Row{Number: number, Cells: cells, Hidden: hidden})
 		}
 	}
 	if err := cursor.Close(); err != nil {
@@ -124,7 +126,7 @@ func (w *Workbook) fillDown(rows []Row, merge string) error {
 			return err
 		}
 		rows[i].Cells = append(rows[i].Cells, make([]string, padding)...)
-		rows[i].Cells[column-1] = text
+		rows[i].Cells[column-1], rows[i].Merged = text, append(rows[i].Merged, column-1)
 	}
 	return nil
 }

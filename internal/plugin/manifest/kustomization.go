@@ -28,11 +28,15 @@ func (f *folder) leaveOut(kustomization string, reader *input.Reader) error {
 	}
 	var root yamltree.Node
 	if err := yamltree.Unmarshal(text, &root); err != nil {
-		return fmt.Errorf("%s: %w", kustomization, err)
+		reader.Note(fmt.Sprintf("skipped %s, which cannot be read: %v", kustomization, err))
+		return nil
 	}
 	settings := map[string]bool{}
-	for _, name := range settingFiles(&root, false) {
+	for _, name := range filesUnder(settingFields, &root, false) {
 		settings[filepath.Join(filepath.Dir(kustomization), name)] = true
+	}
+	for _, name := range filesUnder([]string{"resources"}, &root, false) {
+		delete(settings, filepath.Join(filepath.Dir(kustomization), name))
 	}
 	var dropped []string
 	f.manifests = slices.DeleteFunc(f.manifests, func(path string) bool {
@@ -52,16 +56,16 @@ var settingFields = []string{
 	"configurations", "configMapGenerator", "secretGenerator", "helmCharts", "openapi", "crds",
 }
 
-// settingFiles returns every text below those fields, as any of them may be a path.
-func settingFiles(n *yamltree.Node, within bool) []string {
+// filesUnder returns every text below some fields, as any of them may be a path.
+func filesUnder(fields []string, n *yamltree.Node, within bool) []string {
 	if n.Kind == yamltree.ScalarNode && within {
 		// A generator's file may be written KEY=PATH.
 		return []string{n.Value[strings.IndexByte(n.Value, '=')+1:]}
 	}
 	var names []string
 	for i, child := range n.Content {
-		isSetting := n.Kind == yamltree.MappingNode && i%2 == 1 && slices.Contains(settingFields, n.Content[i-1].Value)
-		names = append(names, settingFiles(child, within || isSetting)...)
+		isField := n.Kind == yamltree.MappingNode && i%2 == 1 && slices.Contains(fields, n.Content[i-1].Value)
+		names = append(names, filesUnder(fields, child, within || isField)...)
 	}
 	return names
 }

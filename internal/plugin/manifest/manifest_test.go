@@ -85,6 +85,16 @@ func TestLoad(t *testing.T) {
 			},
 			recursive: true, want: "one=1G", note: "patches or settings: prod/faster.yaml",
 		},
+		"a kustomization that is not YAML": {
+			files: map[string]string{"l.yaml": link("one"), "kustomization.yaml": "resources: ["}, want: "one=1G", note: "cannot be read",
+		},
+		"a resource that is a setting too": {
+			files: map[string]string{"l.yaml": link("one"), "kustomization.yaml": "resources: [l.yaml]\nconfigMapGenerator: [{files: [l.yaml]}]"},
+			want:  "one=1G", note: "skipped kustomization.yaml",
+		},
+		"a list and a pattern": {
+			files: map[string]string{"l1.yaml": link("one"), "l2.yaml": link("two"), "m.yaml": link("three")}, path: "m.yaml,l*.yaml", want: "three=1G one=1G two=1G",
+		},
 		"kustomization named outright": {
 			files: map[string]string{"kustomization.yml": "resources: [l.yaml]"}, path: "kustomization.yml", fail: "kubectl kustomize",
 		},

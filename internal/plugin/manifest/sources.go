@@ -53,7 +53,7 @@ func (s Sources) read(reader *input.Reader) ([]file, error) {
 // expand returns the paths of the files to read, and notes what it leaves out.
 func (s Sources) expand(reader *input.Reader) ([]string, error) {
 	var files []string
-	for _, path := range s.Paths {
+	for _, path := range s.spelledOut() {
 		if path == input.Stdin || !isFolder(path) {
 			files = append(files, path)
 			continue
@@ -73,6 +73,24 @@ func (s Sources) expand(reader *input.Reader) ([]string, error) {
 		files = append(files, found.manifests...)
 	}
 	return files, nil
+}
+
+// spelledOut reads a path that names no file as a list with commas, and each of those as a pattern.
+func (s Sources) spelledOut() (paths []string) {
+	for _, path := range s.Paths {
+		if _, err := os.Lstat(path); err == nil {
+			paths = append(paths, path)
+			continue
+		}
+		for pattern := range strings.SplitSeq(path, ",") {
+			if matches, _ := filepath.Glob(pattern); len(matches) > 0 {
+				paths = append(paths, matches...)
+			} else {
+				paths = append(paths, pattern)
+			}
+		}
+	}
+	return paths
 }
 
 func (f *folder) walk(dir string, recursive bool) error {

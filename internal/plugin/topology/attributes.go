@@ -23,9 +23,12 @@ func (a attributes) addDrawn(label string) {
 	}
 }
 
-// get returns the value of the first of some names that has one, whatever its case.
+// get returns the value of the first of some names that has one, in another case if need be.
 func (a attributes) get(names ...string) string {
 	for _, name := range names {
+		if value := a[heading(name)]; value != "" {
+			return value
+		}
 		var found heading
 		for h, value := range a {
 			if value != "" && h.is(name) && (found == "" || h < found) {
@@ -66,7 +69,7 @@ func newSpeedFinder(names []heading, options Options) (speedFinder, error) {
 // find sets an edge's speeds. As a last resort, its speed is its label.
 func (f speedFinder) find(e *edge, a attributes) error {
 	named := func(name string) cell {
-		return cell{a.get(name), cmp.Or(a.get(name+"Units", "unit"), f.units[heading(name)])}
+		return cell{a.get(name), cmp.Or(a.get(name+"Units", "unit", "units"), f.units[heading(name)])}
 	}
 	found := slices.DeleteFunc(slices.Clone(f.candidates), func(h heading) bool { return a[h] == "" })
 	switch raw := a.get("LinkSpeedRaw"); {

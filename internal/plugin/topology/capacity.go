@@ -3,6 +3,7 @@ package topology
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -28,7 +29,7 @@ type parsed struct {
 
 // capacities returns each edge's capacity, forward and in reverse.
 func (n *network) capacities() ([][2]ledger.Bandwidth, error) {
-	parser, err := n.speedParser(n.options)
+	parser, err := n.speedParser()
 	if err != nil {
 		return nil, err
 	}
@@ -97,10 +98,10 @@ func (s settler) settle(e edge, direction int, speed cell) (_ ledger.Bandwidth, 
 		}
 		return r.rate, true, nil
 	}
-	if s.columnIsNamed || direction > 0 || !saysNothing(speed.text, err) {
+	if s.columnIsNamed || direction > 0 || !saysNothing(speed.text, err) || !isLabel && strings.ContainsAny(speed.text, "0123456789") {
 		return 0, false, err
 	}
-	for _, text := range []string{e.label, e.medium} {
+	for _, text := range e.hints() {
 		if r, hintErr := s.hint(text); hintErr == nil {
 			s.notes.add("read %d speed(s) from a label or a type, as no other could be read", "%s: %q is %s", e, text, r.rate)
 			return r.rate, false, nil
@@ -111,9 +112,27 @@ func (s settler) settle(e edge, direction int, speed cell) (_ ledger.Bandwidth, 
 	return 0, false, err
 }
 
+var (
+	// codePattern matches a rate of one letter after other words, as in CKT-5G or Rack 4K.
+	codePattern = regexp.MustCompile(`\p{L}.*\b[0-9]+ ?[kKMGT]\b`)
+	// generationPattern matches a type that is a mobile network's.
+	generationPattern = regexp.MustCompile(`^[2-6]G$`)
+)
+
+// hints returns an edge's label and its type, but for one that more likely names something else than a speed.
+func (e edge) hints() (texts []string) {
+	if !shortNamePattern.MatchString(e.label) && !codePattern.MatchString(e.label) {
+		texts = append(texts, e.label)
+	}
+	if !generationPattern.MatchString(e.medium) {
+		texts = append(texts, e.medium)
+	}
+	return texts
+}
+
 // saysNothing reports whether a text that was refused has no speed in it at all.
 func saysNothing(text string, err error) bool {
-	return errors.Is(err, errNoSpeed) || errors.Is(err, errNotSpeed) && !mentionsSpeed(text)
+	return errors.Is(err, errNoSpeed) || errors.Is(err, errNotSpeed) && !mentionsSpeed(text) && (!containsSpeed(text) || shortNamePattern.MatchString(text))
 }
 
 // hint reads a label or a type. A bare number there is an id, whatever --unit says.

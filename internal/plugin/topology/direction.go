@@ -14,9 +14,7 @@ func meansOneWay(text string) bool {
 // the file's author meant something else than the file says.
 func (n *network) settleDirections() {
 	if n.options.Directed || n.options.Undirected {
-		for i := range n.edges {
-			n.edges[i].directed = n.options.Directed
-		}
+		n.redirect()
 		return
 	}
 	// Both map the ids of two ends.
@@ -41,5 +39,24 @@ func (n *network) settleDirections() {
 	if len(mirrored) > 0 {
 		n.notes.say("%d of %s are also listed in the other direction, starting with %s, and each became two Links; if %ss are one-way, use --directed",
 			len(mirrored), counted(len(n.edges), n.rowName), mirrored[0], n.rowName)
+	}
+}
+
+// redirect applies the flag. Two one-way edges that mirror each other are the two Links of one link already.
+func (n *network) redirect() {
+	if n.options.Directed && n.options.ReverseCapacityColumn != "" {
+		n.notes.say("with --directed, no Link has the speed of --reverse-capacity-column")
+	}
+	unpaired := map[[2]string][]*edge{}
+	for i := range n.edges {
+		e := &n.edges[i]
+		ends, reverse, wasOneWay := [2]string{e.from.id, e.to.id}, [2]string{e.to.id, e.from.id}, e.directed
+		switch e.directed = n.options.Directed; {
+		case !wasOneWay:
+		case len(unpaired[reverse]) > 0:
+			e.directed, unpaired[reverse][0].directed, unpaired[reverse] = true, true, unpaired[reverse][1:]
+		default:
+			unpaired[ends] = append(unpaired[ends], e)
+		}
 	}
 }

@@ -62,7 +62,11 @@ func (r *gmlReader) inGraph(pair gmlPair) error {
 	e := graphEdge{source: values.get("source"), target: values.get("target"), values: values}
 	if r.isDrawing {
 		has := func(arrow heading) bool { return values[arrow] != "" && values[arrow] != "none" }
-		e.arrows = &arrows{atSource: has("graphics.sourceArrow"), atTarget: has("graphics.targetArrow")}
+		at := values["graphics.arrow"]
+		e.arrows = &arrows{
+			atSource: has("graphics.sourceArrow") || at == "first" || at == "both",
+			atTarget: has("graphics.targetArrow") || at == "last" || at == "both",
+		}
 	}
 	return r.addEdge(e)
 }

@@ -80,6 +80,7 @@ func (g *graph) edgeAttributes() []heading {
 
 func (n *network) readGraph(g *graph) error {
 	n.rowName, n.rows, n.decimalMark = "edge", len(g.edges), '.'
+	n.storedNumbers = n.options.DecimalMark == ""
 	nodes := map[string]node{}
 	for i, x := range g.nodes {
 		if _, taken := nodes[x.id]; taken {

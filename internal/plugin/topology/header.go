@@ -31,8 +31,8 @@ func (s *headerSearch) try(r row, above []row) (*columns, error) {
 		header = append(header, heading(tidy(text)))
 	}
 	isFrom, isTo := matcher(s.options.FromColumn, heading.isFrom), matcher(s.options.ToColumn, heading.isTo)
-	if !slices.ContainsFunc(header, isFrom) && !slices.ContainsFunc(header, isTo) {
-		// Graph libraries' names for the ends, which count only if there are no others.
+	if !slices.ContainsFunc(header, isFrom) || !slices.ContainsFunc(header, isTo) {
+		// Graph libraries' names for the ends, which count only if there is no other pair.
 		isFrom = matcher(s.options.FromColumn, func(h heading) bool { return h.core() == "u" })
 		isTo = matcher(s.options.ToColumn, func(h heading) bool { return h.core() == "v" })
 	}
@@ -79,22 +79,40 @@ func (s *headerSearch) isData(r row, header []heading, above []row) bool {
 			headsSpeed = headsSpeed || h.is(s.options.CapacityColumn)
 		case numberPattern.MatchString(text):
 			holdsNumber = true
-		case !h.namesSpeed() && mentionsSpeed(text):
+		case isOnlySpeed(text):
+			return true
+		case mentionsSpeed(text) && (!h.namesSpeed() || startsWithSpeed(text)):
 			holdsSpeed = true
 		case h.isSpeed():
 			headsSpeed = true
 		}
 	}
-	plain := s.options.FromColumn != "" || slices.ContainsFunc(header, heading.isPlainlyFrom) && slices.ContainsFunc(header, heading.isPlainlyTo)
-	if holdsSpeed {
-		// A table may well have a column that counts its 10G ports, beside one for the speed.
-		return !plain || !headsSpeed
-	}
+	named := s.options.FromColumn != "" && s.options.ToColumn != ""
+	plain, spelled := s.options.FromColumn != "" || hasPlainEnds(header), hasSpelledEnds(header)
 	followsItsLike := len(above) > 0 && len(rejoinSpeeds(above[len(above)-1].filled())) == len(r.filled())
+	return !named && holdsSpeed && (!headsSpeed || !plain && !spelled) ||
+		!headsSpeed && looksLikeALink(plain, spelled, holdsNumber, followsItsLike)
+}
+
+// looksLikeALink is isData for a row with no speed in it, and no heading of one. The less its ends
+// could be nodes' names, the more it takes.
+func looksLikeALink(plain, spelled, holdsNumber, followsItsLike bool) bool {
 	if plain {
-		return !headsSpeed && holdsNumber && followsItsLike
+		return holdsNumber && followsItsLike
 	}
-	return !headsSpeed && (holdsNumber || followsItsLike)
+	return holdsNumber || followsItsLike && !spelled
+}
+
+func hasPlainEnds(header []heading) bool {
+	return slices.ContainsFunc(header, heading.isPlainlyFrom) && slices.ContainsFunc(header, heading.isPlainlyTo)
+}
+
+// hasSpelledEnds reports whether both are headed in several words, as in Site A or Z End.
+func hasSpelledEnds(header []heading) bool {
+	spelled := func(isEnd func(heading) bool) bool {
+		return slices.ContainsFunc(header, func(h heading) bool { return isEnd(h) && len(h.words()) > 1 })
+	}
+	return spelled(heading.isFrom) && spelled(heading.isTo)
 }
 
 // names reports whether a flag gives the heading as that of an end or a speed.

@@ -62,7 +62,9 @@ func (h heading) isLabel() bool {
 	return slices.Contains([]string{"link", "name", "id", "label", "linklabel", "circuit"}, h.core())
 }
 
-func (h heading) isUnit() bool { return h.has("unit", "units") }
+func (h heading) isUnit() bool {
+	return h.has("unit", "units") && !h.has("business", "org", "organizational", "organisational", "rack", "cost", "price", "length", "distance", "delay", "latency")
+}
 
 func (h heading) namesSpeed() bool {
 	return h.has("capacity", "speed", "bandwidth", "bw", "rate", "linkspeed") && !h.isUnit()

@@ -52,7 +52,7 @@ func (n *network) makeLabels() error {
 		values := labelValues{key: label.key, notes: &n.notes, byText: map[string]string{}, texts: map[string]string{}, spellings: map[string]string{}}
 		for j := range n.edges {
 			e := &n.edges[j]
-			if e.labelTexts[i] == "" {
+			if strings.Trim(e.labelTexts[i], "-–—") == "" {
 				n.notes.add(fmt.Sprintf("%%d %s(s) have no value for the label %q, so their Links lack it", n.rowName, label.key), "%s", e)
 				continue
 			}

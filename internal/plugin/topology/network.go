@@ -60,7 +60,7 @@ type network struct {
 	rowName string
 	// decimalMark is the format's own, or 0 if it could be either.
 	decimalMark byte
-	// storedNumbers says that a bare number with a point is a workbook's binary fraction,
+	// storedNumbers says that a bare number with a point was written by a program,
 	// whatever mark people typed in other cells.
 	storedNumbers bool
 

@@ -6,6 +6,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strconv"
 	"strings"
@@ -15,7 +16,7 @@ import (
 
 // nodeLink is what networkx's node_link_data writes, and D3 reads.
 type nodeLink struct {
-	Directed bool              `json:"directed"`
+	Directed json.RawMessage   `json:"directed"`
 	Nodes    []json.RawMessage `json:"nodes"`
 	// networkx has changed the name from links to edges.
 	Links []json.RawMessage `json:"links"`
@@ -69,6 +70,10 @@ func (n *network) readNodeLink(text []byte) error {
 
 func (d nodeLink) graph() (*graph, error) {
 	g := &graph{}
+	directed, err := strconv.ParseBool(cmp.Or(strings.Trim(string(d.Directed), `"`), "false"))
+	if err != nil && string(d.Directed) != "null" {
+		return nil, fmt.Errorf(`"directed" is %.40s, but must be true or false`, d.Directed)
+	}
 	for i, text := range d.Nodes {
 		values, err := jsonAttributes(text)
 		if err == nil {
@@ -80,7 +85,11 @@ func (d nodeLink) graph() (*graph, error) {
 	}
 	for i, text := range slices.Concat(d.Links, d.Edges) {
 		values, err := jsonAttributes(text)
-		e := graphEdge{source: values.get("source", "source.id", "from"), target: values.get("target", "target.id", "to"), values: values, directed: d.Directed}
+		e := graphEdge{source: values.get("source", "source.id", "from"), target: values.get("target", "target.id", "to"), values: values, directed: directed}
+		// D3 writes each end out as its whole node.
+		maps.DeleteFunc(values, func(name heading, _ string) bool {
+			return strings.HasPrefix(string(name), "source.") || strings.HasPrefix(string(name), "target.")
+		})
 		if err == nil && (e.source == "" || e.target == "") {
 			err = errors.New(`it needs both a "source" and a "target"`)
 		}
@@ -111,19 +120,22 @@ func (g *graph) nodesFromEnds() {
 }
 
 // resolvePositions reads ends as positions in the list of nodes, as D3 and networkx 1 mean
-// them. It does so only if every end is one, and no number could be an id.
+// them. It does so only if every end is one, and none is a node's id.
 func (g *graph) resolvePositions() {
 	position := func(end string) (int, bool) {
 		i, err := strconv.Atoi(end)
 		return i, err == nil && i >= 0 && i < len(g.nodes)
 	}
-	isNumber := func(n graphNode) bool { return strings.Trim(n.id, "0123456789") == "" }
+	ids := map[string]bool{}
+	for _, n := range g.nodes {
+		ids[n.id] = true
+	}
 	isNamed := func(e graphEdge) bool {
 		_, source := position(e.source)
 		_, target := position(e.target)
-		return !source || !target
+		return !source || !target || ids[e.source] || ids[e.target]
 	}
-	if slices.ContainsFunc(g.nodes, isNumber) || slices.ContainsFunc(g.edges, isNamed) {
+	if slices.ContainsFunc(g.edges, isNamed) {
 		return
 	}
 	for i, e := range g.edges {

@@ -24,14 +24,17 @@ var (
 	// termPattern has the group 1 for a carrier's name, and otherwise matches a rate.
 	termPattern  = regexp.MustCompile(`\b(?:((?i:` + carrierNames + `))|` + rateWords + `)\b`)
 	rangePattern = regexp.MustCompile(`(?i)[<>~≤≥]|[0-9][a-z/ ]*(?:[-–—]|\.\.| to ) ?[0-9]`)
-	// bundlePattern matches the count in 2x10G, 10GEx24 and n*E1, and countPattern that in "4 E1".
-	bundlePattern = regexp.MustCompile(`(?i)\b([0-9]{1,4}|n) ?[x×*] ?| ?[x×*] ?([0-9]{1,4}|n)\b`)
-	countPattern  = regexp.MustCompile(`^[0-9]+ E[1-4]$`)
-	// opticPattern matches transceivers, lengths and wavelengths, whose digits are no speed.
-	opticPattern = regexp.MustCompile(`(?i)\b(?:[qo]?sfp(?:[0-9]{2,3}|\+|p)?|cfp[248]|(?:[sledfz]r|[cp]wdm|psm)[0-9]{1,2}|[0-9]+ ?[kn]m)(?:\b|$| )`)
+	// bundlePatterns match the count in 2x10G and n*E1, and in 10GEx24. countPattern matches that in "4 E1".
+	bundlePatterns = []*regexp.Regexp{regexp.MustCompile(`(?i)\b([0-9]{1,4}|n) ?[x×*] ?`), regexp.MustCompile(`(?i) ?[x×*] ?([0-9]{1,4}|n)\b`)}
+	countPattern   = regexp.MustCompile(`^[0-9]+ E[1-4]$`)
+	// asidePattern matches what only looks like a qualifier: transceivers, lengths, wavelengths, years, layers and media.
+	asidePattern = regexp.MustCompile(`(?i)\b(?:[qo]?sfp(?:[0-9]{2,3}|\+|p)?|cfp[248]|(?:[sledfz]r|[cp]wdm|psm)[0-9]{1,2}|[0-9]+ ?[kn]m|` +
+		`(?:since|in) (?:19|20)[0-9]{2}|(?:level|layer|l) ?[123]|(?:each|per) (?:way|direction)|over [a-z]+)(?:\b|$| )`)
+	// fractionPattern matches the start of .5G, of which the rest would pass for a rate.
+	fractionPattern = regexp.MustCompile(`(?:^|[ (])[.,][0-9]`)
 	// qualifierPattern matches what makes a speed beside it something other than the capacity.
-	qualifierPattern = regexp.MustCompile(`(?i)[0-9+*×?%<>~≤≥]|^-|\b(?:x|up ?to|max\w*|min|minimum|at least|over|under|above|below|less|more|` +
-		`about|approx\w*|ca|circa|between|or|half|dual|double|twin|triple|quad|two|three|four|multiple|several|frac\w*|sub ?rate|` +
+	qualifierPattern = regexp.MustCompile(`(?i)[\p{N}+*×?%<>~≤≥]|^-|(?-i:\bB(?:/s|ps)\b)|\b(?:x|up ?to|max\w*|min|minimum|at least|over|under|above|below|less|more|` +
+		`about|approx\w*|ca|circa|between|or|half|dual|double|twin|triple|quad|two|three|four|five|six|seven|eight|nine|twelve|twenty|bytes?|multiple|several|frac\w*|sub ?rate|` +
 		`bundle\w*|bonded|lag|each|per|not|no|was|ex|former\w*|upgrad\w*|burst\w*|lte|cellular|mobile|wi-?fi)\b`)
 	// linePattern matches the words that show a short name such as E1 to be a line's.
 	linePattern = regexp.MustCompile(`(?i)^(?:[^\p{L}]|leased|lines?|links?|circuit|carrier|trunk|atm|pdh|tdm|mpls|pri|frame|relay|wan|dedicated|private|microwave|radio|serial|backup|clear|channel|fib(?:er|re)|copper)*$`)
@@ -100,9 +103,13 @@ func (p speedParser) parsePhrase(text string) (reading, error) {
 	if !errors.Is(err, errNotSpeed) {
 		return r, err
 	}
-	if count := bundlePattern.FindStringSubmatch(text); count != nil {
+	for _, pattern := range bundlePatterns {
+		count := pattern.FindStringSubmatch(text)
+		if count == nil {
+			continue
+		}
 		if member, err := p.parseTerms(strings.Replace(text, count[0], " ", 1)); err == nil {
-			members, _ := strconv.Atoi(count[1] + count[2])
+			members, _ := strconv.Atoi(count[1])
 			if members == 1 {
 				return member, nil
 			}
@@ -121,8 +128,8 @@ func (p speedParser) parseTerms(text string) (reading, error) {
 	notSpeed := fmt.Errorf("%q %w", text, errNotSpeed)
 	words := strings.ReplaceAll(text, "_", " ")
 	terms := termPattern.FindAllStringSubmatch(words, -1)
-	rest := strings.TrimRight(opticPattern.ReplaceAllString(termPattern.ReplaceAllString(words, " "), " "), " ")
-	if len(terms) == 0 || qualifierPattern.MatchString(rest) {
+	rest := strings.TrimRight(asidePattern.ReplaceAllString(termPattern.ReplaceAllString(words, " "), " "), " ")
+	if len(terms) == 0 || qualifierPattern.MatchString(rest) || fractionPattern.MatchString(words) {
 		return reading{}, notSpeed
 	}
 	rates, carriers, err := p.termRates(terms)
@@ -186,6 +193,17 @@ func rateWithin(text string) string {
 // containsSpeed reports whether a rate or a carrier's name is anywhere in a text.
 func containsSpeed(text string) bool {
 	return termPattern.MatchString(text[:min(len(text), mostLabelBytes)])
+}
+
+func startsWithSpeed(text string) bool {
+	at := termPattern.FindStringIndex(text[:min(len(text), mostSpeedBytes)])
+	return at != nil && at[0] == 0
+}
+
+// isOnlySpeed reports whether a cell is a speed with no other word, and not a name such as E1 that could be anything's.
+func isOnlySpeed(text string) bool {
+	return text != "" && len(text) <= mostSpeedBytes && termPattern.FindString(text) == text && !shortNamePattern.MatchString(text) &&
+		strings.ContainsAny(text, "0123456789")
 }
 
 // mentionsSpeed reports whether a cell gives a speed, even one that is refused as a range or a bundle.

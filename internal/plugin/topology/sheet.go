@@ -111,7 +111,7 @@ func sheetRows(rows []input.Row) func() (row, error) {
 		if len(rows) == 0 {
 			return row{}, io.EOF
 		}
-		r := row{place: "row", number: rows[0].Number, cells: rows[0].Cells}
+		r := row{place: "row", number: rows[0].Number, cells: rows[0].Cells, merged: rows[0].Merged}
 		if rows = rows[1:]; r.size() > mostRowBytes {
 			return row{}, fmt.Errorf("%s: %w", r.where(), errRowTooLong)
 		}

@@ -55,10 +55,11 @@ func (s *headerSearch) spaced(text []byte) (*table, error) {
 		switch {
 		case err != nil:
 			refusal = err
-		case t != nil && t.speed != absent:
+		case t != nil && t.speed != absent && fitsNextLine(text, t):
 			return t, nil
+		case t != nil && (fallback == nil || t.speed != absent):
+			fallback = t
 		case t != nil:
-			fallback = cmp.Or(fallback, t)
 		case !strings.ContainsAny(line.text, ",;|\t"):
 			s.passOver(words)
 		}
@@ -77,11 +78,17 @@ func (s *headerSearch) spacedHeader(text []byte, line spacedLine, above []row) (
 		r, starts := line.split(pattern)
 		c, tryErr := s.try(r, above)
 		if c != nil && tryErr == nil && !slices.ContainsFunc(r.cells, isProse) {
-			return &table{columns: c, headerRow: r, above: above, next: spacedRows(text, line.number, starts), separator: ' '}, nil
+			return &table{columns: c, headerRow: r, above: above, next: spacedRows(text, line.number, starts, c.unit != absent), separator: ' '}, nil
 		}
 		err = cmp.Or(err, tryErr)
 	}
 	return nil, err
+}
+
+// fitsNextLine reports whether the line below a header has as many cells.
+func fitsNextLine(text []byte, t *table) bool {
+	_, err := spacedRows(text, t.headerRow.number, make([]int, len(t.header)), true)()
+	return err == nil
 }
 
 // isProse reports whether a word shows its line to be a sentence, as in "Capacity of links from Oslo to Bergen".
@@ -89,7 +96,7 @@ func isProse(word string) bool {
 	return slices.Contains([]string{"the", "of", "and", "with", "for", "links", "are", "is"}, strings.ToLower(word))
 }
 
-func spacedRows(text []byte, headerLine int, headerStarts []int) func() (row, error) {
+func spacedRows(text []byte, headerLine int, headerStarts []int, unitsApart bool) func() (row, error) {
 	next := spacedLines(text)
 	return func() (row, error) {
 		for {
@@ -98,7 +105,7 @@ func spacedRows(text []byte, headerLine int, headerStarts []int) func() (row, er
 				return row{}, err
 			}
 			if line.number > headerLine {
-				return line.fit(headerStarts)
+				return line.fit(headerStarts, unitsApart)
 			}
 		}
 	}

@@ -44,8 +44,8 @@ func (l spacedLine) split(pattern *regexp.Regexp) (r row, starts []int) {
 func (l spacedLine) isComment() bool { return markerPattern.MatchString(l.text) }
 
 // fit splits a line into as many cells as the header has. Spaces do not show an empty cell,
-// so a line may have fewer only if each stands right below its heading.
-func (l spacedLine) fit(headerStarts []int) (row, error) {
+// so a line may have fewer only if each stands right below its heading. UnitsApart says that units have a column.
+func (l spacedLine) fit(headerStarts []int, unitsApart bool) (row, error) {
 	if l.isComment() || rulePattern.MatchString(l.text) {
 		return row{place: "line", number: l.number, cells: []string{strings.TrimSpace(l.text)}}, nil
 	}
@@ -58,7 +58,7 @@ func (l spacedLine) fit(headerStarts []int) (row, error) {
 		return placed, nil
 	}
 	words, _ := l.split(singlePattern)
-	if len(words.cells) > len(headerStarts) {
+	if len(words.cells) > len(headerStarts) || !unitsApart {
 		words.cells = rejoinSpeeds(words.cells)
 	}
 	if len(words.cells) == len(headerStarts) || len(words.cells) == 1 {

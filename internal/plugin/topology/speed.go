@@ -36,7 +36,8 @@ type speedParser struct {
 	storedNumbers bool
 }
 
-func (n *network) speedParser(options Options) (speedParser, error) {
+func (n *network) speedParser() (speedParser, error) {
+	options := n.options
 	parser := speedParser{decimalMark: n.decimalMark, unit: options.Unit, storedNumbers: n.storedNumbers}
 	if _, err := parseUnit(options.Unit); err != nil && options.Unit != "" {
 		return parser, fmt.Errorf("--unit: %w", err)
@@ -53,7 +54,9 @@ func (n *network) speedParser(options Options) (speedParser, error) {
 	seen := map[byte]bool{}
 	for _, e := range n.edges {
 		for _, speed := range e.speeds {
-			seen[parser.markShown(speed.text)] = true
+			if !e.speedIsLabel || speedPattern.MatchString(speed.text) { // words around a rate may be in anyone's style
+				seen[parser.markShown(speed.text)] = true
+			}
 		}
 	}
 	switch {
@@ -79,7 +82,8 @@ func (p speedParser) markShown(text string) byte {
 }
 
 func (p speedParser) isStored(text string) bool {
-	return p.storedNumbers && storedPattern.MatchString(text)
+	// No program stores 2.5 as 2.500, so someone typed that.
+	return p.storedNumbers && storedPattern.MatchString(text) && (!eitherPattern.MatchString(text) || !strings.HasSuffix(text, "0"))
 }
 
 // evidentMark returns the decimal mark that a number shows to be in use, or 0.

@@ -10,6 +10,9 @@ import (
 // "planned maintenance".
 const statusRemark = `(?:[^\p{L}]*| ?\(.*| (?:in|on|for|since|by|as of|q[1-4])\b.*)$`
 
+// plannedRemark is a date only, since a link that is "planned for removal" is in service.
+const plannedRemark = `(?:[^\p{L}]|\b(?:in|on|for|by|q[1-4]|h[12]|(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec(?:ember)?\b)[a-z]*)\b)*$`
+
 const plannedWords = `planned|planning|proposed|future|ordered|on order|pending|provisioning|under construction`
 
 var (
@@ -17,9 +20,9 @@ var (
 	inServicePattern = regexp.MustCompile(`^(?:active|activated|up|ok|live|lit|in (?:service|use|production|operation)|inservice|` +
 		`prod|production|operational|operating|online|enabled|connected|installed|provisioned|commissioned|deployed|current|existing|` +
 		`running|working|standby|backup)` + statusRemark)
-	outOfServicePattern = regexp.MustCompile(`^(?:de ?comm?(?:ed|ission(?:ed|ing)?)?|retired|removed|deleted|dismantled|` +
-		`disconnected|cancell?ed|terminated|ceased|expired|closed|abandoned|obsolete|archived|de ?provision(?:ed|ing)|deactivated|` +
-		plannedWords + `|` +
+	outOfServicePattern = regexp.MustCompile(`^(?:` + plannedWords + `)` + plannedRemark + `|^(?:decommissioned|retired|down/down)\b|` +
+		`^(?:de ?comm?(?:ed|ission)?|removed|deleted|dismantled|` +
+		`disconnected|cancell?ed|terminated|ceased|expired|closed|abandoned|obsolete|archived|de ?provisioned|deactivated|` +
 		`inactive|disabled|suspended|offline|failed|(?:admin(?:istratively)? )?down|shut ?(?:down)?|out of (?:service|use|order)|oos|` +
 		`not? ?(?:yet )?(?:active|in service|in use|connect(?:ed)?|installed|operational))` + statusRemark)
 
@@ -43,7 +46,7 @@ type statusColumn struct {
 	decides bool
 	// yesIsOut is for a heading such as Decommissioned.
 	yesIsOut bool
-	// isCoded is for a heading such as Status, below which a digit or a letter could mean anything.
+	// isCoded is for a heading such as Status, or In use, below which a digit could mean anything.
 	isCoded bool
 	// mayBePlace is for the heading State, below which Texas is no unknown status.
 	mayBePlace bool
@@ -61,7 +64,7 @@ func findStatuses(headings []heading, options Options) ([]statusColumn, error) {
 	for i, h := range headings {
 		words := strings.ToLower(strings.Join(h.words(), " "))
 		s := statusColumn{column: i, name: h, yesIsOut: retiredHeadingPattern.MatchString(words), mayBePlace: words == "state"}
-		s.isCoded = h.has("status", "state")
+		s.isCoded = h.has("status", "state", "use", "planned")
 		if named != absent {
 			if s.decides = true; i == named {
 				return []statusColumn{s}, nil
@@ -89,7 +92,7 @@ const (
 
 func (s statusColumn) read(text string) verdict {
 	text = tidy(joinersToSpaces.Replace(strings.ToLower(text[:min(len(text), mostSpeedBytes)])))
-	isCode := s.isCoded && len(text) == 1
+	isCode := s.isCoded && len(text) == 1 && (s.name.has("status", "state") || numberPattern.MatchString(text))
 	isYes, isNo := !isCode && slices.Contains(yesWords, text), !isCode && slices.Contains(noWords, text)
 	isOut := outOfServicePattern.MatchString(text)
 	switch {

@@ -16,6 +16,8 @@ import (
 var (
 	// rulePattern matches the line that Markdown and SQL clients draw under a header.
 	rulePattern = regexp.MustCompile(`^[-=+:| ]{3,}$`)
+	// otherRowPattern matches a row of some other list, which ends in a number.
+	otherRowPattern = regexp.MustCompile(`[,;|\t].*[,;|\t] *[0-9]`)
 	// faultPattern matches what a spreadsheet shows for a formula that failed.
 	faultPattern = regexp.MustCompile(`^#(?:N/A|(?:REF|VALUE|NULL|NUM|DIV/0|SPILL)!|NAME\?)$`)
 )
@@ -36,6 +38,8 @@ type row struct {
 	place  string
 	number int
 	cells  []string
+	// merged holds the columns in which a workbook's cell goes on from the row above.
+	merged []int
 }
 
 func (r row) where() string { return fmt.Sprintf("%s %d", r.place, r.number) }
@@ -68,7 +72,7 @@ func (n *network) readTable(t *table) error {
 		return err
 	}
 	for _, r := range t.above {
-		if text := strings.Join(r.filled(), " "); len(r.filled()) > 1 && t.separator != ' ' || containsSpeed(text) || t.isAsWide(r) {
+		if text := strings.Join(r.filled(), " "); len(r.filled()) > 1 && t.separator != ' ' || containsSpeed(text) || t.isAsWide(r) || otherRowPattern.MatchString(text) {
 			n.notes.add("skipped %d row(s) above the header on "+t.headerRow.where(), "%s: %.200q", r.where(), text)
 		}
 	}
@@ -103,6 +107,10 @@ func (n *network) readRow(t *table, r row) error {
 		n.notes.add("skipped %d row(s) that are comments or have one cell", "%s is not a link: %.200q", r.where(), strings.Join(filled, " "))
 		return nil
 	}
+	if t.continues(r) {
+		n.notes.add("skipped %d row(s) whose ends and speed are merged with those above", "%s: %.200q", r.where(), strings.Join(filled, " "))
+		return nil
+	}
 	if err := t.checkShape(r); err != nil {
 		return fmt.Errorf("%s: %w", r.where(), err)
 	}
@@ -115,6 +123,11 @@ func (n *network) readRow(t *table, r row) error {
 		return nil
 	}
 	return fmt.Errorf("%.200s: a link needs both %q and %q; fill them in, or remove the row", e, t.header[t.from], t.header[t.to])
+}
+
+// continues reports whether a row is only a further line of the link, or the header, above it.
+func (t *table) continues(r row) bool {
+	return slices.Contains(r.merged, t.from) && slices.Contains(r.merged, t.to) && (r.get(t.speed) == "" || slices.Contains(r.merged, t.speed))
 }
 
 func (t *table) checkShape(r row) error {
@@ -147,13 +160,15 @@ func (c *columns) edge(r row) edge {
 
 // doubtHeader notes a header that could be the first link of a list with no header.
 func (n *network) doubtHeader(t *table) {
-	if t.speed != absent {
-		return
-	}
 	linked := n.linkedNodes()
 	isNode := func(end int) bool { return linked[tableNode(string(t.header[end])).id] }
 	isNumber := func(h heading) bool { return numberPattern.MatchString(string(h)) }
-	if isNode(t.from) || isNode(t.to) || slices.ContainsFunc(t.header, isNumber) {
+	couldBeNodes := n.options.FromColumn == "" && !hasPlainEnds(t.header)
+	doubtful := couldBeNodes && slices.ContainsFunc(t.header, isNumber)
+	if t.speed == absent {
+		doubtful = couldBeNodes && !hasSpelledEnds(t.header) || isNode(t.from) || isNode(t.to) || slices.ContainsFunc(t.header, isNumber)
+	}
+	if doubtful {
 		n.notes.say("took %s for the header; if %s is a link, add a header above it", t.headerRow.where(), quoted(t.header))
 	}
 }
