@@ -7,7 +7,6 @@ import (
 	"flag"
 	"fmt"
 	"os"
-	"runtime/debug"
 	"time"
 
 	"k8s.io/apimachinery/pkg/runtime"
@@ -32,10 +31,6 @@ import (
 // Leader election reports changes of leader.
 // +kubebuilder:rbac:groups="",resources=events,verbs=create;patch,namespace=system
 
-// ballast is never touched, so it takes no memory. It counts as heap, which gives a small heap
-// 25 MiB more to grow by, and so spares it most collections.
-var ballast []byte //nolint:unused // only its size matters
-
 func main() {
 	var o options
 	o.bind(flag.CommandLine)
@@ -44,10 +39,8 @@ func main() {
 		fmt.Println(version.Version)
 		return
 	}
-	// Most of the heap is long-lived reservations, and the controller has CPU to spare.
 	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(10)
-		ballast = make([]byte, 256<<20)
+		paceCollector(0)
 	}
 	log := zap.New(zap.UseFlagOptions(&o.logging))
 	ctrl.SetLogger(log)
