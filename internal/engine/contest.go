@@ -88,7 +88,12 @@ func (b *booking) firstContested() *link {
 func (c *contest) reach(b *booking) []victims.Span {
 	c.reaches = c.reaches[:0]
 	for _, l := range b.links {
-		if within := (victims.Span{From: c.firstAt(l.gaps, b.Window.Start), To: c.firstAt(l.gaps, b.Window.End)}); !within.Empty() {
+		within := victims.Span{From: c.firstAt(l.gaps, b.Window.Start), To: c.firstAt(l.gaps, b.Window.End)}
+		switch last := len(c.reaches) - 1; {
+		case within.Empty():
+		case last >= 0 && c.reaches[last].To == within.From: // the work goes by spans, not by their length
+			c.reaches[last].To = within.To
+		default:
 			c.reaches = append(c.reaches, within)
 		}
 	}
