@@ -71,7 +71,7 @@ func TestWorkbookRows(t *testing.T) {
 		<row r="2"><c r="A2" t="s"><v>0</v></c><c r="C2"><f>5/2</f><v>2.5</v></c></row>
 		<row r="3" hidden="1"><c r="B3" t="inlineStr"><is><t>Bern</t></is></c></row>
 		</sheetData><mergeCells><mergeCell ref="A2:A3"/></mergeCells>`, sharedString("Köln")))
-	want := []Row{{Number: 2, Cells: []string{"Köln", "", "2.5"}}, {Number: 3, Cells: []string{"Köln", "Bern"}, Hidden: true}}
+	want := []Row{{Number: 2, Cells: []string{"Köln", "", "2.5"}}, {Number: 3, Cells: []string{"Köln", "Bern"}, Merged: []int{0}, Hidden: true}}
 	if diff := cmp.Diff(want, got); diff != "" || err != nil {
 		t.Errorf("error %v\n%s", err, diff)
 	}
