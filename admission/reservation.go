@@ -66,7 +66,7 @@ func (v *reservationValidator) ValidateUpdate(ctx context.Context, old, r *v1alp
 		if !ask.Grows(oldAsk) {
 			return nil
 		}
-		return l.CheckEdit(grant, ask, now)
+		return l.CheckEdit(grant, v.view.entered(old.UID), ask, now)
 	}, func(quotas *quota.Book, now ledger.Instant) *quota.Excess { return checkEdit(quotas, old, r, now) })
 }
 

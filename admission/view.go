@@ -102,11 +102,16 @@ func (v *view) removeReservation(r *v1alpha1.PathReservation) {
 }
 
 func (v *view) release(uid types.UID) {
-	if old := v.held[uid]; old != nil {
-		grant, _ := convert.Holding(&old.Spec, &old.Status)
-		v.ledger.Release(grant)
-		delete(v.held, uid)
+	v.ledger.Release(v.entered(uid))
+	delete(v.held, uid)
+}
+
+// entered returns what the ledger holds for a reservation, which may trail what is stored. The caller has the mutex.
+func (v *view) entered(uid types.UID) (grant ledger.Grant) {
+	if r := v.held[uid]; r != nil {
+		grant, _ = convert.Holding(&r.Spec, &r.Status)
 	}
+	return grant
 }
 
 func (v *view) ready(*http.Request) error {

@@ -95,7 +95,7 @@ func (e *Engine) checkShift(v revision) *ledger.Obstacle {
 	if held := v.holder.Window; held.Start <= e.now {
 		return ledger.WindowOpened(held)
 	}
-	return cmp.Or(ledger.CheckDeadline(v.Ask, e.now), e.ledger.CheckEdit(v.holder.grant(), v.Ask, e.now))
+	return cmp.Or(ledger.CheckDeadline(v.Ask, e.now), e.ledger.CheckEdit(v.holder.grant(), v.holder.grant(), v.Ask, e.now))
 }
 
 // earliest returns the terms for an edit that adds nothing. The holder may stay, even on a link that pins keep

@@ -142,9 +142,9 @@ func (l *Ledger) missingReverse(path []LinkName, selector Selector) string {
 	return "it has no way back"
 }
 
-// CheckEdit is Check for an ask that is to replace a grant, which the ledger holds. It may take
-// another route or another slot, if it leaves those open.
-func (l *Ledger) CheckEdit(held Grant, a Ask, now Instant) *Obstacle {
+// CheckEdit is Check for an ask that is to replace a grant. It may take another route or another slot,
+// if it leaves those open. Entered is exactly what the ledger holds of that grant, which may be nothing.
+func (l *Ledger) CheckEdit(held, entered Grant, a Ask, now Instant) *Obstacle {
 	opened := held.Window.Start <= now
 	keeps := a.Keeps(held.Window.Start, opened)
 	switch {
@@ -157,7 +157,7 @@ func (l *Ledger) CheckEdit(held Grant, a Ask, now Instant) *Obstacle {
 	case opened:
 		a = a.At(held.Window.Start)
 	}
-	defer l.Suspend(held)()
+	defer l.Suspend(entered)()
 	if o := l.Check(a, now); o != nil && !o.Temporary() {
 		return o
 	}

@@ -125,8 +125,11 @@ func holders(all map[string]*v1alpha1.PathReservation, link string) (count int) 
 	return count
 }
 
+// The default policy's prices go by the pace of arrivals, which a real cluster does not keep to the second.
+// The paper's goes by their order and the seed alone.
 func TestTheControllerDecidesAsTheSimulatorDoes(t *testing.T) {
-	e := Running(t, "--seed=7")
+	e := Running(t, "--seed=7", "--policy=paper")
+	e.Settings.Wasteful = true
 	manifests := e.Do("wayleave generate --kind fill --nodes 6 --reservations 300 --seed 3")
 	// The Links go first, and the controller must have them all, since their number enters the marks.
 	firstReservation := strings.Index(manifests, "apiVersion: wayleave.dev/v1alpha1\nkind: PathReservation")
@@ -136,7 +139,7 @@ func TestTheControllerDecidesAsTheSimulatorDoes(t *testing.T) {
 	_, err = e.Kubectl(t.Context(), manifests[firstReservation:], "create", "-f", "-")
 	e.Must(err)
 
-	output, err := e.Kubectl(t.Context(), manifests, "wayleave", "simulate", "-f", "-", "--seed", "7", "-o", "jsonl")
+	output, err := e.Kubectl(t.Context(), manifests, "wayleave", "simulate", "-f", "-", "--seed", "7", "--policy", "paper", "-o", "jsonl")
 	e.Must(err)
 	want, got := map[string]string{}, map[string]string{}
 	for line := range strings.Lines(output) {

@@ -18,10 +18,7 @@ func TestPlugin(t *testing.T) {
 	e.Do("create rolebinding tenant -n team --clusterrole=wayleave-tenant --user=tenant")
 
 	e.Run("import", func(e *Env) {
-		links, err := e.Kubectl(t.Context(), "Site A;Site B;Gbit/s\nKöln;Zürich;10\nZürich;Genève;2,5\n", "wayleave", "import", "-")
-		e.Must(err)
-		_, err = e.Kubectl(t.Context(), links, "apply", "-f", "-")
-		e.Must(err)
+		e.Says(e.Shell(`printf 'Site A;Site B;Gbit/s\nKöln;Zürich;10\nZürich;Genève;2,5\n' | kubectl wayleave import - | kubectl apply -f -`), "4 Links from 2 rows")
 		e.Do("wait --for=condition=Ready links --all")
 		e.Says(e.Do("get link geneve--zurich -o yaml"), "capacity: 2500M", "Genève")
 	})
