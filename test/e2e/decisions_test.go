@@ -173,7 +173,7 @@ func testMoves(e *Env) {
 	if e.Await(cheap, v1alpha1.ReasonPreempted); holder.Status.DisplacedCost != 3 {
 		e.T.Errorf("it has displaced a cost of %d", holder.Status.DisplacedCost)
 	}
-	e.Refused(e.Patch(holder, `{"spec":{"bandwidth":"6G"}}`), "no other route")
+	e.Refused(e.Patch(holder, `{"spec":{"bandwidth":"6G"}}`), "no route from p to q is wide enough")
 
 	cheap = e.Decide(Ask("blocker", "2G", 1, "p--r"), v1alpha1.ReasonFits)
 	e.Must(e.Patch(holder, `{"spec":{"bandwidth":"2G"}}`))
