@@ -100,6 +100,9 @@ func (e *Env) Unchanged(before Reservations) {
 				return old.Status.Phase == v1alpha1.PhaseExpired && (c.Type == v1alpha1.ConditionReady || c.Type == v1alpha1.ConditionStalled)
 			}),
 		}
+		if old.Status.Phase == v1alpha1.PhasePending { // it is decided afresh, and may be told more of the cause
+			bookkeeping = append(bookkeeping, cmpopts.IgnoreFields(v1alpha1.PathReservationStatus{}, "Message"), cmpopts.IgnoreFields(metav1.Condition{}, "Message"))
+		}
 		if diff := cmp.Diff(old, after[name], bookkeeping...); diff != "" {
 			e.T.Errorf("%s has changed:\n%s", name, diff)
 		}
