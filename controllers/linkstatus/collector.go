@@ -14,7 +14,7 @@ import (
 var (
 	linkCapacity = prometheus.NewDesc("wayleave_link_capacity_bits_per_second", "A link's capacity.", []string{"link"}, nil)
 	linkReserved = prometheus.NewDesc("wayleave_link_reserved_bits_per_second", "Bandwidth reserved on a link now.", []string{"link"}, nil)
-	linkOutage   = prometheus.NewDesc("wayleave_link_outage", "1 during an outage of a link that has any, and 0 otherwise.", []string{"link"}, nil)
+	linkOutage   = prometheus.NewDesc("wayleave_link_outage", "1 during an outage of a link, and 0 otherwise.", []string{"link"}, nil)
 	linkPrice    = prometheus.NewDesc("wayleave_link_price", "What 1 Gbit/s of a link is worth now, in units of cost.", []string{"link"}, nil)
 )
 
@@ -36,13 +36,11 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 		out <- prometheus.MustNewConstMetric(linkCapacity, prometheus.GaugeValue, float64(u.Capacity), string(u.Name))
 		out <- prometheus.MustNewConstMetric(linkReserved, prometheus.GaugeValue, float64(u.Reserved), string(u.Name))
 		out <- prometheus.MustNewConstMetric(linkPrice, prometheus.GaugeValue, u.Price, string(u.Name))
-		if len(u.Outages) > 0 {
-			down := 0.0
-			if u.Outages.Down(ledger.InstantOf(c.clock.Now())) {
-				down = 1
-			}
-			out <- prometheus.MustNewConstMetric(linkOutage, prometheus.GaugeValue, down, string(u.Name))
+		down := 0.0
+		if u.Outages.Down(ledger.InstantOf(c.clock.Now())) {
+			down = 1
 		}
+		out <- prometheus.MustNewConstMetric(linkOutage, prometheus.GaugeValue, down, string(u.Name))
 	}
 }
 
