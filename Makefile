@@ -24,9 +24,12 @@ tool = "$$(hack/tool.sh $(1))/$(1)"
 
 ##@ Try it
 
-.PHONY: help demo demo-traffic up
+.PHONY: help try demo demo-traffic up
 help: ## List the targets.
 	@awk -F ':.*## ' '/^##@/ {print "\n" substr($$0, 5)} /^[a-z-]+:.*## / {printf "  %-16s %s\n", $$1, $$2}' $(MAKEFILE_LIST)
+
+try: ## Decide generated traffic under three policies, with no cluster and nothing to download.
+	@go run ./hack/try
 
 demo: bin/local-cluster ## Show an admission, a refusal, a preemption and a denial on a real API server.
 	@exec bin/local-cluster demo

@@ -13,7 +13,7 @@ func TestTheReadmeShowsWhatItsExamplePrints(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	parts := regexp.MustCompile("(?s)go run ./cmd/kubectl-wayleave (.*?) +#.*?```text\n(.*?)```").FindStringSubmatch(string(readme))
+	parts := regexp.MustCompile("(?s)go run ./cmd/kubectl-wayleave (.*?)`.*?```text\n(.*?)```").FindStringSubmatch(string(readme))
 	if parts == nil {
 		t.Fatal("it has no such command, or no output")
 	}

@@ -38,7 +38,7 @@ func (o *replayOptions) scenario(objects *manifest.Objects) (*simulate.Scenario,
 	if o.maxCost < 0 || o.config.RejectedMemory < 0 {
 		return nil, errors.New("--max-cost and --rejected-memory cannot be negative")
 	}
-	return simulate.NewScenario(objects, ledger.InstantOf(time.Now()), ledger.Cost(o.maxCost))
+	return objects.Scenario(ledger.InstantOf(time.Now()), ledger.Cost(o.maxCost))
 }
 
 func (a *app) loadScenario(o *replayOptions) (*simulate.Scenario, error) {

@@ -135,7 +135,7 @@ func (l *loader) addObject(u *unstructured.Unstructured) error {
 // edited returns the earlier version of the object that u edits, or nil if u is new.
 func (l *loader) edited(id identity, u *unstructured.Unstructured) (map[string]any, error) {
 	first, repeated := l.seen[id]
-	at, isEdit, err := EditedAt(u)
+	at, isEdit, err := editedAt(u)
 	switch {
 	case err != nil:
 		return nil, err
@@ -147,7 +147,7 @@ func (l *loader) edited(id identity, u *unstructured.Unstructured) (map[string]a
 		return nil, fmt.Errorf("metadata.name: duplicate of an object in %s; rename one, or mark this one as an edit with the annotation %s",
 			first.file, EditedAtAnnotation)
 	}
-	previous, wasEdit, _ := EditedAt(first.object)
+	previous, wasEdit, _ := editedAt(first.object)
 	if !wasEdit {
 		previous = first.object.GetCreationTimestamp().Time
 	}
@@ -157,8 +157,8 @@ func (l *loader) edited(id identity, u *unstructured.Unstructured) (map[string]a
 	return runtime.DefaultUnstructuredConverter.ToUnstructured(first.object)
 }
 
-// EditedAt returns the time of an edit, or false if the manifest is not one.
-func EditedAt(object metav1.Object) (time.Time, bool, error) {
+// editedAt returns the time of an edit, or false if the manifest is not one.
+func editedAt(object metav1.Object) (time.Time, bool, error) {
 	text, ok := object.GetAnnotations()[EditedAtAnnotation]
 	if !ok {
 		return time.Time{}, false, nil
