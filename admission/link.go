@@ -19,12 +19,13 @@ func (linkValidator) ValidateCreate(_ context.Context, link *v1alpha1.Link) (adm
 }
 
 func (v linkValidator) ValidateUpdate(ctx context.Context, old, link *v1alpha1.Link) (admission.Warnings, error) {
-	warnings := append(binaryUnitWarning("spec.capacity", link.Spec.Capacity), v.view.warnOfImpact(ctx, old, link)...)
-	capacity := convert.Bandwidth(link.Spec.Capacity)
-	if capacity >= convert.Bandwidth(old.Spec.Capacity) {
-		return warnings, nil
+	warnings := binaryUnitWarning("spec.capacity", link.Spec.Capacity)
+	if capacity := convert.Bandwidth(link.Spec.Capacity); capacity < convert.Bandwidth(old.Spec.Capacity) {
+		if err := v.checkShrink(link, capacity, "shrink it to "+capacity.String()); err != nil {
+			return warnings, err
+		}
 	}
-	return warnings, v.checkShrink(link, capacity, "shrink it to "+capacity.String())
+	return append(warnings, v.view.warnOfImpact(ctx, old, link)...), nil
 }
 
 func (v linkValidator) ValidateDelete(_ context.Context, link *v1alpha1.Link) (admission.Warnings, error) {

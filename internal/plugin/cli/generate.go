@@ -1,6 +1,7 @@
 package cli
 
 import (
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
@@ -45,7 +46,7 @@ func (a *app) generateCommand() *cobra.Command {
 				r.CreationTimestamp = *convert.Time(event.At)
 				objects = append(objects, r)
 			}
-			return printObjects(a.Out, output, objects)
+			return printObjects(a.Out, output, slices.Values(objects))
 		},
 	}
 	flags := command.Flags()

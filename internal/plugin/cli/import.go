@@ -27,7 +27,7 @@ missing or ambiguous is an error, unless --default-capacity or --unit settles it
 			if err != nil {
 				return err
 			}
-			if err := printObjects(a.Out, output, result.Links); err != nil {
+			if err := printObjects(a.Out, output, result.Links()); err != nil {
 				return err
 			}
 			fmt.Fprintln(a.ErrOut, result.Summary())

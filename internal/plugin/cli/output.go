@@ -5,6 +5,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"iter"
 	"os"
 	"strings"
 	"time"
@@ -40,13 +41,13 @@ func printValue[T any](w io.Writer, f format, value T) error {
 }
 
 // printObjects writes a stream of manifests that kubectl can apply.
-func printObjects[T runtime.Object](w io.Writer, f format, objects []T) error {
+func printObjects[T runtime.Object](w io.Writer, f format, objects iter.Seq[T]) error {
 	buffered := bufio.NewWriter(w)
 	var printer printers.ResourcePrinter = &printers.YAMLPrinter{}
 	if f == formatJSON {
 		printer = &printers.JSONPrinter{}
 	}
-	for _, object := range objects {
+	for object := range objects {
 		if err := printer.PrintObj(object, buffered); err != nil {
 			return err
 		}

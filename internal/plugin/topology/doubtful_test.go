@@ -43,7 +43,7 @@ func TestNoSpeedIsMisread(t *testing.T) {
 			want: "x--y=2488M y--x=2500M",
 		},
 	}
-	for _, text := range []string{".5G fibre", "10 G bytes", "10G B/s", "Five Gigabit Ethernet", "½ T1", "six OC-3", "OC-3 x 2", "over STM-1"} {
+	for _, text := range []string{".5G fibre", "port 2 100G", "circuit 4711 064 kbps", "10 G bytes", "10G B/s", "Five Gigabit Ethernet", "½ T1", "six OC-3", "OC-3 x 2", "over STM-1"} {
 		c := cases["a count of lines"]
 		c.text = "from;to;capacity\nx;y;" + text + "\n"
 		cases[text] = c

@@ -13,7 +13,7 @@ func FuzzImport(f *testing.F) {
 		f.Add(text)
 	}
 	f.Fuzz(func(t *testing.T, text string) {
-		if result, _, err := importText(text, Options{DefaultCapacity: "1G"}); err == nil && len(result.Links) == 0 {
+		if result, _, err := importText(text, Options{DefaultCapacity: "1G"}); err == nil && len(result.links) == 0 {
 			t.Error("neither Links nor an error")
 		}
 	})

@@ -3,6 +3,7 @@ package topology
 import (
 	"cmp"
 	"fmt"
+	"iter"
 	"slices"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -17,36 +18,55 @@ const (
 	labelAnnotation     = "wayleave.dev/label"
 )
 
-// links returns the Links in order of name, so that the order of rows does not matter.
-func (n *network) links(capacities [][2]ledger.Bandwidth) []*v1alpha1.Link {
-	names := nameNodes(n.edges)
-	var links []*v1alpha1.Link
-	add := func(from, to node, capacity ledger.Bandwidth, e edge) {
-		link := convert.Link(ledger.LinkSpec{
-			Name: ledger.LinkName(names[from.id] + "--" + names[to.id]), From: names[from.id], To: names[to.id], Capacity: capacity,
-		})
-		link.Annotations = map[string]string{fromLabelAnnotation: from.label, toLabelAnnotation: to.label}
-		if e.label != "" {
-			link.Annotations[labelAnnotation] = e.label
-		}
-		link.Labels = e.linkLabels
-		links = append(links, link)
+// plannedLink is a Link before it is an object, which takes ten times the memory.
+type plannedLink struct {
+	name     ledger.LinkName
+	capacity ledger.Bandwidth
+	edge     *edge
+	from, to *node
+}
+
+// planLinks returns the Links in order of name, so that the order of rows does not matter.
+func (n *network) planLinks(names nodeNames, capacities [][2]ledger.Bandwidth) []plannedLink {
+	links := make([]plannedLink, 0, 2*len(n.edges))
+	add := func(from, to *node, capacity ledger.Bandwidth, e *edge) {
+		links = append(links, plannedLink{ledger.LinkName(names[from.id] + "--" + names[to.id]), capacity, e, from, to})
 	}
-	for i, e := range n.edges {
-		add(e.from, e.to, capacities[i][0], e)
+	for i := range n.edges {
+		e := &n.edges[i]
+		add(&e.from, &e.to, capacities[i][0], e)
 		if !e.directed {
-			add(e.to, e.from, capacities[i][1], e)
+			add(&e.to, &e.from, capacities[i][1], e)
 		}
 	}
 
 	// Parallel links are numbered in the order of the file, so that adding one at the end,
 	// or changing a speed, renames none. No node's name has two hyphens in a row.
-	slices.SortStableFunc(links, func(a, b *v1alpha1.Link) int { return cmp.Compare(a.Name, b.Name) })
-	count := map[string]int{}
-	for _, link := range links {
-		if count[link.Name]++; count[link.Name] > 1 {
-			link.Name += fmt.Sprintf("--%d", count[link.Name])
+	slices.SortStableFunc(links, func(a, b plannedLink) int { return cmp.Compare(a.name, b.name) })
+	first := 0
+	for i := 1; i < len(links); i++ {
+		if links[i].name == links[first].name {
+			links[i].name += ledger.LinkName(fmt.Sprintf("--%d", i-first+1))
+		} else {
+			first = i
 		}
 	}
 	return links
+}
+
+// Links makes the objects, one at a time.
+func (r Result) Links() iter.Seq[*v1alpha1.Link] {
+	return func(yield func(*v1alpha1.Link) bool) {
+		for _, l := range r.links {
+			link := convert.Link(ledger.LinkSpec{Name: l.name, From: r.names[l.from.id], To: r.names[l.to.id], Capacity: l.capacity})
+			link.Labels = l.edge.linkLabels
+			link.Annotations = map[string]string{fromLabelAnnotation: l.from.label, toLabelAnnotation: l.to.label}
+			if l.edge.label != "" {
+				link.Annotations[labelAnnotation] = l.edge.label
+			}
+			if !yield(link) {
+				return
+			}
+		}
+	}
 }

@@ -15,14 +15,17 @@ import (
 // mostSlugBytes leaves room in a Link's name for two nodes, their suffixes and a number.
 const mostSlugBytes = 48
 
-// nameNodes gives each node, by its ID, a name that is valid in a Link's name. Nodes whose
+// nodeNames goes by a node's ID.
+type nodeNames map[string]ledger.NodeName
+
+// nameNodes gives each node a name that is valid in a Link's name. Nodes whose
 // labels come out alike all get a suffix, so no name depends on the order of the file.
-func nameNodes(edges []edge) map[string]ledger.NodeName {
+func nameNodes(edges []edge) nodeNames {
 	nodes := map[string]node{}
 	for _, e := range edges {
 		nodes[e.from.id], nodes[e.to.id] = e.from, e.to
 	}
-	names := map[string]ledger.NodeName{}
+	names := nodeNames{}
 	for id, n := range nodes {
 		names[id] = slugOf(n.label)
 	}

@@ -14,8 +14,9 @@ import (
 )
 
 // rateWords matches a number with a unit among other words. There, a unit of one letter has
-// to be a capital, since "100m" is a length.
-const rateWords = `[0-9]+(?:[.,'][0-9]+)*[- ]?(?:(?i:(?:kilo|mega|giga|tera|[kmgt])?(?:bits?(?:/s(?:ec)?|ps)?|bps|b/s(?:ec)?|bytes?(?:/s)?)` +
+// to be a capital, since "100m" is a length. A space parts thousands only before a zero, since "port 2 100G" is not 2100G.
+const rateWords = `(?:[1-9][0-9]{0,2} 0[0-9]{2}(?: [0-9]{3})*|[0-9]+(?:[.,'][0-9]+)*)[- ]?` +
+	`(?:(?i:(?:kilo|mega|giga|tera|[kmgt])?(?:bits?(?:/s(?:ec)?|ps)?|bps|b/s(?:ec)?|bytes?(?:/s)?)` +
 	`|gig(?:abit)?[- ]?e(?:th(?:ernet)?)?|gig|[gt]b?e|[kmgt]b)|[kKMGT])`
 
 var (

@@ -25,7 +25,7 @@ func TestSpeeds(t *testing.T) {
 		155_520 * k:   {"stm-1", "OC3c", "STS-3c", "ATM OC-3", "OC-3/STM-1", "OC\u20113"},
 		500 * M:       {".5G", "GigE 500 Mbps"},
 		622_080 * k:   {"STM-4-4c", "OC–12"},
-		G:             {"1gb/s", "GigE", "GE", "GbE", "1GE", "Gigabit Ethernet", "1000BASE-T", "1000Base-LX", "1 GigE"},
+		G:             {"1gb/s", "GigE", "GE", "GbE", "1GE", "Gigabit Ethernet", "1000BASE-T", "1000Base-LX", "1 GigE", "1 000 Mbps (fibre)", "fibre 1\u202f000\u202f000 kbit/s"},
 		1250 * M:      {"1,25E+09"},
 		2488 * M:      {"2.488E+09"},
 		2_488_320 * k: {"OC48/STM16", "POS OC-48", "POS-OC48", "SDH STM-16"},

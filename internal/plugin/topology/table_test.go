@@ -141,7 +141,7 @@ func TestNoRowIsLostSilently(t *testing.T) {
 		}
 		text := strings.NewReplacer(" ", separator, "_", " ").Replace(strings.Join(lines, "\n"))
 		result, notes, err := importText(text, Options{DefaultCapacity: "1G"})
-		if err == nil && len(result.Links) != 2*rows && !strings.Contains(notes, "took line 1 for the header") {
+		if err == nil && len(result.links) != 2*rows && !strings.Contains(notes, "took line 1 for the header") {
 			t.Fatalf("%q gives %s", text, describe(result))
 		}
 	})

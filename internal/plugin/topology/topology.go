@@ -7,7 +7,6 @@ import (
 	"errors"
 	"fmt"
 
-	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/plugin/input"
 )
 
@@ -23,15 +22,16 @@ type Options struct {
 
 // Result is what an import made, and from how much.
 type Result struct {
-	Links []*v1alpha1.Link
+	links []plannedLink
+	names nodeNames
 
-	nodes, rows, skipped int
-	rowName              string
+	rows, skipped int
+	rowName       string
 }
 
 // Summary is the line that ends an import.
 func (r Result) Summary() string {
-	summary := fmt.Sprintf("Made %d nodes and %s from %s", r.nodes, counted(len(r.Links), "Link"), counted(r.rows, r.rowName))
+	summary := fmt.Sprintf("Made %d nodes and %s from %s", len(r.names), counted(len(r.links), "Link"), counted(r.rows, r.rowName))
 	if r.skipped > 0 {
 		summary += fmt.Sprintf(" (%d skipped)", r.skipped)
 	}
@@ -76,5 +76,6 @@ func (n *network) convert(content input.Content) (Result, error) {
 		return Result{}, err
 	}
 	n.settleDirections()
-	return Result{Links: n.links(capacities), nodes: len(n.linkedNodes()), rows: n.rows, skipped: n.rows - len(n.edges), rowName: n.rowName}, nil
+	names := nameNodes(n.edges)
+	return Result{links: n.planLinks(names, capacities), names: names, rows: n.rows, skipped: n.rows - len(n.edges), rowName: n.rowName}, nil
 }

@@ -29,7 +29,7 @@ func importText(text string, options Options) (result Result, notes string, err 
 
 func describe(result Result) string {
 	var links []string
-	for _, link := range result.Links {
+	for link := range result.Links() {
 		text := fmt.Sprintf("%s=%s", link.Name, &link.Spec.Capacity)
 		if len(link.Labels) > 0 {
 			text += "{" + labels.Set(link.Labels).String() + "}"
@@ -137,7 +137,9 @@ func TestAnyLabelsGiveValidUniqueNames(t *testing.T) {
 		}
 		n := network{edges: append(edges, edges[0])}
 		seen := map[string]bool{}
-		for _, link := range n.links(make([][2]ledger.Bandwidth, len(n.edges))) {
+		names := nameNodes(n.edges)
+		result := Result{links: n.planLinks(names, make([][2]ledger.Bandwidth, len(n.edges))), names: names}
+		for link := range result.Links() {
 			if problems := validation.IsDNS1123Subdomain(link.Name); len(problems) > 0 || seen[link.Name] || link.Spec.From == link.Spec.To {
 				t.Fatalf("%q is repeated, a loop or invalid: %v", link.Name, problems)
 			}
