@@ -93,7 +93,7 @@ func TestPricesFollowTimeAndForgetRejections(t *testing.T) {
 	for i := range 30 {
 		e.Arrive(ask(ID(fmt.Sprint(i)), G, 10, "l").during(night.Start, night.End))
 	}
-	toll := func(w ledger.Window) float64 { return e.rent(e.links["l"], w) }
+	toll := func(w ledger.Window) float64 { return e.rent(e.links["l"], w, ledger.Gbps) }
 	if e.Price("l") != 0 || toll(night) == 0 || toll(morning) != 0 {
 		t.Fatalf("now costs %v, the night %v and the morning %v", e.Price("l"), toll(night), toll(morning))
 	}

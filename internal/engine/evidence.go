@@ -52,11 +52,5 @@ func (e *Engine) evident(ch *challenge, rivals []*booking) bool {
 
 // provenWorth is worth, but with no rent on a link for which only the open contest shows demand.
 func (e *Engine) provenWorth(t *terms) float64 {
-	rent := 0.0
-	for _, l := range t.links {
-		if l.gaps.Empty() || e.market.Evident(&l.price, l.holders(), e.now) {
-			rent += e.rent(l, t.Window)
-		}
-	}
-	return t.Worth(rent)
+	return e.worthAfterRent(t, func(l *link) bool { return l.gaps.Empty() || e.market.Evident(&l.price, l.holders(), e.now) })
 }

@@ -50,7 +50,7 @@ func (e *Engine) hops(l *ledger.Link, ask *ledger.Ask, w ledger.Window) float64 
 	if !ask.Routed() {
 		return 1
 	}
-	return 1 + tollHops*e.market.Toll(e.rent(e.links[l.Name], w), ask.Bandwidth)
+	return 1 + tollHops*e.market.Toll(e.rent(e.links[l.Name], w, ask.Bandwidth), ask.Bandwidth)
 }
 
 // reroutable reports whether a booking may take other links. On a path of its own, those are a parallel way back.

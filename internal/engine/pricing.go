@@ -8,7 +8,7 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// Price returns what 1 Gbit/s of a link is worth to a reservation of typical length, as of when
+// Price returns what 1 Gbit/s of a link is worth to a reservation of typical length and size, as of when
 // the link was last priced.
 func (e *Engine) Price(name ledger.LinkName) float64 {
 	l := e.links[name]
@@ -34,18 +34,25 @@ func (e *Engine) worth(t *terms) float64 {
 	if e.config.Policy != Randomized {
 		return float64(t.Cost)
 	}
+	return e.worthAfterRent(t, func(*link) bool { return true })
+}
+
+// worthAfterRent is the cost of some terms, less their rent on the links that charge it.
+func (e *Engine) worthAfterRent(t *terms, charges func(*link) bool) float64 {
 	rent := 0.0
 	for _, l := range t.links {
-		rent += e.rent(l, t.Window)
+		if charges(l) {
+			rent += e.rent(l, t.Window, t.Bandwidth)
+		}
 	}
 	return t.Worth(rent)
 }
 
-func (e *Engine) rent(l *link, w ledger.Window) float64 {
+func (e *Engine) rent(l *link, w ledger.Window, bandwidth ledger.Bandwidth) float64 {
 	if l.price.Outdated(e.now) {
 		e.refresh(l)
 	}
-	return e.market.Rent(&l.price, w, e.now)
+	return e.market.Rent(&l.price, w, bandwidth, e.now)
 }
 
 // observe tells the market of a reservation that first asked at some time.
@@ -140,7 +147,7 @@ func (l *link) RentElsewhere(i int, m *market.Market, now ledger.Instant) (rent 
 	b := l.bidder(i)
 	for _, other := range b.links {
 		if other != l {
-			rent += m.Rent(&other.price, b.Window, now)
+			rent += m.Rent(&other.price, b.Window, b.Bandwidth, now)
 		}
 	}
 	return rent

@@ -23,6 +23,10 @@ const (
 	lossSpread = 4.0
 	// soonOverflows is about how many overflows fall on the present holders.
 	soonOverflows = 6.0
+	// The cost of the later ones is the mean of about lossSamples.
+	lossSamples = 2 * few
+	// bulkGain is the most by which a demand's size raises or lowers its rent for each bit/s.
+	bulkGain = 0.5
 
 	// Not all the demand for a later time is booked yet. So a link goes from free to congested over a
 	// band of its capacity, and the rent of what is booked is raised by bookedGain.

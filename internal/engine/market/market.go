@@ -70,18 +70,27 @@ func (m *Market) Toll(rent float64, bandwidth ledger.Bandwidth) float64 {
 	return rent * float64(bandwidth) / max(1, m.cost.mean)
 }
 
-// Rent is what one bit/s of a link is expected to be worth to others over what is left of a window:
-// what the overflows in that time will cost, or the price of what is booked for it if that is more.
-func (m *Market) Rent(p *Price, w ledger.Window, now ledger.Instant) float64 {
+// Rent is what each bit/s that a demand takes of a link is expected to be worth to others, over what is left
+// of a window: what the overflows in that time will cost, or the price of what is booked for it if that is more.
+func (m *Market) Rent(p *Price, w ledger.Window, bandwidth ledger.Bandwidth, now ledger.Instant) float64 {
 	rent := p.rents.within(w, now)
 	if len(p.curve) > 0 {
 		rent = max(rent, bookedGain*m.integrate(p.curve, w.From(now)))
 	}
-	return rent
+	return rent * bulk(float64(bandwidth), float64(p.size))
 }
 
-// Quote is the rent from now, for a stay of the link's typical length.
+// bulk compares the rent for each bit/s of some bandwidth with that of the usual size. Room is made in whole
+// holders, so a large one frees more than is needed, and small ones fill what would be left idle.
+func bulk(bandwidth, usual float64) float64 {
+	if usual == 0 {
+		return 1
+	}
+	return 1 + bulkGain*(bandwidth-usual)/(bandwidth+usual)
+}
+
+// Quote is the rent from now, for a stay of the link's typical length and size.
 func (m *Market) Quote(p *Price, now ledger.Instant) float64 {
 	typical := cmp.Or(p.forecast.typical, m.horizon/horizonLengths)
-	return m.Rent(p, ledger.Window{End: now + 1 + ledger.Instant(typical)}, now)
+	return m.Rent(p, ledger.Window{End: now + 1 + ledger.Instant(typical)}, ledger.Bandwidth(p.size), now)
 }

@@ -42,7 +42,7 @@ func newBook(bidders int, elsewhere float64, now ledger.Instant, ask func(i ledg
 }
 
 func (b *book) rent(now, start, end ledger.Instant) float64 {
-	return b.market.Rent(&b.Price, ledger.Window{Start: start, End: end}, now)
+	return b.market.Rent(&b.Price, ledger.Window{Start: start, End: end}, 1, now)
 }
 
 func night(ledger.Instant) (ledger.Instant, ledger.Window) {
@@ -99,6 +99,21 @@ func TestRentFollowsTheOverflowsToCome(t *testing.T) {
 	}
 	if idle := rent(50, 200, 50, 100, 0); idle != 0 {
 		t.Errorf("a link that is half empty has a rent of %v", idle)
+	}
+}
+
+func TestALargeDemandPaysMoreForEachBitButSliversSaveAtMostHalf(t *testing.T) {
+	const now = 90
+	b := newBook(now, 0, now, func(i ledger.Instant) (ledger.Instant, ledger.Window) {
+		return i, ledger.Window{Start: i, End: i + 200}
+	})
+	w := ledger.Window{Start: now, End: now + 100}
+	usual, large := b.market.Rent(&b.Price, w, 1, now), b.market.Rent(&b.Price, w, 9, now)
+	if usual <= 0 || math.Abs(large/usual-1.4) > 1e-9 {
+		t.Errorf("the usual size pays %v, and nine times that size %v", usual, large)
+	}
+	if least, most := bulk(1, 1e15), bulk(1e15, 1); least < 0.5 || most > 1.5 {
+		t.Errorf("size changes a rent by factors from %v to %v", least, most)
 	}
 }
 

@@ -43,6 +43,8 @@ type Change struct {
 type Price struct {
 	// rents is what the overflows that are forecast will cost, for each bit/s.
 	rents outlook
+	// size is the forecast's, kept beside the rents since it is read with them.
+	size float32
 	// freshUntil is when time alone outdates the forecast.
 	freshUntil ledger.Instant
 	// curve prices the demand that is booked. It is kept only while some booking was made ahead.
@@ -159,13 +161,13 @@ func (p *Price) Unsee(earlier Overflows) {
 // Lost takes note of the worth that an overflow has cost on the link.
 func (p *Price) Lost(worth float64) {
 	if size := p.forecast.size; size > 0 {
-		p.loss.add(worth/size, 1, few)
+		p.loss.add(worth/size, 1, lossSamples)
 		p.setRents()
 	}
 }
 
 func (p *Price) setRents() {
-	p.rents = p.forecast.overflows
+	p.rents, p.size = p.forecast.overflows, float32(p.forecast.size)
 	for i, sum := range p.rents.sums {
 		overflows, loss := float64(sum), p.loss.mean
 		if p.soon > 0 {
@@ -239,6 +241,6 @@ func (m *Market) foreseeLoss(p *Price, book Book, now ledger.Instant) {
 		// The least of many rough estimates is too low, so the next one counts too.
 		believed := credence(float64(holders))
 		p.nextLoss, p.soon = (least+next)/2, soonOverflows*believed
-		p.loss.add(p.nextLoss, believed, few)
+		p.loss.add(p.nextLoss, believed, lossSamples)
 	}
 }
