@@ -121,7 +121,7 @@ type LinkStatus struct {
 	Holders int32 `json:"holders"`
 
 	// price is what 1 Gbit/s of the link is worth now, in units of cost, to a reservation
-	// of typical length. It is a decimal number, and 0 while there is room to spare.
+	// of typical length and size. It is a decimal number, and 0 while there is room to spare.
 	// +kubebuilder:validation:MaxLength=32
 	// +optional
 	Price string `json:"price,omitempty"`

@@ -375,7 +375,7 @@ spec:
               price:
                 description: |-
                   price is what 1 Gbit/s of the link is worth now, in units of cost, to a reservation
-                  of typical length. It is a decimal number, and 0 while there is room to spare.
+                  of typical length and size. It is a decimal number, and 0 while there is room to spare.
                 maxLength: 32
                 type: string
               promised:
