@@ -120,7 +120,7 @@ type LinkStatus struct {
 	// +optional
 	Holders int32 `json:"holders"`
 
-	// price is what 1 Gbit/s of the link is worth now, in units of cost, to a reservation
+	// price is what 1 Gbit/s of the link was worth at its last change of demand, in units of cost, to a reservation
 	// of typical length and size. It is a decimal number, and 0 while there is room to spare.
 	// +kubebuilder:validation:MaxLength=32
 	// +optional

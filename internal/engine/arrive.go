@@ -90,7 +90,8 @@ func (e *Engine) decide(ch *challenge) Decision {
 	}
 	if !result.wins {
 		verdict := e.refused(b, ch.shortfalls, result)
-		if e.overflowed(ch, b); result.ground != onGuarantee && result.ground != onQuota { // those lie outside the bound
+		// A refusal that was no choice of the policy's lies outside the bound.
+		if e.overflowed(ch, b); bound && result.found && result.ground != onQuota {
 			e.marks.charge(b)
 		}
 		e.reject(b)

@@ -19,8 +19,10 @@ func (e *Engine) keepBound(ch *challenge, result ruling) ruling {
 	switch {
 	case !marked.found: // some of the marked are pinned
 		return result
-	case len(marked.victims) == 0 || ch.outweighs(marked):
+	case ch.outweighs(marked) && marked.cost <= result.cost:
 		return ruling{room: marked, wins: true}
+	case ch.outweighs(marked):
+		return ruling{room: marked, wins: true, ground: onBound}
 	case slices.ContainsFunc(marked.victims, func(victim *booking) bool { return victim.rewritten }):
 		return result
 	case marked.victims[0].same(&b.terms, e.now):

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"fmt"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -107,4 +108,48 @@ func TestNobodyIsRefusedForATenthOfItsCostOrWronglyToldThatCostDecided(t *testin
 			}
 		}
 	})
+}
+
+func TestDearerVictimsAreTakenWithinTheOddsAndToldWhy(t *testing.T) {
+	links := []ledger.LinkSpec{spec("a", 20*G), spec("b", 20*G), spec("c", 20*G)}
+	paths := [][]ledger.LinkName{{"a"}, {"b"}, {"c"}, {"a", "b"}, {"a", "b", "c"}}
+	passedOver := 0
+	for seed := range uint64(100) {
+		e, random := newEngine(Randomized, seed, links...), rand.New(rand.NewPCG(seed, 0))
+		// check makes room for some shortfalls.
+		check := func(shortfalls []ledger.Shortfall, decide func() []Verdict) {
+			c := e.openContest(shortfalls)
+			c.enlist(nil)
+			cheapest, lost, told := c.leastWorth(costOf).cost, ledger.Cost(0), ""
+			for _, v := range decide() {
+				lost, told = lost+v.Cost, v.Message
+			}
+			switch {
+			case lost <= cheapest || strings.Contains(told, "bound"):
+			case lost > 10*cheapest || !strings.Contains(told, "prices"):
+				t.Fatalf("seed %d: %d was lost where %d would have done: %s", seed, lost, cheapest, told)
+			default:
+				passedOver++
+			}
+		}
+		for i := range ledger.Instant(300) {
+			e.Advance(10 * i)
+			r := ask(ID(fmt.Sprint(int(i))), G<<random.IntN(4), 1<<random.IntN(11), paths[random.IntN(len(paths))]...).during(e.now, e.now+1<<random.IntN(13))
+			check(e.ledger.Shortfalls(r.on(r.Path)), func() []Verdict { return e.Arrive(r).Victims })
+			if i%50 == 49 {
+				e.SetLink(spec("a", 19*G))
+				check(e.links["a"].account.Shortfalls(0, ledger.Window{Start: e.now, End: ledger.Forever}), func() (lost []Verdict) {
+					for _, d := range e.Repair() {
+						lost = append(lost, d.Verdict)
+					}
+					return lost
+				})
+				e.SetLink(links[0])
+				e.Repair()
+			}
+		}
+	}
+	if passedOver == 0 {
+		t.Error("prices never chose the victims, so this has shown nothing")
+	}
 }

@@ -108,6 +108,65 @@ func TestARushStopsCounting(t *testing.T) {
 	}
 }
 
+func TestAStrayRefusalDoesNotMakeARushLast(t *testing.T) {
+	forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {
+		e.Arrive(ask("holder", 9*G, 100, "l").during(0, 100*day))
+		e.Arrive(ask("stray", 2*G, 1, "l").during(0, 2))
+		e.Advance(7 * day)
+		for i := range 40 {
+			e.Arrive(ask(ID(fmt.Sprint(i)), 2*G, 10, "l"))
+		}
+		e.Advance(9 * day)
+		expect(t, e.Arrive(ask("brief", 2*G, 60, "l").during(0, 9*day+2)), Rejected, short)
+	})
+}
+
+// A link that has only ever filled up has a price, but no evidence for it.
+func TestAPriceWithNoEvidenceChoosesNoVictim(t *testing.T) {
+	for name, lose := range map[string]func(*Engine) []Verdict{
+		"a shrink": func(e *Engine) []Verdict {
+			e.SetLink(spec("l", 99*G))
+			return rejections(e.Repair()[0])
+		},
+		"a newcomer":      func(e *Engine) []Verdict { return rejections(e.Arrive(ask("new", G, 599, "l", "m"))) },
+		"a dear newcomer": func(e *Engine) []Verdict { return rejections(e.Arrive(ask("new", G, 100_000, "l", "m"))) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			forSeeds(t, []ledger.LinkSpec{spec("l", 100*G), spec("m", 100*G)}, func(e *Engine) {
+				e.Arrive(ask("large", 50*G, 600, "l"))
+				fill(e, 50, 100, ledger.Forever, "l")
+				e.Arrive(ask("bystander", 51*G, 1, "m"))
+				if lost := lose(e); len(lost) != 1 || lost[0].Cost != 100 || strings.Contains(lost[0].Message, "prices") {
+					t.Fatalf("want one of the cheapest to go, on cost alone: %+v", lost)
+				}
+			})
+		})
+	}
+}
+
+func TestARefusalThatWasNoChoiceTakesNoCredit(t *testing.T) {
+	for name, force := range map[string]func(*Engine, *Request){
+		"a pinned holder":  func(e *Engine, _ *Request) { e.Pin("holder"); e.Repair() },
+		"a thwarted rival": func(_ *Engine, r *Request) { r.Thwarted = true },
+		"no preemption":    func(_ *Engine, r *Request) { r.FreeOnly = true },
+	} {
+		t.Run(name, func(t *testing.T) {
+			forSeeds(t, []ledger.LinkSpec{spec("l", G), spec("x", G)}, func(e *Engine) {
+				e.Arrive(ask("x1", G, 1000, "x"))
+				e.Arrive(ask("x2", G, 1000, "x"))
+				e.Arrive(ask("holder", G, 1, "l"))
+				for _, cost := range []ledger.Cost{500, ledger.MaxCost} {
+					r, before := ask(ID(fmt.Sprint(cost)), G, cost, "l"), e.marks.credit
+					force(e, &r)
+					if expect(t, e.Arrive(r), Rejected, short); e.marks.credit < before {
+						t.Fatalf("the credit has fallen from %d to %d", before, e.marks.credit)
+					}
+				}
+			})
+		})
+	}
+}
+
 func TestTrafficThatComesAndGoesIsEvidenceWhileItLasts(t *testing.T) {
 	for pause, stays := range map[ledger.Instant]bool{0: false, 2 * day: true} {
 		forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {

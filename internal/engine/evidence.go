@@ -15,10 +15,7 @@ type evidence struct {
 
 // overflowed tells the market what the open contest has cost.
 func (e *Engine) overflowed(ch *challenge, losers ...*booking) {
-	contested, lost := e.contest.links, 0.0
-	for _, b := range losers {
-		lost += e.worthOf(b)
-	}
+	contested, lost := e.contest.links, measure(e.worthOf).total(losers)
 	for _, l := range contested {
 		ch.evidence = append(ch.evidence, evidence{l, l.price.Seen()})
 		l.price.Overflowed(e.now)
@@ -29,28 +26,54 @@ func (e *Engine) overflowed(ch *challenge, losers ...*booking) {
 // evident reports whether anything but the two sides of a contest shows demand for the links that
 // they use: one has turned demand away or seen it come and go lately, or is not contested and is over half full with others.
 func (e *Engine) evident(ch *challenge, rivals []*booking) bool {
-	theirs := map[*link]ledger.Bandwidth{}
-	for _, l := range ch.links {
-		theirs[l] = 0
-	}
 	if ch.by.state == held {
 		rivals = append(slices.Clip(rivals), ch.by)
 	}
-	for _, b := range rivals {
+	return e.evidentOn(ch.links, ch.Window, rivals)
+}
+
+// evidentOn is evident for some links, and for those of some holders.
+func (e *Engine) evidentOn(links []*link, w ledger.Window, holders []*booking) bool {
+	theirs := map[*link]ledger.Bandwidth{}
+	for _, l := range links {
+		theirs[l] = 0
+	}
+	for _, b := range holders {
 		for _, l := range b.links {
 			theirs[l] += b.Bandwidth
 		}
 	}
 	for l, bandwidth := range theirs {
 		if e.market.Evident(&l.price, l.holders(), e.now) ||
-			l.gaps.Empty() && l.account.Peak(ch.Window)-bandwidth > l.account.Capacity/2 {
+			l.gaps.Empty() && l.account.Peak(w)-bandwidth > l.account.Capacity/2 {
 			return true
 		}
 	}
 	return false
 }
 
-// provenWorth is worth, but with no rent on a link for which only the open contest shows demand.
-func (e *Engine) provenWorth(t *terms) float64 {
-	return e.worthAfterRent(t, func(l *link) bool { return l.gaps.Empty() || e.market.Evident(&l.price, l.holders(), e.now) })
+// appraisal is worth, but with no rent on some links.
+type appraisal struct {
+	engine *Engine
+	free   map[*link]bool
 }
+
+// provenWorth leaves out the links for which only the open contest shows demand.
+func (e *Engine) provenWorth() appraisal {
+	a := appraisal{engine: e}
+	for _, l := range e.contest.links {
+		if !e.market.Evident(&l.price, l.holders(), e.now) {
+			if a.free == nil {
+				a.free = map[*link]bool{}
+			}
+			a.free[l] = true
+		}
+	}
+	return a
+}
+
+func (a appraisal) of(t *terms) float64 {
+	return a.engine.worthAfterRent(t, func(l *link) bool { return a.free == nil || !a.free[l] })
+}
+
+func (a appraisal) ofHolder(b *booking) float64 { return a.of(&b.terms) }

@@ -159,6 +159,10 @@ func (e *Engine) preempted(victim, by *booking, wanted market.Demand, won ruling
 		v.Message += "; the paper policy also rejects in advance of need"
 	case won.ground == onPrices:
 		v.Message += "; at present link prices it was worth less for what it occupied"
+	case won.passedOver:
+		v.Message += "; at present link prices it was worth less than cheaper holders, for what it occupied"
+	case won.ground == onBound && won.cost < wanted.Cost:
+		v.Message += "; so much cost had already been rejected that sparing it would have broken the policy's bound"
 	case won.ground == onBound:
 		v.Message += "; so much cost had already been rejected that one more refusal would have broken the policy's bound"
 	case won.ground == onCommitment && won.cost >= wanted.Cost:
@@ -171,11 +175,11 @@ func (e *Engine) severed(b *booking, o *ledger.Obstacle) Verdict {
 	return verdict(b, Rejected, LinkRemoved, "it lost its path, because "+o.Message+e.noOtherPlace(b))
 }
 
-func (e *Engine) squeezedOut(b *booking) Verdict {
+func (e *Engine) squeezedOut(b *booking, byPrices bool) Verdict {
 	short, why := e.contest.bottleneck(b), fmt.Sprintf("at a cost of %d this reservation was among the least to lose", b.Cost)
 	if b.guaranteed {
 		why = "what is left is too little for it beside the guaranteed reservations that came first"
-	} else if e.worthOf(b) < costOf(b) {
+	} else if byPrices {
 		why = fmt.Sprintf("at a cost of %d, for all that it occupied at present link prices, this reservation was among the least to lose", b.Cost)
 	}
 	v := verdict(b, Rejected, CapacityReduced, fmt.Sprintf("link %s now has a capacity of %s, which is %s less than was granted, and %s%s",

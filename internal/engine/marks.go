@@ -128,8 +128,10 @@ func (m *marks) mayPreempt(victims []*booking) bool {
 // of an edit, the lack of a mark says nothing.
 func (b *booking) chargeless() bool { return b.marked || b.rewritten }
 
+// charge pays for a rejection. One that the credit does not cover was forced by pins or quotas. It leaves
+// no debt, which every other link would pay for with its marked holders.
 func (m *marks) charge(b *booking) {
-	if m.paper != nil && !b.chargeless() {
+	if m.paper != nil && !b.chargeless() && b.Cost <= m.credit {
 		b.onCredit = true
 		m.credit -= b.Cost
 	}

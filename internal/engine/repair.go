@@ -145,23 +145,27 @@ func (l *link) overloaded(w ledger.Window) bool { return !l.account.Fits(0, w) }
 // shed returns the least worth that must leave the links which are still overloaded, dearest first.
 func (e *Engine) shed(suspects []*link) []loss {
 	var shortfalls []ledger.Shortfall
+	future := ledger.Window{Start: e.now, End: ledger.Forever}
 	for _, l := range suspects {
-		shortfalls = append(shortfalls, l.account.Shortfalls(0, ledger.Window{Start: e.now, End: ledger.Forever})...)
+		shortfalls = append(shortfalls, l.account.Shortfalls(0, future)...)
 	}
 	if len(shortfalls) == 0 {
 		return nil
 	}
 	surplus := e.surplusGuarantees(suspects)
-	victims := e.openShedding(shortfalls, func(b *booking) bool { return !b.guaranteed || surplus[b] }).leastWorth(func(b *booking) float64 {
-		if b.guaranteed {
-			return slight
+	c := e.openShedding(shortfalls, func(b *booking) bool { return !b.guaranteed || surplus[b] })
+	least := e.leastToLose(c, future, func(weigh measure) measure {
+		return func(b *booking) float64 {
+			if b.guaranteed {
+				return slight
+			}
+			return weigh(b)
 		}
-		return e.worthOf(b)
-	}).victims
-	slices.SortFunc(victims, dearerFirst)
-	losses := make([]loss, len(victims))
-	for i, b := range victims {
-		losses[i] = loss{b, e.squeezedOut(b)}
+	})
+	slices.SortFunc(least.victims, dearerFirst)
+	losses := make([]loss, len(least.victims))
+	for i, b := range least.victims {
+		losses[i] = loss{b, e.squeezedOut(b, least.passedOver)}
 	}
 	return losses
 }

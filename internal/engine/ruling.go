@@ -42,7 +42,7 @@ const (
 	onCost ground = iota
 	// onPrices says that the cheaper side has won, for occupying less.
 	onPrices
-	// onBound says that the challenger has won because there was no credit to refuse it with.
+	// onBound says that there was no credit to refuse the challenger with, or to preempt cheaper holders.
 	onBound
 	// onCommitment says that it has won because some of its victims were gone already.
 	onCommitment
@@ -63,6 +63,8 @@ type room struct {
 	// cost and weight are those of the victims, the second by the measure of the search.
 	cost   ledger.Cost
 	weight float64
+	// passedOver is set if cheaper victims are known that would have done.
+	passedOver bool
 }
 
 // ruling is what a policy makes of a contest.
@@ -127,7 +129,7 @@ func (e *Engine) byPolicy(ch *challenge, c *contest) ruling {
 		}
 	}
 	if ch.by.guaranteed {
-		least := c.leastWorth(e.worthOf)
+		least := e.leastToLose(c, ch.Window, func(weigh measure) measure { return weigh })
 		return ruling{room: least, wins: least.found, ground: onGuarantee, gain: -least.weight}
 	}
 	switch e.config.Policy {
@@ -154,27 +156,22 @@ func (ch *challenge) outweighs(r room) bool {
 // byPrices rules for a challenger that is worth more than the victims of least worth. It leaves
 // the contest to cost where prices lack evidence, or would overrule too much of it.
 func (e *Engine) byPrices(ch *challenge, c *contest) ruling {
-	least := c.leastWorth(among(func(b *booking) bool { return b.Cost <= longestOdds*ch.Cost }, e.worthOf))
+	least, proven := e.leastByPrices(ch, c)
 	if !least.found || len(least.victims) > 0 && !e.evident(ch, least.victims) {
 		return ch.byCost(c)
 	}
-	worth := e.provenWorth(&ch.terms)
-	result := ruling{room: least, gain: worth}
-	for _, b := range least.victims {
-		result.gain -= e.provenWorth(&b.terms)
-	}
-	switch {
-	case ch.outweighs(least) && result.gain > 0:
-		result.wins = true
-		return result
-	case !ch.grows && result.gain > margin*worth && least.cost <= longestOdds*ch.Cost:
-		result.wins, result.ground = true, onPrices
+	worth := proven.of(&ch.terms)
+	result := ruling{room: least, gain: worth - measure(proven.ofHolder).total(least.victims)}
+	if ch.outweighs(least) && result.gain > 0 || !ch.grows && result.gain > margin*worth && least.cost <= longestOdds*ch.Cost {
+		if result.wins, result.room = true, c.withinOdds(least, costOf); !ch.outweighs(result.room) {
+			result.ground = onPrices
+		}
 		return result
 	}
 
 	cheapest := c.leastWorth(among(func(b *booking) bool { return b.Cost < ch.Cost }, costOf))
 	if cheapest.found && cheapest.cost < least.cost {
-		result.room = cheapest
+		result.room, result.gain = cheapest, max(result.gain, worth-measure(proven.ofHolder).total(cheapest.victims))
 	}
 	if result.wins = ch.outweighs(result.room); result.wins && result.gain <= 0 && longestOdds*(ch.spent+result.cost) >= ch.Cost {
 		result.wins, result.ground = false, onPrices
@@ -182,8 +179,53 @@ func (e *Engine) byPrices(ch *challenge, c *contest) ruling {
 	return result
 }
 
+// leastByPrices returns the room of least worth within a challenger's odds, and how to weigh it against
+// the challenger. Every price counts among the holders if their own links show demand.
+func (e *Engine) leastByPrices(ch *challenge, c *contest) (least room, proven appraisal) {
+	withinOdds := func(b *booking) bool { return b.Cost <= longestOdds*ch.Cost }
+	least, proven = c.leastWorth(among(withinOdds, e.worthOf)), e.provenWorth()
+	if len(least.victims) > 0 && proven.free != nil && !e.evidentOn(nil, ch.Window, least.victims) {
+		least = c.leastWorth(among(withinOdds, proven.ofHolder))
+	}
+	return least, proven
+}
+
+// leastToLose returns the room for a window when it must be made. Adjust says how the holders
+// count, given a measure of them.
+func (e *Engine) leastToLose(c *contest, w ledger.Window, adjust func(measure) measure) room {
+	if e.config.Policy != Randomized || !e.evidentOn(nil, w, c.candidates) {
+		return c.leastWorth(adjust(costOf))
+	}
+	return c.withinOdds(c.leastWorth(adjust(e.provenWorth().ofHolder)), adjust(costOf))
+}
+
+// withinOdds returns the room that prices chose, or the cheapest if that is too much cheaper.
+func (c *contest) withinOdds(chosen room, cost measure) room {
+	spent, lowest := cost.total(chosen.victims), math.Inf(1)
+	for _, b := range c.candidates {
+		lowest = min(lowest, cost(b))
+	}
+	// Among many, a second search is too slow to be made for the message alone.
+	if spent <= lowest || len(c.candidates) >= many && spent <= longestOdds*lowest {
+		return chosen
+	}
+	cheapest := c.leastWorth(cost)
+	if cheapest.found && spent > longestOdds*cost.total(cheapest.victims) {
+		return cheapest
+	}
+	chosen.passedOver = cheapest.found && spent > cost.total(cheapest.victims)
+	return chosen
+}
+
 // measure weighs a holder as a victim. One that weighs infinity is none.
 type measure func(*booking) float64
+
+func (weigh measure) total(holders []*booking) (sum float64) {
+	for _, b := range holders {
+		sum += weigh(b)
+	}
+	return sum
+}
 
 func costOf(b *booking) float64 { return float64(b.Cost) }
 

@@ -374,7 +374,7 @@ spec:
                 x-kubernetes-int-or-string: true
               price:
                 description: |-
-                  price is what 1 Gbit/s of the link is worth now, in units of cost, to a reservation
+                  price is what 1 Gbit/s of the link was worth at its last change of demand, in units of cost, to a reservation
                   of typical length and size. It is a decimal number, and 0 while there is room to spare.
                 maxLength: 32
                 type: string

@@ -2,6 +2,7 @@ package market
 
 import (
 	"math"
+	"slices"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -117,16 +118,28 @@ func TestALargeDemandPaysMoreForEachBitButSliversSaveAtMostHalf(t *testing.T) {
 	}
 }
 
-func TestCongestionIsRememberedForAsLongAsItWentOn(t *testing.T) {
-	const day = 24 * 3600
-	m, p := Market{Memory: 3600}, &Price{}
-	never := m.Congested(p, 0)
-	p.Overflowed(day)
-	if never || !m.Congested(p, day+3599) || m.Congested(p, day+3600) {
-		t.Error("one overflow must count for the market's memory")
-	}
-	if p.Overflowed(8 * day); !m.Congested(p, 14*day) || m.Congested(p, 15*day) {
-		t.Error("a week of them must count for a week")
+func TestCongestionIsRememberedByHowOftenItRecurs(t *testing.T) {
+	const hour, day = 3600, 24 * 3600
+	rush := slices.Repeat([]ledger.Instant{7 * day}, 40)
+	for name, tc := range map[string]struct {
+		overflows []ledger.Instant
+		lasts     ledger.Instant
+	}{
+		"one":                       {[]ledger.Instant{day}, hour},
+		"a rush":                    {rush, hour},
+		"a rush after a stray one":  {append([]ledger.Instant{0}, rush...), hour},
+		"two that are a week apart": {[]ledger.Instant{0, 7 * day}, hour},
+		"one a day":                 {[]ledger.Instant{0, day, 2 * day, 3 * day, 4 * day}, 8 * day},
+		"a rush after one a day":    {append([]ledger.Instant{0, day, 2 * day, 3 * day, 4 * day}, rush...), hour},
+	} {
+		m, p := Market{Memory: hour}, &Price{}
+		never := m.Congested(p, 0)
+		for _, at := range tc.overflows {
+			p.Overflowed(at)
+		}
+		if end := slices.Max(tc.overflows) + tc.lasts; never || !m.Congested(p, end-1) || m.Congested(p, end) {
+			t.Errorf("%s must count for %d s", name, tc.lasts)
+		}
 	}
 }
 

@@ -60,11 +60,10 @@ type Price struct {
 
 	capacity ledger.Bandwidth
 	// held is the bandwidth that is granted, over all windows together.
-	held     float64
-	ahead    int
-	arrivals history
-	// overflows runs from the first to the last. It is empty if there was none.
-	overflows ledger.Window
+	held      float64
+	ahead     int
+	arrivals  history
+	overflows recurrence
 }
 
 // SetCapacity changes the link's capacity. Reprice it next.
@@ -106,18 +105,12 @@ func (p *Price) Outdated(now ledger.Instant) bool { return now >= p.freshUntil }
 func (p *Price) Blunt(bidders int) bool { return (p.unforeseen+1)*sharpenEvery >= bidders }
 
 // Overflowed takes note that the link has turned demand away.
-func (p *Price) Overflowed(at ledger.Instant) {
-	if p.overflows.Empty() {
-		p.overflows.Start = at
-	}
-	p.overflows = ledger.Window{Start: min(p.overflows.Start, at), End: max(p.overflows.End, at+1)}
-}
+func (p *Price) Overflowed(at ledger.Instant) { p.overflows.add(at) }
 
-// Congested reports whether a link has turned demand away lately, or within as long as that had been
-// going on. So a short rush is soon forgotten, and a nightly one is not.
+// Congested reports whether a link has turned demand away lately, or within as long as a handful of
+// overflows usually take there. So a rush is soon forgotten, and a slow but steady excess is not.
 func (m *Market) Congested(p *Price, now ledger.Instant) bool {
-	last := p.overflows.End - 1
-	return !p.overflows.Empty() && now-last < max(m.lately(p), last-p.overflows.Start)
+	return p.overflows.seen && now-p.overflows.last < max(m.lately(p), handful*p.overflows.usualGap)
 }
 
 // lately is how long an event on a link stays recent: within the market's memory, and the link's horizon.
@@ -131,7 +124,6 @@ func (m *Market) lately(p *Price) ledger.Instant {
 // Evident reports whether more than a handful of arrivals show demand for a link, which has so many
 // holders. Either it is congested, or a handful have come and gone and they still keep coming.
 func (m *Market) Evident(p *Price, holders int, now ledger.Instant) bool {
-	const handful = few / 2
 	switch arrivals := len(p.arrivals.arrivals); {
 	case arrivals <= handful:
 		return false
@@ -145,7 +137,7 @@ func (m *Market) Evident(p *Price, holders int, now ledger.Instant) bool {
 
 // Overflows is what a link has seen of them.
 type Overflows struct {
-	when ledger.Window
+	when recurrence
 	loss runningMean
 }
 
