@@ -32,14 +32,30 @@ const (
 	finishing
 )
 
-// lane is the unit of fairness, both in planning and in writing. A namespace has one for its
-// upkeep and one for its decisions.
+// lane is the unit of fairness, both in planning and in writing. A namespace has one of each kind.
 type lane struct {
 	namespace string
-	upkeep    bool
+	kind      laneKind
 }
 
-func laneOf(e *entry, c chore) lane { return lane{e.stored.Namespace, c == upkeep} }
+type laneKind uint8
+
+const (
+	forDecisions laneKind = iota
+	forUpkeep
+	// forInquiries is a second way out for the writes that tell an unwritable reservation from an
+	// outage, since writes that hang may have taken all of the first. Nothing is planned in it.
+	forInquiries
+)
+
+func laneOf(e *entry, c chore) lane {
+	if c == upkeep {
+		return lane{e.stored.Namespace, forUpkeep}
+	}
+	return lane{e.stored.Namespace, forDecisions}
+}
+
+func (l lane) inquiries() lane { return lane{l.namespace, forInquiries} }
 
 // backlog is the entries that await their turn. They come in order of their tickets, except
 // that a lane which has used its time slice waits for the next round, so that one tenant's

@@ -64,6 +64,23 @@ func (f *fence) letGo(a *attempt) {
 	}
 }
 
+// disown moves an entry's attempts to its own namespace's account, from that of any other which
+// was waiting for them. They may stay listed for ever, and would use up the other's share.
+func (f *fence) disown(e *entry) {
+	for _, a := range e.delivery.attempts {
+		if a.lane.namespace != e.stored.Namespace {
+			f.letGo(a)
+			a.lane = laneOf(e, deciding).inquiries()
+			f.hold(a)
+		}
+	}
+}
+
+// overdrawn reports whether that account of an entry's namespace is full, so that no more may be risked.
+func (f *fence) overdrawn(e *entry) bool {
+	return f.laneBytes[laneOf(e, deciding).inquiries()] >= mostLaneBytes
+}
+
 // declare returns the next declaration, or nil if none is due. It is made before the last
 // runs out, so that a backlog's writes do not pause for it.
 func (d *Decider) declare() Intents {

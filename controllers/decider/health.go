@@ -25,7 +25,7 @@ type health struct {
 func (d *Decider) checkHealth() Health {
 	h := Health{TookOver: d.takeover.done, Backlog: d.backlog.size + d.units.Len(), Unwritable: d.health.unwritable}
 	wasWaiting := d.health.waiting
-	if d.health.waiting = h.Backlog > 0 || !h.TookOver; !d.health.waiting {
+	if d.health.waiting = d.backlog.size > 0 || !h.TookOver || d.owesWrites(); !d.health.waiting {
 		return h
 	}
 	if !wasWaiting {
@@ -33,4 +33,16 @@ func (d *Decider) checkHealth() Health {
 	}
 	h.WaitingSince = d.began.Add(d.health.waitingSince)
 	return h
+}
+
+// owesWrites reports whether some unit is open for a reason other than its subject's being changed
+// in a loop. That is its owner's doing, and no stall.
+func (d *Decider) owesWrites() bool {
+	for element := d.units.Front(); element != nil; element = element.Next() {
+		c := element.Value.(*unit).subject()
+		if v := c.entry.delivery; c.unit.open > 1 || !c.takes() || !v.restless() || v.failures > 0 {
+			return true
+		}
+	}
+	return false
 }

@@ -12,9 +12,13 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// mostReprieves is how often edits can have a reservation's eviction decided again. With no
-// limit, editing in a loop would be a defence against preemption.
-const mostReprieves = 2
+const (
+	// mostReprieves is how often edits can have a reservation's eviction decided again. With no
+	// limit, editing in a loop would be a defence against preemption.
+	mostReprieves = 2
+	// reprievesLapse is the time with no edit after which the count starts again. Any rival has its answer by then.
+	reprievesLapse = time.Minute
+)
 
 // News is what the watches have delivered. The Links and the quotas must be no older than the
 // reservations.
@@ -156,6 +160,9 @@ func (d *Decider) update(e *entry, version *v1alpha1.PathReservation, author *at
 		d.pin(e) // claims have ended
 	}
 	if version.Generation != old.Generation {
+		if seen.Sub(d.began)-e.seen >= reprievesLapse {
+			e.reprieves = 0
+		}
 		e.seen = seen.Sub(d.began)
 		d.edited(e)
 	}

@@ -75,8 +75,13 @@ func (d *Decider) schedule(e *entry, at position) {
 			at = foremost
 		}
 		if c == nil {
-			d.outbox.add(v.turn, laneOf(e, deciding), at)
+			if d.outbox.add(v.turn, laneOf(e, deciding), at); v.probe && !v.unwritable {
+				d.outbox.add(v.turn, laneOf(e, deciding).inquiries(), foremost)
+			}
 			return
+		}
+		if c.awaited && v.failures > 0 {
+			d.outbox.add(v.turn, c.unit.lane.inquiries(), ahead)
 		}
 		if d.outbox.add(v.turn, c.unit.lane, at); c.sponsor != nil {
 			d.outbox.add(v.turn, *c.sponsor, ahead)
@@ -109,7 +114,7 @@ func (o *outbox) serve(try func(*turn, lane)) {
 			continue
 		}
 		o.rota = append(o.rota, l)
-		if o.inFlight < writers && !l.name.upkeep || l.inFlight < laneWriters && o.inFlight < mostWriters {
+		if o.inFlight < writers && l.name.kind == forDecisions || l.inFlight < laneWriters && o.inFlight < mostWriters {
 			try(t, l.name)
 		}
 		if refused++; t.lapsed() {

@@ -49,6 +49,11 @@ func (d *Decider) slip(a *attempt, version string) {
 		v.slipped, v.slippedAt = v.slipped+1, version
 	}
 	switch c := a.change; {
+	case v.restless() && slices.ContainsFunc(e.changes, func(c *change) bool { return c.awaited && c.takes() && !c.gives() }):
+		// It is to move out of room that it has only in the plan, and its rival would wait for that for ever.
+		d.rest(e, briskPause)
+		d.rollBackAll(e)
+		d.engine.Anchor(e.id())
 	case !v.restless() || c == nil || c.state != planned || c != e.changes[e.nextIndex()] || !c.takes() || !c.gives():
 		d.rest(e, briskPause)
 	case slices.Equal(c.grant().Path, e.held().Path) && !c.shifts():
@@ -103,10 +108,29 @@ func (d *Decider) wake(e *entry) {
 }
 
 // giveUp leaves a reservation as it is stored, with its room, until a probe gets through.
-// Whoever was to have that room is decided again.
+// Whoever was to have that room is decided again. Its namespace's other victims of the same
+// decisions go with it if they are troubled too, since to find them out one by one takes too long.
 func (d *Decider) giveUp(e *entry) {
+	var fellows []*entry
+	for _, c := range e.changes {
+		for _, other := range c.unit.changes {
+			if o := other.entry; c.awaited && other.awaited && other.state == planned && o.tenant() == e.tenant() && (o.troubled() || d.fence.overdrawn(o)) {
+				fellows = append(fellows, o)
+			}
+		}
+	}
+	d.setAside(e)
+	for _, fellow := range fellows {
+		if !fellow.unwritable() {
+			d.setAside(fellow)
+		}
+	}
+}
+
+// setAside is giveUp for one entry.
+func (d *Decider) setAside(e *entry) {
 	d.log.Info("Giving up on a reservation whose status cannot be written; it keeps its room", "reservation", e.key())
-	v := e.delivery
+	v := e.deliver()
 	v.unwritable, v.probe = true, true
 	v.setbacks = briskSetbacks
 	d.health.unwritable++
@@ -116,6 +140,7 @@ func (d *Decider) giveUp(e *entry) {
 	for _, a := range v.attempts {
 		d.resume(a)
 	}
+	d.fence.disown(e)
 	d.pin(e)
 	d.rest(e, probePause)
 	d.relieve()

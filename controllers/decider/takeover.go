@@ -15,8 +15,8 @@ import (
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
-// From the first write that is stored, a takeover waits for the rest for shortestTakeover, and
-// timeToVoid for each of them.
+// From the first write that is stored, a takeover waits for as long as another is voided within
+// shortestTakeover, and in all for that and timeToVoid for each intent.
 const (
 	shortestTakeover = 2 * time.Second
 	timeToVoid       = 20 * time.Millisecond
@@ -28,6 +28,8 @@ type takeover struct {
 	// deadline is put off until some write has got through, if there is any other to try.
 	deadline  time.Time
 	witnessed bool
+	// limit is as far as the deadline can be put off, once one has.
+	limit time.Time
 	// inherited holds the predecessor's attempts that may yet land.
 	inherited []*attempt
 	// claimsListed is set if the predecessor said which of its writes take room.
@@ -127,7 +129,8 @@ func (d *Decider) startTakeoverClock() {
 	if t.done || t.witnessed {
 		return
 	}
-	t.witnessed, t.deadline = true, d.clock.Now().Add(shortestTakeover+time.Duration(len(t.inherited))*timeToVoid)
+	t.witnessed, t.deadline = true, d.clock.Now().Add(shortestTakeover)
+	t.limit = t.deadline.Add(time.Duration(len(t.inherited)) * timeToVoid)
 	for _, a := range t.inherited {
 		if !a.over() {
 			d.wake(a.entry)
@@ -142,7 +145,11 @@ func (d *Decider) tookOver() bool {
 	if t.done {
 		return true
 	}
+	before := len(t.inherited)
 	if t.inherited = slices.DeleteFunc(t.inherited, (*attempt).over); len(t.inherited) > 0 {
+		if t.witnessed && len(t.inherited) < before {
+			t.deadline = slices.MinFunc([]time.Time{t.limit, d.clock.Now().Add(shortestTakeover)}, time.Time.Compare)
+		}
 		if !t.witnessed && !d.clock.Now().Before(t.deadline) && d.callWitnesses() {
 			t.deadline = d.clock.Now().Add(WriteTimeout)
 		}

@@ -96,6 +96,19 @@ func (d *Decider) prepare(t *turn, in lane) *attempt {
 		}
 	}
 
+	if c != nil && in.namespace != e.stored.Namespace && d.fence.overdrawn(e) && !e.delivery.inDoubt() {
+		d.giveUp(e)
+		return nil
+	}
+	return d.firstAttempt(t, in, condition)
+}
+
+// firstAttempt is prepare for a turn that has not been tried on that condition.
+func (d *Decider) firstAttempt(t *turn, in lane, condition Condition) *attempt {
+	e, c := t.entry, t.change
+	if c != nil && in.kind == forInquiries {
+		in = c.unit.lane
+	}
 	a := &attempt{entry: e, change: c, condition: condition, intents: intentsFor(e, c), lane: in}
 	if !d.fence.allows(a) {
 		t.due = true

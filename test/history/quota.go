@@ -53,15 +53,16 @@ func (l limits) allowsLoad(of *reservation, all, guaranteed int64) bool {
 // peaks returns the most that a namespace holds of a link at any instant of some time, and the most that is guaranteed.
 func (c *checker) peaks(namespace string, link v1alpha1.LinkName, from, until int64) (all, guaranteed int64) {
 	var holders []*reservation
+	openings := map[int64]bool{}
 	for r := range c.holders {
 		if r.object.Namespace == namespace && slices.Contains(r.grant.path, link) {
-			holders = append(holders, r)
+			holders, openings[max(from, r.grant.start)] = append(holders, r), true
 		}
 	}
-	for _, opening := range holders {
+	for at := range openings {
 		var load, share int64
 		for _, r := range holders {
-			if at := max(from, opening.grant.start); at < until && r.grant.start <= at && at < r.grant.end {
+			if at < until && r.grant.start <= at && at < r.grant.end {
 				if load += r.grant.bandwidth; r.object.Spec.Guaranteed {
 					share += r.grant.bandwidth
 				}

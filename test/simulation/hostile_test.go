@@ -171,6 +171,39 @@ func TestChangingInALoopIsNoDefenceAndDelaysNobody(t *testing.T) {
 	}
 }
 
+func TestAnAdmissionThatIsChangedInALoopHoldsUpNoRivalAndIsNoStall(t *testing.T) {
+	s := newScenario(t, "a--b", "1G", "a--c", "1G", "c--b", "1G")
+	s.Run(time.Second)
+	s.Create(in(hostile, routed("restless", "1G", 1, "b")))
+	s.Repeat(20_000, time.Millisecond, func() { s.Annotate("restless") })
+	if s.Run(5 * time.Second); s.Decided("restless") || !s.leader.Health.WaitingSince.IsZero() {
+		t.Errorf("the leader reports %+v, with %s", s.leader.Health, describe(s.Get("restless")))
+	}
+	s.Create(ask("rival", "1G", 100, "a--b"))
+	if !s.RunUntil(3*time.Second, func() bool { return s.Get("rival").Status.Phase == v1alpha1.PhaseAdmitted }) {
+		t.Fatal(describe(s.Get("rival")))
+	}
+	s.rests()
+}
+
+func TestEveryShrinkInTimeIsAReprieveIfTheyAreFarApart(t *testing.T) {
+	s := newScenario(t, "l", "10G")
+	s.decide(ask("holder", "6G", 1, "l"), v1alpha1.ReasonFits)
+	for range 4 {
+		s.fate("holder", Throttled)
+		s.Create(ask("rival", "5G", 100, "l"))
+		s.Run(20 * time.Millisecond)
+		s.resize("holder", "5G")
+		s.Run(20 * time.Millisecond)
+		s.Intercept = nil
+		s.stays("holder", v1alpha1.ReasonResized)
+		s.Delete("rival")
+		s.Run(time.Second)
+		s.resize("holder", "6G")
+		s.Run(time.Hour)
+	}
+}
+
 func TestAShrinkThatIsChangedInALoopStillFreesItsRoom(t *testing.T) {
 	extend := func(s *scenario) { s.Edit("restless", func(spec *v1alpha1.PathReservationSpec) { spec.EndTime = nil }) }
 	for name, before := range map[string]func(*scenario){

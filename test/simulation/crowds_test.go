@@ -1,0 +1,66 @@
+package simulation
+
+import (
+	"fmt"
+	"testing"
+	"time"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/controllers/decider"
+)
+
+// obstructedCrowd fills the link l with holders of 1G that cannot be written.
+func obstructedCrowd(t *testing.T, holders int, obstruction Obstruction) *scenario {
+	t.Helper()
+	s := newScenario(t, "l", fmt.Sprint(holders, "G"), "other", "1P")
+	s.flood(holders, func(name string) *v1alpha1.PathReservation { return in(hostile, ask(name, "1G", 1, "l")) })
+	s.Run(10 * time.Second)
+	for i := range holders {
+		s.Obstruct(fmt.Sprint("flood", i), obstruction)
+	}
+	return s
+}
+
+func TestTheRivalOfACrowdOfUnwritableHoldersIsAnsweredInTime(t *testing.T) {
+	for _, size := range []struct{ holders, needed int }{{40, 40}, {200, 200}, {200, 64}, {2000, 2000}} {
+		t.Run(fmt.Sprint(size), func(t *testing.T) {
+			forEachObstruction(t, func(t *testing.T, obstruction Obstruction) {
+				s := obstructedCrowd(t, size.holders, obstruction)
+				s.Create(ask("rival", fmt.Sprint(size.needed, "G"), 1_000_000, "l"))
+				s.await("rival", v1alpha1.ReasonInsufficientCapacity, Patience)
+				s.Run(decider.WriteTimeout)
+				s.decide(ask("neighbour", "1G", 1, "other"), v1alpha1.ReasonFits)
+			})
+		})
+	}
+}
+
+func TestOneRivalAfterAnotherDoesNotFillTheFence(t *testing.T) {
+	s := obstructedCrowd(t, 4000, Failing)
+	for i := range 4 {
+		name := fmt.Sprint("rival", i)
+		s.Create(in(name, ask(name, "800G", 1_000_000, "l")))
+		s.await(name, v1alpha1.ReasonInsufficientCapacity, Patience)
+	}
+	if size := len(s.fence.intents); size > 100<<10 {
+		t.Errorf("the fence has %d bytes", size)
+	}
+}
+
+func TestACrowdThatCannotBeVoidedHoldsUpNoTakeover(t *testing.T) {
+	forEachObstruction(t, func(t *testing.T, obstruction Obstruction) {
+		s := newScenario(t, "l", "1P")
+		obstruct := func(o Obstruction) {
+			for i := range 1000 {
+				s.Obstruct(fmt.Sprint("flood", i), o)
+			}
+		}
+		s.Run(time.Second)
+		s.flood(1000, func(name string) *v1alpha1.PathReservation { return in(hostile, ask(name, "1G", 1, "l")) })
+		obstruct(Failing)
+		s.Run(2 * time.Second)
+		obstruct(obstruction)
+		s.restart(func() { s.Create(ask("bystander", "1G", 1, "l")) })
+		s.await("bystander", v1alpha1.ReasonFits, 10*time.Second)
+	})
+}
