@@ -1,7 +1,6 @@
 package topology
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 
@@ -48,10 +47,12 @@ type speedFinder struct {
 	candidates []heading
 	// units has what the name of each candidate, or of an attribute given in a flag, says.
 	units map[heading]string
+	// otherMeasures says that some attribute is a length or the like.
+	otherMeasures bool
 }
 
 func newSpeedFinder(names []heading, options Options) (speedFinder, error) {
-	f := speedFinder{options: options, units: map[heading]string{}}
+	f := speedFinder{options: options, units: map[heading]string{}, otherMeasures: slices.ContainsFunc(names, heading.isOtherMeasure)}
 	for _, name := range names {
 		if name.isSpeed() && !name.is(options.ReverseCapacityColumn) {
 			f.candidates, f.units[name] = append(f.candidates, name), name.unit()
@@ -69,7 +70,12 @@ func newSpeedFinder(names []heading, options Options) (speedFinder, error) {
 // find sets an edge's speeds. As a last resort, its speed is its label.
 func (f speedFinder) find(e *edge, a attributes) error {
 	named := func(name string) cell {
-		return cell{a.get(name), cmp.Or(a.get(name+"Units", "unit", "units"), f.units[heading(name)])}
+		own, headed := a.get(name+"Units"), f.units[heading(name)]
+		// An m or a k may be that of a length.
+		if shared := a.get("unit", "units"); own == "" && (len(shared) > 2 || !f.otherMeasures) {
+			own = shared
+		}
+		return cell{a.get(name), f.options.unitFor(own, headed)}
 	}
 	found := slices.DeleteFunc(slices.Clone(f.candidates), func(h heading) bool { return a[h] == "" })
 	switch raw := a.get("LinkSpeedRaw"); {
@@ -78,7 +84,7 @@ func (f speedFinder) find(e *edge, a attributes) error {
 	case raw != "":
 		e.speeds = []cell{{text: raw + " bit/s"}}
 	case len(found) > 1:
-		return fmt.Errorf("any of %s could be its speed; choose one with --capacity-column", quoted(found))
+		return fmt.Errorf("any of %s could be its speed; choose one with --capacity-column, and any for the way back with --reverse-capacity-column", quoted(found))
 	case len(found) == 1:
 		e.speeds = []cell{named(string(found[0]))}
 	default:

@@ -10,10 +10,16 @@ import (
 const absent = -1
 
 type columns struct {
-	header                                []heading
-	from, to, speed, reverse, unit, label int
-	// speedUnit and reverseUnit are what the headings give.
-	speedUnit, reverseUnit string
+	header                          []heading
+	from, to, speed, reverse, label int
+	speedUnit, reverseUnit          unitSource
+}
+
+// unitSource is where a column of speeds has its unit from.
+type unitSource struct {
+	column int
+	// headed is what the speed's own heading gives.
+	headed string
 }
 
 func (c *columns) findAll(isFrom, isTo func(heading) bool, options Options) (err error) {
@@ -31,17 +37,36 @@ func (c *columns) findAll(isFrom, isTo func(heading) bool, options Options) (err
 	c.reverse = find("--reverse-capacity-column", options.ReverseCapacityColumn, func(h heading) bool {
 		return isSpeed(h) && h.isReverse() && !options.Directed && !h.is(options.CapacityColumn)
 	})
-	c.unit, c.label = slices.IndexFunc(c.header, heading.isUnit), slices.IndexFunc(c.header, heading.isLabel)
-	if c.speed != absent {
-		c.speedUnit = c.header[c.speed].unit()
-	}
-	if c.reverse != absent {
-		c.reverseUnit = c.header[c.reverse].unit()
-	}
-	if err == nil && c.speed == absent && options.DefaultCapacity == "" {
+	c.label, c.speedUnit, c.reverseUnit = slices.IndexFunc(c.header, heading.isLabel), c.unitOf(c.speed), c.unitOf(c.reverse)
+	if err == nil && c.speed == absent && options.DefaultCapacity == "" && !slices.ContainsFunc(c.header, heading.isMedium) {
 		err = fmt.Errorf("none of the columns %s is recognised as a speed; name one with --capacity-column, or give --default-capacity", quoted(c.header))
 	}
 	return err
+}
+
+// unitOf prefers a column of units for the same direction, and then the one that follows the speed.
+// One that follows a length or the like is that one's.
+func (c *columns) unitOf(speed int) unitSource {
+	if speed == absent {
+		return unitSource{column: absent}
+	}
+	source, best := unitSource{absent, c.header[speed].unit()}, 0
+	for i, h := range c.header {
+		if !h.isUnit() || i > 0 && i-1 != speed && c.header[i-1].isOtherMeasure() {
+			continue
+		}
+		fit := 1
+		if h.isReverse() == c.header[speed].isReverse() {
+			fit += 2
+		}
+		if i == speed+1 {
+			fit++
+		}
+		if fit > best {
+			source.column, best = i, fit
+		}
+	}
+	return source
 }
 
 func matcher(typed string, recognised func(heading) bool) func(heading) bool {

@@ -10,6 +10,23 @@ func meansOneWay(text string) bool {
 	return slices.ContainsFunc([]string{"directed", "one-way", "one way", "oneway", "unidirectional"}, isText)
 }
 
+func (h heading) isDirection() bool {
+	return h.has("direction", "directed", "oneway", "unidirectional", "bidirectional", "duplex", "arrows")
+}
+
+// callsOneWay reads a cell below such a heading.
+func (h heading) callsOneWay(text string) bool {
+	text = strings.ToLower(text)
+	switch {
+	case slices.Contains(yesWords, text):
+		return h.has("directed", "oneway", "unidirectional")
+	case slices.Contains(noWords, text):
+		return h.has("bidirectional", "duplex")
+	}
+	return meansOneWay(text) || slices.Contains([]string{"simplex", "uni", "to", "from"}, text) ||
+		strings.ContainsAny(text, ">→") != strings.ContainsAny(text, "<←")
+}
+
 // settleDirections applies --directed or --undirected. With neither, it notes the signs that
 // the file's author meant something else than the file says.
 func (n *network) settleDirections() {
@@ -32,8 +49,8 @@ func (n *network) settleDirections() {
 			n.notes.add("%d edge(s) are one-way, with no Link back; if their arrows mean nothing, use --undirected", "%s", e)
 		case !e.directed && listed[reverse] && len(e.speeds) == 1: // a reverse speed shows that a row is two-way
 			mirrored = append(mirrored, e)
-		case e.calledOneWay:
-			n.notes.add("%d row(s) are called one-way, but each became two Links; for one, use --directed", "%s", e)
+		case e.calledOneWay && !e.directed:
+			n.notes.add("%d "+n.rowName+"(s) are called one-way, but each became two Links; for one, use --directed", "%s", e)
 		}
 	}
 	if len(mirrored) > 0 {

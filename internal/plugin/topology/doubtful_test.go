@@ -2,6 +2,7 @@ package topology
 
 import (
 	"bytes"
+	"fmt"
 	"testing"
 
 	"github.com/xuri/excelize/v2"
@@ -59,6 +60,40 @@ func TestNoSpeedIsMisread(t *testing.T) {
 		cases[text] = c
 	}
 	cases.run(t)
+}
+
+func TestOtherColumnsAreNotTakenForTheSpeedsOrTheEnds(t *testing.T) {
+	const edge = `{"links":[{"source":"x","target":"y",%s}]}`
+	importCases{
+		"the unit of a length":       {text: "from,to,Speed (Gbps),Length,Unit\nx,y,1,300,m\n", want: xy},
+		"two columns of units":       {text: "from,to,Length,Unit,Speed,Unit\nx,y,300,m,1,Gbps\n", want: xy},
+		"a unit for each direction":  {text: "from,to,speed,reverse speed,unit,reverse unit\nx,y,1,50,Gbps,Mbps\n", want: "x--y=1G y--x=50M"},
+		"one unit for both":          {text: "from,to,speed,reverse speed,unit\nx,y,1,2,Gbps\n", want: "x--y=1G y--x=2G"},
+		"a length's unit in a graph": {text: fmt.Sprintf(edge, `"capacity_gbps":1,"length":300,"unit":"m"`), want: xy},
+		"a flag for a blank unit": {
+			text: "from,to,speed,unit\nx,y,1,Gbps\ny,z,500,\n", options: Options{Unit: "Mbps", Directed: true}, want: "x--y=1G y--z=500M",
+		},
+		"a flag over a heading":  {text: "from,to,Speed (Gbps)\nx,y,1000\n", options: Options{Unit: "Mbps"}, want: xy},
+		"a count of waves":       {text: "from,to,Capacity (10 Gbps waves)\nx,y,4\n", fail: "has no unit"},
+		"a count of time slots":  {text: "from,to,Capacity (n x 64 kbps)\nx,y,30\n", fail: "has no unit"},
+		"thousands":              {text: "from,to,Speed (bps x 1000)\nx,y,10000\n", fail: "has no unit"},
+		"a year before the unit": {text: "from,to,Capacity 2024 Gbps\nx,y,1\n", want: xy},
+		"a price":                {text: "from,to,Monthly rate,Type\nx,y,1.5k,GigE\n", want: xy, note: "from a label or a type"},
+		"a price in thousands":   {text: "from,to,Rate (USD k)\nx,y,10\n", fail: "is recognised as a speed"},
+		"a contract's dates":     {text: "Hostname,Neighbor,Start,End,Bandwidth\nx,y,2024-01-01,2027-01-01,1G\n", fail: "hold dates"},
+		"a commitment":           {text: "from,to,Port speed,CIR\nx,y,1G,200M\n", want: xy, note: `"CIR" holds other speeds`},
+		"the same again":         {text: "from,to,speed,CIR,Peak load\nx,y,1G,1000 Mbps,200M\n", want: xy},
+		"a quantity":             {text: "from,to,speed,Qty\nx,y,1G,4\n", want: xy, note: "each row counts once"},
+		"a row commented out":    {text: "# from,to,speed\nx,y,1G\n# y,z,1G\n", want: xy, note: "comments"},
+		"numbered rows":          {text: "#,from,to,speed\n#1,x,y,1G\n", want: xy},
+		"states of a link": {
+			text: "from,to,speed,State\nx,y,1G,err-disabled\ny,z,1G,up\n", options: directed, want: "x--y=1G y--z=1G", note: "not a known one",
+		},
+		"states of a country":    {text: "from,to,speed,State\nx,y,1G,TX\ny,z,1G,OK\n", options: directed, want: "x--y=1G y--z=1G"},
+		"a column of directions": {text: "from,to,speed,direction\nx,y,1G,A->B\n", want: xy, note: "called one-way"},
+		"both directions":        {text: "from,to,speed,direction\nx,y,1G,A<->B\n", want: xy},
+		"an edge's own flag":     {text: fmt.Sprintf(edge, `"speed":"1G","directed":true`), want: xy, note: "edge(s) are called one-way"},
+	}.run(t)
 }
 
 func TestALinkIsNeitherDoubledNorLost(t *testing.T) {

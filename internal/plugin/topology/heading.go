@@ -15,6 +15,9 @@ var (
 	camelPattern = regexp.MustCompile(`(\p{Ll}{2})(\p{Lu})`)
 	// igraph drops the underscore of a name such as capacity_gbps.
 	runTogetherPattern = regexp.MustCompile(`(capacity|speed|bandwidth)([kmgt]bps)`)
+	// multiplePattern matches "10 Gbps waves", "n x 64 kbps" and "bps, thousands", but not "1 Gbps".
+	multiplePattern = regexp.MustCompile(`(?i)\b(?:[02-9]|[0-9][0-9.,]+) ?[kmgt]?(?:bps|b/s|bits?)\b|(?:\bx|[×*]) ?[0-9]|thousand|million|\b000s`)
+	yearPattern     = regexp.MustCompile(`\b20[0-9][0-9]\b`)
 )
 
 func (h heading) words() []string {
@@ -63,22 +66,37 @@ func (h heading) isLabel() bool {
 }
 
 func (h heading) isUnit() bool {
-	return h.has("unit", "units") && !h.has("business", "org", "organizational", "organisational", "rack", "cost", "price", "length", "distance", "delay", "latency")
+	return h.has("unit", "units") && !h.has("business", "org", "organizational", "organisational", "rack") && !h.isOtherMeasure()
 }
+
+// isOtherMeasure reports whether the column has numbers with a unit that are no speeds.
+func (h heading) isOtherMeasure() bool {
+	return h.has("length", "distance", "delay", "latency", "cost") || h.isPrice()
+}
+
+func (h heading) isPrice() bool {
+	return h.has("price", "mrc", "nrc", "usd", "eur", "gbp", "chf") ||
+		h.has("rate") && h.has("monthly", "annual", "yearly", "hourly") || strings.ContainsAny(string(h), "$€£¥")
+}
+
+func (h heading) isUse() bool { return h.has("used", "usage", "load", "traffic", "error", "loss") }
 
 func (h heading) namesSpeed() bool {
 	return h.has("capacity", "speed", "bandwidth", "bw", "rate", "linkspeed") && !h.isUnit()
 }
 
 func (h heading) isSpeed() bool {
-	return (h.namesSpeed() || len(h.unit()) > 2) && !h.has("used", "usage", "load", "traffic", "error", "loss", "cost")
+	return (h.namesSpeed() || len(h.unit()) > 2) && !h.isUse() && !h.has("cost") && !h.isPrice()
 }
 
 func (h heading) isReverse() bool { return h.has("za", "ba", "reverse", "rev", "backward", "return") }
 
 // unit returns the unit that the heading gives, or "". Units of bytes are returned too, so
-// that they are refused and not overlooked.
+// that they are refused and not overlooked. A heading that counts in multiples of one gives none.
 func (h heading) unit() string {
+	if multiplePattern.MatchString(yearPattern.ReplaceAllString(string(h), "")) {
+		return ""
+	}
 	for _, word := range slices.Backward(h.words()) {
 		lower := strings.ToLower(word)
 		if _, err := parseUnit(lower); err == nil && lower != "b" || strings.Contains(lower, "byte") {

@@ -67,7 +67,12 @@ type network struct {
 	headings []heading
 	statuses []statusColumn
 	labels   []labelColumn
-	media    []int
+	// media and directions are the columns that may tell the kind of line, and that it is one-way.
+	media, directions []int
+	// doubted holds the columns that doubtSpeed has noted.
+	doubted []int
+	// stateIsStatus is set once the column State has held a known status.
+	stateIsStatus bool
 	// unreadSpeeds points out a column that holds speeds, though its heading does not say so.
 	unreadSpeeds string
 }
@@ -81,6 +86,9 @@ func (n *network) useHeadings(headings []heading) (err error) {
 	for i, h := range headings {
 		if len(n.media) < mostAlike && h.isMedium() {
 			n.media = append(n.media, i)
+		}
+		if len(n.directions) < mostAlike && h.isDirection() {
+			n.directions = append(n.directions, i)
 		}
 	}
 	if n.statuses, err = findStatuses(headings, n.options); err != nil {
@@ -111,6 +119,7 @@ func (n *network) add(e edge, get fields) error {
 	if i := slices.IndexFunc(n.media, func(column int) bool { return get(column) != "" }); i >= 0 {
 		e.medium = get(n.media[i])
 	}
+	e.calledOneWay = e.calledOneWay || slices.ContainsFunc(n.directions, func(i int) bool { return n.headings[i].callsOneWay(get(i)) })
 	for _, label := range n.labels {
 		e.labelTexts = append(e.labelTexts, get(label.column))
 	}

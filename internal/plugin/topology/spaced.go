@@ -78,7 +78,7 @@ func (s *headerSearch) spacedHeader(text []byte, line spacedLine, above []row) (
 		r, starts := line.split(pattern)
 		c, tryErr := s.try(r, above)
 		if c != nil && tryErr == nil && !slices.ContainsFunc(r.cells, isProse) {
-			return &table{columns: c, headerRow: r, above: above, next: spacedRows(text, line.number, starts, c.unit != absent), separator: ' '}, nil
+			return &table{columns: c, headerRow: r, above: above, next: spacedRows(text, line.number, starts, slices.ContainsFunc(c.header, heading.isUnit)), separator: ' '}, nil
 		}
 		err = cmp.Or(err, tryErr)
 	}

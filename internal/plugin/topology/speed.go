@@ -30,7 +30,7 @@ const mostSpeedBytes = 256
 type speedParser struct {
 	// decimalMark is 0 if the file does not show which it uses.
 	decimalMark byte
-	// unit is for bare numbers, and overrides the file's own.
+	// unit is for bare numbers that have no other.
 	unit string
 	// storedNumbers is as in network.
 	storedNumbers bool
@@ -68,6 +68,14 @@ func (n *network) speedParser() (speedParser, error) {
 		parser.decimalMark = ','
 	}
 	return parser, nil
+}
+
+// unitFor returns that of a bare number. The flag comes before a heading, but not before a unit in the number's own row.
+func (o Options) unitFor(own, headed string) string {
+	if _, err := parseUnit(own); err == nil {
+		return own
+	}
+	return cmp.Or(o.Unit, own, headed)
 }
 
 // markShown returns the decimal mark that a speed shows to be in use, or 0.
@@ -108,7 +116,7 @@ func (p speedParser) parseRate(parts []string, fileUnit string) (ledger.Bandwidt
 		return 0, fmt.Errorf("%q %w", text, err)
 	}
 
-	if unit := cmp.Or(parts[4], p.unit, fileUnit); unit != "" {
+	if unit := cmp.Or(parts[4], fileUnit, p.unit); unit != "" {
 		scale, err := parseUnit(unit)
 		if err != nil {
 			return 0, fmt.Errorf("%q: %w", text, err)

@@ -85,6 +85,8 @@ type verdict int
 
 const (
 	inService verdict = iota
+	// perhapsPlace is an unknown status, unless the column turns out to hold no known one.
+	perhapsPlace
 	unknownStatus
 	perhapsOut
 	outOfService
@@ -102,13 +104,16 @@ func (s statusColumn) read(text string) verdict {
 		return inService
 	case isOut || (isYes || isNo) && isYes == s.yesIsOut:
 		return outOfService
-	case isYes || isNo || s.mayBePlace || inServicePattern.MatchString(text):
+	case isYes || isNo || inServicePattern.MatchString(text):
 		return inService
+	case s.mayBePlace:
+		return perhapsPlace
 	}
 	return unknownStatus
 }
 
 var statusNotes = map[verdict]string{
+	perhapsPlace:  "kept %d link(s) whose state is not a known one; remove any that are not in service",
 	unknownStatus: "kept %d link(s) whose status is not a known one; remove any that are not in service",
 	perhapsOut:    "kept %d link(s) that may not be in service; to skip them, name the column with --status-column",
 	outOfService:  "skipped %d link(s) that are not in service, which --any-status imports",
@@ -118,7 +123,10 @@ var statusNotes = map[verdict]string{
 func (n *network) isOutOfService(e edge, get fields) bool {
 	worst, source := inService, statusColumn{}
 	for _, s := range n.statuses {
-		if v := s.read(get(s.column)); v > worst {
+		v := s.read(get(s.column))
+		// OK is also Oklahoma.
+		n.stateIsStatus = n.stateIsStatus || s.mayBePlace && v != perhapsPlace && get(s.column) != "" && get(s.column) != "OK"
+		if v > worst {
 			worst, source = v, s
 		}
 	}
@@ -126,4 +134,11 @@ func (n *network) isOutOfService(e edge, get fields) bool {
 		n.notes.add(statusNotes[worst], "%.200s: %s is %.80q", e, source.name, get(source.column))
 	}
 	return worst == outOfService
+}
+
+// settleStatuses drops the doubts about a column State that holds only places.
+func (n *network) settleStatuses() {
+	if !n.stateIsStatus {
+		n.notes.retract(statusNotes[perhapsPlace])
+	}
 }

@@ -1,7 +1,6 @@
 package topology
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io"
@@ -20,6 +19,7 @@ var (
 	otherRowPattern = regexp.MustCompile(`[,;|\t].*[,;|\t] *[0-9]`)
 	// faultPattern matches what a spreadsheet shows for a formula that failed.
 	faultPattern = regexp.MustCompile(`^#(?:N/A|(?:REF|VALUE|NULL|NUM|DIV/0|SPILL)!|NAME\?)$`)
+	datePattern  = regexp.MustCompile(`^(?:[12][0-9]{3}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][12][0-9]{3})(?:$|[ T])`)
 )
 
 // table is a list with one link in each row, whose header has been found.
@@ -103,7 +103,7 @@ func (n *network) readRow(t *table, r row) error {
 	if err := n.countRow(); err != nil {
 		return err
 	}
-	if r.isComment() && !strings.HasPrefix(string(t.header[0]), "#") || len(filled) == 1 {
+	if r.isComment() && !t.isNumbered() || len(filled) == 1 {
 		n.notes.add("skipped %d row(s) that are comments or have one cell", "%s is not a link: %.200q", r.where(), strings.Join(filled, " "))
 		return nil
 	}
@@ -114,15 +114,24 @@ func (n *network) readRow(t *table, r row) error {
 	if err := t.checkShape(r); err != nil {
 		return fmt.Errorf("%s: %w", r.where(), err)
 	}
-	e := t.edge(r)
+	e := t.edge(r, n.options)
 	isMissing := func(end node) bool { return end.label == "" || faultPattern.MatchString(end.label) }
+	if n.options.FromColumn == "" && datePattern.MatchString(e.from.label) && datePattern.MatchString(e.to.label) {
+		return fmt.Errorf("%.200s: %q and %q hold dates; name the ends among %s with --from-column and --to-column", e, t.header[t.from], t.header[t.to], quoted(t.header))
+	}
 	if !isMissing(e.from) && !isMissing(e.to) {
+		n.doubtSpeed(t, r, e)
 		return n.add(e, r.get)
 	}
 	if n.isOutOfService(e, r.get) {
 		return nil
 	}
 	return fmt.Errorf("%.200s: a link needs both %q and %q; fill them in, or remove the row", e, t.header[t.from], t.header[t.to])
+}
+
+// isNumbered reports whether the first column may hold the likes of #1, which are then no comments.
+func (t *table) isNumbered() bool {
+	return strings.HasPrefix(string(t.header[0]), "#") && t.from != 0 && t.to != 0
 }
 
 // continues reports whether a row is only a further line of the link, or the header, above it.
@@ -144,33 +153,18 @@ func (t *table) checkShape(r row) error {
 	return nil
 }
 
-func (c *columns) edge(r row) edge {
+func (c *columns) edge(r row, options Options) edge {
 	e := edge{
 		where: r.where(), from: tableNode(r.get(c.from)), to: tableNode(r.get(c.to)), label: r.get(c.label),
 		speeds: []cell{{}}, calledOneWay: slices.ContainsFunc(r.cells, meansOneWay),
 	}
 	if c.speed != absent {
-		e.speeds[0] = cell{r.get(c.speed), cmp.Or(r.get(c.unit), c.speedUnit)}
+		e.speeds[0] = cell{r.get(c.speed), options.unitFor(r.get(c.speedUnit.column), c.speedUnit.headed)}
 	}
 	if c.reverse != absent {
-		e.speeds = append(e.speeds, cell{r.get(c.reverse), cmp.Or(r.get(c.unit), c.reverseUnit)})
+		e.speeds = append(e.speeds, cell{r.get(c.reverse), options.unitFor(r.get(c.reverseUnit.column), c.reverseUnit.headed)})
 	}
 	return e
-}
-
-// doubtHeader notes a header that could be the first link of a list with no header.
-func (n *network) doubtHeader(t *table) {
-	linked := n.linkedNodes()
-	isNode := func(end int) bool { return linked[tableNode(string(t.header[end])).id] }
-	isNumber := func(h heading) bool { return numberPattern.MatchString(string(h)) }
-	couldBeNodes := n.options.FromColumn == "" && !hasPlainEnds(t.header)
-	doubtful := couldBeNodes && slices.ContainsFunc(t.header, isNumber)
-	if t.speed == absent {
-		doubtful = couldBeNodes && !hasSpelledEnds(t.header) || isNode(t.from) || isNode(t.to) || slices.ContainsFunc(t.header, isNumber)
-	}
-	if doubtful {
-		n.notes.say("took %s for the header; if %s is a link, add a header above it", t.headerRow.where(), quoted(t.header))
-	}
 }
 
 // tableNode takes labels that differ only in case for the same node.

@@ -75,6 +75,7 @@ func (n *network) convert(content input.Content) (Result, error) {
 	if err := n.makeLabels(); err != nil {
 		return Result{}, err
 	}
+	n.settleStatuses()
 	n.settleDirections()
 	names := nameNodes(n.edges)
 	return Result{links: n.planLinks(names, capacities), names: names, rows: n.rows, skipped: n.rows - len(n.edges), rowName: n.rowName}, nil
