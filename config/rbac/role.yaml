@@ -163,6 +163,12 @@ metadata:
   namespace: system
 rules:
 - apiGroups:
+  - ""
+  resources:
+  - namespaces
+  verbs:
+  - get
+- apiGroups:
   - apps
   resourceNames:
   - wayleave-agent

@@ -7,6 +7,7 @@ package agent
 // +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations,verbs=list;watch,roleName=agent
 // +kubebuilder:rbac:groups=wayleave.dev,resources=links/status,verbs=patch,roleName=agent
 // +kubebuilder:rbac:groups="",resources=nodes;pods,verbs=list;watch,roleName=agent
+// +kubebuilder:rbac:groups="",resources=namespaces,verbs=get,namespace=system,roleName=agent
 // +kubebuilder:rbac:groups=apps,resources=daemonsets,verbs=get;list;watch,namespace=system,resourceNames=wayleave-agent,roleName=agent
 
 // The metrics server asks the API server who is scraping, and whether they may.

@@ -51,6 +51,10 @@ func (a *Agent) Leave() error {
 func (a *Agent) isFollowed() bool {
 	ctx, cancel := context.WithTimeout(context.Background(), lastLook)
 	defer cancel()
+	// A namespace that is deleted loses its pods first, and gets no new ones.
+	if home := new(corev1.Namespace); a.mgr.GetAPIReader().Get(ctx, client.ObjectKey{Name: a.DaemonSet.Namespace}, home) == nil && home.DeletionTimestamp != nil {
+		return false
+	}
 	set := &appsv1.DaemonSet{}
 	// Unauthorized proves nothing: the token of a pod that is deleted by force ends at once.
 	if err := a.mgr.GetAPIReader().Get(ctx, a.DaemonSet, set); apierrors.IsNotFound(err) {

@@ -124,6 +124,7 @@ func (s *shaping) classification() {
 	if got := s.fromPort(10250); got != unreserved {
 		s.T.Errorf("what the kubelet serves went as %q", got)
 	}
+	s.answers()
 
 	for _, priority := range []int{s.classNumber("120Mbit"), 0x5761 << 16, 6} {
 		pod, node := s.stranger, s.from(host)
@@ -147,7 +148,28 @@ func (s *shaping) classification() {
 	}
 }
 
-// Two unreserved pods get a queue each.
+// Whoever can reach a node can make it answer, so its answers stay out of the class of its own requests.
+func (s *shaping) answers() {
+	before := s.counters("sent_bytes")
+	s.Must(nodes.Remote.Do(func() error {
+		for range 500 {
+			if _, err := new(net.Dialer).DialContext(s.T.Context(), "tcp", nodes.GatewayWANIP+":40000"); !errors.Is(err, syscall.ECONNREFUSED) {
+				return fmt.Errorf("a closed port has answered with %w", err)
+			}
+		}
+		return nil
+	}))
+	if after := s.counters("sent_bytes"); after["uplink node"]-before["uplink node"] > 5000 || after[unreserved]-before[unreserved] < 500*50 {
+		s.T.Errorf("resets have taken the counts from %v to %v", before, after)
+	}
+
+	served := traffic.Path{Client: nodes.Remote, Server: s.nodes.Gateway().Netns(), Address: nodes.GatewayWANIP, Port: 8080}
+	if got := s.transfer(served, true); got != unreserved {
+		s.T.Errorf("what the node serves went as %q", got)
+	}
+}
+
+// Two unreserved pods get a queue each, and the node competes with them as an equal.
 func (s *shaping) fairness() {
 	polite := podOn(1, "polite", "")
 	const tableHandle = "nft -a list table inet wayleave | grep '^table'"
@@ -165,6 +187,18 @@ func (s *shaping) fairness() {
 	const size = 20 << 20
 	s.awaitBytes(s.flowing(traffic.TCP(s.T.Context(), path, traffic.Bulk{Connections: 1, Bytes: size})), size)
 	s.awaitGateway("tc -s class show dev wan | grep -A1 'class htb 5761:20. ' | grep -cE 'Sent [0-9]{8}'", `^[2-9]\n`, true)
+	gateway := s.nodes.Gateway().Netns()
+	for download, own := range map[bool]traffic.Path{
+		false: {Client: gateway, Server: nodes.Remote, Address: nodes.RemoteIP},
+		true:  {Client: nodes.Remote, Server: gateway, Address: nodes.GatewayWANIP, Port: 8080},
+	} {
+		const size = 4 << 20
+		flooded, flow := flood.Received(), s.flowing(traffic.TCP(s.T.Context(), own, traffic.Bulk{Connections: 1, Bytes: size, Download: download}))
+		if s.awaitBytes(flow, size); flood.Received()-flooded > 30*size {
+			s.T.Errorf("while the node sent %d bytes, the flood sent %d", size, flood.Received()-flooded)
+		}
+		flow.Stop()
+	}
 	if now := s.onGateway(tableHandle); now != table {
 		s.T.Errorf("an audit has replaced a table that was in order: %s became %s", table, now)
 	}
@@ -244,6 +278,7 @@ func (s *shaping) extremeRates() {
 	// The smallest grant still passes the largest packets, by borrowing.
 	tiny := podOn(1, "tiny", "tiny")
 	s.run(tiny)
+	s.onGateway("ip link set wan txqueuelen 0") // the kernel has raised it, with the first qdisc
 	s.Decide(Ask("tiny", "1k", 1, "uplink"), v1alpha1.ReasonFits)
 	s.goesAs(s.from(tiny), "uplink default/tiny")
 	s.Says(s.onGateway("ip -d link show wan"), "gso_max_size 65536")
@@ -498,12 +533,25 @@ func (s *shaping) puttingItBack() {
 	s.Do("label node node-2 wayleave.dev/gateway=true")
 	shaped()
 
+	s.Shell(s.Documented("shaping.md", "Turning it off", "helm upgrade"))
+	s.awaitPristine()
+	s.followShaping("helm upgrade")
+	shaped()
+
 	s.stopAgent()
+	s.Do("taint node node-2 example.com/closed:NoExecute")
 	s.Shell(strings.ReplaceAll(s.Documented("shaping.md", "Turning it off", "--clean"), "gateway-1", "node-2"))
 	s.awaitPristine()
+	s.Do("taint node node-2 example.com/closed-")
 	s.startAgent()
 	shaped()
 
 	s.Shell(s.Documented("operations.md", "Uninstall", "helm uninstall"))
+	s.awaitPristine()
+
+	s.install()
+	s.followShaping("helm upgrade")
+	shaped()
+	s.Do("delete --wait=false namespace " + namespace)
 	s.awaitPristine()
 }

@@ -3,6 +3,7 @@ package traffic
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/netip"
@@ -22,6 +23,8 @@ const longestFlow = 5 * time.Minute
 type Path struct {
 	Client, Server nodes.Netns
 	Address        string
+	// Port is the server's for TCP. With zero the kernel picks one.
+	Port int
 	// Priority and TrafficClass are set on the client's sockets, unless they are zero.
 	Priority, TrafficClass int
 }
@@ -114,7 +117,7 @@ func TCP(ctx context.Context, p Path, bulk Bulk) (_ *Flow, err error) {
 	}()
 	var listener net.Listener
 	if err := p.Server.Do(func() (err error) {
-		listener, err = new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(p.Address, "0"))
+		listener, err = new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(p.Address, fmt.Sprint(p.Port)))
 		return err
 	}); err != nil {
 		return nil, err

@@ -172,15 +172,21 @@ func readClasses(index int) (map[plan.ClassID]class, map[plan.ClassID]Counters, 
 	return classes, counters, nil
 }
 
-// RestCounters returns those of a link's unreserved traffic, given all of its interface's. What one
-// lane borrows from another is within the rate of the rest.
+// RestCounters returns those of a link's unreserved traffic but for Node's, given all of its interface's.
+// What one queue borrows from another is within the rate of the rest. The counts of packets that
+// were and were not borrowed include Node's, so only their ratio means anything.
 func RestCounters(link *plan.Link, all map[plan.ClassID]Counters) (Counters, bool) {
-	rest, ok := all[link.Rest().ID]
-	rest.OwnPackets, rest.DroppedPackets = -rest.BorrowedPackets, 0
+	whole, ok := all[link.Rest().ID]
+	node := all[link.Node.ID]
+	rest := Counters{BorrowedPackets: whole.BorrowedPackets, OwnPackets: node.OwnPackets + node.BorrowedPackets - whole.BorrowedPackets}
+	add := func(queue Counters) {
+		rest.SentBytes += queue.SentBytes
+		rest.OwnPackets += queue.OwnPackets + queue.BorrowedPackets
+		rest.DroppedPackets += queue.DroppedPackets
+	}
+	add(all[link.Server.ID])
 	for i := range plan.ClassID(plan.Lanes) {
-		lane := all[link.Lane(i).ID]
-		rest.OwnPackets += lane.OwnPackets + lane.BorrowedPackets
-		rest.DroppedPackets += lane.DroppedPackets
+		add(all[link.Lane(i).ID])
 	}
 	return rest, ok
 }

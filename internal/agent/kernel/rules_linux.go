@@ -17,30 +17,13 @@ import (
 // beforeSourceNAT still sees the pod's address, and comes after whatever else sets priorities.
 var beforeSourceNAT = new(*nftables.ChainPriorityNATSource - 1)
 
-const (
-	dnsPort     = 53
-	kubeletPort = 10250
-	ospf        = 89
-	vrrp        = 112
-	// The types of ICMPv6 from here on keep a node's neighbours and groups.
-	firstNeighbourType = 130
-)
-
-// nodeTraffic matches that in which a node speaks for itself. That leaves out what any tenant can
-// swell: tunnels, answers to pings, and the kubelet's streams for exec, logs and port-forward.
-var nodeTraffic = []rule{
-	slices.Concat(metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_TCP), transport(0, expr.CmpOpNeq, kubeletPort>>8, kubeletPort&0xff)),
-	slices.Concat(metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_UDP), transport(2, expr.CmpOpEq, 0, dnsPort)),
-	slices.Concat(metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_ICMPV6), transport(0, expr.CmpOpGte, firstNeighbourType)),
-	metaIs(expr.MetaKeyL4PROTO, ospf),
-	metaIs(expr.MetaKeyL4PROTO, vrrp),
-}
-
 // ruleset is the table's content. No name in it comes from a user, and interfaces and addresses
 // are only ever data to compare with.
 type ruleset struct {
 	chains []chain
 	maps   []podMap
+	// ephemeral is where the node takes the ports of its own connections from.
+	ephemeral portRange
 }
 
 type chain struct {
@@ -91,7 +74,7 @@ func familyOf(address netip.Addr) family {
 
 // newRuleset gives every packet that crosses a link a class, whatever priority it came with.
 func newRuleset(interfaces []plan.Interface) *ruleset {
-	r := &ruleset{}
+	r := &ruleset{ephemeral: ephemeralPorts()}
 	if len(interfaces) == 0 {
 		return r
 	}
@@ -142,9 +125,10 @@ func (r *ruleset) addLink(name string, link plan.Link) string {
 			c.add(f.load(e), lookup, setPriority)
 		}
 	}
-	for _, kind := range nodeTraffic {
+	for _, kind := range nodeTraffic(r.ephemeral) {
 		c.add(kind, fromTheNode, classify(handle(link.Node.ID)))
 	}
+	c.add(serverTraffic, fromTheNode, classify(handle(link.Server.ID)))
 	for _, f := range []family{ipv4, ipv6} {
 		c.add(f.lane(link.Lane(0).ID), setPriority)
 	}
@@ -154,12 +138,7 @@ func (r *ruleset) addLink(name string, link plan.Link) string {
 
 func (c *chain) add(parts ...rule) { c.rules = append(c.rules, slices.Concat(parts...)) }
 
-var (
-	setPriority = rule{&expr.Meta{Key: expr.MetaKeyPRIORITY, SourceRegister: true, Register: 1}, &expr.Verdict{Kind: expr.VerdictAccept}}
-	// Before Linux 5.5 no packet has an input interface here, so the source is checked too.
-	fromTheNode = slices.Concat(metaIs(expr.MetaKeyIIF, word(0)...),
-		rule{&expr.Fib{Register: 1, FlagSADDR: true, ResultADDRTYPE: true}}, equals(word(unix.RTN_LOCAL)...))
-)
+var setPriority = rule{&expr.Meta{Key: expr.MetaKeyPRIORITY, SourceRegister: true, Register: 1}, &expr.Verdict{Kind: expr.VerdictAccept}}
 
 func word(value uint32) []byte { return binary.NativeEndian.AppendUint32(nil, value) }
 
@@ -169,7 +148,11 @@ func classify(priority uint32) rule {
 
 func goTo(chain string) rule { return rule{&expr.Verdict{Kind: expr.VerdictGoto, Chain: chain}} }
 
-func equals(data ...byte) rule { return rule{&expr.Cmp{Op: expr.CmpOpEq, Register: 1, Data: data}} }
+func compare(op expr.CmpOp, data ...byte) rule {
+	return rule{&expr.Cmp{Op: op, Register: 1, Data: data}}
+}
+
+func equals(data ...byte) rule { return compare(expr.CmpOpEq, data...) }
 
 func masked(mask []byte) rule {
 	return rule{&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: uint32(len(mask)), Mask: mask, Xor: make([]byte, len(mask))}}
@@ -177,14 +160,6 @@ func masked(mask []byte) rule {
 
 func metaIs(key expr.MetaKey, data ...byte) rule {
 	return append(rule{&expr.Meta{Key: key, Register: 1}}, equals(data...)...)
-}
-
-// transport compares some bytes of the transport header.
-func transport(offset uint32, op expr.CmpOp, data ...byte) rule {
-	return rule{
-		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseTransportHeader, Offset: offset, Len: uint32(len(data))},
-		&expr.Cmp{Op: op, Register: 1, Data: data},
-	}
 }
 
 func (f family) load(e end) rule {

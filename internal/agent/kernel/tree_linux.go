@@ -118,14 +118,14 @@ func (t *tree) exemptARP() error {
 func (t *tree) grow(i plan.Interface) {
 	t.wanted = make(map[plan.ClassID]class, len(t.have))
 	for _, link := range i.Links {
-		top, shared, rest, ceil := link.Top, link.Shared(), link.Rest(), link.LineRate
+		top, rest, ceil := link.Top, link.Rest(), link.LineRate
 		t.set(top.ID, topClass(top))
-		t.set(shared.ID, innerClass(shared, top.ID, ceil))
-		t.set(rest.ID, innerClass(rest, shared.ID, ceil))
+		t.set(rest.ID, innerClass(rest, top.ID, ceil))
 		for i := range plan.ClassID(plan.Lanes) {
 			t.set(link.Lane(i).ID, leafClass(link.Lane(i), rest.ID, ceil))
 		}
-		t.set(link.Node.ID, leafClass(link.Node, shared.ID, ceil))
+		t.set(link.Node.ID, leafClass(link.Node, rest.ID, ceil))
+		t.set(link.Server.ID, leafClass(link.Server, rest.ID, ceil))
 		for _, grant := range link.Grants {
 			t.set(grant.ID, leafClass(grant.Class, top.ID, ceil))
 		}

@@ -25,11 +25,11 @@ const (
 // Shares of a link's line rate, in thousandths.
 const (
 	// topShare is under the whole, so that the queue forms here, where it can be ordered, and
-	// not in a modem further on. It covers the framing of segments that are split off later.
-	// Only a link that is all but fully booked goes above it.
+	// not in a modem further on. It covers the framing of full-size segments that are split off
+	// later. Only a link that is all but fully booked goes above it.
 	topShare  = 985
 	nodeShare = 10
-	// laneShare is that of all the lanes together, which is the least that the rest can have.
+	// laneShare is that of all the lanes and Server together. With Node's, it is the least that the rest can have.
 	laneShare = 40
 )
 
@@ -143,7 +143,8 @@ func (l *Link) share(lineRate, capacity ledger.Bandwidth) {
 	}
 	l.Top.Rate, l.Node.Rate = max(lineRate*topShare/1000, granted+lineRate-capacity), lineRate*nodeShare/1000
 	l.LineRate = lineRate
-	l.RestRate = max(1, l.Top.Rate-granted-l.Node.Rate)
+	l.RestRate = max(1, l.Top.Rate-granted)
+	l.Server.Rate = l.laneRate()
 }
 
 func (l *Link) place(addresses map[types.NamespacedName][]netip.Addr) {

@@ -16,16 +16,17 @@ type ClassID uint16
 // source address. So a flood starves only those who share its lane.
 const Lanes = 16
 
-// A class has a higher number than its parent. Those of Shared, Rest and the lanes follow from Top's.
+// A class has a higher number than its parent. Those of Rest and the lanes follow from Top's.
 const (
-	firstShared ClassID = 0x80
-	firstRest           = 2 * firstShared
+	// tops is above the number of any Top.
+	tops      ClassID = 0x80
+	firstRest         = 2 * tops
 	// DefaultClass gets the packets that are given no other. It is the first lane of a link with no
 	// peers, and otherwise belongs to no link. It and those above it are leaves.
 	DefaultClass ClassID = 0x200
 	// UnlinkedRoot lends to DefaultClass when that belongs to no link.
-	UnlinkedRoot         = firstShared
-	firstFree            = DefaultClass + firstShared*Lanes
+	UnlinkedRoot         = tops
+	firstFree            = DefaultClass + tops*Lanes
 	lastClass    ClassID = 0xfffe
 )
 
@@ -37,6 +38,7 @@ type role uint8
 const (
 	topRole role = iota
 	nodeRole
+	serverRole
 	grantRole
 )
 
@@ -51,7 +53,7 @@ func (i *Interface) classes() iter.Seq2[owner, *Class] {
 	return func(yield func(owner, *Class) bool) {
 		for l := range i.Links {
 			link := &i.Links[l]
-			for r, class := range []*Class{topRole: &link.Top, nodeRole: &link.Node} {
+			for r, class := range []*Class{topRole: &link.Top, nodeRole: &link.Node, serverRole: &link.Server} {
 				if !yield(owner{link: link.Name, role: role(r)}, class) {
 					return
 				}
@@ -84,7 +86,7 @@ func (i *Interface) number(previous Plan) {
 	for o, class := range i.classes() {
 		first, count := firstFree, uint32(lastClass-firstFree+1)
 		if o.role == topRole {
-			first, count = 1, uint32(firstShared-1)
+			first, count = 1, uint32(tops-1)
 		}
 		if class.ID != 0 {
 			continue

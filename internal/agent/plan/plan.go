@@ -50,10 +50,11 @@ type Link struct {
 	Top   Class
 	// LineRate is what any class may borrow up to, if Top has it to lend.
 	LineRate ledger.Bandwidth
-	// Node is for the traffic of the node itself, and RestRate for all other that is unreserved.
-	Node     Class
-	RestRate ledger.Bandwidth
-	Grants   []Grant
+	// RestRate is for all that is unreserved. Node and Server share it with the lanes, as equals once
+	// Node has had its rate. Node is for what the node itself asks of others, and Server for its answers.
+	RestRate     ledger.Bandwidth
+	Node, Server Class
+	Grants       []Grant
 	// Pods gives the class of each address that has a grant.
 	Pods map[netip.Addr]ClassID
 }
@@ -71,10 +72,7 @@ type Grant struct {
 	Reservation types.NamespacedName
 }
 
-// Shared returns the class through which Rest and Node lend to each other first.
-func (l *Link) Shared() Class { return Class{l.Top.ID + firstShared, l.RestRate + l.Node.Rate} }
-
-// Rest returns the class of the unreserved traffic, which its lanes share.
+// Rest returns the class of the unreserved traffic.
 func (l *Link) Rest() Class { return Class{l.Top.ID + firstRest, l.RestRate} }
 
 // Lane returns one of the Lanes of Rest. Their numbers run on from a multiple of Lanes. They borrow
@@ -84,7 +82,11 @@ func (l *Link) Lane(lane ClassID) Class {
 	if len(l.Peers) > 0 {
 		first += l.Top.ID * Lanes
 	}
-	return Class{first + lane, max(1, min(l.RestRate, l.LineRate*laneShare/1000)/Lanes)}
+	return Class{first + lane, l.laneRate()}
+}
+
+func (l *Link) laneRate() ledger.Bandwidth {
+	return max(1, min(l.RestRate-l.Node.Rate, l.LineRate*laneShare/1000)/(Lanes+1))
 }
 
 // String leaves out the numbers of the classes, which mean nothing to a reader.

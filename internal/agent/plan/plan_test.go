@@ -53,7 +53,7 @@ type (
 )
 
 func TestMake(t *testing.T) {
-	const withVideo = "up on wan []: 197M, rest 75M, node 2M\n"
+	const withVideo = "up on wan []: 197M, rest 77M, node 2M\n"
 	video := reservations{granted("video", "120M", "elsewhere", "up")}
 	for name, tc := range map[string]struct {
 		objects plan.Objects
@@ -74,7 +74,7 @@ func TestMake(t *testing.T) {
 			plan.Objects{Links: links{link("up")}, Reservations: reservations{with(granted("later", "1M", "up"), func(r *v1alpha1.PathReservation) {
 				r.Status.Conditions[0].Status = metav1.ConditionFalse
 			})}},
-			"up on wan []: 197M, rest 195M, node 2M",
+			"up on wan []: 197M, rest 197M, node 2M",
 		},
 		"pods that have no claim": {
 			plan.Objects{Links: links{link("up")}, Reservations: video, Pods: pods{
@@ -100,16 +100,16 @@ func TestMake(t *testing.T) {
 		},
 		"the rest keeps its floor, even on an overbooked link": {
 			plan.Objects{Links: links{link("up")}, Reservations: reservations{granted("a", "1P", "up", "up"), granted("b", "200M", "up"), granted("c", "0", "up")}},
-			"up on wan []: 200M, rest 18M, node 2M\n  team/a 90M []\n  team/b 90M []",
+			"up on wan []: 200M, rest 20M, node 2M\n  team/a 90M []\n  team/b 90M []",
 		},
 		"links share an interface, and the older wins an overlap": {
 			plan.Objects{Links: links{
 				with(link("a", "10.1.2.0/24"), func(l *v1alpha1.Link) { l.CreationTimestamp = metav1.NewTime(now) }),
 				link("b", "10.1.0.9/16"), link("c", "10.2.0.0/16", "::/0"), link("d"), cluster.ShapedLink("e", "1M", "10M", "eth0"),
 			}},
-			`e on eth0 []: 9.85M, rest 9.75M, node 100k
-b on wan [10.1.0.0/16]: 197M, rest 195M, node 2M
-c on wan [10.2.0.0/16 ::/0]: 197M, rest 195M, node 2M
+			`e on eth0 []: 9.85M, rest 9.85M, node 100k
+b on wan [10.1.0.0/16]: 197M, rest 197M, node 2M
+c on wan [10.2.0.0/16 ::/0]: 197M, rest 197M, node 2M
 a: PeersOverlap: the older link b has some of the same traffic on wan; give both peers that do not overlap
 d: PeersOverlap: the older link b has some of the same traffic on wan; give both peers that do not overlap`,
 		},
@@ -153,9 +153,12 @@ func numbers(t rapid.TB, p plan.Plan) map[string]plan.ClassID {
 				t.Fatalf("%s has the peers %v, and lanes from %x", l.Name, l.Peers, first)
 			}
 			add(fmt.Sprint(l.Name, " top"), l.Top, plan.Class{})
-			add(fmt.Sprint(l.Name, " shared"), l.Shared(), l.Top)
-			add(fmt.Sprint(l.Name, " node"), l.Node, l.Shared())
-			add(fmt.Sprint(l.Name, " rest"), l.Rest(), l.Shared())
+			add(fmt.Sprint(l.Name, " rest"), l.Rest(), l.Top)
+			add(fmt.Sprint(l.Name, " node"), l.Node, l.Rest())
+			add(fmt.Sprint(l.Name, " server"), l.Server, l.Rest())
+			if queues := l.Node.Rate + l.Server.Rate + plan.Lanes*l.Lane(0).Rate; queues > l.RestRate {
+				t.Fatalf("the rest of %s has %s, and its queues %s", l.Name, l.RestRate, queues)
+			}
 			for lane := range plan.ClassID(plan.Lanes) {
 				add(fmt.Sprint(l.Name, " lane ", lane, len(l.Peers)), l.Lane(lane), l.Rest())
 			}
@@ -194,14 +197,14 @@ func TestClassesKeepTheirNumbersAndTheRestItsShare(t *testing.T) {
 			}
 			for _, l := range p.Interfaces[0].Links {
 				spec := objects.Links[l.Name[0]-'a'].Spec
-				sum := l.Shared().Rate
+				sum := l.RestRate
 				for _, g := range l.Grants {
 					sum += g.Rate
 				}
 				// No class has less than 1 bit/s.
 				lineRate, slack := convert.Bandwidth(spec.Shaping.LineRate), ledger.Bandwidth(len(l.Grants))
-				if floor := lineRate - convert.Bandwidth(spec.Capacity); l.Shared().Rate < floor || sum != l.Top.Rate || sum > lineRate+slack {
-					t.Fatalf("of %s, the top has %s, its classes %s and the rest %s; the floor is %s", lineRate, l.Top.Rate, sum, l.Shared().Rate, floor)
+				if floor := lineRate - convert.Bandwidth(spec.Capacity); l.RestRate < floor || sum != l.Top.Rate || sum > lineRate+slack {
+					t.Fatalf("of %s, the top has %s, its classes %s and the rest %s; the floor is %s", lineRate, l.Top.Rate, sum, l.RestRate, floor)
 				}
 			}
 			previous = p
