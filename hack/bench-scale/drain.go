@@ -37,9 +37,13 @@ func benchDrain(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	// That check lists every object every five minutes or so. It would set the p99 of whichever side had the turn.
+	const unchecked = "feature-gates=DetectCacheInconsistency=false"
 	return withRig(ctx, func(first rig) error {
-		return withRig(ctx, func(second rig) error { return compare(ctx, t, &drainResult{rig: first}, &drainResult{rig: second}) })
-	})
+		return withRig(ctx, func(second rig) error {
+			return compare(ctx, t, &drainResult{rig: first}, &drainResult{rig: second})
+		}, unchecked)
+	}, unchecked)
 }
 
 func compare(ctx context.Context, t traffic, controller, bare *drainResult) error {

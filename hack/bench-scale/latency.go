@@ -16,7 +16,6 @@ import (
 
 const (
 	latencyCreates = 1500
-	latencyRate    = 50
 	// latencyTurn is how many one cluster gets before the other has its turn.
 	latencyTurn = 250
 )
@@ -37,11 +36,11 @@ func compareLatency(ctx context.Context, t traffic, controller, bare rig, status
 	for i, reservations := range [][]*v1alpha1.PathReservation{easy, renamed(t.reservations[:latencyCreates], "contested-")} {
 		var ours, theirs latencies
 		for turn := range slices.Chunk(reservations, latencyTurn) {
-			times, err := controller.latency(ctx, renamed(turn, ""), latencyRate, nil)
+			times, err := controller.latency(ctx, renamed(turn, ""), *latencyRate, nil)
 			if err = errors.Join(err, controller.untilIdle(ctx)); err != nil {
 				return err
 			}
-			baseline, err := bare.latency(ctx, turn, latencyRate, func(ctx context.Context, created *v1alpha1.PathReservation) error {
+			baseline, err := bare.latency(ctx, turn, *latencyRate, func(ctx context.Context, created *v1alpha1.PathReservation) error {
 				created.Status = status
 				return bare.Client.Status().Update(ctx, created)
 			})

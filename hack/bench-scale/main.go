@@ -1,7 +1,7 @@
 // Command bench-scale measures the built controller against a real API server, each figure
 // beside a bare client's in the same run. It needs Linux, for the peak memory.
 //
-//	bench-scale [-profile FOLDER] [drain] [quotas] [hostile] [expiry] [outage] [large]
+//	bench-scale [-profile FOLDER] [-rate N] [drain] [quotas] [hostile] [expiry] [outage] [large]
 package main
 
 import (
@@ -15,7 +15,10 @@ import (
 	"syscall"
 )
 
-var profile = flag.String("profile", "", "folder for profiles of the controller and the API server during the drain")
+var (
+	profile     = flag.String("profile", "", "folder for profiles of the controller and the API server during the drain")
+	latencyRate = flag.Int("rate", 50, "creations a second while the drain's latencies are measured")
+)
 
 func main() {
 	flag.Parse()
@@ -35,8 +38,8 @@ func run() error {
 		names = []string{"drain", "quotas", "hostile", "expiry", "outage", "large"}
 	}
 	for _, name := range names {
-		if parts[name] == nil {
-			return errors.New("usage: bench-scale [-profile FOLDER] [drain] [quotas] [hostile] [expiry] [outage] [large]")
+		if parts[name] == nil || *latencyRate < 1 {
+			return errors.New("usage: bench-scale [-profile FOLDER] [-rate N] [drain] [quotas] [hostile] [expiry] [outage] [large]")
 		}
 		if err := parts[name](ctx); err != nil {
 			return fmt.Errorf("%s: %w", name, err)

@@ -49,8 +49,8 @@ func newTraffic(nodes, reservations int) (t traffic, err error) {
 // rig is a cluster with Wayleave's manifests applied.
 type rig struct{ *cluster.Installation }
 
-func withRig(ctx context.Context, use func(rig) error) (err error) {
-	c, err := cluster.Start(ctx)
+func withRig(ctx context.Context, use func(rig) error, apiServerFlags ...string) (err error) {
+	c, err := cluster.Start(ctx, apiServerFlags...)
 	if err != nil {
 		return err
 	}
