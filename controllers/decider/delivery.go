@@ -32,6 +32,8 @@ type delivery struct {
 	// failingSince, and known to have failed at firstFailure.
 	failures                   int
 	failingSince, firstFailure time.Duration
+	// silent is set if the last of them got no answer.
+	silent bool
 	// slipped counts the versions that were replaced under a write. The last was slippedAt.
 	slipped   int
 	slippedAt string

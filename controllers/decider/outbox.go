@@ -75,9 +75,7 @@ func (d *Decider) schedule(e *entry, at position) {
 			at = foremost
 		}
 		if c == nil {
-			if d.outbox.add(v.turn, laneOf(e, deciding), at); v.probe && !v.unwritable {
-				d.outbox.add(v.turn, laneOf(e, deciding).inquiries(), foremost)
-			}
+			d.scheduleVoiding(e, at)
 			return
 		}
 		if c.awaited && v.failures > 0 {
@@ -86,6 +84,17 @@ func (d *Decider) schedule(e *entry, at position) {
 		if d.outbox.add(v.turn, c.unit.lane, at); c.sponsor != nil {
 			d.outbox.add(v.turn, *c.sponsor, ahead)
 		}
+	}
+}
+
+func (d *Decider) scheduleVoiding(e *entry, at position) {
+	v, own := e.delivery, laneOf(e, deciding)
+	switch d.outbox.add(v.turn, own, at); {
+	case v.unwritable:
+	case v.failures > 0:
+		d.outbox.add(v.turn, own.inquiries(), ahead)
+	case v.probe:
+		d.outbox.add(v.turn, own.inquiries(), foremost)
 	}
 }
 

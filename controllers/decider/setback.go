@@ -82,6 +82,7 @@ func (d *Decider) slip(a *attempt, version string) {
 func (d *Decider) fail(a *attempt) {
 	e := a.entry
 	v := e.delivery
+	v.silent = a.unanswered
 	if v.failures++; v.failures == 1 {
 		v.failingSince, v.firstFailure = a.sentAt, d.elapsed()
 	}
@@ -108,23 +109,37 @@ func (d *Decider) wake(e *entry) {
 }
 
 // giveUp leaves a reservation as it is stored, with its room, until a probe gets through.
-// Whoever was to have that room is decided again. Its namespace's other victims of the same
-// decisions go with it if they are troubled too, since to find them out one by one takes too long.
+// Whoever was to have that room is decided again. If its writes go unanswered, its namespace's other
+// troubled victims of the same decisions go with it, since to find them out one by one takes too long.
 func (d *Decider) giveUp(e *entry) {
-	var fellows []*entry
-	for _, c := range e.changes {
-		for _, other := range c.unit.changes {
-			if o := other.entry; c.awaited && other.awaited && other.state == planned && o.tenant() == e.tenant() && (o.troubled() || d.fence.overdrawn(o)) {
-				fellows = append(fellows, o)
-			}
-		}
-	}
+	fellows := d.fellows(e)
 	d.setAside(e)
 	for _, fellow := range fellows {
 		if !fellow.unwritable() {
 			d.setAside(fellow)
 		}
 	}
+}
+
+func (d *Decider) fellows(e *entry) (fellows []*entry) {
+	silent, overdrawn := e.deliver().silent, d.fence.overdrawn(e)
+	for _, c := range e.changes {
+		for _, other := range c.unit.changes {
+			if c.awaited && other.awaited && other.state == planned && (silent && other.entry.troubled() || overdrawn) {
+				fellows = append(fellows, other.entry)
+			}
+		}
+	}
+	for _, a := range e.delivery.attempts {
+		if rival := d.waiterFor(a); rival != nil && silent {
+			for _, other := range rival.bid.recalled {
+				if !other.over() {
+					fellows = append(fellows, other.entry)
+				}
+			}
+		}
+	}
+	return slices.DeleteFunc(fellows, func(other *entry) bool { return other.tenant() != e.tenant() })
 }
 
 // setAside is giveUp for one entry.

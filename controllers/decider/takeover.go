@@ -30,6 +30,8 @@ type takeover struct {
 	witnessed bool
 	// limit is as far as the deadline can be put off, once one has.
 	limit time.Time
+	// probing is set while it finds out whether an outage has stopped the voiding.
+	probing bool
 	// inherited holds the predecessor's attempts that may yet land.
 	inherited []*attempt
 	// claimsListed is set if the predecessor said which of its writes take room.
@@ -130,7 +132,9 @@ func (d *Decider) startTakeoverClock() {
 		return
 	}
 	t.witnessed, t.deadline = true, d.clock.Now().Add(shortestTakeover)
-	t.limit = t.deadline.Add(time.Duration(len(t.inherited)) * timeToVoid)
+	if t.limit.IsZero() {
+		t.limit = t.deadline.Add(time.Duration(len(t.inherited)) * timeToVoid)
+	}
 	for _, a := range t.inherited {
 		if !a.over() {
 			d.wake(a.entry)
@@ -147,12 +151,7 @@ func (d *Decider) tookOver() bool {
 	}
 	before := len(t.inherited)
 	if t.inherited = slices.DeleteFunc(t.inherited, (*attempt).over); len(t.inherited) > 0 {
-		if t.witnessed && len(t.inherited) < before {
-			t.deadline = slices.MinFunc([]time.Time{t.limit, d.clock.Now().Add(shortestTakeover)}, time.Time.Compare)
-		}
-		if !t.witnessed && !d.clock.Now().Before(t.deadline) && d.callWitnesses() {
-			t.deadline = d.clock.Now().Add(WriteTimeout)
-		}
+		d.extendTakeover(len(t.inherited) < before)
 		if d.clock.Now().Before(t.deadline) {
 			return false
 		}
@@ -164,6 +163,22 @@ func (d *Decider) tookOver() bool {
 	}
 	t.done, t.inherited = true, nil
 	return true
+}
+
+// extendTakeover puts the deadline off while the voiding gets on, or while no write does.
+func (d *Decider) extendTakeover(progress bool) {
+	t, now := &d.takeover, d.clock.Now()
+	switch {
+	case t.witnessed && progress:
+		t.probing, t.deadline = false, slices.MinFunc([]time.Time{t.limit, now.Add(shortestTakeover)}, time.Time.Compare)
+	case now.Before(t.deadline):
+	case t.witnessed && (d.elapsed() < d.witnesses.validUntil || !now.Before(t.limit)):
+	case !d.callWitnesses():
+	case t.witnessed && !t.probing:
+		t.probing, t.deadline = true, now.Add(briskPause)
+	default:
+		t.witnessed, t.probing, t.deadline = false, false, now.Add(WriteTimeout)
+	}
 }
 
 // byCreation recovers the order of arrival. Timestamps have whole seconds only, and an

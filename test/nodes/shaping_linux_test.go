@@ -340,7 +340,15 @@ func (s *shaping) repairs() {
 	s.awaitShaped("uplink", v1alpha1.ReasonInForce)
 	s.goesAs(s.encoder, video)
 
-	for _, damage := range []string{"nft delete table inet wayleave", "nft flush table inet wayleave", "tc qdisc delete dev wan root"} {
+	// The class of the rest, with one under it, has another parent.
+	rest := regexp.MustCompile(`class htb 5761:200 parent (\S+)`).FindStringSubmatch(s.onGateway("tc class show dev wan"))[1]
+	misplaced := strings.ReplaceAll(`tc -batch - <<END
+qdisc delete dev wan root
+qdisc add dev wan root handle 5761: htb
+class add dev wan parent 5761: classid REST htb rate 1gbit quantum 1500
+class add dev wan parent REST classid 5761:200 htb rate 1gbit quantum 1500
+END`, "REST", rest)
+	for _, damage := range []string{"nft delete table inet wayleave", "nft flush table inet wayleave", "tc qdisc delete dev wan root", misplaced} {
 		s.onGateway(damage)
 		s.goesAs(s.encoder, video)
 	}

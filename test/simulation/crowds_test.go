@@ -7,6 +7,7 @@ import (
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/decider"
+	"wayleave.dev/wayleave/test/cluster"
 )
 
 // obstructedCrowd fills the link l with holders of 1G that cannot be written.
@@ -32,6 +33,18 @@ func TestTheRivalOfACrowdOfUnwritableHoldersIsAnsweredInTime(t *testing.T) {
 				s.decide(ask("neighbour", "1G", 1, "other"), v1alpha1.ReasonFits)
 			})
 		})
+	}
+}
+
+func TestSoIsOneWhoseDecisionIsRolledBackMeanwhile(t *testing.T) {
+	for _, after := range []time.Duration{time.Second, 6 * time.Second, 9 * time.Second, 14 * time.Second} {
+		for _, needed := range []string{"20G", "64G", "150G"} {
+			s := obstructedCrowd(t, 300, Hanging)
+			s.Create(ask("rival", needed, 1_000_000, "l"))
+			s.Run(after)
+			s.SetLink(cluster.Link("l", "301G"))
+			s.await("rival", v1alpha1.ReasonInsufficientCapacity, Patience-after)
+		}
 	}
 }
 
@@ -63,4 +76,20 @@ func TestACrowdThatCannotBeVoidedHoldsUpNoTakeover(t *testing.T) {
 		s.restart(func() { s.Create(ask("bystander", "1G", 1, "l")) })
 		s.await("bystander", v1alpha1.ReasonFits, 10*time.Second)
 	})
+}
+
+func TestAnOutageDuringATakeoverCountsAgainstNobody(t *testing.T) {
+	s := obstructedCrowd(t, 200, Writable)
+	s.Intercept = func(r *Request) { r.Fate = Lost }
+	s.Create(ask("rival", "200G", 1_000_000, "l"))
+	s.Run(time.Second)
+	s.restart(func() {
+		fate := Delivered
+		s.Intercept = func(r *Request) { r.Fate, fate = fate, Lost }
+	})
+	if s.Run(5 * time.Second); s.leader.Health.Unwritable > 0 {
+		t.Errorf("the leader reports %+v", s.leader.Health)
+	}
+	s.Intercept = nil
+	s.await("rival", v1alpha1.ReasonPreemptedOthers, Patience)
 }

@@ -143,12 +143,25 @@ func (t *tree) set(id plan.ClassID, wanted class) {
 	if t.problem != nil || had == wanted {
 		return
 	}
-	if exists && had.parent != wanted.parent && t.fail("moving a class", deleteClass(t.index, id)) {
+	if exists && had.parent != wanted.parent && t.fail("moving a class", t.fell(id)) {
 		return
 	}
 	if !t.fail("setting a class", writeClass(t.index, id, wanted)) {
 		t.have[id] = wanted
 	}
+}
+
+// fell deletes a class, after those under it.
+func (t *tree) fell(id plan.ClassID) error {
+	for child, c := range t.have {
+		if c.parent == id {
+			if err := t.fell(child); err != nil {
+				return err
+			}
+		}
+	}
+	delete(t.have, id)
+	return deleteClass(t.index, id)
 }
 
 // prune deletes the classes that grow did not ask for. A class has a higher number than its parent.

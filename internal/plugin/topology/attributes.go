@@ -71,8 +71,7 @@ func newSpeedFinder(names []heading, options Options) (speedFinder, error) {
 func (f speedFinder) find(e *edge, a attributes) error {
 	named := func(name string) cell {
 		own, headed := a.get(name+"Units"), f.units[heading(name)]
-		// An m or a k may be that of a length.
-		if shared := a.get("unit", "units"); own == "" && (len(shared) > 2 || !f.otherMeasures) {
+		if shared := a.get("unit", "units"); own == "" && (!f.otherMeasures || !slices.Contains([]string{"m", "km", "ms"}, shared)) {
 			own = shared
 		}
 		return cell{a.get(name), f.options.unitFor(own, headed)}

@@ -52,14 +52,15 @@ func (c *columns) unitOf(speed int) unitSource {
 	}
 	source, best := unitSource{absent, c.header[speed].unit()}, 0
 	for i, h := range c.header {
-		if !h.isUnit() || i > 0 && i-1 != speed && c.header[i-1].isOtherMeasure() {
+		ofSpeed := h.hasSpeedWord()
+		if !h.isUnit() || !ofSpeed && i > 0 && i-1 != speed && c.header[i-1].isOtherMeasure() {
 			continue
 		}
 		fit := 1
 		if h.isReverse() == c.header[speed].isReverse() {
 			fit += 2
 		}
-		if i == speed+1 {
+		if ofSpeed || i == speed+1 {
 			fit++
 		}
 		if fit > best {

@@ -68,6 +68,8 @@ func TestOtherColumnsAreNotTakenForTheSpeedsOrTheEnds(t *testing.T) {
 		"the unit of a length":       {text: "from,to,Speed (Gbps),Length,Unit\nx,y,1,300,m\n", want: xy},
 		"two columns of units":       {text: "from,to,Length,Unit,Speed,Unit\nx,y,300,m,1,Gbps\n", want: xy},
 		"a unit for each direction":  {text: "from,to,speed,reverse speed,unit,reverse unit\nx,y,1,50,Gbps,Mbps\n", want: "x--y=1G y--x=50M"},
+		"a unit that says whose":     {text: "from,to,capacity,latency,capacity_unit,latency_unit\nx,y,1,5,Gbps,ms\n", want: xy},
+		"a unit beside a cost":       {text: fmt.Sprintf(edge, `"capacity":1,"cost":5,"unit":"G"`), want: xy},
 		"one unit for both":          {text: "from,to,speed,reverse speed,unit\nx,y,1,2,Gbps\n", want: "x--y=1G y--x=2G"},
 		"a length's unit in a graph": {text: fmt.Sprintf(edge, `"capacity_gbps":1,"length":300,"unit":"m"`), want: xy},
 		"a flag for a blank unit": {

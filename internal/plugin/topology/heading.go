@@ -81,9 +81,11 @@ func (h heading) isPrice() bool {
 
 func (h heading) isUse() bool { return h.has("used", "usage", "load", "traffic", "error", "loss") }
 
-func (h heading) namesSpeed() bool {
-	return h.has("capacity", "speed", "bandwidth", "bw", "rate", "linkspeed") && !h.isUnit()
+func (h heading) hasSpeedWord() bool {
+	return h.has("capacity", "speed", "bandwidth", "bw", "rate", "linkspeed")
 }
+
+func (h heading) namesSpeed() bool { return h.hasSpeedWord() && !h.isUnit() }
 
 func (h heading) isSpeed() bool {
 	return (h.namesSpeed() || len(h.unit()) > 2) && !h.isUse() && !h.has("cost") && !h.isPrice()
