@@ -148,6 +148,19 @@ func (c *contest) leastWorth(weigh measure) room {
 	return c.room(c.search.LeastWorth())
 }
 
+// leastConceivable returns, with no search, a weight that no victims who make room can be under.
+func (c *contest) leastConceivable(weigh measure) float64 {
+	each, perBit := math.Inf(1), math.Inf(1)
+	for _, b := range c.candidates {
+		weight := weigh(b)
+		each, perBit = min(each, weight), min(perBit, weight/float64(b.Bandwidth))
+	}
+	if len(c.detours) > 0 || len(c.shortfalls) == 0 { // moves close gaps for nothing
+		return each
+	}
+	return max(each, perBit*float64(ledger.Worst(c.shortfalls).Amount))
+}
+
 // cheapestFirst returns the room that taking victims in order of weight makes.
 func (c *contest) cheapestFirst(weigh measure) room {
 	c.weigh(weigh)

@@ -201,12 +201,9 @@ func (e *Engine) leastToLose(c *contest, w ledger.Window, adjust func(measure) m
 
 // withinOdds returns the room that prices chose, or the cheapest if that is too much cheaper.
 func (c *contest) withinOdds(chosen room, cost measure) room {
-	spent, lowest := cost.total(chosen.victims), math.Inf(1)
-	for _, b := range c.candidates {
-		lowest = min(lowest, cost(b))
-	}
+	spent, least := cost.total(chosen.victims), c.leastConceivable(cost)
 	// Among many, a second search is too slow to be made for the message alone.
-	if spent <= lowest || len(c.candidates) >= many && spent <= longestOdds*lowest {
+	if spent <= least || len(c.candidates) >= many && spent <= longestOdds*least {
 		return chosen
 	}
 	cheapest := c.leastWorth(cost)
