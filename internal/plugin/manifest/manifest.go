@@ -103,6 +103,9 @@ func (next documents) each(visit func([]byte) error) error {
 		if errors.Is(err, io.EOF) {
 			return nil
 		}
+		if err == nil && roughValues(document) > input.MaxValues {
+			err = errTooManyValues
+		}
 		if err == nil {
 			err = visit(document)
 		}
@@ -110,6 +113,17 @@ func (next documents) each(visit func([]byte) error) error {
 			return fmt.Errorf("document %d: %w", number, err)
 		}
 	}
+}
+
+// A document is parsed whole, into many times its size.
+var errTooManyValues = fmt.Errorf("it has more than the limit of %d million lines or values; split it into several documents", input.MaxValues/1_000_000)
+
+// roughValues counts whatever most often parts the values of a document.
+func roughValues(document []byte) (most int) {
+	for _, separator := range []string{"\n", ",", "- ", ":"} {
+		most = max(most, bytes.Count(document, []byte(separator)))
+	}
+	return most
 }
 
 // isJSONStream tells JSON from YAML that merely starts with a brace.

@@ -150,3 +150,16 @@ func TestTheLimitCountsWhatAliasesExpandTo(t *testing.T) {
 		})
 	}
 }
+
+func TestADocumentOfTooManyValuesIsNotParsed(t *testing.T) {
+	for _, text := range []string{
+		`{"apiVersion":"v1","kind":"List","items":[` + strings.Repeat("1,", input.MaxValues) + "1]}",
+		"note: &a '*'\nitems: [" + strings.Repeat("1,", input.MaxValues+1) + "]",
+		strings.Repeat("- - - - - - - - - - 1\n", input.MaxValues/10+1),
+	} {
+		folderOf(t, map[string]string{"l.yaml": text})
+		if _, _, err := load(Sources{Paths: []string{"l.yaml"}}); !errors.Is(err, errTooManyValues) {
+			t.Errorf("%.50q gives %v", text, err)
+		}
+	}
+}
