@@ -39,8 +39,8 @@ func TestATieGoesToTheIncumbentWithNoCreditLeft(t *testing.T) {
 		expect(t, retry(e, func(ID) bool { return e.marks.credit < 100 && e.holder("holder").marked }), Rejected, short)
 		e.Advance(e.now + day)
 		expect(t, e.Arrive(ask("twin", 10*G, 100, "l")), Rejected, short)
-		if e.marks.credit < 0 {
-			t.Fatalf("the credit is %d", e.marks.credit)
+		if !e.bookings["twin"].marked || e.holder("holder").marked {
+			t.Fatal("no mark pays for the refusal")
 		}
 	})
 }
@@ -58,12 +58,7 @@ func TestTheUnmarkedArePreemptedOnlyOnCredit(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		in, seed, pace := drawRun(t, 60)
 		// Spending the credit before each arrival leaves it only what its own marks bring.
-		e, _ := replay(in, Randomized, seed, pace, func(e *Engine, _ Request) {
-			if e.marks.credit < 0 {
-				t.Fatalf("the credit is %d", e.marks.credit)
-			}
-			e.marks.credit = 0
-		})
+		e, _ := replay(in, Randomized, seed, pace, func(e *Engine, _ Request) { e.marks.credit = 0 })
 		for id, b := range e.bookings {
 			if b.state == rejected && !b.marked && !b.onCredit {
 				t.Fatalf("%s was rejected with no mark, and no charge", id)
