@@ -51,9 +51,7 @@ func (d *Decider) slip(a *attempt, version string) {
 	switch c := a.change; {
 	case v.restless() && slices.ContainsFunc(e.changes, func(c *change) bool { return c.awaited && c.takes() && !c.gives() }):
 		// It is to move out of room that it has only in the plan, and its rival would wait for that for ever.
-		d.rest(e, briskPause)
-		d.rollBackAll(e)
-		d.engine.Anchor(e.id())
+		d.anchor(e)
 	case !v.restless() || c == nil || c.state != planned || c != e.changes[e.nextIndex()] || !c.takes() || !c.gives():
 		d.rest(e, briskPause)
 	case slices.Equal(c.grant().Path, e.held().Path) && !c.shifts():
@@ -62,9 +60,7 @@ func (d *Decider) slip(a *attempt, version string) {
 		d.rollBackAll(e)
 	case !slices.ContainsFunc(e.changes, func(c *change) bool { return c.repairs }):
 		// A move must name a version, so its owner can dodge it, and must gain nothing by that.
-		d.rest(e, briskPause)
-		d.rollBackAll(e)
-		d.engine.Anchor(e.id())
+		d.anchor(e)
 	case v.failures > 0 && d.elapsed()-v.failingSince >= patience:
 		// If it were given up on, others would be shed in its place.
 		d.rest(e, briskPause)
@@ -74,6 +70,13 @@ func (d *Decider) slip(a *attempt, version string) {
 		// It cannot stay, and others may be waiting for the room that it leaves.
 		d.fail(a)
 	}
+}
+
+// anchor has an entry decided again as one that stays where it is.
+func (d *Decider) anchor(e *entry) {
+	d.rest(e, briskPause)
+	d.rollBackAll(e)
+	d.engine.Anchor(e.id())
 }
 
 // fail takes note of a failure that may be the reservation's own, and gives up on the

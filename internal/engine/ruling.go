@@ -182,10 +182,10 @@ func (e *Engine) byPrices(ch *challenge, c *contest) ruling {
 // leastByPrices returns the room of least worth within a challenger's odds, and how to weigh it against
 // the challenger. Every price counts among the holders if their own links show demand.
 func (e *Engine) leastByPrices(ch *challenge, c *contest) (least room, proven appraisal) {
-	withinOdds := func(b *booking) bool { return b.Cost <= longestOdds*ch.Cost }
-	least, proven = c.leastWorth(among(withinOdds, e.worthOf)), e.provenWorth()
+	eligible := func(b *booking) bool { return b.Cost <= longestOdds*ch.Cost }
+	least, proven = c.leastWorth(among(eligible, e.worthOf)), e.provenWorth()
 	if len(least.victims) > 0 && proven.free != nil && !e.evidentOn(nil, ch.Window, least.victims) {
-		least = c.leastWorth(among(withinOdds, proven.ofHolder))
+		least = c.leastWorth(among(eligible, proven.ofHolder))
 	}
 	return least, proven
 }

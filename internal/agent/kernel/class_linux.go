@@ -176,9 +176,9 @@ func readClasses(index int) (map[plan.ClassID]class, map[plan.ClassID]Counters, 
 // What one queue borrows from another is within the rate of the rest. The counts of packets that
 // were and were not borrowed include Node's, so only their ratio means anything.
 func RestCounters(link *plan.Link, all map[plan.ClassID]Counters) (Counters, bool) {
-	whole, ok := all[link.Rest().ID]
+	parent, ok := all[link.Rest().ID]
 	node := all[link.Node.ID]
-	rest := Counters{BorrowedPackets: whole.BorrowedPackets, OwnPackets: node.OwnPackets + node.BorrowedPackets - whole.BorrowedPackets}
+	rest := Counters{BorrowedPackets: parent.BorrowedPackets, OwnPackets: node.OwnPackets + node.BorrowedPackets - parent.BorrowedPackets}
 	add := func(queue Counters) {
 		rest.SentBytes += queue.SentBytes
 		rest.OwnPackets += queue.OwnPackets + queue.BorrowedPackets
