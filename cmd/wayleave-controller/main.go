@@ -17,6 +17,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/log/zap"
 	"sigs.k8s.io/controller-runtime/pkg/metrics/filters"
 	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
+	"sigs.k8s.io/controller-runtime/pkg/webhook"
 
 	"wayleave.dev/wayleave/admission"
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -66,9 +67,14 @@ func run(ctx context.Context, o *options) error {
 		return err
 	}
 	certificate := o.certificate()
-	server, err := newWebhookServer(o.webhookAddress, certificate, ctx.Done())
-	if err != nil {
-		return err
+	var server webhook.Server
+	running := ctx
+	if o.webhookAddress != off {
+		draining, err := newWebhookServer(o.webhookAddress, certificate)
+		if err != nil {
+			return err
+		}
+		server, running = draining, draining.drainAfter(ctx)
 	}
 
 	mgr, err := ctrl.NewManager(config, ctrl.Options{
@@ -110,7 +116,6 @@ func run(ctx context.Context, o *options) error {
 		if o.controllers.Shaping {
 			admission.SetupGating(mgr)
 		}
-		ctx = delayed(ctx, lameDuck)
 	}
-	return mgr.Start(ctx)
+	return mgr.Start(running)
 }

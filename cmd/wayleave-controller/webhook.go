@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"crypto/tls"
 	"errors"
@@ -8,69 +9,100 @@ import (
 	"net"
 	"net/http"
 	"strconv"
+	"sync/atomic"
 	"time"
 
+	"k8s.io/apimachinery/pkg/util/wait"
 	"sigs.k8s.io/controller-runtime/pkg/healthz"
+	"sigs.k8s.io/controller-runtime/pkg/manager"
 	"sigs.k8s.io/controller-runtime/pkg/webhook"
 
 	"wayleave.dev/wayleave/internal/certs"
 )
 
-// lameDuck is how long a replica goes on serving, and deciding, after it is told to stop.
-const lameDuck = time.Second / 2
+const (
+	// A replica that is told to stop goes on serving, and deciding, for at least shortestDrain, and
+	// then until its connections have ended. One that gets no request by longestDrain is taken to be spare.
+	shortestDrain = time.Second / 2
+	longestDrain  = 5 * time.Second
+	drainPoll     = 50 * time.Millisecond
+)
 
 // webhookServer ends each connection with an answer once it is stopping. The API server keeps its
 // connections to a pod that has left the Service, and does not repeat a request which crosses
 // the closing of one.
 type webhookServer struct {
+	// Server only keeps the handlers. It would not tell how many connections are open.
 	webhook.Server
-	stopping <-chan struct{}
+	address     string
+	certificate certs.Source
+
+	listening, stopping atomic.Bool
+	connections         atomic.Int64
 }
 
-func newWebhookServer(address string, certificate certs.Source, stopping <-chan struct{}) (webhook.Server, error) {
-	if address == off {
-		return nil, nil
-	}
+func newWebhookServer(address string, certificate certs.Source) (*webhookServer, error) {
 	host, portText, err := net.SplitHostPort(address)
 	port, portErr := strconv.ParseUint(portText, 10, 16)
 	if err != nil || portErr != nil {
 		return nil, fmt.Errorf("--webhook-bind-address is %q, but must be like :9443, or 0", address)
 	}
-	serve := func(config *tls.Config) { config.GetCertificate = certificate.Certificate }
-	return webhookServer{webhook.NewServer(webhook.Options{Host: host, Port: int(port), TLSOpts: []func(*tls.Config){serve}}), stopping}, nil
+	address = net.JoinHostPort(host, strconv.Itoa(cmp.Or(int(port), webhook.DefaultPort)))
+	return &webhookServer{Server: webhook.NewServer(webhook.Options{WebhookMux: http.NewServeMux()}), address: address, certificate: certificate}, nil
 }
 
-func (s webhookServer) isStopping() bool {
-	select {
-	case <-s.stopping:
-		return true
-	default:
-		return false
+// Start implements webhook.Server.
+func (s *webhookServer) Start(ctx context.Context) error {
+	listener, err := tls.Listen("tcp", s.address, &tls.Config{GetCertificate: s.certificate.Certificate, NextProtos: []string{"h2", "http/1.1"}})
+	if err != nil {
+		return fmt.Errorf("serving the webhook: %w", err)
+	}
+	s.listening.Store(true)
+	server := &http.Server{Handler: s, ConnState: s.count, IdleTimeout: 90 * time.Second, ReadHeaderTimeout: 32 * time.Second}
+	return (&manager.Server{Name: "webhook", Server: server, Listener: listener, ShutdownTimeout: new(longestDrain)}).Start(ctx)
+}
+
+func (s *webhookServer) ServeHTTP(w http.ResponseWriter, request *http.Request) {
+	if s.stopping.Load() {
+		w.Header().Set("Connection", "close")
+	}
+	s.WebhookMux().ServeHTTP(w, request)
+}
+
+func (s *webhookServer) count(_ net.Conn, state http.ConnState) {
+	switch state {
+	case http.StateNew:
+		s.connections.Add(1)
+	case http.StateClosed, http.StateHijacked:
+		s.connections.Add(-1)
+	case http.StateActive, http.StateIdle:
 	}
 }
 
-func (s webhookServer) Register(path string, hook http.Handler) {
-	s.Server.Register(path, http.HandlerFunc(func(w http.ResponseWriter, request *http.Request) {
-		if s.isStopping() {
-			w.Header().Set("Connection", "close")
-		}
-		hook.ServeHTTP(w, request)
-	}))
-}
-
-func (s webhookServer) StartedChecker() healthz.Checker {
-	started := s.Server.StartedChecker()
-	return func(request *http.Request) error {
-		if s.isStopping() {
+// StartedChecker implements webhook.Server.
+func (s *webhookServer) StartedChecker() healthz.Checker {
+	return func(*http.Request) error {
+		switch {
+		case s.stopping.Load():
 			return errors.New("the replica is stopping")
+		case !s.listening.Load():
+			return errors.New("the webhook is not listening yet")
+		default:
+			return nil
 		}
-		return started(request)
 	}
 }
 
-// delayed returns a context that ends some time after its parent.
-func delayed(parent context.Context, delay time.Duration) context.Context {
-	ctx, cancel := context.WithCancel(context.WithoutCancel(parent))
-	context.AfterFunc(parent, func() { time.AfterFunc(delay, cancel) })
+// drainAfter starts to drain the server when a context ends. The one that it returns ends when that is done.
+func (s *webhookServer) drainAfter(stop context.Context) context.Context {
+	ctx, drained := context.WithCancel(context.WithoutCancel(stop))
+	context.AfterFunc(stop, func() {
+		defer drained()
+		s.stopping.Store(true)
+		time.Sleep(shortestDrain)
+		_ = wait.PollUntilContextTimeout(ctx, drainPoll, longestDrain-shortestDrain, true, func(context.Context) (bool, error) {
+			return s.connections.Load() == 0, nil
+		})
+	})
 	return ctx
 }

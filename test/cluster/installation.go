@@ -133,14 +133,8 @@ func (i *Installation) serve(ctx context.Context) {
 
 func (i *Installation) forward(ctx context.Context, connection net.Conn) {
 	defer connection.Close()
-	pods := i.Pods()
-	rand.Shuffle(len(pods), func(a, b int) { pods[a], pods[b] = pods[b], pods[a] })
-	ready := slices.IndexFunc(pods, func(pod *Pod) bool { return pod.Ready(ctx) == nil })
-	if ready < 0 {
-		return
-	}
-	backend, err := new(net.Dialer).DialContext(ctx, "tcp", pods[ready].WebhookAddress)
-	if err != nil {
+	pod, backend := i.dialReady(ctx)
+	if pod == nil {
 		return
 	}
 	defer backend.Close()
@@ -153,8 +147,26 @@ func (i *Installation) forward(ctx context.Context, connection net.Conn) {
 	}
 	select {
 	case <-done:
-	case <-pods[ready].frozen: // a node would take it out of the Service
+	case <-pod.frozen: // a node would take it out of the Service
 	}
+}
+
+// dialReady connects to a pod that is ready, or returns nil. It connects before it asks, since
+// a pod here has no preStop hook to keep it listening in between.
+func (i *Installation) dialReady(ctx context.Context) (*Pod, net.Conn) {
+	pods := i.Pods()
+	rand.Shuffle(len(pods), func(a, b int) { pods[a], pods[b] = pods[b], pods[a] })
+	for _, pod := range pods {
+		backend, err := new(net.Dialer).DialContext(ctx, "tcp", pod.WebhookAddress)
+		if err != nil {
+			continue
+		}
+		if pod.Ready(ctx) == nil {
+			return pod, backend
+		}
+		_ = backend.Close()
+	}
+	return nil, nil
 }
 
 // WaitForWebhook returns once the API server gets answers from the webhook.

@@ -226,15 +226,23 @@ func (p *Pod) WaitForLog(ctx context.Context, text string) error {
 // TookOver is what a pod logs once it is the one that decides.
 const TookOver = "Took over"
 
-// Certificate connects to the webhook, and returns its certificate if that is valid for a host
-// under some authorities.
-func (p *Pod) Certificate(ctx context.Context, host string, authoritiesPEM []byte) (*x509.Certificate, error) {
+// DialWebhook connects to the webhook, if its certificate is valid for a host under some authorities.
+func (p *Pod) DialWebhook(ctx context.Context, host string, authoritiesPEM []byte) (*tls.Conn, error) {
 	config := &tls.Config{ServerName: host, RootCAs: x509.NewCertPool()}
 	config.RootCAs.AppendCertsFromPEM(authoritiesPEM)
 	connection, err := (&tls.Dialer{Config: config}).DialContext(ctx, "tcp", p.WebhookAddress)
 	if err != nil {
 		return nil, err
 	}
+	return connection.(*tls.Conn), nil
+}
+
+// Certificate returns the one that DialWebhook is shown.
+func (p *Pod) Certificate(ctx context.Context, host string, authoritiesPEM []byte) (*x509.Certificate, error) {
+	connection, err := p.DialWebhook(ctx, host, authoritiesPEM)
+	if err != nil {
+		return nil, err
+	}
 	defer connection.Close()
-	return connection.(*tls.Conn).ConnectionState().PeerCertificates[0], nil
+	return connection.ConnectionState().PeerCertificates[0], nil
 }

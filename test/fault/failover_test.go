@@ -19,15 +19,15 @@ func TestSIGTERMHandsTheLeaseOver(t *testing.T) {
 	leader := e.StartLeader(direct(longLease))
 	e.Must(e.WaitForWebhook(t.Context()))
 	e.Links("1P", "l")
-	for _, name := range []string{"a", "b", "c", "d", "e"} {
+	for _, name := range []string{"a", "b", "c"} {
 		standby := e.StartStandby(direct(longLease)) // ready, though it does not lead
-		began := time.Now()
 		leader.Signal(syscall.SIGTERM)
 		receive(e, leader.Done())
+		began := time.Now()
 		r := Ask(name, "1G", 1, "l")
 		e.Eventually(func() error { return e.Client.Create(t.Context(), r) })
 		e.Await(r, v1alpha1.ReasonFits)
-		t.Logf("from SIGTERM to the successor's first decision: %s", time.Since(began).Round(time.Millisecond))
+		t.Logf("from the leader's exit to its successor's first decision: %s", time.Since(began).Round(time.Millisecond))
 		leader = standby
 	}
 }

@@ -1,10 +1,14 @@
 package fault_test
 
 import (
+	"bufio"
 	"errors"
+	"io"
+	"net/http"
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -85,6 +89,31 @@ func TestAReplicaThatStopsFailsNoRequest(t *testing.T) {
 			receive(e, leaving.Done())
 		})
 	}
+}
+
+func TestAReplicaThatStopsWaitsForALateRequest(t *testing.T) {
+	e := Running(t)
+	leaving := e.Pods()[0]
+	connection, err := leaving.DialWebhook(t.Context(), host, trusted(e))
+	e.Must(err)
+	defer connection.Close()
+	leaving.Signal(syscall.SIGTERM)
+	e.EventuallyRefused(func() error { return leaving.Ready(t.Context()) }, "webhook failed")
+
+	select {
+	case <-leaving.Done():
+		t.Fatal("it has stopped with a connection open")
+	case <-time.After(1500 * time.Millisecond): // how late the request is
+	}
+	_, err = io.WriteString(connection, "POST /validate-wayleave-dev-v1alpha1-link HTTP/1.1\r\nHost: "+host+"\r\n\r\n")
+	e.Must(err)
+	response, err := http.ReadResponse(bufio.NewReader(connection), nil)
+	e.Must(err)
+	defer response.Body.Close()
+	if response.StatusCode != http.StatusOK || !response.Close {
+		t.Errorf("the answer is %s, and its closing the connection is %t", response.Status, response.Close)
+	}
+	receive(e, leaving.Done())
 }
 
 func TestForgedGrantsAreRepaired(t *testing.T) {
