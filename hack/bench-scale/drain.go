@@ -21,6 +21,9 @@ import (
 const (
 	backlog      = 10_000
 	smallCluster = 15_000
+	// watchHistory is how far back an API server keeps every version. One that is loaded and drained
+	// within that time keeps twice as many from then on, and takes longer to collect its garbage.
+	watchHistory = 75 * time.Second
 )
 
 // drainResult is what one client makes of the backlog, in a cluster of its own.
@@ -59,13 +62,15 @@ func compare(ctx context.Context, t traffic, controller, bare *drainResult) erro
 	if err = errors.Join(err, bare.RemoveWebhook(ctx)); err != nil {
 		return err
 	}
+	rested := time.After(watchHistory)
+	if _, err := controller.load(ctx, t); err != nil {
+		return err
+	}
 	stored, err := bare.load(ctx, t)
 	if err != nil {
 		return err
 	}
-	if _, err := controller.load(ctx, t); err != nil {
-		return err
-	}
+	<-rested
 
 	if err := errors.Join(controller.drain(ctx, pod, release, t), controller.untilIdle(ctx)); err != nil {
 		return err
