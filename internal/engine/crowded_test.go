@@ -69,6 +69,32 @@ func (c crowd) fill(watch *stopwatch) (*Engine, []ledger.LinkName) {
 	return e, path
 }
 
+func TestCrowdedLinksTakeTurnsAtBeingRepriced(t *testing.T) {
+	e, path := crowds()[3].fill(new(stopwatch))
+	prices := func() (booked []float64) {
+		for _, name := range path {
+			booked = append(booked, e.links[name].price.Booked(hour+crowdSize))
+		}
+		return booked
+	}
+	repriced := map[ledger.LinkName]bool{}
+	for i := 0; len(repriced) < len(path); i++ {
+		if i == crowdSize {
+			t.Fatalf("half the bookings have gone, and only %v are repriced", repriced)
+		}
+		before, together := prices(), 0
+		e.Withdraw(ID(fmt.Sprint("brief", i)))
+		for k, price := range prices() {
+			if price != before[k] {
+				repriced[path[k]], together = true, together+1
+			}
+		}
+		if most := 1 + mostTraced/e.links[path[0]].Bidders(); together > most {
+			t.Fatalf("one withdrawal has repriced %d links, want at most %d", together, most)
+		}
+	}
+}
+
 // The metrics are the slowest single call of each kind that the controller makes.
 func BenchmarkCrowdedLinks(b *testing.B) {
 	for _, c := range crowds() {

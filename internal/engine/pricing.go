@@ -8,6 +8,9 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
+// mostTraced is how many bidders one change may have swept for prices: a few milliseconds' worth.
+const mostTraced = 1 << 13
+
 // Price returns what 1 Gbit/s of a link is worth to a reservation of typical length and size, as of when
 // the link was last priced.
 func (e *Engine) Price(name ledger.LinkName) float64 {
@@ -75,29 +78,40 @@ func (e *Engine) sharpen(contested []*link) {
 // account tells the market that a booking has moved from one of its links' lists to another.
 func (e *Engine) account(b *booking, from state) {
 	change := market.Change{Bandwidth: b.Bandwidth, Ahead: b.ahead, From: from.standing(), To: b.state.standing()}
+	budget := mostTraced
 	for _, l := range b.links {
-		// A price must not outlast the last of the rejected demand.
-		due := l.price.Note(change, l.Bidders()) || b.state == faded && l.bookings[rejected].Len() == 0
-		if due && e.unpriced == nil {
-			e.reprice(l)
-		} else if due {
+		// A price must not outlast the last of the rejected demand, and no later change may come.
+		due, last := l.price.Note(change, l.Bidders()), b.state == faded && l.bookings[rejected].Len() == 0
+		switch {
+		case !due && !last:
+		case e.unpriced != nil:
 			e.unpriced[l] = true
+		case last:
+			e.reprice(l)
+		default:
+			budget = e.repriceWithin(l, budget)
 		}
 	}
 }
 
+// repriceWithin reprices a link if a budget of bidders is not yet spent, and returns the rest of that.
+// Otherwise the slow part waits for the link's next change, so the crowded links of a path take turns.
+func (e *Engine) repriceWithin(l *link, budget int) int {
+	if budget <= 0 && l.Bidders() >= many {
+		e.refresh(l)
+		return budget
+	}
+	e.reprice(l)
+	return budget - l.Bidders()
+}
+
 // holdPrices keeps prices as they are until the function that it returns is called, so that a
-// link is repriced once however many of its bookings change meanwhile. On a crowded link, the
-// slow part of that waits for the next change.
+// link is repriced once however many of its bookings change meanwhile.
 func (e *Engine) holdPrices() (catchUp func()) {
 	e.unpriced = map[*link]bool{}
 	return func() {
 		for _, l := range slices.SortedFunc(maps.Keys(e.unpriced), byName) {
-			if l.Bidders() < many {
-				e.reprice(l)
-			} else {
-				e.refresh(l)
-			}
+			e.repriceWithin(l, 0)
 		}
 		e.unpriced = nil
 	}
