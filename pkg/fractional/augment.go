@@ -18,7 +18,7 @@ const (
 
 // Outside the paper's model, mostLooks bounds how often an arrival looks at a request: once in
 // gathering rows, and again in augmenting them.
-const mostLooks = 1 << 19
+const mostLooks = 1 << 18
 
 // row is the covering constraint of one edge at one instant:
 //

@@ -127,8 +127,8 @@ func (a *Algorithm) RemoveEdge(e Edge) error {
 // that it returns are valid until the next call.
 //
 // So that no arrival takes long, a request that spans more overloaded instants than can be
-// covered in half a million looks at a request has only the worst of them covered. Without
-// spans there is one instant, and that is always covered.
+// covered in a quarter of a million looks at a request has only the worst of them covered.
+// Without spans there is one instant, and that is always covered.
 func (a *Algorithm) Arrive(r Request) (ID, []Increase, error) {
 	if err := a.validate(&r); err != nil {
 		return 0, nil, err
