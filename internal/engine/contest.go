@@ -23,8 +23,9 @@ type contest struct {
 	reaches []victims.Span // scratch space of reach
 	// looks counts the holders that all contests so far have looked at.
 	looks int
-	// amounts is built from the shortfalls when it is first needed.
-	amounts *maxtree.Tree[ledger.Bandwidth]
+	// amounts is filled from the shortfalls when it is first needed, which sets hasAmounts.
+	amounts    maxtree.Tree[ledger.Bandwidth]
+	hasAmounts bool
 }
 
 // offer is a detour, and its weight beside others.
@@ -41,7 +42,7 @@ func (e *Engine) openContest(shortfalls []ledger.Shortfall) *contest {
 	}
 	clear(c.candidates)
 	clear(c.detours)
-	c.shortfalls, c.links, c.candidates, c.amounts = shortfalls, c.links[:0], c.candidates[:0], nil
+	c.shortfalls, c.links, c.candidates, c.hasAmounts = shortfalls, c.links[:0], c.candidates[:0], false
 	c.forced = false
 	for i, short := range shortfalls {
 		if i == 0 || short.Link != shortfalls[i-1].Link {
@@ -88,7 +89,7 @@ func (b *booking) firstContested() *link {
 func (c *contest) reach(b *booking) []victims.Span {
 	c.reaches = c.reaches[:0]
 	for _, l := range b.links {
-		within := victims.Span{From: c.firstAt(l.gaps, b.Window.Start), To: c.firstAt(l.gaps, b.Window.End)}
+		within := c.during(l.gaps, b.Window)
 		switch last := len(c.reaches) - 1; {
 		case within.Empty():
 		case last >= 0 && c.reaches[last].To == within.From: // the work goes by spans, not by their length
@@ -98,6 +99,17 @@ func (c *contest) reach(b *booking) []victims.Span {
 		}
 	}
 	return c.reaches
+}
+
+// during returns those of a link's shortfalls that lie in a window.
+func (c *contest) during(gaps victims.Span, w ledger.Window) victims.Span {
+	// Most windows are short beside a link's book, so the end is first looked for near the start.
+	const near = 4
+	gaps.From = c.firstAt(gaps, w.Start)
+	if next := gaps.From + near; next < gaps.To && c.shortfalls[next].At >= w.End {
+		gaps.To = next
+	}
+	return victims.Span{From: gaps.From, To: c.firstAt(gaps, w.End)}
 }
 
 // firstAt returns the first of a link's shortfalls that is not before an instant.
@@ -136,8 +148,9 @@ func (c *contest) worstOf(within victims.Span) (int, ledger.Bandwidth) {
 	if first := int(within.From); within.To-within.From == 1 {
 		return first, c.shortfalls[first].Amount
 	}
-	if c.amounts == nil {
-		c.amounts = c.newAmounts()
+	if !c.hasAmounts {
+		c.fill(&c.amounts)
+		c.hasAmounts = true
 	}
 	return c.amounts.Max(int(within.From), int(within.To))
 }
@@ -200,10 +213,14 @@ type remainder struct {
 	open    *maxtree.Tree[ledger.Bandwidth]
 }
 
-func (c *contest) remainder() remainder { return remainder{c, c.newAmounts()} }
+func (c *contest) remainder() remainder {
+	r := remainder{c, new(maxtree.Tree[ledger.Bandwidth])}
+	c.fill(r.open)
+	return r
+}
 
-func (c *contest) newAmounts() *maxtree.Tree[ledger.Bandwidth] {
-	return maxtree.New(len(c.shortfalls), func(i int) ledger.Bandwidth { return c.shortfalls[i].Amount })
+func (c *contest) fill(amounts *maxtree.Tree[ledger.Bandwidth]) {
+	amounts.Reset(len(c.shortfalls), func(i int) ledger.Bandwidth { return c.shortfalls[i].Amount })
 }
 
 func (r remainder) closed() bool { return r.open.Highest() <= 0 }
@@ -211,8 +228,7 @@ func (r remainder) closed() bool { return r.open.Highest() <= 0 }
 // needs reports whether a holder's leaving would close anything.
 func (r remainder) needs(b *booking) bool {
 	return slices.ContainsFunc(r.contest.reach(b), func(within victims.Span) bool {
-		_, most := r.open.Max(int(within.From), int(within.To))
-		return most > 0
+		return r.open.Exceeds(int(within.From), int(within.To), 0)
 	})
 }
 

@@ -2,6 +2,7 @@ package engine
 
 import (
 	"fmt"
+	"strconv"
 	"strings"
 
 	"wayleave.dev/wayleave/internal/engine/market"
@@ -143,32 +144,40 @@ func (e *Engine) whyNot(b *booking, cost, spent ledger.Cost, lost ruling) string
 
 // preempted explains the loss of a victim of the open contest to a booking that wants something.
 func (e *Engine) preempted(victim, by *booking, wanted market.Demand, won ruling) Verdict {
-	v := verdict(victim, Rejected, Preempted, "preempted by "+by.name)
-	if by.guaranteed {
-		v.Message += " (which is guaranteed, so cost played no part)"
-	} else {
-		v.Message += fmt.Sprintf(" (cost %d against its own %d)", wanted.Cost, victim.Cost)
+	// There may be thousands of victims, so the message is put together once, and without fmt.
+	against := "which is guaranteed, so cost played no part"
+	if !by.guaranteed {
+		against = "cost " + strconv.FormatInt(int64(wanted.Cost), 10) + " against its own " + strconv.FormatInt(int64(victim.Cost), 10)
 	}
-	v.PreemptedBy, v.Bottleneck = by.id, e.contest.bottleneck(victim)
-	if v.Bottleneck != nil {
-		v.Message += ", because " + e.ledger.Describe(*v.Bottleneck, wanted.Bandwidth)
+	short, because, lack := e.contest.bottleneck(victim), "", ""
+	if short != nil {
+		because, lack = ", because ", e.ledger.Describe(*short, wanted.Bandwidth)
 	}
+	v := verdict(victim, Rejected, Preempted, "preempted by "+by.name+" ("+against+")"+because+lack+e.beyondCost(by, wanted.Cost, won))
+	v.PreemptedBy, v.Bottleneck = by.id, short
+	return v
+}
+
+// beyondCost ends a victim's message with what else decided, if anything did.
+func (e *Engine) beyondCost(by *booking, cost ledger.Cost, won ruling) string {
 	switch {
 	case by.guaranteed:
+		return ""
 	case e.config.Policy == Paper:
-		v.Message += "; the paper policy also rejects in advance of need"
+		return "; the paper policy also rejects in advance of need"
 	case won.ground == onPrices:
-		v.Message += "; at present link prices it was worth less for what it occupied"
+		return "; at present link prices it was worth less for what it occupied"
 	case won.passedOver:
-		v.Message += "; at present link prices it was worth less than cheaper holders, for what it occupied"
-	case won.ground == onBound && won.cost < wanted.Cost:
-		v.Message += "; so much cost had already been rejected that sparing it would have broken the policy's bound"
+		return "; at present link prices it was worth less than cheaper holders, for what it occupied"
+	case won.ground == onBound && won.cost < cost:
+		return "; so much cost had already been rejected that sparing it would have broken the policy's bound"
 	case won.ground == onBound:
-		v.Message += "; so much cost had already been rejected that one more refusal would have broken the policy's bound"
-	case won.ground == onCommitment && won.cost >= wanted.Cost:
-		v.Message += "; others had already been preempted for the same room"
+		return "; so much cost had already been rejected that one more refusal would have broken the policy's bound"
+	case won.ground == onCommitment && won.cost >= cost:
+		return "; others had already been preempted for the same room"
+	default:
+		return ""
 	}
-	return v
 }
 
 func (e *Engine) severed(b *booking, o *ledger.Obstacle) Verdict {
@@ -176,14 +185,18 @@ func (e *Engine) severed(b *booking, o *ledger.Obstacle) Verdict {
 }
 
 func (e *Engine) squeezedOut(b *booking, byPrices bool) Verdict {
-	short, why := e.contest.bottleneck(b), fmt.Sprintf("at a cost of %d this reservation was among the least to lose", b.Cost)
-	if b.guaranteed {
+	var why string
+	switch cost := strconv.FormatInt(int64(b.Cost), 10); {
+	case b.guaranteed:
 		why = "what is left is too little for it beside the guaranteed reservations that came first"
-	} else if byPrices {
-		why = fmt.Sprintf("at a cost of %d, for all that it occupied at present link prices, this reservation was among the least to lose", b.Cost)
+	case byPrices:
+		why = "at a cost of " + cost + ", for all that it occupied at present link prices, this reservation was among the least to lose"
+	default:
+		why = "at a cost of " + cost + " this reservation was among the least to lose"
 	}
-	v := verdict(b, Rejected, CapacityReduced, fmt.Sprintf("link %s now has a capacity of %s, which is %s less than was granted, and %s%s",
-		short.Link, e.ledger.Link(short.Link).Capacity, short.Amount, why, e.noOtherPlace(b)))
+	short := e.contest.bottleneck(b)
+	v := verdict(b, Rejected, CapacityReduced, "link "+string(short.Link)+" now has a capacity of "+e.ledger.Link(short.Link).Capacity.String()+
+		", which is "+short.Amount.String()+" less than was granted, and "+why+e.noOtherPlace(b))
 	v.Bottleneck = short
 	return v
 }

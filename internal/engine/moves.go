@@ -166,14 +166,15 @@ func (e *Engine) upheaval(b *booking) float64 {
 // makeRoom carries out the room that the open contest has found for a challenge. Victims that have a
 // free place are moved too. It returns the verdicts, rejections first, and what it did.
 func (e *Engine) makeRoom(ch *challenge, won ruling) ([]Verdict, room) {
-	verdicts := make(map[*booking]Verdict, len(won.victims))
+	// The verdicts are worded while the contest stands. A mobile victim's may turn out not to be needed.
+	all, unlessMoved := make([]Verdict, 0, len(won.victims)+len(won.moves)), map[*booking]Verdict{}
 	var mobile []*booking
 	made := room{found: true, moves: won.moves}
 	for _, b := range won.victims {
-		if verdicts[b] = e.preempted(b, ch.by, ch.Demand, won).after(b.standing()); e.movable(b) {
-			mobile = append(mobile, b)
+		if v := e.preempted(b, ch.by, ch.Demand, won).after(b.standing()); e.movable(b) {
+			mobile, unlessMoved[b] = append(mobile, b), v
 		} else {
-			made.victims = append(made.victims, b)
+			made.victims, all = append(made.victims, b), append(all, v)
 		}
 	}
 	if len(won.victims) > 0 {
@@ -184,9 +185,11 @@ func (e *Engine) makeRoom(ch *challenge, won ruling) ([]Verdict, room) {
 		e.rescue(ch, mobile, &made)
 	}
 
-	all := make([]Verdict, 0, len(made.victims)+len(made.moves))
-	for _, b := range made.victims {
-		all = append(all, e.charged(verdicts[b], b, ch.by))
+	for _, b := range made.victims[len(all):] {
+		all = append(all, unlessMoved[b])
+	}
+	for i, b := range made.victims {
+		all[i] = e.charged(all[i], b, ch.by)
 	}
 	for _, move := range made.moves {
 		all = append(all, movedFor(e.relocate(move), ch.by))

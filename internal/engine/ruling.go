@@ -161,7 +161,7 @@ func (e *Engine) byPrices(ch *challenge, c *contest) ruling {
 		return ch.byCost(c)
 	}
 	worth := proven.of(&ch.terms)
-	result := ruling{room: least, gain: worth - measure(proven.ofHolder).total(least.victims)}
+	result := ruling{room: least, gain: worth - least.weight}
 	if ch.outweighs(least) && result.gain > 0 || !ch.grows && result.gain > margin*worth && least.cost <= longestOdds*ch.Cost {
 		if result.wins, result.room = true, c.withinOdds(least, costOf); !ch.outweighs(result.room) {
 			result.ground = onPrices
@@ -180,11 +180,15 @@ func (e *Engine) byPrices(ch *challenge, c *contest) ruling {
 }
 
 // leastByPrices returns the room of least worth within a challenger's odds, and how to weigh it against
-// the challenger. Every price counts among the holders if their own links show demand.
+// the challenger, which its weight is by. Every price counts among the holders if their own links show demand.
 func (e *Engine) leastByPrices(ch *challenge, c *contest) (least room, proven appraisal) {
 	eligible := func(b *booking) bool { return b.Cost <= longestOdds*ch.Cost }
 	least, proven = c.leastWorth(among(eligible, e.worthOf)), e.provenWorth()
-	if len(least.victims) > 0 && proven.free != nil && !e.evidentOn(nil, ch.Window, least.victims) {
+	switch {
+	case len(least.victims) == 0 || proven.free == nil:
+	case e.evidentOn(nil, ch.Window, least.victims):
+		least.weight = measure(proven.ofHolder).total(least.victims)
+	default:
 		least = c.leastWorth(among(eligible, proven.ofHolder))
 	}
 	return least, proven

@@ -22,13 +22,18 @@ type appointment[Key comparable, Time ~int64] struct {
 
 // Set makes or moves the key's appointment.
 func (a *Agenda[Key, Time]) Set(key Key, at Time) {
-	a.Cancel(key)
+	a.made++
+	if old, ok := a.byKey[key]; ok {
+		old.at, old.sequence = at, a.made
+		heap.Fix(&a.queue, old.position)
+		return
+	}
 	if a.byKey == nil {
 		a.byKey = map[Key]*appointment[Key, Time]{}
 	}
-	a.made++
-	a.byKey[key] = &appointment[Key, Time]{key: key, at: at, sequence: a.made}
-	heap.Push(&a.queue, a.byKey[key])
+	fresh := &appointment[Key, Time]{key: key, at: at, sequence: a.made}
+	a.byKey[key] = fresh
+	heap.Push(&a.queue, fresh)
 }
 
 // Cancel ends the key's appointment, if it has one.

@@ -5,6 +5,7 @@ package maxtree
 import (
 	"math"
 	"math/bits"
+	"slices"
 )
 
 // Tree is a segment tree. Node 1 is the root, and the elements are the nodes from width on.
@@ -18,10 +19,11 @@ type node[Value ~int64] struct {
 	highest, added Value
 }
 
-// New returns a tree of some elements.
-func New[Value ~int64](length int, element func(int) Value) *Tree[Value] {
-	t := &Tree[Value]{width: 1 << bits.Len(uint(max(1, length)-1))}
-	t.nodes = make([]node[Value], 2*t.width)
+// Reset gives the tree some elements, in the memory that it has. The zero value needs this before use.
+func (t *Tree[Value]) Reset(length int, element func(int) Value) {
+	t.width = 1 << bits.Len(uint(max(1, length)-1))
+	t.nodes = slices.Grow(t.nodes[:0], 2*t.width)[:2*t.width]
+	clear(t.nodes)
 	for i := range t.width {
 		if t.nodes[t.width+i].highest = math.MinInt64; i < length {
 			t.nodes[t.width+i].highest = element(i)
@@ -30,7 +32,6 @@ func New[Value ~int64](length int, element func(int) Value) *Tree[Value] {
 	for i := t.width - 1; i > 0; i-- {
 		t.update(i)
 	}
-	return t
 }
 
 // Highest returns the largest element, or the least integer if there is none.
@@ -47,22 +48,18 @@ func (t *Tree[Value]) Add(from, to int, amount Value) {
 			add(right - 1)
 		}
 	}
-	for left, right := (from+t.width)/2, (to-1+t.width)/2; left > 0; left, right = left/2, right/2 {
+	for left, right, span := (from+t.width)/2, (to-1+t.width)/2, 2; left > 0; left, right, span = left/2, right/2, 2*span {
+		was := t.nodes[left].highest
 		if t.update(left); right != left {
 			t.update(right)
+		} else if span > to-from && t.nodes[left].highest == was {
+			return // the whole range is below this node, so nothing above changes either
 		}
 	}
 }
 
 // Max returns the first of the largest elements of [from, to), which must not be empty.
 func (t *Tree[Value]) Max(from, to int) (index int, value Value) {
-	if to-from == 1 {
-		value = t.nodes[t.width+from].highest
-		for i := (t.width + from) / 2; i > 0; i /= 2 {
-			value += t.nodes[i].added
-		}
-		return from, value
-	}
 	best, value := 0, Value(math.MinInt64)
 	var visit func(i, low, high int, above Value)
 	visit = func(i, low, high int, above Value) {
@@ -82,6 +79,30 @@ func (t *Tree[Value]) Max(from, to int) (index int, value Value) {
 		}
 	}
 	return best - t.width, value
+}
+
+// Exceeds reports whether some element of [from, to), which must not be empty, is above a limit.
+func (t *Tree[Value]) Exceeds(from, to int, limit Value) bool {
+	return t.exceeds(1, 0, t.width, from, to, limit)
+}
+
+// exceeds is Exceeds among the elements [low, high) below node i. The limit allows for what is added above that.
+func (t *Tree[Value]) exceeds(i, low, high, from, to int, limit Value) bool {
+	for t.nodes[i].highest > limit {
+		if from <= low && high <= to {
+			return true
+		}
+		middle := (low + high) / 2
+		switch limit -= t.nodes[i].added; {
+		case to <= middle:
+			i, high = 2*i, middle
+		case from < middle && t.exceeds(2*i, low, middle, from, to, limit):
+			return true
+		default:
+			i, low = 2*i+1, middle
+		}
+	}
+	return false
 }
 
 func (t *Tree[Value]) update(i int) {

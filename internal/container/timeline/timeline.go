@@ -71,7 +71,7 @@ func (t *Timeline[Time, Load]) Remove(start, end Time, amount Load) {
 // load itself is.
 func (t *Timeline[Time, Load]) Ceiling() Load {
 	if t.tree != nil {
-		return t.tree.highest()
+		return t.tree.ceiling()
 	}
 	return t.total
 }
@@ -131,6 +131,7 @@ func (t *Timeline[Time, Load]) Skip(start, end Time, limit Load) Time {
 		return start
 	}
 	t.plant()
+	t.tree.catchUp()
 	if at, found := t.tree.lastAbove(t.tree.root, 0, start, end, limit); found {
 		return t.tree.after(at)
 	}

@@ -1,6 +1,7 @@
 package timeline
 
 import (
+	"math/rand/v2"
 	"slices"
 	"testing"
 
@@ -44,6 +45,38 @@ func TestAgreesWithAListOfSpans(t *testing.T) {
 			start, end := window()
 			checkWindow(t, &line, spans, start, end, rapid.Int64Range(-1, 25).Draw(t, "limit"))
 		}
+	})
+}
+
+func TestAnswersAreExactAfterThousandsAreReplaced(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		const count = 8 * mostListed
+		var line Timeline[int64, int64]
+		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
+		unit := rapid.SampledFrom([]int64{1, Limit / count}).Draw(t, "unit")
+		spans := make([]held, count)
+		for i := range spans {
+			start := random.Int64N(12)
+			spans[i] = held{start, start + 1 + random.Int64N(12), unit}
+			line.Add(spans[i].start, spans[i].end, unit)
+		}
+		left := rapid.IntRange(1, mostListed).Draw(t, "left")
+		for _, s := range spans[left:] {
+			line.Remove(s.start, s.end, s.amount)
+		}
+		wide := held{0, 24, unit * int64(count-left)}
+		spans = append(spans[:left], wide)
+		line.Add(wide.start, wide.end, wide.amount)
+
+		start := rapid.Int64Range(0, 20).Draw(t, "start")
+		_, load := heldAt(spans, start)
+		if ceiling := line.Ceiling(); ceiling < load || ceiling > Limit {
+			t.Fatalf("the ceiling is %d, and the load at %d is %d", ceiling, start, load)
+		}
+		if rapid.Bool().Draw(t, "skip first") {
+			checkSkip(t, spans, start, start+3, load, line.Skip(start, start+3, load))
+		}
+		checkWindow(t, &line, spans, start, start+3, load-1)
 	})
 }
 

@@ -36,7 +36,7 @@ type boundary[Time, Load ~int64] struct {
 }
 
 func (t *tree[Time, Load]) add(start, end Time, amount Load) {
-	t.catchUp()
+	t.workOff()
 	t.spans++
 	t.root = t.change(t.root, start, amount, 1, 0)
 	t.root = t.change(t.root, end, -amount, 0, 1)
@@ -44,16 +44,36 @@ func (t *tree[Time, Load]) add(start, end Time, amount Load) {
 
 func (t *tree[Time, Load]) remove(start, end Time, amount Load) {
 	t.spans--
-	t.removed = append(t.removed, removal[Time, Load]{start, amount, true}, removal[Time, Load]{end, -amount, false})
+	t.removed = append(roomy(t.removed), removal[Time, Load]{start, amount, true}, removal[Time, Load]{end, -amount, false})
 }
 
-func (t *tree[Time, Load]) catchUp() {
-	if len(t.removed) == 0 {
+// roomy doubles a list that is full. Append adds only a quarter to a long one, and leaves that much more garbage.
+func roomy[Value any](list []Value) []Value {
+	if len(list) < cap(list) {
+		return list
+	}
+	return slices.Grow(list, len(list))
+}
+
+// catchUp makes the nodes exact.
+func (t *tree[Time, Load]) catchUp() { t.takeOutLatest(len(t.removed)) }
+
+// workOff takes out a bounded part of what is removed, so that one who replaces thousands of spans need not
+// wait for them all. The nodes may then overstate the load, but not to above Limit.
+func (t *tree[Time, Load]) workOff() {
+	if t.takeOutLatest(min(len(t.removed), 2*mostListed)); t.nodes[t.root].peak > Limit {
+		t.catchUp()
+	}
+}
+
+func (t *tree[Time, Load]) takeOutLatest(count int) {
+	if count == 0 {
 		return
 	}
-	slices.SortFunc(t.removed, func(a, b removal[Time, Load]) int { return cmp.Compare(a.at, b.at) })
-	t.root = t.takeOut(t.root, t.removed)
-	if t.removed = t.removed[:0]; cap(t.removed) > mostListed {
+	rest := len(t.removed) - count
+	slices.SortFunc(t.removed[rest:], func(a, b removal[Time, Load]) int { return cmp.Compare(a.at, b.at) })
+	t.root = t.takeOut(t.root, t.removed[rest:])
+	if t.removed = t.removed[:rest]; rest == 0 && cap(t.removed) > mostListed {
 		t.removed = nil
 	}
 }
@@ -73,8 +93,8 @@ func (t *tree[Time, Load]) at(at Time) Load {
 	return load
 }
 
-func (t *tree[Time, Load]) highest() Load {
-	if t.catchUp(); t.root == 0 {
+func (t *tree[Time, Load]) ceiling() Load {
+	if t.workOff(); t.root == 0 {
 		return 0
 	}
 	return t.nodes[t.root].peak
@@ -135,7 +155,7 @@ func (t *tree[Time, Load]) crests(start, end Time, limit Load) []Crest[Time, Loa
 				if rising {
 					crests = crests[:len(crests)-1]
 				}
-				crests, rising = append(crests, Crest[Time, Load]{n.at, here}), true
+				crests, rising = append(roomy(crests), Crest[Time, Load]{n.at, here}), true
 			}
 			visit(n.right, here)
 		}

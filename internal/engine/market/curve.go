@@ -3,6 +3,7 @@ package market
 import (
 	"cmp"
 	"slices"
+	"sort"
 
 	"wayleave.dev/wayleave/internal/container/minheap"
 	"wayleave.dev/wayleave/internal/ledger"
@@ -38,8 +39,7 @@ func (c curve) with(w ledger.Window, price float64) curve {
 
 // from returns the steps that end after an instant.
 func (c curve) from(at ledger.Instant) curve {
-	i, _ := slices.BinarySearchFunc(c, at+1, func(s step, end ledger.Instant) int { return cmp.Compare(s.window.End, end) })
-	return c[i:]
+	return c[sort.Search(len(c), func(i int) bool { return c[i].window.End > at }):]
 }
 
 func (c curve) at(at ledger.Instant) float64 {

@@ -5,7 +5,6 @@ import (
 	"math"
 	"slices"
 
-	"wayleave.dev/wayleave/internal/container/maxtree"
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
@@ -19,19 +18,20 @@ func (s *Search) inOrder(keys []float64) ([]int, float64) {
 		}
 	}
 	slices.SortFunc(order, func(i, j int) int {
-		return cmp.Or(cmp.Compare(keys[i], keys[j]), cmp.Compare(s.candidates[j].Seniority, s.candidates[i].Seniority))
+		if keys[i] != keys[j] {
+			return cmp.Compare(keys[i], keys[j])
+		}
+		return cmp.Compare(s.candidates[j].Seniority, s.candidates[i].Seniority)
 	})
-	open := maxtree.New(len(s.gaps), func(g int) ledger.Bandwidth { return s.gaps[g].size })
+	open := &s.open
+	open.Reset(len(s.gaps), func(g int) ledger.Bandwidth { return s.gaps[g].size })
 	take := func(i int, sign ledger.Bandwidth) {
 		for _, within := range s.spans(i) {
 			open.Add(int(within.From), int(within.To), -sign*s.candidates[i].Bandwidth)
 		}
 	}
 	openAbove := func(i int, limit ledger.Bandwidth) bool {
-		return slices.ContainsFunc(s.spans(i), func(within Span) bool {
-			_, most := open.Max(int(within.From), int(within.To))
-			return most > limit
-		})
+		return slices.ContainsFunc(s.spans(i), func(within Span) bool { return open.Exceeds(int(within.From), int(within.To), limit) })
 	}
 
 	var set []int

@@ -8,6 +8,7 @@ import (
 	"math"
 	"slices"
 
+	"wayleave.dev/wayleave/internal/container/maxtree"
 	"wayleave.dev/wayleave/internal/container/minheap"
 	"wayleave.dev/wayleave/internal/ledger"
 )
@@ -42,7 +43,9 @@ type Search struct {
 	// breadth is the number of gaps that the candidates reach, added up.
 	breadth int
 
+	// These are scratch space.
 	queue minheap.Heap[int]
+	open  maxtree.Tree[ledger.Bandwidth]
 	work  int
 }
 
