@@ -14,6 +14,7 @@ import (
 
 	"k8s.io/apimachinery/pkg/util/wait"
 	"sigs.k8s.io/controller-runtime/pkg/healthz"
+	"sigs.k8s.io/controller-runtime/pkg/log"
 	"sigs.k8s.io/controller-runtime/pkg/manager"
 	"sigs.k8s.io/controller-runtime/pkg/webhook"
 
@@ -103,6 +104,7 @@ func (s *webhookServer) drainAfter(stop context.Context) context.Context {
 		_ = wait.PollUntilContextTimeout(ctx, drainPoll, longestDrain-shortestDrain, true, func(context.Context) (bool, error) {
 			return s.connections.Load() == 0, nil
 		})
+		log.FromContext(ctx).Info("Drained the webhook", "connectionsLeft", s.connections.Load())
 	})
 	return ctx
 }

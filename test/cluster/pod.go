@@ -8,6 +8,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"os/exec"
@@ -227,14 +228,10 @@ func (p *Pod) WaitForLog(ctx context.Context, text string) error {
 const TookOver = "Took over"
 
 // DialWebhook connects to the webhook, if its certificate is valid for a host under some authorities.
-func (p *Pod) DialWebhook(ctx context.Context, host string, authoritiesPEM []byte) (*tls.Conn, error) {
+func (p *Pod) DialWebhook(ctx context.Context, host string, authoritiesPEM []byte) (net.Conn, error) {
 	config := &tls.Config{ServerName: host, RootCAs: x509.NewCertPool()}
 	config.RootCAs.AppendCertsFromPEM(authoritiesPEM)
-	connection, err := (&tls.Dialer{Config: config}).DialContext(ctx, "tcp", p.WebhookAddress)
-	if err != nil {
-		return nil, err
-	}
-	return connection.(*tls.Conn), nil
+	return (&tls.Dialer{Config: config}).DialContext(ctx, "tcp", p.WebhookAddress)
 }
 
 // Certificate returns the one that DialWebhook is shown.
@@ -244,5 +241,5 @@ func (p *Pod) Certificate(ctx context.Context, host string, authoritiesPEM []byt
 		return nil, err
 	}
 	defer connection.Close()
-	return connection.ConnectionState().PeerCertificates[0], nil
+	return connection.(*tls.Conn).ConnectionState().PeerCertificates[0], nil
 }

@@ -66,8 +66,10 @@ func TestRestartChangesNoDecision(t *testing.T) {
 }
 
 func TestAnExtensionOutlastsADowntime(t *testing.T) {
-	e := Running(t)
+	// With no connection from the API server to wait for, the pod stops before the reservation ends.
+	e := Installed(t)
 	e.Must(e.RemoveWebhook(t.Context()))
+	e.StartLeader(cluster.PodOptions{})
 	e.Links("1G", "l")
 	r, end := Ask("r", "1G", 1, "l"), time.Now().Add(4*time.Second)
 	r.Spec.EndTime = cluster.At(end)

@@ -92,8 +92,8 @@ func TestAReplicaThatStopsFailsNoRequest(t *testing.T) {
 }
 
 func TestAReplicaThatStopsWaitsForALateRequest(t *testing.T) {
-	e := Running(t)
-	leaving := e.Pods()[0]
+	e := Installed(t)
+	leaving := e.StartLeader(direct()) // which the API server has no cause to connect to
 	connection, err := leaving.DialWebhook(t.Context(), host, trusted(e))
 	e.Must(err)
 	defer connection.Close()
@@ -114,6 +114,7 @@ func TestAReplicaThatStopsWaitsForALateRequest(t *testing.T) {
 		t.Errorf("the answer is %s, and its closing the connection is %t", response.Status, response.Close)
 	}
 	receive(e, leaving.Done())
+	e.Says(leaving.Log(), `"connectionsLeft":0`)
 }
 
 func TestForgedGrantsAreRepaired(t *testing.T) {
