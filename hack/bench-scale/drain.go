@@ -62,15 +62,19 @@ func compare(ctx context.Context, t traffic, controller, bare *drainResult) erro
 	if err = errors.Join(err, bare.RemoveWebhook(ctx)); err != nil {
 		return err
 	}
-	rested := time.After(watchHistory)
 	if _, err := controller.load(ctx, t); err != nil {
 		return err
 	}
+	rested := time.After(watchHistory)
 	stored, err := bare.load(ctx, t)
 	if err != nil {
 		return err
 	}
-	<-rested
+	select {
+	case <-rested:
+	case <-ctx.Done():
+		return ctx.Err()
+	}
 
 	if err := errors.Join(controller.drain(ctx, pod, release, t), controller.untilIdle(ctx)); err != nil {
 		return err
