@@ -8,7 +8,7 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// mostTraced is how many bidders one change may have swept for prices: a few milliseconds' worth.
+// Once one change has had mostTraced bidders swept for prices, some milliseconds' worth, its other crowded links wait.
 const mostTraced = 1 << 13
 
 // Price returns what 1 Gbit/s of a link is worth to a reservation of typical length and size, as of when

@@ -12,7 +12,7 @@ type tree[Time, Load ~int64] struct {
 	root, free index
 	spans      int
 	// removed holds what has yet to be taken out of the nodes. Many go faster together than one by one.
-	removed []removal[Time, Load]
+	removed []span[Time, Load]
 }
 
 // removal is the start or the end of a span that is gone.
@@ -44,7 +44,7 @@ func (t *tree[Time, Load]) add(start, end Time, amount Load) {
 
 func (t *tree[Time, Load]) remove(start, end Time, amount Load) {
 	t.spans--
-	t.removed = append(roomy(t.removed), removal[Time, Load]{start, amount, true}, removal[Time, Load]{end, -amount, false})
+	t.removed = append(roomy(t.removed), span[Time, Load]{start, end, amount})
 }
 
 // roomy doubles a list that is full. Append adds only a quarter to a long one, and leaves that much more garbage.
@@ -61,7 +61,7 @@ func (t *tree[Time, Load]) catchUp() { t.takeOutLatest(len(t.removed)) }
 // workOff takes out a bounded part of what is removed, so that one who replaces thousands of spans need not
 // wait for them all. The nodes may then overstate the load, but not to above Limit.
 func (t *tree[Time, Load]) workOff() {
-	if t.takeOutLatest(min(len(t.removed), 2*mostListed)); t.nodes[t.root].peak > Limit {
+	if t.takeOutLatest(min(len(t.removed), mostListed)); t.nodes[t.root].peak > Limit {
 		t.catchUp()
 	}
 }
@@ -71,8 +71,13 @@ func (t *tree[Time, Load]) takeOutLatest(count int) {
 		return
 	}
 	rest := len(t.removed) - count
-	slices.SortFunc(t.removed[rest:], func(a, b removal[Time, Load]) int { return cmp.Compare(a.at, b.at) })
-	t.root = t.takeOut(t.root, t.removed[rest:])
+	var few [8]removal[Time, Load]
+	removals := slices.Grow(few[:0], 2*count)
+	for _, s := range t.removed[rest:] {
+		removals = append(removals, removal[Time, Load]{s.start, s.amount, true}, removal[Time, Load]{s.end, -s.amount, false})
+	}
+	slices.SortFunc(removals, func(a, b removal[Time, Load]) int { return cmp.Compare(a.at, b.at) })
+	t.root = t.takeOut(t.root, removals)
 	if t.removed = t.removed[:rest]; rest == 0 && cap(t.removed) > mostListed {
 		t.removed = nil
 	}
