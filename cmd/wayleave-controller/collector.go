@@ -10,7 +10,7 @@ import (
 // leastPercent between collections, or by leastHeadroom if that is more, which spares a small heap most of them.
 const (
 	leastPercent  = 10
-	leastHeadroom = 32 << 20
+	leastHeadroom = 24 << 20
 )
 
 func gcPercent(liveBytes uint64) int {
