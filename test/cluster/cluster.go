@@ -69,6 +69,7 @@ type Cluster struct {
 	Assets string
 
 	environment *envtest.Environment
+	ports       portHolder
 	cleanups    []func()
 }
 
@@ -110,11 +111,14 @@ func StartWith(ctx context.Context, configure func(*envtest.APIServer) error) (_
 	server.CertDir = c.Dir // so that its keys outlast a restart
 	server.Configure().Set("advertise-address", "127.0.0.1").Set("endpoint-reconciler-type", "none").
 		Set("shutdown-watch-termination-grace-period", "1s")
+	if err := c.prepareControlPlane(ctx); err != nil {
+		return nil, err
+	}
 	if err := configure(server); err != nil {
 		return nil, err
 	}
 	if c.Config, err = c.environment.Start(); err != nil {
-		return nil, err
+		return nil, c.withLastWords(err)
 	}
 	c.Config.QPS = -1
 	c.Kubeconfig = filepath.Join(c.Dir, "admin.kubeconfig")
@@ -142,6 +146,7 @@ func (c *Cluster) Stop() error {
 	for _, cleanup := range slices.Backward(c.cleanups) {
 		cleanup()
 	}
+	defer c.ports.release()
 	return errors.Join(c.environment.ControlPlane.Stop(), os.RemoveAll(c.Dir))
 }
 
@@ -151,7 +156,10 @@ func (c *Cluster) RestartAPIServer() error {
 	if err := server.Stop(); err != nil {
 		return err
 	}
-	return server.Start()
+	if err := server.Start(); err != nil {
+		return c.withLastWords(err)
+	}
+	return nil
 }
 
 // EtcdURL returns where etcd listens.

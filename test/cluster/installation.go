@@ -34,7 +34,7 @@ type Installation struct {
 func (c *Cluster) Expect(ctx context.Context, namespace, prefix string) (*Installation, error) {
 	i := &Installation{Cluster: c, Namespace: namespace, Prefix: prefix}
 	var err error
-	if i.listener, err = listen(ctx); err != nil {
+	if i.listener, err = new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0"); err != nil {
 		return nil, err
 	}
 	background, stop := context.WithCancel(context.WithoutCancel(ctx))
@@ -187,8 +187,4 @@ func (i *Installation) probeWebhook(ctx context.Context) error {
 	probe := Reservation("default", "probe", "1k", 1, "probe")
 	probe.Spec.EndTime = At(time.Unix(1, 0))
 	return i.Client.Create(ctx, probe, client.DryRunAll)
-}
-
-func listen(ctx context.Context) (net.Listener, error) {
-	return new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
 }

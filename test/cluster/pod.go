@@ -82,7 +82,7 @@ func (i *Installation) StartPod(ctx context.Context, options PodOptions) (*Pod, 
 	}
 	kubeconfig := filepath.Join(dir, "kubeconfig")
 	pod := &Pod{LogFile: filepath.Join(dir, "log"), exited: make(chan struct{}), frozen: make(chan struct{})}
-	if err := errors.Join(writeKubeconfig(config, kubeconfig), pickAddresses(ctx, &pod.WebhookAddress, &pod.MetricsAddress, &pod.probeAddress)); err != nil {
+	if err := errors.Join(writeKubeconfig(config, kubeconfig), i.pickAddresses(ctx, &pod.WebhookAddress, &pod.MetricsAddress, &pod.probeAddress)); err != nil {
 		return nil, err
 	}
 	log, err := os.Create(pod.LogFile)
@@ -135,14 +135,13 @@ func writeKubeconfig(config *rest.Config, path string) error {
 	}, path)
 }
 
-func pickAddresses(ctx context.Context, addresses ...*string) error {
+func (c *Cluster) pickAddresses(ctx context.Context, addresses ...*string) error {
 	for _, address := range addresses {
-		listener, err := listen(ctx)
+		reserved, err := c.ReserveAddress(ctx)
 		if err != nil {
 			return err
 		}
-		defer listener.Close() // only at the end, so that the ports differ
-		*address = listener.Addr().String()
+		*address = reserved.String()
 	}
 	return nil
 }

@@ -5,7 +5,6 @@ import (
 	"encoding/json"
 	"flag"
 	"fmt"
-	"net"
 	"net/http"
 	"net/url"
 	"os"
@@ -102,10 +101,9 @@ func startPrometheus(e *Env) (address string) {
   authorization: {credentials: %q}, static_configs: [{targets: [%q]}]}]`
 	e.Must(os.WriteFile(filepath.Join(dir, "config.yaml"), fmt.Appendf(nil, config, account.BearerToken, e.Pods()[0].MetricsAddress), 0o600))
 
-	free, err := new(net.ListenConfig).Listen(ctx, "tcp", "127.0.0.1:0")
+	reserved, err := e.ReserveAddress(ctx)
 	e.Must(err)
-	address = free.Addr().String()
-	e.Must(free.Close())
+	address = reserved.String()
 	prometheus := exec.CommandContext(ctx, "prometheus", "--config.file="+dir+"/config.yaml", "--storage.tsdb.path="+dir+"/data", "--web.listen-address="+address)
 	e.Must(prometheus.Start())
 	e.T.Cleanup(func() { _ = prometheus.Wait() }) // the end of the context has killed it
