@@ -32,8 +32,10 @@ func (c *Cluster) prepareControlPlane(ctx context.Context) error {
 	}
 	c.OnStop(func() { _ = log.Close() })
 
-	c.environment.ControlPlane.Etcd = &envtest.Etcd{URL: &url.URL{Scheme: "http", Host: etcdAddress.String()}, Err: log}
-	c.environment.ControlPlane.Etcd.Configure().Set("log-level", "fatal") // a clean stop logs errors
+	etcd := &envtest.Etcd{URL: &url.URL{Scheme: "http", Host: etcdAddress.String()}, DataDir: filepath.Join(c.Dir, "etcd"), Err: log}
+	etcd.Configure().Set("listen-peer-urls", "http://127.0.0.1:0")
+	etcd.Configure().Set("log-level", "fatal") // a clean stop logs errors
+	c.environment.ControlPlane.Etcd = etcd
 	server := c.environment.ControlPlane.GetAPIServer()
 	server.Address, server.Port, server.Err = serverAddress.Addr().String(), strconv.Itoa(int(serverAddress.Port())), log
 	return nil
