@@ -2,13 +2,11 @@ package cluster
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"net/url"
 	"os"
 	"path/filepath"
 	"strconv"
-	"strings"
 
 	"sigs.k8s.io/controller-runtime/pkg/envtest"
 )
@@ -43,11 +41,11 @@ func (c *Cluster) prepareControlPlane(ctx context.Context) error {
 
 // withLastWords adds the end of the control plane's log to a failure to start it.
 func (c *Cluster) withLastWords(failure error) error {
-	const most = 20
-	log, err := os.ReadFile(filepath.Join(c.Dir, controlPlaneLog))
-	if err != nil {
-		return errors.Join(failure, err)
-	}
-	lines := strings.SplitAfter(string(log), "\n")
-	return fmt.Errorf("%w\n%s", failure, strings.Join(lines[max(0, len(lines)-most):], ""))
+	return fmt.Errorf("%w\n%s", failure, EndOfLog(filepath.Join(c.Dir, controlPlaneLog)))
+}
+
+// EndOfLog returns the last of what a process printed to a file, under a heading.
+func EndOfLog(path string) string {
+	log, _ := os.ReadFile(path)
+	return fmt.Sprintf("The end of %s:\n%s\n", filepath.Base(path), log[max(0, len(log)-3000):])
 }

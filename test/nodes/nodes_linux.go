@@ -218,8 +218,7 @@ func (c *Cluster) WaitUntilSchedulable(ctx context.Context) error {
 func (c *Cluster) Logs() string {
 	var text strings.Builder
 	for _, path := range c.logs {
-		log, _ := os.ReadFile(path)
-		fmt.Fprintf(&text, "The end of %s:\n%s\n", filepath.Base(path), log[max(0, len(log)-3000):])
+		text.WriteString(cluster.EndOfLog(path))
 	}
 	return text.String()
 }
