@@ -68,6 +68,10 @@ type booking struct {
 	// onCredit is set if it was rejected although it was not marked.
 	onCredit bool
 	paperID  fractional.ID
+	// metIn is the serial of the last contest that looked at it, and candidate its index among the
+	// candidates of the last in which it was one.
+	metIn     uint64
+	candidate int32
 	// seniority is lower for a booking that was made earlier.
 	seniority uint64
 	// displaced is the cost of all that it has preempted at its owner's asking.

@@ -1,6 +1,10 @@
 package engine
 
-import "wayleave.dev/wayleave/internal/ledger"
+import (
+	"slices"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
 
 // Now returns the engine's clock.
 func (e *Engine) Now() ledger.Instant { return e.now }
@@ -10,11 +14,22 @@ func (e *Engine) Now() ledger.Instant { return e.now }
 func (e *Engine) SetClock(now ledger.Instant) { e.now = max(e.now, now) }
 
 // NextDeadline returns when Lapse next has something to do.
-func (e *Engine) NextDeadline() (ledger.Instant, bool) { return e.deadlines.Next() }
+func (e *Engine) NextDeadline() (ledger.Instant, bool) {
+	if len(e.closing) > 0 {
+		return e.now, true
+	}
+	return e.deadlines.Next()
+}
 
 // Lapse deals with one deadline that has passed, and returns false if there is none. If that
 // was the end of a grant it returns the holder, for the caller to Expire or to Edit.
 func (e *Engine) Lapse() (ended ID, ok bool) {
+	if last := len(e.closing) - 1; last >= 0 {
+		if !e.dismantle(e.closing[last]) {
+			e.closing = slices.Delete(e.closing, last, last+1)
+		}
+		return "", true
+	}
 	for b := range e.deadlines.Due(e.now) {
 		switch {
 		case b.state == held:

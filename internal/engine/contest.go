@@ -12,8 +12,12 @@ import (
 // contest puts some shortfalls, and the holders who could relieve them, to the victim search.
 // The engine keeps one contest, to reuse its slices.
 type contest struct {
+	// serial counts the contests so far.
+	serial     uint64
 	search     victims.Search
 	shortfalls []ledger.Shortfall
+	// instants holds those of the shortfalls, packed for searching.
+	instants   []ledger.Instant
 	links      []*link
 	candidates []*booking
 	// detours holds the candidates that can be moved in place of being rejected.
@@ -43,8 +47,10 @@ func (e *Engine) openContest(shortfalls []ledger.Shortfall) *contest {
 	clear(c.candidates)
 	clear(c.detours)
 	c.shortfalls, c.links, c.candidates, c.hasAmounts = shortfalls, c.links[:0], c.candidates[:0], false
-	c.forced = false
+	c.serial, c.forced = c.serial+1, false
+	c.instants = slices.Grow(c.instants[:0], len(shortfalls))
 	for i, short := range shortfalls {
+		c.instants = append(c.instants, short.At)
 		if i == 0 || short.Link != shortfalls[i-1].Link {
 			c.links = append(c.links, e.links[short.Link])
 			c.links[len(c.links)-1].gaps.From = int32(i)
@@ -64,29 +70,25 @@ func (c *contest) enlistOnly(eligible func(*booking) bool) {
 	for _, l := range c.links {
 		c.looks += l.holders()
 		for _, b := range l.bookings[held].Values() {
-			// A booking on several contested links counts only on the first of them.
-			if b.pinned || b.firstContested() != l || !eligible(b) {
+			if b.metIn == c.serial { // on another contested link
+				continue
+			}
+			if b.metIn = c.serial; b.pinned || !eligible(b) {
 				continue
 			}
 			if reaches := c.reach(b); len(reaches) > 0 {
-				c.candidates = append(c.candidates, b)
+				b.candidate, c.candidates = int32(len(c.candidates)), append(c.candidates, b)
 				c.search.Add(victims.Candidate{Bandwidth: b.Bandwidth, Seniority: b.seniority}, reaches)
 			}
 		}
 	}
 }
 
-func (b *booking) firstContested() *link {
-	for _, l := range b.links {
-		if !l.gaps.Empty() {
-			return l
-		}
-	}
-	return nil
-}
-
 // reach returns the shortfalls at which a booking is present, until the next call.
 func (c *contest) reach(b *booking) []victims.Span {
+	if i := int(b.candidate); i < len(c.candidates) && c.candidates[i] == b {
+		return c.search.Reaches(i)
+	}
 	c.reaches = c.reaches[:0]
 	for _, l := range b.links {
 		within := c.during(l.gaps, b.Window)
@@ -106,7 +108,7 @@ func (c *contest) during(gaps victims.Span, w ledger.Window) victims.Span {
 	// Most windows are short beside a link's book, so the end is first looked for near the start.
 	const near = 4
 	gaps.From = c.firstAt(gaps, w.Start)
-	if next := gaps.From + near; next < gaps.To && c.shortfalls[next].At >= w.End {
+	if next := gaps.From + near; next < gaps.To && c.instants[next] >= w.End {
 		gaps.To = next
 	}
 	return victims.Span{From: gaps.From, To: c.firstAt(gaps, w.End)}
@@ -115,19 +117,17 @@ func (c *contest) during(gaps victims.Span, w ledger.Window) victims.Span {
 // firstAt returns the first of a link's shortfalls that is not before an instant.
 func (c *contest) firstAt(gaps victims.Span, at ledger.Instant) int32 {
 	switch {
-	case gaps.Empty() || at <= c.shortfalls[gaps.From].At:
+	case gaps.Empty() || at <= c.instants[gaps.From]:
 		return gaps.From
-	case at > c.shortfalls[gaps.To-1].At:
+	case at > c.instants[gaps.To-1]:
 		return gaps.To
 	}
-	for !gaps.Empty() {
-		if middle := (gaps.From + gaps.To) / 2; c.shortfalls[middle].At < at {
-			gaps.From = middle + 1
-		} else {
-			gaps.To = middle
-		}
+	// Each step is arithmetic, since a branch here could not be predicted: the shift spreads the sign.
+	before := gaps.From
+	for left := gaps.To - gaps.From; left > 1; left -= left / 2 {
+		before += left / 2 & int32((c.instants[before+left/2]-at)>>63)
 	}
-	return gaps.From
+	return before + 1
 }
 
 // bottleneck returns the first of the worst shortfalls at which a booking is present, or nil.
@@ -195,7 +195,7 @@ func (c *contest) weigh(weigh measure) {
 }
 
 func (c *contest) room(set []int, weight float64) room {
-	r := room{found: set != nil, weight: weight}
+	r := room{found: set != nil, weight: weight, victims: slices.Grow([]*booking(nil), len(set))}
 	for _, i := range set {
 		if offer, movable := c.detours[c.candidates[i]]; movable {
 			r.moves = append(r.moves, offer.detour)

@@ -3,9 +3,13 @@ package engine
 import (
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
+	"pgregory.net/rapid"
+
+	"wayleave.dev/wayleave/internal/engine/victims"
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
@@ -95,6 +99,35 @@ func TestCrowdedLinksTakeTurnsAtBeingRepriced(t *testing.T) {
 	}
 }
 
+func TestAContestFindsTheShortfallsOfAWindow(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		instant := rapid.Map(rapid.IntRange(0, 60), func(i int) ledger.Instant { return ledger.Instant(i) })
+		c := contest{instants: slices.Sorted(slices.Values(rapid.SliceOfDistinct(instant, rapid.ID).Draw(t, "instants")))}
+		from := rapid.IntRange(0, len(c.instants)).Draw(t, "from")
+		to := rapid.IntRange(from, len(c.instants)).Draw(t, "to")
+		w := ledger.Window{Start: instant.Draw(t, "start"), End: ledger.Forever}
+		if rapid.Bool().Draw(t, "ends") {
+			w.End = w.Start + 1 + instant.Draw(t, "length")
+		}
+		got := c.during(victims.Span{From: int32(from), To: int32(to)}, w)
+		want := slices.DeleteFunc(slices.Clone(c.instants[from:to]), func(at ledger.Instant) bool { return !w.Contains(at) })
+		if !slices.Equal(c.instants[got.From:got.To], want) {
+			t.Fatalf("found %v, want %v", c.instants[got.From:got.To], want)
+		}
+	})
+}
+
+func lapse(e *Engine, watch *stopwatch, now ledger.Instant) {
+	e.SetClock(now)
+	for more := true; more; {
+		watch.time(func() {
+			var id ID
+			id, more = e.Lapse()
+			e.Expire(id)
+		})
+	}
+}
+
 // The metrics are the slowest single call of each kind that the controller makes.
 func BenchmarkCrowdedLinks(b *testing.B) {
 	for _, c := range crowds() {
@@ -125,15 +158,14 @@ func BenchmarkCrowdedLinks(b *testing.B) {
 				watch.time(func() { e.Repair() })
 				watch.report(b, "shrink")
 
-				e.SetClock(crowdEnd)
-				for more := true; more; {
-					watch.time(func() {
-						var id ID
-						id, more = e.Lapse()
-						e.Expire(id)
-					})
-				}
+				lapse(e, &watch, crowdEnd)
 				watch.report(b, "expire")
+
+				e, _ = c.fill(new(stopwatch))
+				watch.time(func() { e.RemoveLink(path[0]) })
+				watch.time(func() { e.Repair() })
+				lapse(e, &watch, e.Now())
+				watch.report(b, "remove")
 			}
 		})
 	}

@@ -47,6 +47,8 @@ type Engine struct {
 	fedAs map[*booking]terms
 	// stranded holds those that the next Repair is not to move.
 	stranded map[*booking]bool
+	// closing holds the links that are gone, and whose bookings Lapse has yet to forget.
+	closing []*link
 	// pins holds, for each pinned reservation, what it keeps besides its grant.
 	pins map[ID][]quota.Holding
 
@@ -213,13 +215,26 @@ func (e *Engine) link(name ledger.LinkName) *link {
 	return l
 }
 
-// forgetLink discards a link that no longer exists and has no holders, with the demand for it.
+// forgetLink discards a link that no longer exists and has no holders, with the demand for it. If there
+// is much of that, Lapse does most of the work. A link of the same name is another one from now on.
 func (e *Engine) forgetLink(l *link) {
-	for _, state := range []state{rejected, faded, undone, leaving} {
-		for _, b := range slices.Clone(l.bookings[state].Values()) {
-			e.forget(b)
+	delete(e.links, l.account.Name)
+	for range many {
+		if !e.dismantle(l) {
+			return
+		}
+	}
+	e.closing = append(e.closing, l)
+}
+
+// dismantle forgets one booking of a link that is gone, or else the link. It reports whether any work is left.
+func (e *Engine) dismantle(l *link) bool {
+	for i := range l.bookings {
+		if list := l.bookings[i].Values(); len(list) > 0 {
+			e.forget(list[len(list)-1])
+			return true
 		}
 	}
 	e.marks.removeLink(l)
-	delete(e.links, l.account.Name)
+	return false
 }

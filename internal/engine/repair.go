@@ -67,7 +67,8 @@ func (r *repair) moveAway(suspects []*link) (broken []loss) {
 	}
 	// The guaranteed come first if they must leave, and last if others could.
 	var undisturbed []*booking
-	for _, b := range holdersOf(suspects) {
+	holders := holdersOf(suspects)
+	for i, b := range holders {
 		obstacle, isOver := r.brokenPath(b), b.Window.End <= r.now
 		switch {
 		case b.state != held || b.pinned || obstacle == nil && (isOver || !r.overloads(b)):
@@ -77,7 +78,7 @@ func (r *repair) moveAway(suspects []*link) (broken []loss) {
 			undisturbed = append(undisturbed, b)
 		case r.move(b) || b.guaranteed && r.contend(b):
 		case obstacle != nil:
-			broken = append(broken, loss{b, r.severed(b, obstacle)})
+			broken = append(slices.Grow(broken, len(holders)-i), loss{b, r.severed(b, obstacle)})
 		}
 	}
 	for _, b := range slices.Backward(undisturbed) {
@@ -178,6 +179,7 @@ func (r *repair) settle(losses []loss) {
 		return b.state != held || r.brokenPath(b) == nil && !r.overloads(b)
 	}
 	var fixed []*booking
+	r.decisions = slices.Grow(r.decisions, len(losses))
 	for _, l := range slices.Backward(losses) {
 		if !r.mobile(l.holder) && l.holder.state == held {
 			r.add(l.rejection.after(l.holder.standing()))

@@ -128,6 +128,33 @@ func TestACrowdThatARepairRejectsIsForgottenInTurn(t *testing.T) {
 	}
 }
 
+func TestARemovedLinksCrowdIsForgottenInTurn(t *testing.T) {
+	const crowd = 4 * many
+	e := newEngine(Randomized, 1, spec("l", crowd*G), spec("m", crowd*G))
+	fill(e, crowd, 1, ledger.Forever, "l", "m")
+	refusal := e.Arrive(ask("refused", G, 1, "l"))
+	gone := e.links["l"]
+	e.RemoveLink("l")
+	repairs := e.Repair()
+	if at, due := e.NextDeadline(); len(repairs) != crowd || len(e.bookings) < crowd-many || !due || at != e.Now() {
+		t.Fatalf("%d repairs have left %d bookings, with a deadline of %v %v", len(repairs), len(e.bookings), at, due)
+	}
+
+	// Meanwhile it comes back, and so do one holder and the refused.
+	e.SetLink(spec("l", 2*G))
+	e.undoAll(repairs[0])
+	e.undoAll(refusal)
+	if again := e.Repair(); len(again) > 0 {
+		t.Fatalf("it was repaired again: %s", again[0].Message)
+	}
+	expect(t, e.Arrive(ask("refused", G, 1, "l")), Admitted, Fits)
+	e.Advance(0)
+	if _, due := e.NextDeadline(); due || len(e.bookings) != 2 || e.links["l"].holders() != 2 || e.marks.paper.RemoveEdge(gone.edge) == nil {
+		t.Fatalf("%d bookings are left, of which %d hold the new link, or the old one's edge is", len(e.bookings), e.links["l"].holders())
+	}
+	expect(t, e.Arrive(ask("third", G, 1, "l")), Rejected, short)
+}
+
 func TestACrowdIsDecidedFrugally(t *testing.T) {
 	for _, c := range crowds()[:2] {
 		e, path := c.fill(&stopwatch{})

@@ -76,16 +76,18 @@ type Shortfall struct {
 // Shortfalls returns, in order of time, what the link lacks in order to grant bandwidth
 // over a window. Freeing those amounts at those instants makes room throughout.
 func (l *Link) Shortfalls(bandwidth Bandwidth, w Window) []Shortfall {
-	return l.appendShortfalls(nil, bandwidth, w, 1)
+	return l.appendShortfalls(nil, l.crests(nil, bandwidth, w), bandwidth)
 }
 
-// appendShortfalls makes room at once for so many links like this one.
-func (l *Link) appendShortfalls(shortfalls []Shortfall, bandwidth Bandwidth, w Window, links int) []Shortfall {
+type crest = timeline.Crest[Instant, Bandwidth]
+
+// crests returns the instants of its shortfalls, in the memory of some that are no longer needed.
+func (l *Link) crests(spare []crest, bandwidth Bandwidth, w Window) []crest {
+	return l.load.AppendCrests(spare[:0], w.Start, w.End, l.Capacity-bandwidth)
+}
+
+func (l *Link) appendShortfalls(shortfalls []Shortfall, crests []crest, bandwidth Bandwidth) []Shortfall {
 	room := l.Capacity - bandwidth
-	crests := l.load.Crests(w.Start, w.End, room)
-	if len(crests) > cap(shortfalls)-len(shortfalls) {
-		shortfalls = slices.Grow(shortfalls, links*len(crests))
-	}
 	for _, crest := range crests {
 		shortfalls = append(shortfalls, Shortfall{Link: l.Name, At: crest.At, Amount: crest.Load - room})
 	}
@@ -105,6 +107,8 @@ type Ledger struct {
 	outages int
 	// slotLooks counts the looks at a link that searches for a slot have taken, and mostSlotLooks limits one of them.
 	slotLooks, mostSlotLooks int
+	// crests is scratch space.
+	crests []crest
 }
 
 // New returns a ledger with no links.
@@ -197,7 +201,11 @@ func (l *Ledger) Fits(g Grant) bool {
 func (l *Ledger) Shortfalls(g Grant) []Shortfall {
 	var shortfalls []Shortfall
 	for i, name := range g.Path {
-		shortfalls = l.links[name].appendShortfalls(shortfalls, g.Bandwidth, g.Window, len(g.Path)-i)
+		link := l.links[name]
+		if l.crests = link.crests(l.crests, g.Bandwidth, g.Window); len(l.crests) > cap(shortfalls)-len(shortfalls) {
+			shortfalls = slices.Grow(shortfalls, (len(g.Path)-i)*len(l.crests)) // the rest of the path may be as full
+		}
+		shortfalls = link.appendShortfalls(shortfalls, l.crests, g.Bandwidth)
 	}
 	return shortfalls
 }

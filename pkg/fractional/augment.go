@@ -43,10 +43,11 @@ type term struct {
 }
 
 // crestsToCover returns the instants at which a newcomer overloads an edge, or if those are
-// too many, the worst.
+// too many, the worst. They are valid until the next call.
 func (a *Algorithm) crestsToCover(e Edge, r *Request) []timeline.Crest[int64, int64] {
 	edge := &a.edges[e]
-	crests := edge.load.Crests(r.Start, r.End, edge.capacity)
+	crests := edge.load.AppendCrests(a.crests[:0], r.Start, r.End, edge.capacity)
+	a.crests = crests
 	if len(crests) <= 1 {
 		return crests
 	}

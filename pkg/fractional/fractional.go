@@ -74,6 +74,7 @@ type Algorithm struct {
 	// Scratch space of the arrival in progress.
 	looks     int
 	increases []Increase
+	crests    []timeline.Crest[int64, int64]
 	row       row
 }
 

@@ -109,18 +109,18 @@ type Crest[Time, Load ~int64] struct {
 	Load Load
 }
 
-// Crests returns, in order, instants of [start, end) at which the load is above limit.
-// Whatever is held at any other such instant is all held at one of those returned, so
+// AppendCrests appends, in order, instants of [start, end) at which the load is above limit.
+// Whatever is held at any other such instant is all held at one of those, so
 // relieving the crests relieves the whole span.
-func (t *Timeline[Time, Load]) Crests(start, end Time, limit Load) []Crest[Time, Load] {
+func (t *Timeline[Time, Load]) AppendCrests(crests []Crest[Time, Load], start, end Time, limit Load) []Crest[Time, Load] {
 	switch {
 	case t.Ceiling() <= limit:
 	case !t.onlyFallsFrom(start):
-		return t.tree.crests(start, end, limit)
+		return t.tree.appendCrests(crests, start, end, limit)
 	case t.At(start) > limit:
-		return []Crest[Time, Load]{{start, t.At(start)}}
+		return append(crests, Crest[Time, Load]{start, t.At(start)})
 	}
-	return nil
+	return crests
 }
 
 // Skip returns start if the load is at most limit, which must not be negative, throughout [start, end).

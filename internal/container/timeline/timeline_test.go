@@ -81,7 +81,7 @@ func TestAnswersAreExactAfterThousandsAreReplaced(t *testing.T) {
 }
 
 func checkWindow(t *rapid.T, line *Timeline[int64, int64], spans []held, start, end, limit int64) {
-	crests := line.Crests(start, end, limit)
+	crests := line.AppendCrests(nil, start, end, limit)
 	for _, crest := range crests {
 		if _, load := heldAt(spans, crest.At); load != crest.Load || load <= limit || crest.At < start || crest.At >= end {
 			t.Fatalf("crest %v of [%d, %d) above %d has load %d", crest, start, end, limit, load)

@@ -133,40 +133,50 @@ func (t *tree[Time, Load]) peakWithin(i index, before Load, start, end Time, bes
 	return t.peakWithin(n.right, here, start, end, t.peakWithin(n.left, before, start, end, best))
 }
 
-func (t *tree[Time, Load]) crests(start, end Time, limit Load) []Crest[Time, Load] {
-	var crests []Crest[Time, Load]
-	rising := false // nothing has ended since the last crest
-	if load := t.at(start); load > limit {
-		crests, rising = append(crests, Crest[Time, Load]{start, load}), true
+// climb is a walk through a tree, in order of time, that collects its crests.
+type climb[Time, Load ~int64] struct {
+	nodes       []boundary[Time, Load]
+	start, end  Time
+	load, limit Load
+	crests      []Crest[Time, Load]
+	// rising is set while nothing has ended since the last crest.
+	rising bool
+}
+
+func (t *tree[Time, Load]) appendCrests(crests []Crest[Time, Load], start, end Time, limit Load) []Crest[Time, Load] {
+	first := t.at(start)
+	c := climb[Time, Load]{nodes: t.nodes, start: start, end: end, limit: limit, crests: crests, rising: first > limit}
+	if c.rising {
+		c.crests = append(c.crests, Crest[Time, Load]{start, first})
 	}
-	var visit func(i index, before Load)
-	visit = func(i index, before Load) {
-		if i == 0 {
+	c.through(t.root)
+	return c.crests
+}
+
+// through walks subtree i, and leaves the load as it is after that, unless the walk has reached its end.
+func (c *climb[Time, Load]) through(i index) {
+	for i != 0 {
+		switch n := &c.nodes[i]; {
+		case n.at <= c.start:
+			c.load, i = c.load+c.nodes[n.left].total+n.step, n.right
+		case n.at >= c.end:
+			i = n.left
+		case c.load+n.peak <= c.limit:
+			c.load, c.rising = c.load+n.total, false
 			return
-		}
-		n := &t.nodes[i]
-		here := before + t.nodes[n.left].total + n.step
-		switch {
-		case n.at <= start:
-			visit(n.right, here)
-		case n.at >= end:
-			visit(n.left, before)
-		case before+n.peak <= limit:
-			rising = false
 		default:
-			visit(n.left, before)
-			rising = rising && n.ends == 0
-			if n.starts > 0 && here > limit {
-				if rising {
-					crests = crests[:len(crests)-1]
-				}
-				crests, rising = append(roomy(crests), Crest[Time, Load]{n.at, here}), true
+			if n.left != 0 {
+				c.through(n.left)
 			}
-			visit(n.right, here)
+			c.load, c.rising, i = c.load+n.step, c.rising && n.ends == 0, n.right
+			if n.starts > 0 && c.load > c.limit {
+				if c.rising {
+					c.crests = c.crests[:len(c.crests)-1]
+				}
+				c.crests, c.rising = append(c.crests, Crest[Time, Load]{n.at, c.load}), true
+			}
 		}
 	}
-	visit(t.root, 0)
-	return crests
 }
 
 // lastAbove returns the last boundary of subtree i that lies in (start, end) and has a load above

@@ -99,7 +99,7 @@ func (s *Search) greedy(set []int) ([]int, float64) {
 func (s *Search) ratio(i int) float64 {
 	candidate := &s.candidates[i]
 	closes := 0.0
-	for _, within := range s.spans(i) {
+	for _, within := range s.Reaches(i) {
 		s.work += int(within.To - within.From)
 		for _, gap := range s.gaps[within.From:within.To] {
 			if gap.open > 0 {
@@ -112,7 +112,7 @@ func (s *Search) ratio(i int) float64 {
 
 // take counts a candidate among the victims, or with a sign of -1 no longer.
 func (s *Search) take(i int, sign ledger.Bandwidth) {
-	for _, within := range s.spans(i) {
+	for _, within := range s.Reaches(i) {
 		for g := within.From; g < within.To; g++ {
 			s.gaps[g].open -= sign * s.candidates[i].Bandwidth
 		}

@@ -8,30 +8,38 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
+// ranked is a candidate, beside all that sorting it needs.
+type ranked struct {
+	key       float64
+	seniority uint64
+	candidate int
+}
+
 // inOrder takes each candidate that would close anything, lowest key first. However many gaps
 // a candidate reaches, that takes logarithmic time.
-func (s *Search) inOrder(keys []float64) ([]int, float64) {
-	order := make([]int, 0, len(s.candidates))
-	for i, key := range keys {
-		if !math.IsInf(key, 1) {
-			order = append(order, i)
+func (s *Search) inOrder(keyOf func(candidate int) float64) ([]int, float64) {
+	order := slices.Grow(s.order[:0], len(s.candidates))
+	for i := range s.candidates {
+		if key := keyOf(i); !math.IsInf(key, 1) {
+			order = append(order, ranked{key, s.candidates[i].Seniority, i})
 		}
 	}
-	slices.SortFunc(order, func(i, j int) int {
-		if keys[i] != keys[j] {
-			return cmp.Compare(keys[i], keys[j])
+	s.order = order
+	slices.SortFunc(order, func(a, b ranked) int {
+		if a.key != b.key {
+			return cmp.Compare(a.key, b.key)
 		}
-		return cmp.Compare(s.candidates[j].Seniority, s.candidates[i].Seniority)
+		return cmp.Compare(b.seniority, a.seniority)
 	})
 	open := &s.open
 	open.Reset(len(s.gaps), func(g int) ledger.Bandwidth { return s.gaps[g].size })
 	take := func(i int, sign ledger.Bandwidth) {
-		for _, within := range s.spans(i) {
+		for _, within := range s.Reaches(i) {
 			open.Add(int(within.From), int(within.To), -sign*s.candidates[i].Bandwidth)
 		}
 	}
 	openAbove := func(i int, limit ledger.Bandwidth) bool {
-		return slices.ContainsFunc(s.spans(i), func(within Span) bool { return open.Exceeds(int(within.From), int(within.To), limit) })
+		return slices.ContainsFunc(s.Reaches(i), func(within Span) bool { return open.Exceeds(int(within.From), int(within.To), limit) })
 	}
 
 	var set []int
@@ -39,7 +47,7 @@ func (s *Search) inOrder(keys []float64) ([]int, float64) {
 		if next == len(order) {
 			return impossible()
 		}
-		if i := order[next]; openAbove(i, 0) {
+		if i := order[next].candidate; openAbove(i, 0) {
 			take(i, 1)
 			set = append(set, i)
 		}
@@ -53,22 +61,21 @@ func (s *Search) inOrder(keys []float64) ([]int, float64) {
 	})
 }
 
-// firstRatios estimates each candidate's worth for each part of a gap that it would close, if it
+// firstRatio returns an estimate of a candidate's worth for each part of a gap that it would close, if it
 // were the only victim.
-func (s *Search) firstRatios() []float64 {
-	parts := make([]float64, len(s.gaps)+1) // of a gap that 1 bit/s closes, added up
+func (s *Search) firstRatio() func(candidate int) float64 {
+	parts := append(slices.Grow(s.parts[:0], len(s.gaps)+1), 0) // of a gap that 1 bit/s closes, added up
 	for g, gap := range s.gaps {
-		if parts[g+1] = parts[g]; gap.size > 0 {
+		if parts = append(parts, parts[g]); gap.size > 0 {
 			parts[g+1] += 1 / float64(gap.size)
 		}
 	}
-	ratios := make([]float64, len(s.candidates))
-	for i, c := range s.candidates {
-		closes := 0.0
-		for _, within := range s.spans(i) {
+	s.parts = parts
+	return func(i int) float64 {
+		c, closes := &s.candidates[i], 0.0
+		for _, within := range s.Reaches(i) {
 			closes += min(float64(within.To-within.From), float64(c.Bandwidth)*(parts[within.To]-parts[within.From]))
 		}
-		ratios[i] = c.Worth / closes
+		return c.Worth / closes
 	}
-	return ratios
 }

@@ -46,6 +46,8 @@ type Search struct {
 	// These are scratch space.
 	queue minheap.Heap[int]
 	open  maxtree.Tree[ledger.Bandwidth]
+	order []ranked
+	parts []float64
 	work  int
 }
 
@@ -56,7 +58,7 @@ type gap struct {
 
 // Reset starts a problem, with the gaps of some shortfalls and no candidates.
 func (s *Search) Reset(shortfalls []ledger.Shortfall) {
-	s.gaps, s.candidates, s.reaches, s.breadth = s.gaps[:0], s.candidates[:0], s.reaches[:0], 0
+	s.gaps, s.candidates, s.reaches, s.breadth = slices.Grow(s.gaps[:0], len(shortfalls)), s.candidates[:0], s.reaches[:0], 0
 	for _, short := range shortfalls {
 		s.gaps = append(s.gaps, gap{size: short.Amount})
 	}
@@ -83,7 +85,7 @@ func (s *Search) Appraise(worth func(candidate int) float64) {
 func (s *Search) SettleForLess() {
 	steps := make([]ledger.Bandwidth, len(s.gaps)+1)
 	for i := range s.candidates {
-		for _, within := range s.spans(i) {
+		for _, within := range s.Reaches(i) {
 			steps[within.From] += s.candidates[i].Bandwidth
 			steps[within.To] -= s.candidates[i].Bandwidth
 		}
@@ -104,20 +106,17 @@ func (s *Search) LeastWorth() ([]int, float64) {
 			return set, total
 		}
 	}
-	return s.inOrder(s.firstRatios())
+	return s.inOrder(s.firstRatio())
 }
 
 // CheapestFirst takes candidates in order of worth until there is room. It returns nil and
 // infinity if there never is.
 func (s *Search) CheapestFirst() ([]int, float64) {
-	worths := make([]float64, len(s.candidates))
-	for i := range s.candidates {
-		worths[i] = s.candidates[i].Worth
-	}
-	return s.inOrder(worths)
+	return s.inOrder(func(i int) float64 { return s.candidates[i].Worth })
 }
 
-func (s *Search) spans(i int) []Span {
+// Reaches returns the spans of gaps at which a candidate is present. They are read-only.
+func (s *Search) Reaches(i int) []Span {
 	return s.reaches[s.candidates[i].reaches.From:s.candidates[i].reaches.To]
 }
 

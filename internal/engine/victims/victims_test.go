@@ -58,7 +58,7 @@ func TestEverySearchFindsAMinimalSetIfThereIsAny(t *testing.T) {
 
 		s := newSearch(gaps, holders)
 		adaptive, _ := s.LeastWorth()
-		ordered, _ := s.inOrder(s.firstRatios())
+		ordered, _ := s.inOrder(s.firstRatio())
 		cheapest, _ := s.CheapestFirst()
 		for _, set := range [][]int{adaptive, ordered, cheapest} {
 			if possible := closes(gaps, holders, everyone); closes(gaps, holders, set) != possible || !possible && set != nil {
