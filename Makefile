@@ -69,6 +69,7 @@ dist: ## Write archives for PLATFORMS, the packaged chart and checksums to dist/
 generate: ## Regenerate deep copies, CRDs, RBAC and webhooks, and the chart's copies of them.
 	@rm -rf charts/wayleave/generated
 	$(call tool,controller-gen) object crd paths=./api/... output:crd:dir=config/crd/bases
+	hack/atomic-conditions.sh config/crd/bases/wayleave.dev_pathreservations.yaml
 	$(call tool,controller-gen) rbac:roleName=controller webhook output:rbac:dir=config/rbac output:webhook:dir=config/webhook \
 		'paths={./admission,./controllers/...,./cmd/wayleave-controller,./internal/certs,./internal/agent}'
 	@mkdir charts/wayleave/generated

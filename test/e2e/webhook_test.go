@@ -1,7 +1,9 @@
 package e2e_test
 
 import (
+	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -92,6 +94,28 @@ func TestWebhook(t *testing.T) {
 			`{"type":"Programmed","status":"True","reason":"Done","message":"","lastTransitionTime":"2030-01-01T00:00:00Z"}}]`)
 		e.Must(e.Patch(holder, `{"spec":{"cost":6}}`))
 		e.Condition(e.Await(holder, v1alpha1.ReasonResized), "Programmed", "True")
+	})
+	e.Run("conditions are applied one by one, and owned whole", func(e *Env) {
+		e.Links("10G", "applied")
+		r := e.Decide(Ask("applied", "1G", 1, "applied"), v1alpha1.ReasonFits)
+		const manifest = `{"apiVersion":"wayleave.dev/v1alpha1","kind":"PathReservation","metadata":{"name":"applied"},"status":{"conditions":[
+			{"type":%q,"status":%q,"reason":"Done","message":"","lastTransitionTime":"2030-01-01T00:00:00Z"}]}}`
+		for _, status := range []string{"False", "True"} {
+			for _, manager := range []string{"Routed", "Billed"} {
+				_, err := e.Kubectl(ctx, fmt.Sprintf(manifest, manager, status), "apply", "--server-side", "--subresource=status", "--field-manager="+manager, "-f", "-")
+				e.Must(err)
+			}
+		}
+		e.Must(e.Patch(r, `{"spec":{"cost":2}}`))
+		r = e.Await(r, v1alpha1.ReasonResized)
+		for _, condition := range []string{"Routed", "Billed", v1alpha1.ConditionReady} {
+			e.Condition(r, condition, "True")
+		}
+		for _, entry := range r.ManagedFields {
+			if fields := entry.FieldsV1.String(); strings.Contains(fields, "lastTransitionTime") {
+				e.T.Errorf("%s owns the fields of a condition one by one: %s", entry.Manager, fields)
+			}
+		}
 	})
 	e.Run("a pending deletion is no way round", func(e *Env) {
 		const finalizer = `{"metadata":{"finalizers":["example.com/teardown"]}}`

@@ -394,6 +394,7 @@ spec:
                   - status
                   - type
                   type: object
+                  x-kubernetes-map-type: atomic
                   x-kubernetes-validations:
                   - message: lastTransitionTime must be an RFC 3339 time
                     rule: self.lastTransitionTime >= timestamp(0)
