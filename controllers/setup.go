@@ -14,24 +14,19 @@ import (
 	"errors"
 	"time"
 
-	corev1 "k8s.io/api/core/v1"
 	ctrl "sigs.k8s.io/controller-runtime"
-	"sigs.k8s.io/controller-runtime/pkg/cache"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/controllers/decider"
 	"wayleave.dev/wayleave/controllers/events"
 	"wayleave.dev/wayleave/controllers/gating"
 	"wayleave.dev/wayleave/controllers/internal/board"
 	"wayleave.dev/wayleave/controllers/internal/pace"
-	"wayleave.dev/wayleave/controllers/internal/slim"
 	"wayleave.dev/wayleave/controllers/internal/statuses"
 	"wayleave.dev/wayleave/controllers/leader"
 	"wayleave.dev/wayleave/controllers/linkstatus"
 	"wayleave.dev/wayleave/controllers/quotastatus"
 	"wayleave.dev/wayleave/controllers/refresher"
 	"wayleave.dev/wayleave/controllers/sweeper"
-	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 )
 
@@ -53,11 +48,6 @@ type Options struct {
 	DeleteFinishedAfter time.Duration
 	// Shaping turns on the gating of pods, and the watch on the agents, which run in Namespace.
 	Shaping bool
-}
-
-// CacheOptions returns the options of a cache that keeps its objects small.
-func CacheOptions() cache.Options {
-	return cache.Options{DefaultTransform: slim.Transform, ByObject: map[client.Object]cache.ByObject{&corev1.Pod{}: {Label: convert.LabelledPods}}}
 }
 
 // Setup adds the controllers to a manager whose cache uses CacheOptions.

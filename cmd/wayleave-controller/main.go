@@ -78,8 +78,9 @@ func run(ctx context.Context, o *options) error {
 	}
 
 	mgr, err := ctrl.NewManager(config, ctrl.Options{
-		Scheme: scheme,
-		Cache:  controllers.CacheOptions(),
+		Scheme:   scheme,
+		Cache:    controllers.CacheOptions(),
+		NewCache: controllers.NewCache,
 		Metrics: metricsserver.Options{
 			BindAddress: o.metricsAddress, SecureServing: true, FilterProvider: filters.WithAuthenticationAndAuthorization,
 		},

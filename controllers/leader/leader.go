@@ -71,7 +71,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	if err != nil {
 		return fmt.Errorf("watching ReservationQuotas (are the CRDs installed, and of this release?): %w", err)
 	}
-	api, err := statuses.NewREST(mgr)
+	api, err := statuses.NewREST(mgr.GetConfig(), mgr.GetHTTPClient())
 	if err != nil {
 		return err
 	}

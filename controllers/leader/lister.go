@@ -10,6 +10,8 @@ import (
 	"k8s.io/apimachinery/pkg/runtime/schema"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/client-go/rest"
+
+	"wayleave.dev/wayleave/controllers/internal/jsonwalk"
 )
 
 const listPageSize = 2000
@@ -45,16 +47,16 @@ func (l lister) list(ctx context.Context) (*listing, error) {
 
 func (l *listing) readPage(page *json.Decoder) error {
 	l.ListMeta = metav1.ListMeta{}
-	return within(page, func() error {
+	return jsonwalk.Within(page, func() error {
 		switch field, err := page.Token(); {
 		case err != nil:
 			return err
 		case field == "metadata":
 			return page.Decode(&l.ListMeta)
 		case field == "items":
-			return within(page, func() error { return l.readItem(page) })
+			return jsonwalk.Within(page, func() error { return l.readItem(page) })
 		default:
-			return page.Decode(new(json.RawMessage))
+			return jsonwalk.Skip(page)
 		}
 	})
 }
@@ -68,19 +70,5 @@ func (l *listing) readItem(page *json.Decoder) error {
 	}
 	err := page.Decode(&item)
 	l.versions[item.Metadata.UID] = item.Metadata.ResourceVersion
-	return err
-}
-
-// within calls read for each member of the object or array that comes next, which may be null.
-func within(decoder *json.Decoder, read func() error) error {
-	if opening, err := decoder.Token(); err != nil || opening == nil {
-		return err
-	}
-	for decoder.More() {
-		if err := read(); err != nil {
-			return err
-		}
-	}
-	_, err := decoder.Token()
 	return err
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"encoding/json"
 	"fmt"
+	"net/http"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
@@ -54,16 +55,16 @@ func NewClient(mgr ctrl.Manager) (Client, error) {
 		return Client{}, fmt.Errorf("reading the version of Kubernetes: %w", err)
 	}
 	running, unknown := version.ParseGeneric(info.GitVersion)
-	api, err := NewREST(mgr)
+	api, err := NewREST(mgr.GetConfig(), mgr.GetHTTPClient())
 	return Client{api: api, mayUpdate: unknown == nil && running.AtLeast(updatesFrom)}, err
 }
 
 // NewREST returns a client for Wayleave's API group that decodes metadata only.
-func NewREST(mgr ctrl.Manager) (rest.Interface, error) {
-	config := metadata.ConfigFor(mgr.GetConfig())
+func NewREST(config *rest.Config, connection *http.Client) (rest.Interface, error) {
+	config = metadata.ConfigFor(config)
 	config.APIPath, config.GroupVersion, config.ContentType = "/apis", &v1alpha1.GroupVersion, runtime.ContentTypeJSON
 	config.AcceptContentTypes = "application/vnd.kubernetes.protobuf;as=PartialObjectMetadata;g=meta.k8s.io;v=v1,application/json"
-	return rest.RESTClientForConfigAndClient(config, mgr.GetHTTPClient())
+	return rest.RESTClientForConfigAndClient(config, connection)
 }
 
 // WriteLink replaces a Link's status, if it is still at the version given.
