@@ -169,9 +169,12 @@ func (e *Engine) byPrices(ch *challenge, c *contest) ruling {
 		return result
 	}
 
-	cheapest := c.leastWorth(among(func(b *booking) bool { return b.Cost < ch.Cost }, costOf))
-	if cheapest.found && cheapest.cost < least.cost {
-		result.room, result.gain = cheapest, max(result.gain, worth-measure(proven.ofHolder).total(cheapest.victims))
+	// Among many, victims are not sought again where none can cost less than the challenger.
+	if len(c.candidates) < many || len(c.detours) > 0 || c.leastConceivable(costOf) <= float64(ch.Cost-ch.spent) {
+		cheapest := c.leastWorth(among(func(b *booking) bool { return b.Cost < ch.Cost }, costOf))
+		if cheapest.found && cheapest.cost < least.cost {
+			result.room, result.gain = cheapest, max(result.gain, worth-measure(proven.ofHolder).total(cheapest.victims))
+		}
 	}
 	if result.wins = ch.outweighs(result.room); result.wins && result.gain <= 0 && longestOdds*(ch.spent+result.cost) >= ch.Cost {
 		result.wins, result.ground = false, onPrices

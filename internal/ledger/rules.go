@@ -121,6 +121,9 @@ func (l *Ledger) NoFreeRoom(short Shortfall, bandwidth Bandwidth) *Obstacle {
 // Describe says for a person what a link lacks in order to grant bandwidth.
 func (l *Ledger) Describe(short Shortfall, bandwidth Bandwidth) string {
 	// Thousands of victims may each need this, and fmt would take most of their time.
-	return "link " + string(short.Link) + " (" + l.links[short.Link].Capacity.String() + ") is " + short.Amount.String() +
-		" short of the " + bandwidth.String() + " needed at " + short.At.String()
+	text := append(append(make([]byte, 0, 256), "link "...), short.Link...)
+	text = l.links[short.Link].Capacity.appendTo(append(text, " ("...))
+	text = short.Amount.appendTo(append(text, ") is "...))
+	text = bandwidth.appendTo(append(text, " short of the "...))
+	return string(short.At.appendTo(append(text, " needed at "...)))
 }

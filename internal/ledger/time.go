@@ -20,7 +20,9 @@ func InstantOf(t time.Time) Instant { return Instant(t.Unix()) }
 // Time returns the instant in UTC.
 func (i Instant) Time() time.Time { return time.Unix(int64(i), 0).UTC() }
 
-func (i Instant) String() string { return i.Time().Format(time.RFC3339) }
+func (i Instant) String() string { return string(i.appendTo(make([]byte, 0, len(time.RFC3339)))) }
+
+func (i Instant) appendTo(text []byte) []byte { return i.Time().AppendFormat(text, time.RFC3339) }
 
 // Window is the half-open span [Start, End).
 type Window struct{ Start, End Instant }

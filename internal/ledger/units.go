@@ -1,8 +1,8 @@
 package ledger
 
 import (
+	"bytes"
 	"strconv"
-	"strings"
 )
 
 // LinkName is the name of a link.
@@ -29,7 +29,9 @@ const (
 )
 
 // String writes the rate exactly, as a person would in a manifest: 2.5G.
-func (b Bandwidth) String() string {
+func (b Bandwidth) String() string { return string(b.appendTo(make([]byte, 0, 24))) }
+
+func (b Bandwidth) appendTo(text []byte) []byte {
 	unit, suffix := Bandwidth(1), ""
 	for _, next := range []string{"k", "M", "G", "T", "P"} {
 		if b/1000 < unit {
@@ -37,10 +39,11 @@ func (b Bandwidth) String() string {
 		}
 		unit, suffix = unit*1000, next
 	}
-	text := strconv.FormatInt(int64(b/unit), 10)
-	if rest := b % unit; rest > 0 {
-		// Adding the unit supplies the leading zeros.
-		text += "." + strings.TrimRight(strconv.FormatInt(int64(unit+rest), 10)[1:], "0")
+	text = strconv.AppendInt(text, int64(b/unit), 10)
+	if rest, point := b%unit, len(text); rest > 0 {
+		// Adding the unit supplies the leading zeros, and a 1 for the point to replace.
+		text = bytes.TrimRight(strconv.AppendInt(text, int64(unit+rest), 10), "0")
+		text[point] = '.'
 	}
-	return text + suffix
+	return append(text, suffix...)
 }
