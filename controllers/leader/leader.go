@@ -189,5 +189,6 @@ func (l *leader) carryOut(ctx context.Context, out *decider.Output) {
 	for _, u := range out.Quotas {
 		l.Quotas.Post(u.Key, u, u.UID == "")
 	}
+	l.Activity.SetWaiting(!out.Health.WaitingSince.IsZero())
 	l.measurements.report(out.Health)
 }

@@ -18,12 +18,17 @@ const (
 	busyBurst  = 10
 	// lightBurst is small, so that a rush is noticed before its first Link statuses are due.
 	lightBurst = 6
+	// While it is busy, a side write also waits up to longestYield for a moment at which no decision does.
+	// That outlasts most of the API server's collections, during which every extra write lengthens a queue.
+	longestYield = time.Second
 )
 
 // Activity says whether the decision loop is making much use of the API server.
 type Activity struct {
 	light    *rate.Limiter
 	lastBusy atomic.Pointer[time.Time]
+	// caughtUp is closed when no decision is waiting any more. It is nil while none is.
+	caughtUp atomic.Pointer[chan struct{}]
 }
 
 // NewActivity returns the activity of a loop that has written nothing.
@@ -36,13 +41,24 @@ func (a *Activity) Note() {
 	}
 }
 
+// SetWaiting says whether any decision is still to be made or written. Only the loop may call it.
+func (a *Activity) SetWaiting(waiting bool) {
+	switch caughtUp := a.caughtUp.Load(); {
+	case waiting && caughtUp == nil:
+		a.caughtUp.Store(new(make(chan struct{})))
+	case !waiting && caughtUp != nil:
+		a.caughtUp.Store(nil)
+		close(*caughtUp)
+	}
+}
+
 func (a *Activity) busy() bool {
 	last := a.lastBusy.Load()
 	return last != nil && time.Since(*last) < quietAfter
 }
 
 // NewPacer returns a Pacer for one kind of write, which may have so many a second while the
-// loop is busy.
+// loop is busy. That must be more than one.
 func (a *Activity) NewPacer(busyRate rate.Limit) *Pacer {
 	return &Pacer{activity: a, limiter: rate.NewLimiter(busyRate, busyBurst)}
 }
@@ -55,7 +71,16 @@ type Pacer struct {
 
 // Wait returns when the next write may go.
 func (p *Pacer) Wait(ctx context.Context) {
-	if p.activity.busy() {
-		_ = p.limiter.Wait(ctx) // fails only when the context has ended
+	if !p.activity.busy() {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, longestYield)
+	defer cancel()
+	_ = p.limiter.Wait(ctx) // fails only when the context ends first
+	if caughtUp := p.activity.caughtUp.Load(); caughtUp != nil {
+		select {
+		case <-*caughtUp:
+		case <-ctx.Done():
+		}
 	}
 }
