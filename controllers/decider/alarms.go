@@ -12,13 +12,25 @@ import (
 // ring queues an entry whose grant has ended and one whose alarm is due. It reports whether
 // any time had come.
 func (d *Decider) ring(now ledger.Instant) bool {
-	ended, lapsed := d.engine.Lapse()
-	if ended != "" {
-		d.queueUpkeep(d.entries[types.UID(ended)])
-	}
+	lapsed := d.lapse()
 	for e := range d.alarms.Due(now) {
 		d.queueUpkeep(e)
 		return true
+	}
+	return lapsed
+}
+
+// lapse goes through the engine's deadlines as far as the end of a grant, and reports whether any had passed.
+// Thousands of others may come before that, so they have a budget of their own, and not a decision's turn each.
+func (d *Decider) lapse() bool {
+	ended, lapsed := d.engine.Lapse()
+	if lapsed && ended == "" {
+		for began, more := d.clock.Now(), true; more && ended == "" && d.clock.Since(began) < planBudget; {
+			ended, more = d.engine.Lapse()
+		}
+	}
+	if ended != "" {
+		d.queueUpkeep(d.entries[types.UID(ended)])
 	}
 	return lapsed
 }

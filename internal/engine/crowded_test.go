@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -96,6 +97,24 @@ func TestCrowdedLinksTakeTurnsAtBeingRepriced(t *testing.T) {
 		if most := 1 + mostTraced/e.links[path[0]].Bidders(); together > most {
 			t.Fatalf("one withdrawal has repriced %d links, want at most %d", together, most)
 		}
+	}
+}
+
+func TestAmongManyCostIsBlamedOnlyIfNoVictimsAreCheaper(t *testing.T) {
+	e, random, blamed := newEngine(Randomized, 1, spec("l", 8*many*G)), rand.New(rand.NewPCG(1, 0)), 0
+	for i := range 10 * many {
+		r := ask(ID(fmt.Sprint(i)), ledger.Bandwidth(1<<random.IntN(5))*G, ledger.Cost(10+random.IntN(200)), "l")
+		c := e.openContest(e.ledger.Shortfalls(r.on(r.Path)))
+		c.enlist(nil)
+		crowded, cheapest := len(c.candidates) >= many, c.leastWorth(costOf)
+		if d := e.Arrive(r); crowded && strings.Contains(d.Message, "and its cost of") {
+			if blamed++; cheapest.cost < r.Cost {
+				t.Fatalf("victims of cost %d would have done, but %s", cheapest.cost, d.Message)
+			}
+		}
+	}
+	if blamed == 0 {
+		t.Error("no refusal blamed cost")
 	}
 }
 

@@ -93,3 +93,26 @@ func TestAnOutageDuringATakeoverCountsAgainstNobody(t *testing.T) {
 	s.Intercept = nil
 	s.await("rival", v1alpha1.ReasonPreemptedOthers, Patience)
 }
+
+func TestForgettingACrowdHoldsUpNoExpiry(t *testing.T) {
+	const crowd = 4000
+	for name, evict := range map[string]func(*scenario){
+		"of a link that shrinks": func(s *scenario) { s.SetLink(cluster.Link("l", "0")) },
+		"of a link that goes":    func(s *scenario) { s.DeleteLink("l") },
+	} {
+		t.Run(name, func(t *testing.T) {
+			s := newScenario(t, "l", "1P", "other", "1P")
+			s.flood(crowd, func(name string) *v1alpha1.PathReservation { return in(hostile, ask(name, "1G", 1, "l")) })
+			brief := s.until(time.Minute, ask("brief", "1G", 1, "other"))
+			s.Create(brief)
+			s.Run(brief.Spec.EndTime.Sub(s.Now()) - 20*time.Millisecond)
+			s.Tick = 50 * time.Microsecond
+			evict(s)
+			for i := range crowd {
+				s.Create(in("busy", ask(fmt.Sprint("busy", i), "1k", 1, "other")))
+			}
+			s.await("brief", v1alpha1.ReasonEnded, time.Second)
+			s.rests()
+		})
+	}
+}

@@ -18,8 +18,9 @@ const (
 	busyBurst  = 10
 	// lightBurst is small, so that a rush is noticed before its first Link statuses are due.
 	lightBurst = 6
-	// While it is busy, a side write also waits up to longestYield for a moment at which no decision does.
-	// That outlasts most of the API server's collections, during which every extra write lengthens a queue.
+	// While it is busy, a side write also waits up to longestYield for a moment at which no decision does,
+	// once for each backlog. That outlasts most of the API server's collections, during which
+	// every extra write lengthens a queue.
 	longestYield = time.Second
 )
 
@@ -58,7 +59,7 @@ func (a *Activity) busy() bool {
 }
 
 // NewPacer returns a Pacer for one kind of write, which may have so many a second while the
-// loop is busy. That must be more than one.
+// loop is busy.
 func (a *Activity) NewPacer(busyRate rate.Limit) *Pacer {
 	return &Pacer{activity: a, limiter: rate.NewLimiter(busyRate, busyBurst)}
 }
@@ -67,6 +68,8 @@ func (a *Activity) NewPacer(busyRate rate.Limit) *Pacer {
 type Pacer struct {
 	activity *Activity
 	limiter  *rate.Limiter
+	// outwaited is the end of a backlog that has lasted too long to be waited for.
+	outwaited atomic.Pointer[chan struct{}]
 }
 
 // Wait returns when the next write may go.
@@ -74,13 +77,15 @@ func (p *Pacer) Wait(ctx context.Context) {
 	if !p.activity.busy() {
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, longestYield)
-	defer cancel()
-	_ = p.limiter.Wait(ctx) // fails only when the context ends first
-	if caughtUp := p.activity.caughtUp.Load(); caughtUp != nil {
-		select {
-		case <-*caughtUp:
-		case <-ctx.Done():
-		}
+	_ = p.limiter.Wait(ctx) // fails only when the context has ended
+	caughtUp := p.activity.caughtUp.Load()
+	if caughtUp == nil || caughtUp == p.outwaited.Load() {
+		return
+	}
+	select {
+	case <-*caughtUp:
+	case <-ctx.Done():
+	case <-time.After(longestYield):
+		p.outwaited.Store(caughtUp)
 	}
 }

@@ -14,12 +14,11 @@ func TestHowLongASideWriteWaits(t *testing.T) {
 		// backlog is how long decisions go on waiting.
 		backlog, want time.Duration
 	}{
-		"not for a loop that is lightly used":  {writes: lightBurst, sideWrites: 2 * busyBurst, backlog: never},
-		"not within its burst":                 {writes: lightBurst + 1, sideWrites: busyBurst - 1},
-		"for its rate after that":              {writes: lightBurst + 1, sideWrites: busyBurst, want: time.Second / 2},
-		"until a busy loop has caught up":      {writes: lightBurst + 1, backlog: longestYield / 3, want: longestYield / 3},
-		"not for ever, if that never does":     {writes: lightBurst + 1, backlog: never, want: longestYield},
-		"no longer for both than for the loop": {writes: lightBurst + 1, sideWrites: busyBurst, backlog: never, want: longestYield},
+		"not for a loop that is lightly used": {writes: lightBurst, sideWrites: 2 * busyBurst, backlog: never},
+		"not within its burst":                {writes: lightBurst + 1, sideWrites: busyBurst - 1},
+		"for its rate after that":             {writes: lightBurst + 1, sideWrites: busyBurst, want: time.Second / 2},
+		"until a busy loop has caught up":     {writes: lightBurst + 1, backlog: longestYield / 3, want: longestYield / 3},
+		"not for ever, if that never does":    {writes: lightBurst + 1, backlog: never, want: longestYield},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) { // on a clock of its own
@@ -42,4 +41,30 @@ func TestHowLongASideWriteWaits(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestALongBacklogIsWaitedForOnce(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const rate, writes = 5, 100
+		activity := NewActivity()
+		pacer := activity.NewPacer(rate)
+		wait := func(times int) time.Duration {
+			began := time.Now()
+			activity.SetWaiting(true)
+			defer activity.SetWaiting(false)
+			for range times {
+				for range lightBurst + 1 {
+					activity.Note()
+				}
+				pacer.Wait(t.Context())
+			}
+			return time.Since(began)
+		}
+		if took := wait(writes); took > writes/rate*time.Second {
+			t.Errorf("%d writes took %s", writes, took)
+		}
+		if took := wait(1); took < longestYield {
+			t.Errorf("the next backlog was waited for only %s", took)
+		}
+	})
 }

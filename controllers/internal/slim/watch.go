@@ -1,18 +1,21 @@
 package slim
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"net/http"
+	"time"
 
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/types"
 	utilnet "k8s.io/apimachinery/pkg/util/net"
+	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/apimachinery/pkg/watch"
 	"k8s.io/client-go/rest"
 	"k8s.io/klog/v2"
@@ -21,22 +24,31 @@ import (
 	"wayleave.dev/wayleave/controllers/internal/jsonwalk"
 )
 
+// reconnecting is as patient as the watch of client-go.
+var reconnecting = wait.Backoff{Duration: time.Second, Steps: 11}
+
 // WatchReservations watches those of every namespace, with only the metadata that Reservation keeps.
 //
 // The watch of client-go goes over each event ten times, and builds its labels, annotations and
 // managed fields. That would be the largest part of the work for a decision.
 func WatchReservations(ctx context.Context, request *rest.Request, options metav1.ListOptions) (watch.Interface, error) {
 	options.Watch = true
-	body, err := request.SpecificallyVersionedParams(&options, metav1.ParameterCodec, metav1.SchemeGroupVersion).
-		SetHeader("Accept", runtime.ContentTypeJSON).Stream(ctx)
-	switch {
-	case utilnet.IsProbableEOF(err) || utilnet.IsTimeout(err):
-		return watch.NewEmptyWatch(), nil // an informer then resumes, where an error would have it list again
-	case err != nil:
+	request = request.SpecificallyVersionedParams(&options, metav1.ParameterCodec, metav1.SchemeGroupVersion).SetHeader("Accept", runtime.ContentTypeJSON)
+	body, err := open(ctx, request, reconnecting)
+	if err != nil {
 		return nil, err
 	}
 	reporter := apierrors.NewClientErrorReporter(http.StatusInternalServerError, http.MethodGet, "ClientWatchDecoding")
 	return watch.NewStreamWatcherWithLogger(klog.FromContext(ctx), events{json.NewDecoder(body), body}, reporter), nil
+}
+
+// open tries again if the connection is lost, since an error has an informer list everything anew.
+func open(ctx context.Context, request *rest.Request, tries wait.Backoff) (body io.ReadCloser, err error) {
+	interrupted := wait.ExponentialBackoffWithContext(ctx, tries, func(ctx context.Context) (bool, error) {
+		body, err = request.Stream(ctx)
+		return !utilnet.IsProbableEOF(err) && !utilnet.IsTimeout(err), nil
+	})
+	return body, cmp.Or(err, interrupted)
 }
 
 // events is a watch.Decoder.

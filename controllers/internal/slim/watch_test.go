@@ -2,11 +2,14 @@ package slim
 
 import (
 	"encoding/json"
+	"errors"
 	"fmt"
+	"io"
 	"net/http"
 	"net/http/httptest"
 	"net/url"
 	"strings"
+	"sync/atomic"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -14,6 +17,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/runtime/serializer"
+	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/apimachinery/pkg/watch"
 	"k8s.io/client-go/rest"
 
@@ -126,14 +130,26 @@ func TestAMalformedEventEndsTheWatchWithAnError(t *testing.T) {
 	}
 }
 
-func TestAWatchThatCannotBegin(t *testing.T) {
-	hangUp := func(http.ResponseWriter, *http.Request) { panic(http.ErrAbortHandler) }
-	w, err := WatchReservations(t.Context(), server(t, hangUp).Get().MaxRetries(0), metav1.ListOptions{})
-	if got := cached(t, w, err); len(got) > 0 {
-		t.Errorf("a lost connection gave %v", got)
+func TestOnlyALostConnectionIsTriedAgain(t *testing.T) {
+	var requests atomic.Int32
+	hangingUp := func(times int32, then http.HandlerFunc) *rest.Request {
+		requests.Store(0)
+		return server(t, func(w http.ResponseWriter, request *http.Request) {
+			if requests.Add(1) <= times {
+				panic(http.ErrAbortHandler)
+			}
+			then(w, request)
+		}).Get()
+	}
+	w, err := WatchReservations(t.Context(), hangingUp(1, streaming(event(watch.Added, stored))), metav1.ListOptions{})
+	if got := cached(t, w, err); len(got) != 1 || got[0].Type != watch.Added {
+		t.Errorf("after a lost connection, got %v", got)
+	}
+	if _, err := open(t.Context(), hangingUp(100, nil), wait.Backoff{Steps: 3}); !errors.Is(err, io.EOF) || requests.Load() != 3 {
+		t.Errorf("%d lost connections gave %v", requests.Load(), err)
 	}
 	refuse := func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusForbidden) }
-	if _, err := WatchReservations(t.Context(), server(t, refuse).Get(), metav1.ListOptions{}); !apierrors.IsForbidden(err) {
-		t.Errorf("a refusal gave %v", err)
+	if _, err := WatchReservations(t.Context(), hangingUp(0, refuse), metav1.ListOptions{}); !apierrors.IsForbidden(err) || requests.Load() != 1 {
+		t.Errorf("%d refusals gave %v", requests.Load(), err)
 	}
 }
