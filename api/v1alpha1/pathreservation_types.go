@@ -15,12 +15,16 @@ const (
 	PreemptionPolicyNever   PreemptionPolicy = "Never"
 )
 
+// The API server runs the spec's rules on each write of the status too, and copies the spec's schema each
+// time that one looks up a field. So a field's own rule keeps its value, and the spec's only its presence.
+// That of from stands for to and path, which the first rule ties to it.
+
 // PathReservationSpec asks for bandwidth along a path, or between two nodes.
 // Only bandwidth, cost and the times can be edited.
 // +kubebuilder:validation:XValidation:rule="has(self.path) ? !has(self.from) && !has(self.to) : has(self.from) && has(self.to)",message="set either path, or both from and to"
 // +kubebuilder:validation:XValidation:rule="!has(self.from) || !has(self.to) || self.from != self.to",message="from and to must be different nodes"
 // +kubebuilder:validation:XValidation:rule="!has(self.startTime) || !has(self.endTime) || int(self.startTime) < int(self.endTime)",message="must be at least a second after startTime",fieldPath=".endTime"
-// +kubebuilder:validation:XValidation:rule="(has(self.path) ? has(oldSelf.path) && self.path == oldSelf.path : !has(oldSelf.path)) && (has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to) && self.to == oldSelf.to : !has(oldSelf.to)) && self.preemptionPolicy == oldSelf.preemptionPolicy && (has(self.guaranteed) && self.guaranteed) == (has(oldSelf.guaranteed) && oldSelf.guaranteed) && (has(self.bidirectional) && self.bidirectional) == (has(oldSelf.bidirectional) && oldSelf.bidirectional) && has(self.linkSelector) == has(oldSelf.linkSelector)",message="only bandwidth, cost, startTime, endTime and duration can be edited; to change anything else, delete the reservation and recreate it"
+// +kubebuilder:validation:XValidation:rule="has(self.from) == has(oldSelf.from) && has(self.linkSelector) == has(oldSelf.linkSelector) && self.?guaranteed.orValue(false) == oldSelf.?guaranteed.orValue(false) && self.?bidirectional.orValue(false) == oldSelf.?bidirectional.orValue(false)",message="only bandwidth, cost, startTime, endTime and duration can be edited; to change anything else, delete the reservation and recreate it"
 // +kubebuilder:validation:XValidation:rule="!has(self.linkSelector) || !has(self.path)",message="picks the Links of a route, so it goes with from and to; remove it, or path",fieldPath=".linkSelector"
 // +kubebuilder:validation:XValidation:rule="!has(self.startTime) || !has(self.endTime) || !has(self.duration) || size(self.duration) == 0 || !self.duration.matches('^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$') || duration(self.duration).getSeconds() <= int(self.endTime) - int(self.startTime)",message="is longer than the time from startTime to endTime; shorten it, or widen that range",fieldPath=".duration"
 // +kubebuilder:validation:XValidation:rule="!has(self.startTime) || !has(self.duration) || size(self.duration) == 0 || !self.duration.matches('^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$') || int(self.startTime) + duration(self.duration).getSeconds() < int(timestamp('9999-01-01T00:00:00Z'))",message="must end before the year 9999; shorten it, or start earlier",fieldPath=".duration"
@@ -30,17 +34,20 @@ type PathReservationSpec struct {
 	// +listType=atomic
 	// +kubebuilder:validation:MaxItems=64
 	// +kubebuilder:validation:XValidation:rule="size(self) > 0",message="must name at least one Link"
-	// +kubebuilder:validation:XValidation:rule="self.all(a, self.indexOf(a) == self.lastIndexOf(a))",message="must not name a Link twice; remove the repeat"
+	// +kubebuilder:validation:XValidation:rule="oldSelf.hasValue() || self.all(a, self.indexOf(a) == self.lastIndexOf(a))",optionalOldSelf=true,message="must not name a Link twice; remove the repeat"
+	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="only bandwidth, cost, startTime, endTime and duration can be edited; to change anything else, delete the reservation and recreate it"
 	// +optional
 	Path []LinkName `json:"path,omitempty"`
 
 	// from is the node where the traffic starts. The controller picks the route, shows it
 	// in status.grant.path, and moves it if it has to grow, to make room, or to leave a link
 	// that shrinks or goes away.
+	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="only bandwidth, cost, startTime, endTime and duration can be edited; to change anything else, delete the reservation and recreate it"
 	// +optional
 	From NodeName `json:"from,omitempty"`
 
 	// to is the node where the traffic ends.
+	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="only bandwidth, cost, startTime, endTime and duration can be edited; to change anything else, delete the reservation and recreate it"
 	// +optional
 	To NodeName `json:"to,omitempty"`
 
@@ -78,6 +85,7 @@ type PathReservationSpec struct {
 	// preemptionPolicy is Preempt if the reservation may displace others, or Never if it
 	// takes free capacity only. Under either, it can be displaced itself unless it is guaranteed.
 	// +kubebuilder:default=Preempt
+	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="only bandwidth, cost, startTime, endTime and duration can be edited; to change anything else, delete the reservation and recreate it"
 	// +optional
 	PreemptionPolicy PreemptionPolicy `json:"preemptionPolicy,omitempty"`
 

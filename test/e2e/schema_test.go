@@ -116,9 +116,19 @@ func TestSchemaHoldsWithNoWebhook(t *testing.T) {
 	})
 
 	e.Run("immutable fields", func(e *Env) {
-		for _, spec := range []string{`"path":["a--b"]`, `"preemptionPolicy":"Never"`, `"bidirectional":true`} {
-			e.Refused(e.Patch(Ask("good0", "1", 1), `{"spec":{`+spec+`}}`), "only bandwidth, cost, startTime, endTime and duration")
+		const fixed, either = "only bandwidth, cost, startTime, endTime and duration", "either path, or both from and to"
+		_, err := apply(e, "PathReservation", "routed", "from: m, to: o, bandwidth: 1G")
+		e.Must(err)
+		for _, tc := range []struct{ name, spec, want string }{
+			{"good0", `"path":["a--b"]`, fixed}, {"good0", `"path":["l","l"]`, fixed}, {"good0", `"path":null`, either},
+			{"good0", `"path":null,"from":"a","to":"b"`, fixed}, {"good0", `"to":"b"`, either},
+			{"good0", `"preemptionPolicy":"Never"`, fixed}, {"good0", `"bidirectional":true`, fixed}, {"good0", `"guaranteed":true`, fixed},
+			{"routed", `"from":"z"`, fixed}, {"routed", `"to":"z"`, fixed}, {"routed", `"to":null`, either}, {"routed", `"path":["l"]`, either},
+			{"routed", `"path":["l"],"from":null,"to":null`, fixed}, {"routed", `"linkSelector":{"matchLabels":{"a":"b"}}`, fixed},
+		} {
+			e.Refused(e.Patch(Ask(tc.name, "1", 1), `{"spec":{`+tc.spec+`}}`), tc.want)
 		}
+		e.Must(e.Patch(Ask("good0", "1", 1), `{"spec":{"bidirectional":false,"guaranteed":false,"preemptionPolicy":null}}`))
 		e.Refused(e.Patch(cluster.Link("a--b", "1"), `{"spec":{"to":"z"}}`), "cannot be changed")
 	})
 

@@ -147,6 +147,11 @@ spec:
                 minLength: 1
                 pattern: ^\P{C}*$
                 type: string
+                x-kubernetes-validations:
+                - message: only bandwidth, cost, startTime, endTime and duration can
+                    be edited; to change anything else, delete the reservation and
+                    recreate it
+                  rule: self == oldSelf
               guaranteed:
                 description: |-
                   guaranteed takes the bandwidth from the share that a ReservationQuota guarantees to the
@@ -238,7 +243,12 @@ spec:
                 - message: must name at least one Link
                   rule: size(self) > 0
                 - message: must not name a Link twice; remove the repeat
-                  rule: self.all(a, self.indexOf(a) == self.lastIndexOf(a))
+                  optionalOldSelf: true
+                  rule: oldSelf.hasValue() || self.all(a, self.indexOf(a) == self.lastIndexOf(a))
+                - message: only bandwidth, cost, startTime, endTime and duration can
+                    be edited; to change anything else, delete the reservation and
+                    recreate it
+                  rule: self == oldSelf
               preemptionPolicy:
                 default: Preempt
                 description: |-
@@ -248,6 +258,11 @@ spec:
                 - Preempt
                 - Never
                 type: string
+                x-kubernetes-validations:
+                - message: only bandwidth, cost, startTime, endTime and duration can
+                    be edited; to change anything else, delete the reservation and
+                    recreate it
+                  rule: self == oldSelf
               startTime:
                 description: |-
                   startTime is when the bandwidth is first needed; by default, now. The reservation is
@@ -265,6 +280,11 @@ spec:
                 minLength: 1
                 pattern: ^\P{C}*$
                 type: string
+                x-kubernetes-validations:
+                - message: only bandwidth, cost, startTime, endTime and duration can
+                    be edited; to change anything else, delete the reservation and
+                    recreate it
+                  rule: self == oldSelf
             required:
             - bandwidth
             type: object
@@ -281,14 +301,10 @@ spec:
             - message: only bandwidth, cost, startTime, endTime and duration can be
                 edited; to change anything else, delete the reservation and recreate
                 it
-              rule: '(has(self.path) ? has(oldSelf.path) && self.path == oldSelf.path
-                : !has(oldSelf.path)) && (has(self.from) ? has(oldSelf.from) && self.from
-                == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to)
-                && self.to == oldSelf.to : !has(oldSelf.to)) && self.preemptionPolicy
-                == oldSelf.preemptionPolicy && (has(self.guaranteed) && self.guaranteed)
-                == (has(oldSelf.guaranteed) && oldSelf.guaranteed) && (has(self.bidirectional)
-                && self.bidirectional) == (has(oldSelf.bidirectional) && oldSelf.bidirectional)
-                && has(self.linkSelector) == has(oldSelf.linkSelector)'
+              rule: has(self.from) == has(oldSelf.from) && has(self.linkSelector)
+                == has(oldSelf.linkSelector) && self.?guaranteed.orValue(false) ==
+                oldSelf.?guaranteed.orValue(false) && self.?bidirectional.orValue(false)
+                == oldSelf.?bidirectional.orValue(false)
             - fieldPath: .linkSelector
               message: picks the Links of a route, so it goes with from and to; remove
                 it, or path
