@@ -56,21 +56,28 @@ func TestMetadataIsLimitedWithNoWebhook(t *testing.T) {
 		r.OwnerReferences = []metav1.OwnerReference{{APIVersion: "v1", Kind: "Pod", Name: strings.Repeat("x", 40_000), UID: "u"}}
 	}), "may take 32768")
 
-	_, err := apply(e, "PathReservation", "timed", `path: [l], bandwidth: 1G, endTime: "2040-01-01T00:00:00.`+strings.Repeat("0", 1000)+`Z"`)
-	e.Refused(err, "may have 64 characters")
-	_, err = apply(e, "PathReservation", "timed", `path: [l], bandwidth: 1G, endTime: "2040-01-01T00:00:00.123456789+01:00"`)
+	for _, field := range []string{"startTime", "endTime"} {
+		_, err := apply(e, "PathReservation", "timed", `path: [l], bandwidth: 1G, `+field+`: "2040-01-01T00:00:00.`+strings.Repeat("0", 44)+`Z"`)
+		e.Refused(err, "may have 64 characters")
+	}
+	_, err := apply(e, "PathReservation", "timed", `path: [l], bandwidth: 1G, endTime: "2040-01-01T00:00:00.123456789+01:00"`)
 	e.Must(err)
 
+	applyWith := func(metadata string) error {
+		manifest := "---\n{apiVersion: wayleave.dev/v1alpha1, kind: PathReservation, metadata: {name: applied, " + metadata + "}, spec: {path: [l], bandwidth: 1G}}"
+		_, err := e.Kubectl(t.Context(), manifest, "apply", "--server-side", "-f", "-")
+		return err
+	}
 	for _, metadata := range []string{
 		`labels: {a: b}, annotations: {a: b}, finalizers: [example.com/a], ownerReferences: [{apiVersion: v1, kind: Pod, name: p, uid: u}]`,
 		`labels: {}, annotations: {}, finalizers: [], ownerReferences: []`,
 		`labels: {a: null}, annotations: {a: null}`,
 		`labels: null`,
 	} {
-		manifest := "---\n{apiVersion: wayleave.dev/v1alpha1, kind: PathReservation, metadata: {name: applied, " + metadata + "}, spec: {path: [l], bandwidth: 1G}}"
-		_, err := e.Kubectl(t.Context(), manifest, "apply", "--server-side", "-f", "-")
-		e.Must(err)
+		e.Must(applyWith(metadata))
 	}
+	// Before 1.33, one null keeps the API server from checking the length of any label. Only the policy does then.
+	e.Refused(applyWith("labels: {a: null, b: "+strings.Repeat("x", 40_000)+"}"), "is invalid")
 
 	// One that was stored earlier can be edited and deleted, but cannot grow.
 	e.Must(e.Patch(early, `{"spec":{"cost":2}}`))
