@@ -59,7 +59,10 @@ func compare(ctx context.Context, t traffic, controller, bare *drainResult) erro
 		args = append(args, "--pprof-bind-address="+pprofAddress)
 	}
 	pod, err := controller.startPod(ctx, args...)
-	if err = errors.Join(err, bare.RemoveWebhook(ctx)); err != nil {
+	if err != nil {
+		return err
+	}
+	if err := errors.Join(controller.RouteStraightTo(ctx, pod), bare.RemoveWebhook(ctx)); err != nil {
 		return err
 	}
 	if _, err := controller.load(ctx, t); err != nil {
@@ -185,6 +188,7 @@ func (r rig) watchDecisions(ctx context.Context, namespace string, decided func(
 	// Like an informer's, this watch is resumed if the API server ends it for falling behind.
 	watch, err := watchtools.NewRetryWatcherWithContext(ctx, list.ResourceVersion, &cache.ListWatch{
 		WatchFuncWithContext: func(ctx context.Context, options metav1.ListOptions) (apiwatch.Interface, error) {
+			options.FieldSelector = "status.phase!=" + string(v1alpha1.PhasePending)
 			return r.Client.Watch(ctx, &v1alpha1.PathReservationList{}, &client.ListOptions{Namespace: namespace, Raw: &options})
 		},
 	})

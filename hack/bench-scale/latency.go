@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 	"slices"
 	"sync"
 	"time"
@@ -83,6 +84,7 @@ func (r rig) latency(ctx context.Context, reservations []*v1alpha1.PathReservati
 	}
 	defer stop()
 
+	runtime.GC() // so that this process's own collection does not fall among the measurements
 	var group errgroup.Group
 	pace := time.NewTicker(time.Second / time.Duration(perSecond))
 	defer pace.Stop()

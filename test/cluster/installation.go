@@ -7,6 +7,7 @@ import (
 	"io"
 	"math/rand/v2"
 	"net"
+	"net/netip"
 	"slices"
 	"strings"
 	"sync"
@@ -60,17 +61,31 @@ func (c *Cluster) Install(ctx context.Context) (*Installation, error) {
 	if _, err := c.Kubectl(ctx, "", "apply", "--server-side", "-k", "config/default"); err != nil {
 		return nil, err
 	}
-	var configuration admissionregistrationv1.ValidatingWebhookConfiguration
-	if err := c.Client.Get(ctx, client.ObjectKey{Name: i.Prefix + "-webhook"}, &configuration); err != nil {
-		return nil, err
-	}
-	for _, webhook := range configuration.Webhooks {
-		webhook.ClientConfig.Service.Port = new(int32(i.ServicePort()))
-	}
-	if err := c.Client.Update(ctx, &configuration); err != nil {
+	if err := i.setWebhookPort(ctx, int32(i.ServicePort())); err != nil {
 		return nil, err
 	}
 	return i, i.Route(ctx)
+}
+
+// RouteStraightTo has the API server connect to one pod from now on, as it does to a real Service's
+// endpoint. Otherwise each request and its answer pass through this process.
+func (i *Installation) RouteStraightTo(ctx context.Context, pod *Pod) error {
+	address, err := netip.ParseAddrPort(pod.WebhookAddress)
+	if err != nil {
+		return err
+	}
+	return i.setWebhookPort(ctx, int32(address.Port()))
+}
+
+func (i *Installation) setWebhookPort(ctx context.Context, port int32) error {
+	var configuration admissionregistrationv1.ValidatingWebhookConfiguration
+	if err := i.Client.Get(ctx, client.ObjectKey{Name: i.Prefix + "-webhook"}, &configuration); err != nil {
+		return err
+	}
+	for _, webhook := range configuration.Webhooks {
+		webhook.ClientConfig.Service.Port = &port
+	}
+	return i.Client.Update(ctx, &configuration)
 }
 
 // ServicePort returns the port on loopback that stands in for the webhook's Service.
