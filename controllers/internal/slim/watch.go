@@ -42,14 +42,20 @@ func WatchReservations(ctx context.Context, request *rest.Request, options metav
 	return watch.NewStreamWatcherWithLogger(klog.FromContext(ctx), events{json.NewDecoder(body), body}, reporter), nil
 }
 
-// open tries again if the connection is lost, since an error has an informer list everything anew.
+// open tries again if the connection is lost, and at last returns a stream with no events.
+// An informer resumes after that, where an error would have it list everything anew.
 func open(ctx context.Context, request *rest.Request, tries wait.Backoff) (body io.ReadCloser, err error) {
 	interrupted := wait.ExponentialBackoffWithContext(ctx, tries, func(ctx context.Context) (bool, error) {
 		body, err = request.Stream(ctx)
-		return !utilnet.IsProbableEOF(err) && !utilnet.IsTimeout(err), nil
+		return !connectionLost(err), nil
 	})
+	if connectionLost(err) {
+		return http.NoBody, ctx.Err()
+	}
 	return body, cmp.Or(err, interrupted)
 }
+
+func connectionLost(err error) bool { return utilnet.IsProbableEOF(err) || utilnet.IsTimeout(err) }
 
 // events is a watch.Decoder.
 type events struct {

@@ -145,8 +145,12 @@ func TestOnlyALostConnectionIsTriedAgain(t *testing.T) {
 	if got := cached(t, w, err); len(got) != 1 || got[0].Type != watch.Added {
 		t.Errorf("after a lost connection, got %v", got)
 	}
-	if _, err := open(t.Context(), hangingUp(100, nil), wait.Backoff{Steps: 3}); !errors.Is(err, io.EOF) || requests.Load() != 3 {
-		t.Errorf("%d lost connections gave %v", requests.Load(), err)
+	body, err := open(t.Context(), hangingUp(100, nil), wait.Backoff{Steps: 3})
+	if err != nil || requests.Load() != 3 {
+		t.Fatalf("%d lost connections gave %v", requests.Load(), err)
+	}
+	if _, _, err := (events{json.NewDecoder(body), body}).Decode(); !errors.Is(err, io.EOF) {
+		t.Errorf("after those the watch ends with %v, and not as one that is to be resumed", err)
 	}
 	refuse := func(w http.ResponseWriter, _ *http.Request) { w.WriteHeader(http.StatusForbidden) }
 	if _, err := WatchReservations(t.Context(), hangingUp(0, refuse), metav1.ListOptions{}); !apierrors.IsForbidden(err) || requests.Load() != 1 {
