@@ -39,12 +39,14 @@ func TestALongRequestInACrowdHasItsWorstInstantsCovered(t *testing.T) {
 	e := a.AddEdge(3)
 	fill(t, &a, e, func(i int64) (int64, int64) { return 2 * i, 2*i + 1 })
 	const worst = 2 * (crowd - 1)
-	if _, _, err := a.Arrive(Request{Edges: []Edge{e}, Demand: 1, Cost: 1, Start: worst, End: worst + 1}); err != nil {
+	doubled, _, err := a.Arrive(Request{Edges: []Edge{e}, Demand: 1, Cost: 1, Start: worst, End: worst + 1})
+	if err != nil {
 		t.Fatal(err)
 	}
-	long := Request{Edges: []Edge{e}, Demand: 3, Start: 0, End: 2 * crowd}
-	a.edges[e].load.Add(long.Start, long.End, long.Demand)
-	if crests := a.crestsToCover(e, &long); len(crests)*crowd > mostLooks || crests[0].At != worst {
-		t.Errorf("%d instants are to be covered, %d first", len(crests), crests[0].At)
+	// Covering an instant takes a look at the whole crowd, and raises the one request that it has to itself.
+	const promisedLooks = 1 << 18
+	_, increases, err := a.Arrive(Request{Edges: []Edge{e}, Demand: 3, Cost: 1e9, Start: 0, End: 2 * crowd})
+	if err != nil || len(increases) > promisedLooks/crowd+1 || a.Weight(doubled) == 0 {
+		t.Errorf("%d weights were raised, and one at the worst instant to %v: %v", len(increases), a.Weight(doubled), err)
 	}
 }
