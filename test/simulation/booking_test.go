@@ -101,3 +101,24 @@ func TestAnOutageOfACrowdedLinkHoldsUpNobody(t *testing.T) {
 		t.Errorf("%d are undecided, and the detour has %+v", undecided(), s.leader.Usage["a--b--2"])
 	}
 }
+
+func TestMovingACrowdIsInterruptedForADecision(t *testing.T) {
+	s := newScenario(t, "a--b", "10G", "l", "10G")
+	const crowd = 2000
+	undecided := s.flood(crowd, func(name string) *v1alpha1.PathReservation { return routed(name, "1M", 1, "b") })
+	for undecided() > 0 {
+		s.Run(time.Second)
+	}
+	s.SetLink(cluster.Link("a--b--2", "10G"))
+	s.Run(promptly)
+	s.Tick = time.Millisecond
+	s.takeDown("a--b", v1alpha1.Outage{})
+	wentDown := s.Now()
+	s.Run(20 * time.Millisecond)
+	s.Create(in("other", ask("other", "1G", 1, "l")))
+	s.await("other", v1alpha1.ReasonFits, Patience)
+	// In simulated time, in which each move takes a tick.
+	if took := s.Now().Sub(wentDown); took > crowd/2*s.Tick {
+		t.Errorf("the bystander was decided %s after the link went down", took)
+	}
+}

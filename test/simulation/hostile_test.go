@@ -402,6 +402,19 @@ func TestAFloodTakesTurns(t *testing.T) {
 	s.rests()
 }
 
+func TestPlanningABacklogIsInterruptedForItsWrites(t *testing.T) {
+	s := newScenario(t, "l", "1P")
+	const backlog = 2000
+	s.restart(func() {
+		s.flood(backlog, func(name string) *v1alpha1.PathReservation { return ask(name, "1G", 1, "l") })
+		s.Tick = time.Millisecond
+	})
+	// In simulated time, in which each decision takes a few ticks.
+	s.await("flood0", v1alpha1.ReasonFits, backlog/10*s.Tick)
+	s.Tick = time.Microsecond
+	s.rests()
+}
+
 func TestAMassExpiryTakesTurnsEvenInItsOwnNamespace(t *testing.T) {
 	s := newScenario(t, "l", "2000G")
 	s.Tick = 100 * time.Microsecond

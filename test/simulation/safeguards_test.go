@@ -55,6 +55,14 @@ func TestEverySafeguardIsMissed(t *testing.T) {
 		"giving up on the unwritable": {
 			decider + "setback.go", "case a.witnessed:", "case false:", schedules(ErrStarved),
 		},
+		"the budget for planning": {
+			decider + "plan.go", "d.clock.Since(began) >= planBudget", "d.clock.Since(began) < 0",
+			check{[]string{".", "-run", "TestPlanningABacklogIsInterruptedForItsWrites"}, "--- FAIL"},
+		},
+		"the budget for evading": {
+			decider + "plan.go", "d.clock.Since(began) < planBudget", "d.clock.Since(began) >= 0",
+			check{[]string{".", "-run", "TestMovingACrowdIsInterruptedForADecision"}, "--- FAIL"},
+		},
 		"the record's check of quotas": {
 			decider + "record.go", "r.quotas.Check(claim, c.unit.at) != nil", "false", schedules(history.ErrOverQuota),
 		},
