@@ -83,12 +83,18 @@ func TestAnOwnerWhoOutrunsItsOwnNewTimeHoldsUpNobody(t *testing.T) {
 	}
 }
 
-func TestAnOutageOfACrowdedLinkHoldsUpNobody(t *testing.T) {
-	s := newScenario(t, "a--b", "10G", "l", "10G")
-	undecided := s.flood(2000, func(name string) *v1alpha1.PathReservation { return routed(name, "1M", 1, "b") })
+// routeCrowd floods the route from a to b, and waits until all are decided.
+func (s *scenario) routeCrowd(count int) (undecided func() int) {
+	undecided = s.flood(count, func(name string) *v1alpha1.PathReservation { return routed(name, "1M", 1, "b") })
 	for undecided() > 0 {
 		s.Run(time.Second)
 	}
+	return undecided
+}
+
+func TestAnOutageOfACrowdedLinkHoldsUpNobody(t *testing.T) {
+	s := newScenario(t, "a--b", "10G", "l", "10G")
+	undecided := s.routeCrowd(2000)
 	s.SetLink(cluster.Link("a--b--2", "1G"))
 	s.takeDown("a--b", v1alpha1.Outage{})
 	s.Run(20 * time.Millisecond)
@@ -105,10 +111,7 @@ func TestAnOutageOfACrowdedLinkHoldsUpNobody(t *testing.T) {
 func TestMovingACrowdIsInterruptedForADecision(t *testing.T) {
 	s := newScenario(t, "a--b", "10G", "l", "10G")
 	const crowd = 2000
-	undecided := s.flood(crowd, func(name string) *v1alpha1.PathReservation { return routed(name, "1M", 1, "b") })
-	for undecided() > 0 {
-		s.Run(time.Second)
-	}
+	s.routeCrowd(crowd)
 	s.SetLink(cluster.Link("a--b--2", "10G"))
 	s.Run(promptly)
 	s.Tick = time.Millisecond
