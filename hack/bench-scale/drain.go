@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"slices"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -26,15 +27,11 @@ const (
 	watchHistory = 75 * time.Second
 )
 
-// drainResult is what one client makes of the backlog, in a cluster of its own.
-type drainResult struct {
-	rig
-	took     time.Duration
-	statuses map[string]v1alpha1.PathReservationStatus
-}
+// decisions holds each reservation's status by its name.
+type decisions map[string]v1alpha1.PathReservationStatus
 
-// benchDrain loads a cluster for the controller and one for the bare client. Each measurement
-// of the one is followed at once by the other's, since a machine's speed drifts.
+// benchDrain loads a cluster for the controller and one for the bare client.
+// The two take turns in every measurement, since a machine's speed drifts.
 func benchDrain(ctx context.Context) error {
 	t, err := newTraffic(330, backlog)
 	if err != nil {
@@ -42,36 +39,35 @@ func benchDrain(ctx context.Context) error {
 	}
 	// That check lists every object every five minutes or so. It would set the p99 of whichever side had the turn.
 	const unchecked = "feature-gates=DetectCacheInconsistency=false"
-	return withRig(ctx, func(first rig) error {
-		return withRig(ctx, func(second rig) error {
-			return compare(ctx, t, &drainResult{rig: first}, &drainResult{rig: second})
-		}, unchecked)
+	return withRig(ctx, func(controller rig) error {
+		return withRig(ctx, func(bare rig) error { return compare(ctx, t, controller, bare) }, unchecked)
 	}, unchecked)
 }
 
-func compare(ctx context.Context, t traffic, controller, bare *drainResult) error {
-	release, err := controller.holdLease(ctx)
-	if err != nil {
-		return err
-	}
-	var args []string
+func compare(ctx context.Context, t traffic, controller, bare rig) error {
+	// If it finishes first, the controller stays frozen until the bare client has too.
+	args := []string{"--leader-elect-lease-duration=10m"}
 	if *profile != "" {
 		args = append(args, "--pprof-bind-address="+pprofAddress)
 	}
-	pod, err := controller.startPod(ctx, args...)
+	pod, takeOver, err := controller.loadStandby(ctx, t, args...)
 	if err != nil {
 		return err
 	}
-	if err := errors.Join(controller.RouteStraightTo(ctx, pod), bare.RemoveWebhook(ctx)); err != nil {
+	if err := bare.RemoveWebhook(ctx); err != nil {
 		return err
 	}
-	if _, err := controller.load(ctx, t); err != nil {
-		return err
-	}
-	rested := time.After(watchHistory)
 	stored, err := bare.load(ctx, t)
 	if err != nil {
 		return err
+	}
+	rested := time.After(watchHistory)
+	statuses, err := rehearse(ctx, t)
+	if err != nil {
+		return err
+	}
+	for _, reservation := range stored {
+		reservation.Status = statuses[reservation.Name]
 	}
 	select {
 	case <-rested:
@@ -79,16 +75,23 @@ func compare(ctx context.Context, t traffic, controller, bare *drainResult) erro
 		return ctx.Err()
 	}
 
-	if err := errors.Join(controller.drain(ctx, pod, release, t), controller.untilIdle(ctx)); err != nil {
+	ours := &contender{
+		pause:  func() { pod.Signal(syscall.SIGSTOP) },
+		resume: func() { pod.Signal(syscall.SIGCONT) },
+		work: func(ctx context.Context) error {
+			return errors.Join(controller.profileCPU(ctx), controller.untilDrained(ctx, t))
+		},
+	}
+	writes, err := controller.writesDuring(ctx, func() error { return bare.drainAgainst(ctx, stored, ours, takeOver) })
+	if err != nil {
 		return err
 	}
-	bare.statuses = controller.statuses
-	if err := bare.writeAll(ctx, stored); err != nil {
+	decided, err := controller.decisions(ctx)
+	if err = errors.Join(err, controller.untilIdle(ctx)); err != nil {
 		return err
 	}
-	fmt.Printf("drain: %.0f/s against a bare client's %.0f/s: ratio %.2f\n",
-		backlog/controller.took.Seconds(), backlog/bare.took.Seconds(), bare.took.Seconds()/controller.took.Seconds())
-	if err := compareLatency(ctx, t, controller.rig, bare.rig, bare.statuses[t.reservations[0].Name]); err != nil {
+	fmt.Printf("backlog on %d links: %v\nwrites for each decision: %.2f, from %v\n", len(t.links), decided.phases(), sum(writes)/backlog, writes)
+	if err := compareLatency(ctx, t, controller, bare, stored[0].Status); err != nil {
 		return err
 	}
 
@@ -104,63 +107,104 @@ func compare(ctx context.Context, t traffic, controller, bare *drainResult) erro
 	return errors.Join(err, peakErr, profileHeap(ctx))
 }
 
-func (d *drainResult) drain(ctx context.Context, pod *cluster.Pod, release func() error, t traffic) error {
-	r := d.rig
-	writes, err := r.writesDuring(ctx, func() error {
-		if err := errors.Join(release(), pod.WaitForLog(ctx, cluster.TookOver)); err != nil {
+// loadStandby stores the traffic past a pod that decides nothing until takeOver is called.
+func (r rig) loadStandby(ctx context.Context, t traffic, args ...string) (pod *cluster.Pod, takeOver func() error, err error) {
+	release, err := r.holdLease(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	if pod, err = r.startPod(ctx, args...); err != nil {
+		return nil, nil, err
+	}
+	if err := r.RouteStraightTo(ctx, pod); err != nil {
+		return nil, nil, err
+	}
+	_, err = r.load(ctx, t)
+	return pod, func() error { return errors.Join(release(), pod.WaitForLog(ctx, cluster.TookOver)) }, err
+}
+
+// rehearse has the backlog decided in a third cluster, so that the bare client has statuses to write.
+func rehearse(ctx context.Context, t traffic) (decided decisions, err error) {
+	err = withRig(ctx, func(r rig) error {
+		_, takeOver, err := r.loadStandby(ctx, t)
+		if err != nil {
 			return err
 		}
-		began := time.Now()
-		if err := r.profileCPU(ctx); err != nil {
+		if err := takeOver(); err != nil {
 			return err
 		}
-		// Looking at the last few costs the API server next to nothing, unlike a second watch.
-		for _, reservation := range slices.Backward(t.reservations[backlog-2*writers:]) {
-			if err := r.untilDecided(ctx, reservation); err != nil {
-				return err
-			}
+		if err := r.untilDrained(ctx, t); err != nil {
+			return err
 		}
-		d.took = time.Since(began)
-		return nil
-	})
-	var list v1alpha1.PathReservationList
-	if err = errors.Join(err, r.Client.List(ctx, &list)); err != nil {
+		decided, err = r.decisions(ctx)
 		return err
+	})
+	return decided, err
+}
+
+// untilDrained looks at only the last few, which costs the API server next to nothing, unlike a second watch.
+func (r rig) untilDrained(ctx context.Context, t traffic) error {
+	for _, reservation := range slices.Backward(t.reservations[backlog-2*writers:]) {
+		if err := r.untilDecided(ctx, reservation); err != nil {
+			return err
+		}
 	}
-	phases := map[v1alpha1.Phase]int{}
-	d.statuses = map[string]v1alpha1.PathReservationStatus{}
-	for i := range list.Items {
-		d.statuses[list.Items[i].Name] = list.Items[i].Status
-		phases[list.Items[i].Status.Phase]++
-	}
-	if phases[v1alpha1.PhasePending] > 0 {
-		return fmt.Errorf("the drain was timed before its end: %v", phases)
-	}
-	fmt.Printf("backlog on %d links: %v\nwrites for each decision: %.2f, from %v\n", len(t.links), phases, sum(writes)/backlog, writes)
 	return nil
 }
 
-// writeAll is the bare client's drain.
-func (d *drainResult) writeAll(ctx context.Context, stored []*v1alpha1.PathReservation) error {
+func (r rig) decisions(ctx context.Context) (decisions, error) {
+	var list v1alpha1.PathReservationList
+	if err := r.Client.List(ctx, &list); err != nil {
+		return nil, err
+	}
+	decided := decisions{}
+	for i := range list.Items {
+		decided[list.Items[i].Name] = list.Items[i].Status
+	}
+	if phases := decided.phases(); phases[v1alpha1.PhasePending] > 0 {
+		return nil, fmt.Errorf("the drain had not ended: %v", phases)
+	}
+	return decided, nil
+}
+
+func (d decisions) phases() map[v1alpha1.Phase]int {
+	phases := map[v1alpha1.Phase]int{}
+	for name := range d {
+		phases[d[name].Phase]++
+	}
+	return phases
+}
+
+// drainAgainst writes each status as a bare client, in turns with the controller, and prints both rates.
+func (r rig) drainAgainst(ctx context.Context, stored []*v1alpha1.PathReservation, controller *contender, takeOver func() error) error {
 	var seen atomic.Int64
-	stop, err := d.watchDecisions(ctx, "default", func(string) { seen.Add(1) })
+	stop, err := r.watchDecisions(ctx, "default", func(string) { seen.Add(1) })
 	if err != nil {
 		return err
 	}
 	defer stop()
-	began := time.Now()
-	err = inParallel(ctx, backlog, func(ctx context.Context, i int) error {
-		stored[i].Status = d.statuses[stored[i].Name]
-		return d.Client.Status().Update(ctx, stored[i])
-	})
-	d.took = time.Since(began)
+	turn := newGate()
+	bare := &contender{pause: turn.shut, resume: turn.open, work: func(ctx context.Context) error {
+		return inParallel(ctx, backlog, func(ctx context.Context, i int) error {
+			turn.pass()
+			return r.Client.Status().Update(ctx, stored[i])
+		})
+	}}
+	if err := takeOver(); err != nil {
+		return err
+	}
+	if err := takeTurns(ctx, controller, bare); err != nil {
+		return err
+	}
+	fmt.Printf("drain: %.0f/s against a bare client's %.0f/s: ratio %.2f\n",
+		backlog/controller.took.Seconds(), backlog/bare.took.Seconds(), bare.took.Seconds()/controller.took.Seconds())
 	// A watch that had stopped would flatter the bare client.
-	return errors.Join(err, cluster.Eventually(ctx, func() error {
+	return cluster.Eventually(ctx, func() error {
 		if seen.Load() < backlog {
 			return fmt.Errorf("the bare client's watch saw only %d writes", seen.Load())
 		}
 		return nil
-	}))
+	})
 }
 
 func (r rig) load(ctx context.Context, t traffic) ([]*v1alpha1.PathReservation, error) {

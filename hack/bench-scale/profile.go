@@ -16,16 +16,16 @@ import (
 
 const pprofAddress = "127.0.0.1:16060"
 
-// profileCPU records the next ten seconds of both processes.
+// profileCPU records the next twenty seconds of both processes, of which half are their turns.
 func (r rig) profileCPU(ctx context.Context) error {
 	admin, err := rest.HTTPClientFor(r.Config)
 	if err != nil {
 		return err
 	}
 	var group errgroup.Group
-	group.Go(func() error { return saveProfile(ctx, "apiserver", admin, r.Config.Host, "profile?seconds=10") })
+	group.Go(func() error { return saveProfile(ctx, "apiserver", admin, r.Config.Host, "profile?seconds=20") })
 	group.Go(func() error {
-		return saveProfile(ctx, "controller", http.DefaultClient, "http://"+pprofAddress, "profile?seconds=10")
+		return saveProfile(ctx, "controller", http.DefaultClient, "http://"+pprofAddress, "profile?seconds=20")
 	})
 	return group.Wait()
 }
