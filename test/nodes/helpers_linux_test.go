@@ -2,12 +2,10 @@ package nodes_test
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
@@ -15,7 +13,6 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
-	"wayleave.dev/wayleave/api/v1alpha1"
 	. "wayleave.dev/wayleave/test/harness"
 	"wayleave.dev/wayleave/test/nodes"
 )
@@ -132,47 +129,6 @@ func (e *env) leader() (leader corev1.Pod) {
 		return e.Client.Get(e.T.Context(), client.ObjectKey{Namespace: namespace, Name: name}, &leader)
 	})
 	return leader
-}
-
-// underLoad runs f while ten reservations are created each second. None may fail, and each must be admitted.
-func (e *env) underLoad(f func()) {
-	e.T.Helper()
-	if e.made == 0 {
-		e.Links("1P", "load")
-	}
-	var (
-		running  sync.WaitGroup
-		failures []error
-	)
-	ctx, done, first := e.T.Context(), make(chan struct{}), e.made
-	running.Go(func() {
-		pace := time.NewTicker(100 * time.Millisecond)
-		defer pace.Stop()
-		for {
-			e.made++
-			if err := e.Client.Create(ctx, Ask(fmt.Sprint("load-", e.made), "1M", 1, "load")); err != nil {
-				failures = append(failures, fmt.Errorf("at %s: %w", time.Now().Format(time.StampMilli), err))
-			}
-			select {
-			case <-done:
-				return
-			case <-pace.C:
-			}
-		}
-	})
-	func() {
-		defer running.Wait()
-		defer close(done)
-		f()
-	}()
-	e.Must(errors.Join(failures...))
-	all := e.Settle()
-	for i := first + 1; i <= e.made; i++ {
-		if r := all[fmt.Sprint("load-", i)]; r.Status.Reason != v1alpha1.ReasonFits {
-			e.T.Errorf("%s has the status %+v", r.Name, r.Status)
-		}
-	}
-	e.T.Logf("None of %d creations failed.", e.made-first)
 }
 
 func (e *env) rollout(image string) {

@@ -1,18 +1,12 @@
 package nodes_test
 
 import (
-	"errors"
-	"fmt"
-	"slices"
-	"strings"
 	"testing"
 	"time"
 
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
-	"wayleave.dev/wayleave/api/v1alpha1"
 	. "wayleave.dev/wayleave/test/harness"
-	"wayleave.dev/wayleave/test/nodes"
 )
 
 // install follows the docs. The webhook must answer as soon as helm has returned.
@@ -69,48 +63,6 @@ func TestLifeOfAnInstallation(t *testing.T) {
 		})
 	}
 	e.StillCounted()
-}
-
-func (e *env) cutOffTheLeader() {
-	ctx, leader := e.T.Context(), e.leader()
-	node := e.nodes.Nodes[slices.IndexFunc(e.nodes.Nodes, func(n *nodes.Node) bool { return n.Name == leader.Spec.NodeName })]
-	e.Links("10G", "cut")
-	victim := e.Decide(Ask("cut-victim", "8G", 1, "cut"), v1alpha1.ReasonFits)
-	e.Must(node.Disconnect(ctx))
-	began := time.Now()
-
-	// Until the node counts as lost, the API server sends some requests its way.
-	rival := Ask("cut-rival", "8G", 1_000_000, "cut")
-	e.Eventually(func() error { return e.Client.Create(ctx, rival) })
-	e.Await(rival, v1alpha1.ReasonPreemptedOthers)
-	e.Await(victim, v1alpha1.ReasonPreempted)
-	e.T.Logf("The standby decided after %s.", time.Since(began).Round(time.Second))
-	if e.leader().Name == leader.Name {
-		e.T.Fatal("the leader is the same, so its node was not cut off")
-	}
-	e.Eventually(func() error {
-		const ready = `-o jsonpath={.items[*].endpoints[?(@.conditions.ready==true)].nodeName}`
-		if strings.Contains(e.Do("get endpointslices -l kubernetes.io/service-name=wayleave-webhook -n "+namespace+" "+ready), node.Name) {
-			return errors.New("the Service still has the node's pod")
-		}
-		return nil
-	})
-	for i := range 10 {
-		e.Decide(Ask(fmt.Sprint("cut-", i), "100M", 1, "cut"), v1alpha1.ReasonFits)
-	}
-
-	e.underLoad(func() {
-		e.Must(node.Connect(ctx))
-		e.Must(e.nodes.WaitUntilSchedulable(ctx))
-		e.Eventually(func() error {
-			e.Must(e.Client.Get(ctx, client.ObjectKeyFromObject(&leader), &leader))
-			if leader.Status.ContainerStatuses[0].RestartCount == 0 {
-				return errors.New("the deposed leader is still running")
-			}
-			return nil
-		})
-		e.awaitPods(2, installedImage)
-	})
 }
 
 func TestKustomize(t *testing.T) {

@@ -23,8 +23,12 @@ import (
 )
 
 const (
-	bridge         = "cluster"
-	controlPlaneIP = "10.88.0.1"
+	bridge = "cluster"
+	// deadBridge is never up, and so drops what its ports receive. A port on no bridge would hand
+	// the node's packets to the control plane, whose namespace it is in.
+	deadBridge = "dead"
+	// ControlPlaneIP is where the nodes reach the control plane.
+	ControlPlaneIP = "10.88.0.1"
 	// apiServiceIP is the first address of serviceRange.
 	apiServiceIP = "10.90.0.1"
 	serviceRange = "10.90.0.0/24"
@@ -64,7 +68,7 @@ func (n *Node) routes() []string {
 
 // Disconnect has every packet to or from the node lost, with no word to either side.
 func (n *Node) Disconnect(ctx context.Context) error {
-	return ControlPlane.IP(ctx, "link set "+n.Name+" nomaster")
+	return ControlPlane.IP(ctx, "link set "+n.Name+" master "+deadBridge)
 }
 
 // Connect undoes Disconnect.
@@ -130,15 +134,15 @@ const (
 )
 
 func configureAPIServer(server *envtest.APIServer) error {
-	certificate, key, err := certutil.GenerateSelfSignedCertKey(controlPlaneIP, []net.IP{net.ParseIP(apiServiceIP)}, nil)
+	certificate, key, err := certutil.GenerateSelfSignedCertKey(ControlPlaneIP, []net.IP{net.ParseIP(apiServiceIP)}, nil)
 	if err != nil {
 		return err
 	}
 	certPath, keyPath := filepath.Join(server.CertDir, certFile), filepath.Join(server.CertDir, keyFile)
-	server.Address, server.Port, server.CA = controlPlaneIP, "6443", certificate
+	server.Address, server.Port, server.CA = ControlPlaneIP, "6443", certificate
 	keepAll, value, _ := strings.Cut(history.KeepAll, "=")
 	server.Configure().Set(keepAll, value).
-		Set("advertise-address", controlPlaneIP).Set("endpoint-reconciler-type", "lease").Set("service-cluster-ip-range", serviceRange).
+		Set("advertise-address", ControlPlaneIP).Set("endpoint-reconciler-type", "lease").Set("service-cluster-ip-range", serviceRange).
 		Set("service-account-key-file", keyPath).Set("service-account-signing-key-file", keyPath).Disable("disable-admission-plugins").
 		Set("kubelet-preferred-address-types", "InternalIP").
 		Set("enable-aggregator-routing", "true") // the control plane has no kube-proxy
@@ -181,15 +185,16 @@ func (c *Cluster) boot(ctx context.Context, node *Node, b blueprint) error {
 
 	inside := []string{
 		"link set lo up", "link set eth0 up", "address add " + node.IP() + "/16 dev eth0", "address add " + node.ipv6() + "/64 dev eth0",
-		"route add default via " + controlPlaneIP,
+		"route add default via " + ControlPlaneIP,
 	}
 	for _, other := range c.Nodes {
 		if other != node {
 			inside = append(inside, other.routes()...)
 		}
 	}
-	port := fmt.Sprintf("link add %s up master %s type veth peer eth0 netns %d", node.Name, bridge, node.pid)
-	if err := errors.Join(node.Netns().route(), ControlPlane.IP(ctx, port, node.routes()[0], "neighbour flush all"), node.Netns().IP(ctx, inside...)); err != nil {
+	// The MAC address is fixed, since the control plane may remember that of the last cluster's node.
+	port := fmt.Sprintf("link add %s up master %s type veth peer eth0 address 02:00:00:00:01:%02x netns %d", node.Name, bridge, node.number, node.pid)
+	if err := errors.Join(node.Netns().route(), ControlPlane.IP(ctx, port, node.routes()[0]), node.Netns().IP(ctx, inside...)); err != nil {
 		return err
 	}
 	return json.NewEncoder(stdin).Encode(b)

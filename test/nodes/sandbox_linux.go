@@ -110,7 +110,9 @@ func furnish() error {
 	if output, err := exec.CommandContext(ctx, "ip", "netns", "attach", filepath.Base(string(ControlPlane)), "1").CombinedOutput(); err != nil {
 		return fmt.Errorf("naming the network namespace: %w: %s", err, output)
 	}
-	return ControlPlane.IP(ctx, "link set lo up", "link add "+bridge+" up type bridge", "address add "+controlPlaneIP+"/16 dev "+bridge)
+	// A bridge with no address of its own borrows a port's, and changes it when that port leaves.
+	return ControlPlane.IP(ctx, "link set lo up", "link add "+deadBridge+" type bridge",
+		"link add "+bridge+" address 02:00:00:00:00:01 up type bridge", "address add "+ControlPlaneIP+"/16 dev "+bridge)
 }
 
 func mount(source, target, kind string, flags uintptr, options string) error {

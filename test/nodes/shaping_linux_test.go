@@ -398,7 +398,10 @@ func (s *shaping) nodeTraffic() {
 	})
 
 	// The kubelet starts a pod and reports on it, and the agent hears of a change and reports on that.
-	s.onGateway("ip neighbour flush dev eth0")
+	// Both neighbours are in use. Flushing all would fail if an idle one went meanwhile.
+	for _, neighbour := range []string{nodes.ControlPlaneIP, s.nodes.Nodes[0].IP()} {
+		s.onGateway("ip neighbour delete " + neighbour + " dev eth0")
+	}
 	newcomer := podOn(2, "nic-newcomer", "")
 	s.run(newcomer)
 	s.from(newcomer)

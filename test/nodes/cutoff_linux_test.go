@@ -1,0 +1,101 @@
+package nodes_test
+
+import (
+	"errors"
+	"fmt"
+	"net"
+	"os"
+	"regexp"
+	"slices"
+	"strings"
+	"time"
+
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/util/sets"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	. "wayleave.dev/wayleave/test/harness"
+	"wayleave.dev/wayleave/test/nodes"
+)
+
+func (e *env) cutOffTheLeader() {
+	ctx, leader := e.T.Context(), e.leader()
+	node := e.nodes.Nodes[slices.IndexFunc(e.nodes.Nodes, func(n *nodes.Node) bool { return n.Name == leader.Spec.NodeName })]
+	e.Links("10G", "cut")
+	victim := e.Decide(Ask("cut-victim", "8G", 1, "cut"), v1alpha1.ReasonFits)
+	e.Must(node.Disconnect(ctx))
+	began := time.Now()
+
+	// Until the node counts as lost, the API server sends some requests its way.
+	rival := Ask("cut-rival", "8G", 1_000_000, "cut")
+	e.Eventually(func() error { return e.Client.Create(ctx, rival) })
+	e.Await(rival, v1alpha1.ReasonPreemptedOthers)
+	e.Await(victim, v1alpha1.ReasonPreempted)
+	e.T.Logf("The standby decided after %s.", time.Since(began).Round(time.Second))
+	if e.leader().Name == leader.Name {
+		e.T.Fatal("the leader is the same, so its node was not cut off")
+	}
+	e.Eventually(func() error {
+		const ready = `-o jsonpath={.items[*].endpoints[?(@.conditions.ready==true)].nodeName}`
+		if strings.Contains(e.Do("get endpointslices -l kubernetes.io/service-name=wayleave-webhook -n "+namespace+" "+ready), node.Name) {
+			return errors.New("the Service still has the node's pod")
+		}
+		return nil
+	})
+	for i := range 10 {
+		e.Decide(Ask(fmt.Sprint("cut-", i), "100M", 1, "cut"), v1alpha1.ReasonFits)
+	}
+
+	e.unheard(node)
+
+	// The deposed leader could not close its connections. The API server uses each once more, if
+	// the pod is ready again before its kernel has repeated the closing.
+	dead := e.webhookConnections(&leader)
+	e.underLoadLosing(dead.Len(), func() {
+		e.Must(node.Connect(ctx))
+		e.Must(e.nodes.WaitUntilSchedulable(ctx))
+		e.Eventually(func() error {
+			e.Must(e.Client.Get(ctx, client.ObjectKeyFromObject(&leader), &leader))
+			if leader.Status.ContainerStatuses[0].RestartCount == 0 {
+				return errors.New("the deposed leader is still running")
+			}
+			return nil
+		})
+		e.awaitPods(2, installedImage)
+		e.Eventually(func() error {
+			if left := dead.Intersection(e.webhookConnections(&leader)); left.Len() > 0 {
+				return fmt.Errorf("the connections from %v are dead, and would fail a later step", sets.List(left))
+			}
+			return nil
+		})
+	})
+}
+
+// unheard fails the test if a packet from a node reaches the control plane.
+func (e *env) unheard(node *nodes.Node) {
+	e.T.Helper()
+	listener, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(nodes.ControlPlaneIP)})
+	e.Must(err)
+	defer listener.Close()
+	e.Must(node.Netns().Do(func() error {
+		sender, err := new(net.Dialer).DialContext(e.T.Context(), "udp", listener.LocalAddr().String())
+		if err != nil {
+			return err
+		}
+		_, err = sender.Write([]byte{0})
+		return errors.Join(err, sender.Close())
+	}))
+	e.Must(listener.SetReadDeadline(time.Now().Add(100 * time.Millisecond)))
+	if _, err := listener.Read(make([]byte, 1)); !errors.Is(err, os.ErrDeadlineExceeded) {
+		e.T.Fatalf("%s is not cut off: reading its packet gave the error %v, want a timeout", node.Name, err)
+	}
+}
+
+// webhookConnections returns the API server's end of each that it believes to be open to a pod.
+func (e *env) webhookConnections(pod *corev1.Pod) sets.Set[string] {
+	e.T.Helper()
+	sockets, err := nodes.ControlPlane.Run(e.T.Context(), "", "ss", "-Htn", "state", "established", "dst", net.JoinHostPort(pod.Status.PodIP, "9443"))
+	e.Must(err)
+	return sets.New(regexp.MustCompile(regexp.QuoteMeta(nodes.ControlPlaneIP)+`:\d+`).FindAllString(sockets, -1)...)
+}
