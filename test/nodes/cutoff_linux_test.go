@@ -72,14 +72,15 @@ func (e *env) cutOffTheLeader() {
 	})
 }
 
-// unheard fails the test if a packet from a node reaches the control plane.
+// unheard fails the test if a packet from a node reaches the control plane. It is a broadcast, so
+// that what the node remembers of its neighbours plays no part.
 func (e *env) unheard(node *nodes.Node) {
 	e.T.Helper()
-	listener, err := net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(nodes.ControlPlaneIP)})
+	listener, err := net.ListenUDP("udp4", nil)
 	e.Must(err)
-	defer listener.Close()
+	defer func() { e.Must(listener.Close()) }()
 	e.Must(node.Netns().Do(func() error {
-		sender, err := new(net.Dialer).DialContext(e.T.Context(), "udp", listener.LocalAddr().String())
+		sender, err := net.DialUDP("udp4", nil, &net.UDPAddr{IP: net.IPv4bcast, Port: listener.LocalAddr().(*net.UDPAddr).Port})
 		if err != nil {
 			return err
 		}
