@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"net"
 	"os"
-	"regexp"
 	"slices"
 	"strings"
 	"time"
@@ -15,6 +14,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/test/cluster"
 	. "wayleave.dev/wayleave/test/harness"
 	"wayleave.dev/wayleave/test/nodes"
 )
@@ -24,6 +24,9 @@ func (e *env) cutOffTheLeader() {
 	node := e.nodes.Nodes[slices.IndexFunc(e.nodes.Nodes, func(n *nodes.Node) bool { return n.Name == leader.Spec.NodeName })]
 	e.Links("10G", "cut")
 	victim := e.Decide(Ask("cut-victim", "8G", 1, "cut"), v1alpha1.ReasonFits)
+	if !e.heard(node, cluster.Patience) {
+		e.T.Fatalf("%s is not heard even before the cut", node.Name)
+	}
 	e.Must(node.Disconnect(ctx))
 	began := time.Now()
 
@@ -47,12 +50,14 @@ func (e *env) cutOffTheLeader() {
 		e.Decide(Ask(fmt.Sprint("cut-", i), "100M", 1, "cut"), v1alpha1.ReasonFits)
 	}
 
-	e.unheard(node)
+	if e.heard(node, 100*time.Millisecond) {
+		e.T.Fatalf("%s is still heard, so the cut leaks", node.Name)
+	}
 
-	// The deposed leader could not close its connections. The API server uses each once more, if
-	// the pod is ready again before its kernel has repeated the closing.
+	// The deposed leader could not close its connections. The API server may use each once more,
+	// if the pod is ready again before its kernel has repeated the closing.
 	dead := e.webhookConnections(&leader)
-	e.underLoadLosing(dead.Len(), func() {
+	e.underLoadLosing(dead, func() {
 		e.Must(node.Connect(ctx))
 		e.Must(e.nodes.WaitUntilSchedulable(ctx))
 		e.Eventually(func() error {
@@ -72,9 +77,9 @@ func (e *env) cutOffTheLeader() {
 	})
 }
 
-// unheard fails the test if a packet from a node reaches the control plane. It is a broadcast, so
+// heard reports whether a packet from a node reaches the control plane. It is a broadcast, so
 // that what the node remembers of its neighbours plays no part.
-func (e *env) unheard(node *nodes.Node) {
+func (e *env) heard(node *nodes.Node, within time.Duration) bool {
 	e.T.Helper()
 	listener, err := net.ListenUDP("udp4", nil)
 	e.Must(err)
@@ -87,10 +92,12 @@ func (e *env) unheard(node *nodes.Node) {
 		_, err = sender.Write([]byte{0})
 		return errors.Join(err, sender.Close())
 	}))
-	e.Must(listener.SetReadDeadline(time.Now().Add(100 * time.Millisecond)))
-	if _, err := listener.Read(make([]byte, 1)); !errors.Is(err, os.ErrDeadlineExceeded) {
-		e.T.Fatalf("%s is not cut off: reading its packet gave the error %v, want a timeout", node.Name, err)
+	e.Must(listener.SetReadDeadline(time.Now().Add(within)))
+	if _, err = listener.Read(make([]byte, 1)); errors.Is(err, os.ErrDeadlineExceeded) {
+		return false
 	}
+	e.Must(err)
+	return true
 }
 
 // webhookConnections returns the API server's end of each that it believes to be open to a pod.
@@ -98,5 +105,5 @@ func (e *env) webhookConnections(pod *corev1.Pod) sets.Set[string] {
 	e.T.Helper()
 	sockets, err := nodes.ControlPlane.Run(e.T.Context(), "", "ss", "-Htn", "state", "established", "dst", net.JoinHostPort(pod.Status.PodIP, "9443"))
 	e.Must(err)
-	return sets.New(regexp.MustCompile(regexp.QuoteMeta(nodes.ControlPlaneIP)+`:\d+`).FindAllString(sockets, -1)...)
+	return sets.New(apiServerEnd.FindAllString(sockets, -1)...)
 }

@@ -7,22 +7,33 @@ import (
 	"sync"
 	"time"
 
+	"k8s.io/apimachinery/pkg/util/sets"
+
 	"wayleave.dev/wayleave/api/v1alpha1"
 	. "wayleave.dev/wayleave/test/harness"
+	"wayleave.dev/wayleave/test/nodes"
 )
 
-// deadConnection matches a call of the webhook over a connection whose other end is gone, and
-// not one that was refused or timed out.
-var deadConnection = regexp.MustCompile(`failed calling webhook .*(connection reset|broken pipe|closed \w+ connection|EOF)`)
+var (
+	// brokenCall matches a call of the webhook whose connection broke, and not one that was refused or timed out.
+	brokenCall   = regexp.MustCompile(`failed calling webhook .*(connection reset|broken pipe|closed \w+ connection|EOF)`)
+	apiServerEnd = regexp.MustCompile(regexp.QuoteMeta(nodes.ControlPlaneIP) + `:\d+`)
+)
+
+// brokeOn reports whether an error may come from one of some connections. An EOF names none.
+func brokeOn(connections sets.Set[string], err error) bool {
+	named := apiServerEnd.FindString(err.Error())
+	return brokenCall.MatchString(err.Error()) && (named == "" || connections.Has(named))
+}
 
 // underLoad runs f while ten reservations are created each second. None may fail, and each must be admitted.
 func (e *env) underLoad(f func()) {
 	e.T.Helper()
-	e.underLoadLosing(0, f)
+	e.underLoadLosing(nil, f)
 }
 
 // underLoadLosing is underLoad, but lets one creation fail on each of some dead connections to the webhook.
-func (e *env) underLoadLosing(connections int, f func()) {
+func (e *env) underLoadLosing(dead sets.Set[string], f func()) {
 	e.T.Helper()
 	if e.made == 0 {
 		e.Links("1P", "load")
@@ -43,7 +54,7 @@ func (e *env) underLoadLosing(connections int, f func()) {
 			switch err := e.Client.Create(ctx, Ask(name, "1M", 1, "load")); {
 			case err == nil:
 				created = append(created, name)
-			case lost < connections && deadConnection.MatchString(err.Error()):
+			case lost < dead.Len() && brokeOn(dead, err):
 				lost++
 			default:
 				failures = append(failures, fmt.Errorf("at %s: %w", time.Now().Format(time.StampMilli), err))
@@ -67,5 +78,5 @@ func (e *env) underLoadLosing(connections int, f func()) {
 			e.T.Errorf("%s has the status %+v", r.Name, r.Status)
 		}
 	}
-	e.T.Logf("%d of %d creations failed, with %d dead connections.", lost, lost+len(created), connections)
+	e.T.Logf("%d of %d creations failed, with %d dead connections.", lost, lost+len(created), dead.Len())
 }
