@@ -12,6 +12,7 @@ import (
 const benchBookings = 10_000
 
 // BenchmarkSlot measures a flexible request among 10,000 bookings on one link, at its slowest of some tries.
+// The baseline is a request for all of the same range, which has no slot to find.
 func BenchmarkSlot(b *testing.B) {
 	const minute = 60
 	comb := func(i ledger.Instant, _ *rand.Rand) Request {
@@ -36,26 +37,33 @@ func BenchmarkSlot(b *testing.B) {
 				r.ID = ID(fmt.Sprint(int64(i)))
 				e.Arrive(r)
 			}
-			var slowest time.Duration
+			whole := ask("request", 10*G, 1, "l").during(minute, tc.until)
+			var flexible, fixed stopwatch
+			try := func(watch *stopwatch, r Request, want Phase) {
+				var d Decision
+				if watch.time(func() { d = e.Arrive(r) }); d.Phase != want {
+					b.Fatal(d.Message)
+				}
+				e.Withdraw(d.ID)
+			}
 			for b.Loop() {
 				for range 20 {
-					began := time.Now()
-					d := e.Arrive(ask("flexible", 10*G, 1, "l").during(minute, tc.until).lasting(2 * minute))
-					if slowest = max(slowest, time.Since(began)); d.Phase != tc.want {
-						b.Fatal(d.Message)
-					}
-					e.Withdraw(d.ID)
+					try(&flexible, whole.lasting(2*minute), tc.want)
+					try(&fixed, whole, Rejected)
 				}
 			}
-			b.ReportMetric(slowest.Seconds()*1000, "ms-at-most")
+			flexible.report(b, "flexible")
+			fixed.report(b, "fixed")
 		})
 	}
 }
 
 // BenchmarkOutage measures the longest call that an outage of a link with 10,000 holders takes, and all of them.
+// The baseline is admitting those holders.
 func BenchmarkOutage(b *testing.B) {
 	for b.Loop() {
 		e := newEngine(Randomized, 1, spec("a-b", 100*G))
+		admitting := time.Now()
 		for i := range benchBookings {
 			r := ask(ID(fmt.Sprint(i)), 10*M, ledger.Cost(1+i%100)).between("a", "b")
 			if i%2 == 0 {
@@ -63,6 +71,7 @@ func BenchmarkOutage(b *testing.B) {
 			}
 			e.Arrive(r)
 		}
+		b.ReportMetric(time.Since(admitting).Seconds()*1000, "ms-to-admit")
 		e.SetLink(spec("a-b-2", 25*G))
 		first := time.Now()
 		e.SetLink(down(spec("a-b", 100*G), hours(0, 3)))

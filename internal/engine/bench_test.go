@@ -42,9 +42,9 @@ var tiers = [2]ledger.Labels{{"tier": "wan"}, {"tier": "metro"}}
 var directions = [4][2]int{{1, 0}, {-1, 0}, {0, 1}, {0, -1}}
 
 // newTorus returns a network with ten reservations for each link, past its warm-up.
-func newTorus(width, height int, s shape) *torus {
+func newTorus(policy Policy, width, height int, s shape) *torus {
 	t := &torus{
-		engine: newEngine(Randomized, 1), random: rand.New(rand.NewPCG(1, 0)),
+		engine: newEngine(policy, 1), random: rand.New(rand.NewPCG(1, 0)),
 		width: width, height: height, shape: s, live: 42 * width * height,
 	}
 	for n := range width * height {
@@ -143,24 +143,41 @@ func countHeld(e *Engine) (count float64) {
 	return count
 }
 
+// steady is what a network does in one mean stay.
+type steady struct{ perSecond, percentRejected, holders, mebibytes float64 }
+
+// measureTorus has only one network in memory at a time, so that none pays for another's garbage.
+func measureTorus(policy Policy, width, height int, s shape) steady {
+	before := heapBytes()
+	t := newTorus(policy, width, height, s)
+	r := t.run(t.live)
+	mebibytes := (heapBytes() - before) / (1 << 20)
+	return steady{float64(t.live) / r.seconds, 100 * r.rejected / float64(t.live), countHeld(t.engine), mebibytes}
+}
+
+// The baselines are a policy that only keeps the books, and a network of a tenth the size.
 func BenchmarkNetwork(b *testing.B) {
-	const arrivals = 100_000
-	t := newTorus(50, 50, shape{})
-	var r result
-	for b.Loop() {
-		r = t.run(arrivals)
+	for _, s := range []shape{{}, {windows: true}, {routed: true}, {windows: true, routed: true}} {
+		b.Run(fmt.Sprintf("windows=%t,routed=%t", s.windows, s.routed), func(b *testing.B) {
+			for b.Loop() {
+				tenth, whole, firstCome := measureTorus(Randomized, 10, 25, s), measureTorus(Randomized, 50, 50, s), measureTorus(FirstCome, 50, 50, s)
+				b.ReportMetric(whole.perSecond, "decisions/s")
+				b.ReportMetric(firstCome.perSecond, "first-come-decisions/s")
+				b.ReportMetric(tenth.perSecond, "tenth-decisions/s")
+				b.ReportMetric(whole.mebibytes, "MiB")
+				b.ReportMetric(firstCome.mebibytes, "first-come-MiB")
+				b.ReportMetric(tenth.mebibytes, "tenth-MiB")
+				b.ReportMetric(whole.percentRejected, "%rejected")
+				b.ReportMetric(whole.holders, "holders")
+			}
+		})
 	}
-	b.ReportMetric(arrivals/r.seconds, "decisions/s")
-	b.ReportMetric(100*r.rejected/arrivals, "%rejected")
-	b.ReportMetric(countHeld(t.engine), "holders")
-	b.ReportMetric(heapBytes()/(1<<20), "MiB")
-	runtime.KeepAlive(t)
 }
 
 // The two networks take turns, so that the machine's drift affects both alike.
 func BenchmarkQuotas(b *testing.B) {
 	const turns, arrivals = 20, 5000
-	plain, limited := newTorus(50, 50, shape{}), newTorus(50, 50, shape{quotas: true})
+	plain, limited := newTorus(Randomized, 50, 50, shape{}), newTorus(Randomized, 50, 50, shape{quotas: true})
 	for b.Loop() {
 		var plainSeconds, seconds, rejected float64
 		for range turns {
@@ -170,6 +187,7 @@ func BenchmarkQuotas(b *testing.B) {
 		}
 		b.ReportMetric(plainSeconds/seconds, "x-speed")
 		b.ReportMetric(turns*arrivals/seconds, "decisions/s")
+		b.ReportMetric(turns*arrivals/plainSeconds, "no-quotas-decisions/s")
 		b.ReportMetric(100*rejected/turns/arrivals, "%rejected")
 	}
 }
@@ -177,6 +195,12 @@ func BenchmarkQuotas(b *testing.B) {
 // Small newcomers replace large holders, so to stay at 10,000 a narrow holder is withdrawn
 // for each one too many, which leaves the link full. Newcomers that still fit are not counted.
 func BenchmarkOneFullLink(b *testing.B) {
+	for _, policy := range []Policy{Randomized, Priority} {
+		b.Run(string(policy), func(b *testing.B) { contestOneFullLink(b, policy) })
+	}
+}
+
+func contestOneFullLink(b *testing.B, policy Policy) {
 	const holders, contested = 10_000, 2000
 	random := rand.New(rand.NewPCG(1, 0))
 	made := 0
@@ -184,7 +208,7 @@ func BenchmarkOneFullLink(b *testing.B) {
 		made++
 		return ask(ID(fmt.Sprint(made)), ledger.Bandwidth(math.Pow(10, 3+7*random.Float64())), ledger.Cost(math.Pow(10, 9*random.Float64())), "l")
 	}
-	e := newEngine(Randomized, 1, spec("l", ledger.MaxBandwidth))
+	e := newEngine(policy, 1, spec("l", ledger.MaxBandwidth))
 	for range holders {
 		e.Arrive(draw())
 	}
@@ -213,30 +237,10 @@ func BenchmarkOneFullLink(b *testing.B) {
 	b.ReportMetric(countHeld(e), "holders")
 }
 
-func BenchmarkTenTimesTheSize(b *testing.B) {
-	for _, s := range []shape{{}, {windows: true}, {routed: true}, {windows: true, routed: true}} {
-		b.Run(fmt.Sprintf("windows=%t,routed=%t", s.windows, s.routed), func(b *testing.B) {
-			measure := func(width, height int) (seconds, bytes float64) {
-				before := heapBytes()
-				t := newTorus(width, height, s)
-				defer runtime.KeepAlive(t)
-				return t.run(t.live).seconds, heapBytes() - before
-			}
-			for b.Loop() {
-				smallSeconds, smallBytes := measure(10, 25)
-				seconds, bytes := measure(50, 50)
-				b.ReportMetric(seconds/smallSeconds, "x-time")
-				b.ReportMetric(bytes/smallBytes, "x-memory")
-				b.ReportMetric(42*50*50/seconds, "decisions/s")
-			}
-		})
-	}
-}
-
 // The metrics are the last tenth over the second.
 func BenchmarkAMillionArrivals(b *testing.B) {
 	for b.Loop() {
-		t := newTorus(10, 25, shape{})
+		t := newTorus(Randomized, 10, 25, shape{})
 		var tenths [10]result
 		var bytes [10]float64
 		for i := range tenths {

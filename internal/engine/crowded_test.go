@@ -14,30 +14,37 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// crowd is eight links that are full with 5,000 long and 5,000 one-second bookings of 1k, so
-// that a request across them lacks room at 40,000 places.
+// crowd is eight links that are full with long bookings of 1k and as many that last a second, so
+// that a request across them lacks room at each of those seconds on every link.
 type crowd struct {
 	name string
-	// long returns the window of one of the long bookings, and cost that of any.
-	long func(i ledger.Instant) ledger.Window
-	cost func(random *rand.Rand, long bool) ledger.Cost
+	// size is the number of each of the two kinds.
+	size int
+	// staggered long bookings start a second apart. Others last for the whole time.
+	staggered bool
+	cost      func(random *rand.Rand, long bool) ledger.Cost
 }
 
-const (
-	crowdSize = 5000
-	crowdEnd  = hour + 2*crowdSize
-)
+const crowdSize = 5000
 
-func crowds() []crowd {
-	whole := func(ledger.Instant) ledger.Window { return ledger.Window{End: crowdEnd} }
-	staggered := func(i ledger.Instant) ledger.Window { return ledger.Window{Start: hour + i, End: hour + crowdSize + i} }
+func crowds(size int) []crowd {
 	spread := func(random *rand.Rand, _ bool) ledger.Cost { return ledger.Cost(1 + random.IntN(1000)) }
 	return []crowd{
-		{"equal", whole, func(*rand.Rand, bool) ledger.Cost { return 1 }},
-		{"dear-long", whole, func(_ *rand.Rand, long bool) ledger.Cost { return map[bool]ledger.Cost{true: 100_000, false: 1}[long] }},
-		{"spread", whole, spread},
-		{"staggered", staggered, spread},
+		{"equal", size, false, func(*rand.Rand, bool) ledger.Cost { return 1 }},
+		{"dear-long", size, false, func(_ *rand.Rand, long bool) ledger.Cost { return map[bool]ledger.Cost{true: 100_000, false: 1}[long] }},
+		{"spread", size, false, spread},
+		{"staggered", size, true, spread},
 	}
+}
+
+func (c crowd) end() ledger.Instant { return hour + 2*ledger.Instant(c.size) }
+
+// long returns the window of one of the long bookings.
+func (c crowd) long(i ledger.Instant) ledger.Window {
+	if c.staggered {
+		return ledger.Window{Start: hour + i, End: hour + ledger.Instant(c.size) + i}
+	}
+	return ledger.Window{End: c.end()}
 }
 
 // stopwatch keeps the time of the slowest call.
@@ -59,10 +66,10 @@ func (c crowd) fill(watch *stopwatch) (*Engine, []ledger.LinkName) {
 	var path []ledger.LinkName
 	for i := range 8 {
 		path = append(path, ledger.LinkName(fmt.Sprint("l", i)))
-		e.SetLink(spec(path[i], (crowdSize+1)*ledger.Kbps))
+		e.SetLink(spec(path[i], ledger.Bandwidth(c.size+1)*ledger.Kbps))
 	}
 	e.Repair()
-	for i := range ledger.Instant(crowdSize) {
+	for i := range ledger.Instant(c.size) {
 		long := c.long(i)
 		watch.time(func() {
 			e.Arrive(ask(ID(fmt.Sprint("long", int(i))), ledger.Kbps, c.cost(random, true), path...).during(long.Start, long.End))
@@ -75,7 +82,7 @@ func (c crowd) fill(watch *stopwatch) (*Engine, []ledger.LinkName) {
 }
 
 func TestCrowdedLinksTakeTurnsAtBeingRepriced(t *testing.T) {
-	e, path := crowds()[3].fill(new(stopwatch))
+	e, path := crowds(crowdSize)[3].fill(new(stopwatch))
 	prices := func() (booked []float64) {
 		for _, name := range path {
 			booked = append(booked, e.links[name].price.Booked(hour+crowdSize))
@@ -147,45 +154,51 @@ func lapse(e *Engine, watch *stopwatch, now ledger.Instant) {
 	}
 }
 
-// The metrics are the slowest single call of each kind that the controller makes.
+// The metrics are the slowest single call of each kind that the controller makes. The baseline is
+// a crowd of a tenth the size.
 func BenchmarkCrowdedLinks(b *testing.B) {
-	for _, c := range crowds() {
-		b.Run(c.name, func(b *testing.B) {
+	for _, c := range append(crowds(crowdSize/10), crowds(crowdSize)...) {
+		b.Run(fmt.Sprintf("bookings=%d/%s", 2*c.size, c.name), func(b *testing.B) {
 			for b.Loop() {
-				var watch stopwatch
-				e, path := c.fill(&watch)
-				watch.report(b, "fill")
-				// Each is undone, so that the next meets the same crowd.
-				across := func(bandwidths ...ledger.Bandwidth) {
-					for i := range 12 {
-						r := ask("wide", bandwidths[i%len(bandwidths)], []ledger.Cost{1, 1000, ledger.MaxCost}[i%3], path...).during(0, crowdEnd)
-						var d Decision
-						watch.time(func() { d = e.Arrive(r) })
-						for _, v := range append(d.Victims, d.Verdict) {
-							watch.time(func() { e.Undo(v.Before) })
-						}
-						watch.time(func() { e.Withdraw(r.ID) })
-						watch.time(func() { e.Repair() })
-					}
-				}
-				across(ledger.Kbps, 10*ledger.Kbps)
-				watch.report(b, "arrive")
-				across(crowdSize / 2 * ledger.Kbps)
-				watch.report(b, "half-the-link")
-
-				watch.time(func() { e.SetLink(spec(path[0], crowdSize/2*ledger.Kbps)) })
-				watch.time(func() { e.Repair() })
-				watch.report(b, "shrink")
-
-				lapse(e, &watch, crowdEnd)
-				watch.report(b, "expire")
-
-				e, _ = c.fill(new(stopwatch))
-				watch.time(func() { e.RemoveLink(path[0]) })
-				watch.time(func() { e.Repair() })
-				lapse(e, &watch, e.Now())
-				watch.report(b, "remove")
+				c.timeEachCall(b)
 			}
 		})
 	}
+}
+
+func (c crowd) timeEachCall(b *testing.B) {
+	var watch stopwatch
+	e, path := c.fill(&watch)
+	watch.report(b, "fill")
+	// Each is undone, so that the next meets the same crowd.
+	across := func(bandwidths ...ledger.Bandwidth) {
+		for i := range 12 {
+			r := ask("wide", bandwidths[i%len(bandwidths)], []ledger.Cost{1, 1000, ledger.MaxCost}[i%3], path...).during(0, c.end())
+			var d Decision
+			watch.time(func() { d = e.Arrive(r) })
+			for _, v := range append(d.Victims, d.Verdict) {
+				watch.time(func() { e.Undo(v.Before) })
+			}
+			watch.time(func() { e.Withdraw(r.ID) })
+			watch.time(func() { e.Repair() })
+		}
+	}
+	across(ledger.Kbps, 10*ledger.Kbps)
+	watch.report(b, "arrive")
+	half := ledger.Bandwidth(c.size/2) * ledger.Kbps
+	across(half)
+	watch.report(b, "half-the-link")
+
+	watch.time(func() { e.SetLink(spec(path[0], half)) })
+	watch.time(func() { e.Repair() })
+	watch.report(b, "shrink")
+
+	lapse(e, &watch, c.end())
+	watch.report(b, "expire")
+
+	e, _ = c.fill(new(stopwatch))
+	watch.time(func() { e.RemoveLink(path[0]) })
+	watch.time(func() { e.Repair() })
+	lapse(e, &watch, e.Now())
+	watch.report(b, "remove")
 }

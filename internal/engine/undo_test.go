@@ -156,10 +156,10 @@ func TestARemovedLinksCrowdIsForgottenInTurn(t *testing.T) {
 }
 
 func TestACrowdIsDecidedFrugally(t *testing.T) {
-	for _, c := range crowds()[:2] {
+	for _, c := range crowds(crowdSize)[:2] {
 		e, path := c.fill(&stopwatch{})
-		d := e.Arrive(ask("wide", 300*ledger.Kbps, ledger.MaxCost, path...).during(0, crowdEnd))
-		if d.Phase != Admitted || !e.Ledger().Fits(ledger.Grant{Path: path, Window: ledger.Window{End: crowdEnd}}) {
+		d := e.Arrive(ask("wide", 300*ledger.Kbps, ledger.MaxCost, path...).during(0, c.end()))
+		if d.Phase != Admitted || !e.Ledger().Fits(ledger.Grant{Path: path, Window: ledger.Window{End: c.end()}}) {
 			t.Fatalf("%s: %s", c.name, d.Message)
 		}
 		if holders := e.links[path[0]].bookings[held].Len(); holders != 2*crowdSize+1-len(d.Victims) {
