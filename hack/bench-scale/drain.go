@@ -102,9 +102,9 @@ func compare(ctx context.Context, t traffic, controller, bare rig) error {
 		return err
 	}
 	idle, err := controller.writesOver(ctx, 10*time.Second)
-	peak, peakErr := peakMiB(pod)
-	fmt.Printf("peak memory with %d reservations: %.0f MiB\nwrites in 10 s of idleness: %v\n", smallCluster, peak, idle)
-	return errors.Join(err, peakErr, profileHeap(ctx))
+	bareIdle, bareErr := bare.writesOver(ctx, 10*time.Second)
+	fmt.Printf("writes in 10 s of idleness: %v against %v with no controller\n", idle, bareIdle)
+	return errors.Join(err, bareErr, controller.reportMemory(ctx, fmt.Sprintf("a leader with %d reservations", smallCluster), pod.PID()), profileHeap(ctx))
 }
 
 // loadStandby stores the traffic past a pod that decides nothing until takeOver is called.

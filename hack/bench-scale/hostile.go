@@ -125,7 +125,7 @@ func (b *bystander) padded(ctx context.Context) error {
 
 func (b *bystander) bulky(ctx context.Context) error {
 	const count = 600
-	before, err := peakMiB(b.pod)
+	before, err := peakMiB(b.pod.PID())
 	if err != nil {
 		return err
 	}
@@ -140,7 +140,7 @@ func (b *bystander) bulky(ctx context.Context) error {
 		created <- err
 	}()
 	err = errors.Join(b.measure(ctx, fmt.Sprintf("while %d are created with 250 KB each", count)), <-created, b.untilIdle(ctx))
-	after, peakErr := peakMiB(b.pod)
+	after, peakErr := peakMiB(b.pod.PID())
 	fmt.Printf("  peak memory went from %.0f to %.0f MiB\n", before, after)
 	return errors.Join(err, peakErr)
 }

@@ -33,8 +33,7 @@ func benchLarge(ctx context.Context) error {
 		if err := r.untilIdle(ctx); err != nil {
 			return err
 		}
-		peak, err := peakMiB(first)
-		fmt.Printf("peak memory of the leader that decided %d reservations on %d links: %.0f MiB\n", largeCluster, len(t.links), peak)
+		err = r.reportMemory(ctx, fmt.Sprintf("the leader that decided %d reservations on %d links", largeCluster, len(t.links)), first.PID())
 		first.Kill()
 		return errors.Join(err, r.takeOver(ctx, t))
 	})
@@ -78,7 +77,7 @@ func (r rig) takeOver(ctx context.Context, t traffic) error {
 	if err := r.untilIdle(ctx); err != nil {
 		return err
 	}
-	peak, err := peakMiB(pod)
+	peak, err := peakMiB(pod.PID())
 	fmt.Printf("peak memory of the leader that took over: %.0f MiB\n", peak)
 	return err
 }

@@ -30,6 +30,9 @@ func main() {
 func run() error {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
+	if kubeconfig := os.Getenv(onlyCacheVariable); kubeconfig != "" {
+		return onlyCache(ctx, kubeconfig)
+	}
 	parts := map[string]func(context.Context) error{
 		"drain": benchDrain, "quotas": benchQuotas, "large": benchLarge, "hostile": benchHostile, "expiry": benchExpiry, "outage": benchOutage,
 	}

@@ -69,7 +69,7 @@ func (r rig) drainUnderQuotas(ctx context.Context, t traffic) error {
 			return writes["reservationquotas"] == 0, err
 		})
 	})
-	peak, peakErr := peakMiB(pod)
+	peak, peakErr := peakMiB(pod.PID())
 	fmt.Printf("drain with %d quotas on %d links: %.0f/s, in %.0f MiB\nwrites for each decision: %.2f, from %v, and %.2f once every quota's status has caught up\n",
 		tenants, len(t.links), backlog/took.Seconds(), peak, sum(writes)/backlog, writes, (sum(writes)+afterwards["reservationquotas"])/backlog)
 	return errors.Join(err, peakErr)

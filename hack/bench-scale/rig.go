@@ -4,10 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"os"
 	"regexp"
 	"strconv"
-	"strings"
 	"time"
 
 	"golang.org/x/sync/errgroup"
@@ -165,15 +163,4 @@ func (r rig) untilIdle(ctx context.Context) error {
 		writes, err := r.writesOver(ctx, 2*time.Second)
 		return writes["links"]+writes["reservationquotas"]+writes["pathreservations"]+writes["events"] == 0, err
 	})
-}
-
-func peakMiB(pod *cluster.Pod) (float64, error) {
-	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pod.PID()))
-	if err != nil {
-		return 0, err
-	}
-	_, rest, _ := strings.Cut(string(status), "VmHWM:")
-	var kib float64
-	_, err = fmt.Sscan(rest, &kib)
-	return kib / 1024, err
 }
