@@ -20,6 +20,17 @@ func (e *env) install() {
 	e.untroubled()
 }
 
+// timeABarePod prints the baseline for an installation.
+func (e *env) timeABarePod() {
+	e.T.Helper()
+	pod := podOn(1, "bare", "")
+	e.run(pod)
+	began := time.Now()
+	e.from(pod)
+	e.T.Logf("A pod that does nothing runs after %s.", time.Since(began).Round(100*time.Millisecond))
+	e.Do("delete pod --now " + pod.Name)
+}
+
 func TestLifeOfAnInstallation(t *testing.T) {
 	e := start(t, map[string]string{installedImage: "current"})
 	e.Do("create namespace " + namespace)
@@ -31,6 +42,7 @@ func TestLifeOfAnInstallation(t *testing.T) {
 		if pods := e.pods(); pods[0].Spec.NodeName == pods[1].Spec.NodeName {
 			e.T.Error("both replicas are on one node")
 		}
+		e.timeABarePod()
 		stored = e.StoreEveryPhase()
 	})
 	e.step("the edit role makes a tenant", func() {

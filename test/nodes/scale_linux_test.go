@@ -32,14 +32,13 @@ type classChange struct {
 
 // watchClasses returns the gateway's notices. Polling a thousand classes would take about as long
 // as a change, and would hold the lock that the change needs.
-func (e *env) watchClasses() <-chan classChange {
+func (e *env) watchClasses() (_ <-chan classChange, stop func()) {
 	e.T.Helper()
 	var socket *nl.NetlinkSocket
 	e.Must(e.nodes.Gateway().Netns().Do(func() (err error) {
 		socket, err = nl.Subscribe(unix.NETLINK_ROUTE, unix.RTNLGRP_TC)
 		return err
 	}))
-	e.T.Cleanup(socket.Close)
 	changes := make(chan classChange, 1<<12)
 	go func() {
 		defer close(changes)
@@ -56,7 +55,7 @@ func (e *env) watchClasses() <-chan classChange {
 			}
 		}
 	}()
-	return changes
+	return changes, socket.Close
 }
 
 func attribute(data []byte, kind uint16) []byte {
@@ -64,26 +63,51 @@ func attribute(data []byte, kind uint16) []byte {
 	return all[slices.IndexFunc(all, func(a syscall.NetlinkRouteAttr) bool { return a.Attr.Type&nl.NLA_TYPE_MASK == kind })].Value
 }
 
-// TestAgentAtScale is a benchmark, which make bench-agent runs. Its pods have two addresses each,
-// and are never scheduled.
+const podsPerGrant, resizes = 5, 40
+
+// TestAgentAtScale is a benchmark, which make bench-agent runs. The baseline is one grant.
 func TestAgentAtScale(t *testing.T) {
 	if !*atScale {
 		t.Skip("make bench-agent runs this")
 	}
-	const grants, pods, changes = 1000, 5000, 40
-	e, ctx, score := startShaping(t), t.Context(), scorecard{t}
-	e.Must(e.nodes.AddWAN(ctx, lineRate))
+	const grants = 1000
+	e, score := startShaping(t), scorecard{t}
+	e.Must(e.nodes.AddWAN(t.Context(), lineRate))
 	e.followShaping("kind: Link")
 	e.awaitShaped("uplink", v1alpha1.ReasonInForce)
 
+	e.addGrants(0, 1)
+	oneSinceStored, oneSinceRequest := e.timeResizes()
+	onePeak := e.agentPeakMiB()
+	e.addGrants(1, grants)
+	sinceStored, sinceRequest := e.timeResizes()
+
+	fmt.Printf("With %d grants and %d pods on one link:\n", grants, grants*podsPerGrant)
+	report := func(measure string, value, baseline float64, unit string, limit float64) {
+		score.row(measure, value, unit, "<", limit)
+		score.baseline("with one grant", baseline, unit)
+	}
+	report("from a watch's news of a stored resize to the kernel, median", sinceStored[resizes/2], oneSinceStored[resizes/2], "ms", 100)
+	report(fmt.Sprint("the same, slowest of ", resizes), sinceStored[resizes-1], oneSinceStored[resizes-1], "ms", 100)
+	report("from the tenant's request to the kernel, slowest", sinceRequest[resizes-1], oneSinceRequest[resizes-1], "ms", 1000)
+	report("the agent's peak memory, having seen them created", e.agentPeakMiB(), onePeak, "MiB", 100)
+	e.restartAgent()
+	e.awaitGrants(grants)
+	report("the agent's peak memory, having started with them there", e.agentPeakMiB(), onePeak, "MiB", 100)
+}
+
+// addGrants raises the number of grants. Their pods have two addresses each, and are never scheduled.
+func (e *env) addGrants(from, to int) {
+	e.T.Helper()
+	ctx := e.T.Context()
 	var creators errgroup.Group
 	creators.SetLimit(16)
-	for i := range grants {
+	for i := from; i < to; i++ {
 		creators.Go(func() error { return e.Client.Create(ctx, Ask(fmt.Sprint("r", i), "100k", 1, "uplink")) })
 	}
-	for i := range pods {
+	for i := from * podsPerGrant; i < to*podsPerGrant; i++ {
 		creators.Go(func() error {
-			pod := impatient(podOn(1, fmt.Sprint("p", i), fmt.Sprint("r", i%grants)))
+			pod := impatient(podOn(1, fmt.Sprint("p", i), fmt.Sprint("r", i/podsPerGrant)))
 			pod.Spec.SchedulerName = "none"
 			if err := e.Client.Create(ctx, pod); err != nil {
 				return err
@@ -94,27 +118,38 @@ func TestAgentAtScale(t *testing.T) {
 		})
 	}
 	e.Must(creators.Wait())
-	whole := func() {
-		e.awaitGateway("tc class show dev wan | wc -l; "+listAddresses+" | wc -l", fmt.Sprintf(`^%d\n%d\n$`, grants+linkClasses, 2*pods), true)
-	}
-	peak := func(when string) {
-		pid, err := e.agentPID()
-		e.Must(err)
-		status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
-		e.Must(err)
-		kibibytes, err := strconv.ParseFloat(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]), 64)
-		e.Must(err)
-		score.row("the agent's peak memory, "+when, kibibytes/1024, "MiB", "<", 100)
-	}
-	whole()
-
+	e.awaitGrants(to)
 	e.Settle()
-	stored, err := e.Client.Watch(ctx, &v1alpha1.PathReservationList{}, client.InNamespace("default"), client.MatchingFields{"metadata.name": "r0"})
+}
+
+// awaitGrants waits until the kernel has so many grants, and all their addresses.
+func (e *env) awaitGrants(count int) {
+	e.T.Helper()
+	e.awaitGateway("tc class show dev wan | wc -l; "+listAddresses+" | wc -l", fmt.Sprintf(`^%d\n%d\n$`, count+linkClasses, 2*podsPerGrant*count), true)
+}
+
+// agentPeakMiB includes what a scrape of its metrics takes.
+func (e *env) agentPeakMiB() float64 {
+	e.T.Helper()
+	e.scrapeAgent()
+	pid, err := e.agentPID()
+	e.Must(err)
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	e.Must(err)
+	kibibytes, err := strconv.ParseFloat(string(regexp.MustCompile(`VmHWM:\s*(\d+)`).FindSubmatch(status)[1]), 64)
+	e.Must(err)
+	return kibibytes / 1024
+}
+
+// timeResizes returns how long each resize of the first grant took to reach the kernel, in ascending milliseconds.
+func (e *env) timeResizes() (sinceStored, sinceRequest []float64) {
+	e.T.Helper()
+	stored, err := e.Client.Watch(e.T.Context(), &v1alpha1.PathReservationList{}, client.InNamespace("default"), client.MatchingFields{"metadata.name": "r0"})
 	e.Must(err)
 	defer stored.Stop()
-	classes := e.watchClasses()
-	var took, sinceRequest []time.Duration
-	for i := range changes {
+	classes, stop := e.watchClasses()
+	defer stop()
+	for i := range resizes {
 		time.Sleep(137 * time.Millisecond) // so that some meet the agent's audit
 		bandwidth := fmt.Sprint(i+1, "M")
 		asked := time.Now()
@@ -127,21 +162,13 @@ func TestAgentAtScale(t *testing.T) {
 		decided := time.Now()
 		for class := range classes {
 			if class.bytesPerSecond == uint32(i+1)*1e6/8 {
-				took, sinceRequest = append(took, max(0, class.at.Sub(decided))), append(sinceRequest, class.at.Sub(asked))
+				sinceStored = append(sinceStored, milliseconds(max(0, class.at.Sub(decided))))
+				sinceRequest = append(sinceRequest, milliseconds(class.at.Sub(asked)))
 				break
 			}
 		}
 	}
-	slices.Sort(took)
+	slices.Sort(sinceStored)
 	slices.Sort(sinceRequest)
-	fmt.Printf("With %d grants and %d pods on one link:\n", grants, pods)
-	score.row("from a watch's news of a stored resize to the kernel, median", milliseconds(took[changes/2]), "ms", "<", 100)
-	score.row(fmt.Sprint("the same, slowest of ", changes), milliseconds(took[changes-1]), "ms", "<", 100)
-	score.row("from the tenant's request to the kernel, slowest", milliseconds(sinceRequest[changes-1]), "ms", "<", 1000)
-	e.scrapeAgent()
-	peak("having seen them created")
-	e.restartAgent()
-	whole()
-	e.scrapeAgent()
-	peak("having started with them there")
+	return sinceStored, sinceRequest
 }

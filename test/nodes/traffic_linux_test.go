@@ -37,6 +37,11 @@ func (s scorecard) row(measure string, value float64, unit, relation string, tar
 	fmt.Printf("  %-66s %7.1f %-3s (%2s %g)  %s\n", measure, value, unit, relation, target, verdict)
 }
 
+// baseline prints what the row above is to be compared with.
+func (scorecard) baseline(measure string, value float64, unit string) {
+	fmt.Printf("    %-64s %7.1f %s\n", measure, value, unit)
+}
+
 func milliseconds(d time.Duration) float64 { return d.Seconds() * 1000 }
 
 // rates returns each flow's payload over some time, in Mbit/s.
@@ -52,11 +57,15 @@ func rates(over time.Duration, flows ...*traffic.Flow) []float64 {
 	return all
 }
 
-// untilClass returns the time from the start of a change until wan has a class of some Mbit/s.
-func (e *env) untilClass(rate float64, change func()) time.Duration {
+// delay is the time from the start of a tenant's request until it is answered, and until it is in force.
+type delay struct{ answered, inForce time.Duration }
+
+// untilClass makes a change, and waits until wan has a class of some Mbit/s.
+func (e *env) untilClass(rate float64, change func()) delay {
 	e.T.Helper()
 	began := time.Now()
 	change()
+	answered := time.Since(began)
 	e.Must(e.nodes.Gateway().Netns().Do(func() error {
 		wan, err := netlink.LinkByName("wan")
 		for ; err == nil && time.Since(began) < time.Minute; time.Sleep(2 * time.Millisecond) {
@@ -67,7 +76,7 @@ func (e *env) untilClass(rate float64, change func()) time.Duration {
 		}
 		return err
 	}))
-	return time.Since(began)
+	return delay{answered, time.Since(began)}
 }
 
 type demo struct {
@@ -95,16 +104,47 @@ func stop(flows ...*traffic.Flow) {
 	}
 }
 
-// contest has a flood get going, and then the video and the backup send. It returns their rates and the flood's.
-func (d *demo) contest(flood func() *traffic.Flow, meanwhile func()) []float64 {
+// share is what the pods get under one flood. Rates are payload, in percent of the grant or the line.
+type share struct {
+	video, backup, threePods, floodAlone float64
+	roundTrip                            time.Duration
+}
+
+// contest has every pod that is to have a grant send, against a flood.
+func (d *demo) contest(flood func() *traffic.Flow) share {
+	filler := d.flowing(traffic.UDP(d.T.Context(), d.filler, 20_000_000, 1472))
 	flows := []*traffic.Flow{d.tcp(d.video, 1), d.tcp(d.backup, 1), flood()}
+	time.Sleep(settling)
+	got := rates(counting, flows...)
+	trips, err := traffic.RoundTrips(d.T.Context(), d.probe, 2*counting)
+	d.Must(err)
+	stop(flows...)
+	slices.Sort(trips)
+	s := share{video: got[0] / 1.2, backup: got[1] / 0.4, roundTrip: trips[len(trips)*99/100]}
+
+	flows = []*traffic.Flow{d.tcp(d.video, 1), d.tcp(d.sharers[0], 1), d.tcp(d.sharers[1], 1), d.tcp(d.backup, 1), flood()}
 	defer stop(flows...)
 	time.Sleep(settling)
-	measured := rates(counting, flows...)
-	if meanwhile != nil {
-		meanwhile()
+	got = rates(counting, flows...)
+	s.threePods = (got[0] + got[1] + got[2]) / 1.2
+
+	stop(append(flows[:4:4], filler)...)
+	time.Sleep(settling)
+	s.floodAlone = rates(counting, flows[4])[0] / 2
+	return s
+}
+
+func (d *demo) compare(flood string, shaped, unshaped share) {
+	percent := func(measure string, value, baseline, least float64) {
+		d.score.row(measure, value, "%", ">=", least)
+		d.score.baseline("with no shaping", baseline, "%")
 	}
-	return measured
+	percent("a grant of 120M, under "+flood, shaped.video, unshaped.video, 93)
+	percent("a grant of 40M, the same", shaped.backup, unshaped.backup, 93)
+	percent("three pods on two nodes sharing 120M, the same", shaped.threePods, unshaped.threePods, 93)
+	percent("that flood's own payload, of the line rate, with the grants idle", shaped.floodAlone, unshaped.floodAlone, 92)
+	d.score.row("round trip of a pod under its grant, under that flood, p99", milliseconds(shaped.roundTrip), "ms", "<", 10)
+	d.score.baseline(fmt.Sprintf("with no shaping, where a loss counts as %s", traffic.Lost), milliseconds(unshaped.roundTrip), "ms")
 }
 
 // TestTraffic is a benchmark, which make demo-traffic runs.
@@ -130,8 +170,10 @@ func TestTraffic(t *testing.T) {
 		start func() *traffic.Flow
 	}{{"a UDP flood of 400M", d.udpFlood}, {"16 TCP flows", d.tcpFlood}}
 	fmt.Println("\nWith no shaping, the flood must hurt:")
-	for _, flood := range floods {
-		d.score.row("what is to get 120M, under "+flood.name, d.contest(flood.start, nil)[0], "M", "<", 60)
+	unshaped := make([]share, len(floods))
+	for i, flood := range floods {
+		unshaped[i] = d.contest(flood.start)
+		d.score.row("what is to get 120M, under "+flood.name, unshaped[i].video*1.2, "M", "<", 60)
 	}
 
 	d.followShaping("kind: Link")
@@ -143,27 +185,8 @@ func TestTraffic(t *testing.T) {
 	for name, bandwidth := range map[string]string{"video": "120M", "backup": "40M", "probe": "5M", "filler": "15M"} {
 		d.Decide(Ask(name, bandwidth, 1000, "uplink"), v1alpha1.ReasonFits)
 	}
-	for _, flood := range floods {
-		filler := d.flowing(traffic.UDP(t.Context(), d.filler, 20_000_000, 1472))
-		var trips []time.Duration
-		got := d.contest(flood.start, func() {
-			var err error
-			trips, err = traffic.RoundTrips(t.Context(), d.probe, 2*counting)
-			d.Must(err)
-		})
-		d.score.row("a grant of 120M, under "+flood.name, got[0]/1.2, "%", ">=", 93)
-		d.score.row("a grant of 40M, the same", got[1]/0.4, "%", ">=", 93)
-		slices.Sort(trips)
-		d.score.row("round trip of a pod under its grant, the same, p99", milliseconds(trips[len(trips)*99/100]), "ms", "<", 10)
-
-		flows := []*traffic.Flow{d.tcp(d.video, 1), d.tcp(d.sharers[0], 1), d.tcp(d.sharers[1], 1), d.tcp(d.backup, 1), flood.start()}
-		time.Sleep(settling)
-		got = rates(counting, flows...)
-		d.score.row("three pods on two nodes sharing 120M, the same", (got[0]+got[1]+got[2])/1.2, "%", ">=", 93)
-		stop(append(flows[:4:4], filler)...)
-		time.Sleep(settling)
-		d.score.row("that flood's own payload, of the line rate, with the grants idle", rates(counting, flows[4])[0]/2, "%", ">=", 92)
-		stop(flows...)
+	for i, flood := range floods {
+		d.compare(flood.name, d.contest(flood.start), unshaped[i])
 	}
 	d.restart()
 }
@@ -188,7 +211,7 @@ func (d *demo) story() {
 		fmt.Printf("  %-42s %8.1f %8.1f %8.1f\n", name, sums[0], sums[1], sums[2])
 		return sums
 	}
-	phase("no reservation")
+	unreserved := phase("no reservation")[0]
 	admission := d.untilClass(120, func() { d.Create(Ask("video", "120M", 10, "uplink")) })
 	phase("video has 120M")
 	preemption := d.untilClass(150, func() { d.Create(Ask("live", "150M", 1_000_000, "uplink")) })
@@ -201,17 +224,30 @@ func (d *demo) story() {
 
 	fmt.Println("\nNothing is cut off:")
 	d.score.row("the preempted video, which shares the other 47M with the flood", preempted, "M", ">=", 10)
+	d.score.baseline("before anything was reserved", unreserved, "M")
 
 	fmt.Println("\nFrom the tenant's request to the kernel, under the flood:")
-	d.score.row("an admission", milliseconds(admission), "ms", "<", 1000)
-	d.score.row("a preemption", milliseconds(preemption), "ms", "<", 1000)
-	d.score.row("a resize", milliseconds(resize), "ms", "<", 1000)
+	report := func(change string, took delay) {
+		d.score.row(change, milliseconds(took.inForce), "ms", "<", 1000)
+		d.score.baseline("the request alone", milliseconds(took.answered), "ms")
+	}
+	report("an admission", admission)
+	report("a preemption", preemption)
+	report("a resize", resize)
 }
 
 func (d *demo) restart() {
 	flows := []*traffic.Flow{d.tcp(d.video, 1), d.tcp(d.backup, 1), d.udpFlood()}
 	defer stop(flows...)
 	time.Sleep(settling)
+	undisturbed := worstSecond(flows, func() { time.Sleep(counting) })
+	d.score.row("either grant's worst second while the agent restarts", worstSecond(flows, d.restartAgent), "%", ">=", 90)
+	d.score.baseline("with no restart", undisturbed, "%")
+}
+
+// worstSecond returns the least percentage of its grant that the video or the backup gets, during
+// some work and just after it.
+func worstSecond(flows []*traffic.Flow, work func()) float64 {
 	worst, done, finished := math.Inf(1), make(chan struct{}), make(chan struct{})
 	go func() {
 		defer close(finished)
@@ -227,8 +263,8 @@ func (d *demo) restart() {
 	}()
 	func() {
 		defer close(done)
-		d.restartAgent()
+		work()
 	}()
 	<-finished
-	d.score.row("either grant's worst second while the agent restarts", worst, "%", ">=", 90)
+	return worst
 }
