@@ -77,7 +77,5 @@ func (r rig) takeOver(ctx context.Context, t traffic) error {
 	if err := r.untilIdle(ctx); err != nil {
 		return err
 	}
-	peak, err := peakMiB(pod.PID())
-	fmt.Printf("peak memory of the leader that took over: %.0f MiB\n", peak)
-	return err
+	return r.reportMemory(ctx, "the leader that took over", pod.PID())
 }

@@ -31,7 +31,8 @@ func peakMiB(pid int) (float64, error) {
 	return kib / 1024, err
 }
 
-// reportMemory prints a process's peak beside that of a new one that only caches the same objects.
+// reportMemory prints a process's peak beside that of a new one that only caches the same objects,
+// and collects its garbage at least as often as the controller.
 func (r rig) reportMemory(ctx context.Context, of string, pid int) error {
 	peak, peakErr := peakMiB(pid)
 	self, err := os.Executable()
@@ -39,7 +40,7 @@ func (r rig) reportMemory(ctx context.Context, of string, pid int) error {
 		return err
 	}
 	command := exec.CommandContext(ctx, self)
-	command.Env, command.Stderr = append(os.Environ(), onlyCacheVariable+"="+r.Kubeconfig), os.Stderr
+	command.Env, command.Stderr = append(os.Environ(), "GOGC=10", onlyCacheVariable+"="+r.Kubeconfig), os.Stderr
 	output, err := command.Output()
 	if err != nil {
 		return fmt.Errorf("running the bare cache: %w", err)
@@ -52,14 +53,14 @@ func (r rig) reportMemory(ctx context.Context, of string, pid int) error {
 	return nil
 }
 
-// onlyCache fills a cache with controller-runtime's defaults, and prints this process's peak in MiB.
+// onlyCache fills controller-runtime's own cache, without managedFields, and prints this process's peak in MiB.
 func onlyCache(ctx context.Context, kubeconfig string) error {
 	scheme := runtime.NewScheme()
 	config, err := clientcmd.BuildConfigFromFlags("", kubeconfig)
 	if err = errors.Join(err, v1alpha1.AddToScheme(scheme)); err != nil {
 		return err
 	}
-	objects, err := cache.New(config, cache.Options{Scheme: scheme})
+	objects, err := cache.New(config, cache.Options{Scheme: scheme, DefaultTransform: cache.TransformStripManagedFields()})
 	if err != nil {
 		return err
 	}

@@ -12,7 +12,7 @@ import (
 const benchBookings = 10_000
 
 // BenchmarkSlot measures a flexible request among 10,000 bookings on one link, at its slowest of some tries.
-// The baseline is a request for all of the same range, which has no slot to find.
+// The baseline is the same request with a fixed window: the slot that was found, or else the first.
 func BenchmarkSlot(b *testing.B) {
 	const minute = 60
 	comb := func(i ledger.Instant, _ *rand.Rand) Request {
@@ -37,19 +37,21 @@ func BenchmarkSlot(b *testing.B) {
 				r.ID = ID(fmt.Sprint(int64(i)))
 				e.Arrive(r)
 			}
-			whole := ask("request", 10*G, 1, "l").during(minute, tc.until)
 			var flexible, fixed stopwatch
-			try := func(watch *stopwatch, r Request, want Phase) {
-				var d Decision
-				if watch.time(func() { d = e.Arrive(r) }); d.Phase != want {
+			try := func(watch *stopwatch, r Request) (d Decision) {
+				if watch.time(func() { d = e.Arrive(r) }); d.Phase != tc.want {
 					b.Fatal(d.Message)
 				}
 				e.Withdraw(d.ID)
+				return d
 			}
 			for b.Loop() {
 				for range 20 {
-					try(&flexible, whole.lasting(2*minute), tc.want)
-					try(&fixed, whole, Rejected)
+					r, start := ask("request", 10*G, 1, "l"), ledger.Instant(minute)
+					if d := try(&flexible, r.during(start, tc.until).lasting(2*minute)); d.Phase == Admitted {
+						start = d.Grant.Window.Start
+					}
+					try(&fixed, r.during(start, start+2*minute))
 				}
 			}
 			flexible.report(b, "flexible")

@@ -143,16 +143,17 @@ func countHeld(e *Engine) (count float64) {
 	return count
 }
 
-// steady is what a network does in one mean stay.
+// steady is what a network does once it is past its warm-up.
 type steady struct{ perSecond, percentRejected, holders, mebibytes float64 }
 
 // measureTorus has only one network in memory at a time, so that none pays for another's garbage.
 func measureTorus(policy Policy, width, height int, s shape) steady {
+	const arrivals = 100_000
 	before := heapBytes()
 	t := newTorus(policy, width, height, s)
-	r := t.run(t.live)
+	r := t.run(arrivals)
 	mebibytes := (heapBytes() - before) / (1 << 20)
-	return steady{float64(t.live) / r.seconds, 100 * r.rejected / float64(t.live), countHeld(t.engine), mebibytes}
+	return steady{arrivals / r.seconds, 100 * r.rejected / arrivals, countHeld(t.engine), mebibytes}
 }
 
 // The baselines are a policy that only keeps the books, and a network of a tenth the size.

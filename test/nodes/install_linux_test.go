@@ -23,9 +23,8 @@ func (e *env) install() {
 // timeABarePod prints the baseline for an installation.
 func (e *env) timeABarePod() {
 	e.T.Helper()
-	pod := podOn(1, "bare", "")
+	pod, began := podOn(1, "bare", ""), time.Now()
 	e.run(pod)
-	began := time.Now()
 	e.from(pod)
 	e.T.Logf("A pod that does nothing runs after %s.", time.Since(began).Round(100*time.Millisecond))
 	e.Do("delete pod --now " + pod.Name)

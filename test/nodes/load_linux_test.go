@@ -32,7 +32,8 @@ func (e *env) underLoad(f func()) {
 	e.underLoadLosing(nil, f)
 }
 
-// underLoadLosing is underLoad, but lets one creation fail on each of some dead connections to the webhook.
+// underLoadLosing is underLoad, but excuses as many creations as there are dead connections to the
+// webhook, if their errors may come from those.
 func (e *env) underLoadLosing(dead sets.Set[string], f func()) {
 	e.T.Helper()
 	if e.made == 0 {

@@ -79,6 +79,9 @@ func TestAgentAtScale(t *testing.T) {
 	e.addGrants(0, 1)
 	oneSinceStored, oneSinceRequest := e.timeResizes()
 	onePeak := e.agentPeakMiB()
+	e.restartAgent()
+	e.awaitGrants(1)
+	oneRestartedPeak := e.agentPeakMiB()
 	e.addGrants(1, grants)
 	sinceStored, sinceRequest := e.timeResizes()
 
@@ -93,7 +96,7 @@ func TestAgentAtScale(t *testing.T) {
 	report("the agent's peak memory, having seen them created", e.agentPeakMiB(), onePeak, "MiB", 100)
 	e.restartAgent()
 	e.awaitGrants(grants)
-	report("the agent's peak memory, having started with them there", e.agentPeakMiB(), onePeak, "MiB", 100)
+	report("the agent's peak memory, having started with them there", e.agentPeakMiB(), oneRestartedPeak, "MiB", 100)
 }
 
 // addGrants raises the number of grants. Their pods have two addresses each, and are never scheduled.

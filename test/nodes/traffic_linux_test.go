@@ -240,9 +240,14 @@ func (d *demo) restart() {
 	flows := []*traffic.Flow{d.tcp(d.video, 1), d.tcp(d.backup, 1), d.udpFlood()}
 	defer stop(flows...)
 	time.Sleep(settling)
-	undisturbed := worstSecond(flows, func() { time.Sleep(counting) })
-	d.score.row("either grant's worst second while the agent restarts", worstSecond(flows, d.restartAgent), "%", ">=", 90)
-	d.score.baseline("with no restart", undisturbed, "%")
+	var took time.Duration
+	restarting := worstSecond(flows, func() {
+		began := time.Now()
+		d.restartAgent()
+		took = time.Since(began)
+	})
+	d.score.row("either grant's worst second while the agent restarts", restarting, "%", ">=", 90)
+	d.score.baseline("over as long with no restart", worstSecond(flows, func() { time.Sleep(took) }), "%")
 }
 
 // worstSecond returns the least percentage of its grant that the video or the backup gets, during
