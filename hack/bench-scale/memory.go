@@ -11,8 +11,10 @@ import (
 
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/client-go/tools/clientcmd"
+	"k8s.io/klog/v2"
 	"sigs.k8s.io/controller-runtime/pkg/cache"
 	"sigs.k8s.io/controller-runtime/pkg/client"
+	ctrllog "sigs.k8s.io/controller-runtime/pkg/log"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 )
@@ -55,6 +57,7 @@ func (r rig) reportMemory(ctx context.Context, of string, pid int) error {
 
 // onlyCache fills controller-runtime's own cache, without managedFields, and prints this process's peak in MiB.
 func onlyCache(ctx context.Context, kubeconfig string) error {
+	ctrllog.SetLogger(klog.NewKlogr())
 	scheme := runtime.NewScheme()
 	config, err := clientcmd.BuildConfigFromFlags("", kubeconfig)
 	if err = errors.Join(err, v1alpha1.AddToScheme(scheme)); err != nil {
