@@ -154,16 +154,19 @@ func benchExpiry(ctx context.Context) error {
 				reservations[i] = cluster.Reservation("default", fmt.Sprint(prefix, i), "1G", 1, "roomy")
 				reservations[i].Spec.EndTime = cluster.At(end)
 			}
-			_, err := create(ctx, b.Client, reservations)
-			return errors.Join(err, b.untilIdle(ctx))
+			if _, err := create(ctx, b.Client, reservations); err != nil {
+				return fmt.Errorf("creating %d that end at %s: %w", count, end.UTC().Format(time.RFC3339), err)
+			}
+			return b.untilIdle(ctx)
 		}
 		// A sample shows how far ahead the end must be for all of them to be admitted first.
-		const sample = 2500
+		// The margin allows for the machine's drift, and for the pace falling as the cluster fills.
+		const sample, margin = 2500, 1.5
 		began := time.Now()
 		if err := admit("sample", sample, began.Add(24*time.Hour)); err != nil {
 			return err
 		}
-		end := time.Now().Add(time.Since(began) * expiring / sample).Truncate(time.Second)
+		end := time.Now().Add(time.Since(began) * (margin * expiring / sample)).Truncate(time.Second)
 		if err := admit("expiring", expiring, end); err != nil {
 			return err
 		}
