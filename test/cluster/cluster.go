@@ -147,7 +147,7 @@ func (c *Cluster) Stop() error {
 		cleanup()
 	}
 	defer c.ports.release()
-	return errors.Join(c.environment.ControlPlane.Stop(), os.RemoveAll(c.Dir))
+	return errors.Join(c.environment.Stop(), os.RemoveAll(c.Dir))
 }
 
 // RestartAPIServer stops the API server and starts it again on the same data.

@@ -2,6 +2,7 @@ package fault_test
 
 import (
 	"net"
+	"os"
 	"strings"
 	"testing"
 
@@ -24,5 +25,20 @@ func TestAControlPlaneThatCannotStartSaysWhy(t *testing.T) {
 	t.Log(err)
 	if !strings.Contains(err.Error(), "address already in use") {
 		t.Error("the error does not name the cause")
+	}
+}
+
+func TestAStoppedClusterLeavesNoFiles(t *testing.T) {
+	temporary := t.TempDir()
+	t.Setenv("TMPDIR", temporary)
+	c, err := cluster.Start(t.Context())
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := c.Stop(); err != nil {
+		t.Fatal(err)
+	}
+	if left, err := os.ReadDir(temporary); err != nil || len(left) > 0 {
+		t.Errorf("it left %v (%v)", left, err)
 	}
 }
