@@ -39,8 +39,8 @@ func benchDrain(ctx context.Context) error {
 	}
 	// That check lists every object every five minutes or so. It would set the p99 of whichever side had the turn.
 	const unchecked = "feature-gates=DetectCacheInconsistency=false"
-	return withRig(ctx, func(controller rig) error {
-		return withRig(ctx, func(bare rig) error { return compare(ctx, t, controller, bare) }, unchecked)
+	return withRig(ctx, func(ctx context.Context, controller rig) error {
+		return withRig(ctx, func(ctx context.Context, bare rig) error { return compare(ctx, t, controller, bare) }, unchecked)
 	}, unchecked)
 }
 
@@ -125,7 +125,7 @@ func (r rig) loadStandby(ctx context.Context, t traffic, args ...string) (pod *c
 
 // rehearse has the backlog decided in a third cluster, so that the bare client has statuses to write.
 func rehearse(ctx context.Context, t traffic) (decided decisions, err error) {
-	err = withRig(ctx, func(r rig) error {
+	err = withRig(ctx, func(ctx context.Context, r rig) error {
 		_, takeOver, err := r.loadStandby(ctx, t)
 		if err != nil {
 			return err

@@ -27,8 +27,8 @@ type bystander struct {
 	runs  int
 }
 
-func withBystander(ctx context.Context, use func(*bystander) error) error {
-	return withRig(ctx, func(r rig) (err error) {
+func withBystander(ctx context.Context, use func(context.Context, *bystander) error) error {
+	return withRig(ctx, func(ctx context.Context, r rig) (err error) {
 		b := &bystander{rig: r}
 		if b.pod, err = r.startPod(ctx); err != nil {
 			return err
@@ -42,7 +42,7 @@ func withBystander(ctx context.Context, use func(*bystander) error) error {
 		if b.quiet, err = b.p99(ctx); err != nil {
 			return err
 		}
-		return use(b)
+		return use(ctx, b)
 	})
 }
 
@@ -61,9 +61,12 @@ func (b *bystander) p99(ctx context.Context) (time.Duration, error) {
 
 func (b *bystander) measure(ctx context.Context, while string) error {
 	p99, err := b.p99(ctx)
+	if err != nil {
+		return err
+	}
 	fmt.Printf("a bystander's p99 %s: %s against %s when quiet: ratio %.2f\n",
 		while, p99.Round(time.Millisecond), b.quiet.Round(time.Millisecond), p99.Seconds()/b.quiet.Seconds())
-	return err
+	return nil
 }
 
 // fullLink creates a link and its only holder.
@@ -90,7 +93,7 @@ func (b *bystander) contest(ctx context.Context, holder *v1alpha1.PathReservatio
 
 // benchHostile runs with no limit on metadata, as for objects that were stored before it.
 func benchHostile(ctx context.Context) error {
-	return withBystander(ctx, func(b *bystander) error {
+	return withBystander(ctx, func(ctx context.Context, b *bystander) error {
 		if err := b.RemoveMetadataLimit(ctx); err != nil {
 			return err
 		}
@@ -147,7 +150,7 @@ func (b *bystander) bulky(ctx context.Context) error {
 
 // benchExpiry measures the bystander from the instant at which many grants end.
 func benchExpiry(ctx context.Context) error {
-	return withBystander(ctx, func(b *bystander) error {
+	return withBystander(ctx, func(ctx context.Context, b *bystander) error {
 		admit := func(prefix string, count int, end time.Time) error {
 			reservations := make([]*v1alpha1.PathReservation, count)
 			for i := range reservations {
@@ -173,7 +176,28 @@ func benchExpiry(ctx context.Context) error {
 		if late := time.Since(end); late > 0 {
 			return fmt.Errorf("admitting them took %s longer than the sample suggested", late)
 		}
-		time.Sleep(time.Until(end))
-		return b.measure(ctx, fmt.Sprintf("as %d expire at once", expiring))
+		select {
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-time.After(time.Until(end)):
+		}
+		if err := b.measure(ctx, fmt.Sprintf("as %d expire at once", expiring)); err != nil {
+			return err
+		}
+		return b.reportExpired(ctx, end)
 	})
+}
+
+// reportExpired prints how many expiries were written beside the bystander, and fails if none was.
+func (r rig) reportExpired(ctx context.Context, end time.Time) error {
+	var expired v1alpha1.PathReservationList
+	after := time.Since(end)
+	if err := r.Client.List(ctx, &expired, client.MatchingFields{"status.phase": string(v1alpha1.PhaseExpired)}); err != nil {
+		return err
+	}
+	if len(expired.Items) == 0 {
+		return fmt.Errorf("none had expired after %.0f s", after.Seconds())
+	}
+	fmt.Printf("  %d had expired after %.0f s\n", len(expired.Items), after.Seconds())
+	return nil
 }

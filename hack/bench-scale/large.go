@@ -19,8 +19,10 @@ func benchLarge(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	return withRig(ctx, func(r rig) error {
-		first, err := r.startPod(ctx)
+	return withRig(ctx, func(ctx context.Context, r rig) error {
+		firstTerm, endTerm := context.WithCancel(ctx)
+		defer endTerm()
+		first, err := r.startPod(firstTerm)
 		if err != nil {
 			return err
 		}
@@ -34,6 +36,7 @@ func benchLarge(ctx context.Context) error {
 			return err
 		}
 		err = r.reportMemory(ctx, fmt.Sprintf("the leader that decided %d reservations on %d links", largeCluster, len(t.links)), first.PID())
+		endTerm()
 		first.Kill()
 		return errors.Join(err, r.takeOver(ctx, t))
 	})

@@ -18,7 +18,7 @@ import (
 // holders have room on another.
 func benchOutage(ctx context.Context) error {
 	const holders = 10_000
-	return withBystander(ctx, func(b *bystander) error {
+	return withBystander(ctx, func(ctx context.Context, b *bystander) error {
 		link := cluster.Link("a--b", "10T")
 		reservations := make([]*v1alpha1.PathReservation, holders)
 		for i := range reservations {

@@ -31,7 +31,7 @@ func benchQuotas(ctx context.Context) error {
 		namespaces[i] = &corev1.Namespace{ObjectMeta: metav1.ObjectMeta{Name: t.reservations[i].Namespace}}
 		quotas[i] = cluster.Quota(namespaces[i].Name, 3*totalCost/tenants/2, "1T", "1k")
 	}
-	return withRig(ctx, func(r rig) error {
+	return withRig(ctx, func(ctx context.Context, r rig) error {
 		_, namespaceErr := create(ctx, r.Client, namespaces)
 		_, quotaErr := create(ctx, r.Client, quotas)
 		if err := errors.Join(namespaceErr, quotaErr, r.RemoveWebhook(ctx)); err != nil {
@@ -48,7 +48,7 @@ func (r rig) drainUnderQuotas(ctx context.Context, t traffic) error {
 	var pod *cluster.Pod
 	var took time.Duration
 	writes, err := r.writesDuring(ctx, func() (err error) {
-		if pod, err = r.StartPod(ctx, cluster.PodOptions{Args: []string{"--seed=1"}}); err != nil {
+		if pod, err = r.launchPod(ctx); err != nil {
 			return err
 		}
 		err = pod.WaitForLog(ctx, cluster.TookOver)

@@ -45,9 +45,13 @@ func newTraffic(nodes, reservations int) (t traffic, err error) {
 }
 
 // rig is a cluster with Wayleave's manifests applied.
-type rig struct{ *cluster.Installation }
+type rig struct {
+	*cluster.Installation
+	// abort ends the context that withRig gave out.
+	abort context.CancelCauseFunc
+}
 
-func withRig(ctx context.Context, use func(rig) error, apiServerFlags ...string) (err error) {
+func withRig(ctx context.Context, use func(context.Context, rig) error, apiServerFlags ...string) (err error) {
 	c, err := cluster.Start(ctx, apiServerFlags...)
 	if err != nil {
 		return err
@@ -57,7 +61,13 @@ func withRig(ctx context.Context, use func(rig) error, apiServerFlags ...string)
 	if err != nil {
 		return err
 	}
-	return use(rig{installation})
+	ctx, abort := context.WithCancelCause(ctx)
+	defer abort(nil)
+	err = use(ctx, rig{installation, abort})
+	if cause := context.Cause(ctx); !errors.Is(err, cause) {
+		return errors.Join(cause, err)
+	}
+	return err
 }
 
 func inParallel(ctx context.Context, count int, do func(context.Context, int) error) error {
@@ -102,17 +112,27 @@ func (r rig) holdLease(ctx context.Context) (release func() error, err error) {
 	return func() error { return r.Client.Delete(ctx, lease) }, r.Client.Create(ctx, lease)
 }
 
-func (r rig) startPod(ctx context.Context, args ...string) (*cluster.Pod, error) {
+// launchPod starts a controller. If that exits before ctx ends, the benchmark fails at once.
+func (r rig) launchPod(ctx context.Context, args ...string) (*cluster.Pod, error) {
 	pod, err := r.StartPod(ctx, cluster.PodOptions{Args: append(args, "--seed=1")})
 	if err != nil {
 		return nil, err
 	}
-	return pod, until(ctx, 100*time.Millisecond, func() (bool, error) {
-		if pod.Exited() {
-			return false, errors.New(pod.Log())
+	go func() {
+		if <-pod.Done(); ctx.Err() == nil {
+			r.abort(errors.New("the controller has exited\n" + cluster.EndOfLog(pod.LogFile)))
 		}
-		return pod.Ready(ctx) == nil && r.WaitForWebhook(ctx) == nil, nil
-	})
+	}()
+	return pod, nil
+}
+
+// startPod is launchPod, and waits for the webhook to answer.
+func (r rig) startPod(ctx context.Context, args ...string) (*cluster.Pod, error) {
+	pod, err := r.launchPod(ctx, args...)
+	if err != nil {
+		return nil, err
+	}
+	return pod, until(ctx, 100*time.Millisecond, func() (bool, error) { return pod.Ready(ctx) == nil && r.WaitForWebhook(ctx) == nil, nil })
 }
 
 // gainLease releases the lease, and returns the moment at which the pod has it.
