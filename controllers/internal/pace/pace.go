@@ -18,9 +18,8 @@ const (
 	busyBurst  = 10
 	// lightBurst is small, so that a rush is noticed before its first Link statuses are due.
 	lightBurst = 6
-	// While it is busy, a side write also waits up to longestYield for a moment at which no decision does,
-	// once for each backlog. That outlasts most of the API server's collections, during which
-	// every extra write lengthens a queue.
+	// While it is busy, a side write also waits for a moment at which no decision does, if its pacer has the slack.
+	// longestYield outlasts most of the API server's collections, during which every extra write lengthens a queue.
 	longestYield = time.Second
 )
 
@@ -68,8 +67,6 @@ func (a *Activity) NewPacer(busyRate rate.Limit) *Pacer {
 type Pacer struct {
 	activity *Activity
 	limiter  *rate.Limiter
-	// outwaited is the end of a backlog that has lasted too long to be waited for.
-	outwaited atomic.Pointer[chan struct{}]
 }
 
 // Wait returns when the next write may go.
@@ -79,13 +76,17 @@ func (p *Pacer) Wait(ctx context.Context) {
 	}
 	_ = p.limiter.Wait(ctx) // fails only when the context has ended
 	caughtUp := p.activity.caughtUp.Load()
-	if caughtUp == nil || caughtUp == p.outwaited.Load() {
+	if caughtUp == nil {
 		return
 	}
 	select {
 	case <-*caughtUp:
 	case <-ctx.Done():
-	case <-time.After(longestYield):
-		p.outwaited.Store(caughtUp)
+	case <-time.After(min(longestYield, p.slack())):
 	}
+}
+
+// slack is how long the pacer can stand still, and then make a write, without losing any of its rate.
+func (p *Pacer) slack() time.Duration {
+	return time.Duration((busyBurst - 1 - p.limiter.Tokens()) / float64(p.limiter.Limit()) * float64(time.Second))
 }
