@@ -130,7 +130,7 @@ bench: ## Compare the policies on generated traffic.
 	@go run ./hack/bench-policies
 
 bench-engine: ## Measure the engine's speed and memory on one core.
-	@go test -run '^$$' -bench . -benchtime 1x -cpu 1 -timeout 30m ./internal/engine
+	@go test -run '^$$' -bench . -benchtime 1x -cpu 1 -timeout 90m ./internal/engine
 
 bench-scale: build control-plane ## Measure the controller on a real API server, with up to 100,000 reservations.
 	@go run ./hack/bench-scale $(BENCH_ARGS)
