@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
@@ -75,13 +74,15 @@ func compare(ctx context.Context, t traffic, controller, bare rig) error {
 		return ctx.Err()
 	}
 
-	ours := &contender{
-		pause:  func() { pod.Signal(syscall.SIGSTOP) },
-		resume: func() { pod.Signal(syscall.SIGCONT) },
-		work: func(ctx context.Context) error {
-			return errors.Join(controller.profileCPU(ctx), controller.untilDrained(ctx, t))
-		},
+	if controller.processes, err = processesIn(controller.Dir); err != nil {
+		return err
 	}
+	if bare.processes, err = processesIn(bare.Dir); err != nil {
+		return err
+	}
+	ours := controller.contender(func(ctx context.Context) error {
+		return errors.Join(controller.profileCPU(ctx), controller.untilDrained(ctx, t))
+	})
 	writes, err := controller.writesDuring(ctx, func() error { return bare.drainAgainst(ctx, stored, ours, takeOver) })
 	if err != nil {
 		return err
@@ -175,6 +176,11 @@ func (d decisions) phases() map[v1alpha1.Phase]int {
 	return phases
 }
 
+// contender returns work that gets on only while the rig's processes do.
+func (r rig) contender(work func(context.Context) error) *contender {
+	return &contender{work: work, pause: r.processes.freeze, resume: r.processes.thaw}
+}
+
 // drainAgainst writes each status as a bare client, in turns with the controller, and prints both rates.
 func (r rig) drainAgainst(ctx context.Context, stored []*v1alpha1.PathReservation, controller *contender, takeOver func() error) error {
 	var seen atomic.Int64
@@ -183,13 +189,9 @@ func (r rig) drainAgainst(ctx context.Context, stored []*v1alpha1.PathReservatio
 		return err
 	}
 	defer stop()
-	turn := newGate()
-	bare := &contender{pause: turn.shut, resume: turn.open, work: func(ctx context.Context) error {
-		return inParallel(ctx, backlog, func(ctx context.Context, i int) error {
-			turn.pass()
-			return r.Client.Status().Update(ctx, stored[i])
-		})
-	}}
+	bare := r.contender(func(ctx context.Context) error {
+		return inParallel(ctx, backlog, func(ctx context.Context, i int) error { return r.Client.Status().Update(ctx, stored[i]) })
+	})
 	if err := takeOver(); err != nil {
 		return err
 	}

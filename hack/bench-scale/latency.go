@@ -37,15 +37,15 @@ func compareLatency(ctx context.Context, t traffic, controller, bare rig, status
 	for i, reservations := range [][]*v1alpha1.PathReservation{easy, renamed(t.reservations[:latencyCreates], "contested-")} {
 		var ours, theirs latencies
 		for turn := range slices.Chunk(reservations, latencyTurn) {
-			times, err := controller.latency(ctx, renamed(turn, ""), *latencyRate, nil)
-			if err = errors.Join(err, controller.untilIdle(ctx)); err != nil {
+			times, err := controller.latencyWithout(ctx, bare, renamed(turn, ""), nil)
+			if err != nil {
 				return err
 			}
-			baseline, err := bare.latency(ctx, turn, *latencyRate, func(ctx context.Context, created *v1alpha1.PathReservation) error {
+			baseline, err := bare.latencyWithout(ctx, controller, turn, func(ctx context.Context, created *v1alpha1.PathReservation) error {
 				created.Status = status
 				return bare.Client.Status().Update(ctx, created)
 			})
-			if err = errors.Join(err, bare.untilIdle(ctx)); err != nil {
+			if err != nil {
 				return err
 			}
 			ours, theirs = append(ours, times...), append(theirs, baseline...)
@@ -57,6 +57,15 @@ func compareLatency(ctx context.Context, t traffic, controller, bare rig, status
 		}
 	}
 	return nil
+}
+
+// latencyWithout is one turn, during which another rig is frozen. Both are idle afterwards.
+func (r rig) latencyWithout(ctx context.Context, other rig, reservations []*v1alpha1.PathReservation, decide decideFunc) (times latencies, err error) {
+	err = other.processes.frozenDuring(func() (err error) {
+		times, err = r.latency(ctx, reservations, *latencyRate, decide)
+		return err
+	})
+	return times, errors.Join(err, r.untilIdle(ctx))
 }
 
 type latencies []time.Duration

@@ -49,6 +49,8 @@ type rig struct {
 	*cluster.Installation
 	// abort ends the context that withRig gave out.
 	abort context.CancelCauseFunc
+	// processes is set while it takes turns with another rig.
+	processes processes
 }
 
 func withRig(ctx context.Context, use func(context.Context, rig) error, apiServerFlags ...string) (err error) {
@@ -63,7 +65,7 @@ func withRig(ctx context.Context, use func(context.Context, rig) error, apiServe
 	}
 	ctx, abort := context.WithCancelCause(ctx)
 	defer abort(nil)
-	err = use(ctx, rig{installation, abort})
+	err = use(ctx, rig{Installation: installation, abort: abort})
 	if cause := context.Cause(ctx); !errors.Is(err, cause) {
 		return errors.Join(cause, err)
 	}

@@ -51,16 +51,3 @@ func (c *contender) turn() (finished bool) {
 	c.took += time.Since(began)
 	return finished
 }
-
-// gate holds up those who pass through it while it is shut.
-type gate chan struct{}
-
-func newGate() gate {
-	g := make(gate, 1)
-	g.open()
-	return g
-}
-
-func (g gate) open() { g <- struct{}{} }
-func (g gate) shut() { <-g }
-func (g gate) pass() { g <- <-g }

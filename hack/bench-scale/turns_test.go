@@ -11,9 +11,17 @@ import (
 // step does not divide a turn, so that no step ends at the instant at which a turn does.
 const step = 7*time.Millisecond + time.Nanosecond
 
+// gate holds up those who pass through it while it is shut.
+type gate chan struct{}
+
+func (g gate) open() { g <- struct{}{} }
+func (g gate) shut() { <-g }
+func (g gate) pass() { g <- <-g }
+
 // stepper is a contender that calls do before each of its steps.
 func stepper(steps int, do func(context.Context) error) (*contender, gate) {
-	g := newGate()
+	g := make(gate, 1)
+	g.open()
 	return &contender{pause: g.shut, resume: g.open, work: func(ctx context.Context) error {
 		for range steps {
 			g.pass()
