@@ -216,15 +216,19 @@ func (e *Engine) link(name ledger.LinkName) *link {
 }
 
 // forgetLink discards a link that no longer exists and has no holders, with the demand for it. If there
-// is much of that, Lapse does most of the work. A link of the same name is another one from now on.
+// is much of that, Lapse does the work. A link of the same name is another one from now on.
 func (e *Engine) forgetLink(l *link) {
 	delete(e.links, l.account.Name)
-	for range many {
-		if !e.dismantle(l) {
-			return
-		}
+	bookings := 0
+	for i := range l.bookings {
+		bookings += l.bookings[i].Len()
 	}
-	e.closing = append(e.closing, l)
+	if bookings >= many {
+		e.closing = append(e.closing, l)
+		return
+	}
+	for e.dismantle(l) {
+	}
 }
 
 // dismantle forgets one booking of a link that is gone, or else the link. It reports whether any work is left.

@@ -136,7 +136,7 @@ func TestARemovedLinksCrowdIsForgottenInTurn(t *testing.T) {
 	gone := e.links["l"]
 	e.RemoveLink("l")
 	repairs := e.Repair()
-	if at, due := e.NextDeadline(); len(repairs) != crowd || len(e.bookings) < crowd-many || !due || at != e.Now() {
+	if at, due := e.NextDeadline(); len(repairs) != crowd || len(e.bookings) != crowd+1 || !due || at != e.Now() {
 		t.Fatalf("%d repairs have left %d bookings, with a deadline of %v %v", len(repairs), len(e.bookings), at, due)
 	}
 
