@@ -1,6 +1,7 @@
 package main
 
 import (
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -36,10 +37,11 @@ func untilState(t *testing.T, id int, want string) error {
 		if err != nil {
 			return err
 		}
-		if stat, err := process.Stat(); err != nil || stat.State != want {
-			return fmt.Errorf("process %d is in state %q, want %q: %w", id, stat.State, want, err)
+		stat, err := process.Stat()
+		if err == nil && stat.State != want {
+			return fmt.Errorf("process %d is in state %q, want %q", id, stat.State, want)
 		}
-		return nil
+		return err
 	})
 }
 
@@ -49,10 +51,9 @@ func TestOnlyOneClusterIsFrozen(t *testing.T) {
 	if _, err := processesIn(folder); err == nil {
 		t.Error("a folder with no processes gave no error")
 	}
-	ours := follow(t, folder)
-	follow(t, folder+"2")
-	// Its arguments show only once it has been loaded.
-	if err := untilState(t, ours, sleeping); err != nil {
+	ours, other := follow(t, folder), follow(t, folder+"2")
+	// Their arguments show only once they have been loaded.
+	if err := errors.Join(untilState(t, ours, sleeping), untilState(t, other, sleeping)); err != nil {
 		t.Fatal(err)
 	}
 	found, err := processesIn(folder)

@@ -1,5 +1,5 @@
 // Command bench-scale measures the built controller against a real API server, each figure
-// beside a bare client's in the same run. It needs Linux, for the peak memory.
+// beside a bare client's in the same run. It needs Linux, whose /proc it reads.
 //
 //	bench-scale [-profile FOLDER] [-rate N] [drain] [quotas] [hostile] [expiry] [outage] [large]
 package main
@@ -12,6 +12,7 @@ import (
 	"log"
 	"os"
 	"os/signal"
+	"runtime"
 	"syscall"
 )
 
@@ -35,6 +36,9 @@ func run() error {
 	}
 	parts := map[string]func(context.Context) error{
 		"drain": benchDrain, "quotas": benchQuotas, "large": benchLarge, "hostile": benchHostile, "expiry": benchExpiry, "outage": benchOutage,
+	}
+	if runtime.GOOS != "linux" {
+		return errors.New("bench-scale needs Linux")
 	}
 	names := flag.Args()
 	if len(names) == 0 {
