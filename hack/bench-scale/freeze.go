@@ -11,7 +11,7 @@ import (
 )
 
 // processes holds the IDs of one cluster's etcd, API server and controllers. They are frozen while
-// another cluster is measured: a busy API server goes on working for a third of a turn after its last request is sent.
+// another cluster is measured: a busy API server goes on working for a quarter of a turn after its last request is sent.
 type processes []int
 
 // processesIn returns the children of this process that were given a path within a folder.

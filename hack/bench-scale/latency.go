@@ -59,7 +59,7 @@ func compareLatency(ctx context.Context, t traffic, controller, bare rig, status
 	return nil
 }
 
-// latencyWithout is one turn, during which another rig is frozen. Both are idle afterwards.
+// latencyWithout is one turn, during which another rig is frozen. It returns once this one is idle.
 func (r rig) latencyWithout(ctx context.Context, other rig, reservations []*v1alpha1.PathReservation, decide decideFunc) (times latencies, err error) {
 	err = other.processes.frozenDuring(func() (err error) {
 		times, err = r.latency(ctx, reservations, *latencyRate, decide)
