@@ -4,9 +4,12 @@ package v1alpha1
 const (
 	// MaxCostAnnotation, on a Namespace, caps the cost of its reservations.
 	MaxCostAnnotation = "wayleave.dev/max-cost"
-	// AllowPreemptionAnnotation, set to "true" on a Link, lets it be shrunk below its
-	// grants or deleted while it has any.
+	// AllowPreemptionAnnotation, set to "true" on a Link, lets its next change shrink it below its
+	// grants, or delete it while it has any.
 	AllowPreemptionAnnotation = "wayleave.dev/allow-preemption"
+	// AllowPreemptionUsedAnnotation is set by the webhook on a Link whose AllowPreemptionAnnotation has
+	// covered a change. Its value is the resourceVersion that the change replaced.
+	AllowPreemptionUsedAnnotation = "wayleave.dev/allow-preemption-used"
 )
 
 // Condition types.

@@ -75,20 +75,21 @@ type Bottleneck struct {
 	Time metav1.Time `json:"time"`
 }
 
-// Preemptor identifies the reservation that displaced another.
+// Preemptor identifies the reservation that displaced another. One in another namespace is
+// identified by its UID alone, since the victim's owner may have no right to know its name.
 // +structType=atomic
 type Preemptor struct {
-	// namespace is the preemptor's namespace.
+	// namespace is set if the preemptor is in the same namespace.
 	// +kubebuilder:validation:MaxLength=63
-	// +required
-	Namespace string `json:"namespace"`
+	// +optional
+	Namespace string `json:"namespace,omitempty"`
 
-	// name is the preemptor's name.
+	// name is set if the preemptor is in the same namespace.
 	// +kubebuilder:validation:MaxLength=253
-	// +required
-	Name string `json:"name"`
+	// +optional
+	Name string `json:"name,omitempty"`
 
-	// uid tells the preemptor from a later reservation of the same name.
+	// uid is the preemptor's UID. kubectl wayleave explain looks it up, for those who may list it.
 	// +required
 	UID types.UID `json:"uid"`
 
@@ -105,4 +106,12 @@ type Preemptor struct {
 	// +kubebuilder:validation:Maximum=1000000000
 	// +optional
 	ChargedCost int64 `json:"chargedCost,omitempty"`
+
+	// chargedTo stands for the namespace that chargedCost counts against. Only the controller can read it.
+	// +optional
+	ChargedTo Pseudonym `json:"chargedTo,omitempty"`
 }
+
+// Pseudonym stands for a namespace without revealing its name.
+// +kubebuilder:validation:MaxLength=64
+type Pseudonym string

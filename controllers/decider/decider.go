@@ -33,6 +33,8 @@ type Config struct {
 	Engine engine.Config
 	Clock  clock.PassiveClock
 	Log    logr.Logger
+	// Secret is the same for every leader, and unknown to tenants.
+	Secret []byte
 }
 
 // Decider is the state of one term of leadership. It is not safe for concurrent use.

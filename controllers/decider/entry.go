@@ -108,12 +108,25 @@ func (e *entry) planned() (v1alpha1.Phase, int64) {
 	return e.stored.Status.Phase, convert.Answered(e.stored)
 }
 
-// undecided reports whether the spec has yet to be put to the engine. One that is being
-// deleted keeps what it has until it is gone, but gets nothing more.
-func (e *entry) undecided() bool {
+// plannedCost returns the cost with which it will hold its grant once its changes are stored.
+func (e *entry) plannedCost() ledger.Cost {
+	if c := e.last(); c != nil {
+		return c.verdict.Cost
+	}
+	return e.heldCost()
+}
+
+// edited reports whether it holds a grant that does not answer its present spec.
+func (e *entry) edited() bool {
 	phase, generation := e.planned()
-	return e.stored.DeletionTimestamp == nil && !phase.Final() &&
-		(phase != v1alpha1.PhaseAdmitted || generation != e.stored.Generation)
+	return phase == v1alpha1.PhaseAdmitted && generation != e.stored.Generation
+}
+
+// undecided reports whether the spec has yet to be put to the engine. One that is being
+// deleted may give up what it has, but gets nothing more.
+func (e *entry) undecided() bool {
+	phase, _ := e.planned()
+	return e.stored.DeletionTimestamp == nil && !phase.Final() && (phase != v1alpha1.PhaseAdmitted || e.edited())
 }
 
 // presentBid returns the bid for the present spec, or nil.

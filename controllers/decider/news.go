@@ -46,7 +46,7 @@ func (d *Decider) Observe(news News) {
 			if e != nil {
 				d.withdraw(e)
 			}
-			convert.Charge(d.engine, s.Object) // this may be the first news of its preemption
+			d.chargeStored(s.Object) // this may be the first news of its preemption
 		case e == nil:
 			e = &entry{ticket: d.nextTicket(), seen: s.Seen.Sub(d.began)}
 			d.entries[s.Object.UID] = e
@@ -164,14 +164,14 @@ func (d *Decider) update(e *entry, version *v1alpha1.PathReservation, author *at
 			e.reprieves = 0
 		}
 		e.seen = seen.Sub(d.began)
-		d.edited(e)
+		d.edited(e, old)
 	}
 	d.follow(e)
 }
 
 // edited takes note of a new spec. A planned grant stands, and the edit is decided after it.
 // A planned rejection would be final, so it is decided again.
-func (d *Decider) edited(e *entry) {
+func (d *Decider) edited(e *entry, old *v1alpha1.PathReservation) {
 	delete(d.waiting, e)
 	if e.queued < deciding {
 		e.ticket = d.nextTicket()
@@ -183,7 +183,7 @@ func (d *Decider) edited(e *entry) {
 		}
 		e.reprieves++
 	}
-	if e.stored.DeletionTimestamp != nil {
+	if e.stored.DeletionTimestamp != nil && old.DeletionTimestamp == nil {
 		d.rollBackAll(e)
 	} else if last != nil && last.final() {
 		d.rollBack(last.unit)
@@ -193,6 +193,7 @@ func (d *Decider) edited(e *entry) {
 // adopt makes the engine agree with an entry's stored status. The entry must have no changes.
 func (d *Decider) adopt(e *entry) {
 	delete(d.waiting, e)
+	d.chargeStored(e.stored)
 	e.grant.malformed = convert.Adopt(d.engine, e.stored) != nil
 	if e.grant.recorded && d.units.Len() > 0 {
 		d.regained = append(d.regained, e.holding(e.heldCost(), e.held()))

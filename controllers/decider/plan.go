@@ -78,14 +78,14 @@ func (d *Decider) evade() {
 func (d *Decider) enqueue(e *entry) {
 	phase, _ := e.planned()
 	_, waits := d.waiting[e]
+	if e.edited() && !e.unwritable() {
+		d.untrimmed = append(d.untrimmed, e)
+	}
 	switch {
 	case phase.Final() || e.unwritable():
 	case e.grant.malformed:
 		d.backlog.add(e, deciding)
 	case e.undecided() && !waits:
-		if phase == v1alpha1.PhaseAdmitted {
-			d.untrimmed = append(d.untrimmed, e)
-		}
 		if e.committed() {
 			d.backlog.add(e, finishing)
 		} else {
@@ -103,10 +103,14 @@ func (d *Decider) mayChange(e *entry) bool {
 }
 
 func (d *Decider) trim(e *entry, apply func(engine.Request) (engine.Verdict, bool)) {
-	if !d.mayChange(e) || !e.undecided() {
+	if !d.mayChange(e) || !e.edited() {
 		return
 	}
-	if verdict, ok := apply(convert.Request(e.stored)); ok {
+	request := convert.Request(e.stored)
+	if e.stored.DeletionTimestamp != nil {
+		request.Cost = min(request.Cost, e.plannedCost())
+	}
+	if verdict, ok := apply(request); ok {
 		d.epoch++
 		c := d.impose(verdict)
 		if !c.final() {
@@ -181,16 +185,26 @@ func (d *Decider) decide(e *entry) {
 
 // makeWay returns the changes of those who are preempted or moved for a subject.
 func (d *Decider) makeWay(victims []engine.Verdict, subject *change) []*change {
-	changes, r := make([]*change, len(victims), len(victims)+1), subject.entry.stored
+	changes := make([]*change, len(victims), len(victims)+1)
 	for i, victim := range victims {
 		if changes[i] = d.impose(victim); victim.Phase == engine.Rejected {
-			changes[i].by = &v1alpha1.Preemptor{
-				Namespace: r.Namespace, Name: r.Name, UID: r.UID, Generation: subject.generation, Cost: int64(subject.verdict.Cost),
-				ChargedCost: int64(victim.Charged),
-			}
+			changes[i].by = d.preemptor(subject, changes[i])
 		}
 	}
 	return changes
+}
+
+// preemptor returns what a victim's owner may know of the subject that preempts it.
+func (d *Decider) preemptor(subject, victim *change) *v1alpha1.Preemptor {
+	r := subject.entry.stored
+	by := &v1alpha1.Preemptor{UID: r.UID, Generation: subject.generation, Cost: int64(subject.verdict.Cost)}
+	if victim.entry.tenant() == subject.entry.tenant() {
+		by.Namespace, by.Name = r.Namespace, r.Name
+	}
+	if victim.verdict.Charged > 0 {
+		by.ChargedCost, by.ChargedTo = int64(victim.verdict.Charged), d.quotas.pseudonyms.of(subject.entry.tenant())
+	}
+	return by
 }
 
 // impose returns the change for a verdict that a reservation did not ask for.

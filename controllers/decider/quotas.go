@@ -11,6 +11,7 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/container/agenda"
 	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
@@ -20,7 +21,8 @@ type quotas struct {
 	// byTenant holds each tenant's in order of name.
 	byTenant map[quota.Tenant][]storedQuota
 	// promised is the sum of the guaranteed shares of each link.
-	promised map[ledger.LinkName]ledger.Bandwidth
+	promised   map[ledger.LinkName]ledger.Bandwidth
+	pseudonyms pseudonyms
 
 	// reports says when, since the term began, a tenant's use is next reported. That is soon if it has changed.
 	reports agenda.Agenda[quota.Tenant, time.Duration]
@@ -36,8 +38,11 @@ type storedQuota struct {
 	generation int64
 }
 
-func newQuotas() quotas {
-	return quotas{byTenant: map[quota.Tenant][]storedQuota{}, promised: map[ledger.LinkName]ledger.Bandwidth{}, soon: sets.New[quota.Tenant]()}
+func newQuotas(secret []byte) quotas {
+	return quotas{
+		byTenant: map[quota.Tenant][]storedQuota{}, promised: map[ledger.LinkName]ledger.Bandwidth{}, soon: sets.New[quota.Tenant](),
+		pseudonyms: pseudonyms{secret: secret, tenants: map[v1alpha1.Pseudonym]quota.Tenant{}},
+	}
 }
 
 // observe takes in news of one quota, and reports whether any limit may have changed.
@@ -60,6 +65,7 @@ func (q *quotas) observe(s Sighting[*v1alpha1.ReservationQuota]) (changed bool) 
 	if q.byTenant[tenant] = all; len(all) == 0 {
 		delete(q.byTenant, tenant)
 	}
+	q.pseudonyms.track(tenant, len(all) > 0)
 	return true
 }
 
@@ -89,7 +95,7 @@ func (d *Decider) observeQuotas(sightings []Sighting[*v1alpha1.ReservationQuota]
 	}
 	if d.engine.SetQuotas(changed); opened { // a quota that is deleted and made again forgives nothing
 		for _, e := range d.entries {
-			convert.Charge(d.engine, e.stored)
+			d.chargeStored(e.stored)
 		}
 	}
 	d.record.quotas.Set(changed, func(yield func(quota.Holding) bool) {
@@ -153,7 +159,14 @@ func (c *change) charge() charge {
 	if c.by == nil {
 		return charge{}
 	}
-	return charge{quota.Tenant(c.by.Namespace), c.verdict.Charged}
+	return charge{c.unit.subject().entry.tenant(), c.verdict.Charged}
+}
+
+// chargeStored tells the engine what a reservation's stored preemption, if any, counts against its preemptor's quota.
+func (d *Decider) chargeStored(r *v1alpha1.PathReservation) {
+	if by := r.Status.PreemptedBy; by != nil && by.ChargedCost > 0 && r.Status.Phase == v1alpha1.PhaseRejected {
+		d.engine.Charge(d.quotas.pseudonyms.charged(by), engine.ID(r.UID), ledger.Cost(by.ChargedCost), ledger.InstantOf(convert.FinishedAt(r).Time))
+	}
 }
 
 // recharge has the plan count a victim against a tenant for as long as any write may yet preempt it,
@@ -177,6 +190,6 @@ func (d *Decider) recharge(victim *entry, changed charge) {
 		}
 	}
 	d.engine.Charge(changed.tenant, victim.id(), pending, ledger.Forever)
-	convert.Charge(d.engine, victim.stored)
+	d.chargeStored(victim.stored)
 	d.record.touchTenant(changed.tenant)
 }

@@ -46,7 +46,7 @@ func New(config Config, inherited Intents, news News) *Decider {
 		log: config.Log, clock: config.Clock, began: now, policy: config.Engine.Policy,
 		engine:  engine.New(config.Engine, ledger.InstantOf(now)),
 		record:  newRecord(config.Engine.RequireQuota),
-		quotas:  newQuotas(),
+		quotas:  newQuotas(config.Secret),
 		links:   map[ledger.LinkName]*v1alpha1.Link{},
 		entries: make(map[types.UID]*entry, len(news.Reservations)),
 		waiting: map[*entry]struct{}{},

@@ -102,3 +102,7 @@ func (f *fence) read(ctx context.Context) (*coordinationv1.Lease, error) {
 func (f *fence) intents() decider.Intents {
 	return decider.ParseIntents(f.lease.Annotations[intentsAnnotation])
 }
+
+// secret returns the Lease's UID. It is random, outlasts every leader, and can be read only in the
+// controller's own namespace.
+func (f *fence) secret() []byte { return []byte(f.lease.UID) }

@@ -137,7 +137,8 @@ func (l *leader) takeOver(ctx context.Context) (*decider.Decider, error) {
 			return nil, err
 		}
 	}
-	return decider.New(decider.Config{Engine: l.Engine, Clock: clock.RealClock{}, Log: l.log}, l.fence.intents(), l.news()), nil
+	config := decider.Config{Engine: l.Engine, Clock: clock.RealClock{}, Log: l.log, Secret: l.fence.secret()}
+	return decider.New(config, l.fence.intents(), l.news()), nil
 }
 
 func (l *leader) news() decider.News {

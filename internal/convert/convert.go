@@ -106,7 +106,8 @@ func CostCap(namespace string, annotations map[string]string, fallback ledger.Co
 	return ledger.CostCap{Limit: ledger.Cost(limit), Source: source}, nil
 }
 
-// AllowsPreemption reports whether a Link may be shrunk below its grants, or deleted with them.
+// AllowsPreemption reports whether a Link's next change may shrink it below its grants, or delete it with them.
 func AllowsPreemption(link *v1alpha1.Link) bool {
-	return link.Annotations[v1alpha1.AllowPreemptionAnnotation] == "true"
+	_, used := link.Annotations[v1alpha1.AllowPreemptionUsedAnnotation]
+	return link.Annotations[v1alpha1.AllowPreemptionAnnotation] == "true" && !used
 }

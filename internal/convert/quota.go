@@ -10,7 +10,6 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
@@ -57,11 +56,4 @@ func bandwidthLimit(limit *resource.Quantity) ledger.Bandwidth {
 		return quota.Unset
 	}
 	return Bandwidth(*limit)
-}
-
-// Charge tells an engine what a reservation's preemption, if any, counts against its preemptor's quota.
-func Charge(e *engine.Engine, r *v1alpha1.PathReservation) {
-	if by := r.Status.PreemptedBy; by != nil && by.ChargedCost > 0 && r.Status.Phase == v1alpha1.PhaseRejected {
-		e.Charge(quota.Tenant(by.Namespace), engine.ID(r.UID), ledger.Cost(by.ChargedCost), ledger.InstantOf(FinishedAt(r).Time))
-	}
 }

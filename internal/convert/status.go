@@ -84,7 +84,6 @@ const mostDisplaced = ledger.MaxCost * ledger.MaxCost
 // Adopt tells an engine what was decided earlier about a reservation, in place of
 // whatever it knew of it.
 func Adopt(e *engine.Engine, r *v1alpha1.PathReservation) error {
-	Charge(e, r)
 	switch status := &r.Status; {
 	case status.Phase == v1alpha1.PhaseAdmitted:
 		grant, ok := Grant(status)

@@ -108,7 +108,7 @@ func (e *Engine) decide(ch *challenge) Decision {
 	if len(made.victims) == 0 && ch.owed == nil {
 		reason = Fits
 	}
-	return Decision{Verdict: inRoom(admitted(b, e.admit(b), reason), made), Victims: victims}
+	return Decision{Verdict: e.inRoom(b, admitted(b, e.admit(b), reason), made), Victims: victims}
 }
 
 // obeysPaper reports whether the paper's run decides a newcomer.
@@ -150,7 +150,7 @@ func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
 		decision.Verdict = e.refused(b, lacking, e.paperThwarted(spared))
 	case len(victims) > 0:
 		b.displaced += totalCost(victims)
-		decision.Verdict = inRoom(admitted(b, e.admit(b), PreemptedOthers), room{victims: victims})
+		decision.Verdict = e.inRoom(b, admitted(b, e.admit(b), PreemptedOthers), room{victims: victims})
 	default:
 		decision.Verdict = admitted(b, e.admit(b), Fits)
 	}

@@ -157,7 +157,7 @@ func (e *Engine) grow(v revision) Decision {
 	}
 	victims, made := e.makeRoom(&ch, result)
 	b.displaced += made.cost
-	return Decision{inRoom(grown(r.whole(ch.grant())), made).after(Standing{evidence: ch.evidence}), victims}
+	return Decision{e.inRoom(b, grown(r.whole(ch.grant())), made).after(Standing{evidence: ch.evidence}), victims}
 }
 
 // Trim carries out the part of an edit that competes with nobody: less bandwidth, less of

@@ -27,6 +27,8 @@ type Config struct {
 	RejectedMemory time.Duration
 	// RequireQuota grants nothing to a tenant that has no quota.
 	RequireQuota bool
+	// RevealNames lets a message name the reservations of other tenants. Without it, they are identified by ID.
+	RevealNames bool
 }
 
 // Engine holds the state of one network. It is not safe for concurrent use.

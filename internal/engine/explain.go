@@ -84,18 +84,20 @@ func repaired(moved Verdict) Verdict {
 	return moved
 }
 
-func movedFor(moved Verdict, by *booking) Verdict {
-	moved.Message += ", after it was moved to make room for " + by.name
+// moveFor moves a holder out of the way of another booking, and says so.
+func (e *Engine) moveFor(move detour, by *booking) Verdict {
+	moved := e.relocate(move)
+	moved.Message += ", after it was moved to make room for " + e.nameFor(move.holder, by)
 	return moved
 }
 
-// inRoom adds to a verdict who has made room for it.
-func inRoom(v Verdict, made room) Verdict {
+// inRoom adds to the verdict on a booking who has made room for it.
+func (e *Engine) inRoom(b *booking, v Verdict, made room) Verdict {
 	if len(made.victims) > 0 {
-		v.Message += ", displacing " + nameAll(made.victims)
+		v.Message += ", displacing " + e.nameAllFor(b, made.victims)
 	}
 	if moves := made.moves; len(moves) > 0 {
-		v.Message += ", moving " + enumerate(len(moves), func(i int) string { return moves[i].holder.name }) + " out of its way"
+		v.Message += ", moving " + enumerate(len(moves), func(i int) string { return e.nameFor(b, moves[i].holder) }) + " out of its way"
 	}
 	return v
 }
@@ -133,12 +135,12 @@ func (e *Engine) whyNot(b *booking, cost, spent ledger.Cost, lost ruling) string
 		return fmt.Sprintf("its cost of %d is too low to displace enough of those who hold the link", cost)
 	case lost.ground == onPrices:
 		return fmt.Sprintf("at present link prices its cost of %d, for all that it would occupy, does not justify displacing %s",
-			cost, nameAll(lost.victims))
+			cost, e.nameAllFor(b, lost.victims))
 	case lost.cost < cost && spent > 0:
 		return fmt.Sprintf("its cost of %d does not justify displacing %s on top of the cost of %d that it has displaced already",
-			cost, nameAll(lost.victims), spent)
+			cost, e.nameAllFor(b, lost.victims), spent)
 	default:
-		return fmt.Sprintf("its cost of %d does not justify displacing %s", cost, nameAll(lost.victims))
+		return fmt.Sprintf("its cost of %d does not justify displacing %s", cost, e.nameAllFor(b, lost.victims))
 	}
 }
 
@@ -153,7 +155,7 @@ func (e *Engine) preempted(victim, by *booking, wanted market.Demand, won ruling
 	if short != nil {
 		because, lack = ", because ", e.ledger.Describe(*short, wanted.Bandwidth)
 	}
-	v := verdict(victim, Rejected, Preempted, "preempted by "+by.name+" ("+against+")"+because+lack+e.beyondCost(by, wanted.Cost, won))
+	v := verdict(victim, Rejected, Preempted, "preempted by "+e.nameFor(victim, by)+" ("+against+")"+because+lack+e.beyondCost(by, wanted.Cost, won))
 	v.PreemptedBy, v.Bottleneck = by.id, short
 	return v
 }
@@ -231,8 +233,20 @@ func nameLinks(path []ledger.LinkName) string {
 	return enumerate(len(path), func(i int) string { return string(path[i]) })
 }
 
-func nameAll(bookings []*booking) string {
-	names := enumerate(len(bookings), func(i int) string { return bookings[i].name })
+// Anonymous returns what a message calls the reservation of another tenant.
+func Anonymous(id ID) string { return "reservation " + string(id) + " of another namespace" }
+
+// nameFor returns what a message for the owner of one booking calls another. It is the only
+// way for a name to get into a message.
+func (e *Engine) nameFor(reader, other *booking) string {
+	if other.tenant == reader.tenant || e.config.RevealNames {
+		return other.name
+	}
+	return Anonymous(other.id)
+}
+
+func (e *Engine) nameAllFor(reader *booking, bookings []*booking) string {
+	names := enumerate(len(bookings), func(i int) string { return e.nameFor(reader, bookings[i]) })
 	if len(bookings) == 1 {
 		return fmt.Sprintf("%s (cost %d)", names, bookings[0].Cost)
 	}

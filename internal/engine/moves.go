@@ -192,7 +192,7 @@ func (e *Engine) makeRoom(ch *challenge, won ruling) ([]Verdict, room) {
 		all[i] = e.charged(all[i], b, ch.by)
 	}
 	for _, move := range made.moves {
-		all = append(all, movedFor(e.relocate(move), ch.by))
+		all = append(all, e.moveFor(move, ch.by))
 	}
 	made.cost = totalCost(made.victims)
 	return all, made

@@ -236,7 +236,7 @@ func (r *repair) contend(b *booking) bool {
 	result := r.rule(&ch)
 	if result.wins {
 		victims, made := r.makeRoom(&ch, result)
-		moved := inRoom(repaired(r.relocate(detour{b, request.whole(ch.grant())})), made)
+		moved := r.inRoom(b, repaired(r.relocate(detour{b, request.whole(ch.grant())})), made)
 		moved.Before.evidence = ch.evidence
 		r.decisions = append(r.decisions, Decision{moved, victims})
 	}

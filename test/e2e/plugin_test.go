@@ -54,7 +54,7 @@ func TestPlugin(t *testing.T) {
 			"displaced by default/video", "is now Admitted", "link koln--zurich", "3G or less", "start at "+videoEnd, "cost of about")
 
 		const asTenant = "wayleave explain backup -n team --as tenant"
-		e.Says(e.Do(asTenant), "displaced by default/video", "it had 100", "Not visible to you", "Links, which you may not list")
+		e.Says(e.Do(asTenant), "of another namespace", "it had 100", "Not visible to you", "Links, which you may not list")
 		e.Says(e.Do("wayleave explain batch -n team --as tenant -o yaml"), "bandwidth of 2G", "notVisible")
 		e.Do("create clusterrolebinding links --clusterrole=wayleave-link-viewer --user=tenant")
 		e.AwaitLink("koln--zurich", func(s *v1alpha1.LinkStatus) bool { return s.Reserved.String() == "7G" })

@@ -24,6 +24,7 @@ var (
 	ErrOverQuota  = errors.New("a quota was passed")
 	ErrGuarantee  = errors.New("a guaranteed grant was lost")
 	ErrMisbooked  = errors.New("a grant is not what was asked for")
+	ErrLeak       = errors.New("a status names a reservation of another namespace")
 )
 
 // ongoing is the end, as a position in the history, of whatever has not ended.
@@ -105,6 +106,7 @@ type checker struct {
 	gaveUp       bool
 	linkChanges  []int
 	reservations map[types.UID]*reservation
+	namespaces   map[string]bool
 	holders      map[*reservation]bool
 	capacities   map[v1alpha1.LinkName][]capacity
 	// disturbed is when something last happened that was not the controller's doing.
@@ -126,7 +128,7 @@ var Defaults = Settings{RejectedMemory: time.Hour}
 // Check returns the first broken promise in a history that has come to rest.
 func (s Settings) Check(events []Event) error {
 	c := checker{
-		Settings: s, quotaHistory: newQuotaHistory(), troubled: map[v1alpha1.LinkName]int{},
+		Settings: s, quotaHistory: newQuotaHistory(), troubled: map[v1alpha1.LinkName]int{}, namespaces: map[string]bool{},
 		reservations: map[types.UID]*reservation{}, holders: map[*reservation]bool{}, capacities: map[v1alpha1.LinkName][]capacity{},
 	}
 	for i, event := range events {
@@ -204,7 +206,7 @@ func (c *checker) changeReservation(event Event) error {
 	r := c.reservations[object.UID]
 	if r == nil {
 		r = &reservation{object: &v1alpha1.PathReservation{}, unanswered: map[int64]*use{}, askedFor: map[int64]int{}}
-		c.reservations[object.UID] = r
+		c.reservations[object.UID], c.namespaces[object.Namespace] = r, true
 	}
 	before, oldGrant, routedBefore := r.object, r.grant, r.routed
 	if event.Deleted || before.Generation != object.Generation || object.Status.Fence != "" {
@@ -223,6 +225,9 @@ func (c *checker) changeReservation(event Event) error {
 
 	was, is := &before.Status, &object.Status
 	r.countVersion(was, oldGrant, c.now)
+	if err := c.checkPrivacy(object, was); err != nil {
+		return err
+	}
 	if was.Phase.Final() {
 		if is.Phase != was.Phase || is.Reason != was.Reason {
 			return ErrRevived

@@ -29,7 +29,7 @@ func (w *World) Decided(name string) bool {
 	case grant == nil:
 		return r.Spec.EndTime == nil || r.Spec.EndTime.After(now) || r.DeletionTimestamp != nil
 	default:
-		return (grant.EndTime == nil || grant.EndTime.After(now)) &&
+		return (grant.EndTime == nil || grant.EndTime.After(now)) && grant.Bandwidth.Cmp(r.Spec.Bandwidth) <= 0 && grant.Cost <= r.Spec.Cost &&
 			meta.IsStatusConditionTrue(r.Status.Conditions, v1alpha1.ConditionActive) == (!grant.StartTime.After(now) && !w.down(heldLinks(r)...))
 	}
 }

@@ -109,7 +109,7 @@ func (w *World) Start() *Process {
 		news.Reservations = slices.DeleteFunc(news.Reservations, func(s decider.Sighting[*v1alpha1.PathReservation]) bool { return s.Deleted })
 		p.decider = decider.New(decider.Config{
 			Engine: engine.Config{Policy: w.Policy, Seed: w.random.Uint64(), RejectedMemory: RejectedMemory, RequireQuota: w.RequireQuota},
-			Clock:  tickingClock{w}, Log: log,
+			Clock:  tickingClock{w}, Log: log, Secret: []byte("the fence's UID"),
 		}, decider.ParseIntents(p.fence.intents), news)
 	}))
 	return p

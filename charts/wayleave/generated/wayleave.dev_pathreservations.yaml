@@ -538,6 +538,11 @@ spec:
                     maximum: 1000000000
                     minimum: 0
                     type: integer
+                  chargedTo:
+                    description: chargedTo stands for the namespace that chargedCost
+                      counts against. Only the controller can read it.
+                    maxLength: 64
+                    type: string
                   cost:
                     description: cost is the preemptor's cost at the time.
                     format: int64
@@ -548,22 +553,21 @@ spec:
                     format: int64
                     type: integer
                   name:
-                    description: name is the preemptor's name.
+                    description: name is set if the preemptor is in the same namespace.
                     maxLength: 253
                     type: string
                   namespace:
-                    description: namespace is the preemptor's namespace.
+                    description: namespace is set if the preemptor is in the same
+                      namespace.
                     maxLength: 63
                     type: string
                   uid:
-                    description: uid tells the preemptor from a later reservation
-                      of the same name.
+                    description: uid is the preemptor's UID. kubectl wayleave explain
+                      looks it up, for those who may list it.
                     type: string
                 required:
                 - cost
                 - generation
-                - name
-                - namespace
                 - uid
                 type: object
                 x-kubernetes-map-type: atomic

@@ -98,7 +98,7 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 	status := &r.Status
 	e := explanation{
 		Reservation: r.Namespace + "/" + r.Name, Phase: status.Phase, Reason: status.Reason, Message: status.Message,
-		Grant: status.Grant, Bottleneck: status.Bottleneck, PreemptedBy: status.PreemptedBy,
+		Grant: status.Grant, Bottleneck: status.Bottleneck, PreemptedBy: status.PreemptedBy.DeepCopy(),
 	}
 	snapshot, unseen, err := c.snapshot(ctx, r.Namespace, policy)
 	if err != nil {
@@ -126,22 +126,8 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 		}
 		e.Details = append(e.Details, detail)
 	}
-	if by := status.PreemptedBy; by != nil && status.Phase == v1alpha1.PhaseRejected {
-		detail := fmt.Sprintf("It was displaced by %s/%s, at a cost of %d.", by.Namespace, by.Name, by.Cost)
-		var preemptor v1alpha1.PathReservation
-		switch err := c.Get(ctx, client.ObjectKey{Namespace: by.Namespace, Name: by.Name}, &preemptor); {
-		case apierrors.IsForbidden(err):
-			e.NotVisible = append(e.NotVisible, "what has since become of "+by.Namespace+"/"+by.Name)
-		case client.IgnoreNotFound(err) != nil:
-			return e, err
-		case preemptor.UID != by.UID:
-			detail += " That reservation has since been deleted, or restored from a backup."
-		default:
-			detail += fmt.Sprintf(" That reservation is now %s.", preemptor.Status.Phase)
-		}
-		e.Details = append(e.Details, detail)
-	}
-	return e, nil
+	err = c.explainRivals(ctx, &e, snapshot)
+	return e, err
 }
 
 // describeGrant says what is held, and which outage suspends it. The snapshot may be nil.

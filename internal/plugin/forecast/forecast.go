@@ -131,7 +131,7 @@ func (s *Snapshot) Impact(ctx context.Context, outages map[ledger.LinkName]ledge
 
 // Decide returns what the controller is likely to decide. Victims are identified by UID.
 func (s *Snapshot) Decide(name string, ask ledger.Ask) engine.Decision {
-	e := engine.New(engine.Config{Policy: s.Policy, RejectedMemory: engine.DefaultRejectedMemory}, s.Now)
+	e := engine.New(engine.Config{Policy: s.Policy, RejectedMemory: engine.DefaultRejectedMemory, RevealNames: true}, s.Now)
 	for i := range s.Links {
 		e.SetLink(convert.LinkSpec(&s.Links[i]))
 	}
@@ -141,7 +141,7 @@ func (s *Snapshot) Decide(name string, ask ledger.Ask) engine.Decision {
 	for i := range s.Reservations {
 		_ = convert.Adopt(e, &s.Reservations[i]) // a malformed grant holds nothing
 	}
-	s.chargeForDeleted(e)
+	e.Charge(s.Tenant, "reported", s.displacedCost(), s.Now)
 	e.Advance(s.Now)
 	e.Repair()
 	return e.Arrive(engine.Request{ID: "forecast", Name: name, Tenant: s.Tenant, Ask: ask})

@@ -5,7 +5,6 @@ import (
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
-	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
@@ -54,14 +53,13 @@ func (s *Snapshot) HighestCost() ledger.Cost {
 	}))
 }
 
-// chargeForDeleted counts the tenant's victims that no longer exist, which only its quotas' statuses show.
-func (s *Snapshot) chargeForDeleted(e *engine.Engine) {
-	var reported ledger.Cost
+// displacedCost returns what the tenant has displaced lately. Only its quotas' statuses show that: a
+// victim does not name the namespace of its preemptor, and may have been deleted.
+func (s *Snapshot) displacedCost() (cost ledger.Cost) {
 	for i := range s.Quotas {
 		if q := &s.Quotas[i]; quota.Tenant(q.Namespace) == s.Tenant {
-			reported = max(reported, ledger.Cost(q.Status.DisplacedCost))
+			cost = max(cost, ledger.Cost(q.Status.DisplacedCost))
 		}
 	}
-	known, _ := e.Quotas().Read(s.Tenant, quota.Displaced, s.Now)
-	e.Charge(s.Tenant, "deleted", reported-known, s.Now)
+	return cost
 }

@@ -30,6 +30,7 @@ type run struct {
 
 // Run replays a scenario, and shows each step to observe, which may be nil.
 func Run(s *Scenario, config engine.Config, observe func(Step)) Totals {
+	config.RevealNames = true // whoever has the manifests knows them all
 	r := run{engine: engine.New(config, 0), observe: observe, tally: tally{}, quotas: maps.Clone(s.Quotas)}
 	if slices.ContainsFunc(s.Events, func(e Event) bool { return e.Kind == Edit }) {
 		r.asks = map[engine.ID]ledger.Ask{}
