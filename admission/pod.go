@@ -22,38 +22,47 @@ func SetupGating(mgr ctrl.Manager) {
 	mgr.GetWebhookServer().Register("/mutate--v1-pod", &admission.Webhook{Handler: admission.HandlerFunc(gatePod), LogConstructor: plainLog})
 }
 
-// gatePod patches only the gates, so that fields of a newer Kubernetes are left as they are.
+// gatePod gives a pod the gate if it is to wait, and takes it away if not. It patches only the
+// gates, so that fields of a newer Kubernetes are left as they are.
 func gatePod(_ context.Context, request admission.Request) admission.Response {
 	var pod corev1.Pod
 	if err := json.Unmarshal(request.Object.Raw, &pod); err != nil {
 		return admission.Errored(http.StatusBadRequest, err)
 	}
-	const path = "/spec/schedulingGates"
-	gates, gate := pod.Spec.SchedulingGates, corev1.PodSchedulingGate{Name: v1alpha1.ReservationGate}
-	response := admission.Allowed("")
-	if request.Operation != admissionv1.Create {
-		// A pod that loses its label leaves the controller's sight, which could then never lift the gate.
-		if convert.Gated(&pod) && !convert.Waits(&pod) {
-			response.Patches = []jsonpatch.Operation{jsonpatch.NewOperation("remove", fmt.Sprint(path, "/", slices.Index(gates, gate)), nil)}
+	creating, response := request.Operation == admissionv1.Create, admission.Allowed("")
+	if creating {
+		warnings, err := checkPod(&pod)
+		if err != nil {
+			return admission.Denied(err.Error())
 		}
-		return response
+		response = response.WithWarnings(warnings...)
 	}
 
-	if wait, set := pod.Annotations[v1alpha1.WaitAnnotation]; set && wait != "true" && wait != "false" {
-		return admission.Denied(fmt.Sprintf(`the annotation %s is %.64q, but must be "true" or "false"`, v1alpha1.WaitAnnotation, wait))
-	}
-	if name, labelled := pod.Labels[v1alpha1.ReservationLabel]; labelled && name == "" {
-		return admission.Denied("the label " + v1alpha1.ReservationLabel + " is empty, but must name a reservation in the pod's namespace")
-	}
-	if pod.Spec.HostNetwork {
-		response = response.WithWarnings("a hostNetwork pod shares its node's address, so its traffic never counts as its reservation's")
-	}
-	switch {
-	case !convert.Waits(&pod) || convert.Gated(&pod):
-	case pod.Spec.NodeName != "":
-		response = response.WithWarnings("a pod that names its node is not scheduled, so it does not wait for its reservation")
-	default:
+	const path = "/spec/schedulingGates"
+	gates, gate := pod.Spec.SchedulingGates, corev1.PodSchedulingGate{Name: v1alpha1.ReservationGate}
+	switch waits := convert.Waits(&pod) && pod.Spec.NodeName == ""; {
+	case waits && !convert.Gated(&pod) && creating:
 		response.Patches = []jsonpatch.Operation{jsonpatch.NewOperation("add", path, append(gates, gate))}
+	case !waits && convert.Gated(&pod):
+		// A later webhook may have named the node, and the API server refuses such a pod if it has a gate.
+		// And a pod that loses its label leaves the controller's sight, which could then never lift the gate.
+		response.Patches = []jsonpatch.Operation{jsonpatch.NewOperation("remove", fmt.Sprint(path, "/", slices.Index(gates, gate)), nil)}
 	}
 	return response
+}
+
+func checkPod(pod *corev1.Pod) (warnings admission.Warnings, err error) {
+	if wait, set := pod.Annotations[v1alpha1.WaitAnnotation]; set && wait != "true" && wait != "false" {
+		return nil, fmt.Errorf(`the annotation %s is %.64q, but must be "true" or "false"`, v1alpha1.WaitAnnotation, wait)
+	}
+	if name, labelled := pod.Labels[v1alpha1.ReservationLabel]; labelled && name == "" {
+		return nil, fmt.Errorf("the label %s is empty, but must name a reservation in the pod's namespace", v1alpha1.ReservationLabel)
+	}
+	if pod.Spec.HostNetwork {
+		warnings = append(warnings, "a hostNetwork pod shares its node's address, so its traffic never counts as its reservation's")
+	}
+	if convert.Waits(pod) && pod.Spec.NodeName != "" {
+		warnings = append(warnings, "a pod that names its node is not scheduled, so it does not wait for its reservation")
+	}
+	return warnings, nil
 }

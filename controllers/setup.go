@@ -84,7 +84,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 		if fleet, err = linkstatus.NewFleet(mgr, options.Namespace); err != nil {
 			return err
 		}
-		if err := errors.Join(mgr.Add(podEvents), gating.Setup(ctx, mgr, podEvents)); err != nil {
+		if err := errors.Join(mgr.Add(podEvents), gating.Setup(ctx, mgr, podEvents, links)); err != nil {
 			return err
 		}
 	}

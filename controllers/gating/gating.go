@@ -22,6 +22,7 @@ import (
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/events"
+	"wayleave.dev/wayleave/controllers/internal/board"
 	"wayleave.dev/wayleave/internal/conditions"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/ledger"
@@ -45,6 +46,8 @@ const (
 
 type gate struct {
 	client client.Client
+	live   client.Reader
+	links  *board.Links
 	clock  clock.PassiveClock
 	events *events.Queue
 
@@ -60,8 +63,8 @@ type telling struct {
 }
 
 // Setup adds the gating to a manager whose cache holds only labelled pods.
-func Setup(ctx context.Context, mgr ctrl.Manager, queue *events.Queue) error {
-	g := &gate{client: mgr.GetClient(), clock: clock.RealClock{}, events: queue, told: map[types.NamespacedName]telling{}}
+func Setup(ctx context.Context, mgr ctrl.Manager, queue *events.Queue, links *board.Links) error {
+	g := &gate{client: mgr.GetClient(), live: mgr.GetAPIReader(), links: links, clock: clock.RealClock{}, events: queue, told: map[types.NamespacedName]telling{}}
 	if err := mgr.GetFieldIndexer().IndexField(ctx, &corev1.Pod{}, byReservation, func(pod client.Object) []string {
 		return []string{pod.GetLabels()[v1alpha1.ReservationLabel]}
 	}); err != nil {
@@ -100,10 +103,13 @@ func (g *gate) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Result
 	}
 
 	switch obstacle := obstacle(r); {
-	case convert.Gated(&pod) && obstacle == "":
-		g.tell(&pod, "", "")
-		return ctrl.Result{}, g.lift(ctx, &pod)
 	case convert.Gated(&pod) && !convert.Waits(&pod):
+		return ctrl.Result{}, g.lift(ctx, &pod)
+	case convert.Gated(&pod) && obstacle == "":
+		if active, err := g.activeNow(ctx, r); err != nil || !active {
+			return recheck(err)
+		}
+		g.tell(&pod, "", "")
 		return ctrl.Result{}, g.lift(ctx, &pod)
 	case convert.Gated(&pod):
 		return ctrl.Result{RequeueAfter: cmp.Or(g.tell(&pod, reasonWaiting, fmt.Sprintf("Waiting for reservation %s, which %s", name, obstacle)), remindEvery)}, nil
