@@ -73,7 +73,7 @@ generate: ## Regenerate deep copies, CRDs, RBAC and webhooks, and the chart's co
 	$(call tool,controller-gen) rbac:roleName=controller webhook output:rbac:dir=config/rbac output:webhook:dir=config/webhook \
 		'paths={./admission,./controllers/...,./cmd/wayleave-controller,./internal/certs,./internal/agent}'
 	@mkdir charts/wayleave/generated
-	cp config/crd/bases/*.yaml config/rbac/role.yaml config/rbac/user_roles.yaml config/webhook/manifests.yaml config/policy/metadata.yaml config/shaping/gating.yaml charts/wayleave/generated
+	cp config/crd/bases/*.yaml config/rbac/role.yaml config/rbac/user_roles.yaml config/webhook/manifests.yaml config/policy/{flowschema,installation,metadata}.yaml config/shaping/{gating,policy}.yaml charts/wayleave/generated
 
 clean: ## Remove bin/ and dist/.
 	rm -rf bin dist

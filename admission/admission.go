@@ -30,12 +30,14 @@ import (
 // The match conditions keep the webhook out of everything that must work while it is down:
 // metadata edits, the removal of finalizers, and the controller's own status writes. A typed
 // client respells quantities and times, so a pending deletion has those compared by value.
+// Deleting a Link does need the webhook, unless preemption is allowed: a Link's status trails its grants.
 //
 // +kubebuilder:webhookconfiguration:mutating=false,name=webhook
 // +kubebuilder:webhook:name=reservations.wayleave.dev,path=/validate-wayleave-dev-v1alpha1-pathreservation,mutating=false,failurePolicy=fail,sideEffects=None,timeoutSeconds=5,groups=wayleave.dev,versions=v1alpha1,resources=pathreservations,verbs=create;update,admissionReviewVersions=v1,serviceName=webhook,patch=`{"matchConditions":[{"name":"new-or-edited","expression":"oldObject == null || object.spec != oldObject.spec && (!has(oldObject.metadata.deletionTimestamp) || object.spec.cost != oldObject.spec.cost || quantity(string(object.spec.bandwidth)).compareTo(quantity(string(oldObject.spec.bandwidth))) != 0 || object.spec.?endTime.optMap(t, int(timestamp(t))) != oldObject.spec.?endTime.optMap(t, int(timestamp(t))) || object.spec.?startTime.optMap(t, int(timestamp(t))) != oldObject.spec.?startTime.optMap(t, int(timestamp(t))) || object.spec.?duration.optMap(d, duration(d)) != oldObject.spec.?duration.optMap(d, duration(d)))"}]}`
 // +kubebuilder:webhook:name=reservation-status.wayleave.dev,path=/validate-wayleave-dev-v1alpha1-pathreservation,mutating=false,failurePolicy=fail,sideEffects=None,timeoutSeconds=5,groups=wayleave.dev,versions=v1alpha1,resources=pathreservations/status,verbs=update,admissionReviewVersions=v1,serviceName=webhook,patch=`{"matchConditions":[{"name":"not-the-controller","expression":"request.userInfo.username != 'system:serviceaccount:wayleave-system:wayleave-controller'"}]}`
 // +kubebuilder:webhook:name=link-edits.wayleave.dev,path=/validate-wayleave-dev-v1alpha1-link,mutating=false,failurePolicy=fail,sideEffects=None,timeoutSeconds=5,groups=wayleave.dev,versions=v1alpha1,resources=links,verbs=update,admissionReviewVersions=v1,serviceName=webhook,patch=`{"matchConditions":[{"name":"edited","expression":"object.spec != oldObject.spec && (!has(oldObject.metadata.deletionTimestamp) || quantity(string(object.spec.capacity)).compareTo(quantity(string(oldObject.spec.capacity))) != 0)"}]}`
-// +kubebuilder:webhook:name=links.wayleave.dev,path=/validate-wayleave-dev-v1alpha1-link,mutating=false,failurePolicy=ignore,sideEffects=None,timeoutSeconds=5,groups=wayleave.dev,versions=v1alpha1,resources=links,verbs=create;delete,admissionReviewVersions=v1,serviceName=webhook
+// +kubebuilder:webhook:name=links.wayleave.dev,path=/validate-wayleave-dev-v1alpha1-link,mutating=false,failurePolicy=ignore,sideEffects=None,timeoutSeconds=5,groups=wayleave.dev,versions=v1alpha1,resources=links,verbs=create,admissionReviewVersions=v1,serviceName=webhook
+// +kubebuilder:webhook:name=link-deletions.wayleave.dev,path=/validate-wayleave-dev-v1alpha1-link,mutating=false,failurePolicy=fail,sideEffects=None,timeoutSeconds=5,groups=wayleave.dev,versions=v1alpha1,resources=links,verbs=delete,admissionReviewVersions=v1,serviceName=webhook,patch=`{"matchConditions":[{"name":"preemption-not-allowed","expression":"oldObject.metadata.?annotations[?'wayleave.dev/allow-preemption'] != optional.of('true') || oldObject.metadata.?annotations[?'wayleave.dev/allow-preemption-used'].hasValue()"}]}`
 
 // +kubebuilder:rbac:groups="",resources=namespaces,verbs=get;list;watch
 
@@ -70,6 +72,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, maxCost ledger.Cost, options .
 		return err
 	}
 
+	mgr.GetWebhookServer().Register(consentPath, &admission.Webhook{Handler: admission.HandlerFunc(spendConsent), LogConstructor: plainLog})
 	if err := ctrl.NewWebhookManagedBy(mgr, &v1alpha1.Link{}).WithLogConstructor(plainLog).WithValidator(linkValidator{view}).Complete(); err != nil {
 		return err
 	}

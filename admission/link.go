@@ -20,7 +20,7 @@ func (linkValidator) ValidateCreate(_ context.Context, link *v1alpha1.Link) (adm
 
 func (v linkValidator) ValidateUpdate(ctx context.Context, old, link *v1alpha1.Link) (admission.Warnings, error) {
 	warnings := binaryUnitWarning("spec.capacity", link.Spec.Capacity)
-	if capacity := convert.Bandwidth(link.Spec.Capacity); capacity < convert.Bandwidth(old.Spec.Capacity) {
+	if capacity := convert.Bandwidth(link.Spec.Capacity); capacity < convert.Bandwidth(old.Spec.Capacity) && !usesConsent(old, link) {
 		if err := v.checkShrink(link, capacity, "shrink it to "+capacity.String()); err != nil {
 			return warnings, err
 		}
@@ -29,19 +29,22 @@ func (v linkValidator) ValidateUpdate(ctx context.Context, old, link *v1alpha1.L
 }
 
 func (v linkValidator) ValidateDelete(_ context.Context, link *v1alpha1.Link) (admission.Warnings, error) {
+	if convert.AllowsPreemption(link) {
+		return nil, nil
+	}
 	return nil, v.checkShrink(link, 0, "delete it")
 }
 
 func (v linkValidator) checkShrink(link *v1alpha1.Link, capacity ledger.Bandwidth, action string) error {
-	if convert.AllowsPreemption(link) {
-		return nil
-	}
 	obstacle, err := v.view.check(func(l *ledger.Ledger, now ledger.Instant) *ledger.Obstacle {
 		return l.CheckShrink(ledger.LinkName(link.Name), capacity, now)
 	})
 	if obstacle == nil {
 		return err
 	}
-	return fmt.Errorf("%s; to %s anyway, and have reservations moved or rejected, annotate it with %s=true",
-		obstacle.Message, action, v1alpha1.AllowPreemptionAnnotation)
+	remedy := "annotate it with " + v1alpha1.AllowPreemptionAnnotation + "=true"
+	if annotated(link) {
+		remedy = "remove its annotation " + v1alpha1.AllowPreemptionAnnotation + ", which has covered one change already, and set it again"
+	}
+	return fmt.Errorf("%s; to %s anyway, and have reservations moved or rejected, %s", obstacle.Message, action, remedy)
 }

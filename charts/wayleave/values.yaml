@@ -28,6 +28,9 @@ tolerations: []
 affinity: {}
 podAnnotations: {}
 podLabels: {}
+hostNetwork: false
+metricsPort: 8443
+probePort: 8081
 
 shaping:
   enabled: false
@@ -52,6 +55,7 @@ rbac:
   everyoneReadsLinks: false
 
 webhook:
+  port: 9443
   servicePort: 443
 
 certManager:

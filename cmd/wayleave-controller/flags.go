@@ -61,7 +61,7 @@ func (o *options) bind(flags *flag.FlagSet) {
 	flags.StringVar(&o.tlsSecret, "webhook-tls-secret", "", "Secret from which to read a certificate that someone else issues")
 	flags.StringVar(&o.certSecret, "webhook-cert-secret", "", "Secret in which to issue and renew the certificate (default: someone else does)")
 	flags.StringVar(&o.rotation.Service, "webhook-service", "wayleave-webhook", "Service to issue the certificate for")
-	flags.StringVar(&o.rotation.WebhookConfiguration, "webhook-configuration", "wayleave-webhook", "ValidatingWebhookConfiguration to make trust the certificate")
+	flags.StringVar(&o.rotation.WebhookConfiguration, "webhook-configuration", "wayleave-webhook", "name of the validating and mutating webhook configurations that are to trust the certificate")
 
 	flags.StringVar(&o.metricsAddress, "metrics-bind-address", ":8443", "address of the authenticated metrics, or 0 for none")
 	flags.StringVar(&o.probeAddress, "health-probe-bind-address", ":8081", "address of /healthz and /readyz, or 0 for none")
@@ -90,7 +90,6 @@ func (o *options) validate() error {
 func (o *options) certificate() certs.Source {
 	switch namespace := o.controllers.Namespace; {
 	case o.certSecret != "":
-		o.rotation.Mutating = o.controllers.Shaping
 		return certs.NewStored(types.NamespacedName{Namespace: namespace, Name: o.certSecret}, &o.rotation)
 	case o.tlsSecret != "":
 		return certs.NewStored(types.NamespacedName{Namespace: namespace, Name: o.tlsSecret}, nil)

@@ -49,6 +49,7 @@ rules:
   resourceNames:
   - wayleave-webhook
   resources:
+  - mutatingwebhookconfigurations
   - validatingwebhookconfigurations
   verbs:
   - get
@@ -109,23 +110,6 @@ rules:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
-  name: gate-injector
-rules:
-- apiGroups:
-  - admissionregistration.k8s.io
-  resourceNames:
-  - wayleave-webhook
-  resources:
-  - mutatingwebhookconfigurations
-  verbs:
-  - get
-  - list
-  - update
-  - watch
----
-apiVersion: rbac.authorization.k8s.io/v1
-kind: ClusterRole
-metadata:
   name: shaping
 rules:
 - apiGroups:
@@ -143,6 +127,13 @@ rules:
   - list
   - patch
   - watch
+- apiGroups:
+  - wayleave.dev
+  resources:
+  - links
+  - pathreservations
+  verbs:
+  - get
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole

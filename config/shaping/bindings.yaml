@@ -28,11 +28,3 @@ metadata:
 roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: wayleave-shaping}
 subjects:
   - {kind: ServiceAccount, name: wayleave-controller, namespace: wayleave-system}
----
-apiVersion: rbac.authorization.k8s.io/v1
-kind: ClusterRoleBinding
-metadata:
-  name: wayleave-gate-injector
-roleRef: {apiGroup: rbac.authorization.k8s.io, kind: ClusterRole, name: wayleave-gate-injector}
-subjects:
-  - {kind: ServiceAccount, name: wayleave-controller, namespace: wayleave-system}

@@ -1,3 +1,4 @@
+# A patch, which adds a webhook to the configuration in config/webhook.
 apiVersion: admissionregistration.k8s.io/v1
 kind: MutatingWebhookConfiguration
 metadata:

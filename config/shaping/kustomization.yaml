@@ -5,8 +5,9 @@ resources:
   - ../default
   - agent.yaml
   - bindings.yaml
-  - gating.yaml
+  - policy.yaml
 patches:
+  - path: gating.yaml
   - target: {kind: Deployment}
     patch: |
       - {op: add, path: /spec/template/spec/containers/0/args/-, value: --shaping}

@@ -1,9 +1,68 @@
 ---
 apiVersion: admissionregistration.k8s.io/v1
+kind: MutatingWebhookConfiguration
+metadata:
+  name: webhook
+webhooks:
+- admissionReviewVersions:
+  - v1
+  clientConfig:
+    service:
+      name: webhook
+      namespace: system
+      path: /mutate-wayleave-dev-v1alpha1-link
+  failurePolicy: Fail
+  matchConditions:
+  - expression: object.metadata.?annotations[?'wayleave.dev/allow-preemption'] ==
+      optional.of('true')
+    name: annotated
+  - expression: object.spec != oldObject.spec && (!has(oldObject.metadata.deletionTimestamp)
+      || quantity(string(object.spec.capacity)).compareTo(quantity(string(oldObject.spec.capacity)))
+      != 0) || object.metadata.?annotations[?'wayleave.dev/allow-preemption-used'].hasValue()
+      && oldObject.metadata.?annotations[?'wayleave.dev/allow-preemption'] != optional.of('true')
+    name: edited-or-annotated-again
+  name: allow-preemption.wayleave.dev
+  rules:
+  - apiGroups:
+    - wayleave.dev
+    apiVersions:
+    - v1alpha1
+    operations:
+    - UPDATE
+    resources:
+    - links
+  sideEffects: None
+  timeoutSeconds: 5
+---
+apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingWebhookConfiguration
 metadata:
   name: webhook
 webhooks:
+- admissionReviewVersions:
+  - v1
+  clientConfig:
+    service:
+      name: webhook
+      namespace: system
+      path: /validate-wayleave-dev-v1alpha1-link
+  failurePolicy: Fail
+  matchConditions:
+  - expression: oldObject.metadata.?annotations[?'wayleave.dev/allow-preemption']
+      != optional.of('true') || oldObject.metadata.?annotations[?'wayleave.dev/allow-preemption-used'].hasValue()
+    name: preemption-not-allowed
+  name: link-deletions.wayleave.dev
+  rules:
+  - apiGroups:
+    - wayleave.dev
+    apiVersions:
+    - v1alpha1
+    operations:
+    - DELETE
+    resources:
+    - links
+  sideEffects: None
+  timeoutSeconds: 5
 - admissionReviewVersions:
   - v1
   clientConfig:
@@ -45,7 +104,6 @@ webhooks:
     - v1alpha1
     operations:
     - CREATE
-    - DELETE
     resources:
     - links
   sideEffects: None

@@ -110,7 +110,7 @@ func compare(ctx context.Context, t traffic, controller, bare rig) error {
 
 // loadStandby stores the traffic past a pod that decides nothing until takeOver is called.
 func (r rig) loadStandby(ctx context.Context, t traffic, args ...string) (pod *cluster.Pod, takeOver func() error, err error) {
-	release, err := r.holdLease(ctx)
+	release, err := r.HoldLease(ctx)
 	if err != nil {
 		return nil, nil, err
 	}

@@ -43,7 +43,7 @@ func benchLarge(ctx context.Context) error {
 }
 
 func (r rig) takeOver(ctx context.Context, t traffic) error {
-	release, err := r.holdLease(ctx)
+	release, err := r.HoldLease(ctx)
 	if err != nil {
 		return err
 	}

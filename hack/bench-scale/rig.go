@@ -9,7 +9,6 @@ import (
 	"time"
 
 	"golang.org/x/sync/errgroup"
-	coordinationv1 "k8s.io/api/coordination/v1"
 	"k8s.io/apimachinery/pkg/util/wait"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -101,17 +100,6 @@ func (r rig) untilDecided(ctx context.Context, reservation *v1alpha1.PathReserva
 		err := r.Client.Get(ctx, client.ObjectKeyFromObject(reservation), &fresh)
 		return fresh.Status.Phase != v1alpha1.PhasePending, err
 	})
-}
-
-// holdLease keeps every pod a standby until the function that it returns is called.
-func (r rig) holdLease(ctx context.Context) (release func() error, err error) {
-	lease := &coordinationv1.Lease{}
-	lease.Namespace, lease.Name = r.Namespace, "wayleave-leader"
-	if err := client.IgnoreNotFound(r.Client.Delete(ctx, lease)); err != nil {
-		return nil, err
-	}
-	lease.Spec.HolderIdentity, lease.Spec.LeaseDurationSeconds = new("bench"), new(int32(24*3600))
-	return func() error { return r.Client.Delete(ctx, lease) }, r.Client.Create(ctx, lease)
 }
 
 // launchPod starts a controller. If that exits before ctx ends, the benchmark fails at once.

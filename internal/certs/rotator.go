@@ -22,8 +22,7 @@ import (
 )
 
 // +kubebuilder:rbac:groups="",resources=secrets,verbs=get;list;watch;update,namespace=system,resourceNames=wayleave-webhook-cert,roleName=cert-secret
-// +kubebuilder:rbac:groups=admissionregistration.k8s.io,resources=validatingwebhookconfigurations,verbs=get;list;watch;update,resourceNames=wayleave-webhook,roleName=cert-injector
-// +kubebuilder:rbac:groups=admissionregistration.k8s.io,resources=mutatingwebhookconfigurations,verbs=get;list;watch;update,resourceNames=wayleave-webhook,roleName=gate-injector
+// +kubebuilder:rbac:groups=admissionregistration.k8s.io,resources=mutatingwebhookconfigurations;validatingwebhookconfigurations,verbs=get;list;watch;update,resourceNames=wayleave-webhook,roleName=cert-injector
 
 const (
 	checkEvery = 12 * time.Hour
@@ -36,19 +35,13 @@ const (
 type Rotation struct {
 	// Service, in the Secret's namespace, is what the certificate is for.
 	Service string
-	// WebhookConfiguration is told to trust the authority.
+	// WebhookConfiguration is the name of the validating and the mutating configuration, which are told to trust the authority.
 	WebhookConfiguration string
-	// Mutating is set if there is a mutating configuration of that name, besides the validating one.
-	Mutating bool
 }
 
 // configurations returns an empty object of each kind.
-func (r Rotation) configurations() []client.Object {
-	kinds := []client.Object{&admissionregistrationv1.ValidatingWebhookConfiguration{}}
-	if r.Mutating {
-		kinds = append(kinds, &admissionregistrationv1.MutatingWebhookConfiguration{})
-	}
-	return kinds
+func configurations() []client.Object {
+	return []client.Object{&admissionregistrationv1.ValidatingWebhookConfiguration{}, &admissionregistrationv1.MutatingWebhookConfiguration{}}
 }
 
 func bundles(configuration client.Object) (all []*[]byte) {
@@ -86,7 +79,7 @@ func addRotator(mgr ctrl.Manager, objects cluster.Cluster, secret types.Namespac
 		return []ctrl.Request{{NamespacedName: secret}}
 	})
 	b := ctrl.NewControllerManagedBy(mgr).Named("cert-rotator").WithOptions(controller.Options{NeedLeaderElection: new(false)})
-	for _, kind := range append(rotation.configurations(), &corev1.Secret{}) {
+	for _, kind := range append(configurations(), &corev1.Secret{}) {
 		b.WatchesRawSource(source.Kind(objects.GetCache(), kind, enqueue))
 	}
 	return errors.Join(mgr.AddReadyzCheck("certificate-trusted", r.ready), b.Complete(r))
@@ -121,7 +114,7 @@ func (r *rotator) Reconcile(ctx context.Context, _ ctrl.Request) (ctrl.Result, e
 func (r *rotator) inject(ctx context.Context) (ctrl.Result, error) {
 	var stale client.Object
 	replacing := false
-	for _, configuration := range r.configurations() {
+	for _, configuration := range configurations() {
 		if err := r.client.Get(ctx, client.ObjectKey{Name: r.WebhookConfiguration}, configuration); client.IgnoreNotFound(err) != nil {
 			return ctrl.Result{}, err
 		}

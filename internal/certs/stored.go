@@ -57,7 +57,7 @@ func (s *Stored) Setup(mgr ctrl.Manager) error {
 		&corev1.Secret{}: {Namespaces: map[string]cache.Config{s.secret.Namespace: {FieldSelector: named(s.secret.Name)}}},
 	}
 	if s.rotation != nil {
-		for _, configuration := range s.rotation.configurations() {
+		for _, configuration := range configurations() {
 			watched[configuration] = cache.ByObject{Field: named(s.rotation.WebhookConfiguration)}
 		}
 	}

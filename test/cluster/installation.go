@@ -14,6 +14,7 @@ import (
 	"time"
 
 	admissionregistrationv1 "k8s.io/api/admissionregistration/v1"
+	coordinationv1 "k8s.io/api/coordination/v1"
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -78,14 +79,21 @@ func (i *Installation) RouteStraightTo(ctx context.Context, pod *Pod) error {
 }
 
 func (i *Installation) setWebhookPort(ctx context.Context, port int32) error {
-	var configuration admissionregistrationv1.ValidatingWebhookConfiguration
-	if err := i.Client.Get(ctx, client.ObjectKey{Name: i.Prefix + "-webhook"}, &configuration); err != nil {
+	var (
+		validating admissionregistrationv1.ValidatingWebhookConfiguration
+		mutating   admissionregistrationv1.MutatingWebhookConfiguration
+	)
+	key := client.ObjectKey{Name: i.Prefix + "-webhook"}
+	if err := errors.Join(i.Client.Get(ctx, key, &validating), i.Client.Get(ctx, key, &mutating)); err != nil {
 		return err
 	}
-	for _, webhook := range configuration.Webhooks {
+	for _, webhook := range validating.Webhooks {
 		webhook.ClientConfig.Service.Port = &port
 	}
-	return i.Client.Update(ctx, &configuration)
+	for _, webhook := range mutating.Webhooks {
+		webhook.ClientConfig.Service.Port = &port
+	}
+	return errors.Join(i.Client.Update(ctx, &validating), i.Client.Update(ctx, &mutating))
 }
 
 // ServicePort returns the port on loopback that stands in for the webhook's Service.
@@ -105,9 +113,9 @@ func (i *Installation) Route(ctx context.Context) error {
 	})
 }
 
-// RemoveWebhook deletes the webhook's configuration, so that the API server bypasses it.
+// RemoveWebhook deletes the webhook's configurations, so that the API server bypasses it.
 func (i *Installation) RemoveWebhook(ctx context.Context) error {
-	if _, err := i.Kubectl(ctx, "", "delete", "validatingwebhookconfiguration", i.Prefix+"-webhook"); err != nil {
+	if _, err := i.Kubectl(ctx, "", "delete", "mutatingwebhookconfiguration,validatingwebhookconfiguration", i.Prefix+"-webhook"); err != nil {
 		return err
 	}
 	return Eventually(ctx, func() error { return i.probeWebhook(ctx) })
@@ -121,6 +129,17 @@ func (i *Installation) RemoveMetadataLimit(ctx context.Context) error {
 	probe := Reservation("default", "probe", "1k", 1, "probe")
 	probe.Annotations = map[string]string{"padding": strings.Repeat("x", 100_000)}
 	return Eventually(ctx, func() error { return i.Client.Create(ctx, probe, client.DryRunAll) })
+}
+
+// HoldLease keeps every pod a standby until the function that it returns is called.
+func (i *Installation) HoldLease(ctx context.Context) (release func() error, err error) {
+	lease := &coordinationv1.Lease{}
+	lease.Namespace, lease.Name = i.Namespace, "wayleave-leader"
+	if err := client.IgnoreNotFound(i.Client.Delete(ctx, lease)); err != nil {
+		return nil, err
+	}
+	lease.Spec.HolderIdentity, lease.Spec.LeaseDurationSeconds = new("nobody"), new(int32(24*3600))
+	return func() error { return i.Client.Delete(ctx, lease) }, i.Client.Create(ctx, lease)
 }
 
 // CertSecret returns the name of the certificate's Secret.

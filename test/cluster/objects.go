@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"fmt"
 	"strings"
 	"time"
 
@@ -44,6 +45,26 @@ func Quota(namespace string, totalCost int64, bandwidth, guaranteed string) *v1a
 		q.Spec.Links = []v1alpha1.LinkQuota{{Bandwidth: limit(bandwidth), Guaranteed: limit(guaranteed)}}
 	}
 	return q
+}
+
+// LargestSelector builds a selector at the limits for a new reservation, which picks every Link that has
+// no labels. Selectors with different seeds share no text.
+func LargestSelector(seed int) *v1alpha1.LinkSelector {
+	const requirements, values, bytes = 16, 64, 2048
+	const length = bytes / (requirements + values)
+	s, made := &v1alpha1.LinkSelector{}, 0
+	text := func(length int) string {
+		made++
+		return fmt.Sprintf("%0*d", length, seed*(requirements+values)+made)
+	}
+	for range requirements {
+		r := v1alpha1.LinkSelectorRequirement{Key: text((bytes - values*length) / requirements), Operator: v1alpha1.LinkSelectorOpNotIn}
+		for range values / requirements {
+			r.Values = append(r.Values, v1alpha1.LabelValue(text(length)))
+		}
+		s.MatchExpressions = append(s.MatchExpressions, r)
+	}
+	return s
 }
 
 // Guaranteed makes a reservation guaranteed.

@@ -3,6 +3,7 @@ package e2e_test
 import (
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 
@@ -10,6 +11,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/test/cluster"
 	. "wayleave.dev/wayleave/test/harness"
 )
 
@@ -21,13 +23,19 @@ func labels(count int) map[string]string {
 	return all
 }
 
-func TestMetadataIsLimitedWithNoWebhook(t *testing.T) {
+func TestSizeIsLimitedWithNoWebhook(t *testing.T) {
 	e := Installed(t)
 	e.Must(e.RemoveWebhook(t.Context()))
 	e.Must(e.RemoveMetadataLimit(t.Context()))
 	early := Ask("early", "1G", 1, "l")
 	early.Labels, early.Finalizers = labels(12_000), []string{"example.com/teardown"}
-	e.Create(early)
+	selective := Between("selective", "1G", 1, "a", "b")
+	selective.Spec.LinkSelector = cluster.LargestSelector(0)
+	for i := range selective.Spec.LinkSelector.MatchExpressions {
+		values := &selective.Spec.LinkSelector.MatchExpressions[i].Values
+		*values = slices.Repeat(*values, 16)
+	}
+	e.Create(early, selective)
 	e.Do("apply --server-side --force-conflicts -k config/default")
 	e.Must(e.RemoveWebhook(t.Context()))
 
@@ -63,6 +71,28 @@ func TestMetadataIsLimitedWithNoWebhook(t *testing.T) {
 	_, err := apply(e, "PathReservation", "timed", `path: [l], bandwidth: 1G, endTime: "2040-01-01T00:00:00.123456789+01:00"`)
 	e.Must(err)
 
+	selecting := func(change func(*v1alpha1.LinkSelector)) error {
+		return try(func(r *v1alpha1.PathReservation) {
+			r.Spec.Path, r.Spec.From, r.Spec.To, r.Spec.LinkSelector = nil, "a", "b", cluster.LargestSelector(0)
+			change(r.Spec.LinkSelector)
+		})
+	}
+	e.Must(selecting(func(*v1alpha1.LinkSelector) {}))
+	e.Must(selecting(func(s *v1alpha1.LinkSelector) { *s = v1alpha1.LinkSelector{} }))
+	e.Refused(selecting(func(s *v1alpha1.LinkSelector) { s.MatchExpressions[3].Key += "x" }), "2049 bytes", "may have 64 values and 2048 bytes")
+	e.Refused(selecting(func(s *v1alpha1.LinkSelector) { s.MatchLabels = map[string]v1alpha1.LabelValue{"a": "bc"} }), "has 65 values, and 2051 bytes")
+	e.Refused(selecting(func(s *v1alpha1.LinkSelector) { *s = *selective.Spec.LinkSelector }), "has 1024 values")
+	pathOf := func(length int) func(*v1alpha1.PathReservation) {
+		return func(r *v1alpha1.PathReservation) {
+			r.Spec.Path = nil
+			for i := range 64 {
+				r.Spec.Path = append(r.Spec.Path, v1alpha1.LinkName(fmt.Sprintf("%0*d", length, i)))
+			}
+		}
+	}
+	e.Must(try(pathOf(64)))
+	e.Refused(try(pathOf(65)), "take 4160 bytes, and may take 4096")
+
 	applyWith := func(metadata string) error {
 		manifest := "---\n{apiVersion: wayleave.dev/v1alpha1, kind: PathReservation, metadata: {name: applied, " + metadata + "}, spec: {path: [l], bandwidth: 1G}}"
 		_, err := e.Kubectl(t.Context(), manifest, "apply", "--server-side", "-f", "-")
@@ -81,8 +111,12 @@ func TestMetadataIsLimitedWithNoWebhook(t *testing.T) {
 
 	// One that was stored earlier can be edited and deleted, but cannot grow.
 	e.Must(e.Patch(early, `{"spec":{"cost":2}}`))
+	e.Must(e.Patch(selective, `{"spec":{"cost":2}}`))
 	e.Refused(e.Patch(early, `{"metadata":{"labels":{"more":""}}}`), "may have 256")
 	e.Refused(e.Patch(early, `{"metadata":{"labels":{"l0":"longer"}}}`), "may take 32768")
 	e.Delete(early)
 	e.Must(e.Patch(early, `{"metadata":{"finalizers":null}}`))
+	e.StartLeader(cluster.PodOptions{})
+	e.Links("10G", "a--b")
+	e.Await(selective, v1alpha1.ReasonFits)
 }

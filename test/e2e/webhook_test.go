@@ -9,6 +9,7 @@ import (
 
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -138,6 +139,24 @@ func TestWebhook(t *testing.T) {
 		}, "limit of 10 ")
 		e.Do("annotate namespace default wayleave.dev/max-cost-")
 	})
+	e.Run("what is given up during a deletion is free", func(e *Env) {
+		e.Links("10G", "winding-down")
+		r := e.Decide(Ask("winding-down", "8G", 5, "winding-down"), v1alpha1.ReasonFits)
+		e.Must(e.Patch(r, `{"metadata":{"finalizers":["example.com/teardown"]}}`))
+		e.Delete(r)
+		// It gets nothing more, in time or in cost.
+		e.Must(e.Patch(r, `{"spec":{"bandwidth":"2G","cost":50,"endTime":"2100-01-01T00:00:00Z"}}`))
+		e.AwaitLink("winding-down", func(s *v1alpha1.LinkStatus) bool { return s.Reserved.String() == "2G" })
+		e.Must(e.Patch(r, `{"spec":{"bandwidth":"1G","endTime":null}}`))
+		e.AwaitLink("winding-down", func(s *v1alpha1.LinkStatus) bool { return s.Reserved.String() == "1G" })
+		e.Decide(never(Ask("successor", "9G", 1, "winding-down")), v1alpha1.ReasonFits)
+		if grant := e.Await(r, v1alpha1.ReasonFits).Status.Grant; grant.Cost != 5 || grant.EndTime == nil {
+			e.T.Errorf("it has gained: %+v", grant)
+		}
+		e.Must(e.Patch(r, `{"spec":{"endTime":"2020-01-01T00:00:00Z"}}`))
+		e.Await(r, v1alpha1.ReasonEnded)
+	})
+	e.Run("allow-preemption covers one change", testConsent)
 	e.Run("warnings", func(e *Env) {
 		output, err := apply(e, "PathReservation", "early", "path: [late], bandwidth: 1Gi")
 		e.Must(err)
@@ -157,4 +176,52 @@ func TestWebhook(t *testing.T) {
 		e.Delete(holder)
 		e.Delete(link)
 	})
+}
+
+func testConsent(e *Env) {
+	const annotation = v1alpha1.AllowPreemptionAnnotation
+	// fill gives a new link five holders of 2G, so that each shrink by 2G preempts one.
+	fill := func(link string) {
+		for i := range 5 {
+			e.Decide(Ask(fmt.Sprint(link, i), "2G", 1, v1alpha1.LinkName(link)), v1alpha1.ReasonFits)
+		}
+		e.AwaitLink(link, func(s *v1alpha1.LinkStatus) bool { return s.Holders == 5 })
+	}
+
+	e.Links("10G", "by-hand")
+	fill("by-hand")
+	link := cluster.Link("by-hand", "0")
+	shrink := func(capacity string) error { return e.Patch(link, `{"spec":{"capacity":"`+capacity+`"}}`) }
+	for _, capacity := range []string{"8G", "6G"} {
+		e.Do("annotate link by-hand " + annotation + "=true")
+		e.Must(e.Client.Patch(e.T.Context(), link, client.RawPatch(types.MergePatchType, []byte(`{"spec":{"capacity":0}}`)), client.DryRunAll))
+		e.Must(shrink(capacity))
+		e.Refused(shrink("1G"), "annotate it with "+annotation)
+		e.Refused(e.Client.Delete(e.T.Context(), link), "annotate it with "+annotation)
+	}
+	// A change that needed no consent uses it up too, so that it does not lie in wait.
+	e.Do("annotate link by-hand " + annotation + "=true")
+	e.Must(shrink("7G"))
+	e.Refused(shrink("1G"), annotation)
+	e.Do("annotate link by-hand " + annotation + "=true")
+	e.Delete(link)
+
+	// An annotation that is left in a manifest is not set again by each apply.
+	for name, flag := range map[string]string{"client-side": "--server-side=false", "server-side": "--server-side"} {
+		apply := func(annotations, capacity string) error {
+			const manifest = "---\n{apiVersion: wayleave.dev/v1alpha1, kind: Link, metadata: {name: %s, annotations: {%s}}, spec: {capacity: %s}}"
+			_, err := e.Kubectl(e.T.Context(), fmt.Sprintf(manifest, name, annotations, capacity), "apply", flag, "-f", "-")
+			return err
+		}
+		const allowed = annotation + `: "true"`
+		e.Must(apply("", "10G"))
+		fill(name)
+		for _, capacity := range []string{"8G", "6G"} {
+			e.Must(apply(allowed, capacity))
+			e.Must(apply(allowed, capacity))
+			e.Refused(apply(allowed, "1G"), "has covered one change already")
+			e.Refused(e.Try("delete link "+name), "has covered one change already")
+			e.Must(apply("", capacity))
+		}
+	}
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"io"
 	"net/http"
+	"strings"
 	"sync"
 	"syscall"
 	"testing"
@@ -25,6 +26,7 @@ func TestWebhookDown(t *testing.T) {
 	e.Must(e.Patch(holders[0], `{"metadata":`+finalizer+`,"spec":{"bandwidth":"1000M","endTime":"2100-01-01T01:00:00.5+01:00"}}`))
 	e.Await(holders[0], v1alpha1.ReasonResized)
 	link := cluster.Link("l", "0")
+	e.Must(e.Patch(link, `{"metadata":{"annotations":{"`+v1alpha1.AllowPreemptionAnnotation+`":"true"}},"spec":{"capacity":"11G"}}`))
 	e.Must(e.Patch(link, `{"metadata":`+finalizer+`,"spec":{"capacity":"10000M"}}`))
 	e.Pods()[0].Kill()
 
@@ -33,7 +35,8 @@ func TestWebhookDown(t *testing.T) {
 	finalize(e, holders[0])
 	e.Delete(holders[1])
 	e.Must(e.Patch(holders[2], `{"metadata":{"labels":{"a":"b"}}}`))
-	e.Delete(link)
+	e.Refused(e.Client.Delete(t.Context(), link), "failed calling webhook")
+	e.Shell(strings.NewReplacer("fra-ams", "l", "delete", "delete --wait=false").Replace(e.Documented("link.md", "Shrinking and deleting", "kubectl delete")))
 	finalize(e, link)
 
 	// The controller's own writes do not need the webhook either.

@@ -15,6 +15,7 @@ import (
 	appsv1 "k8s.io/api/apps/v1"
 	"k8s.io/client-go/transport"
 	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/yaml"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/test/cluster"
@@ -77,7 +78,9 @@ func TestChartUnderAwkwardNames(t *testing.T) {
 		return e.Client.Create(t.Context(), padded, client.DryRunAll)
 	}, "may take 32768")
 	e.Run("permissions", checkPermissions)
+	e.Run("priority and fairness", checkFlowSchema)
 	e.Run("metrics", func(e *Env) { checkMetrics(e, leader) })
+	e.Run("a second installation", checkSecondInstallation)
 	if strings.Contains(leader.Log(), "forbidden") {
 		t.Errorf("the controller lacks a permission:\n%s", leader.Log())
 	}
@@ -146,13 +149,23 @@ func checkMetrics(e *Env, pod *cluster.Pod) {
 	}
 }
 
-func TestKustomizeRunsThePodsAsTheChartDoes(t *testing.T) {
+// renderDeployment returns the chart's Deployment with some values, as the API server would store it.
+func renderDeployment(e *Env, values ...string) *appsv1.Deployment {
+	e.T.Helper()
+	rendered := helm(e, append([]string{"template", release, chart, "--show-only=templates/deployment.yaml"}, values...)...)
+	var deployment appsv1.Deployment
+	e.Must(yaml.Unmarshal([]byte(rendered), &deployment)) // it is the first document
+	deployment.Namespace = "default"
+	e.Must(e.Client.Create(e.T.Context(), &deployment, client.DryRunAll))
+	return &deployment
+}
+
+func TestKustomizeAgreesWithTheChart(t *testing.T) {
 	e := Installed(t)
-	helm(e, "install", release, chart, "--create-namespace", "--set=crds.install=false")
-	spec := func(namespace, prefix string) appsv1.DeploymentSpec {
-		var deployment appsv1.Deployment
-		e.Must(e.Client.Get(t.Context(), client.ObjectKey{Namespace: namespace, Name: prefix + "-controller"}, &deployment))
-		// Only names and labels may differ.
+	var installed appsv1.Deployment
+	e.Must(e.Client.Get(t.Context(), client.ObjectKey{Namespace: e.Namespace, Name: e.Prefix + "-controller"}, &installed))
+	// Only names and labels may differ.
+	spec := func(deployment *appsv1.Deployment) appsv1.DeploymentSpec {
 		s, pod := &deployment.Spec, &deployment.Spec.Template.Spec
 		s.Selector, s.Template.Labels, pod.ServiceAccountName, pod.DeprecatedServiceAccount, pod.Containers[0].Args = nil, nil, "", "", nil
 		for i := range pod.TopologySpreadConstraints {
@@ -160,9 +173,13 @@ func TestKustomizeRunsThePodsAsTheChartDoes(t *testing.T) {
 		}
 		return *s
 	}
-	if diff := cmp.Diff(spec(namespace, prefix), spec(e.Namespace, e.Prefix)); diff != "" {
+	if diff := cmp.Diff(spec(renderDeployment(e)), spec(&installed)); diff != "" {
 		t.Error(diff)
 	}
+	e.StartLeader(cluster.PodOptions{})
+	e.Must(e.WaitForWebhook(t.Context()))
+	e.Run("priority and fairness", checkFlowSchema)
+	e.Run("a second installation", checkSecondInstallation)
 }
 
 func TestChartRendering(t *testing.T) {
@@ -179,6 +196,14 @@ func TestChartRendering(t *testing.T) {
 	}
 	// An upgrade with --reuse-values has none of the values that a later chart added.
 	helm(e, "template", release, chart, "--set=shaping=null")
+	if diff := cmp.Diff(renderDeployment(e).Spec, renderDeployment(e, "--set=webhook.port=null,metricsPort=null,probePort=null,hostNetwork=null").Spec); diff != "" {
+		t.Error(diff)
+	}
+
+	pod := renderDeployment(e, "--set=hostNetwork=true,webhook.port=10260,metricsPort=10261,probePort=10262").Spec.Template.Spec
+	e.Says(fmt.Sprint(pod.HostNetwork, pod.Containers[0].Args, pod.Containers[0].Ports), "true", "{webhook 10260 10260", "{metrics 10261 10261", "{probes 10262 10262",
+		"--webhook-bind-address=:10260", "--metrics-bind-address=:10261", "--health-probe-bind-address=:10262")
+
 	_, err := tryHelm(e, "template", release, chart, "--set=polcy=paper")
 	e.Refused(err, "polcy")
 

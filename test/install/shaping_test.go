@@ -2,6 +2,7 @@ package install_test
 
 import (
 	"fmt"
+	"os"
 	"strings"
 	"testing"
 	"time"
@@ -33,7 +34,9 @@ func TestShapingWithNoNodes(t *testing.T) {
 
 	e.Run("waiting", testWaiting)
 	e.Run("not waiting", testNotWaiting)
+	e.Run("a later webhook names the node", testNodeNamedLater)
 	e.Run("the condition", testShapedCondition)
+	e.Run("the controller's rights", checkPodPatches)
 	e.Run("the agent's rights", func(e *Env) {
 		agent := "auth can-i -A --as=system:serviceaccount:" + namespace + ":" + prefix + "-agent "
 		e.Do(agent + "patch links --subresource=status")
@@ -45,10 +48,12 @@ func TestShapingWithNoNodes(t *testing.T) {
 		t.Errorf("the controller lacks a permission:\n%s", leader.Log())
 	}
 
+	e.Run("a new leader", testStaleStatuses)
+
 	// Only labelled pods depend on the webhook, and only to be created.
 	gated := cluster.LabelledPod("default", "stranded", "missing")
 	e.Create(gated)
-	leader.Kill()
+	e.Pods()[0].Kill()
 	e.Create(cluster.LabelledPod("default", "plain", ""))
 	e.Refused(e.Client.Create(t.Context(), cluster.LabelledPod("default", "labelled", "r")), "failed calling webhook")
 	e.Must(e.Patch(gated, `{"metadata":{"labels":{"a":"b"}}}`))
@@ -98,8 +103,8 @@ func testWaiting(e *Env) {
 	e.Says(e.Do("wayleave explain r"), "patient is Pending", "l: it has no spec.shaping")
 	awaitGates(e, foreign, v1alpha1.ReservationGate)
 
-	e.Decide(Ask("dear", "1G", 1_000_000, "l"), v1alpha1.ReasonPreemptedOthers)
-	e.AwaitPodEvent(pod, lost, "reservation r is rejected (Preempted)")
+	rival := e.Decide(cluster.Reservation("other", "rival", "1G", 1_000_000, "l"), v1alpha1.ReasonPreemptedOthers)
+	e.AwaitPodEvent(pod, lost, "reservation r is rejected (Preempted): preempted by reservation "+string(rival.UID)+" of another namespace")
 	e.Must(e.Patch(pod, `{"metadata":{"labels":{"a":"b"}}}`))
 	e.Delete(soon)
 	e.AwaitPodEvent(pod, lost, "not found")
@@ -109,6 +114,7 @@ func testWaiting(e *Env) {
 }
 
 func testNotWaiting(e *Env) {
+	e.Decide(Ask("active", "1G", 1, "l"), v1alpha1.ReasonFits)
 	impatient, placed := cluster.LabelledPod("default", "impatient", "missing"), cluster.LabelledPod("default", "placed", "missing")
 	impatient.Annotations, placed.Spec.NodeName = map[string]string{v1alpha1.WaitAnnotation: "false"}, "somewhere"
 	for _, pod := range []*corev1.Pod{impatient, placed} {
@@ -123,7 +129,7 @@ func testNotWaiting(e *Env) {
 	for name, patch := range map[string]string{
 		"annotated":  `{"annotations":{"wayleave.dev/wait":"false"}}`,
 		"unlabelled": `{"labels":null}`,
-		"relabelled": `{"labels":{"wayleave.dev/reservation":"dear"}}`,
+		"relabelled": `{"labels":{"wayleave.dev/reservation":"active"}}`,
 	} {
 		pod := cluster.LabelledPod("default", name, "missing")
 		e.Create(pod)
@@ -150,18 +156,27 @@ func testShapedCondition(e *Env) {
 			return nil
 		})
 	}
-	report := func(node string, reason v1alpha1.Reason) {
-		const manifest = "---\n{apiVersion: wayleave.dev/v1alpha1, kind: Link, metadata: {name: shaped}, status: {agents: [{node: %s, observedGeneration: %d, reason: %s, message: why}]}}"
-		_, err := e.Kubectl(ctx, fmt.Sprintf(manifest, node, link.Generation, reason), "apply", "--server-side", "--subresource=status", "--field-manager="+node, "-f", "-")
-		e.Must(err)
+	tokens := map[string]string{}
+	write := func(as, status string) error {
+		manifest := "---\n{apiVersion: wayleave.dev/v1alpha1, kind: Link, metadata: {name: shaped}, status: {" + status + "}}"
+		_, err := e.Kubectl(ctx, manifest, "apply", "--server-side", "--force-conflicts", "--subresource=status", "--field-manager="+as, "-f", "-",
+			"--kubeconfig="+os.DevNull, "--server="+e.Config.Host, "--insecure-skip-tls-verify", "--token="+tokens[as])
+		return err
 	}
+	reportOf := func(node string, reason v1alpha1.Reason) string {
+		return fmt.Sprintf("agents: [{node: %s, observedGeneration: %d, reason: %s, message: why}]", node, link.Generation, reason)
+	}
+	report := func(node string, reason v1alpha1.Reason) { e.Must(write(node, reportOf(node, reason))) }
+	createToken := "create token " + prefix + "-agent -n " + namespace
 	e.Create(link)
 	await(v1alpha1.ReasonNoNodeSelected, "")
 	for _, name := range []string{"a", "b"} {
 		node, agent := &corev1.Node{}, cluster.LabelledPod(namespace, name, "")
 		node.Name, node.Labels = name, map[string]string{"role": "gateway"}
 		agent.Labels, agent.Spec.NodeName = map[string]string{"app.kubernetes.io/name": "wayleave-agent"}, name
+		agent.Spec.ServiceAccountName = prefix + "-agent"
 		e.Create(node, agent)
+		tokens[name] = strings.TrimSpace(e.Do(createToken + " --bound-object-kind=Pod --bound-object-name=" + name))
 		await(v1alpha1.ReasonAgentNotReady, "ready on "+name)
 		agent.Status.Conditions = []corev1.PodCondition{{Type: corev1.PodReady, Status: corev1.ConditionTrue}}
 		e.Must(e.Client.Status().Update(ctx, agent))
@@ -174,6 +189,14 @@ func testShapedCondition(e *Env) {
 	report("a", v1alpha1.ReasonInForce)
 	report("b", v1alpha1.ReasonForeignQdisc)
 	await(v1alpha1.ReasonForeignQdisc, "on b, why")
+
+	tokens["unbound"] = strings.TrimSpace(e.Do(createToken))
+	e.Refused(write("a", reportOf("b", v1alpha1.ReasonInForce)), "the agent on a may write only the report of that node")
+	e.Refused(write("a", reportOf("c", v1alpha1.ReasonInForce)), "the agent on a may write only the report of that node")
+	e.Refused(write("a", reportOf("a", v1alpha1.ReasonInForce)+", holders: 7"), "may write only status.agents")
+	e.Refused(write("a", reportOf("a", v1alpha1.ReasonInForce)+", rejectedCost: 7"), "may write only status.agents")
+	e.Refused(write("unbound", reportOf("b", v1alpha1.ReasonInForce)), "names no node")
+
 	e.Do("label node b role-")
 	if await(v1alpha1.ReasonInForce, "shaped on a"); len(link.Status.Agents) != 1 {
 		e.T.Errorf("the reports are %v", link.Status.Agents)

@@ -1,5 +1,7 @@
 # The API server enforces this itself, so it holds while the webhook is down. Metadata near
 # etcd's limit would leave no room for a status, and every version of it is sent to every replica.
+# Every replica also keeps each spec in memory. The schema does not have these limits, so that a backup
+# of larger reservations can be restored.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
 metadata:
@@ -32,6 +34,22 @@ spec:
           m.finalizers.map(finalizer, size(finalizer)) +
           m.owners.map(owner, size(bytes(owner.apiVersion + owner.kind + owner.name + owner.uid)))
         ).sum())
+    # The keys and the values of linkSelector.
+    - name: selectorKeys
+      expression: >-
+        object.spec.?linkSelector.?matchLabels.orValue({}).map(key, key) +
+        object.spec.?linkSelector.?matchExpressions.orValue([]).map(e, e.key)
+    - name: selectorValues
+      expression: >-
+        [object.spec.?linkSelector.?matchLabels.orValue({}).map(key, object.spec.linkSelector.matchLabels[key])] +
+        object.spec.?linkSelector.?matchExpressions.orValue([]).map(e, e.?values.orValue([]))
+    - name: selectorValueCount
+      expression: variables.selectorValues.map(values, size(values)).sum()
+    - name: selectorBytes
+      expression: >-
+        ([variables.selectorKeys] + variables.selectorValues).map(texts, ([0] + texts.map(text, size(bytes(text)))).sum()).sum()
+    - name: pathBytes
+      expression: ([0] + object.spec.?path.orValue([]).map(name, size(name))).sum()
   # A reservation that was stored before the limit can still be edited, as long as that adds nothing.
   validations:
     - expression: variables.entries[0] <= 256 || oldObject != null && variables.entries[0] <= variables.entries[1]
@@ -47,6 +65,14 @@ spec:
         ['startTime', 'endTime'].all(field, !(field in object.spec) || size(object.spec[field]) <= 64 ||
           oldObject != null && field in oldObject.spec && size(object.spec[field]) <= size(oldObject.spec[field]))
       message: spec.startTime and spec.endTime may have 64 characters each; leave out the fraction of a second
+    # Neither linkSelector nor path can be edited.
+    - expression: oldObject != null || !has(object.spec.linkSelector) || variables.selectorValueCount <= 64 && variables.selectorBytes <= 2048
+      messageExpression: >-
+        'spec.linkSelector has ' + string(variables.selectorValueCount) + ' values, and ' + string(variables.selectorBytes) +
+        ' bytes of keys and values; it may have 64 values and 2048 bytes, so give the Links a label in common and select that'
+    - expression: oldObject != null || variables.pathBytes <= 4096
+      messageExpression: >-
+        'the names in spec.path take ' + string(variables.pathBytes) + ' bytes, and may take 4096 in all'
 ---
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicyBinding

@@ -36,19 +36,34 @@ namespace: {{ (first .).Release.Namespace | quote }}
 {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
 {{- end }}
 
-{{/* The body of a webhook configuration. Takes the root context and the generated object. */}}
-{{- define "wayleave.webhooks" -}}
+{{/*
+Admission policies and FlowSchemas from config/, under this release's names. Takes the root context and
+the name of a file in generated/.
+*/}}
+{{- define "wayleave.policies" -}}
 {{- $root := first . -}}
-{{- $name := printf "%s-webhook" (include "wayleave.prefix" $root) -}}
-{{- range (last .).webhooks -}}
-{{- $_ := mergeOverwrite .clientConfig.service (dict "name" $name "namespace" $root.Release.Namespace "port" (int $root.Values.webhook.servicePort)) -}}
-{{- end -}}
-metadata:
-  {{- include "wayleave.clusterMetadata" (list $root "webhook") | nindent 2 }}
-  {{- if $root.Values.certManager.enabled }}
-  annotations:
-    cert-manager.io/inject-ca-from: {{ $root.Release.Namespace }}/{{ $name }}
-  {{- end }}
-webhooks:
-  {{- toYaml (last .).webhooks | nindent 2 }}
+{{- $prefix := include "wayleave.prefix" $root -}}
+{{- range include "wayleave.generated" . | splitList "---\n" }}
+{{- $object := fromYaml . }}
+{{- $_ := set $object "metadata" (include "wayleave.clusterMetadata" (list $root (trimPrefix "wayleave-" $object.metadata.name)) | fromYaml) }}
+{{- if $object.spec.policyName }}
+{{- $_ := set $object.spec "policyName" $object.metadata.name }}
+{{- end }}
+{{- with $object.spec.paramRef }}
+{{- $_ := set . "name" (printf "%s-webhook" $prefix) }}
+{{- end }}
+{{- range $object.spec.rules }}
+{{- $_ := set (first .subjects) "serviceAccount" (dict "name" (printf "%s-controller" $prefix) "namespace" $root.Release.Namespace) }}
+{{- $_ := set (first .resourceRules) "namespaces" (list $root.Release.Namespace) }}
+{{- end }}
+---
+{{ toYaml $object }}
+{{- end }}
+{{- end }}
+
+{{/* A file in generated/, with this release's user names. Takes the root context and the file's name. */}}
+{{- define "wayleave.generated" -}}
+{{- $root := first . -}}
+{{- $users := printf "system:serviceaccount:%s:%s-" $root.Release.Namespace (include "wayleave.prefix" $root) -}}
+{{- $root.Files.Get (printf "generated/%s" (last .)) | replace "system:serviceaccount:wayleave-system:wayleave-" $users -}}
 {{- end }}

@@ -1,4 +1,8 @@
 {{- $prefix := include "wayleave.prefix" . }}
+{{- /* An upgrade with --reuse-values has none of the values that a later chart added. */}}
+{{- $webhookPort := .Values.webhook.port | default 9443 | int }}
+{{- $metricsPort := .Values.metricsPort | default 8443 | int }}
+{{- $probePort := .Values.probePort | default 8081 | int }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -10,7 +14,12 @@ spec:
       {{- include "wayleave.selector" . | nindent 6 }}
   strategy:
     rollingUpdate:
+      {{- if .Values.hostNetwork }}
+      # A node has room for one replica's ports, and there may be no spare node.
+      maxUnavailable: 1
+      {{- else }}
       maxUnavailable: 0
+      {{- end }}
   template:
     metadata:
       labels:
@@ -21,6 +30,9 @@ spec:
       {{- end }}
     spec:
       serviceAccountName: {{ $prefix }}-controller
+      {{- if .Values.hostNetwork }}
+      hostNetwork: true
+      {{- end }}
       securityContext:
         runAsNonRoot: true
         seccompProfile:
@@ -35,6 +47,9 @@ spec:
             - --max-cost={{ int64 .Values.maxCost }}
             - --rejected-memory={{ .Values.rejectedMemory }}
             - --zap-log-level={{ .Values.logLevel }}
+            - --webhook-bind-address=:{{ $webhookPort }}
+            - --metrics-bind-address=:{{ $metricsPort }}
+            - --health-probe-bind-address=:{{ $probePort }}
             {{- if .Values.requireQuota }}
             - --require-quota
             {{- end }}
@@ -55,9 +70,9 @@ spec:
             - {{ quote . }}
             {{- end }}
           ports:
-            - {name: webhook, containerPort: 9443}
-            - {name: metrics, containerPort: 8443}
-            - {name: probes, containerPort: 8081}
+            - {name: webhook, containerPort: {{ $webhookPort }}}
+            - {name: metrics, containerPort: {{ $metricsPort }}}
+            - {name: probes, containerPort: {{ $probePort }}}
           livenessProbe:
             httpGet: {path: /healthz, port: probes}
             timeoutSeconds: 5

@@ -65,10 +65,7 @@ spec:
             capabilities:
               drop: [ALL]
               add: [NET_ADMIN]
----
-apiVersion: admissionregistration.k8s.io/v1
-kind: MutatingWebhookConfiguration
-{{ include "wayleave.webhooks" (list . (.Files.Get "generated/gating.yaml" | fromYaml)) }}
+{{- include "wayleave.policies" (list . "policy.yaml") }}
 {{- if .Values.serviceMonitor.enabled }}
 ---
 apiVersion: monitoring.coreos.com/v1
