@@ -6,7 +6,7 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 # The last release, from which the upgrade is tested.
-release=aebd1308f346a00b813316b04453d3bc39e07fe8
+release=644d499cb20d4380412cdb4aa973257eb746d587
 
 version=$1 images=(current pause release)
 shift

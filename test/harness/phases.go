@@ -20,7 +20,7 @@ import (
 type Reservations = map[string]*v1alpha1.PathReservation
 
 // StoreEveryPhase has the controller bring reservations to each phase, by each way there, and
-// returns them. It uses only what the first release has.
+// returns them. It uses only what every release has.
 //
 // The growth of "refused-growth" would now evict "cheapened", if it were tried again.
 func (e *Env) StoreEveryPhase() Reservations {

@@ -3,6 +3,7 @@ package install_test
 import (
 	"encoding/json"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 	"k8s.io/apimachinery/pkg/apis/meta/v1/unstructured"
@@ -15,9 +16,20 @@ import (
 	. "wayleave.dev/wayleave/test/harness"
 )
 
-func TestWhatTheFirstReleaseStoredOpensWhole(t *testing.T) {
+func TestWhatEachReleaseStoredOpensWhole(t *testing.T) {
+	t.Run(string(fixture.First), func(t *testing.T) { open(t, fixture.First).StillCounted() })
+	t.Run(string(fixture.Latest), func(t *testing.T) {
+		e := open(t, fixture.Latest)
+		e.StillCounted()
+		e.FeaturesStillCounted()
+	})
+}
+
+// open starts a controller on what a release stored, and checks that nothing of it changes.
+func open(t *testing.T, release fixture.Release) *Env {
 	e := Installed(t)
-	objects, err := fixture.Load(t.Context(), e.Cluster)
+	e.Do("create namespace " + QuotaNamespace)
+	objects, err := release.Load(t.Context(), e.Cluster)
 	e.Must(err)
 	e.Loaded()
 
@@ -45,11 +57,13 @@ func TestWhatTheFirstReleaseStoredOpensWhole(t *testing.T) {
 		t.Fatalf("the fixture has only the phases %v", phases)
 	}
 
-	e.StartLeader(cluster.PodOptions{})
+	// The preemptions still count against quotas, however old the fixture is.
+	e.Settings.RejectedMemory = 100 * 365 * 24 * time.Hour
+	e.StartLeader(cluster.PodOptions{Args: []string{"--rejected-memory=" + e.Settings.RejectedMemory.String()}})
 	e.Must(e.WaitForWebhook(t.Context()))
 	e.Unchanged(stored)
 	for _, r := range stored {
 		e.Must(e.Patch(r, `{"metadata":{"labels":{"still":"writable"}}}`))
 	}
-	e.StillCounted()
+	return e
 }
