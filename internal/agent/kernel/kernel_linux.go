@@ -5,7 +5,6 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -27,7 +26,7 @@ type Finding struct{ tableInForce bool }
 // plans are applied.
 func (k *Kernel) Inspection() func() Finding {
 	applied := k.table.applied
-	return func() Finding { return Finding{applied.inForce(new(nftables.Conn))} }
+	return func() Finding { return Finding{applied.inForce(briefConn())} }
 }
 
 // Doubt has the next Apply read the kernel, and repair whatever has changed behind its back.
@@ -38,7 +37,8 @@ func (k *Kernel) Doubt(found Finding) {
 }
 
 // Apply puts a plan in force as far as it can. It returns the problems of single interfaces, and
-// an error for any other. Whatever failed is tried again after Doubt.
+// an error for any other. Whatever failed is tried again after Doubt. If the kernel refuses the
+// rules, no interface stays shaped: a qdisc without them would put all traffic in one limited queue.
 func (k *Kernel) Apply(p plan.Plan) (map[v1alpha1.InterfaceName]*plan.Problem, error) {
 	var names []v1alpha1.InterfaceName
 	for _, i := range p.Interfaces {
@@ -51,17 +51,14 @@ func (k *Kernel) Apply(p plan.Plan) (map[v1alpha1.InterfaceName]*plan.Problem, e
 		}
 	}
 
-	// A class exists for as long as any packet is sent to it.
-	var usable []plan.Interface
-	for _, i := range p.Interfaces {
-		t := k.trees[i.Name]
-		if t.grow(i); t.planted {
-			usable = append(usable, i)
-		}
+	trees, tableErr := k.trees, k.classify(p.Interfaces)
+	if tableErr != nil {
+		_, err = survey(nil) // removes every tree
+		k.trees = nil
+		k.table.remove()
 	}
-	tableErr := k.table.apply(usable)
 	problems := map[v1alpha1.InterfaceName]*plan.Problem{}
-	for name, t := range k.trees {
+	for name, t := range trees {
 		if tableErr == nil {
 			t.prune()
 		}
@@ -69,7 +66,27 @@ func (k *Kernel) Apply(p plan.Plan) (map[v1alpha1.InterfaceName]*plan.Problem, e
 			problems[name] = t.problem
 		}
 	}
-	return problems, errors.Join(err, tableErr)
+	return problems, errors.Join(tableErr, err)
+}
+
+// classify adds the classes and sets the rules. Its error is that of the rules.
+func (k *Kernel) classify(interfaces []plan.Interface) error {
+	where := func(wanted func(*tree) bool) []plan.Interface {
+		return slices.DeleteFunc(slices.Clone(interfaces), func(i plan.Interface) bool { return !wanted(k.trees[i.Name]) })
+	}
+	planted := func(t *tree) bool { return t.planted }
+	// While nothing is shaped the rules go first, so that a kernel that refuses them does not gain and
+	// lose a qdisc at each attempt.
+	if len(interfaces) > 0 && k.table.applied == nil && len(where(planted)) == 0 {
+		if err := k.table.apply(where(func(t *tree) bool { return t.problem == nil })); err != nil {
+			return err
+		}
+	}
+	// Otherwise a class exists for as long as any packet is sent to it.
+	for _, i := range interfaces {
+		k.trees[i.Name].grow(i)
+	}
+	return k.table.apply(where(planted))
 }
 
 // survey reads the trees of some interfaces, and removes those of all others.
@@ -89,7 +106,7 @@ func survey(names []v1alpha1.InterfaceName) (map[v1alpha1.InterfaceName]*tree, e
 			return nil, err // it may be shaped, and must not be taken for unwanted
 		}
 		if trees[name] = t; t.problem == nil {
-			t.plant(qdiscs[t.index])
+			t.adopt(qdiscs[t.index])
 			delete(qdiscs, t.index)
 		}
 	}

@@ -9,31 +9,26 @@ import (
 	"slices"
 
 	"github.com/google/nftables"
-	"github.com/mdlayher/netlink"
 	"golang.org/x/sys/unix"
 
 	"wayleave.dev/wayleave/internal/agent/plan"
 )
 
-const (
-	// elementsAtOnce keeps a message within the 64 KiB that one attribute may have.
-	elementsAtOnce = 512
-	// socketBytes must hold a whole transaction. It is a limit, and takes no memory.
-	socketBytes = 64 << 20
-)
+// elementsAtOnce keeps a message within the 64 KiB that one attribute may have.
+const elementsAtOnce = 512
 
 var ourTable = &nftables.Table{Family: nftables.TableFamilyINet, Name: "wayleave"}
 
 // table is the nftables table. Each change to it is one transaction.
 type table struct {
-	conn *nftables.Conn
+	conn lastingConn
 	// applied is nil unless the table is known to hold it.
 	applied *ruleset
 }
 
 // doubt forgets what was applied, unless the table still holds it.
 func (t *table) doubt() {
-	if !t.applied.inForce(t.conn) {
+	if t.applied != nil && (t.conn.begin() != nil || !t.applied.inForce(t.conn.Conn)) {
 		t.applied = nil
 	}
 }
@@ -65,26 +60,40 @@ func (r *ruleset) inForce(conn *nftables.Conn) bool {
 	return true
 }
 
-func (t *table) apply(interfaces []plan.Interface) (err error) {
+func (t *table) apply(interfaces []plan.Interface) error {
+	wanted, known := newRuleset(interfaces), t.applied != nil
+	err := t.write(wanted)
+	if err != nil && known { // the table may have been flushed since it was read, so write all of it
+		err = t.write(wanted)
+	}
+	if err == nil || errors.Is(err, errNoNFTables) && len(interfaces) == 0 {
+		return nil
+	}
+	return fmt.Errorf("setting the nftables table %s: %w", ourTable.Name, explain(err))
+}
+
+// remove deletes the table if it can. Either way, the next apply starts from nothing.
+func (t *table) remove() {
+	_ = t.apply(nil) // the caller has an earlier error to report
+	t.forget()
+}
+
+func (t *table) forget() {
+	t.conn.reset()
+	t.applied = nil
+}
+
+func (t *table) write(wanted *ruleset) (err error) {
 	defer func() {
-		if err != nil && t.conn != nil { // replies may be left in the socket
-			_ = t.conn.CloseLasting()
-			t.conn, t.applied = nil, nil
-		}
-		if err != nil {
-			err = fmt.Errorf("setting the nftables table %s: %w", ourTable.Name, err)
+		if t.applied = wanted; err != nil {
+			t.forget()
 		}
 	}()
-	if t.conn == nil {
-		// Closing a socket after a change waits for the kernel, which takes longer than the change.
-		if t.conn, err = nftables.New(nftables.AsLasting(), nftables.WithSockOptions(func(c *netlink.Conn) error {
-			return errors.Join(c.SetWriteBuffer(socketBytes), c.SetReadBuffer(socketBytes))
-		})); err != nil {
-			return err
-		}
+	if err := t.conn.begin(); errors.Is(err, unix.EPROTONOSUPPORT) {
+		return errNoNFTables
+	} else if err != nil {
+		return err
 	}
-
-	wanted := newRuleset(interfaces)
 	if t.applied != nil && reflect.DeepEqual(t.applied.chains, wanted.chains) {
 		for i, m := range wanted.maps {
 			err = errors.Join(err, t.update(m, t.applied.maps[i].classes))
@@ -92,14 +101,31 @@ func (t *table) apply(interfaces []plan.Interface) (err error) {
 	} else {
 		err = t.replace(wanted)
 	}
-	if t.applied = wanted; err != nil {
+	if err != nil {
 		return err
 	}
 	return t.conn.Flush()
 }
 
+// exists asks with a single request. Unlike a transaction, that gets all the replies that the
+// library waits for, even from a kernel with no nftables.
+func (t *table) exists() (bool, error) {
+	_, err := t.conn.ListTableOfFamily(ourTable.Name, ourTable.Family)
+	switch {
+	case errors.Is(err, unix.EINVAL): // nfnetlink's answer for a subsystem that it lacks
+		return false, errNoNFTables
+	case errors.Is(err, unix.ENOENT), errors.Is(err, unix.EAFNOSUPPORT):
+		return false, nil
+	}
+	return err == nil, err
+}
+
 func (t *table) replace(wanted *ruleset) error {
-	t.conn.DelTable(t.conn.AddTable(ourTable)) // it may not exist
+	if exists, err := t.exists(); err != nil {
+		return err
+	} else if exists {
+		t.conn.DelTable(t.conn.AddTable(ourTable)) // it may be gone by now
+	}
 	if len(wanted.chains) == 0 {
 		return nil
 	}

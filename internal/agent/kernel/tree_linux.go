@@ -69,22 +69,24 @@ func (t *tree) find() error {
 	return err
 }
 
-// plant makes sure of the root qdisc, given those that the interface has, and reads the classes.
-func (t *tree) plant(qdiscs []netlink.Qdisc) {
-	if !slices.ContainsFunc(qdiscs, isOurRoot) {
-		for _, q := range qdiscs {
-			// The kernel's defaults have no handle, and come back when the root is deleted.
-			if attrs := q.Attrs(); attrs.Handle != 0 && attrs.Parent != netlink.HANDLE_INGRESS {
-				t.problem = plan.NewProblem(v1alpha1.ReasonForeignQdisc, "%s has a qdisc that someone else set up (%s %x:), which is left alone",
-					t.name, q.Type(), attrs.Handle>>16)
-				return
-			}
-		}
-		// Adding, unlike replacing, fails if someone else has just been faster.
-		if t.fail("adding the HTB qdisc", netlink.QdiscAdd(rootQdisc(t.index))) {
+// adopt reads the tree that an interface has, given its qdiscs, or else checks that one may be added.
+func (t *tree) adopt(qdiscs []netlink.Qdisc) {
+	if slices.ContainsFunc(qdiscs, isOurRoot) {
+		t.read(qdiscs)
+		return
+	}
+	for _, q := range qdiscs {
+		// The kernel's defaults have no handle, and come back when the root is deleted.
+		if attrs := q.Attrs(); attrs.Handle != 0 && attrs.Parent != netlink.HANDLE_INGRESS {
+			t.problem = plan.NewProblem(v1alpha1.ReasonForeignQdisc, "%s has a qdisc that someone else set up (%s %x:), which is left alone",
+				t.name, q.Type(), attrs.Handle>>16)
 			return
 		}
 	}
+}
+
+// read takes in the classes under a root qdisc that is ours, and makes sure of its filter.
+func (t *tree) read(qdiscs []netlink.Qdisc) {
 	t.planted = true
 	var err error
 	if t.have, _, err = readClasses(t.index); t.fail("reading the classes", err) || t.fail("exempting ARP", t.exemptARP()) {
@@ -114,8 +116,12 @@ func (t *tree) exemptARP() error {
 	})
 }
 
-// grow adds and changes classes.
+// grow adds the root qdisc if there is none, and adds and changes classes.
 func (t *tree) grow(i plan.Interface) {
+	// Adding, unlike replacing, fails if someone else has just been faster.
+	if !t.planted && t.problem == nil && !t.fail("adding the HTB qdisc", netlink.QdiscAdd(rootQdisc(t.index))) {
+		t.read(nil)
+	}
 	t.wanted = make(map[plan.ClassID]class, len(t.have))
 	for _, link := range i.Links {
 		top, rest, ceil := link.Top, link.Rest(), link.LineRate
