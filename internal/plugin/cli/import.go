@@ -41,7 +41,7 @@ missing or ambiguous is an error, unless --default-capacity or --unit settles it
 	flags.StringVar(&options.Sheet, "sheet", "", "name of the workbook's sheet to read (default: the one that lists links)")
 	flags.StringArrayVar(&options.Labels, "label", nil, "COLUMN or KEY=COLUMN: make a column or an edge attribute a label on the Links (may be repeated)")
 	flags.StringVar(&options.StatusColumn, "status-column", "", "heading of the column, or name of the attribute, that says if a link is in service")
-	flags.BoolVar(&options.AnyStatus, "any-status", false, "also import links that are planned, down or decommissioned")
+	flags.BoolVar(&options.AnyStatus, "any-status", false, "give links that are planned, down or decommissioned their speed, not a capacity of 0")
 	flags.StringVar(&options.DefaultCapacity, "default-capacity", "", "capacity of edges whose speed is missing or ambiguous, such as 10G")
 	flags.StringVar(&options.Unit, "unit", "", "unit of speeds that are bare numbers, such as Mbps")
 	flags.StringVar(&options.DecimalMark, "decimal-mark", "", "the file's decimal mark, . or , (default: as its numbers show)")

@@ -44,6 +44,9 @@ func (n *network) capacities() ([][2]ledger.Bandwidth, error) {
 	capacities := make([][2]ledger.Bandwidth, len(n.edges))
 	var unsettled listing
 	for i, e := range n.edges {
+		if e.outOfService {
+			continue
+		}
 		stated := !e.speedIsLabel
 		for direction, speed := range e.speeds {
 			capacity, isStated, err := s.settle(e, direction, speed)

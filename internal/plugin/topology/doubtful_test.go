@@ -110,7 +110,7 @@ func TestALinkIsNeitherDoubledNorLost(t *testing.T) {
 		"planned for removal": {text: "from,to,bw,status\nx,y,1G,Planned for decommission\n", want: xy, note: "not a known one"},
 		"not yet removed":     {text: "from,to,bw,status\nx,y,1G,Decommissioning in 2027\n", want: xy, note: "not a known one"},
 		"idle":                {text: "from,to,bw,In use\nx,y,1G,0\n", want: xy, note: "not a known one"},
-		"out, with a remark":  {text: "from,to,bw,status\nx,y,1G,up\ny,z,1G,Decommissioned - replaced\nz,w,1G,Planned for Q3 2030\n", want: xy, note: "skipped 2"},
+		"out, with a remark":  {text: "from,to,bw,status\nx,y,1G,up\ny,z,1G,Decommissioned - replaced\nz,w,1G,Planned for Q3 2030\n", want: "w--z=0 " + xy + " y--z=0 z--w=0 z--y=0", note: "capacity of 0 to 2"},
 	}.run(t)
 }
 

@@ -43,6 +43,8 @@ type edge struct {
 	medium string
 	// directed is what the file's format says, and calledOneWay what a row says in words.
 	directed, calledOneWay bool
+	// outOfService gives the edge a capacity of 0, whatever its speeds say.
+	outOfService bool
 	// labelTexts has the cell for each --label, and linkLabels what is made of them.
 	labelTexts []string
 	linkLabels map[string]string
@@ -105,17 +107,17 @@ func (n *network) countRow() error {
 	return nil
 }
 
-// add keeps an edge, unless it is out of service or a self-loop.
+// add keeps an edge, unless it is a self-loop. An edge that is out of service is kept too, so that
+// applying the result takes its capacity away, and the parallel edges after it keep their numbers.
 func (n *network) add(e edge, get fields) error {
 	switch {
 	case len(e.label)+len(e.from.label)+len(e.to.label) > mostLabelBytes && e.from.id != e.to.id:
 		return fmt.Errorf("%s has labels of more than %d bytes", e.where, mostLabelBytes)
-	case n.isOutOfService(e, get):
-		return nil
 	case e.from.id == e.to.id:
 		n.notes.add("skipped %d self-loop(s)", "%.200s", e)
 		return nil
 	}
+	e.outOfService = n.isOutOfService(e, get)
 	if i := slices.IndexFunc(n.media, func(column int) bool { return get(column) != "" }); i >= 0 {
 		e.medium = get(n.media[i])
 	}

@@ -54,7 +54,7 @@ func (n *network) speedParser() (speedParser, error) {
 	seen := map[byte]bool{}
 	for _, e := range n.edges {
 		for _, speed := range e.speeds {
-			if !e.speedIsLabel || speedPattern.MatchString(speed.text) { // words around a rate may be in anyone's style
+			if !e.outOfService && (!e.speedIsLabel || speedPattern.MatchString(speed.text)) { // words around a rate may be in anyone's style
 				seen[parser.markShown(speed.text)] = true
 			}
 		}

@@ -115,11 +115,12 @@ func (s statusColumn) read(text string) verdict {
 var statusNotes = map[verdict]string{
 	perhapsPlace:  "kept %d link(s) whose state is not a known one; remove any that are not in service",
 	unknownStatus: "kept %d link(s) whose status is not a known one; remove any that are not in service",
-	perhapsOut:    "kept %d link(s) that may not be in service; to skip them, name the column with --status-column",
-	outOfService:  "skipped %d link(s) that are not in service, which --any-status imports",
+	perhapsOut:    "kept %d link(s) that may not be in service; to give them no capacity, name the column with --status-column",
+	outOfService:  "gave a capacity of 0 to %d link(s) that are not in service; --any-status gives them their speed",
 }
 
-// isOutOfService reports whether an edge is to be skipped for its status, and notes that or any doubt.
+// isOutOfService reports whether an edge's status says that it is out of service. It notes such an edge, and
+// any whose status is unclear.
 func (n *network) isOutOfService(e edge, get fields) bool {
 	worst, source := inService, statusColumn{}
 	for _, s := range n.statuses {

@@ -123,10 +123,9 @@ func (n *network) readRow(t *table, r row) error {
 		n.doubtSpeed(t, r, e)
 		return n.add(e, r.get)
 	}
-	if n.isOutOfService(e, r.get) {
-		return nil
-	}
-	return fmt.Errorf("%.200s: a link needs both %q and %q; fill them in, or remove the row", e, t.header[t.from], t.header[t.to])
+	// Inventories list circuits to the internet or to a provider's cloud with only one end.
+	n.notes.add("skipped %d row(s) that do not name both ends", "%.200s", e)
+	return nil
 }
 
 // isNumbered reports whether the first column may hold the likes of #1, which are then no comments.

@@ -26,13 +26,14 @@ func TestSeparatedLists(t *testing.T) {
 		"unread speeds":      {text: "from,to,line\nx,y,OC-3\n", options: Options{DefaultCapacity: "1G"}, want: xy, note: `"line" holds speeds`},
 		"two-way rows":       {text: "a,z,gbps az,gbps za\nx,y,1,1\ny,x,1,1\n", want: "x--y=1G x--y--2=1G y--x=1G y--x--2=1G"},
 		"speed from type":    {text: "from,to,bw,type\nx,y,,1000BASE-LX\n", options: Options{DefaultCapacity: "3G"}, want: xy, note: "a label or a type"},
+		"missing ends":       {text: "from,to,bw\n,x,1G\nx,y,1G\ny,,2G\nz,#N/A,1G\n", want: xy, note: "skipped 3 row(s) that do not name both ends:\n  line 2"},
 		"comment":            {text: "from,to,bw\n#y,z,1G\nx,y,1G\n", want: xy, note: "skipped 1 row(s)"},
 
 		"no unit":       {text: "from,to,capacity\nx,y,100\n", fail: `line 2 ("x" to "y"): "100" has no unit`},
 		"bytes":         {text: "from,to,capacity (MB/s)\nx,y,100\n", fail: "may mean bytes"},
 		"either mark":   {text: "from;to;mbps\nx;y;10.000\n", fail: "--decimal-mark"},
 		"extra cell":    {text: "from,to,capacity\nx,y,2,5G\n", fail: "more cells than the header"},
-		"missing end":   {text: "from,to,capacity\nx,,1G\n", fail: "needs both"},
+		"only one end":  {text: "from,to,capacity\nx,,1G\n", note: "do not name both ends", fail: "no links"},
 		"open quote":    {text: "from,to,capacity,note\nx,y,1G,\"oops\ny,z,1G,fine\n", fail: "close its quote"},
 		"two speeds":    {text: "from,to,speed,capacity\nx,y,1G,2G\n", fail: "choose one with --capacity-column"},
 		"no speed":      {text: "from,to,km\nx,y,3\n", fail: "--capacity-column"},
@@ -61,19 +62,19 @@ func TestStatuses(t *testing.T) {
 	list := func(heading, first, second string) string {
 		return fmt.Sprintf("from,to,bw,%s\nx,y,1G,%s\ny,z,1G,%s\n", heading, first, second)
 	}
-	const all, skipped = xy + " y--z=1G z--y=1G", "skipped 1 link(s) that are not in service"
+	const all, oneDown, zeroed = xy + " y--z=1G z--y=1G", xy + " y--z=0 z--y=0", "capacity of 0 to 1 link(s)"
 	importCases{
-		"decommissioned":     {text: list("Status", "Active", "Decommissioned"), want: xy, note: skipped},
-		"with a date":        {text: list("circuit_state", "in-service", "planned for 2041"), want: xy, note: skipped},
-		"yes and no":         {text: list("Enabled", "TRUE", "FALSE"), want: xy, note: skipped},
-		"yes means out":      {text: list("Retired", "", "yes"), want: xy, note: skipped},
+		"decommissioned":     {text: list("Status", "Active", "Decommissioned"), want: oneDown, note: zeroed},
+		"with a date":        {text: list("circuit_state", "in-service", "planned for 2041"), want: oneDown, note: zeroed},
+		"yes and no":         {text: list("Enabled", "TRUE", "FALSE"), want: oneDown, note: zeroed},
+		"yes means out":      {text: list("Retired", "", "yes"), want: oneDown, note: zeroed},
 		"unknown word":       {text: list("Status", "up", "stillgelegt"), want: all, note: "not a known one"},
 		"of something else":  {text: list("Billing status", "", "closed"), want: all, note: "--status-column"},
 		"in a remark":        {text: list("Notes", "no", "decommissioned"), want: all, note: "kept 1 link(s) that may not be"},
 		"planned in the Zoo": {text: list("LinkStatus", "", "Planned"), want: all, note: "--status-column"},
-		"retired in the Zoo": {text: list("LinkStatus", "", "Retired"), want: xy, note: skipped},
+		"retired in the Zoo": {text: list("LinkStatus", "", "Retired"), want: oneDown, note: zeroed},
 		"a place":            {text: list("State", "Texas", "Ohio"), want: all},
-		"named column":       {text: list("Phase", "", "ceased"), options: Options{StatusColumn: "phase"}, want: xy, note: skipped},
+		"named column":       {text: list("Phase", "", "ceased"), options: Options{StatusColumn: "phase"}, want: oneDown, note: zeroed},
 		"whatever it may be": {text: list("Status", "", "down"), options: Options{AnyStatus: true}, want: all},
 	}.run(t)
 }
