@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"fmt"
 	"slices"
 	"strings"
 )
@@ -27,14 +28,15 @@ func (h heading) callsOneWay(text string) bool {
 		strings.ContainsAny(text, ">→") != strings.ContainsAny(text, "<←")
 }
 
-// settleDirections applies --directed or --undirected. With neither, it notes the signs that
-// the file's author meant something else than the file says.
-func (n *network) settleDirections() {
+// settleDirections applies --directed or --undirected. With neither, it refuses a file in which
+// making two Links of each edge could invent capacity.
+func (n *network) settleDirections() error {
 	if n.options.Directed || n.options.Undirected {
 		n.redirect()
-		return
+		return nil
 	}
-	// Both map the ids of two ends.
+	// Both are keyed by the ids of two ends. listed has the two-way edges as the file writes them,
+	// and served has every direction that gets a Link.
 	listed, served := map[[2]string]bool{}, map[[2]string]bool{}
 	for _, e := range n.edges {
 		served[[2]string{e.from.id, e.to.id}] = true
@@ -42,24 +44,25 @@ func (n *network) settleDirections() {
 			listed[[2]string{e.from.id, e.to.id}], served[[2]string{e.to.id, e.from.id}] = true, true
 		}
 	}
-	var mirrored []edge
+	var unclear listing
 	for _, e := range n.edges {
 		switch reverse := [2]string{e.to.id, e.from.id}; {
 		case e.directed && !served[reverse]:
 			n.notes.add("%d edge(s) are one-way, with no Link back; if their arrows mean nothing, use --undirected", "%s", e)
 		case !e.directed && listed[reverse] && len(e.speeds) == 1: // a reverse speed shows that a row is two-way
-			mirrored = append(mirrored, e)
+			unclear.addf("%s is also listed in the other direction", e)
 		case e.calledOneWay && !e.directed:
-			n.notes.add("%d "+n.rowName+"(s) are called one-way, but each became two Links; for one, use --directed", "%s", e)
+			unclear.addf("%s is called one-way", e)
 		}
 	}
-	if len(mirrored) > 0 {
-		n.notes.say("%d of %s are also listed in the other direction, starting with %s, and each became two Links; if %ss are one-way, use --directed",
-			len(mirrored), counted(len(n.edges), n.rowName), mirrored[0], n.rowName)
+	if unclear.count > 0 {
+		return fmt.Errorf("give --directed if each %s is one direction of a circuit, or --undirected if each is a two-way circuit of its own:%s", n.rowName, &unclear)
 	}
+	return nil
 }
 
-// redirect applies the flag. Two one-way edges that mirror each other are the two Links of one link already.
+// redirect applies the flag. Two one-way edges in opposite directions already make a two-way link,
+// so --undirected leaves them as they are.
 func (n *network) redirect() {
 	if n.options.Directed && n.options.ReverseCapacityColumn != "" {
 		n.notes.say("with --directed, no Link has the speed of --reverse-capacity-column")

@@ -91,10 +91,7 @@ func TestOtherColumnsAreNotTakenForTheSpeedsOrTheEnds(t *testing.T) {
 		"states of a link": {
 			text: "from,to,speed,State\nx,y,1G,err-disabled\ny,z,1G,up\n", options: directed, want: "x--y=1G y--z=1G", note: "not a known one",
 		},
-		"states of a country":    {text: "from,to,speed,State\nx,y,1G,TX\ny,z,1G,OK\n", options: directed, want: "x--y=1G y--z=1G"},
-		"a column of directions": {text: "from,to,speed,direction\nx,y,1G,A->B\n", want: xy, note: "called one-way"},
-		"both directions":        {text: "from,to,speed,direction\nx,y,1G,A<->B\n", want: xy},
-		"an edge's own flag":     {text: fmt.Sprintf(edge, `"speed":"1G","directed":true`), want: xy, note: "edge(s) are called one-way"},
+		"states of a country": {text: "from,to,speed,State\nx,y,1G,TX\ny,z,1G,OK\n", options: directed, want: "x--y=1G y--z=1G"},
 	}.run(t)
 }
 

@@ -119,12 +119,12 @@ func TestEveryFormatGivesTheSameLinks(t *testing.T) {
 			fmt.Fprintf(&list, "n%d,n%d,%s\n", from, to, speed)
 		}
 		csv := "from,to,bw\n" + list.String()
-		want, _, _ := importText(csv, Options{})
+		want, _, _ := importText(csv, Options{Undirected: true})
 		for _, text := range []string{
 			strings.ReplaceAll(csv, ",", " "), graphMLOf("", "undirected", xml.String()), "graph [" + gml.String() + "]",
 			`{"nodes": [` + jsonNodes.String()[1:] + `], "links": [` + jsonEdges.String()[1:] + "]}",
 		} {
-			if got, _, err := importText(text, Options{}); err != nil || describe(got) != describe(want) {
+			if got, _, err := importText(text, Options{Undirected: true}); err != nil || describe(got) != describe(want) {
 				t.Fatalf("%s\ngives %s, %v, want %s", text, describe(got), err, describe(want))
 			}
 		}

@@ -76,7 +76,9 @@ func (n *network) convert(content input.Content) (Result, error) {
 		return Result{}, err
 	}
 	n.settleStatuses()
-	n.settleDirections()
+	if err := n.settleDirections(); err != nil {
+		return Result{}, err
+	}
 	names := nameNodes(n.edges)
 	return Result{links: n.planLinks(names, capacities), names: names, rows: n.rows, skipped: n.rows - len(n.edges), rowName: n.rowName}, nil
 }
