@@ -13,8 +13,9 @@ var (
 	wordPattern = regexp.MustCompile(`[\p{L}\p{N}]+(?:/[sS]\b)?`)
 	// A capital after two small letters starts a word, as in LinkSpeed, but not in kBps.
 	camelPattern = regexp.MustCompile(`(\p{Ll}{2})(\p{Lu})`)
-	// igraph drops the underscore of a name such as capacity_gbps.
-	runTogetherPattern = regexp.MustCompile(`(capacity|speed|bandwidth)([kmgt]bps)`)
+	// runTogetherPattern splits words that no change of case separates, as in srcnode, or in
+	// capacitygbps, which igraph writes for capacity_gbps.
+	runTogetherPattern = regexp.MustCompile(`(?i)(capacity|speed|bandwidth|\b(?:from|to|source|src|target|dst|dest|start|end|[abz]))([kmgt]bps|node|site|router|device)`)
 	// multiplePattern matches "10 Gbps waves", "n x 64 kbps" and "bps, thousands", but not "1 Gbps".
 	multiplePattern = regexp.MustCompile(`(?i)\b(?:[02-9]|[0-9][0-9.,]+) ?[kmgt]?(?:bps|b/s|bits?)\b|(?:\bx|[×*]) ?[0-9]|thousand|million|\b000s`)
 	yearPattern     = regexp.MustCompile(`\b20[0-9][0-9]\b`)
@@ -25,9 +26,18 @@ func (h heading) words() []string {
 	return wordPattern.FindAllString(parted, -1)
 }
 
-// has reports whether any word of the heading is among some lower-case words.
+// has reports whether the heading contains any of some lower-case words. It also finds one that
+// is written as two, as in BandWidth.
 func (h heading) has(wanted ...string) bool {
-	return slices.ContainsFunc(h.words(), func(word string) bool { return slices.Contains(wanted, strings.ToLower(word)) })
+	previous := ""
+	for _, word := range h.words() {
+		word = strings.ToLower(word)
+		if slices.Contains(wanted, word) || slices.Contains(wanted, previous+word) {
+			return true
+		}
+		previous = word
+	}
+	return false
 }
 
 // core returns the heading without the words that do not tell one end from the other.
@@ -36,6 +46,9 @@ func (h heading) core() string {
 		return slices.Contains([]string{"node", "site", "router", "device", "city", "pop", "endpoint", "end", "side", "name", "id"}, strings.ToLower(word))
 	})
 	if len(words) == 0 {
+		if h.has("end") { // as in End Device, opposite Start Device
+			return "end"
+		}
 		words = h.words()
 	}
 	return strings.ToLower(strings.Join(words, ""))

@@ -145,3 +145,14 @@ func TestNoRowIsLostSilently(t *testing.T) {
 		}
 	})
 }
+
+func TestHeadingsOfJoinedWords(t *testing.T) {
+	for _, header := range []string{
+		"StartNode,StartPort,EndNode,EndPort,BandWidth",
+		"start_site,start_port,end_site,end_port,max_band_width",
+		"SRCDEVICE,SRCPORT,DSTDEVICE,DSTPORT,SPEED",
+		"ASite,APort,ZSite,ZPort,LinkSpeed",
+	} {
+		importCases{header: {text: header + "\nx,p1,y,p2,1000\n", options: Options{Unit: "Mbps"}, want: xy}}.run(t)
+	}
+}
