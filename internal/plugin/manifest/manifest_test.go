@@ -105,6 +105,16 @@ func TestLoad(t *testing.T) {
 		"mistyped version": {
 			files: map[string]string{"l.yaml": strings.Replace(link("one"), "v1alpha1", "v1", 1)}, fail: `"wayleave.dev/v1" is unknown`,
 		},
+		"an edit with an unquoted annotation": {
+			files: map[string]string{"l.yaml": link("one") + link(`one, annotations: {wayleave.dev/edited-at: "2040-01-01T00:00:00Z", urgent: yes}`)},
+			fail:  "metadata.annotations[urgent]: Invalid value: true: must be a string",
+		},
+		"a Namespace with an unquoted annotation": {
+			files: map[string]string{"l.yaml": link("one") + "---\n{apiVersion: v1, kind: Namespace, metadata: {name: team, annotations: {wayleave.dev/max-cost: 5}}}"},
+			fail:  `Namespace "team": metadata.annotations[wayleave.dev/max-cost]`,
+		},
+		"an unquoted label": {files: map[string]string{"l.yaml": link("one, labels: {tier: 1}")}, fail: "metadata.labels[tier]"},
+		"an unquoted name":  {files: map[string]string{"l.yaml": link("101")}, fail: "metadata.name: Invalid value: 101: must be a string"},
 		"lists within lists": {
 			files: map[string]string{"l.json": strings.Repeat(`{"apiVersion": "v1", "kind": "List", "items": [`, 9) + strings.Repeat("]}", 9)},
 			fail:  "lists nest deeper",

@@ -4,6 +4,8 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -64,6 +66,9 @@ func (l *loader) add(document []byte, implied metav1.TypeMeta, depth int) error 
 	case kind == "List" || strings.HasSuffix(kind, "List") && (ours || u.IsList()):
 		return l.addList(document, metav1.TypeMeta{APIVersion: u.GetAPIVersion(), Kind: strings.TrimSuffix(kind, "List")}, depth+1)
 	case kind == "Namespace" && u.GetAPIVersion() == "v1":
+		if err := checkMetadataStrings(&u); err != nil {
+			return fmt.Errorf("%s %q: %w", kind, u.GetName(), err)
+		}
 		l.objects.NamespaceAnnotations[u.GetName()] = u.GetAnnotations()
 		return nil
 	case !ours:
@@ -73,7 +78,7 @@ func (l *loader) add(document []byte, implied metav1.TypeMeta, depth int) error 
 		return fmt.Errorf("%q in %q is unknown: use Link, PathReservation or ReservationQuota in %s", kind, u.GetAPIVersion(), v1alpha1.GroupVersion)
 	}
 
-	if err = errors.Join(duplicates...); err == nil {
+	if err = errors.Join(append(duplicates, checkMetadataStrings(&u))...); err == nil {
 		err = l.addObject(&u)
 	}
 	if err != nil {
@@ -81,6 +86,28 @@ func (l *loader) add(document []byte, implied metav1.TypeMeta, depth int) error 
 	}
 	l.progress()
 	return nil
+}
+
+// checkMetadataStrings refuses a name, label or annotation that YAML reads as a number or a boolean.
+// The getters of Unstructured hide that mistake: one such annotation makes all of them vanish.
+func checkMetadataStrings(u *unstructured.Unstructured) error {
+	var problems field.ErrorList
+	check := func(path *field.Path, value any) {
+		if _, isString := value.(string); !isString && value != nil {
+			problems = append(problems, field.TypeInvalid(path, value, "must be a string; put it in quotes"))
+		}
+	}
+	metadata, _ := u.Object["metadata"].(map[string]any)
+	for _, name := range []string{"name", "namespace"} {
+		check(field.NewPath("metadata", name), metadata[name])
+	}
+	for _, name := range []string{"labels", "annotations"} {
+		values, _ := metadata[name].(map[string]any)
+		for _, key := range slices.Sorted(maps.Keys(values)) {
+			check(field.NewPath("metadata", name).Key(key), values[key])
+		}
+	}
+	return problems.ToAggregate()
 }
 
 func (l *loader) addList(document []byte, implied metav1.TypeMeta, depth int) error {
