@@ -1,28 +1,47 @@
 package cli
 
 import (
+	"errors"
 	"fmt"
 
 	"github.com/spf13/cobra"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
+	"wayleave.dev/wayleave/internal/plugin/input"
+	"wayleave.dev/wayleave/internal/plugin/manifest"
 	"wayleave.dev/wayleave/internal/plugin/topology"
 )
 
 func (a *app) importCommand() *cobra.Command {
 	var options topology.Options
 	var output format
+	var existing string
 	reader := a.reader()
 	command := &cobra.Command{
 		Use:   "import FILE|-",
 		Short: "Print Link manifests for a link list, a workbook or a graph",
 		Long: `Reads link lists (CSV, TSV, separated by spaces), xlsx, GraphML, GML and node-link JSON.
 Prints one Link for each direction of each edge. A speed is never guessed: one that is
-missing or ambiguous is an error, unless --default-capacity or --unit settles it.`,
+missing or ambiguous is an error, unless --default-capacity or --unit settles it.
+
+When you import a file again, pass the current Links to --existing, so that parallel circuits
+keep their names even if rows were deleted, inserted or reordered.`,
 		Example: `  kubectl wayleave import network.graphml --default-capacity 10G | kubectl apply -f -
+  kubectl get links -o yaml | kubectl wayleave import links.csv --existing - | kubectl apply -f -
   kubectl wayleave import links.csv --from-column Von --to-column Nach --unit Mbps
   kubectl wayleave import circuits.xlsx --sheet Backbone --label provider --label tier="Service class"`,
 		Args: cobra.ExactArgs(1),
 		RunE: func(_ *cobra.Command, args []string) error {
+			if existing != "" {
+				if existing == input.Stdin && args[0] == input.Stdin {
+					return errors.New("FILE and --existing cannot both be standard input")
+				}
+				objects, err := manifest.Load(a.reader(), manifest.Sources{Paths: []string{existing}}, metav1.NamespaceDefault, func() {})
+				if err != nil {
+					return fmt.Errorf("--existing: %w", err)
+				}
+				options.Existing = objects.Links
+			}
 			result, err := topology.Import(reader, args[0], options)
 			if err != nil {
 				return err
@@ -35,6 +54,7 @@ missing or ambiguous is an error, unless --default-capacity or --unit settles it
 		},
 	}
 	flags := command.Flags()
+	flags.StringVar(&existing, "existing", "", "manifests of the Links from an earlier import, or -; each circuit keeps the name that it has there")
 	flags.BoolVar(&options.Directed, "directed", false, "make one Link for each edge, not two")
 	flags.BoolVar(&options.Undirected, "undirected", false, "make two Links for each edge, even if the file calls it directed")
 	command.MarkFlagsMutuallyExclusive("directed", "undirected")

@@ -17,6 +17,14 @@ func TestImportEndsWithItsCounts(t *testing.T) {
 	refused(t, list, "import - --directed --undirected", "undirected")
 }
 
+func TestImportKeepsTheNamesOfExistingLinks(t *testing.T) {
+	earlier := run(t, "id,from,to,speed\nold,a,b,1G\nnew,a,b,1G\n", "import -")
+	list := writeFile(t, t.TempDir(), "links.csv", "id,from,to,speed\nnew,a,b,1G\n")
+	says(t, run(t, earlier, "import --existing - "+list), "name: a--b--2\n", "name: b--a--2\n")
+	refused(t, "", "import --existing - "+list, "--existing", "no Link")
+	refused(t, earlier, "import --existing - -", "cannot both be standard input")
+}
+
 func TestSubfoldersAreReadOnRequest(t *testing.T) {
 	dir := t.TempDir()
 	if err := os.Mkdir(filepath.Join(dir, "team"), 0o700); err != nil {

@@ -2,7 +2,6 @@ package topology
 
 import (
 	"cmp"
-	"fmt"
 	"iter"
 	"slices"
 
@@ -18,7 +17,8 @@ const (
 	labelAnnotation     = "wayleave.dev/label"
 )
 
-// plannedLink is a Link before it is an object, which takes ten times the memory.
+// plannedLink holds what is needed to make a Link. The API object takes ten times the memory, so
+// it is made only when it is printed.
 type plannedLink struct {
 	name     ledger.LinkName
 	capacity ledger.Bandwidth
@@ -26,11 +26,11 @@ type plannedLink struct {
 	from, to *node
 }
 
-// planLinks returns the Links in order of name, so that the order of rows does not matter.
+// planLinks returns the Links in order of name.
 func (n *network) planLinks(names nodeNames, capacities [][2]ledger.Bandwidth) []plannedLink {
 	links := make([]plannedLink, 0, 2*len(n.edges))
 	add := func(from, to *node, capacity ledger.Bandwidth, e *edge) {
-		links = append(links, plannedLink{ledger.LinkName(names[from.id] + "--" + names[to.id]), capacity, e, from, to})
+		links = append(links, plannedLink{endsName(names[from.id], names[to.id]), capacity, e, from, to})
 	}
 	for i := range n.edges {
 		e := &n.edges[i]
@@ -39,18 +39,8 @@ func (n *network) planLinks(names nodeNames, capacities [][2]ledger.Bandwidth) [
 			add(&e.to, &e.from, capacities[i][1], e)
 		}
 	}
-
-	// Parallel links are numbered in the order of the file, so that adding one at the end,
-	// or changing a speed, renames none. No node's name has two hyphens in a row.
-	slices.SortStableFunc(links, func(a, b plannedLink) int { return cmp.Compare(a.name, b.name) })
-	first := 0
-	for i := 1; i < len(links); i++ {
-		if links[i].name == links[first].name {
-			links[i].name += ledger.LinkName(fmt.Sprintf("--%d", i-first+1))
-		} else {
-			first = i
-		}
-	}
+	nameParallelLinks(links, n.options.Existing)
+	slices.SortFunc(links, func(a, b plannedLink) int { return cmp.Compare(a.name, b.name) })
 	return links
 }
 

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 
+	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/plugin/input"
 )
 
@@ -18,6 +19,8 @@ type Options struct {
 	StatusColumn                                                string
 	// Labels holds each --label, as COLUMN or KEY=COLUMN.
 	Labels []string
+	// Existing holds the Links of an earlier import, whose names are kept.
+	Existing []*v1alpha1.Link
 }
 
 // Result is what an import made, and from how much.
