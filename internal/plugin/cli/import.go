@@ -69,7 +69,7 @@ keep their names even if rows were deleted, inserted or reordered.`,
 	flags.StringVar(&options.ToColumn, "to-column", "", "heading of the column with the other end")
 	flags.StringVar(&options.CapacityColumn, "capacity-column", "", "heading of the column, or name of the attribute, with the speed")
 	flags.StringVar(&options.ReverseCapacityColumn, "reverse-capacity-column", "", "the same for the reverse direction, if that differs")
-	flags.StringVar(&reader.Encoding, "encoding", "", "encoding of a file that is not Unicode, such as windows-1250")
+	flags.StringVar(&reader.Encoding, "encoding", "", "encoding of a file that is not UTF-8 and has no byte-order mark, such as windows-1250")
 	outputFlag(command, &output, formatYAML, formatJSON)
 	return command
 }

@@ -17,7 +17,7 @@ const Stdin = "-"
 // Reader reads the files of one command.
 type Reader struct {
 	Stdin io.Reader
-	// Encoding names the encoding of files that are not Unicode and do not declare one.
+	// Encoding names the encoding of files that have no byte-order mark.
 	Encoding string
 	// Note receives whatever a user should know but need not fix.
 	Note func(string)

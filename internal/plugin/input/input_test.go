@@ -28,8 +28,7 @@ func TestEveryWayOfSavingGivesTheSameText(t *testing.T) {
 		"CR":                 {data: "aö\r"},
 		"PowerShell":         {data: "\xff\xfea\x00\xf6\x00\r\x00\n\x00"},
 		"UTF-16BE":           {data: "\xfe\xff\x00a\x00\xf6\x00\n"},
-		"UTF-16 with no BOM": {data: "a\x00\xf6\x00\n\x00"},
-		"UTF-32":             {data: "\xff\xfe\x00\x00a\x00\x00\x00\xf6\x00\x00\x00\n\x00\x00\x00"},
+		"UTF-16 with no BOM": {data: "a\x00\xf6\x00\n\x00", encoding: "utf-16le"},
 		"gzip":               {data: compressed(t, "\ufeffaö\r\n")},
 		"assumed code page":  {data: "a\xf6\n", note: "windows-1252"},
 		"named code page":    {data: "a\x9a\n", encoding: "macintosh"},
@@ -61,9 +60,34 @@ func TestTheLimitCoversAllFilesAfterDecompression(t *testing.T) {
 	}
 }
 
-func TestDamagedUTF8IsNotTakenForACodePage(t *testing.T) {
-	reader := Reader{Stdin: strings.NewReader("Köln\nZ\xfcrich\n")}
-	if got, err := reader.Read(Stdin); err == nil || !strings.Contains(err.Error(), "line 2") {
-		t.Errorf("got %q, %v", got, err)
+func TestTheWholeFileTellsItsEncoding(t *testing.T) {
+	ascii := strings.Repeat("x\n", 2000)
+	const declaration = `<?xml version="1.0" encoding="ISO-8859-2"?>`
+	for name, tc := range map[string]struct{ data, want string }{
+		"UTF-8 after much ASCII":         {ascii + "Köln", ascii + "Köln"},
+		"UTF-8 in the last character":    {"Bodø", "Bodø"},
+		"windows-1252 after much ASCII":  {ascii + "K\xf6ln \x80", ascii + "Köln €"},
+		"declared by XML":                {declaration + "\xa3\xf3d\xbc", declaration + "Łódź"},
+		"UTF-8 with a stale declaration": {declaration + "Łódź", declaration + "Łódź"},
+	} {
+		reader := Reader{Stdin: strings.NewReader(tc.data), Note: func(string) {}}
+		if got, err := reader.Read(Stdin); string(got) != tc.want || err != nil {
+			t.Errorf("%s: got %q, %v", name, strings.TrimPrefix(string(got), ascii), err)
+		}
+	}
+}
+
+func TestTextThatCannotBeDecodedIsRefused(t *testing.T) {
+	for name, tc := range map[string]struct{ data, encoding, want string }{
+		"mixed encodings":       {data: "Köln\nZ\xfcrich\n", want: "line 2 is not valid UTF-8"},
+		"mixed after much text": {data: "Köln" + strings.Repeat("\n", 2000) + "Z\xfcrich", want: "line 2001 is not valid UTF-8"},
+		"UTF-16 with no BOM":    {data: "a\x00\n\x00", want: "needs saving as UTF-8"},
+		"UTF-32":                {data: "\xff\xfe\x00\x00a\x00\x00\x00", want: "needs saving as UTF-8"},
+		"an unknown encoding":   {data: "a", encoding: "runes", want: `unknown encoding "runes"`},
+	} {
+		reader := Reader{Stdin: strings.NewReader(tc.data), Encoding: tc.encoding}
+		if got, err := reader.Read(Stdin); err == nil || !strings.Contains(err.Error(), tc.want) {
+			t.Errorf("%s: got %q, %v", name, got, err)
+		}
 	}
 }
