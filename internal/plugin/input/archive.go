@@ -9,12 +9,22 @@ import (
 	"strings"
 )
 
-// mostParts is how many files a workbook's archive may list.
-const mostParts = 10_000
+const (
+	workbookPart      = "xl/workbook.xml"
+	relationshipsPart = "xl/_rels/workbook.xml.rels"
+	sharedStringsPart = "xl/sharedstrings.xml"
 
-// survey unpacks a workbook within the limits, and checks its XML.
-func (r *Reader) survey(data []byte) (*survey, error) {
-	// Counted by their signature, since the list itself can be too large to load.
+	// mostParts is how many files a workbook's archive may list.
+	mostParts = 10_000
+)
+
+// parts holds the XML files of a workbook, by partName.
+type parts map[string][]byte
+
+// unpack checks a workbook against the limits before excelize opens it. excelize limits only the
+// bytes, though a tag takes far more memory than its bytes, and it ignores the archive's checksums.
+func (r *Reader) unpack(data []byte) (parts, error) {
+	// The parts are counted by their signature, since their list can be too large to load.
 	if bytes.Count(data, []byte("PK\x01\x02")) > mostParts {
 		return nil, fmt.Errorf("the archive has more than the limit of %d parts", mostParts)
 	}
@@ -22,43 +32,46 @@ func (r *Reader) survey(data []byte) (*survey, error) {
 	if err != nil {
 		return nil, fmt.Errorf("the workbook or zip archive is damaged or cut short: %w", err)
 	}
-	if err := checkIsWorkbook(archive); err != nil {
-		return nil, err
-	}
-	// The unpacked size takes the place of the packed one. A part that is longer than it
-	// says is refused by the zip reader.
+	// The unpacked size counts in place of the packed size.
 	r.consumed -= int64(len(data))
+	found, values, format := parts{}, 0, zipArchive
 	for _, file := range archive.File {
 		if err := r.Charge(int64(min(file.UncompressedSize64, MaxBytes+1))); err != nil {
 			return nil, fmt.Errorf("unpacked, %w", err)
 		}
-	}
-
-	parts, values := map[string][]byte{}, 0
-	for _, file := range archive.File {
-		if name := partName(file.Name); isSpreadsheetXML(name) {
-			if parts[name], err = unpack(file); err != nil {
-				return nil, damaged(fmt.Errorf("%s: %w", file.Name, err))
-			}
-			if values += xmlValues(parts[name]); values > MaxValues {
-				return nil, ErrTooManyValues
-			}
-		}
-	}
-	return surveyParts(parts)
-}
-
-func checkIsWorkbook(archive *zip.Reader) error {
-	format := zipArchive
-	for _, file := range archive.File {
-		if partName(file.Name) == workbookPart {
-			return nil
-		}
-		if other, known := zipFormats[partName(file.Name)]; known {
+		name := partName(file.Name)
+		if other, known := zipFormats[name]; known {
 			format = other
 		}
+		if path.Ext(name) != ".xml" && path.Ext(name) != ".rels" {
+			continue
+		}
+		if found[name], err = readPart(file); err != nil {
+			return nil, damaged(fmt.Errorf("%s: %w", file.Name, err))
+		}
+		if values += xmlValues(found[name]); values > MaxValues {
+			return nil, ErrTooManyValues
+		}
 	}
-	return format
+	if found[workbookPart] == nil {
+		return nil, format
+	}
+	return found, nil
+}
+
+// decode reads a part into a struct, and leaves the struct empty if there is no such part.
+func (p parts) decode(name string, into any) error {
+	if len(p[name]) == 0 {
+		return nil
+	}
+	decoder, err := XMLDecoder(p[name])
+	if err == nil {
+		err = decoder.Decode(into)
+	}
+	if err != nil {
+		return fmt.Errorf("the workbook's part %s: %w", name, err)
+	}
+	return nil
 }
 
 // partName evens out how programs spell the name of a part.
@@ -66,19 +79,11 @@ func partName(name string) string {
 	return strings.ToLower(path.Clean("/" + strings.ReplaceAll(name, `\`, "/"))[1:])
 }
 
-// isSpreadsheetXML leaves out pictures and what other programs keep in a workbook.
-func isSpreadsheetXML(name string) bool {
-	return name == "[content_types].xml" || path.Ext(name) == ".rels" || strings.HasPrefix(name, "xl/") && path.Ext(name) == ".xml"
-}
-
-func unpack(file *zip.File) ([]byte, error) {
+func readPart(file *zip.File) ([]byte, error) {
 	source, err := file.Open()
 	if err != nil {
 		return nil, err
 	}
 	defer source.Close()
-	// Reading to the end is what checks the length and the checksum.
-	buffer := bytes.NewBuffer(make([]byte, 0, file.UncompressedSize64+bytes.MinRead))
-	_, err = io.Copy(buffer, source)
-	return buffer.Bytes(), err
+	return io.ReadAll(source)
 }

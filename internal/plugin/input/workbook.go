@@ -19,7 +19,7 @@ type Workbook struct {
 
 	file   *excelize.File
 	reader *Reader
-	// cells counts what Rows has gone through, with the empty cells between far-away ones.
+	// cells counts the cells that Rows has read, including the empty ones before the last of each row.
 	cells int
 }
 
@@ -28,29 +28,26 @@ type Sheet struct {
 	Name   string
 	Hidden bool
 
-	merges []string
+	merges []mergedRange
 }
 
 // Row is a row of a Sheet. Numbers are as they are stored, not as they are shown.
 type Row struct {
 	Number int
 	Cells  []string
-	// Merged holds the indexes of the cells that go on from the row above.
+	// Merged holds the indexes of the cells that are merged with the row above.
 	Merged []int
 	Hidden bool
 }
 
 func (r *Reader) openWorkbook(data []byte) (_ *Workbook, err error) {
-	found, err := r.survey(data)
+	unpacked, err := r.unpack(data)
 	if err != nil {
 		return nil, err
 	}
-	if err := r.Charge(found.sharedBytes); err != nil {
-		return nil, fmt.Errorf("with its shared strings counted in every cell that uses them, %w", err)
-	}
-	w := &Workbook{UnsavedFormulas: found.unsavedFormulas, reader: r}
-	if w.Sheets, err = found.worksheets(); err != nil {
-		return nil, damaged(err)
+	w := &Workbook{reader: r}
+	if err := w.findSheets(unpacked); err != nil {
+		return nil, err
 	}
 	defer recoverAsDamage(&err)
 	// With these limits, nothing is unpacked to a temporary file, so there is nothing to close.
@@ -63,7 +60,7 @@ func (r *Reader) openWorkbook(data []byte) (_ *Workbook, err error) {
 
 func damaged(err error) error { return fmt.Errorf("the workbook is damaged: %w", err) }
 
-// recoverAsDamage is there because the library trusts the indexes that a file gives it.
+// recoverAsDamage turns a panic into an error, because excelize trusts the indexes in a file.
 func recoverAsDamage(err *error) {
 	if cause := recover(); cause != nil {
 		*err = damaged(fmt.Errorf("%v", cause))
@@ -89,13 +86,16 @@ func (w *Workbook) Rows(sheet Sheet) (rows []Row, err error) {
 		if len(cells) > 0 {
 			rows = append(rows, Row{Number: number, Cells: cells, Hidden: hidden})
 		}
+		if len(rows) > MaxRows {
+			return nil, ErrTooManyRows
+		}
 	}
 	if err := cursor.Close(); err != nil {
 		return nil, damaged(err)
 	}
 	for _, merge := range sheet.merges {
-		if err := w.fillDown(rows, merge); err != nil {
-			return nil, fmt.Errorf("merged cells %.40s: %w", merge, err)
+		if err := w.fillDown(rows, merge.Ref); err != nil {
+			return nil, fmt.Errorf("merged cells %.40s: %w", merge.Ref, err)
 		}
 	}
 	return rows, nil
