@@ -49,6 +49,9 @@ keep their names even if rows were deleted, inserted or reordered.`,
 			if err := printObjects(a.Out, output, result.Links()); err != nil {
 				return err
 			}
+			if existing == "" && result.HasParallelLinks() {
+				a.note("parallel links are numbered in the order of the file; after you delete, insert or reorder rows, use --existing to keep their names")
+			}
 			fmt.Fprintln(a.ErrOut, result.Summary())
 			return nil
 		},

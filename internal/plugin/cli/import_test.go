@@ -18,7 +18,11 @@ func TestImportEndsWithItsCounts(t *testing.T) {
 }
 
 func TestImportKeepsTheNamesOfExistingLinks(t *testing.T) {
-	earlier := run(t, "id,from,to,speed\nold,a,b,1G\nnew,a,b,1G\n", "import -")
+	earlier, notes, err := try(t, "id,from,to,speed\nold,a,b,1G\nnew,a,b,1G\n", "import -")
+	if err != nil {
+		t.Fatal(err)
+	}
+	says(t, notes, "use --existing")
 	list := writeFile(t, t.TempDir(), "links.csv", "id,from,to,speed\nnew,a,b,1G\n")
 	says(t, run(t, earlier, "import --existing - "+list), "name: a--b--2\n", "name: b--a--2\n")
 	refused(t, "", "import --existing - "+list, "--existing", "no Link")

@@ -6,6 +6,7 @@ package topology
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/plugin/input"
@@ -39,6 +40,11 @@ func (r Result) Summary() string {
 		summary += fmt.Sprintf(" (%d skipped)", r.skipped)
 	}
 	return summary
+}
+
+// HasParallelLinks reports whether some Links are told apart only by a number.
+func (r Result) HasParallelLinks() bool {
+	return slices.ContainsFunc(r.links, func(l plannedLink) bool { return l.name != endsName(r.names[l.from.id], r.names[l.to.id]) })
 }
 
 func counted(count int, noun string) string {
