@@ -10,7 +10,7 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// settler decides capacities from what an edge states, and failing that from what it is called.
+// settler takes an edge's capacity from its stated speed, or else from its label or type.
 type settler struct {
 	parser speedParser
 	notes  *notes
@@ -18,7 +18,7 @@ type settler struct {
 	columnIsNamed bool
 	// numbersEdges says that labels such as E1 count the edges, and name no lines.
 	numbersEdges bool
-	// read saves parsing the few speeds that a large file repeats.
+	// read caches parsed speeds, since a large file repeats a few of them.
 	read map[cell]parsed
 }
 
@@ -122,7 +122,7 @@ var (
 	generationPattern = regexp.MustCompile(`^[2-6]G$`)
 )
 
-// hints returns an edge's label and its type, but for one that more likely names something else than a speed.
+// hints returns an edge's label and its type, leaving out either if it looks like a code and not a speed.
 func (e edge) hints() (texts []string) {
 	if !shortNamePattern.MatchString(e.label) && !codePattern.MatchString(e.label) {
 		texts = append(texts, e.label)

@@ -15,7 +15,7 @@ func (h heading) isDirection() bool {
 	return h.has("direction", "directed", "oneway", "unidirectional", "bidirectional", "duplex", "arrows")
 }
 
-// callsOneWay reads a cell below such a heading.
+// callsOneWay reports whether a cell in a column of directions says that its row is one-way.
 func (h heading) callsOneWay(text string) bool {
 	text = strings.ToLower(text)
 	switch {

@@ -13,7 +13,7 @@ const (
 	mostRowBytes = 1 << 20
 	// mostLabelBytes keeps the annotations far below the API server's limit.
 	mostLabelBytes = 4096
-	// mostAlike is how many columns of one sort, such as statuses, are looked at.
+	// mostAlike is the most columns of one kind, such as status columns, that are read.
 	mostAlike = 8
 	// mostSampled is how many edges are searched for speeds under other headings.
 	mostSampled = 20
@@ -28,7 +28,7 @@ type node struct {
 	suffix string
 }
 
-// cell is a speed as the file has it, and the unit that the file gives for it elsewhere.
+// cell is the text of a speed, with the unit that its heading, another column or --unit gives it.
 type cell struct{ text, unit string }
 
 type edge struct {
@@ -41,11 +41,11 @@ type edge struct {
 	speedIsLabel bool
 	// medium is the kind of line, which may tell its speed.
 	medium string
-	// directed is what the file's format says, and calledOneWay what a row says in words.
+	// directed is set if the graph format marks the edge as directed, and calledOneWay if one of its cells does.
 	directed, calledOneWay bool
 	// outOfService gives the edge a capacity of 0, whatever its speeds say.
 	outOfService bool
-	// labelTexts has the cell for each --label, and linkLabels what is made of them.
+	// labelTexts has the cell for each --label, and linkLabels the Kubernetes labels made from them.
 	labelTexts []string
 	linkLabels map[string]string
 }
@@ -57,7 +57,7 @@ type network struct {
 	options Options
 	notes   notes
 	edges   []edge
-	// rows counts the edges and what was skipped among them. Messages call each a rowName.
+	// rows counts the rows or edges read, including skipped ones. rowName is what messages call one.
 	rows    int
 	rowName string
 	// decimalMark is the format's own, or 0 if it could be either.
@@ -148,7 +148,7 @@ func (n *network) linkedNodes() map[string]bool {
 	return linked
 }
 
-// tidy makes all white space a single space.
+// tidy trims a text, and replaces each run of white space with one space.
 func tidy(text string) string {
 	var tidied strings.Builder
 	for word := range strings.FieldsSeq(text) {

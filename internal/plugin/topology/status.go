@@ -42,7 +42,7 @@ var (
 type statusColumn struct {
 	column int
 	name   heading
-	// decides is false if it may be the status of something else, and so leads only to a note.
+	// decides is false if the column may describe something else, such as billing. It then only causes a note.
 	decides bool
 	// yesIsOut is for a heading such as Decommissioned.
 	yesIsOut bool
@@ -137,7 +137,7 @@ func (n *network) isOutOfService(e edge, get fields) bool {
 	return worst == outOfService
 }
 
-// settleStatuses drops the doubts about a column State that holds only places.
+// settleStatuses withdraws the note about unknown states if the column State holds only places.
 func (n *network) settleStatuses() {
 	if !n.stateIsStatus {
 		n.notes.retract(statusNotes[perhapsPlace])

@@ -128,12 +128,12 @@ func (n *network) readRow(t *table, r row) error {
 	return nil
 }
 
-// isNumbered reports whether the first column may hold the likes of #1, which are then no comments.
+// isNumbered reports whether the first column numbers the rows, so that "#1" does not start a comment.
 func (t *table) isNumbered() bool {
 	return strings.HasPrefix(string(t.header[0]), "#") && t.from != 0 && t.to != 0
 }
 
-// continues reports whether a row is only a further line of the link, or the header, above it.
+// continues reports whether merged cells make a row part of the link or the header above it.
 func (t *table) continues(r row) bool {
 	return slices.Contains(r.merged, t.from) && slices.Contains(r.merged, t.to) && (r.get(t.speed) == "" || slices.Contains(r.merged, t.speed))
 }

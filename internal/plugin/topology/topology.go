@@ -12,7 +12,7 @@ import (
 	"wayleave.dev/wayleave/internal/plugin/input"
 )
 
-// Options settles what a file leaves open. Each field is the flag of the same name.
+// Options resolves what is ambiguous in a file. Each field is the flag of the same name.
 type Options struct {
 	Directed, Undirected, AnyStatus                             bool
 	DefaultCapacity, Unit, DecimalMark, Sheet                   string
@@ -24,7 +24,7 @@ type Options struct {
 	Existing []*v1alpha1.Link
 }
 
-// Result is what an import made, and from how much.
+// Result holds the Links of an import, and the counts for its summary.
 type Result struct {
 	links []plannedLink
 	names nodeNames
@@ -54,14 +54,14 @@ func counted(count int, noun string) string {
 	return fmt.Sprintf("%d %ss", count, noun)
 }
 
-// Import reads a file of any format, which it tells by the content. Notes go to the reader's.
+// Import reads a file, and detects its format from its content. It sends notes to reader.Note.
 func Import(reader *input.Reader, path string, options Options) (Result, error) {
 	content, err := reader.ReadContent(path)
 	if err != nil {
 		return Result{}, withFormatsRead(err)
 	}
 	n := &network{options: options, rowName: "row"}
-	// Notes come before an error too, since they may be why nothing is left.
+	// Notes are printed on failure too, since skipped rows may explain why no link is left.
 	defer n.notes.flush(reader.Note)
 	result, err := n.convert(content)
 	if err != nil {
