@@ -105,7 +105,7 @@ func (d *Decider) declare() Intents {
 
 // intents returns those of every write that may yet land, and of as many coming ones as fit.
 func (d *Decider) intents() sets.Set[Intent] {
-	intents, size := sets.New(claimsListed), 0
+	intents, size := sets.New[Intent](), 0
 	add := func(more Intents) {
 		for _, intent := range more {
 			if !intents.Has(intent) {
@@ -139,9 +139,6 @@ func (d *Decider) intents() sets.Set[Intent] {
 	for a := range d.fence.attempts {
 		add(a.intents)
 		expect(a.change)
-		if a.inherited && !d.takeover.claimsListed {
-			intents.Delete(claimsListed)
-		}
 	}
 	// The order of a set is random, and a run must repeat exactly.
 	slices.SortFunc(subjects, func(a, b *change) int { return cmp.Compare(a.unit.serial, b.unit.serial) })

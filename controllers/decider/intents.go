@@ -19,15 +19,12 @@ import (
 //	1234:BITS:START:END:a,b  the grant that it would store, if it takes room; then :COST, under a quota
 //	WRITE>UID                the preemptor for whom a write of the first two forms would evict a holder
 //	WRITE$NAMESPACE$COST     what that would count against the preemptor's quota
-//	claims                   every write that takes room has a word of the third form
 //
 // Every release reads the first form, and passes over the words that it does not know.
 type Intent string
 
 // Intents is the content of the fence.
 type Intents []Intent
-
-const claimsListed Intent = "claims"
 
 // ParseIntents is the inverse of Intents.String.
 func ParseIntents(text string) Intents {

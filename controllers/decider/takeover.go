@@ -9,7 +9,6 @@ import (
 	"k8s.io/apimachinery/pkg/util/sets"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
@@ -34,8 +33,6 @@ type takeover struct {
 	probing bool
 	// inherited holds the predecessor's attempts that may yet land.
 	inherited []*attempt
-	// claimsListed is set if the predecessor said which of its writes take room.
-	claimsListed bool
 }
 
 // New starts a term of leadership. The caller has seized the fence, which held some intents,
@@ -61,7 +58,6 @@ func New(config Config, inherited Intents, news News) *Decider {
 	for _, intent := range inherited {
 		about[intent.about()] = append(about[intent.about()], intent)
 	}
-	d.takeover.claimsListed = d.fence.declared.Has(claimsListed)
 	var attempts []*attempt
 	for _, s := range news.Reservations {
 		if e := d.entries[s.Object.UID]; e != nil {
@@ -100,28 +96,10 @@ func (d *Decider) inherit(e *entry, about map[string]Intents) (attempts []*attem
 		var claim quota.Holding
 		if grant, cost, ok := intent.claim(); ok {
 			claim = e.holding(cost-e.heldCost(), from(d.engine.Now(), grant.Beyond(e.held()))...)
-		} else if !d.takeover.claimsListed {
-			claim = e.holding(0, d.guessClaim(e)...)
 		}
 		add(SameVersion, claim, intent)
 	}
 	return attempts
-}
-
-// guessClaim stands in for a predecessor that lists only versions. That would have sent what
-// the spec asks for, and only if it fitted. A route that it chose is unknown.
-func (d *Decider) guessClaim(e *entry) []ledger.Grant {
-	spec := e.stored.Spec
-	spec.Duration = nil // it knew of none
-	ask, held := convert.Ask(&spec), e.held()
-	if ask.Routed() {
-		ask.Path = held.Path
-	}
-	claim := from(d.engine.Now(), ledger.Grant{Path: ask.Path, Bandwidth: ask.Bandwidth, Window: ask.Window}.Beyond(held))
-	if !e.undecided() || !d.record.fits(claim) {
-		return nil
-	}
-	return claim
 }
 
 // startTakeoverClock takes note that writes get through, so that the time which the voiding

@@ -119,27 +119,13 @@ func TestTakeoverGoesOnWhenOnlyTheUnwritableIsWaiting(t *testing.T) {
 }
 
 func TestAnAdmissionThatCannotBeVoidedKeepsItsRoom(t *testing.T) {
-	for name, tc := range map[string]struct {
-		late *v1alpha1.PathReservation
-		// fence rewrites the fence, if the predecessor is to be one that lists only versions.
-		fence func(*scenario) string
-	}{
-		"on a path": {late: ask("late", "1G", 1, "a--b")},
-		"routed":    {late: routed("late", "1G", 1, "b")},
-		"by the first release": {
-			late: ask("late", "1G", 1, "a--b"), fence: func(s *scenario) string { return s.Get("late").ResourceVersion },
-		},
-	} {
+	for name, late := range map[string]*v1alpha1.PathReservation{"on a path": ask("late", "1G", 1, "a--b"), "routed": routed("late", "1G", 1, "b")} {
 		t.Run(name, func(t *testing.T) {
 			s := newScenario(t, "a--b", "1G")
 			s.Intercept = func(r *Request) { r.Delay = 20 * time.Second }
-			s.Create(tc.late)
+			s.Create(late)
 			s.Run(time.Second)
-			s.restart(func() {
-				if s.fate("late", Lost); tc.fence != nil {
-					s.fence.intents = tc.fence(s)
-				}
-			})
+			s.restart(func() { s.fate("late", Lost) })
 			s.Create(ask("next", "1G", 1, "a--b"))
 			s.await("next", v1alpha1.ReasonInsufficientCapacity, 10*time.Second)
 			s.await("late", v1alpha1.ReasonFits, 20*time.Second)
