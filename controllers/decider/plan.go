@@ -17,8 +17,6 @@ const (
 	planBudget = 5 * time.Millisecond
 	// mostChanges is how many unwritten changes an entry may have before its edits wait.
 	mostChanges = 4
-	// mostSlips is how many versions may slip away under the writes of a new time before that is refused.
-	mostSlips = 2 * restlessAfter
 	// longestBid is how long a reservation goes on to other victims when it finds that its
 	// own cannot be written. Finding that out takes up to 11 s, so it has an answer in 30.
 	longestBid = 15 * time.Second
@@ -36,7 +34,6 @@ func (d *Decider) plan() (unfinished bool) {
 	d.untrimmed = nil
 	for _, repair := range d.engine.Repair() {
 		subject := d.impose(repair.Verdict)
-		subject.repairs = !subject.final()
 		d.open(deciding, append(d.makeWay(repair.Victims, subject), subject)...)
 	}
 
@@ -150,7 +147,6 @@ func (d *Decider) decide(e *entry) {
 		return
 	}
 	request := convert.Request(e.stored)
-	request.Restless = e.delivery != nil && e.delivery.slipped >= mostSlips
 	if b := e.presentBid(); b != nil {
 		if b.recalled = slices.DeleteFunc(b.recalled, (*attempt).over); len(b.recalled) > 0 {
 			return

@@ -19,6 +19,9 @@ const (
 	briskSetbacks = 6
 	// patience is how long a reservation's writes must fail before it is given up on.
 	patience = 3 * time.Second
+	// A reservation that outruns anchorAfter writes of a move is not moved for anchorFor seconds.
+	anchorAfter = 6
+	anchorFor   = 30
 )
 
 // pause returns the time to wait after some setbacks.
@@ -48,35 +51,15 @@ func (d *Decider) slip(a *attempt, version string) {
 	if v.slippedAt != version {
 		v.slipped, v.slippedAt = v.slipped+1, version
 	}
-	switch c := a.change; {
-	case v.restless() && slices.ContainsFunc(e.changes, func(c *change) bool { return c.awaited && c.takes() && !c.gives() }):
-		// It is to move out of room that it has only in the plan, and its rival would wait for that for ever.
-		d.anchor(e)
-	case !v.restless() || c == nil || c.state != planned || c != e.changes[e.nextIndex()] || !c.takes() || !c.gives():
-		d.rest(e, briskPause)
-	case slices.Equal(c.grant().Path, e.held().Path) && !c.shifts():
-		// Planned afresh, what it gives is a write of its own.
-		d.rest(e, briskPause)
-		d.rollBackAll(e)
-	case !slices.ContainsFunc(e.changes, func(c *change) bool { return c.repairs }):
-		// A move must name a version, so its owner can dodge it, and must gain nothing by that.
-		d.anchor(e)
-	case v.failures > 0 && d.elapsed()-v.failingSince >= patience:
-		// If it were given up on, others would be shed in its place.
-		d.rest(e, briskPause)
-		d.rollBackAll(e)
-		d.engine.Strand(e.id())
-	default:
-		// It cannot stay, and others may be waiting for the room that it leaves.
-		d.fail(a)
-	}
-}
-
-// anchor has an entry decided again as one that stays where it is.
-func (d *Decider) anchor(e *entry) {
 	d.rest(e, briskPause)
-	d.rollBackAll(e)
-	d.engine.Anchor(e.id())
+	if v.slipped < anchorAfter || len(e.changes) == 0 {
+		return
+	}
+	// A write that takes room must name a version, so its owner can dodge it. Nobody may be left waiting for such a write.
+	if c := e.changes[e.nextIndex()]; c.takes() && (c.gives() || slices.ContainsFunc(e.changes, func(c *change) bool { return c.awaited })) {
+		d.rollBackAll(e)
+		d.engine.Anchor(e.id(), d.engine.Now()+anchorFor)
+	}
 }
 
 // fail takes note of a failure that may be the reservation's own, and gives up on the

@@ -66,8 +66,6 @@ type change struct {
 	awaited bool
 	// costLimited is set if a quota makes cost something to take and give, as room is.
 	costLimited bool
-	// repairs is set if it moves a holder off a link that has shrunk or gone.
-	repairs bool
 }
 
 // grant returns what an entry holds after the change, which is empty if that is nothing.

@@ -56,8 +56,6 @@ type booking struct {
 	freeOnly, guaranteed bool
 	// pinned is set if the booking must be left as it is.
 	pinned bool
-	// anchored is set if only a repair may move it.
-	anchored bool
 	// misdated is set while its last edit stands refused for the time that it asks for.
 	misdated bool
 	// fed is set while the paper's run has the booking, and marked once that has rejected it, on
@@ -76,6 +74,8 @@ type booking struct {
 	seniority uint64
 	// displaced is the cost of all that it has preempted at its owner's asking.
 	displaced ledger.Cost
+	// anchoredUntil is when it may be moved again.
+	anchoredUntil ledger.Instant
 
 	id     ID
 	name   string

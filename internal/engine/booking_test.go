@@ -120,9 +120,8 @@ func TestEditingTheStart(t *testing.T) {
 		expectAt(t, mustEdit(t, e, r.during(4*hour, 6*hour), RescheduleRefused), hours(3, 5))
 		expectAt(t, mustEdit(t, e, r.during(7*hour, 9*hour), Resized, "cheap"), hours(7, 9))
 
-		restless := r.during(10*hour, 12*hour)
-		restless.Restless = true
-		expectAt(t, mustEdit(t, e, restless, RescheduleRefused), hours(7, 9))
+		e.Anchor("r", hour)
+		expectAt(t, mustEdit(t, e, r.during(10*hour, 12*hour), RescheduleRefused), hours(7, 9))
 
 		e.Advance(7 * hour)
 		refusal := mustEdit(t, e, r.during(10*hour, 12*hour), RescheduleRefused)

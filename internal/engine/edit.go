@@ -56,7 +56,7 @@ func (e *Engine) revise(b *booking, r Request) revision {
 		v.shifts = true
 	}
 	v.ends = v.asked.End <= e.now && !stale
-	v.roams = r.Flexible() && !opened && !r.Restless && (v.shifts || !b.anchored)
+	v.roams = r.Flexible() && !opened && !e.anchored(b)
 	return v
 }
 
@@ -73,7 +73,7 @@ func (e *Engine) edit(v revision) Decision {
 	switch {
 	case !v.shifts && v.Bandwidth == v.kept.Bandwidth && v.asked == v.kept.Window:
 		return Decision{Verdict: admitted(b, e.rebook(b, e.earliest(v)), Resized)}
-	case v.shifts && v.Restless:
+	case v.shifts && e.anchored(b):
 		return e.editRefused(v, "it was being changed too fast for a move to be written", nil)
 	case v.shifts:
 		if o := e.checkShift(v); o != nil {
@@ -135,7 +135,7 @@ func (e *Engine) grow(v revision) Decision {
 	} else if len(ch.shortfalls) == 0 {
 		return Decision{Verdict: grown(own)}
 	}
-	if v.roams || b.reroutable() && !b.anchored {
+	if v.roams || b.reroutable() && !e.anchored(b) {
 		if free, found := e.freePlace(b, r); found {
 			return Decision{Verdict: grown(free)}
 		}

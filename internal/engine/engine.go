@@ -47,8 +47,6 @@ type Engine struct {
 	suspects map[*link]bool
 	// fedAs holds the terms that the paper's run has of a booking, if they were rewritten since.
 	fedAs map[*booking]terms
-	// stranded holds those that the next Repair is not to move.
-	stranded map[*booking]bool
 	// closing holds the links that are gone, and whose bookings Lapse has yet to forget.
 	closing []*link
 	// pins holds, for each pinned reservation, what it keeps besides its grant.
@@ -76,7 +74,6 @@ func New(config Config, now ledger.Instant) *Engine {
 		links:    map[ledger.LinkName]*link{},
 		bookings: map[ID]*booking{},
 		suspects: map[*link]bool{},
-		stranded: map[*booking]bool{},
 		fedAs:    map[*booking]terms{},
 		pins:     map[ID][]quota.Holding{},
 		marks:    newMarks(config),

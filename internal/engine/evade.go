@@ -11,7 +11,7 @@ func (e *Engine) misplaced(b *booking) bool {
 func (e *Engine) watch(b *booking) {
 	switch {
 	case !e.misplaced(b):
-	case b.anchored:
+	case e.anchored(b):
 		e.evasion.stick(b, 0, e.now)
 		e.evasion.hope()
 	default:

@@ -212,7 +212,7 @@ func (e *Engine) noOtherPlace(b *booking) string {
 		return ""
 	}
 	switch {
-	case e.stranded[b]:
+	case e.anchored(b):
 		return "; it was being changed too fast for a move to be written"
 	case b.guaranteed || e.config.RequireQuota || e.quotas.Tracks(b.tenant):
 		return "; no other " + what + " that its namespace may use has room"

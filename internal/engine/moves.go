@@ -66,21 +66,17 @@ func (d *draft) discard() {
 	}
 }
 
-// Anchor keeps a holder from being moved, but by a repair or to evade. It may still be preempted.
-func (e *Engine) Anchor(id ID) {
+// Anchor keeps a holder on its links and in its slot until some time, because a move cannot be stored.
+// Where it would have been moved, it is preempted or its edit is refused.
+func (e *Engine) Anchor(id ID, until ledger.Instant) {
 	if b := e.bookings[id]; b != nil {
-		b.anchored = true
+		b.anchoredUntil = until
 	}
 }
 
-// Strand is Anchor, and keeps the next Repair from moving the holder too.
-func (e *Engine) Strand(id ID) {
-	if b := e.bookings[id]; b != nil {
-		b.anchored, e.stranded[b] = true, true
-	}
-}
+func (e *Engine) anchored(b *booking) bool { return e.now < b.anchoredUntil }
 
-func (e *Engine) movable(b *booking) bool { return !b.anchored && e.mobile(b) }
+func (e *Engine) movable(b *booking) bool { return e.mobile(b) && !e.anchored(b) }
 
 // yields reports whether a holder would move for a challenger. A window that is open is disturbed only
 // for a guarantee or a higher cost, and a guaranteed one only for another.

@@ -82,8 +82,18 @@ func TestAVictimMayMoveIntoTheRoomOfAnother(t *testing.T) {
 func TestAnAnchoredHolderIsPreemptedInPlace(t *testing.T) {
 	e := newEngine(Randomized, 1, triangle(G, G)...)
 	e.Arrive(routed("r", G, 1))
-	e.Anchor("r")
+	e.Anchor("r", hour)
 	if d := e.Arrive(ask("new", G, 100, "a-b")); outcome(d) != `["r Preempted" "new PreemptedOthers"]` {
+		t.Error(outcome(d))
+	}
+}
+
+func TestAnAnchorLapses(t *testing.T) {
+	e := newEngine(Randomized, 1, triangle(G, G)...)
+	e.Arrive(routed("r", G, 1))
+	e.Anchor("r", hour)
+	e.Advance(hour)
+	if d := e.Arrive(ask("new", G, 100, "a-b")); outcome(d) != `["r Rerouted" "new Fits"]` {
 		t.Error(outcome(d))
 	}
 }

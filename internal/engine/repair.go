@@ -18,7 +18,6 @@ const mostRepairLooks = 1 << 16
 // Each decision fits once those before it are carried out, so they can be recorded one
 // by one without ever overbooking a link.
 func (e *Engine) Repair() []Decision {
-	defer clear(e.stranded)
 	maps.DeleteFunc(e.suspects, func(l *link, mayBeBroken bool) bool {
 		return !mayBeBroken && l.account.Fits(0, ledger.Window{Start: e.now, End: ledger.Forever})
 	})
@@ -201,12 +200,9 @@ func (r *repair) settle(losses []loss) {
 	}
 }
 
-// stuck reports whether a holder can take no other place.
-func (r *repair) stuck(b *booking) bool { return !r.mobile(b) || r.stranded[b] }
-
 // move puts a holder in a place with free capacity, if there is one.
 func (r *repair) move(b *booking) bool {
-	if r.stuck(b) {
+	if !r.movable(b) {
 		return false
 	}
 	place, found := r.otherPlace(b, evenInOutage)
@@ -218,7 +214,7 @@ func (r *repair) move(b *booking) bool {
 
 // contend has a holder compete for a place, and reports whether it has won one.
 func (r *repair) contend(b *booking) bool {
-	if r.stuck(b) || !r.competes(b) || r.looks > mostRepairLooks && !b.guaranteed {
+	if !r.movable(b) || !r.competes(b) || r.looks > mostRepairLooks && !b.guaranteed {
 		return false
 	}
 	ch := challenge{by: b}

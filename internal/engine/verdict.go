@@ -23,8 +23,6 @@ type Request struct {
 	// Thwarted says that its victims have kept turning out to be unwritable, so that it is
 	// to take free capacity or nothing.
 	Thwarted bool
-	// Restless says that it changes too fast for a move in time to be written.
-	Restless bool
 	// Misdated tells Adopt that the last edit was refused the time that it asks for.
 	Misdated bool
 	// Displaced is the cost of those preempted for it, as far as the engine has no record of them.
