@@ -44,16 +44,22 @@ func (r *Reader) decode(data []byte, name string) ([]byte, error) {
 	return bytes.TrimLeft(text, "\ufeff"), nil
 }
 
-// encodingLabel returns what the library cannot find out itself, since it knows no XML and looks at
-// only the first 1024 bytes. A byte-order mark overrides the label.
+// encodingLabel names the encoding where the library cannot find it: the library looks at only the first
+// 1024 bytes, ignores XML declarations, and needs a byte-order mark for UTF-16. A mark overrides the label.
 func (r *Reader) encodingLabel(data []byte) string {
-	if r.Encoding == "" && utf8.Valid(data) {
+	switch declared := xmlDeclaration.FindSubmatch(data); {
+	case bytes.IndexByte(data, 0) == 0: // in UTF-16, one byte of an ASCII character is zero
+		return "utf-16be"
+	case bytes.IndexByte(data, 0) == 1:
+		return "utf-16le"
+	case r.Encoding != "":
+		return r.Encoding
+	case utf8.Valid(data):
 		return "utf-8"
-	}
-	if declared := xmlDeclaration.FindSubmatch(data); r.Encoding == "" && declared != nil {
+	case declared != nil:
 		return string(declared[1])
 	}
-	return r.Encoding
+	return ""
 }
 
 func isMultibyte(c rune) bool { return c >= utf8.RuneSelf && c != utf8.RuneError }

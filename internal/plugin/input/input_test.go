@@ -23,15 +23,16 @@ func compressed(t *testing.T, text string) string {
 
 func TestEveryWayOfSavingGivesTheSameText(t *testing.T) {
 	for name, tc := range map[string]struct{ data, encoding, note string }{
-		"UTF-8":              {data: "aö\n"},
-		"BOM and CRLF":       {data: "\ufeffaö\r\n"},
-		"CR":                 {data: "aö\r"},
-		"PowerShell":         {data: "\xff\xfea\x00\xf6\x00\r\x00\n\x00"},
-		"UTF-16BE":           {data: "\xfe\xff\x00a\x00\xf6\x00\n"},
-		"UTF-16 with no BOM": {data: "a\x00\xf6\x00\n\x00", encoding: "utf-16le"},
-		"gzip":               {data: compressed(t, "\ufeffaö\r\n")},
-		"assumed code page":  {data: "a\xf6\n", note: "windows-1252"},
-		"named code page":    {data: "a\x9a\n", encoding: "macintosh"},
+		"UTF-8":                {data: "aö\n"},
+		"BOM and CRLF":         {data: "\ufeffaö\r\n"},
+		"CR":                   {data: "aö\r"},
+		"PowerShell":           {data: "\xff\xfea\x00\xf6\x00\r\x00\n\x00"},
+		"UTF-16BE":             {data: "\xfe\xff\x00a\x00\xf6\x00\n"},
+		"UTF-16LE with no BOM": {data: "a\x00\xf6\x00\n\x00"},
+		"UTF-16BE with no BOM": {data: "\x00a\x00\xf6\x00\n"},
+		"gzip":                 {data: compressed(t, "\ufeffaö\r\n")},
+		"assumed code page":    {data: "a\xf6\n", note: "windows-1252"},
+		"named code page":      {data: "a\x9a\n", encoding: "macintosh"},
 	} {
 		var note string
 		reader := Reader{Stdin: strings.NewReader(tc.data), Encoding: tc.encoding, Note: func(text string) { note = text }}
@@ -81,7 +82,6 @@ func TestTextThatCannotBeDecodedIsRefused(t *testing.T) {
 	for name, tc := range map[string]struct{ data, encoding, want string }{
 		"mixed encodings":       {data: "Köln\nZ\xfcrich\n", want: "line 2 is not valid UTF-8"},
 		"mixed after much text": {data: "Köln" + strings.Repeat("\n", 2000) + "Z\xfcrich", want: "line 2001 is not valid UTF-8"},
-		"UTF-16 with no BOM":    {data: "a\x00\n\x00", want: "needs saving as UTF-8"},
 		"UTF-32":                {data: "\xff\xfe\x00\x00a\x00\x00\x00", want: "needs saving as UTF-8"},
 		"an unknown encoding":   {data: "a", encoding: "runes", want: `unknown encoding "runes"`},
 	} {
