@@ -40,6 +40,10 @@ keep their names even if rows were deleted, inserted or reordered.`,
 				if err != nil {
 					return fmt.Errorf("--existing: %w", err)
 				}
+				// A kubectl get that failed prints nothing, which must not pass for a cluster with no Links.
+				if len(objects.Links) == 0 && !objects.HasList {
+					return errors.New("--existing: the input holds no Link and no List")
+				}
 				options.Existing = objects.Links
 			}
 			result, err := topology.Import(reader, args[0], options)
@@ -50,7 +54,7 @@ keep their names even if rows were deleted, inserted or reordered.`,
 				return err
 			}
 			if existing == "" && result.HasParallelLinks() {
-				a.note("parallel links are numbered in the order of the file; after you delete, insert or reorder rows, use --existing to keep their names")
+				a.note("parallel links are numbered in the order of the file, so deleting, inserting or reordering rows gives one circuit's name and grants to another; use --existing to keep their names")
 			}
 			fmt.Fprintln(a.ErrOut, result.Summary())
 			return nil

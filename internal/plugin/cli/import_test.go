@@ -25,6 +25,7 @@ func TestImportKeepsTheNamesOfExistingLinks(t *testing.T) {
 	says(t, notes, "use --existing")
 	list := writeFile(t, t.TempDir(), "links.csv", "id,from,to,speed\nnew,a,b,1G\n")
 	says(t, run(t, earlier, "import --existing - "+list), "name: a--b--2\n", "name: b--a--2\n")
+	says(t, run(t, "{apiVersion: v1, kind: List, items: []}", "import --existing - "+list), "name: a--b\n")
 	refused(t, "", "import --existing - "+list, "--existing", "no Link")
 	refused(t, earlier, "import --existing - -", "cannot both be standard input")
 }

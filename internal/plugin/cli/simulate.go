@@ -49,6 +49,9 @@ func (a *app) loadScenario(o *replayOptions) (*simulate.Scenario, error) {
 	if err != nil {
 		return nil, err
 	}
+	if len(objects.Links)+len(objects.Reservations) == 0 {
+		return nil, errors.New("the input holds no Link and no PathReservation")
+	}
 	return o.scenario(objects)
 }
 

@@ -27,6 +27,8 @@ type Objects struct {
 	Reservations []*v1alpha1.PathReservation
 	// NamespaceAnnotations holds the annotations of each Namespace, by its name.
 	NamespaceAnnotations map[string]map[string]string
+	// HasList is set if the input has a List, which kubectl get prints even when it finds nothing.
+	HasList bool
 }
 
 // add returns a new and empty object of a kind.
@@ -74,9 +76,6 @@ func Load(reader *input.Reader, sources Sources, namespace string, progress func
 		}
 	}
 	l.noteSkipped()
-	if len(l.objects.Links)+len(l.objects.Reservations) == 0 {
-		return nil, errors.New("the input holds no Link and no PathReservation")
-	}
 	return l.objects, nil
 }
 

@@ -120,6 +120,7 @@ func (l *loader) addList(document []byte, implied metav1.TypeMeta, depth int) er
 	if err := json.Unmarshal(document, &list); err != nil {
 		return errors.New("items must be a list of objects")
 	}
+	l.objects.HasList = true
 	for i, item := range list.Items {
 		if err := l.add(item, implied, depth); err != nil {
 			return fmt.Errorf("item %d: %w", i+1, err)
