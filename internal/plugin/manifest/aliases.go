@@ -2,6 +2,7 @@ package manifest
 
 import (
 	"bytes"
+	"encoding/json"
 	"fmt"
 
 	yamltree "go.yaml.in/yaml/v3"
@@ -9,8 +10,8 @@ import (
 	"wayleave.dev/wayleave/internal/plugin/input"
 )
 
-// chargeAliases counts against the size limit what the aliases of a file expand to. kubectl's
-// library expands them unweighed, so they are weighed in a tree, where they are only pointers.
+// chargeAliases counts the expanded size of a file's aliases against the size limit. kubectl's YAML
+// library has no such limit, so they are measured first in a syntax tree, where they are only pointers.
 func chargeAliases(reader *input.Reader, text []byte) error {
 	if !mayHaveAliases(text) || isJSONStream(text) {
 		return nil
@@ -65,14 +66,6 @@ func escapedSize(n *yamltree.Node) int64 {
 	if n.Tag == "!!binary" {
 		return int64(len(n.Value) * escape)
 	}
-	size := len(n.Value)
-	for _, c := range n.Value {
-		switch {
-		case c == '"' || c == '\\' || c == '\n' || c == '\t':
-			size++
-		case c < ' ' || c == '<' || c == '>' || c == '&' || c == '\u2028' || c == '\u2029':
-			size += escape - 1
-		}
-	}
-	return int64(size)
+	quoted, _ := json.Marshal(n.Value) // any string can be marshalled
+	return int64(len(quoted) - len(`""`))
 }

@@ -19,23 +19,25 @@ func howToKustomize(path string) string {
 	return fmt.Sprintf("to apply it, pipe kubectl kustomize %s into -f -", filepath.Dir(path))
 }
 
-// leaveOut drops a kustomization's patches and other settings from the folder's manifests.
-// They are YAML too, but no objects in their own right.
+// leaveOut drops from the folder's manifests every file that a kustomization names, except its resources.
+// Such files are patches or settings, and not complete objects.
 func (f *folder) leaveOut(kustomization string, reader *input.Reader) error {
 	text, err := reader.Read(kustomization)
 	if err != nil {
 		return err
 	}
-	var root yamltree.Node
-	if err := yamltree.Unmarshal(text, &root); err != nil {
+	var fields map[string]yamltree.Node
+	if err := yamltree.Unmarshal(text, &fields); err != nil {
 		reader.Note(fmt.Sprintf("skipped %s, which cannot be read: %v", kustomization, err))
 		return nil
 	}
 	settings := map[string]bool{}
-	for _, name := range filesUnder(settingFields, &root, false) {
-		settings[filepath.Join(filepath.Dir(kustomization), name)] = true
+	for _, field := range fields {
+		for _, name := range pathsUnder(&field) {
+			settings[filepath.Join(filepath.Dir(kustomization), name)] = true
+		}
 	}
-	for _, name := range filesUnder([]string{"resources"}, &root, false) {
+	for _, name := range pathsUnder(new(fields["resources"])) {
 		delete(settings, filepath.Join(filepath.Dir(kustomization), name))
 	}
 	var dropped []string
@@ -50,22 +52,15 @@ func (f *folder) leaveOut(kustomization string, reader *input.Reader) error {
 	return nil
 }
 
-// settingFields are the fields of a kustomization that name files other than resources.
-var settingFields = []string{
-	"patches", "patchesStrategicMerge", "patchesJson6902", "replacements", "transformers", "generators", "validators",
-	"configurations", "configMapGenerator", "secretGenerator", "helmCharts", "openapi", "crds",
-}
-
-// filesUnder returns every text below some fields, as any of them may be a path.
-func filesUnder(fields []string, n *yamltree.Node, within bool) []string {
-	if n.Kind == yamltree.ScalarNode && within {
+// pathsUnder returns every string in a field, since any of them may be a path.
+func pathsUnder(n *yamltree.Node) []string {
+	if n.Kind == yamltree.ScalarNode {
 		// A generator's file may be written KEY=PATH.
 		return []string{n.Value[strings.IndexByte(n.Value, '=')+1:]}
 	}
-	var names []string
-	for i, child := range n.Content {
-		isField := n.Kind == yamltree.MappingNode && i%2 == 1 && slices.Contains(fields, n.Content[i-1].Value)
-		names = append(names, filesUnder(fields, child, within || isField)...)
+	var paths []string
+	for _, child := range n.Content {
+		paths = append(paths, pathsUnder(child)...)
 	}
-	return names
+	return paths
 }

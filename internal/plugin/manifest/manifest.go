@@ -1,5 +1,9 @@
 // Package manifest reads Kubernetes manifests of Links, quotas and reservations. It
 // accepts what kubectl accepts, and checks each object as the API server would.
+//
+// It does not use cli-runtime's resource builder, which breaks promises in docs/simulator.md: the
+// builder expands YAML aliases with no size limit, keeps the last of two equal keys, reads no gzip,
+// and skips files and subfolders without saying so.
 package manifest
 
 import (
@@ -80,16 +84,15 @@ func Load(reader *input.Reader, sources Sources, namespace string, progress func
 }
 
 func (l *loader) addDocuments(text []byte) error {
-	add := func(document []byte) error { return l.add(document, metav1.TypeMeta{}, 0) }
 	if isJSONStream(text) {
-		return jsonDocuments(text).each(add)
+		return jsonDocuments(text).each(l.addJSON)
 	}
 	return yamlDocuments(text).each(func(document []byte) error {
-		converted, err := l.toJSON(document)
+		converted, err := toJSON(document)
 		if err != nil {
 			return err
 		}
-		return add(converted)
+		return l.addJSON(converted)
 	})
 }
 

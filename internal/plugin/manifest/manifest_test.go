@@ -60,7 +60,7 @@ func TestLoad(t *testing.T) {
 		},
 		"a merge after a key overrides it": {
 			files: map[string]string{"l.yaml": list + "- {<<: *x, metadata: {name: two}, spec: {capacity: 2G, <<: *spec}}"},
-			want:  "one=1G two=1G", note: `overrides the "capacity"`,
+			want:  "one=1G two=1G",
 		},
 		"a key stated twice beside a merge": {
 			files: map[string]string{"l.yaml": list + "- {<<: *x, metadata: {name: two, name: three}}"}, fail: `key "name" already set`,
@@ -116,8 +116,12 @@ func TestLoad(t *testing.T) {
 		"an unquoted label": {files: map[string]string{"l.yaml": link("one, labels: {tier: 1}")}, fail: "metadata.labels[tier]"},
 		"an unquoted name":  {files: map[string]string{"l.yaml": link("101")}, fail: "metadata.name: Invalid value: 101: must be a string"},
 		"lists within lists": {
-			files: map[string]string{"l.json": strings.Repeat(`{"apiVersion": "v1", "kind": "List", "items": [`, 9) + strings.Repeat("]}", 9)},
-			fail:  "lists nest deeper",
+			files: map[string]string{"l.yaml": "{apiVersion: v1, kind: List, items: [{apiVersion: wayleave.dev/v1alpha1, kind: LinkList, items: [{metadata: {name: one}, spec: {capacity: 1G}}]}]}"},
+			want:  "one=1G",
+		},
+		"a key stated twice in a JSON list": {
+			files: map[string]string{"l.json": `{"apiVersion": "v1", "kind": "List", "items": [{"spec": {"capacity": "1G", "capacity": "2G"}}]}`},
+			fail:  `duplicate field "items[0].spec.capacity"`,
 		},
 	} {
 		t.Run(name, func(t *testing.T) {

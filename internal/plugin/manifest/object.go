@@ -21,9 +21,6 @@ import (
 	"wayleave.dev/wayleave/internal/plugin/input"
 )
 
-// mostNestedLists bounds the work on Lists within Lists, each of which is decoded anew.
-const mostNestedLists = 8
-
 type loader struct {
 	objects   *Objects
 	namespace string
@@ -43,17 +40,26 @@ type origin struct {
 	object metav1.Object
 }
 
-// add takes one JSON document. The items of a typed list may leave out their kind, which
-// is then the implied one. Depth counts the lists around the document.
-func (l *loader) add(document []byte, implied metav1.TypeMeta, depth int) error {
-	var u unstructured.Unstructured
-	duplicates, err := kjson.UnmarshalStrict(document, &u.Object, kjson.DisallowDuplicateFields)
-	if err != nil {
-		return errors.New("expected an object with apiVersion and kind")
+func (l *loader) addJSON(document []byte) error {
+	var value any
+	duplicates, err := kjson.UnmarshalStrict(document, &value, kjson.DisallowDuplicateFields)
+	if err := errors.Join(append(duplicates, err)...); err != nil {
+		return err
 	}
-	if u.Object == nil {
+	return l.add(value, metav1.TypeMeta{})
+}
+
+// add takes a document or an item of a list. An item of a typed list may leave out its kind, which
+// is then the implied one.
+func (l *loader) add(value any, implied metav1.TypeMeta) error {
+	if value == nil {
 		return nil
 	}
+	fields, isObject := value.(map[string]any)
+	if !isObject {
+		return errors.New("expected an object with apiVersion and kind")
+	}
+	u := unstructured.Unstructured{Object: fields}
 	if u.GetKind() == "" && implied.Kind != "" {
 		u.SetGroupVersionKind(implied.GroupVersionKind())
 	}
@@ -64,7 +70,7 @@ func (l *loader) add(document []byte, implied metav1.TypeMeta, depth int) error 
 	case kind == "" || u.GetAPIVersion() == "":
 		return errors.New("apiVersion and kind must both be set")
 	case kind == "List" || strings.HasSuffix(kind, "List") && (ours || u.IsList()):
-		return l.addList(document, metav1.TypeMeta{APIVersion: u.GetAPIVersion(), Kind: strings.TrimSuffix(kind, "List")}, depth+1)
+		return l.addList(fields["items"], metav1.TypeMeta{APIVersion: u.GetAPIVersion(), Kind: strings.TrimSuffix(kind, "List")})
 	case kind == "Namespace" && u.GetAPIVersion() == "v1":
 		if err := checkMetadataStrings(&u); err != nil {
 			return fmt.Errorf("%s %q: %w", kind, u.GetName(), err)
@@ -78,7 +84,8 @@ func (l *loader) add(document []byte, implied metav1.TypeMeta, depth int) error 
 		return fmt.Errorf("%q in %q is unknown: use Link, PathReservation or ReservationQuota in %s", kind, u.GetAPIVersion(), v1alpha1.GroupVersion)
 	}
 
-	if err = errors.Join(append(duplicates, checkMetadataStrings(&u))...); err == nil {
+	err := checkMetadataStrings(&u)
+	if err == nil {
 		err = l.addObject(&u)
 	}
 	if err != nil {
@@ -110,19 +117,14 @@ func checkMetadataStrings(u *unstructured.Unstructured) error {
 	return problems.ToAggregate()
 }
 
-func (l *loader) addList(document []byte, implied metav1.TypeMeta, depth int) error {
-	if depth > mostNestedLists {
-		return fmt.Errorf("lists nest deeper than the limit of %d", mostNestedLists)
-	}
-	var list struct {
-		Items []json.RawMessage `json:"items"`
-	}
-	if err := json.Unmarshal(document, &list); err != nil {
+func (l *loader) addList(value any, implied metav1.TypeMeta) error {
+	items, isList := value.([]any)
+	if !isList && value != nil {
 		return errors.New("items must be a list of objects")
 	}
 	l.objects.HasList = true
-	for i, item := range list.Items {
-		if err := l.add(item, implied, depth); err != nil {
+	for i, item := range items {
+		if err := l.add(item, implied); err != nil {
 			return fmt.Errorf("item %d: %w", i+1, err)
 		}
 	}
