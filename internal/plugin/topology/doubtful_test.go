@@ -91,7 +91,6 @@ func TestOtherColumnsAreNotTakenForTheSpeedsOrTheEnds(t *testing.T) {
 		"states of a link": {
 			text: "from,to,speed,State\nx,y,1G,err-disabled\ny,z,1G,up\n", options: directed, want: "x--y=1G y--z=1G", note: "not a known one",
 		},
-		"states of a country": {text: "from,to,speed,State\nx,y,1G,TX\ny,z,1G,OK\n", options: directed, want: "x--y=1G y--z=1G"},
 	}.run(t)
 }
 

@@ -73,8 +73,6 @@ type network struct {
 	media, directions []int
 	// doubted holds the columns that doubtSpeed has noted.
 	doubted []int
-	// stateIsStatus is set once the column State has held a known status.
-	stateIsStatus bool
 	// unreadSpeeds points out a column that holds speeds, though its heading does not say so.
 	unreadSpeeds string
 }
@@ -149,16 +147,4 @@ func (n *network) linkedNodes() map[string]bool {
 }
 
 // tidy trims a text, and replaces each run of white space with one space.
-func tidy(text string) string {
-	var tidied strings.Builder
-	for word := range strings.FieldsSeq(text) {
-		if len(word) == len(text) {
-			return text
-		}
-		if tidied.Len() > 0 {
-			tidied.WriteByte(' ')
-		}
-		tidied.WriteString(word)
-	}
-	return tidied.String()
-}
+func tidy(text string) string { return strings.Join(strings.Fields(text), " ") }

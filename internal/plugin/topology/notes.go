@@ -2,7 +2,6 @@ package topology
 
 import (
 	"fmt"
-	"slices"
 	"strconv"
 	"strings"
 )
@@ -50,10 +49,6 @@ func (n *notes) add(title, format string, args ...any) {
 		n.titles, n.listings[title] = append(n.titles, title), &listing{}
 	}
 	n.listings[title].addf(format, args...)
-}
-
-func (n *notes) retract(title string) {
-	n.titles = slices.DeleteFunc(n.titles, func(other string) bool { return other == title })
 }
 
 func (n *notes) flush(note func(string)) {

@@ -48,8 +48,6 @@ type statusColumn struct {
 	yesIsOut bool
 	// isCoded is for a heading such as Status, or In use, below which a digit could mean anything.
 	isCoded bool
-	// mayBePlace is for the heading State, below which Texas is no unknown status.
-	mayBePlace bool
 	// keepsPlanned is for the Topology Zoo's LinkStatus. It copies the legend of an old map,
 	// whose planned links are part of the published topology.
 	keepsPlanned bool
@@ -63,7 +61,7 @@ func findStatuses(headings []heading, options Options) ([]statusColumn, error) {
 	var found []statusColumn
 	for i, h := range headings {
 		words := strings.ToLower(strings.Join(h.words(), " "))
-		s := statusColumn{column: i, name: h, yesIsOut: retiredHeadingPattern.MatchString(words), mayBePlace: words == "state"}
+		s := statusColumn{column: i, name: h, yesIsOut: retiredHeadingPattern.MatchString(words)}
 		s.isCoded = h.has("status", "state", "use", "planned")
 		if named != absent {
 			if s.decides = true; i == named {
@@ -85,8 +83,6 @@ type verdict int
 
 const (
 	inService verdict = iota
-	// perhapsPlace is an unknown status, unless the column turns out to hold no known one.
-	perhapsPlace
 	unknownStatus
 	perhapsOut
 	outOfService
@@ -106,14 +102,11 @@ func (s statusColumn) read(text string) verdict {
 		return outOfService
 	case isYes || isNo || inServicePattern.MatchString(text):
 		return inService
-	case s.mayBePlace:
-		return perhapsPlace
 	}
 	return unknownStatus
 }
 
 var statusNotes = map[verdict]string{
-	perhapsPlace:  "kept %d link(s) whose state is not a known one; remove any that are not in service",
 	unknownStatus: "kept %d link(s) whose status is not a known one; remove any that are not in service",
 	perhapsOut:    "kept %d link(s) that may not be in service; to give them no capacity, name the column with --status-column",
 	outOfService:  "gave a capacity of 0 to %d link(s) that are not in service; --any-status gives them their speed",
@@ -124,10 +117,7 @@ var statusNotes = map[verdict]string{
 func (n *network) isOutOfService(e edge, get fields) bool {
 	worst, source := inService, statusColumn{}
 	for _, s := range n.statuses {
-		v := s.read(get(s.column))
-		// OK is also Oklahoma.
-		n.stateIsStatus = n.stateIsStatus || s.mayBePlace && v != perhapsPlace && get(s.column) != "" && get(s.column) != "OK"
-		if v > worst {
+		if v := s.read(get(s.column)); v > worst {
 			worst, source = v, s
 		}
 	}
@@ -135,11 +125,4 @@ func (n *network) isOutOfService(e edge, get fields) bool {
 		n.notes.add(statusNotes[worst], "%.200s: %s is %.80q", e, source.name, get(source.column))
 	}
 	return worst == outOfService
-}
-
-// settleStatuses withdraws the note about unknown states if the column State holds only places.
-func (n *network) settleStatuses() {
-	if !n.stateIsStatus {
-		n.notes.retract(statusNotes[perhapsPlace])
-	}
 }

@@ -71,7 +71,7 @@ func TestStatuses(t *testing.T) {
 		"in a remark":        {text: list("Notes", "no", "decommissioned"), want: all, note: "kept 1 link(s) that may not be"},
 		"planned in the Zoo": {text: list("LinkStatus", "", "Planned"), want: all, note: "--status-column"},
 		"retired in the Zoo": {text: list("LinkStatus", "", "Retired"), want: oneDown, note: zeroed},
-		"a place":            {text: list("State", "Texas", "Ohio"), want: all},
+		"a place":            {text: list("State", "Texas", "Ohio"), want: all, note: "not a known one"},
 		"named column":       {text: list("Phase", "", "ceased"), options: Options{StatusColumn: "phase"}, want: oneDown, note: zeroed},
 		"whatever it may be": {text: list("Status", "", "down"), options: Options{AnyStatus: true}, want: all},
 	}.run(t)

@@ -84,7 +84,6 @@ func (n *network) convert(content input.Content) (Result, error) {
 	if err := n.makeLabels(); err != nil {
 		return Result{}, err
 	}
-	n.settleStatuses()
 	if err := n.settleDirections(); err != nil {
 		return Result{}, err
 	}
