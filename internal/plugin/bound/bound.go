@@ -26,11 +26,11 @@ type Demand struct {
 }
 
 const (
-	// mostTerms caps the size of the problem. Past it, instants are left out evenly.
-	mostTerms = 4_000_000
-	// The search makes at most this many passes, and looks at about mostWork terms in all.
-	mostPasses = 600
-	mostWork   = 300_000_000
+	// maxTerms caps the size of the problem. Past it, instants are left out evenly.
+	maxTerms = 4_000_000
+	// The search makes at most this many passes, and looks at about maxWork terms in all.
+	maxPasses = 600
+	maxWork   = 300_000_000
 	// cutEvery is how many passes it makes between looking for more constraints.
 	cutEvery = 30
 	// softness is the rise in rent, relative to cost, that takes a demand from kept to rejected.
@@ -47,23 +47,23 @@ type constraint struct {
 	price float64
 }
 
-// RejectedCost returns the bound. The network must hold no grants, and is left so.
+// RejectedCost returns the bound. The network must hold no grants, and holds none afterwards.
 func RejectedCost(network *ledger.Ledger, demands []Demand) ledger.Cost {
-	d := dual{demands: make([]standing, len(demands))}
+	d := dual{demands: make([]demandState, len(demands))}
 	for i, demand := range demands {
-		d.demands[i] = standing{cost: float64(demand.Cost), slope: 1 / (softness * float64(demand.Cost))}
+		d.demands[i] = demandState{cost: float64(demand.Cost), slope: 1 / (softness * float64(demand.Cost))}
 	}
 	terms := 0
 	add := func(c *cut) {
 		d.constraints, terms = append(d.constraints, c.constraint(demands)), terms+len(c.rest)
 	}
-	crests := crestsOf(network, demands)
-	for i := range crests {
-		add(crests[i].plainCut(demands))
+	overloads := overloadsOf(network, demands)
+	for i := range overloads {
+		add(overloads[i].plainCut(demands))
 	}
 
 	best := 0.0
-	for pass, work := 1, 0; pass <= mostPasses && work <= mostWork; pass, work = pass+1, work+terms {
+	for pass, work := 1, 0; pass <= maxPasses && work <= maxWork; pass, work = pass+1, work+terms {
 		for i := range d.constraints {
 			d.adjust(&d.constraints[i])
 		}
@@ -71,8 +71,8 @@ func RejectedCost(network *ledger.Ledger, demands []Demand) ledger.Cost {
 			best = max(best, d.value())
 			d.recentre()
 		}
-		for i := 0; pass%cutEvery == 0 && i < len(crests) && terms < 2*mostTerms; i++ {
-			if c := crests[i].deepestCut(demands, func(i int32) float64 { return d.demands[i].centre }); c != nil {
+		for i := 0; pass%cutEvery == 0 && i < len(overloads) && terms < 2*maxTerms; i++ {
+			if c := overloads[i].deepestCut(demands, func(i int32) float64 { return d.demands[i].centre }); c != nil {
 				add(c)
 			}
 		}
@@ -80,7 +80,7 @@ func RejectedCost(network *ledger.Ledger, demands []Demand) ledger.Cost {
 	return ledger.Cost(math.Ceil(best)) // costs are whole, so the optimum is too
 }
 
-func crestsOf(network *ledger.Ledger, demands []Demand) (crests []crest) {
+func overloadsOf(network *ledger.Ledger, demands []Demand) (overloads []overload) {
 	users := map[ledger.LinkName][]int32{}
 	var names []ledger.LinkName
 	for i, demand := range demands {
@@ -104,22 +104,22 @@ func crestsOf(network *ledger.Ledger, demands []Demand) (crests []crest) {
 			terms += to - from
 		}
 	}
-	stride := terms/mostTerms + 1
+	stride := terms/maxTerms + 1
 	for _, name := range names {
 		var kept []ledger.Shortfall
 		for group := range slices.Chunk(excesses[name], stride) {
 			kept = append(kept, ledger.Worst(group))
 		}
-		rows := make([]crest, len(kept))
+		rows := make([]overload, len(kept))
 		for _, i := range users[name] {
 			from, to := within(kept, demands[i].Window)
 			for row := from; row < to; row++ {
-				rows[row] = crest{append(rows[row].demands, i), kept[row].Amount}
+				rows[row] = overload{append(rows[row].demands, i), kept[row].Amount}
 			}
 		}
-		crests = append(crests, rows...)
+		overloads = append(overloads, rows...)
 	}
-	return crests
+	return overloads
 }
 
 // within returns the range of the excesses that fall in a window.

@@ -7,17 +7,17 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// crest is an instant at which some demands ask a link for more than it has.
-type crest struct {
+// overload is an instant at which some demands ask a link for more than it has.
+type overload struct {
 	demands []int32
 	excess  ledger.Bandwidth
 }
 
-// cut is a constraint that holds because demands are rejected whole. Even if some are given up for
-// rejected, the rest must make up what is left of the excess, and that takes a whole number of units
-// of any size. This is a knapsack cover inequality, with mixed-integer rounding.
+// cut is a constraint that holds because demands are rejected whole. Assume that some are rejected:
+// the rest must still cover the remaining excess, which takes a whole number of units of any size.
+// This is a knapsack cover inequality, with mixed-integer rounding.
 type cut struct {
-	// rest is the demands that are not given up.
+	// rest is the demands that are not assumed to be rejected.
 	rest         []int32
 	excess, unit ledger.Bandwidth
 }
@@ -38,8 +38,8 @@ func (c *cut) constraint(demands []Demand) constraint {
 	return constraint{terms: terms}
 }
 
-// plainCut gives up no demand, and counts in the largest unit that all are multiples of.
-func (c *crest) plainCut(demands []Demand) *cut {
+// plainCut assumes no rejection, and counts in the largest unit that all are multiples of.
+func (c *overload) plainCut(demands []Demand) *cut {
 	var unit ledger.Bandwidth
 	for _, i := range c.demands {
 		for other := demands[i].Bandwidth; other > 0; {
@@ -50,16 +50,16 @@ func (c *crest) plainCut(demands []Demand) *cut {
 }
 
 const (
-	// The search for a cut gives up as many demands as it can, and then up to mostSpared fewer.
-	mostSpared = 4
-	// mostUnits is how many bandwidths it tries as the unit.
-	mostUnits = 4
-	// leastViolation is the part of a cut that must be unmet for it to be worth adding.
-	leastViolation = 0.02
+	// The search for a cut assumes as many rejections as it can, and then up to maxSpared fewer.
+	maxSpared = 4
+	// maxUnits is how many bandwidths it tries as the unit.
+	maxUnits = 4
+	// minViolation is the part of a cut that must be unmet for it to be worth adding.
+	minViolation = 0.02
 )
 
 // deepestCut returns the cut that some fractional rejections fall furthest short of, or nil.
-func (c *crest) deepestCut(demands []Demand, rejected func(int32) float64) (deepest *cut) {
+func (c *overload) deepestCut(demands []Demand, rejected func(int32) float64) (deepest *cut) {
 	slices.SortStableFunc(c.demands, func(i, j int32) int { return cmp.Compare(rejected(j), rejected(i)) })
 	partly := c.demands
 	if kept := slices.IndexFunc(partly, func(i int32) bool { return rejected(i) == 0 }); kept >= 0 {
@@ -70,11 +70,11 @@ func (c *crest) deepestCut(demands []Demand, rejected func(int32) float64) (deep
 		excess -= demands[partly[givenUp]].Bandwidth
 	}
 
-	least := 1 - leastViolation
+	least := 1 - minViolation
 	for spared := 0; ; spared++ {
 		units := []ledger.Bandwidth{excess}
 		for _, i := range partly[givenUp:] {
-			if unit := demands[i].Bandwidth; len(units) <= mostUnits && unit < excess && !slices.Contains(units, unit) {
+			if unit := demands[i].Bandwidth; len(units) <= maxUnits && unit < excess && !slices.Contains(units, unit) {
 				units = append(units, unit)
 			}
 		}
@@ -87,7 +87,7 @@ func (c *crest) deepestCut(demands []Demand, rejected func(int32) float64) (deep
 				deepest, least = &trial, met
 			}
 		}
-		if spared == mostSpared || givenUp == 0 {
+		if spared == maxSpared || givenUp == 0 {
 			return deepest
 		}
 		givenUp--

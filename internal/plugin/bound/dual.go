@@ -7,16 +7,16 @@ import "math"
 // constraint is just met. Without the smoothing, that would stall at the first tie.
 type dual struct {
 	constraints []constraint
-	demands     []standing
+	demands     []demandState
 }
 
-type standing struct {
+type demandState struct {
 	cost, rent float64
 	// The rejected fraction is centre when rent equals cost, and rises at slope.
 	centre, slope float64
 }
 
-func (s *standing) fraction(extraRent float64) float64 {
+func (s *demandState) fraction(extraRent float64) float64 {
 	return s.centre + (s.rent+extraRent-s.cost)*s.slope
 }
 
@@ -73,8 +73,8 @@ func (d *dual) recentre() {
 	}
 }
 
-// value returns the bound that the present prices prove. It works the rents out afresh,
-// and gives up more than rounding can have gained.
+// value returns the bound that the present prices prove. It recomputes the rents, and
+// subtracts a margin that is larger than any rounding error.
 func (d *dual) value() float64 {
 	for i := range d.demands {
 		d.demands[i].rent = 0

@@ -67,12 +67,12 @@ func TestReserveFindsItsTimes(t *testing.T) {
 
 func TestAFullListOfOutagesLosesOnlyThoseThatAreOver(t *testing.T) {
 	var object v1alpha1.Link
-	for range mostOutages - 1 {
+	for range maxOutages - 1 {
 		object.Spec.Outages = append(object.Spec.Outages, v1alpha1.Outage{StartTime: convert.Time(500)})
 	}
 	object.Spec.Outages = append(object.Spec.Outages, v1alpha1.Outage{EndTime: convert.Time(0)})
 	add := outageEdit{now: 100, window: ledger.Window{Start: 100, End: 200}}
-	if err := add.apply(&object); err != nil || len(object.Spec.Outages) != mostOutages {
+	if err := add.apply(&object); err != nil || len(object.Spec.Outages) != maxOutages {
 		t.Fatalf("got %d and %v", len(object.Spec.Outages), err)
 	}
 	if err := add.apply(&object); err == nil {

@@ -21,7 +21,7 @@ import (
 const (
 	cellMinutes = 30
 	cellsPerDay = 24 * 60 / cellMinutes
-	mostDays    = 366
+	maxDays     = 366
 )
 
 // calendar is a link's coming days. It is also the JSON output of calendar.
@@ -29,14 +29,14 @@ type calendar struct {
 	Link     ledger.LinkName  `json:"link"`
 	Capacity ledger.Bandwidth `json:"capacity"`
 	Days     []calendarDay    `json:"days"`
-	// Outages holds those that are not over.
+	// Outages holds the outages that have not ended.
 	Outages    []v1alpha1.Outage `json:"outages,omitempty"`
 	NotVisible []string          `json:"notVisible,omitempty"`
 }
 
 type calendarDay struct {
 	Date string `json:"date"`
-	// Cells lacks those that have passed, and any that a change of the clocks skips.
+	// Cells omits the half hours that have passed, and any that daylight saving skips.
 	Cells []calendarCell `json:"cells"`
 }
 
@@ -58,8 +58,8 @@ func (a *app) calendarCommand() *cobra.Command {
 		Args:              cobra.ExactArgs(1),
 		ValidArgsFunction: a.fromCluster(linkNames),
 		RunE: func(command *cobra.Command, args []string) error {
-			if days < 1 || days > mostDays {
-				return fmt.Errorf("--days must be from 1 to %d", mostDays)
+			if days < 1 || days > maxDays {
+				return fmt.Errorf("--days must be from 1 to %d", maxDays)
 			}
 			c, err := a.connect()
 			if err != nil {
@@ -182,7 +182,7 @@ func (a *app) glyph(cell calendarCell, capacity ledger.Bandwidth) string {
 	case cell.Reserved == 0:
 		return "·"
 	default:
-		return a.paint(shadeOf(use), string(partly[min(len(partly), int(math.Ceil(use*float64(len(partly)))))-1]))
+		return a.paint(colourOf(use), string(partly[min(len(partly), int(math.Ceil(use*float64(len(partly)))))-1]))
 	}
 }
 

@@ -36,7 +36,7 @@ func linkNames(ctx context.Context, c *cluster) (names []string) {
 	return names
 }
 
-func nodeNames(ctx context.Context, c *cluster) (names []string) {
+func siteNames(ctx context.Context, c *cluster) (names []string) {
 	links, _ := c.links(ctx)
 	for i := range links {
 		names = append(names, string(links[i].Spec.From), string(links[i].Spec.To))

@@ -24,7 +24,7 @@ func (a *app) generateCommand() *cobra.Command {
   hard      two traps for a greedy rule; reads only --seed and --reservations
   daily     arrivals rise and fall in a cycle
   shift     the hot spots move
-  bursts    now and then, dozens arrive between the same ends at once
+  bursts    now and then, dozens arrive between the same sites at once
   overload  first-come would refuse 30%
   tail      a few reservations last far longer than the rest
   small     a link has few holders; try it with few --nodes
@@ -53,7 +53,7 @@ func (a *app) generateCommand() *cobra.Command {
 	choiceFlag(command, &options.Kind, "kind", "", "shape of the traffic", generate.Kinds()...)
 	choiceFlag(command, &options.Costs, "costs", "", "distribution of the costs", generate.AllCosts()...)
 	flags.Uint64Var(&options.Seed, "seed", 1, "seed of the network and the traffic")
-	flags.IntVar(&options.Nodes, "nodes", 40, "number of nodes")
+	flags.IntVar(&options.Nodes, "nodes", 40, "number of sites")
 	flags.IntVar(&options.Reservations, "reservations", 3000, "number of reservations")
 	flags.BoolVar(&options.EqualSizes, "equal-sizes", false, "give every reservation the same bandwidth")
 	flags.BoolVar(&options.Routed, "routed", false, "write from and to in place of the shortest path")

@@ -10,7 +10,7 @@ import (
 func TestImportEndsWithItsCounts(t *testing.T) {
 	const list = "from,to,speed,status,carrier\na,b,OC-3,active,Telia\nb,c,1G,retired,Colt\nc,,1G,active,Colt\n"
 	stdout, stderr, err := try(t, list, "import - --label provider=carrier")
-	if want := "Made 3 nodes and 4 Links from 3 rows (1 skipped)\n"; err != nil || !strings.HasSuffix(stderr, want) {
+	if want := "Made 3 sites and 4 Links from 3 rows (1 skipped)\n"; err != nil || !strings.HasSuffix(stderr, want) {
 		t.Errorf("got %q, %v, want it to end with %q", stderr, err, want)
 	}
 	says(t, stdout, "provider: Telia", "capacity: 155520k")

@@ -19,8 +19,8 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// mostOutages is the schema's limit on those of one Link.
-const mostOutages = 32
+// maxOutages is the schema's limit on the outages of one Link.
+const maxOutages = 32
 
 type outageOptions struct {
 	start, reason string
@@ -110,10 +110,10 @@ func (e outageEdit) apply(link *v1alpha1.Link) error {
 			return fmt.Errorf("link %s has no outage at %s; to cancel its next, add --start %s", link.Name, e.window.Start, next)
 		}
 	}
-	if len(*all) >= mostOutages {
+	if len(*all) >= maxOutages {
 		*all = slices.DeleteFunc(*all, func(o v1alpha1.Outage) bool { return convert.Outage(o).End <= e.now })
 	}
-	if len(*all) >= mostOutages {
+	if len(*all) >= maxOutages {
 		return fmt.Errorf("link %s has %d outages that are not over, which is the most; remove one with --end", link.Name, len(*all))
 	}
 	*all = append(*all, v1alpha1.Outage{StartTime: convert.Time(e.window.Start), EndTime: convert.Time(e.window.End), Reason: e.reason})
@@ -128,7 +128,7 @@ func (e outageEdit) describe(link ledger.LinkName) string {
 }
 
 func (a *app) outage(ctx context.Context, c *cluster, names []string, edit outageEdit, o *outageOptions) error {
-	// All are tried before any is changed, so that a misspelt name changes nothing.
+	// Try the edit on every Link before changing any, so that a misspelt name changes nothing.
 	for _, name := range names {
 		var link v1alpha1.Link
 		if err := c.Get(ctx, client.ObjectKey{Name: name}, &link); err != nil {
@@ -164,7 +164,7 @@ func (a *app) outage(ctx context.Context, c *cluster, names []string, edit outag
 	return nil
 }
 
-// editOutages returns the outages that a Link then has.
+// editOutages returns the Link's outages after the edit.
 func (c *cluster) editOutages(ctx context.Context, name string, edit outageEdit, dryRun bool) ([]v1alpha1.Outage, error) {
 	var options []client.PatchOption
 	if dryRun {
@@ -183,14 +183,15 @@ func (c *cluster) editOutages(ctx context.Context, name string, edit outageEdit,
 		if err != nil {
 			return err
 		}
-		// The version would not do: a busy Link's status changes faster than the webhook can count its holders.
+		// Test the generation and not the resourceVersion, because a busy Link's status changes faster
+		// than the webhook can count its holders.
 		patch := fmt.Sprintf(`[{"op":"test","path":"/metadata/generation","value":%d},{"op":"add","path":"/spec/outages","value":%s}]`, link.Generation, outages)
 		return c.Patch(ctx, &link, client.RawPatch(types.JSONPatchType, []byte(patch)), options...)
 	})
 	return link.Spec.Outages, err
 }
 
-// isFailedTest reports whether a JSON patch was refused with no field to blame, as one is whose test has failed.
+// isFailedTest reports whether a JSON patch was refused with no field named, which is how a failed test is reported.
 func isFailedTest(err error) bool {
 	var refusal *apierrors.StatusError
 	return errors.As(err, &refusal) && apierrors.IsInvalid(err) && (refusal.ErrStatus.Details == nil || len(refusal.ErrStatus.Details.Causes) == 0)

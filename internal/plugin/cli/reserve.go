@@ -37,7 +37,7 @@ type reserveOptions struct {
 func (a *app) reserveCommand() *cobra.Command {
 	var o reserveOptions
 	command := &cobra.Command{
-		Use:   "reserve NAME (--from NODE --to NODE | --path LINK,...) --bandwidth RATE",
+		Use:   "reserve NAME (--from SITE --to SITE | --path LINK,...) --bandwidth RATE",
 		Short: "Create a reservation and wait for its decision",
 		Long:  "Exits with 0 only if the reservation is admitted or, with --dry-run, is expected to be.",
 		Example: `  kubectl wayleave reserve video --from fra --to lon --bandwidth 2G --cost 10 --for 2h
@@ -62,12 +62,12 @@ func (a *app) reserveCommand() *cobra.Command {
 	}
 	flags := command.Flags()
 	flags.StringSliceVar(&o.path, "path", nil, "Links to use, in order")
-	flags.StringVar(&o.from, "from", "", "node to start from; the controller picks the route")
-	flags.StringVar(&o.to, "to", "", "node to reach")
+	flags.StringVar(&o.from, "from", "", "site to start from; the controller picks the route")
+	flags.StringVar(&o.to, "to", "", "site to reach")
 	flags.StringVar(&o.bandwidth, "bandwidth", "", "bit/s to reserve, such as 2G")
 	flags.Int64Var(&o.cost, "cost", 1, "what rejecting it costs")
 	flags.StringVar(&o.start, "start", "", "when it starts, or with --by may start: "+timeFormats+" (default now)")
-	flags.StringVar(&o.by, "by", "", "when it must be over, written as --start is; the controller picks the earliest slot that has room")
+	flags.StringVar(&o.by, "by", "", "when it must be over, written as --start is; the controller picks the earliest slot that has free capacity")
 	flags.BoolVar(&o.bidirectional, "bidirectional", false, "reserve the way back too")
 	flags.StringVar(&o.linkSelector, "link-selector", "", "keep the route to the Links with these labels, such as region=eu,medium!=satellite")
 	flags.Var(&o.length, "for", "how long it lasts, such as 2h (default for ever)")
@@ -83,8 +83,8 @@ func (a *app) reserveCommand() *cobra.Command {
 	command.MarkFlagsMutuallyExclusive("path", "from")
 	command.MarkFlagsMutuallyExclusive("path", "link-selector")
 	completeFlag(command, "path", a.fromCluster(linkNames))
-	completeFlag(command, "from", a.fromCluster(nodeNames))
-	completeFlag(command, "to", a.fromCluster(nodeNames))
+	completeFlag(command, "from", a.fromCluster(siteNames))
+	completeFlag(command, "to", a.fromCluster(siteNames))
 	return command
 }
 

@@ -89,7 +89,7 @@ The input may be up to 256 MiB, after decompression and with YAML aliases expand
 			if output.structured() {
 				return printValue(a.Out, output, comparison)
 			}
-			if !compare && len(scenario.Events) > 0 && len(scenario.Events) <= mostTabled {
+			if !compare && len(scenario.Events) > 0 && len(scenario.Events) <= maxTableRows {
 				if err := a.printDecisionTable(scenario, options.config); err != nil {
 					return err
 				}

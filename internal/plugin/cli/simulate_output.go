@@ -13,8 +13,8 @@ import (
 	"wayleave.dev/wayleave/internal/plugin/simulate"
 )
 
-// mostTabled is the most events whose decisions the table lists one by one, and the most namespaces.
-const mostTabled = 25
+// maxTableRows is the most events whose decisions the table lists one by one, and the most namespaces.
+const maxTableRows = 25
 
 // decisionLine is a line of -o jsonl. In the simulator, a reservation's ID is its name.
 type decisionLine struct {
@@ -116,14 +116,14 @@ func (a *app) printDecisionTable(scenario *simulate.Scenario, config engine.Conf
 
 func (a *app) printNamespaceTotals(totals simulate.Totals) error {
 	rows := [][]string{{"NAMESPACE", "KEPT", "REFUSED", "OVER QUOTA", "PREEMPTED", "PENDING", "REJECTED COST"}}
-	for _, n := range totals.Namespaces[:min(len(totals.Namespaces), mostTabled)] {
+	for _, n := range totals.Namespaces[:min(len(totals.Namespaces), maxTableRows)] {
 		rows = append(rows, []string{
 			string(n.Namespace), strconv.Itoa(n.Kept), strconv.Itoa(n.Refused), strconv.Itoa(n.OverQuota), strconv.Itoa(n.Preempted),
 			strconv.Itoa(n.Pending), fmt.Sprint(n.RejectedCost),
 		})
 	}
 	defer fmt.Fprintln(a.Out)
-	if more := len(totals.Namespaces) - mostTabled; more > 0 {
+	if more := len(totals.Namespaces) - maxTableRows; more > 0 {
 		defer fmt.Fprintf(a.Out, "... and %d more, which -o json lists\n", more)
 	}
 	return printTable(a.Out, rows)

@@ -14,14 +14,14 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 )
 
-// longestWait is how long a decision may take before that is a sign of trouble.
-const longestWait = 30 * time.Second
+// stallThreshold is how long a decision may take before that is a sign of trouble.
+const stallThreshold = 30 * time.Second
 
-// warnOfStall says so if decisions are not being made. It goes by the objects, since a leader
-// that hangs cannot report that itself, and by as many of them as the user may see.
+// warnOfStall warns if decisions are not being made. A leader that hangs cannot report that itself,
+// so this looks at the Lease and at pending reservations, as far as the user may list them.
 func (a *app) warnOfStall(ctx context.Context, c *cluster) {
 	var leases coordinationv1.LeaseList
-	_ = c.List(ctx, &leases, client.MatchingFields{"metadata.name": "wayleave-leader"}) // few users may
+	_ = c.List(ctx, &leases, client.MatchingFields{"metadata.name": "wayleave-leader"}) // most users may not list Leases
 
 	onlyPending := client.MatchingFields{"status.phase": string(v1alpha1.PhasePending)}
 	pending, err := c.reservations(ctx, onlyPending)
@@ -38,19 +38,19 @@ func signsOfStall(leases []coordinationv1.Lease, pending []v1alpha1.PathReservat
 	var renewed time.Time
 	for i := range leases {
 		if spec := &leases[i].Spec; ptr.Deref(spec.HolderIdentity, "") != "" && spec.RenewTime != nil &&
-			spec.RenewTime.After(renewed) && spec.RenewTime.Sub(now) < longestWait {
+			spec.RenewTime.After(renewed) && spec.RenewTime.Sub(now) < stallThreshold {
 			renewed = spec.RenewTime.Time
 		}
 	}
-	if len(leases) > 0 && now.Sub(renewed) > longestWait {
+	if len(leases) > 0 && now.Sub(renewed) > stallThreshold {
 		signs = append(signs, "no replica of the controller leads, so nothing is being decided and these figures may be stale")
 	}
 
 	var oldest *v1alpha1.PathReservation
 	overdue := 0
 	for i := range pending {
-		// One that has a reason has had its answer, which is to wait for a Link.
-		if r := &pending[i]; r.Status.Reason == "" && r.DeletionTimestamp == nil && now.Sub(r.CreationTimestamp.Time) > longestWait {
+		// A pending reservation with a reason has been decided: it is waiting for a Link.
+		if r := &pending[i]; r.Status.Reason == "" && r.DeletionTimestamp == nil && now.Sub(r.CreationTimestamp.Time) > stallThreshold {
 			if overdue++; oldest == nil || r.CreationTimestamp.Before(&oldest.CreationTimestamp) {
 				oldest = r
 			}

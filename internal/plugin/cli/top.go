@@ -142,10 +142,10 @@ func printTop[Object any, Pointer interface {
 
 func (a *app) bar(use float64) string {
 	filled := int(math.Round(min(1, use) * barWidth))
-	return fmt.Sprintf("%s%s %3.0f%%", a.paint(shadeOf(use), strings.Repeat("█", filled)), strings.Repeat("·", barWidth-filled), 100*use)
+	return fmt.Sprintf("%s%s %3.0f%%", a.paint(colourOf(use), strings.Repeat("█", filled)), strings.Repeat("·", barWidth-filled), 100*use)
 }
 
-func shadeOf(use float64) colour {
+func colourOf(use float64) colour {
 	switch {
 	case use >= 0.9:
 		return red

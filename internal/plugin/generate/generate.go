@@ -29,7 +29,7 @@ const (
 	Daily Kind = "daily"
 	// Shift traffic has hot spots that move.
 	Shift Kind = "shift"
-	// Bursts are dozens of reservations between the same ends at once.
+	// Bursts are dozens of reservations between the same sites at once.
 	Bursts Kind = "bursts"
 	// Overload is so much that first-come refuses 30% of it.
 	Overload Kind = "overload"
@@ -128,7 +128,7 @@ func addArrival(s *simulate.Scenario, at ledger.Instant, ask ledger.Ask) {
 	})
 }
 
-func nodeName(i int) ledger.NodeName { return ledger.NodeName(fmt.Sprintf("n%d", i)) }
+func siteName(i int) ledger.NodeName { return ledger.NodeName(fmt.Sprintf("n%d", i)) }
 
 func linkBetween(from, to ledger.NodeName, capacity ledger.Bandwidth) ledger.LinkSpec {
 	return ledger.LinkSpec{Name: ledger.LinkName(from + "--" + to), From: from, To: to, Capacity: capacity}

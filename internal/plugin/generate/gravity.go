@@ -39,7 +39,7 @@ func gravity(random *rand.Rand, o Options) *simulate.Scenario {
 
 	calibrate(s, shape.refused)
 	if o.Flexible {
-		loosen(random, s)
+		makeFlexible(random, s)
 	}
 	if o.Routed {
 		for i := range s.Events {
@@ -50,8 +50,8 @@ func gravity(random *rand.Rand, o Options) *simulate.Scenario {
 	return s
 }
 
-// loosen lets half of the reservations start up to four times their length late.
-func loosen(random *rand.Rand, s *simulate.Scenario) {
+// makeFlexible lets half of the reservations start up to four times their length late.
+func makeFlexible(random *rand.Rand, s *simulate.Scenario) {
 	const lengthsLate = 4
 	for i := range s.Events {
 		if ask := &s.Events[i].Request.Ask; random.IntN(2) == 0 {
@@ -61,11 +61,11 @@ func loosen(random *rand.Rand, s *simulate.Scenario) {
 	}
 }
 
-// masses is a running sum over the nodes.
+// masses holds the running sum of the sites' masses.
 type masses []float64
 
-func drawMasses(random *rand.Rand, nodes int) masses {
-	m := make(masses, nodes)
+func drawMasses(random *rand.Rand, sites int) masses {
+	m := make(masses, sites)
 	for i := range m {
 		m[i] = m[max(0, i-1)] + math.Exp(random.NormFloat64())
 	}
@@ -74,7 +74,7 @@ func drawMasses(random *rand.Rand, nodes int) masses {
 
 func (m masses) draw(random *rand.Rand) ledger.NodeName {
 	i, _ := slices.BinarySearch(m, random.Float64()*m[len(m)-1])
-	return nodeName(i)
+	return siteName(i)
 }
 
 // complete gives an ask its size and its window.

@@ -20,39 +20,39 @@ func hard(random *rand.Rand, reservations int) *simulate.Scenario {
 // reservations, where giving up the few long ones would do.
 func longHaul(random *rand.Rand, s *simulate.Scenario, reservations int) {
 	hops := 20 + random.IntN(20)
-	lanes := reservations / (hops + 1)
-	if lanes == 0 {
+	gigabits := reservations / (hops + 1)
+	if gigabits == 0 {
 		return
 	}
 	var chain []ledger.LinkName
 	for i := range hops {
-		link := linkBetween(nodeName(i), nodeName(i+1), ledger.Bandwidth(lanes)*ledger.Gbps)
+		link := linkBetween(siteName(i), siteName(i+1), ledger.Bandwidth(gigabits)*ledger.Gbps)
 		s.Links, chain = append(s.Links, link), append(chain, link.Name)
 	}
-	add := func(path []ledger.LinkName, leastCost int) {
+	add := func(path []ledger.LinkName, minCost int) {
 		addArrival(s, Epoch+ledger.Instant(len(s.Events)), ledger.Ask{
-			Path: path, Bandwidth: ledger.Gbps, Window: ledger.Window{End: ledger.Forever}, Cost: ledger.Cost(leastCost + random.IntN(20)),
+			Path: path, Bandwidth: ledger.Gbps, Window: ledger.Window{End: ledger.Forever}, Cost: ledger.Cost(minCost + random.IntN(20)),
 		})
 	}
-	for range lanes {
+	for range gigabits {
 		add(chain, 100)
 	}
-	for _, i := range random.Perm(lanes * hops) {
+	for _, i := range random.Perm(gigabits * hops) {
 		add(chain[i%hops:i%hops+1], 80)
 	}
 }
 
-// creeping overloads one link with short reservations, each a little dearer than the last.
-// A rule that always prefers the dearer evicts nearly all of them just before they end.
+// creeping overloads one link with short reservations, each a little more costly than the last.
+// A rule that always prefers the higher cost preempts nearly all of them just before they end.
 func creeping(random *rand.Rand, s *simulate.Scenario, reservations int) {
-	lanes := 12 + random.IntN(12)
-	link := linkBetween("a", "b", ledger.Bandwidth(lanes)*ledger.Gbps)
+	gigabits := 12 + random.IntN(12)
+	link := linkBetween("a", "b", ledger.Bandwidth(gigabits)*ledger.Gbps)
 	s.Links = append(s.Links, link)
 	for i := range reservations {
 		at := Epoch + ledger.Instant(len(s.Events))
 		addArrival(s, at, ledger.Ask{
 			Path: []ledger.LinkName{link.Name}, Bandwidth: ledger.Gbps, Cost: ledger.Cost(100 + i/5),
-			Window: ledger.Window{End: at + ledger.Instant(lanes+random.IntN(lanes))},
+			Window: ledger.Window{End: at + ledger.Instant(gigabits+random.IntN(gigabits))},
 		})
 	}
 }

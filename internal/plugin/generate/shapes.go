@@ -11,11 +11,11 @@ import (
 type shape struct {
 	// gap returns the time from an arrival to the next.
 	gap func(elapsed float64) float64
-	// length returns that of a window. It is nil if nothing ends.
+	// length returns the length of a window. It is nil if nothing ends.
 	length func() float64
-	// copies returns how many reservations arrive together, between the same ends.
+	// copies returns how many reservations arrive together, between the same sites.
 	copies func() int
-	// eras is how many times the nodes' masses are drawn.
+	// eras is how many times the sites' masses are drawn.
 	eras  int
 	sizes []ledger.Bandwidth
 	// refused is the share of the reservations that first-come is to refuse.

@@ -14,8 +14,8 @@ const (
 	relationshipsPart = "xl/_rels/workbook.xml.rels"
 	sharedStringsPart = "xl/sharedstrings.xml"
 
-	// mostParts is how many files a workbook's archive may list.
-	mostParts = 10_000
+	// maxParts is how many files a workbook's archive may list.
+	maxParts = 10_000
 )
 
 // parts holds the XML files of a workbook, by partName.
@@ -25,8 +25,8 @@ type parts map[string][]byte
 // bytes, though a tag takes far more memory than its bytes, and it ignores the archive's checksums.
 func (r *Reader) unpack(data []byte) (parts, error) {
 	// The parts are counted by their signature, since their list can be too large to load.
-	if bytes.Count(data, []byte("PK\x01\x02")) > mostParts {
-		return nil, fmt.Errorf("the archive has more than the limit of %d parts", mostParts)
+	if bytes.Count(data, []byte("PK\x01\x02")) > maxParts {
+		return nil, fmt.Errorf("the archive has more than the limit of %d parts", maxParts)
 	}
 	archive, err := zip.NewReader(bytes.NewReader(data), int64(len(data)))
 	if err != nil {
@@ -74,7 +74,7 @@ func (p parts) decode(name string, into any) error {
 	return nil
 }
 
-// partName evens out how programs spell the name of a part.
+// partName normalises the name of a part, which programs spell in different ways.
 func partName(name string) string {
 	return strings.ToLower(path.Clean("/" + strings.ReplaceAll(name, `\`, "/"))[1:])
 }

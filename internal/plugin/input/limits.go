@@ -9,7 +9,7 @@ import (
 const MaxBytes = 256 << 20
 
 // The limits of a topology file. A row or a cell takes far more memory than the few bytes
-// that write it, so MaxBytes alone is no bound.
+// that write it, so MaxBytes alone does not bound memory.
 const (
 	MaxRows   = 500_000
 	MaxValues = 10_000_000
@@ -24,16 +24,16 @@ var (
 	ErrTooDeep       = fmt.Errorf("it nests deeper than the limit of %d levels", MaxDepth)
 )
 
-// Rationed stops a parser within a row or a token that is too long, before it holds it all.
-// Its user sets Left anew for each.
-type Rationed struct {
+// LimitedReader stops a parser before it has buffered all of a row or a token that is too long. Unlike
+// io.LimitedReader, it returns an error and not EOF. The caller resets Left before each row or token.
+type LimitedReader struct {
 	Source io.Reader
 	Left   int
 	// Err is what Read returns once Left is used up.
 	Err error
 }
 
-func (r *Rationed) Read(buffer []byte) (int, error) {
+func (r *LimitedReader) Read(buffer []byte) (int, error) {
 	if r.Left < 0 {
 		return 0, r.Err
 	}

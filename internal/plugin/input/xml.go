@@ -7,10 +7,10 @@ import (
 	"io"
 )
 
-// mostTokenBytes leaves room for a picture that a drawing embeds.
-const mostTokenBytes = 32 << 20
+// maxTokenBytes allows for a picture that is embedded in a drawing.
+const maxTokenBytes = 32 << 20
 
-var errTokenTooLong = fmt.Errorf("a tag or a text is longer than the limit of %d MiB", mostTokenBytes>>20)
+var errTokenTooLong = fmt.Errorf("a tag or a text is longer than the limit of %d MiB", maxTokenBytes>>20)
 
 // XMLDecoder returns a decoder of UTF-8 text that keeps to MaxValues and MaxDepth.
 func XMLDecoder(text []byte) (*xml.Decoder, error) {
@@ -27,13 +27,13 @@ func xmlValues(text []byte) int {
 
 // boundedXML bounds what the standard decoder keeps in memory: the open elements, and one token.
 type boundedXML struct {
-	source  *Rationed
+	source  *LimitedReader
 	decoder *xml.Decoder
 	depth   int
 }
 
 func newBoundedXML(text []byte) *boundedXML {
-	source := &Rationed{Source: bytes.NewReader(text), Err: errTokenTooLong}
+	source := &LimitedReader{Source: bytes.NewReader(text), Err: errTokenTooLong}
 	decoder := xml.NewDecoder(source)
 	// The text is UTF-8 by now, whatever it declares.
 	decoder.CharsetReader = func(_ string, text io.Reader) (io.Reader, error) { return text, nil }
@@ -41,7 +41,7 @@ func newBoundedXML(text []byte) *boundedXML {
 }
 
 func (s *boundedXML) Token() (xml.Token, error) {
-	s.source.Left = mostTokenBytes
+	s.source.Left = maxTokenBytes
 	token, err := s.decoder.Token()
 	switch token.(type) {
 	case xml.StartElement:

@@ -24,9 +24,9 @@ func chargeAliases(reader *input.Reader, text []byte) error {
 		if err := yamltree.Unmarshal(document, &root); err != nil {
 			return err
 		}
-		weights := aliasWeights{anchors: map[*yamltree.Node]int64{}}
-		weights.weigh(&root)
-		if err := reader.Charge(weights.total); err != nil {
+		sizes := aliasSizes{anchors: map[*yamltree.Node]int64{}}
+		sizes.measure(&root)
+		if err := reader.Charge(sizes.total); err != nil {
 			return fmt.Errorf("with its aliases expanded, %w", err)
 		}
 		return nil
@@ -37,14 +37,14 @@ func mayHaveAliases(text []byte) bool {
 	return bytes.Contains(text, []byte("&")) && bytes.Contains(text, []byte("*"))
 }
 
-// aliasWeights finds how many bytes of JSON the aliases of a document stand for.
-type aliasWeights struct {
+// aliasSizes finds how many bytes of JSON the aliases of a document stand for.
+type aliasSizes struct {
 	anchors map[*yamltree.Node]int64
 	total   int64
 }
 
-// weigh returns a node's expanded size. Sums stop just past the limit, so none overflows.
-func (w *aliasWeights) weigh(n *yamltree.Node) int64 {
+// measure returns a node's expanded size. Sums stop just past the limit, so none overflows.
+func (w *aliasSizes) measure(n *yamltree.Node) int64 {
 	const punctuation, pastLimit = 3, input.MaxBytes + 1
 	if n.Kind == yamltree.AliasNode {
 		w.total = min(w.total+w.anchors[n.Alias], pastLimit)
@@ -52,7 +52,7 @@ func (w *aliasWeights) weigh(n *yamltree.Node) int64 {
 	}
 	size := punctuation + escapedSize(n)
 	for _, child := range n.Content {
-		size = min(size+w.weigh(child), pastLimit)
+		size = min(size+w.measure(child), pastLimit)
 	}
 	if n.Anchor != "" {
 		w.anchors[n] = size

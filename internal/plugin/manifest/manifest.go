@@ -54,7 +54,7 @@ func appendNew[Object any](to *[]*Object) *Object {
 }
 
 // Load reads files, standard input, and the manifests within folders.
-// Objects that name no namespace are put in the one given. Progress is told of each
+// Objects that name no namespace are put in the one given. It calls progress for each
 // object read.
 func Load(reader *input.Reader, sources Sources, namespace string, progress func()) (*Objects, error) {
 	schemas, err := loadSchemas()
@@ -120,7 +120,7 @@ func (next documents) each(visit func([]byte) error) error {
 // A document is parsed whole, into many times its size.
 var errTooManyValues = fmt.Errorf("it has more than the limit of %d million lines or values; split it into several documents", input.MaxValues/1_000_000)
 
-// roughValues counts whatever most often parts the values of a document.
+// roughValues estimates the number of values in a document, by counting its most frequent separator.
 func roughValues(document []byte) (most int) {
 	for _, separator := range []string{"\n", ",", "- ", ":"} {
 		most = max(most, bytes.Count(document, []byte(separator)))

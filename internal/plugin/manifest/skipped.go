@@ -23,7 +23,7 @@ func (l *loader) noteSkipped() {
 	}
 }
 
-// advice guesses at the mistake: where the kind is one that is read, it is the apiVersion.
+// advice suggests a fix. If the kind is one that Load reads, the apiVersion is probably wrong.
 func (l *loader) advice(skipped metav1.TypeMeta) string {
 	for kind := range l.schemas {
 		if strings.EqualFold(kind, skipped.Kind) {

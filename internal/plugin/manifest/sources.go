@@ -10,8 +10,8 @@ import (
 	"wayleave.dev/wayleave/internal/plugin/input"
 )
 
-// mostNamed is how many paths a note names before it counts the rest.
-const mostNamed = 5
+// maxNamed is how many paths a note names before it counts the rest.
+const maxNamed = 5
 
 // Sources says where manifests are, as kubectl's -f and -R do.
 type Sources struct {
@@ -53,7 +53,7 @@ func (s Sources) read(reader *input.Reader) ([]file, error) {
 // expand returns the paths of the files to read, and notes what it leaves out.
 func (s Sources) expand(reader *input.Reader) ([]string, error) {
 	var files []string
-	for _, path := range s.spelledOut() {
+	for _, path := range s.expandPatterns() {
 		if path == input.Stdin || !isFolder(path) {
 			files = append(files, path)
 			continue
@@ -75,8 +75,8 @@ func (s Sources) expand(reader *input.Reader) ([]string, error) {
 	return files, nil
 }
 
-// spelledOut reads a path that names no file as a list with commas, and each of those as a pattern.
-func (s Sources) spelledOut() (paths []string) {
+// expandPatterns treats a path that names no file as a comma-separated list of glob patterns.
+func (s Sources) expandPatterns() (paths []string) {
 	for _, path := range s.Paths {
 		if _, err := os.Lstat(path); err == nil {
 			paths = append(paths, path)
@@ -108,7 +108,7 @@ func (f *folder) walk(dir string, recursive bool) error {
 			}
 		case entry.IsDir():
 			f.subfolders = append(f.subfolders, path)
-		case isFolder(path): // following it could go round in a circle
+		case isFolder(path): // following it could loop
 			f.linkedFolders = append(f.linkedFolders, path)
 		case isKustomization(path):
 			f.kustomizations = append(f.kustomizations, path)
@@ -130,9 +130,9 @@ func notePaths(reader *input.Reader, what string, paths []string) {
 	if len(paths) == 0 {
 		return
 	}
-	list := strings.Join(paths[:min(len(paths), mostNamed)], ", ")
-	if len(paths) > mostNamed {
-		list += fmt.Sprintf(" and %d more", len(paths)-mostNamed)
+	list := strings.Join(paths[:min(len(paths), maxNamed)], ", ")
+	if len(paths) > maxNamed {
+		list += fmt.Sprintf(" and %d more", len(paths)-maxNamed)
 	}
 	reader.Note(fmt.Sprintf("skipped %d %s: %s", len(paths), what, list))
 }

@@ -11,8 +11,8 @@ import (
 	"wayleave.dev/wayleave/pkg/setcover"
 )
 
-// mostCost keeps sums of costs exact.
-const mostCost = 1_000_000_000
+// maxCost keeps sums of costs exact.
+const maxCost = 1_000_000_000
 
 type scanner struct {
 	text []byte
@@ -70,7 +70,7 @@ func Parse(text []byte) (setcover.Instance, error) {
 	// A file cannot describe more elements or sets than it has bytes.
 	instance := setcover.Instance{Elements: s.next("the number of elements", 1, len(text))}
 	for sets := s.next("the number of sets", 1, len(text)); len(instance.Sets) < sets && s.err == nil; {
-		instance.Sets = append(instance.Sets, setcover.Set{Cost: float64(s.next("a cost", 1, mostCost))})
+		instance.Sets = append(instance.Sets, setcover.Set{Cost: float64(s.next("a cost", 1, maxCost))})
 	}
 	for j := setcover.Element(0); int(j) < instance.Elements && s.err == nil; j++ {
 		for range s.next("a number of sets", 0, len(instance.Sets)) {

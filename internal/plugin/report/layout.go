@@ -14,7 +14,7 @@ import (
 
 // layout places the nodes 0 to n-1 of a graph so that their distances on the page follow
 // their distances in hops, with a hop about 1 long. Classical scaling finds the overall
-// shape, and minimising the stress then parts the nodes that it left on top of each other.
+// shape, and minimising the stress then separates the nodes that it left on top of each other.
 func layout(g *simple.UndirectedGraph) []r2.Vec {
 	hops := hopCounts(g)
 	n := hops.SymmetricDim()

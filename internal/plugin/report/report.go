@@ -30,7 +30,7 @@ type Input struct {
 	// Live says that Grants holds a cluster's real grants. Otherwise they are replayed.
 	Live   bool
 	Grants []ledger.Grant
-	// Progress is told of each replayed event.
+	// Progress is called for each replayed event.
 	Progress func()
 }
 

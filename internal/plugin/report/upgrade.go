@@ -17,7 +17,7 @@ type upgrade struct {
 }
 
 // rankUpgrades replays the scenario with each of the worst bottlenecks doubled in turn.
-// What a link is blamed for overstates the gain, since the next bottleneck takes over.
+// The cost rejected at a link overstates the gain, because another link then becomes the bottleneck.
 func rankUpgrades(in Input, links []*linkUse, rejected ledger.Cost) []upgrade {
 	var upgrades []upgrade
 	for _, link := range links[:min(len(links), upgradeCandidates)] {

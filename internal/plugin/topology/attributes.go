@@ -22,7 +22,7 @@ func (a attributes) addDrawn(label string) {
 	}
 }
 
-// get returns the value of the first of some names that has one, in another case if need be.
+// get returns the value of the first of some names that has one, ignoring case if there is no exact match.
 func (a attributes) get(names ...string) string {
 	for _, name := range names {
 		if value := a[heading(name)]; value != "" {
@@ -45,7 +45,7 @@ func (a attributes) get(names ...string) string {
 type speedFinder struct {
 	options    Options
 	candidates []heading
-	// units has what the name of each candidate, or of an attribute given in a flag, says.
+	// units holds the unit in the name of each candidate, and of each attribute that a flag names.
 	units map[heading]string
 	// otherMeasures says that some attribute is a length or the like.
 	otherMeasures bool

@@ -10,13 +10,13 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// settler takes an edge's capacity from its stated speed, or else from its label or type.
-type settler struct {
+// capacityResolver takes an edge's capacity from its stated speed, or else from its label or type.
+type capacityResolver struct {
 	parser speedParser
 	notes  *notes
-	// columnIsNamed says that --capacity-column chose the speed, so nothing stands in for it.
+	// columnIsNamed says that --capacity-column chose the speed, so no label or type may replace it.
 	columnIsNamed bool
-	// numbersEdges says that labels such as E1 count the edges, and name no lines.
+	// numbersEdges says that labels such as E1 and E2 number the edges, and are not types of line.
 	numbersEdges bool
 	// read caches parsed speeds, since a large file repeats a few of them.
 	read map[cell]parsed
@@ -39,23 +39,23 @@ func (n *network) capacities() ([][2]ledger.Bandwidth, error) {
 			return nil, fmt.Errorf("--default-capacity: %w", err)
 		}
 	}
-	s := settler{parser: parser, notes: &n.notes, columnIsNamed: n.options.CapacityColumn != "", numbersEdges: n.numbersEdges(), read: map[cell]parsed{}}
+	s := capacityResolver{parser: parser, notes: &n.notes, columnIsNamed: n.options.CapacityColumn != "", numbersEdges: n.numbersEdges(), read: map[cell]parsed{}}
 
 	capacities := make([][2]ledger.Bandwidth, len(n.edges))
-	var unsettled listing
+	var unresolved listing
 	for i, e := range n.edges {
 		if e.outOfService {
 			continue
 		}
 		stated := !e.speedIsLabel
 		for direction, speed := range e.speeds {
-			capacity, isStated, err := s.settle(e, direction, speed)
+			capacity, isStated, err := s.resolve(e, direction, speed)
 			if errors.Is(err, errOutOfRange) {
 				return nil, fmt.Errorf("%s: %w", e, err)
 			}
 			if stated = stated && isStated; err != nil {
 				capacity = fallback.rate
-				unsettled.addf("%s: %v", e, err)
+				unresolved.addf("%s: %v", e, err)
 			}
 			capacities[i][direction], capacities[i][1] = capacity, capacity
 		}
@@ -63,20 +63,20 @@ func (n *network) capacities() ([][2]ledger.Bandwidth, error) {
 			s.compareWithLabel(e, capacities[i])
 		}
 	}
-	if unsettled.count > 0 && n.unreadSpeeds != "" {
+	if unresolved.count > 0 && n.unreadSpeeds != "" {
 		n.notes.say("%s", n.unreadSpeeds)
 	}
 	switch {
-	case unsettled.count == 0:
+	case unresolved.count == 0:
 	case n.options.DefaultCapacity == "":
-		return nil, fmt.Errorf("%d speed(s) are missing or ambiguous; correct them, or give --default-capacity:%s", unsettled.count, &unsettled)
+		return nil, fmt.Errorf("%d speed(s) are missing or ambiguous; correct them, or give --default-capacity:%s", unresolved.count, &unresolved)
 	default:
-		n.notes.say("used the default capacity of %s for %d speed(s):%s", fallback.rate, unsettled.count, &unsettled)
+		n.notes.say("used the default capacity of %s for %d speed(s):%s", fallback.rate, unresolved.count, &unresolved)
 	}
 	return capacities, nil
 }
 
-func (s settler) parse(c cell) (reading, error) {
+func (s capacityResolver) parse(c cell) (reading, error) {
 	result, seen := s.read[c]
 	if !seen {
 		result.reading, result.err = s.parser.parse(c)
@@ -85,8 +85,8 @@ func (s settler) parse(c cell) (reading, error) {
 	return result.reading, result.err
 }
 
-// settle returns one direction's capacity, and whether the edge's own speed gave it.
-func (s settler) settle(e edge, direction int, speed cell) (_ ledger.Bandwidth, isStated bool, _ error) {
+// resolve returns one direction's capacity, and whether the edge's own speed gave it.
+func (s capacityResolver) resolve(e edge, direction int, speed cell) (_ ledger.Bandwidth, isStated bool, _ error) {
 	isLabel := e.speedIsLabel && direction == 0
 	r, err := s.parse(speed)
 	if isLabel && err == nil && s.isEdgeName(r) {
@@ -139,7 +139,7 @@ func saysNothing(text string, err error) bool {
 }
 
 // hint reads a label or a type. A bare number there is an id, whatever --unit says.
-func (s settler) hint(text string) (reading, error) {
+func (s capacityResolver) hint(text string) (reading, error) {
 	if numberPattern.MatchString(text) {
 		return reading{}, errNoSpeed
 	}
@@ -151,7 +151,7 @@ func (s settler) hint(text string) (reading, error) {
 }
 
 // isEdgeName reports whether a label such as e1 is more likely a name than a line.
-func (s settler) isEdgeName(r reading) bool {
+func (s capacityResolver) isEdgeName(r reading) bool {
 	return r.shortName != "" && (s.numbersEdges || r.shortName != strings.ToUpper(r.shortName))
 }
 
@@ -160,8 +160,8 @@ func (n *network) numbersEdges() bool {
 	return slices.ContainsFunc(n.edges, func(e edge) bool { return shortNamePattern.MatchString(e.label) && carrierRate(e.label) == 0 })
 }
 
-// compareWithLabel notes a label that tells of another speed than the one that was stated.
-func (s settler) compareWithLabel(e edge, capacities [2]ledger.Bandwidth) {
+// compareWithLabel notes a label that names a different speed from the stated one.
+func (s capacityResolver) compareWithLabel(e edge, capacities [2]ledger.Bandwidth) {
 	r, err := s.hint(e.label)
 	var bundle bundleError
 	switch {

@@ -28,7 +28,7 @@ var (
 	concatenationPattern = regexp.MustCompile(`([0-9])-[0-9]+c$`)
 	basePattern          = regexp.MustCompile(`^([0-9.]+)(g?)base`)
 	ethernetPattern      = regexp.MustCompile(`^(.*?)(?:gig|gb?e$)`)
-	// shortNamePattern matches the names that could as well be a building's, or an edge's own.
+	// shortNamePattern matches names such as E1, which could also be the name of a building or an edge.
 	shortNamePattern = regexp.MustCompile(`(?i)^(?:[te][- ]?[0-9]+|[gf]e)$`)
 
 	withoutJoiners = strings.NewReplacer("-", "", " ", "")

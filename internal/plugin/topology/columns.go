@@ -15,10 +15,10 @@ type columns struct {
 	speedUnit, reverseUnit          unitSource
 }
 
-// unitSource is where a column of speeds has its unit from.
+// unitSource says where to find the unit of a column of speeds.
 type unitSource struct {
 	column int
-	// headed is what the speed's own heading gives.
+	// headed is the unit in the speed's own heading.
 	headed string
 }
 
@@ -45,7 +45,7 @@ func (c *columns) findAll(isFrom, isTo func(heading) bool, options Options) (err
 }
 
 // unitOf prefers a column of units for the same direction, and then the one that follows the speed.
-// One that follows a length or the like is that one's.
+// It ignores a column of units that follows another measure, such as a length.
 func (c *columns) unitOf(speed int) unitSource {
 	if speed == absent {
 		return unitSource{column: absent}

@@ -28,11 +28,11 @@ func (h heading) callsOneWay(text string) bool {
 		strings.ContainsAny(text, ">→") != strings.ContainsAny(text, "<←")
 }
 
-// settleDirections applies --directed or --undirected. With neither, it refuses a file in which
+// resolveDirections applies --directed or --undirected. With neither, it refuses a file in which
 // making two Links of each edge could invent capacity.
-func (n *network) settleDirections() error {
+func (n *network) resolveDirections() error {
 	if n.options.Directed || n.options.Undirected {
-		n.redirect()
+		n.applyDirectionFlag()
 		return nil
 	}
 	// Both are keyed by the ids of two ends. listed has the two-way edges as the file writes them,
@@ -61,9 +61,9 @@ func (n *network) settleDirections() error {
 	return nil
 }
 
-// redirect applies the flag. Two one-way edges in opposite directions already make a two-way link,
+// applyDirectionFlag applies the flag. Two one-way edges in opposite directions already make a two-way link,
 // so --undirected leaves them as they are.
-func (n *network) redirect() {
+func (n *network) applyDirectionFlag() {
 	if n.options.Directed && n.options.ReverseCapacityColumn != "" {
 		n.notes.say("with --directed, no Link has the speed of --reverse-capacity-column")
 	}

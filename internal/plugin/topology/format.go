@@ -46,7 +46,7 @@ var textFormats = []struct {
 	{regexp.MustCompile(`(?m)^[\w-]+: *\n\s*(?:- |[\w-]+:)|^- +\{?[\w-]+: `), "YAML"},
 }
 
-// withFormatsRead adds to the refusal of a format what to use in its place.
+// withFormatsRead adds the list of supported formats to a FormatError.
 func withFormatsRead(err error) error {
 	if errors.As(err, new(input.FormatError)) {
 		return fmt.Errorf("%w; import reads link lists (CSV, TSV or separated by spaces), xlsx, GraphML, GML and node-link JSON", err)

@@ -19,7 +19,7 @@ func (n *network) readGML(text []byte) error {
 	if err := r.list(r.atTop); err != nil {
 		return fmt.Errorf("reading it as GML: line %d: %w", r.line(), err)
 	}
-	// The word may come after the edges.
+	// The key "directed" may come after the edges.
 	for i := range r.edges {
 		r.edges[i].directed = r.directed
 	}
@@ -76,7 +76,7 @@ func (r *gmlReader) collect(values attributes, prefix string) error {
 	return r.list(func(pair gmlPair) error {
 		name := heading(prefix + pair.key)
 		switch earlier, repeated := values[name]; {
-		case len(values) > mostAttributes:
+		case len(values) > maxAttributes:
 			return errTooManyAttributes
 		case pair.isList && (name.is("node") || name.is("edge")):
 			return fmt.Errorf("this %s starts within another; a ] is missing before it", name)
@@ -87,8 +87,8 @@ func (r *gmlReader) collect(values attributes, prefix string) error {
 		case name == "LabelGraphics.text":
 			values.addDrawn(pair.value)
 		case repeated && earlier != tidy(pair.value):
-			// networkx writes a list as one key again and again. No element may pass for the whole.
-			if len(earlier) <= mostSpeedBytes {
+			// networkx writes a list by repeating its key. Join the values, so that one is not mistaken for the total.
+			if len(earlier) <= maxSpeedBytes {
 				values.set(name, earlier+" + "+pair.value)
 			}
 		default:

@@ -112,7 +112,7 @@ func (s *gmlScanner) token() (string, error) {
 			size = end
 		}
 	}
-	if size > mostRowBytes {
+	if size > maxRowBytes {
 		return "", fmt.Errorf("a value: %w", errRowTooLong)
 	}
 	s.offset += size

@@ -10,10 +10,10 @@ import (
 	"wayleave.dev/wayleave/internal/plugin/input"
 )
 
-// mostAttributes is how many attributes a node may have, or a graph's edges between them.
-const mostAttributes = 1000
+// maxAttributes is how many attributes a node may have, or a graph's edges between them.
+const maxAttributes = 1000
 
-var errTooManyAttributes = fmt.Errorf("it has more than the limit of %d different attributes", mostAttributes)
+var errTooManyAttributes = fmt.Errorf("it has more than the limit of %d different attributes", maxAttributes)
 
 // graph is what GraphML, GML and node-link JSON have in common.
 type graph struct {
@@ -55,7 +55,7 @@ func (g *graph) count(items int, added attributes) error {
 	switch g.values += len(added); {
 	case items > input.MaxRows:
 		return input.ErrTooManyRows
-	case len(added) > mostAttributes:
+	case len(added) > maxAttributes:
 		return errTooManyAttributes
 	case g.values > input.MaxValues:
 		return input.ErrTooManyValues
@@ -70,7 +70,7 @@ func (g *graph) edgeAttributes() []heading {
 	}
 	for _, e := range g.edges {
 		for name := range e.values {
-			if names[name] = true; len(names) > mostAttributes {
+			if names[name] = true; len(names) > maxAttributes {
 				return slices.Collect(maps.Keys(names))
 			}
 		}
@@ -81,15 +81,15 @@ func (g *graph) edgeAttributes() []heading {
 func (n *network) readGraph(g *graph) error {
 	n.rowName, n.rows, n.decimalMark = "edge", len(g.edges), '.'
 	n.storedNumbers = n.options.DecimalMark == ""
-	nodes := map[string]node{}
+	nodes := map[string]site{}
 	for i, x := range g.nodes {
 		if _, taken := nodes[x.id]; taken {
 			return fmt.Errorf("two nodes have the id %.80q; the second is node %d", x.id, i+1)
 		}
-		nodes[x.id] = node{id: x.id, label: cmp.Or(x.values.get("label", "name", string(drawnLabel)), x.id), suffix: x.id}
+		nodes[x.id] = site{id: x.id, label: cmp.Or(x.values.get("label", "name", string(drawnLabel)), x.id), suffix: x.id}
 	}
 	names := g.edgeAttributes()
-	if len(names) > mostAttributes {
+	if len(names) > maxAttributes {
 		return errTooManyAttributes
 	}
 	finder, err := newSpeedFinder(names, n.options)
@@ -111,7 +111,7 @@ func (n *network) readGraph(g *graph) error {
 			return err
 		}
 	}
-	linked := n.linkedNodes()
+	linked := n.linkedSites()
 	for _, x := range g.nodes {
 		if !linked[x.id] && !x.isGroup {
 			n.notes.add("left out %d node(s) that have no link", "%.80q", nodes[x.id].label)

@@ -52,12 +52,12 @@ type xmlData struct {
 	} `xml:",any"`
 }
 
-// mostElements bounds the elements that a graphML holds in lists, by name.
-var mostElements = map[string]int{
+// maxElements bounds the elements that a graphML holds in lists, by name.
+var maxElements = map[string]int{
 	"node": input.MaxRows, "edge": input.MaxRows, "graph": input.MaxRows, "key": input.MaxRows, "data": 8 * input.MaxRows,
 }
 
-// countedXML refuses a document past mostElements before all of it is in memory.
+// countedXML refuses a document past maxElements before all of it is in memory.
 type countedXML struct {
 	source xml.TokenReader
 	counts map[string]int
@@ -65,10 +65,10 @@ type countedXML struct {
 
 func (c countedXML) Token() (xml.Token, error) {
 	token, err := c.source.Token()
-	if start, ok := token.(xml.StartElement); ok && mostElements[start.Name.Local] > 0 {
+	if start, ok := token.(xml.StartElement); ok && maxElements[start.Name.Local] > 0 {
 		name := start.Name.Local
-		if c.counts[name]++; c.counts[name] > mostElements[name] {
-			return nil, fmt.Errorf("it has more than the limit of %d <%s> elements", mostElements[name], name)
+		if c.counts[name]++; c.counts[name] > maxElements[name] {
+			return nil, fmt.Errorf("it has more than the limit of %d <%s> elements", maxElements[name], name)
 		}
 	}
 	return token, err

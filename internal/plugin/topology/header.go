@@ -8,13 +8,13 @@ import (
 )
 
 const (
-	// mostTitleRows is how many rows may stand above the header.
-	mostTitleRows = 50
-	// mostColumns is as many as a spreadsheet has.
-	mostColumns = 16_384
+	// maxTitleRows is how many rows may stand above the header.
+	maxTitleRows = 50
+	// maxColumns is as many as a spreadsheet has.
+	maxColumns = 16_384
 )
 
-// headerSearch looks for the header among early rows, split in one way after another.
+// headerSearch looks for the header among early rows, trying each separator in turn.
 type headerSearch struct {
 	options Options
 	// closest is the earliest row that was split into the most cells, for the error message.
@@ -23,8 +23,8 @@ type headerSearch struct {
 
 // try returns the columns if a row is the header, or else nil.
 func (s *headerSearch) try(r row, above []row) (*columns, error) {
-	if len(r.cells) > mostColumns {
-		return nil, fmt.Errorf("%s has more than the limit of %d cells", r.where(), mostColumns)
+	if len(r.cells) > maxColumns {
+		return nil, fmt.Errorf("%s has more than the limit of %d cells", r.where(), maxColumns)
 	}
 	var header []heading
 	for _, text := range r.cells {
@@ -47,7 +47,7 @@ func (s *headerSearch) try(r row, above []row) (*columns, error) {
 func (s *headerSearch) find(next func() (row, error), separator rune) (*table, error) {
 	var above []row
 	size := 0
-	for range mostTitleRows {
+	for range maxTitleRows {
 		r, err := next()
 		if errors.Is(err, io.EOF) {
 			break
@@ -62,14 +62,14 @@ func (s *headerSearch) find(next func() (row, error), separator rune) (*table, e
 		if c != nil || err != nil {
 			return &table{columns: c, headerRow: r, above: above, next: next, separator: separator}, err
 		}
-		s.passOver(r)
+		s.rememberClosest(r)
 		above = append(above, r)
 	}
 	return nil, nil
 }
 
 // isData reports whether a row with a name for each end is a link all the same, between
-// nodes that happen to be called A and B.
+// sites that happen to be called A and B.
 func (s *headerSearch) isData(r row, header []heading, above []row) bool {
 	var holdsSpeed, holdsNumber, headsSpeed bool
 	for _, text := range rejoinSpeeds(r.cells) {
@@ -89,25 +89,25 @@ func (s *headerSearch) isData(r row, header []heading, above []row) bool {
 	}
 	named := s.options.FromColumn != "" && s.options.ToColumn != ""
 	plain, spelled := s.options.FromColumn != "" || hasPlainEnds(header), hasSpelledEnds(header)
-	followsItsLike := len(above) > 0 && len(rejoinSpeeds(above[len(above)-1].filled())) == len(r.filled())
+	asWideAsRowAbove := len(above) > 0 && len(rejoinSpeeds(above[len(above)-1].filled())) == len(r.filled())
 	return !named && holdsSpeed && (!headsSpeed || !plain && !spelled) ||
-		!headsSpeed && looksLikeALink(plain, spelled, holdsNumber, followsItsLike)
+		!headsSpeed && looksLikeALink(plain, spelled, holdsNumber, asWideAsRowAbove)
 }
 
-// looksLikeALink is isData for a row with no speed in it, and no heading of one. The less its ends
-// could be nodes' names, the more it takes.
-func looksLikeALink(plain, spelled, holdsNumber, followsItsLike bool) bool {
+// looksLikeALink is isData for a row that has neither a speed nor a speed heading. Headings such as
+// "from" are unlikely to be the names of sites, so such a row needs more evidence to count as a link.
+func looksLikeALink(plain, spelled, holdsNumber, asWideAsRowAbove bool) bool {
 	if plain {
-		return holdsNumber && followsItsLike
+		return holdsNumber && asWideAsRowAbove
 	}
-	return holdsNumber || followsItsLike && !spelled
+	return holdsNumber || asWideAsRowAbove && !spelled
 }
 
 func hasPlainEnds(header []heading) bool {
 	return slices.ContainsFunc(header, heading.isPlainlyFrom) && slices.ContainsFunc(header, heading.isPlainlyTo)
 }
 
-// hasSpelledEnds reports whether both are headed in several words, as in Site A or Z End.
+// hasSpelledEnds reports whether the headings of both ends have several words, as in Site A or Z End.
 func hasSpelledEnds(header []heading) bool {
 	spelled := func(isEnd func(heading) bool) bool {
 		return slices.ContainsFunc(header, func(h heading) bool { return isEnd(h) && len(h.words()) > 1 })
@@ -120,8 +120,8 @@ func (o Options) names(h heading) bool {
 	return h != "" && slices.ContainsFunc([]string{o.FromColumn, o.ToColumn, o.CapacityColumn, o.ReverseCapacityColumn}, h.is)
 }
 
-// passOver remembers a row that is not the header.
-func (s *headerSearch) passOver(r row) {
+// rememberClosest keeps the widest row that is not the header, for the error message.
+func (s *headerSearch) rememberClosest(r row) {
 	if !r.isComment() && len(r.filled()) > max(1, len(s.closest.filled())) {
 		s.closest = r
 	}

@@ -62,7 +62,7 @@ func (h heading) isTo() bool {
 	return slices.Contains([]string{"to", "target", "dst", "dest", "destination", "end", "b", "z", "node2", "site2", "nodeb", "siteb", "nodez"}, h.core())
 }
 
-// isPlainlyFrom and isPlainlyTo leave out the headings that a node could well be called, such as A and end.
+// isPlainlyFrom and isPlainlyTo leave out the headings that a site could well be called, such as A and end.
 func (h heading) isPlainlyFrom() bool {
 	return slices.Contains([]string{"from", "source", "src"}, h.core())
 }

@@ -11,11 +11,11 @@ import (
 	"wayleave.dev/wayleave/internal/plugin/input"
 )
 
-// notNumbers is what Python writes for a missing or endless number, though JSON has no such
-// words. Each has a stand-in of its own length, so that errors still point to the right place.
+// notNumbers is what Python writes for a missing or infinite number, though JSON has no such
+// words. Each has a replacement of the same length, so that errors still point to the right place.
 var notNumbers = map[string]string{"NaN": `"" `, "Infinity": `"inf"   `, "-Infinity": `"-inf"   `}
 
-// prepareJSON holds a text to the limits, and replaces notNumbers in it.
+// prepareJSON checks a text against the limits, and replaces notNumbers in it.
 func prepareJSON(text []byte) error {
 	values, depth, inString := 0, 0, false
 	for i := 0; i < len(text); i++ {
@@ -68,7 +68,7 @@ func decodeJSON[Value nodeLink | map[heading]json.RawMessage](text []byte, into 
 // jsonAttributes reads a node or an edge. The members of an object within it are named as
 // in properties.speed, and a node that is not an object is its own id.
 func jsonAttributes(text json.RawMessage) (attributes, error) {
-	if len(text) > mostRowBytes {
+	if len(text) > maxRowBytes {
 		return nil, errRowTooLong
 	}
 	values := attributes{}
@@ -84,7 +84,7 @@ func (a attributes) addMembers(object json.RawMessage, prefix heading) error {
 	if err := decodeJSON(object, &members); err != nil {
 		return err
 	}
-	if len(a)+len(members) > mostAttributes {
+	if len(a)+len(members) > maxAttributes {
 		return errTooManyAttributes
 	}
 	for name, value := range members {

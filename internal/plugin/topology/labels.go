@@ -19,7 +19,7 @@ type labelColumn struct {
 	column int
 }
 
-// findLabels resolves each --label. A heading that holds "=" is taken whole if there is one like it.
+// findLabels resolves each --label. A value with "=" is KEY=COLUMN, unless all of it matches a heading.
 func findLabels(headings []heading, flags []string) ([]labelColumn, error) {
 	var labels []labelColumn
 	for _, flag := range flags {
@@ -106,6 +106,6 @@ func labelValue(text string) string {
 		return text
 	}
 	const joiners = "-._"
-	value := strings.Trim(notLabelPattern.ReplaceAllString(unidecode.Unidecode(text[:min(len(text), mostLabelBytes)]), "-"), joiners)
+	value := strings.Trim(notLabelPattern.ReplaceAllString(unidecode.Unidecode(text[:min(len(text), maxLabelBytes)]), "-"), joiners)
 	return strings.TrimRight(value[:min(len(value), validation.LabelValueMaxLength)], joiners)
 }

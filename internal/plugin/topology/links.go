@@ -23,13 +23,13 @@ type plannedLink struct {
 	name     ledger.LinkName
 	capacity ledger.Bandwidth
 	edge     *edge
-	from, to *node
+	from, to *site
 }
 
 // planLinks returns the Links in order of name.
-func (n *network) planLinks(names nodeNames, capacities [][2]ledger.Bandwidth) []plannedLink {
+func (n *network) planLinks(names siteNames, capacities [][2]ledger.Bandwidth) []plannedLink {
 	links := make([]plannedLink, 0, 2*len(n.edges))
-	add := func(from, to *node, capacity ledger.Bandwidth, e *edge) {
+	add := func(from, to *site, capacity ledger.Bandwidth, e *edge) {
 		links = append(links, plannedLink{endsName(names[from.id], names[to.id]), capacity, e, from, to})
 	}
 	for i := range n.edges {

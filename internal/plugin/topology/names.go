@@ -12,21 +12,21 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// mostSlugBytes leaves room in a Link's name for two nodes, their suffixes and a number.
-const mostSlugBytes = 48
+// maxSlugBytes keeps a Link's name short enough for two sites, their suffixes and a number.
+const maxSlugBytes = 48
 
-// nodeNames goes by a node's ID.
-type nodeNames map[string]ledger.NodeName
+// siteNames maps a site's ID to its name.
+type siteNames map[string]ledger.NodeName
 
-// nameNodes gives each node a name that is valid in a Link's name. Nodes whose
-// labels come out alike all get a suffix, so no name depends on the order of the file.
-func nameNodes(edges []edge) nodeNames {
-	nodes := map[string]node{}
+// nameSites gives each site a name that is valid in a Link's name. Sites whose
+// labels give the same name all get a suffix, so no name depends on the order of the file.
+func nameSites(edges []edge) siteNames {
+	sites := map[string]site{}
 	for _, e := range edges {
-		nodes[e.from.id], nodes[e.to.id] = e.from, e.to
+		sites[e.from.id], sites[e.to.id] = e.from, e.to
 	}
-	names := nodeNames{}
-	for id, n := range nodes {
+	names := siteNames{}
+	for id, n := range sites {
 		names[id] = slugOf(n.label)
 	}
 
@@ -38,7 +38,7 @@ func nameNodes(edges []edge) nodeNames {
 		done := true
 		for _, id := range slices.Sorted(maps.Keys(names)) {
 			if name := names[id]; holders[name] > 1 || name == "" {
-				suffix := slugOf(nodes[id].suffix)
+				suffix := slugOf(sites[id].suffix)
 				if suffix == "" || round > 0 {
 					sum := sha256.Sum256([]byte(strings.Repeat(id, round+1)))
 					suffix = ledger.NodeName(hex.EncodeToString(sum[:3]))
@@ -59,5 +59,5 @@ func nameNodes(edges []edge) nodeNames {
 func slugOf(label string) ledger.NodeName {
 	name := slug.Make(strings.ReplaceAll(label, "_", " "))
 	name = strings.Join(strings.FieldsFunc(name, func(r rune) bool { return r == '-' || r == '_' }), "-")
-	return ledger.NodeName(strings.TrimRight(name[:min(len(name), mostSlugBytes)], "-"))
+	return ledger.NodeName(strings.TrimRight(name[:min(len(name), maxSlugBytes)], "-"))
 }

@@ -9,22 +9,22 @@ import (
 )
 
 const (
-	// mostRowBytes bounds one row of a list, or one node or edge in JSON.
-	mostRowBytes = 1 << 20
-	// mostLabelBytes keeps the annotations far below the API server's limit.
-	mostLabelBytes = 4096
-	// mostAlike is the most columns of one kind, such as status columns, that are read.
-	mostAlike = 8
-	// mostSampled is how many edges are searched for speeds under other headings.
-	mostSampled = 20
+	// maxRowBytes bounds one row of a list, or one node or edge in JSON.
+	maxRowBytes = 1 << 20
+	// maxLabelBytes keeps the annotations far below the API server's limit.
+	maxLabelBytes = 4096
+	// maxColumnsOfAKind is the most columns of one kind, such as status columns, that are read.
+	maxColumnsOfAKind = 8
+	// maxSampled is how many edges are searched for speeds under other headings.
+	maxSampled = 20
 )
 
-var errRowTooLong = fmt.Errorf("it is longer than the limit of %d MiB", mostRowBytes>>20)
+var errRowTooLong = fmt.Errorf("it is longer than the limit of %d MiB", maxRowBytes>>20)
 
-type node struct {
-	// id is what tells nodes apart, and label is what people call one.
+type site struct {
+	// id identifies the site, and label is its name as the file writes it.
 	id, label string
-	// suffix is what sets the node's name apart from others with a like label.
+	// suffix distinguishes the site's name from others with a similar label.
 	suffix string
 }
 
@@ -33,13 +33,13 @@ type cell struct{ text, unit string }
 
 type edge struct {
 	where    string
-	from, to node
+	from, to site
 	label    string
 	// speeds has one element for each direction, or one for both.
 	speeds []cell
 	// speedIsLabel says that the file states no speed, so speeds starts with the label.
 	speedIsLabel bool
-	// medium is the kind of line, which may tell its speed.
+	// medium is the type of line, such as OC-3, which may imply a speed.
 	medium string
 	// directed is set if the graph format marks the edge as directed, and calledOneWay if one of its cells does.
 	directed, calledOneWay bool
@@ -69,10 +69,10 @@ type network struct {
 	headings []heading
 	statuses []statusColumn
 	labels   []labelColumn
-	// media and directions are the columns that may tell the kind of line, and that it is one-way.
+	// media and directions are the columns that may give the type of line, and say that it is one-way.
 	media, directions []int
-	// doubted holds the columns that doubtSpeed has noted.
-	doubted []int
+	// notedColumns holds the columns that noteOtherSpeeds has noted.
+	notedColumns []int
 	// unreadSpeeds points out a column that holds speeds, though its heading does not say so.
 	unreadSpeeds string
 }
@@ -80,14 +80,14 @@ type network struct {
 // fields returns the text of a row or an edge under the heading with some index.
 type fields func(column int) string
 
-// useHeadings finds the columns or attributes that all formats treat alike.
+// useHeadings finds the columns or attributes that mean the same in every format.
 func (n *network) useHeadings(headings []heading) (err error) {
 	n.headings = headings
 	for i, h := range headings {
-		if len(n.media) < mostAlike && h.isMedium() {
+		if len(n.media) < maxColumnsOfAKind && h.isMedium() {
 			n.media = append(n.media, i)
 		}
-		if len(n.directions) < mostAlike && h.isDirection() {
+		if len(n.directions) < maxColumnsOfAKind && h.isDirection() {
 			n.directions = append(n.directions, i)
 		}
 	}
@@ -109,8 +109,8 @@ func (n *network) countRow() error {
 // applying the result takes its capacity away, and the parallel edges after it keep their numbers.
 func (n *network) add(e edge, get fields) error {
 	switch {
-	case len(e.label)+len(e.from.label)+len(e.to.label) > mostLabelBytes && e.from.id != e.to.id:
-		return fmt.Errorf("%s has labels of more than %d bytes", e.where, mostLabelBytes)
+	case len(e.label)+len(e.from.label)+len(e.to.label) > maxLabelBytes && e.from.id != e.to.id:
+		return fmt.Errorf("%s has labels of more than %d bytes", e.where, maxLabelBytes)
 	case e.from.id == e.to.id:
 		n.notes.add("skipped %d self-loop(s)", "%.200s", e)
 		return nil
@@ -123,7 +123,7 @@ func (n *network) add(e edge, get fields) error {
 	for _, label := range n.labels {
 		e.labelTexts = append(e.labelTexts, get(label.column))
 	}
-	if len(n.edges) < mostSampled && (e.speedIsLabel || e.speeds[0].text == "") {
+	if len(n.edges) < maxSampled && (e.speedIsLabel || e.speeds[0].text == "") {
 		n.findUnreadSpeeds(e, get)
 	}
 	n.edges = append(n.edges, e)
@@ -138,7 +138,7 @@ func (n *network) findUnreadSpeeds(e edge, get fields) {
 	}
 }
 
-func (n *network) linkedNodes() map[string]bool {
+func (n *network) linkedSites() map[string]bool {
 	linked := map[string]bool{}
 	for _, e := range n.edges {
 		linked[e.from.id], linked[e.to.id] = true, true

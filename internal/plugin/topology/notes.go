@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// mostListed is how many edges a message names before it counts the rest.
-const mostListed = 20
+// maxListed is how many edges a message names before it counts the rest.
+const maxListed = 20
 
 // listing is the lines below a message.
 type listing struct {
@@ -16,20 +16,20 @@ type listing struct {
 }
 
 func (l *listing) addf(format string, args ...any) {
-	if l.count++; l.count <= mostListed {
+	if l.count++; l.count <= maxListed {
 		l.first = append(l.first, fmt.Sprintf(format, args...))
 	}
 }
 
 func (l *listing) String() string {
 	text := "\n  " + strings.Join(l.first, "\n  ")
-	if l.count > mostListed {
-		text += fmt.Sprintf("\n  and %d more", l.count-mostListed)
+	if l.count > maxListed {
+		text += fmt.Sprintf("\n  and %d more", l.count-maxListed)
 	}
 	return text
 }
 
-// notes gathers like remarks under one title, so that a large file gives a few short notes.
+// notes gathers similar remarks under one title, so that a large file gives a few short notes.
 type notes struct {
 	titles   []string
 	listings map[string]*listing

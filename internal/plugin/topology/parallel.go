@@ -10,15 +10,15 @@ import (
 
 // circuit is what a row of the file and an existing Link can be compared by.
 type circuit struct {
-	// ends is FROM--TO, the name of the first Link between two nodes.
+	// ends is FROM--TO, the name of the first Link between two sites.
 	ends, name  ledger.LinkName
 	description string
 	capacity    ledger.Bandwidth
 }
 
-// likenesses are the ways in which a row may match an existing Link, from the closest to the loosest.
+// matchKeys are the ways in which a row may match an existing Link, from the closest to the loosest.
 // Each returns the fields that must be equal.
-var likenesses = []func(circuit) circuit{
+var matchKeys = []func(circuit) circuit{
 	func(c circuit) circuit { return c },
 	func(c circuit) circuit {
 		return circuit{ends: c.ends, description: c.description, capacity: c.capacity}
@@ -55,7 +55,7 @@ func nameParallelLinks(links []plannedLink, existing []*v1alpha1.Link) {
 // It leaves alone the Links that import did not make.
 func matchExisting(rows []circuit, existing []*v1alpha1.Link) map[int]ledger.LinkName {
 	kept, matched := map[int]ledger.LinkName{}, map[ledger.LinkName]bool{}
-	for _, key := range likenesses {
+	for _, key := range matchKeys {
 		candidates := map[circuit][]ledger.LinkName{}
 		for _, link := range existing {
 			if spec := convert.LinkSpec(link); !matched[spec.Name] && link.Annotations[fromLabelAnnotation] != "" {
@@ -74,7 +74,7 @@ func matchExisting(rows []circuit, existing []*v1alpha1.Link) map[int]ledger.Lin
 
 func endsName(from, to ledger.NodeName) ledger.LinkName { return ledger.LinkName(from + "--" + to) }
 
-// numbered cannot give the name of a Link between other nodes, since no node's name has two hyphens in a row.
+// numbered cannot give the name of a Link between other sites, since no site's name has two hyphens in a row.
 func numbered(ends ledger.LinkName, number int) ledger.LinkName {
 	if number == 1 {
 		return ends

@@ -14,7 +14,7 @@ import (
 )
 
 // rateWords matches a number with a unit among other words. There, a unit of one letter has
-// to be a capital, since "100m" is a length. A space parts thousands only before a zero, since "port 2 100G" is not 2100G.
+// to be a capital, since "100m" is a length. A space separates thousands only before a zero, since "port 2 100G" is not 2100G.
 const rateWords = `(?:[1-9][0-9]{0,2} 0[0-9]{2}(?: [0-9]{3})*|[0-9]+(?:[.,'][0-9]+)*)[- ]?` +
 	`(?:(?i:(?:kilo|mega|giga|tera|[kmgt])?(?:bits?(?:/s(?:ec)?|ps)?|bps|b/s(?:ec)?|bytes?(?:/s)?)` +
 	`|gig(?:abit)?[- ]?e(?:th(?:ernet)?)?|gig|[gt]b?e|[kmgt]b)|[kKMGT])`
@@ -31,7 +31,7 @@ var (
 	// asidePattern matches what only looks like a qualifier: transceivers, lengths, wavelengths, years, layers and media.
 	asidePattern = regexp.MustCompile(`(?i)\b(?:[qo]?sfp(?:[0-9]{2,3}|\+|p)?|cfp[248]|(?:[sledfz]r|[cp]wdm|psm)[0-9]{1,2}|[0-9]+ ?[kn]m|` +
 		`(?:since|in) (?:19|20)[0-9]{2}|(?:level|layer|l) ?[123]|(?:each|per) (?:way|direction)|over [a-z]+)(?:\b|$| )`)
-	// fractionPattern matches the start of .5G, of which the rest would pass for a rate.
+	// fractionPattern matches the start of .5G, of which the rest would be mistaken for a rate.
 	fractionPattern = regexp.MustCompile(`(?:^|[ (])[.,][0-9]`)
 	// qualifierPattern matches what makes a speed beside it something other than the capacity.
 	qualifierPattern = regexp.MustCompile(`(?i)[\p{N}+*×?%<>~≤≥]|^-|(?-i:\bB(?:/s|ps)\b)|\b(?:x|up ?to|max\w*|min|minimum|at least|over|under|above|below|less|more|` +
@@ -71,7 +71,7 @@ func (e bundleError) Error() string {
 
 // parse reads a number, or a phrase with a rate, a carrier's name or both.
 func (p speedParser) parse(c cell) (reading, error) {
-	if len(c.text) > mostSpeedBytes {
+	if len(c.text) > maxSpeedBytes {
 		return reading{}, fmt.Errorf("%.40q... %w", c.text, errNotSpeed)
 	}
 	text := plainMarks.Replace(tidy(width.Fold.String(c.text)))
@@ -193,22 +193,22 @@ func rateWithin(text string) string {
 
 // containsSpeed reports whether a rate or a carrier's name is anywhere in a text.
 func containsSpeed(text string) bool {
-	return termPattern.MatchString(text[:min(len(text), mostLabelBytes)])
+	return termPattern.MatchString(text[:min(len(text), maxLabelBytes)])
 }
 
 func startsWithSpeed(text string) bool {
-	at := termPattern.FindStringIndex(text[:min(len(text), mostSpeedBytes)])
+	at := termPattern.FindStringIndex(text[:min(len(text), maxSpeedBytes)])
 	return at != nil && at[0] == 0
 }
 
-// isOnlySpeed reports whether a cell is a speed with no other word, and not a name such as E1 that could be anything's.
+// isOnlySpeed reports whether a cell is a speed with no other word, and not an ambiguous name such as E1.
 func isOnlySpeed(text string) bool {
-	return text != "" && len(text) <= mostSpeedBytes && termPattern.FindString(text) == text && !shortNamePattern.MatchString(text) &&
+	return text != "" && len(text) <= maxSpeedBytes && termPattern.FindString(text) == text && !shortNamePattern.MatchString(text) &&
 		strings.ContainsAny(text, "0123456789")
 }
 
 // mentionsSpeed reports whether a cell gives a speed, even one that is refused as a range or a bundle.
 func mentionsSpeed(text string) bool {
 	_, err := speedParser{decimalMark: '.'}.parse(cell{text: text})
-	return err == nil || errors.As(err, new(bundleError)) || ratePattern.MatchString(text[:min(len(text), mostSpeedBytes)])
+	return err == nil || errors.As(err, new(bundleError)) || ratePattern.MatchString(text[:min(len(text), maxSpeedBytes)])
 }

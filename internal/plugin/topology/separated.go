@@ -25,13 +25,13 @@ func (s *headerSearch) separated(text []byte) (*table, error) {
 }
 
 func separatedRows(text []byte, separator rune) func() (row, error) {
-	source := &input.Rationed{Source: bytes.NewReader(text), Err: errRowTooLong}
+	source := &input.LimitedReader{Source: bytes.NewReader(text), Err: errRowTooLong}
 	reader := csv.NewReader(source)
 	reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes = separator, -1, true
 	reader.TrimLeadingSpace = separator != '\t'
 	line, cells := 0, 0
 	return func() (row, error) {
-		source.Left = mostRowBytes
+		source.Left = maxRowBytes
 		record, err := reader.Read()
 		if errors.Is(err, errRowTooLong) {
 			return row{}, fmt.Errorf("the row from line %d on: %w; is a quote left open?", line+1, err)
@@ -43,6 +43,6 @@ func separatedRows(text []byte, separator rune) func() (row, error) {
 			return row{}, input.ErrTooManyValues
 		}
 		line, _ = reader.FieldPos(0)
-		return row{place: "line", number: line, cells: record}, nil
+		return row{noun: "line", number: line, cells: record}, nil
 	}
 }

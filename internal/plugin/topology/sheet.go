@@ -10,7 +10,7 @@ import (
 	"wayleave.dev/wayleave/internal/plugin/input"
 )
 
-// sheetTable is a sheet that holds anything. Err says why it is no link list, or not a usable one.
+// sheetTable is a sheet that is not empty. Its err says why it is not a usable link list.
 type sheetTable struct {
 	input.Sheet
 	rows  []input.Row
@@ -83,8 +83,8 @@ func (n *network) candidateSheets(w *input.Workbook) ([]sheetTable, error) {
 	return candidates, nil
 }
 
-// chooseSheet returns the one sheet that lists links. One that is in view wins over hidden ones,
-// and if none lists links, the longest stands for them in the error.
+// chooseSheet returns the one sheet that lists links. A visible sheet is preferred to hidden ones.
+// If none lists links, it returns the longest, whose error is the most likely to help.
 func chooseSheet(sheets []sheetTable) (sheetTable, error) {
 	if len(sheets) == 0 {
 		return sheetTable{}, errors.New("the sheet or workbook is empty")
@@ -111,8 +111,8 @@ func sheetRows(rows []input.Row) func() (row, error) {
 		if len(rows) == 0 {
 			return row{}, io.EOF
 		}
-		r := row{place: "row", number: rows[0].Number, cells: rows[0].Cells, merged: rows[0].Merged}
-		if rows = rows[1:]; r.size() > mostRowBytes {
+		r := row{noun: "row", number: rows[0].Number, cells: rows[0].Cells, merged: rows[0].Merged}
+		if rows = rows[1:]; r.size() > maxRowBytes {
 			return row{}, fmt.Errorf("%s: %w", r.where(), errRowTooLong)
 		}
 		return r, nil

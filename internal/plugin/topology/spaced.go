@@ -23,7 +23,7 @@ func spacedLines(text []byte) func() (spacedLine, error) {
 			if cells++; cells > input.MaxValues {
 				return spacedLine{}, input.ErrTooManyValues
 			}
-			if len(line) > mostRowBytes {
+			if len(line) > maxRowBytes {
 				return spacedLine{}, fmt.Errorf("line %d: %w", number, errRowTooLong)
 			}
 			if words := len(bytes.Fields(line)); words > 0 {
@@ -36,19 +36,19 @@ func spacedLines(text []byte) func() (spacedLine, error) {
 }
 
 // spaced finds the header of a list whose cells are separated by spaces. The words of a title
-// can pass for one, so a line that names a speed column is preferred to an earlier one that does not.
+// can look like a header, so a line that names a speed column is preferred to an earlier one that does not.
 func (s *headerSearch) spaced(text []byte) (*table, error) {
 	var above []row
 	var fallback *table
 	var refusal error
 	next := spacedLines(text[:min(len(text), headBytes)])
-	for range mostTitleRows {
+	for range maxTitleRows {
 		line, err := next()
 		if err != nil {
 			break
 		}
 		words, _ := line.split(singlePattern)
-		if len(words.cells) > mostColumns {
+		if len(words.cells) > maxColumns {
 			break
 		}
 		t, err := s.spacedHeader(text, line, above)
@@ -61,7 +61,7 @@ func (s *headerSearch) spaced(text []byte) (*table, error) {
 			fallback = t
 		case t != nil:
 		case !strings.ContainsAny(line.text, ",;|\t"):
-			s.passOver(words)
+			s.rememberClosest(words)
 		}
 		above = append(above, words)
 	}

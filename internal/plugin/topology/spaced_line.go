@@ -8,7 +8,7 @@ import (
 	"unicode/utf8"
 )
 
-// The two ways in which spaces part cells. Where columns are lined up, a cell may hold
+// Spaces separate cells in two ways. Where columns are lined up, a cell may hold
 // single spaces, as in New York. A word in brackets belongs to the one before it.
 var (
 	linedUpPattern = regexp.MustCompile(`"[^"]*"|[^\s]+(?: [^\s"]+)*`)
@@ -28,7 +28,7 @@ type spacedLine struct {
 
 // split returns a line's cells, and the position in characters at which each starts.
 func (l spacedLine) split(pattern *regexp.Regexp) (r row, starts []int) {
-	r = row{place: "line", number: l.number}
+	r = row{noun: "line", number: l.number}
 	position, offset := 0, 0
 	for _, span := range pattern.FindAllStringIndex(l.text, -1) {
 		position, offset = position+utf8.RuneCountInString(l.text[offset:span[0]]), span[0]
@@ -47,14 +47,14 @@ func (l spacedLine) isComment() bool { return markerPattern.MatchString(l.text) 
 // so a line may have fewer only if each stands right below its heading. UnitsApart says that units have a column.
 func (l spacedLine) fit(headerStarts []int, unitsApart bool) (row, error) {
 	if l.isComment() || rulePattern.MatchString(l.text) {
-		return row{place: "line", number: l.number, cells: []string{strings.TrimSpace(l.text)}}, nil
+		return row{noun: "line", number: l.number, cells: []string{strings.TrimSpace(l.text)}}, nil
 	}
 	l.text = remarkPattern.ReplaceAllString(l.text, "")
 	linedUp, starts := l.split(linedUpPattern)
 	if len(linedUp.cells) == len(headerStarts) {
 		return linedUp, nil
 	}
-	if placed, ok := place(linedUp, starts, headerStarts); ok {
+	if placed, ok := alignWithHeader(linedUp, starts, headerStarts); ok {
 		return placed, nil
 	}
 	words, _ := l.split(singlePattern)
@@ -68,8 +68,8 @@ func (l spacedLine) fit(headerStarts []int, unitsApart bool) (row, error) {
 		l.number, len(words.cells), len(headerStarts))
 }
 
-// place puts each cell below the heading that starts where it does.
-func place(r row, starts, headerStarts []int) (row, bool) {
+// alignWithHeader puts each cell below the heading that starts where it does.
+func alignWithHeader(r row, starts, headerStarts []int) (row, bool) {
 	cells := make([]string, len(headerStarts))
 	for i, start := range starts {
 		column, found := slices.BinarySearch(headerStarts, start)

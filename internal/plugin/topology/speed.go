@@ -24,15 +24,15 @@ var (
 	eitherPattern = regexp.MustCompile(`^[1-9][0-9]{0,2}[.,][0-9]{3}$`)
 )
 
-// mostSpeedBytes is far more than any way of writing a speed takes.
-const mostSpeedBytes = 256
+// maxSpeedBytes is far more than any way of writing a speed takes.
+const maxSpeedBytes = 256
 
 type speedParser struct {
 	// decimalMark is 0 if the file does not show which it uses.
 	decimalMark byte
 	// unit is for bare numbers that have no other.
 	unit string
-	// storedNumbers is as in network.
+	// storedNumbers says that a program wrote the bare numbers, with a decimal point.
 	storedNumbers bool
 }
 
@@ -54,7 +54,7 @@ func (n *network) speedParser() (speedParser, error) {
 	seen := map[byte]bool{}
 	for _, e := range n.edges {
 		for _, speed := range e.speeds {
-			if !e.outOfService && (!e.speedIsLabel || speedPattern.MatchString(speed.text)) { // words around a rate may be in anyone's style
+			if !e.outOfService && (!e.speedIsLabel || speedPattern.MatchString(speed.text)) { // a label may not follow the file's number format
 				seen[parser.markShown(speed.text)] = true
 			}
 		}
@@ -70,7 +70,7 @@ func (n *network) speedParser() (speedParser, error) {
 	return parser, nil
 }
 
-// unitFor returns that of a bare number. The flag comes before a heading, but not before a unit in the number's own row.
+// unitFor returns the unit of a bare number: the one in its own row, or else --unit, or else the one in its heading.
 func (o Options) unitFor(own, headed string) string {
 	if _, err := parseUnit(own); err == nil {
 		return own
@@ -80,7 +80,7 @@ func (o Options) unitFor(own, headed string) string {
 
 // markShown returns the decimal mark that a speed shows to be in use, or 0.
 func (p speedParser) markShown(text string) byte {
-	if len(text) > mostSpeedBytes || p.isStored(text) {
+	if len(text) > maxSpeedBytes || p.isStored(text) {
 		return 0
 	}
 	if parts := speedPattern.FindStringSubmatch(cmp.Or(rateWithin(text), text)); parts != nil {

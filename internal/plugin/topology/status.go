@@ -71,7 +71,7 @@ func findStatuses(headings []heading, options Options) ([]statusColumn, error) {
 		}
 		s.decides = s.yesIsOut || statusHeadingPattern.MatchString(words) || activeHeadingPattern.MatchString(words)
 		s.keepsPlanned = h == "LinkStatus"
-		if len(found) < mostAlike && (s.decides || h.has("status", "note", "notes", "comment", "comments", "remark", "remarks")) {
+		if len(found) < maxColumnsOfAKind && (s.decides || h.has("status", "note", "notes", "comment", "comments", "remark", "remarks")) {
 			found = append(found, s)
 		}
 	}
@@ -89,7 +89,7 @@ const (
 )
 
 func (s statusColumn) read(text string) verdict {
-	text = tidy(joinersToSpaces.Replace(strings.ToLower(text[:min(len(text), mostSpeedBytes)])))
+	text = tidy(joinersToSpaces.Replace(strings.ToLower(text[:min(len(text), maxSpeedBytes)])))
 	isCode := s.isCoded && len(text) == 1 && (s.name.has("status", "state") || numberPattern.MatchString(text))
 	isYes, isNo := !isCode && slices.Contains(yesWords, text), !isCode && slices.Contains(noWords, text)
 	isOut := outOfServicePattern.MatchString(text)

@@ -34,15 +34,15 @@ type table struct {
 }
 
 type row struct {
-	// place is "line" in a text, and "row" in a workbook.
-	place  string
+	// noun is "line" in a text, and "row" in a workbook.
+	noun   string
 	number int
 	cells  []string
-	// merged holds the columns in which a workbook's cell goes on from the row above.
+	// merged holds the columns in which a workbook's cell is merged with the row above.
 	merged []int
 }
 
-func (r row) where() string { return fmt.Sprintf("%s %d", r.place, r.number) }
+func (r row) where() string { return fmt.Sprintf("%s %d", r.noun, r.number) }
 
 func (r row) get(column int) string {
 	if column == absent || column >= len(r.cells) {
@@ -79,7 +79,7 @@ func (n *network) readTable(t *table) error {
 	for {
 		r, err := t.next()
 		if errors.Is(err, io.EOF) {
-			n.doubtHeader(t)
+			n.noteDoubtfulHeader(t)
 			return nil
 		}
 		if err == nil {
@@ -115,12 +115,12 @@ func (n *network) readRow(t *table, r row) error {
 		return fmt.Errorf("%s: %w", r.where(), err)
 	}
 	e := t.edge(r, n.options)
-	isMissing := func(end node) bool { return end.label == "" || faultPattern.MatchString(end.label) }
+	isMissing := func(end site) bool { return end.label == "" || faultPattern.MatchString(end.label) }
 	if n.options.FromColumn == "" && datePattern.MatchString(e.from.label) && datePattern.MatchString(e.to.label) {
 		return fmt.Errorf("%.200s: %q and %q hold dates; name the ends among %s with --from-column and --to-column", e, t.header[t.from], t.header[t.to], quoted(t.header))
 	}
 	if !isMissing(e.from) && !isMissing(e.to) {
-		n.doubtSpeed(t, r, e)
+		n.noteOtherSpeeds(t, r, e)
 		return n.add(e, r.get)
 	}
 	// Inventories list circuits to the internet or to a provider's cloud with only one end.
@@ -154,7 +154,7 @@ func (t *table) checkShape(r row) error {
 
 func (c *columns) edge(r row, options Options) edge {
 	e := edge{
-		where: r.where(), from: tableNode(r.get(c.from)), to: tableNode(r.get(c.to)), label: r.get(c.label),
+		where: r.where(), from: tableSite(r.get(c.from)), to: tableSite(r.get(c.to)), label: r.get(c.label),
 		speeds: []cell{{}}, calledOneWay: slices.ContainsFunc(r.cells, meansOneWay),
 	}
 	if c.speed != absent {
@@ -166,8 +166,8 @@ func (c *columns) edge(r row, options Options) edge {
 	return e
 }
 
-// tableNode takes labels that differ only in case for the same node.
-func tableNode(label string) node { return node{id: cases.Fold().String(label), label: label} }
+// tableSite treats labels that differ only in case as the same site.
+func tableSite(label string) site { return site{id: cases.Fold().String(label), label: label} }
 
 // dropInvisible removes what pasting from a web page leaves behind.
 func dropInvisible(r rune) rune {

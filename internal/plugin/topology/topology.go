@@ -1,5 +1,5 @@
 // Package topology turns link lists, workbooks and graph files into Links. It never guesses
-// a speed: what is missing or ambiguous is an error, unless an option settles it. Whatever it
+// a speed: what is missing or ambiguous is an error, unless an option resolves it. Whatever it
 // leaves out that could be a link is counted in a note.
 package topology
 
@@ -27,7 +27,7 @@ type Options struct {
 // Result holds the Links of an import, and the counts for its summary.
 type Result struct {
 	links []plannedLink
-	names nodeNames
+	names siteNames
 
 	rows, skipped int
 	rowName       string
@@ -35,7 +35,7 @@ type Result struct {
 
 // Summary is the line that ends an import.
 func (r Result) Summary() string {
-	summary := fmt.Sprintf("Made %d nodes and %s from %s", len(r.names), counted(len(r.links), "Link"), counted(r.rows, r.rowName))
+	summary := fmt.Sprintf("Made %d sites and %s from %s", len(r.names), counted(len(r.links), "Link"), counted(r.rows, r.rowName))
 	if r.skipped > 0 {
 		summary += fmt.Sprintf(" (%d skipped)", r.skipped)
 	}
@@ -84,9 +84,9 @@ func (n *network) convert(content input.Content) (Result, error) {
 	if err := n.makeLabels(); err != nil {
 		return Result{}, err
 	}
-	if err := n.settleDirections(); err != nil {
+	if err := n.resolveDirections(); err != nil {
 		return Result{}, err
 	}
-	names := nameNodes(n.edges)
+	names := nameSites(n.edges)
 	return Result{links: n.planLinks(names, capacities), names: names, rows: n.rows, skipped: n.rows - len(n.edges), rowName: n.rowName}, nil
 }

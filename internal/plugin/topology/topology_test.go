@@ -87,14 +87,14 @@ func TestFormatsThatAreNotRead(t *testing.T) {
 }
 
 func TestLimits(t *testing.T) {
-	tooDeep, long := input.ErrTooDeep.Error(), strings.Repeat("x", 2*mostRowBytes)
+	tooDeep, long := input.ErrTooDeep.Error(), strings.Repeat("x", 2*maxRowBytes)
 	importCases{
 		"deep GraphML":       {text: "<graphml>" + strings.Repeat("<a>", input.MaxDepth), fail: tooDeep},
 		"deep GML":           {text: "graph [" + strings.Repeat("a [", input.MaxDepth), fail: tooDeep},
 		"deep JSON":          {text: `{"links": ` + strings.Repeat("[", input.MaxDepth), fail: tooDeep},
 		"long row":           {text: "from,to,bw\nx,y," + long, fail: errRowTooLong.Error()},
 		"long line":          {text: "from to bw\nx y " + long, fail: errRowTooLong.Error()},
-		"long node name":     {text: "from,to,bw\nx," + long[:mostLabelBytes] + ",1G", fail: "labels of more than"},
+		"long node name":     {text: "from,to,bw\nx," + long[:maxLabelBytes] + ",1G", fail: "labels of more than"},
 		"long text in XML":   {text: "<graphml>" + strings.Repeat(long, 17), fail: "a tag or a text is longer"},
 		"many edges":         {text: "<graphml>" + strings.Repeat("<edge/>", input.MaxRows+1), fail: "<edge> elements"},
 		"many rows":          {text: "from,to,bw\n" + strings.Repeat("x\n", input.MaxRows+1), note: "skipped", fail: input.ErrTooManyRows.Error()},
@@ -133,11 +133,11 @@ func TestAnyLabelsGiveValidUniqueNames(t *testing.T) {
 		var edges []edge
 		for i, text := range rapid.SliceOfN(label, 1, 12).Draw(t, "labels") {
 			id := fmt.Sprint(i)
-			edges = append(edges, edge{from: node{id: "hub", label: "a"}, to: node{id: id, label: text, suffix: id}})
+			edges = append(edges, edge{from: site{id: "hub", label: "a"}, to: site{id: id, label: text, suffix: id}})
 		}
 		n := network{edges: append(edges, edges[0])}
 		seen := map[string]bool{}
-		names := nameNodes(n.edges)
+		names := nameSites(n.edges)
 		result := Result{links: n.planLinks(names, make([][2]ledger.Bandwidth, len(n.edges))), names: names}
 		for link := range result.Links() {
 			if problems := validation.IsDNS1123Subdomain(link.Name); len(problems) > 0 || seen[link.Name] || link.Spec.From == link.Spec.To {
