@@ -1,12 +1,18 @@
 package controllers
 
 import (
+	"context"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/watch"
+	toolscache "k8s.io/client-go/tools/cache"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/controllers/internal/slim"
 )
 
 func TestTheCacheKeepsOnlyTheMetadataThatIsRead(t *testing.T) {
@@ -37,5 +43,39 @@ func TestTheCacheKeepsOnlyTheMetadataThatIsRead(t *testing.T) {
 		if diff := cmp.Diff(metav1.Object(&tc.want), tc.object.GetObjectMeta()); diff != "" {
 			t.Errorf("%s:\n%s", name, diff)
 		}
+	}
+}
+
+func TestWithoutStreamingReservationsAreListedInSlimmedPages(t *testing.T) {
+	const pages = 3
+	var previous *v1alpha1.PathReservationList
+	source := &toolscache.ListWatch{
+		ListWithContextFunc: func(_ context.Context, options metav1.ListOptions) (runtime.Object, error) {
+			if options.Limit != slim.PageSize || options.ResourceVersion != "" {
+				t.Errorf("got a list with the limit %d at version %q", options.Limit, options.ResourceVersion)
+			}
+			if previous != nil && previous.Items[0].Annotations != nil {
+				t.Error("a page was requested while the previous one still had its annotations")
+			}
+			previous = &v1alpha1.PathReservationList{Items: []v1alpha1.PathReservation{{
+				ObjectMeta: metav1.ObjectMeta{Name: "r" + options.Continue, Annotations: map[string]string{"padding": "x"}},
+			}}}
+			if next := options.Continue + "+"; len(next) < pages {
+				previous.Continue = next
+			}
+			return previous, nil
+		},
+		WatchFuncWithContext: func(_ context.Context, options metav1.ListOptions) (watch.Interface, error) {
+			if options.SendInitialEvents != nil {
+				return nil, apierrors.NewBadRequest("streaming lists are turned off")
+			}
+			return watch.NewFake(), nil
+		},
+	}
+	informer := CacheOptions().NewInformer(source, &v1alpha1.PathReservation{}, 0, nil)
+	go informer.RunWithContext(t.Context())
+	toolscache.WaitForCacheSync(t.Context().Done(), informer.HasSynced)
+	if got := informer.GetStore().ListKeys(); len(got) != pages {
+		t.Errorf("got %q, want one reservation from each of %d pages", got, pages)
 	}
 }

@@ -50,7 +50,7 @@ type Options struct {
 	Shaping bool
 }
 
-// Setup adds the controllers to a manager whose cache uses CacheOptions, and may be made by NewCache.
+// Setup adds the controllers to a manager whose cache uses CacheOptions.
 func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	api, err := statuses.NewClient(mgr)
 	if err != nil {

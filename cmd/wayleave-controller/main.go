@@ -7,6 +7,7 @@ import (
 	"flag"
 	"fmt"
 	"os"
+	"runtime/debug"
 	"time"
 
 	"k8s.io/apimachinery/pkg/runtime"
@@ -32,6 +33,10 @@ import (
 // Leader election reports changes of leader.
 // +kubebuilder:rbac:groups="",resources=events,verbs=create;patch,namespace=system
 
+// gcPercent is the default of GOGC. Most of the heap is long-lived reservations, so Go's own default
+// of 100 would nearly double the controller's memory.
+const gcPercent = 30
+
 func main() {
 	var o options
 	o.bind(flag.CommandLine)
@@ -41,7 +46,7 @@ func main() {
 		return
 	}
 	if os.Getenv("GOGC") == "" {
-		paceCollector(0)
+		debug.SetGCPercent(gcPercent)
 	}
 	log := zap.New(zap.UseFlagOptions(&o.logging))
 	ctrl.SetLogger(log)
@@ -78,9 +83,8 @@ func run(ctx context.Context, o *options) error {
 	}
 
 	mgr, err := ctrl.NewManager(config, ctrl.Options{
-		Scheme:   scheme,
-		Cache:    controllers.CacheOptions(),
-		NewCache: controllers.NewCache,
+		Scheme: scheme,
+		Cache:  controllers.CacheOptions(),
 		Metrics: metricsserver.Options{
 			BindAddress: o.metricsAddress, SecureServing: true, FilterProvider: filters.WithAuthenticationAndAuthorization,
 		},

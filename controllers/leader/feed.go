@@ -6,12 +6,15 @@ import (
 	"sync"
 	"time"
 
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/wait"
 	"sigs.k8s.io/controller-runtime/pkg/cache"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
+	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/decider"
+	"wayleave.dev/wayleave/controllers/internal/slim"
 	"wayleave.dev/wayleave/internal/watcher"
 )
 
@@ -25,7 +28,8 @@ const (
 // object, in the order in which the objects first changed.
 type feed[T client.Object] struct {
 	informer cache.Informer
-	lister   lister
+	reader   client.Reader
+	kind     string
 	// wake has a value whenever there may be changes to drain.
 	wake chan struct{}
 
@@ -34,8 +38,8 @@ type feed[T client.Object] struct {
 	index   map[types.UID]int
 }
 
-func newFeed[T client.Object](informer cache.Informer, lister lister) *feed[T] {
-	return &feed[T]{informer: informer, lister: lister, wake: make(chan struct{}, 1), index: map[types.UID]int{}}
+func newFeed[T client.Object](informer cache.Informer, reader client.Reader, kind string) *feed[T] {
+	return &feed[T]{informer: informer, reader: reader, kind: kind, wake: make(chan struct{}, 1), index: map[types.UID]int{}}
 }
 
 // subscribe starts the feed, with a sighting of every object that the informer has.
@@ -75,17 +79,36 @@ func (f *feed[T]) drain() []decider.Sighting[T] {
 // catchUp returns once the undrained feed is at least as fresh as the API server was at
 // the time of the call. A watch gives no such promise, so this holds it against a list.
 func (f *feed[T]) catchUp(ctx context.Context) error {
-	listed, err := f.lister.list(ctx)
+	listed, listVersion, err := f.list(ctx)
 	if err != nil {
 		return fmt.Errorf("listing: %w", err)
 	}
 	err = wait.PollUntilContextTimeout(ctx, catchUpPoll, catchUpTimeout, true, func(context.Context) (bool, error) {
-		return f.reflects(listed.versions, listed.ResourceVersion), nil
+		return f.reflects(listed, listVersion), nil
 	})
 	if err != nil {
-		return fmt.Errorf("waiting for the watch to reach version %s: %w", listed.ResourceVersion, err)
+		return fmt.Errorf("waiting for the watch to reach version %s: %w", listVersion, err)
 	}
 	return nil
+}
+
+// list returns the version of every object, and that of the list. It names no resourceVersion,
+// which makes it a consistent read.
+func (f *feed[T]) list(ctx context.Context) (map[types.UID]string, string, error) {
+	versions := map[types.UID]string{}
+	for next := ""; ; {
+		var page metav1.PartialObjectMetadataList
+		page.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(f.kind + "List"))
+		if err := f.reader.List(ctx, &page, client.Limit(slim.PageSize), client.Continue(next)); err != nil {
+			return nil, "", err
+		}
+		for i := range page.Items {
+			versions[page.Items[i].UID] = page.Items[i].ResourceVersion
+		}
+		if next = page.Continue; next == "" {
+			return versions, page.ResourceVersion, nil
+		}
+	}
 }
 
 func (f *feed[T]) reflects(listed map[types.UID]string, listVersion string) bool {

@@ -71,17 +71,14 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	if err != nil {
 		return fmt.Errorf("watching ReservationQuotas (are the CRDs installed, and of this release?): %w", err)
 	}
-	api, err := statuses.NewREST(mgr.GetConfig(), mgr.GetHTTPClient())
-	if err != nil {
-		return err
-	}
+	live := mgr.GetAPIReader()
 	return mgr.Add(&leader{
 		Options:      options,
 		log:          mgr.GetLogger().WithName("decider"),
-		fence:        newFence(mgr.GetAPIReader(), mgr.GetClient(), options.Namespace),
-		links:        newFeed[*v1alpha1.Link](links, lister{api, statuses.LinkResource}),
-		quotas:       newFeed[*v1alpha1.ReservationQuota](quotas, lister{api, statuses.QuotaResource}),
-		reservations: newFeed[*v1alpha1.PathReservation](reservations, lister{api, statuses.ReservationResource}),
+		fence:        newFence(live, mgr.GetClient(), options.Namespace),
+		links:        newFeed[*v1alpha1.Link](links, live, v1alpha1.LinkKind),
+		quotas:       newFeed[*v1alpha1.ReservationQuota](quotas, live, v1alpha1.ReservationQuotaKind),
+		reservations: newFeed[*v1alpha1.PathReservation](reservations, live, v1alpha1.PathReservationKind),
 		measurements: newMeasurements(metrics.Registry),
 		replies:      make(chan reply, 64),
 	})

@@ -13,7 +13,11 @@ import (
 	"wayleave.dev/wayleave/internal/convert"
 )
 
-// Transform is an informer's transform.
+// PageSize is how many reservations to list at a time. A tenant can pad each one's managedFields to
+// etcd's limit of 1.5 MiB, so a page may take 150 MiB before it is slimmed.
+const PageSize = 100
+
+// Transform is an informer's transform. It may be applied to an object more than once.
 func Transform(object any) (any, error) {
 	switch o := object.(type) {
 	case *v1alpha1.PathReservation:
@@ -56,8 +60,8 @@ func identity(m *metav1.ObjectMeta) metav1.ObjectMeta {
 	}
 }
 
-// Reservation also makes equal strings share their bytes, since the reservations are most of
-// the controller's memory.
+// Reservation slims a reservation in place. It also makes equal strings share their bytes, because
+// reservations take most of the controller's memory.
 func Reservation(r *v1alpha1.PathReservation) {
 	r.TypeMeta, r.ObjectMeta = metav1.TypeMeta{}, identity(&r.ObjectMeta)
 	intern(&r.Namespace)
