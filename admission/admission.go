@@ -11,15 +11,14 @@ package admission
 import (
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/go-logr/logr"
+	"github.com/prometheus/client_golang/prometheus"
 	authenticationv1 "k8s.io/api/authentication/v1"
 	"k8s.io/apimachinery/pkg/api/resource"
 	"k8s.io/utils/clock"
 	ctrl "sigs.k8s.io/controller-runtime"
-	"sigs.k8s.io/controller-runtime/pkg/metrics"
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -41,29 +40,34 @@ import (
 
 // +kubebuilder:rbac:groups="",resources=namespaces,verbs=get;list;watch
 
-// Option changes what the webhook refuses.
-type Option uint8
+// Options configures the webhook.
+type Options struct {
+	// MaxCost caps costs in namespaces that have no cap of their own, unless it is zero.
+	MaxCost int64
+	// RequireQuota refuses the reservations of a namespace that has no quota.
+	RequireQuota bool
+	// Metrics is where the metrics are registered. If it is nil, they are not exported.
+	Metrics prometheus.Registerer
+}
 
-// RequireQuota refuses the reservations of a namespace that has no quota.
-const RequireQuota Option = iota
-
-// Setup adds the webhook to a manager, on every replica. MaxCost caps costs in namespaces
-// that have no cap of their own, unless it is zero.
-func Setup(ctx context.Context, mgr ctrl.Manager, maxCost ledger.Cost, options ...Option) error {
+// Setup adds the webhook to a manager. It runs on every replica.
+func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	// Every authenticated user may ask who it is.
 	var self authenticationv1.SelfSubjectReview
 	if err := mgr.GetClient().Create(ctx, &self); err != nil {
 		return fmt.Errorf("finding out the controller's own user name: %w", err)
 	}
-	view, err := newView(ctx, mgr.GetCache(), clock.RealClock{}, slices.Contains(options, RequireQuota))
+	view, err := newView(ctx, mgr.GetCache(), clock.RealClock{}, options.RequireQuota)
 	if err != nil {
 		return err
 	}
 	if _, err := mgr.GetCache().GetInformer(ctx, namespaceMetadata()); err != nil {
 		return err
 	}
-	if err := metrics.Registry.Register(quotaDenials); err != nil {
-		return err
+	if options.Metrics != nil {
+		if err := options.Metrics.Register(quotaDenials); err != nil {
+			return err
+		}
 	}
 	if err := mgr.AddReadyzCheck("webhook-view", view.ready); err != nil {
 		return err
@@ -77,7 +81,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, maxCost ledger.Cost, options .
 		return err
 	}
 	return ctrl.NewWebhookManagedBy(mgr, &v1alpha1.PathReservation{}).WithLogConstructor(plainLog).WithValidator(&reservationValidator{
-		view: view, cache: mgr.GetClient(), live: mgr.GetAPIReader(), maxCost: maxCost, controller: self.Status.UserInfo.Username,
+		view: view, cache: mgr.GetClient(), live: mgr.GetAPIReader(), maxCost: ledger.Cost(options.MaxCost), controller: self.Status.UserInfo.Username,
 	}).Complete()
 }
 

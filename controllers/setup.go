@@ -7,14 +7,17 @@
 // docs/architecture.md explains why no link is ever overbooked.
 //
 // The package is exported for the controller's own command, and is not a stable API.
+// To test against Wayleave, use package wayleavetest.
 package controllers
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	ctrl "sigs.k8s.io/controller-runtime"
+	"sigs.k8s.io/controller-runtime/pkg/config"
 
 	"wayleave.dev/wayleave/controllers/decider"
 	"wayleave.dev/wayleave/controllers/events"
@@ -27,7 +30,6 @@ import (
 	"wayleave.dev/wayleave/controllers/quotastatus"
 	"wayleave.dev/wayleave/controllers/refresher"
 	"wayleave.dev/wayleave/controllers/sweeper"
-	"wayleave.dev/wayleave/internal/engine"
 )
 
 // +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations;reservationquotas,verbs=list;watch
@@ -38,20 +40,25 @@ const (
 	sweepRate  = 5
 )
 
-// Options configures the controllers.
-type Options struct {
-	Engine engine.Config
-	// Namespace holds the fence. Processes that may run at the same time must agree on it.
-	Namespace string
-	// DeleteFinishedAfter is how long Rejected and Expired reservations are kept, or zero
-	// to keep them for ever.
-	DeleteFinishedAfter time.Duration
-	// Shaping turns on the gating of pods, and the watch on the agents, which run in Namespace.
-	Shaping bool
+// repeatable lets a process set the controllers up more than once. controller-runtime otherwise
+// refuses a controller's name that any manager has used.
+type repeatable struct{ ctrl.Manager }
+
+func (m repeatable) GetControllerOptions() config.Controller {
+	options := m.Manager.GetControllerOptions()
+	options.SkipNameValidation = new(true)
+	return options
 }
 
 // Setup adds the controllers to a manager whose cache uses CacheOptions.
 func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
+	engine, err := options.engineConfig()
+	if err != nil {
+		return err
+	}
+	mgr = repeatable{mgr}
+	namespace := cmp.Or(options.Namespace, DefaultNamespace)
+	metrics := cmp.Or[prometheus.Registerer](options.Metrics, prometheus.NewRegistry())
 	api, err := statuses.NewClient(mgr)
 	if err != nil {
 		return err
@@ -59,7 +66,8 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	activity, links, quotas := pace.NewActivity(), board.New[decider.Usage](), board.New[decider.QuotaUsage]()
 	queue := events.NewQueue(mgr.GetLogger().WithName("events"), mgr.GetClient(), activity.NewPacer(reportRate))
 	if err := leader.Setup(ctx, mgr, leader.Options{
-		Engine: options.Engine, Namespace: options.Namespace, Statuses: api, Links: links, Quotas: quotas, Events: queue, Activity: activity,
+		Engine: engine, Namespace: namespace, Metrics: metrics,
+		Statuses: api, Links: links, Quotas: quotas, Events: queue, Activity: activity,
 	}); err != nil {
 		return err
 	}
@@ -69,7 +77,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	if err := refresher.Setup(mgr, api, activity.NewPacer(sweepRate)); err != nil {
 		return err
 	}
-	if err := quotastatus.Setup(mgr, api, quotas, activity.NewPacer(reportRate)); err != nil {
+	if err := quotastatus.Setup(mgr, api, quotas, activity.NewPacer(reportRate), metrics); err != nil {
 		return err
 	}
 	if options.DeleteFinishedAfter > 0 {
@@ -81,12 +89,12 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	if options.Shaping {
 		// Pods get a queue of their own, so that they cannot crowd out the events of decisions.
 		podEvents := events.NewQueue(mgr.GetLogger().WithName("events"), mgr.GetClient(), activity.NewPacer(reportRate))
-		if fleet, err = linkstatus.NewFleet(mgr, options.Namespace); err != nil {
+		if fleet, err = linkstatus.NewFleet(mgr, namespace); err != nil {
 			return err
 		}
 		if err := errors.Join(mgr.Add(podEvents), gating.Setup(ctx, mgr, podEvents, links)); err != nil {
 			return err
 		}
 	}
-	return linkstatus.Setup(mgr, api, links, fleet, activity.NewPacer(reportRate))
+	return linkstatus.Setup(mgr, api, links, fleet, activity.NewPacer(reportRate), metrics)
 }

@@ -4,7 +4,6 @@ import (
 	"errors"
 	"flag"
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"strconv"
 	"time"
@@ -13,17 +12,16 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 	"sigs.k8s.io/controller-runtime/pkg/log/zap"
 
-	"wayleave.dev/wayleave/controllers"
 	"wayleave.dev/wayleave/internal/certs"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/wiring"
 )
 
 type options struct {
-	controllers controllers.Options
-	rotation    certs.Rotation
-	logging     zap.Options
-	maxCost     int64
+	replica  wiring.Options
+	rotation certs.Rotation
+	logging  zap.Options
 
 	leaderElect   bool
 	leaseDuration time.Duration
@@ -39,20 +37,20 @@ type options struct {
 const off = "0"
 
 func (o *options) bind(flags *flag.FlagSet) {
-	config := &o.controllers.Engine
-	config.Policy, config.Seed = engine.Randomized, rand.Uint64() // seeded by the operating system
-	flags.Var(&config.Policy, "policy", fmt.Sprintf("who gives way when a link is full: one of %v", engine.Policies()))
-	flags.Func("seed", "seed of the random choices, for repeatable tests (default secret and random)", func(text string) (err error) {
-		config.Seed, err = strconv.ParseUint(text, 10, 64)
+	o.replica.Policy = string(engine.Randomized)
+	flags.Var((*engine.Policy)(&o.replica.Policy), "policy", fmt.Sprintf("who gives way when a link is full: one of %v", engine.Policies()))
+	flags.Func("seed", "seed of the random choices, for repeatable tests (default secret and random)", func(text string) error {
+		seed, err := strconv.ParseUint(text, 10, 64)
+		o.replica.Seed = &seed
 		return err
 	})
-	flags.DurationVar(&config.RejectedMemory, "rejected-memory", engine.DefaultRejectedMemory, "how long a rejected reservation counts towards link prices")
-	flags.DurationVar(&o.controllers.DeleteFinishedAfter, "delete-finished-after", 0, "delete Rejected and Expired reservations after this long (default never)")
-	flags.Int64Var(&o.maxCost, "max-cost", 0, "highest cost allowed in namespaces without a wayleave.dev/max-cost annotation (default no cap)")
-	flags.BoolVar(&config.RequireQuota, "require-quota", false, "grant nothing to a namespace that has no ReservationQuota")
-	flags.BoolVar(&o.controllers.Shaping, "shaping", false, "gate labelled pods, and report on the agents")
+	o.replica.RejectedMemory = flags.Duration("rejected-memory", engine.DefaultRejectedMemory, "how long a rejected reservation counts towards link prices")
+	flags.DurationVar(&o.replica.DeleteFinishedAfter, "delete-finished-after", 0, "delete Rejected and Expired reservations after this long (default never)")
+	flags.Int64Var(&o.replica.MaxCost, "max-cost", 0, "highest cost allowed in namespaces without a wayleave.dev/max-cost annotation (default no cap)")
+	flags.BoolVar(&o.replica.RequireQuota, "require-quota", false, "grant nothing to a namespace that has no ReservationQuota")
+	flags.BoolVar(&o.replica.Shaping, "shaping", false, "gate labelled pods, and report on the agents")
 
-	flags.StringVar(&o.controllers.Namespace, "namespace", os.Getenv("POD_NAMESPACE"), "namespace of the leases and the certificate's Secret (default $POD_NAMESPACE)")
+	flags.StringVar(&o.replica.Namespace, "namespace", os.Getenv("POD_NAMESPACE"), "namespace of the leases and the certificate's Secret (default $POD_NAMESPACE)")
 	flags.BoolVar(&o.leaderElect, "leader-elect", true, "wait for the leader's lease before deciding")
 	flags.DurationVar(&o.leaseDuration, "leader-elect-lease-duration", 15*time.Second, "how long a standby waits for a silent leader")
 
@@ -67,17 +65,17 @@ func (o *options) bind(flags *flag.FlagSet) {
 	flags.StringVar(&o.probeAddress, "health-probe-bind-address", ":8081", "address of /healthz and /readyz, or 0 for none")
 	flags.StringVar(&o.pprofAddress, "pprof-bind-address", off, "address of the unauthenticated profiler, or 0 for none")
 	flags.BoolVar(&o.version, "version", false, "print the version and exit")
-	o.logging.StacktraceLevel = zapcore.PanicLevel // a failed request is no fault in the code
+	o.logging.StacktraceLevel = zapcore.PanicLevel // a failed request is not a bug, so it needs no stack trace
 	o.logging.BindFlags(flags)
 }
 
 func (o *options) validate() error {
 	switch {
-	case o.controllers.Namespace == "":
+	case o.replica.Namespace == "":
 		return errors.New("set --namespace or POD_NAMESPACE")
-	case o.maxCost < 0 || ledger.Cost(o.maxCost) > ledger.MaxCost:
+	case o.replica.MaxCost < 0 || ledger.Cost(o.replica.MaxCost) > ledger.MaxCost:
 		return fmt.Errorf("--max-cost must be from 1 to %d, or 0 for no cap", ledger.MaxCost)
-	case o.controllers.Engine.RejectedMemory < 0 || o.controllers.DeleteFinishedAfter < 0:
+	case *o.replica.RejectedMemory < 0 || o.replica.DeleteFinishedAfter < 0:
 		return errors.New("--rejected-memory and --delete-finished-after cannot be negative")
 	case o.leaseDuration < time.Second:
 		return errors.New("--leader-elect-lease-duration must be at least 1s")
@@ -88,7 +86,7 @@ func (o *options) validate() error {
 }
 
 func (o *options) certificate() certs.Source {
-	switch namespace := o.controllers.Namespace; {
+	switch namespace := o.replica.Namespace; {
 	case o.certSecret != "":
 		return certs.NewStored(types.NamespacedName{Namespace: namespace, Name: o.certSecret}, &o.rotation)
 	case o.tlsSecret != "":

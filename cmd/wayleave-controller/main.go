@@ -10,21 +10,17 @@ import (
 	"runtime/debug"
 	"time"
 
-	"k8s.io/apimachinery/pkg/runtime"
-	clientgoscheme "k8s.io/client-go/kubernetes/scheme"
 	"k8s.io/klog/v2"
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/healthz"
 	"sigs.k8s.io/controller-runtime/pkg/log/zap"
+	"sigs.k8s.io/controller-runtime/pkg/metrics"
 	"sigs.k8s.io/controller-runtime/pkg/metrics/filters"
 	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
 	"sigs.k8s.io/controller-runtime/pkg/webhook"
 
-	"wayleave.dev/wayleave/admission"
-	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/controllers"
-	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/version"
+	"wayleave.dev/wayleave/internal/wiring"
 )
 
 // The metrics server asks the API server who is scraping, and whether they may.
@@ -52,7 +48,7 @@ func main() {
 	ctrl.SetLogger(log)
 	klog.SetLogger(log)
 
-	log.Info("Starting", "version", version.Version, "policy", o.controllers.Engine.Policy)
+	log.Info("Starting", "version", version.Version, "policy", o.replica.Policy)
 	if err := run(ctrl.SetupSignalHandler(), &o); err != nil {
 		log.Error(err, "Exiting")
 		os.Exit(1)
@@ -67,10 +63,6 @@ func run(ctx context.Context, o *options) error {
 	if err != nil {
 		return err
 	}
-	scheme := runtime.NewScheme()
-	if err := errors.Join(clientgoscheme.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
-		return err
-	}
 	certificate := o.certificate()
 	var server webhook.Server
 	running := ctx
@@ -82,9 +74,8 @@ func run(ctx context.Context, o *options) error {
 		server, running = draining, draining.drainAfter(ctx)
 	}
 
-	mgr, err := ctrl.NewManager(config, ctrl.Options{
-		Scheme: scheme,
-		Cache:  controllers.CacheOptions(),
+	o.replica.Metrics = metrics.Registry
+	mgr, err := wiring.NewManager(ctx, config, ctrl.Options{
 		Metrics: metricsserver.Options{
 			BindAddress: o.metricsAddress, SecureServing: true, FilterProvider: filters.WithAuthenticationAndAuthorization,
 		},
@@ -94,32 +85,22 @@ func run(ctx context.Context, o *options) error {
 
 		LeaderElection:                o.leaderElect,
 		LeaderElectionID:              "wayleave-leader",
-		LeaderElectionNamespace:       o.controllers.Namespace,
+		LeaderElectionNamespace:       o.replica.Namespace,
 		LeaderElectionReleaseOnCancel: true,
 		LeaseDuration:                 &o.leaseDuration,
 		RenewDeadline:                 new(o.leaseDuration * 2 / 3),
 		// This is also how often a standby looks for a released lease.
 		RetryPeriod: new(min(time.Second/2, o.leaseDuration/6)),
-	})
+	}, o.replica)
 	if err != nil {
 		return err
 	}
 	if err := errors.Join(mgr.AddHealthzCheck("ping", healthz.Ping), mgr.AddReadyzCheck("ping", healthz.Ping)); err != nil {
 		return err
 	}
-	if err := controllers.Setup(ctx, mgr, o.controllers); err != nil {
-		return err
-	}
 	if server != nil {
-		var options []admission.Option
-		if o.controllers.Engine.RequireQuota {
-			options = append(options, admission.RequireQuota)
-		}
-		if err := errors.Join(certificate.Setup(mgr), admission.Setup(ctx, mgr, ledger.Cost(o.maxCost), options...)); err != nil {
+		if err := certificate.Setup(mgr); err != nil {
 			return err
-		}
-		if o.controllers.Shaping {
-			admission.SetupGating(mgr)
 		}
 	}
 	return mgr.Start(running)

@@ -12,11 +12,11 @@ import (
 	"time"
 
 	"github.com/go-logr/logr"
+	"github.com/prometheus/client_golang/prometheus"
 	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/utils/clock"
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/client"
-	"sigs.k8s.io/controller-runtime/pkg/metrics"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/decider"
@@ -32,6 +32,7 @@ type Options struct {
 	Engine engine.Config
 	// Namespace holds the fence.
 	Namespace string
+	Metrics   prometheus.Registerer
 	Statuses  statuses.Client
 	Links     *board.Links
 	Quotas    *board.Quotas
@@ -79,7 +80,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 		links:        newFeed[*v1alpha1.Link](links, live, v1alpha1.LinkKind),
 		quotas:       newFeed[*v1alpha1.ReservationQuota](quotas, live, v1alpha1.ReservationQuotaKind),
 		reservations: newFeed[*v1alpha1.PathReservation](reservations, live, v1alpha1.PathReservationKind),
-		measurements: newMeasurements(metrics.Registry),
+		measurements: newMeasurements(options.Metrics),
 		replies:      make(chan reply, 64),
 	})
 }

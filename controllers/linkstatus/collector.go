@@ -44,17 +44,21 @@ func (c collector) Collect(out chan<- prometheus.Metric) {
 	}
 }
 
-var shapedGauge = prometheus.NewGaugeVec(prometheus.GaugeOpts{
-	Name: "wayleave_link_shaped", Help: "1 if a link's shaping is in force on every selected node, and 0 if not.",
-}, []string{"link"})
+type shapedGauge struct{ *prometheus.GaugeVec }
 
-func noteShaped(link string, status *v1alpha1.LinkStatus) {
+func newShapedGauge() shapedGauge {
+	return shapedGauge{prometheus.NewGaugeVec(prometheus.GaugeOpts{
+		Name: "wayleave_link_shaped", Help: "1 if a link's shaping is in force on every selected node, and 0 if not.",
+	}, []string{"link"})}
+}
+
+func (g shapedGauge) set(link string, status *v1alpha1.LinkStatus) {
 	switch shaped := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionShaped); {
 	case shaped == nil:
-		shapedGauge.DeleteLabelValues(link)
+		g.DeleteLabelValues(link)
 	case shaped.Status == metav1.ConditionTrue:
-		shapedGauge.WithLabelValues(link).Set(1)
+		g.WithLabelValues(link).Set(1)
 	default:
-		shapedGauge.WithLabelValues(link).Set(0)
+		g.WithLabelValues(link).Set(0)
 	}
 }

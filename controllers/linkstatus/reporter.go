@@ -9,13 +9,13 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"k8s.io/apimachinery/pkg/api/equality"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/utils/clock"
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/client"
-	"sigs.k8s.io/controller-runtime/pkg/metrics"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/decider"
@@ -36,20 +36,22 @@ const (
 
 // reporter copies the usage board into the Links' statuses.
 type reporter struct {
-	cache client.Reader
-	api   statuses.Client
-	clock clock.PassiveClock
-	board *board.Links
-	pacer *pace.Pacer
-	fleet *Fleet
+	cache  client.Reader
+	api    statuses.Client
+	clock  clock.PassiveClock
+	board  *board.Links
+	pacer  *pace.Pacer
+	fleet  *Fleet
+	shaped shapedGauge
 }
 
 // Setup makes a manager report what is on a board. The fleet is nil unless shaping is enabled.
-func Setup(mgr ctrl.Manager, api statuses.Client, board *board.Links, fleet *Fleet, pacer *pace.Pacer) error {
-	if err := errors.Join(metrics.Registry.Register(collector{board, clock.RealClock{}}), metrics.Registry.Register(shapedGauge)); err != nil {
+func Setup(mgr ctrl.Manager, api statuses.Client, board *board.Links, fleet *Fleet, pacer *pace.Pacer, metrics prometheus.Registerer) error {
+	shaped := newShapedGauge()
+	if err := errors.Join(metrics.Register(collector{board, clock.RealClock{}}), metrics.Register(shaped)); err != nil {
 		return err
 	}
-	r := &reporter{cache: mgr.GetClient(), api: api, clock: clock.RealClock{}, board: board, pacer: pacer, fleet: fleet}
+	r := &reporter{cache: mgr.GetClient(), api: api, clock: clock.RealClock{}, board: board, pacer: pacer, fleet: fleet, shaped: shaped}
 	controller := ctrl.NewControllerManagedBy(mgr).For(&v1alpha1.Link{}).WatchesRawSource(board.Changes(coalesceFor))
 	if fleet != nil {
 		fleet.notify(controller, r.cache)
@@ -60,7 +62,7 @@ func Setup(mgr ctrl.Manager, api statuses.Client, board *board.Links, fleet *Fle
 func (r *reporter) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Result, error) {
 	var link v1alpha1.Link
 	if err := r.cache.Get(ctx, request.NamespacedName, &link); err != nil {
-		shapedGauge.DeleteLabelValues(request.Name)
+		r.shaped.DeleteLabelValues(request.Name)
 		return ctrl.Result{}, client.IgnoreNotFound(err)
 	}
 	u := r.board.Get(request.NamespacedName)
@@ -77,7 +79,7 @@ func (r *reporter) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Re
 	}
 	status := linkStatus(u, link.Status.Conditions, now)
 	setShaped(&status, &link, r.fleet != nil, nodes)
-	noteShaped(link.Name, &status)
+	r.shaped.set(link.Name, &status)
 	if equality.Semantic.DeepEqual(status, link.Status) {
 		return result, nil
 	}

@@ -6,12 +6,12 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/prometheus/client_golang/prometheus"
 	"k8s.io/apimachinery/pkg/api/equality"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/client"
-	"sigs.k8s.io/controller-runtime/pkg/metrics"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/decider"
@@ -33,8 +33,8 @@ type reporter struct {
 }
 
 // Setup makes a manager report what is on a board.
-func Setup(mgr ctrl.Manager, api statuses.Client, board *board.Quotas, pacer *pace.Pacer) error {
-	if err := metrics.Registry.Register(collector{board}); err != nil {
+func Setup(mgr ctrl.Manager, api statuses.Client, board *board.Quotas, pacer *pace.Pacer, metrics prometheus.Registerer) error {
+	if err := metrics.Register(collector{board}); err != nil {
 		return err
 	}
 	return ctrl.NewControllerManagedBy(mgr).For(&v1alpha1.ReservationQuota{}).WatchesRawSource(board.Changes(0)).
