@@ -27,9 +27,9 @@ import (
 )
 
 // The match conditions keep the webhook out of everything that must work while it is down:
-// metadata edits, the removal of finalizers, and the controller's own status writes. A typed
-// client respells quantities and times, so a pending deletion has those compared by value.
-// Deleting a Link does need the webhook, unless preemption is allowed: a Link's status trails its grants.
+// metadata edits, the removal of finalizers, and the controller's own status writes. A typed client
+// reformats quantities and times, so while a deletion is pending those are compared by value.
+// Deleting a Link needs the webhook unless preemption is allowed, because its status may not show its latest grants.
 //
 // +kubebuilder:webhookconfiguration:mutating=false,name=webhook
 // +kubebuilder:webhook:name=reservations.wayleave.dev,path=/validate-wayleave-dev-v1alpha1-pathreservation,mutating=false,failurePolicy=fail,sideEffects=None,timeoutSeconds=5,groups=wayleave.dev,versions=v1alpha1,resources=pathreservations,verbs=create;update,admissionReviewVersions=v1,serviceName=webhook,patch=`{"matchConditions":[{"name":"new-or-edited","expression":"oldObject == null || object.spec != oldObject.spec && (!has(oldObject.metadata.deletionTimestamp) || object.spec.cost != oldObject.spec.cost || quantity(string(object.spec.bandwidth)).compareTo(quantity(string(oldObject.spec.bandwidth))) != 0 || object.spec.?endTime.optMap(t, int(timestamp(t))) != oldObject.spec.?endTime.optMap(t, int(timestamp(t))) || object.spec.?startTime.optMap(t, int(timestamp(t))) != oldObject.spec.?startTime.optMap(t, int(timestamp(t))) || object.spec.?duration.optMap(d, duration(d)) != oldObject.spec.?duration.optMap(d, duration(d)))"}]}`
@@ -85,7 +85,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	}).Complete()
 }
 
-// plainLog spares every request the building of a logger, which only a failure would use.
+// plainLog avoids building a logger for each request, since only a failure would use it.
 func plainLog(log logr.Logger, _ *admission.Request) logr.Logger { return log }
 
 // binaryUnitWarning points out a quantity in powers of 1024, which networks do not use.

@@ -2,8 +2,8 @@
 // verdicts into status writes.
 //
 // One leader makes every decision, in one loop: see packages decider and leader.
-// Link and quota status, events, and the refreshing and deletion of decided reservations follow beside
-// it, at a pace that leaves the API server to the decisions.
+// Other controllers write Link and quota status and events, and refresh and delete decided reservations.
+// They are rate-limited while the leader is busy, so that they do not delay its decisions.
 // docs/architecture.md explains why no link is ever overbooked.
 //
 // The package is exported for the controller's own command, and is not a stable API.
@@ -34,7 +34,7 @@ import (
 
 // +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations;reservationquotas,verbs=list;watch
 
-// What the other controllers may write each second while decisions keep the API server busy.
+// These are the writes per second that each other controller may make while the leader is busy.
 const (
 	reportRate = 2
 	sweepRate  = 5

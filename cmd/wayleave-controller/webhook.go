@@ -23,17 +23,17 @@ import (
 
 const (
 	// A replica that is told to stop goes on serving, and deciding, for at least shortestDrain, and
-	// then until its connections have ended. One that gets no request by longestDrain is taken to be spare.
+	// then until its connections have ended. A connection that is still idle after longestDrain is closed.
 	shortestDrain = time.Second / 2
 	longestDrain  = 5 * time.Second
 	drainPoll     = 50 * time.Millisecond
 )
 
-// webhookServer ends each connection with an answer once it is stopping. The API server keeps its
-// connections to a pod that has left the Service, and does not repeat a request which crosses
-// the closing of one.
+// webhookServer closes each connection with its next response once it is stopping. The API server
+// keeps its connections to a pod that has left the Service, and does not retry a request that it
+// sent just as a connection was closed.
 type webhookServer struct {
-	// Server only keeps the handlers. It would not tell how many connections are open.
+	// Server only holds the handlers. It does not serve them, because it cannot count open connections.
 	webhook.Server
 	address     string
 	certificate certs.Source
@@ -94,7 +94,7 @@ func (s *webhookServer) StartedChecker() healthz.Checker {
 	}
 }
 
-// drainAfter starts to drain the server when a context ends. The one that it returns ends when that is done.
+// drainAfter starts to drain the server when stop ends. The returned context ends once the server has drained.
 func (s *webhookServer) drainAfter(stop context.Context) context.Context {
 	ctx, drained := context.WithCancel(context.WithoutCancel(stop))
 	context.AfterFunc(stop, func() {

@@ -22,15 +22,15 @@ import (
 // +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create
 
 const (
-	mostQueuedEvents = 10_000
-	// mostNoteBytes is the API server's limit on the text of an event.
-	mostNoteBytes = 1024
+	maxQueuedEvents = 10_000
+	// maxNoteBytes is the API server's limit on the text of an event.
+	maxNoteBytes = 1024
 )
 
-// Queue reports the decisions that someone may need to hear of, after the fact.
+// Queue writes events for decisions that have been stored.
 //
-// It does without client-go's recorder, which sends every event at once from a goroutine
-// of its own, and keeps each for minutes in case it repeats. A decision never does.
+// It does not use client-go's recorder, which cannot be paced, and which keeps each event in
+// memory for minutes in case it repeats. A decision never repeats.
 type Queue struct {
 	log    logr.Logger
 	client client.Writer
@@ -57,11 +57,11 @@ var (
 
 // NewQueue returns a Queue, which writes once it is started.
 func NewQueue(log logr.Logger, client client.Writer, pacer *pace.Pacer) *Queue {
-	return &Queue{log: log, client: client, pacer: pacer, queue: make(chan note, mostQueuedEvents)}
+	return &Queue{log: log, client: client, pacer: pacer, queue: make(chan note, maxQueuedEvents)}
 }
 
-// Add queues an event for a reservation's new status. The expected ends, a plain admission
-// and an expiry, get none: they would double the writes. It returns false if the queue is full.
+// Add queues an event for a reservation's new status. Plain admissions and expiries get
+// none, because they would double the number of writes. It returns false if the queue is full.
 func (q *Queue) Add(r *v1alpha1.PathReservation) bool {
 	if r.Status.Reason == v1alpha1.ReasonFits || r.Status.Phase == v1alpha1.PhaseExpired {
 		return true
@@ -114,6 +114,6 @@ func eventFor(n *note, now time.Time) *eventsv1.Event {
 		},
 		ReportingController: statuses.Manager, ReportingInstance: statuses.Manager,
 		Type: severity, Action: n.subject.action, Reason: n.reason,
-		Note: strings.ToValidUTF8(n.message[:min(len(n.message), mostNoteBytes)], ""),
+		Note: strings.ToValidUTF8(n.message[:min(len(n.message), maxNoteBytes)], ""),
 	}
 }

@@ -24,7 +24,7 @@ const (
 	catchUpPoll    = 20 * time.Millisecond
 )
 
-// feed collects an informer's events for the decision loop. It keeps one sighting for each
+// feed collects an informer's events for the decision loop. It keeps the latest event for each
 // object, in the order in which the objects first changed.
 type feed[T client.Object] struct {
 	informer cache.Informer
@@ -42,7 +42,7 @@ func newFeed[T client.Object](informer cache.Informer, reader client.Reader, kin
 	return &feed[T]{informer: informer, reader: reader, kind: kind, wake: make(chan struct{}, 1), index: map[types.UID]int{}}
 }
 
-// subscribe starts the feed, with a sighting of every object that the informer has.
+// subscribe starts the feed, with an event for every object that the informer has.
 func (f *feed[T]) subscribe() error {
 	_, err := f.informer.AddEventHandler(watcher.Handler[T]{
 		Stored:  func(object T) { f.add(decider.Sighting[T]{Object: object, Seen: time.Now()}) },
@@ -77,7 +77,7 @@ func (f *feed[T]) drain() []decider.Sighting[T] {
 }
 
 // catchUp returns once the undrained feed is at least as fresh as the API server was at
-// the time of the call. A watch gives no such promise, so this holds it against a list.
+// the time of the call. A watch does not guarantee that, so this compares it with a list.
 func (f *feed[T]) catchUp(ctx context.Context) error {
 	listed, listVersion, err := f.list(ctx)
 	if err != nil {
@@ -124,7 +124,7 @@ func (f *feed[T]) reflects(listed map[types.UID]string, listVersion string) bool
 		case c.Deleted:
 		case isListed && decider.Newer(version, have):
 			return false
-		case !isListed && !decider.Newer(have, listVersion): // deleted, but not yet seen to be
+		case !isListed && !decider.Newer(have, listVersion): // the watch has yet to deliver its deletion
 			return false
 		}
 	}

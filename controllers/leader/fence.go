@@ -28,7 +28,7 @@ var errDeposed = errors.New("another process has taken over the decisions")
 
 // fence keeps two processes that both believe they lead from both granting capacity.
 //
-// Leader election cannot: a process may freeze between checking its lease and writing. So
+// Leader election is not enough: a process may freeze between checking its lease and writing. So
 // before any status write, the leader declares in the fence which version of the object it
 // means to overwrite. A successor seizes the fence, which makes every later declaration
 // fail, and moves each declared object past that version, which makes every write already
@@ -71,7 +71,7 @@ func (f *fence) declare(ctx context.Context, intents decider.Intents) error {
 	lease := f.lease.DeepCopy()
 	metav1.SetMetaDataAnnotation(&lease.ObjectMeta, intentsAnnotation, intents.String())
 	if len(lease.ManagedFields) > 0 {
-		// This stops the tracking of field managers, which is much of what an update costs.
+		// This stops the tracking of field managers, which is much of an update's cost to the API server.
 		lease.ManagedFields = []metav1.ManagedFieldsEntry{{}}
 	}
 	err := f.writer.Update(ctx, lease)
@@ -82,7 +82,7 @@ func (f *fence) declare(ctx context.Context, intents decider.Intents) error {
 		return err
 	}
 
-	// The change may be this process's own, whose reply was lost.
+	// The conflict may come from this process's own earlier update, if its reply was lost.
 	current, readErr := f.read(ctx)
 	if client.IgnoreNotFound(readErr) != nil {
 		return readErr

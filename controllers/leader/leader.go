@@ -54,12 +54,12 @@ type leader struct {
 	requests sync.WaitGroup
 }
 
-// reply tells the decider a result. It returns an error if the term is over.
+// reply passes a request's result to the decider. It returns an error if the term is over.
 type reply func(*decider.Decider) error
 
 // Setup adds the decision loop to a manager.
 func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
-	// Asking for the informers now starts them on a standby too, so that it takes over warm.
+	// Asking for the informers now starts them on a standby too, so that its cache is full when it takes over.
 	links, err := mgr.GetCache().GetInformer(ctx, &v1alpha1.Link{})
 	if err != nil {
 		return fmt.Errorf("watching Links (are the CRDs installed?): %w", err)
@@ -104,9 +104,9 @@ func (l *leader) run(ctx context.Context) error {
 	timer := time.NewTimer(0)
 	defer timer.Stop()
 	for tookOver := false; err == nil; {
-		d.Observe(l.news())
+		d.Observe(l.drainFeeds())
 		out := d.Step()
-		l.carryOut(ctx, &out)
+		l.execute(ctx, &out)
 		if out.Health.TookOver && !tookOver {
 			tookOver = true
 			l.measurements.takeover.Set(time.Since(began).Seconds())
@@ -136,11 +136,11 @@ func (l *leader) takeOver(ctx context.Context) (*decider.Decider, error) {
 		}
 	}
 	config := decider.Config{Engine: l.Engine, Clock: clock.RealClock{}, Log: l.log, Secret: l.fence.secret()}
-	return decider.New(config, l.fence.intents(), l.news()), nil
+	return decider.New(config, l.fence.intents(), l.drainFeeds()), nil
 }
 
-func (l *leader) news() decider.News {
-	// Links and quotas are drained last, to be no older than the reservations.
+func (l *leader) drainFeeds() decider.News {
+	// Links and quotas are drained last, so that they are no older than the reservations.
 	reservations := l.reservations.drain()
 	return decider.News{Reservations: reservations, Links: l.links.drain(), Quotas: l.quotas.drain()}
 }
@@ -153,8 +153,8 @@ func (l *leader) wait(ctx context.Context, d *decider.Decider, timer <-chan time
 	case <-l.links.wake:
 	case <-l.quotas.wake:
 	case <-l.reservations.wake:
-	case tell := <-l.replies:
-		err = tell(d)
+	case deliver := <-l.replies:
+		err = deliver(d)
 	}
 	l.measurements.progress.dueAt(time.Now())
 	for err == nil && len(l.replies) > 0 {
@@ -163,7 +163,7 @@ func (l *leader) wait(ctx context.Context, d *decider.Decider, timer <-chan time
 	return cmp.Or(err, ctx.Err())
 }
 
-func (l *leader) carryOut(ctx context.Context, out *decider.Output) {
+func (l *leader) execute(ctx context.Context, out *decider.Output) {
 	if intents := out.Declare; intents != nil {
 		l.request(ctx, func(ctx context.Context) reply { return l.declare(ctx, intents) })
 	}

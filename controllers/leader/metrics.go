@@ -20,11 +20,11 @@ type measurements struct {
 	progress                                 *progress
 }
 
-// progress is since when the leader has owed work that it has not done. It is read at each
-// scrape, so that it shows a loop that hangs too.
+// progress records since when the leader has had unfinished work. It is read at each scrape, so
+// the stall is reported even if the loop itself hangs.
 type progress struct{ since atomic.Pointer[time.Time] }
 
-// dueAt notes that there is work from some time on, unless there was already.
+// dueAt records when work arrived, unless earlier work is still unfinished.
 func (p *progress) dueAt(at time.Time) { p.since.CompareAndSwap(nil, &at) }
 
 func (p *progress) stalledSeconds() float64 {
@@ -48,7 +48,7 @@ func newMeasurements(registry prometheus.Registerer) *measurements {
 	}, progress.stalledSeconds)
 	return &measurements{
 		progress:   progress,
-		unwritable: gauge("wayleave_unwritable_reservations", "Reservations whose status cannot be written, and that keep their room."),
+		unwritable: gauge("wayleave_unwritable_reservations", "Reservations whose status cannot be written, and that keep their capacity."),
 		decisions: register.NewCounterVec(prometheus.CounterOpts{
 			Name: "wayleave_decisions_total", Help: "Decisions written, by the phase and the reason that they gave.",
 		}, []string{"outcome", "reason"}),

@@ -13,7 +13,7 @@ import (
 	"wayleave.dev/wayleave/controllers/internal/slim"
 )
 
-// request runs a request beside the loop, and hands the loop its result.
+// request runs a request in a goroutine, and sends its result to the loop.
 func (l *leader) request(term context.Context, do func(context.Context) reply) {
 	l.requests.Go(func() {
 		ctx, cancel := context.WithTimeout(term, decider.WriteTimeout)
@@ -78,7 +78,7 @@ func outcomeOf(err error) decider.Outcome {
 	case status.Code == http.StatusRequestTimeout:
 		return decider.Unknown
 	case status.Code >= http.StatusBadRequest && status.Code < http.StatusInternalServerError,
-		// These come as internal errors. The API server itself knows them only by their text.
+		// An object that is too large for etcd gives an internal error, which only its text identifies.
 		strings.Contains(status.Message, "etcdserver: request is too large"),
 		strings.Contains(status.Message, "trying to send message larger than max"):
 		return decider.Refused

@@ -26,11 +26,11 @@ import (
 
 var nodeKind = corev1.SchemeGroupVersion.WithKind("Node")
 
-// Fleet knows the nodes' labels, and where an agent is ready. Going by the agents' pods spares
-// them a heartbeat.
+// Fleet knows the nodes' labels, and where an agent is ready. It reads the readiness of the agents'
+// pods, so that the agents need no heartbeat.
 type Fleet struct{ cache cache.Cache }
 
-// NewFleet has a manager watch the nodes, and the agents in a namespace.
+// NewFleet makes a manager watch the nodes, and the agents in a namespace.
 func NewFleet(mgr ctrl.Manager, namespace string) (*Fleet, error) {
 	objects, err := cluster.New(mgr.GetConfig(), func(o *cluster.Options) {
 		o.HTTPClient, o.Cache.DefaultTransform = mgr.GetHTTPClient(), cache.TransformStripManagedFields()
@@ -44,7 +44,7 @@ func NewFleet(mgr ctrl.Manager, namespace string) (*Fleet, error) {
 	return &Fleet{objects.GetCache()}, mgr.Add(objects)
 }
 
-// notify has a controller look at every Link with shaping whenever the fleet changes.
+// notify makes a controller reconcile every Link with shaping whenever the fleet changes.
 func (f *Fleet) notify(controller *builder.Builder, links client.Reader) {
 	shaped := handler.EnqueueRequestsFromMapFunc(func(ctx context.Context, _ client.Object) (requests []ctrl.Request) {
 		var list v1alpha1.LinkList

@@ -28,9 +28,9 @@ import (
 )
 
 const (
-	// coalesceFor is how long a change of a link's usage waits for more, to share one write.
+	// coalesceFor delays the write of a link's usage, so that several changes share it.
 	coalesceFor = 250 * time.Millisecond
-	// longestWait for an outage to begin or end bounds the harm of a wall clock that jumps.
+	// longestWait caps the wait for an outage to begin or end, in case the wall clock jumps.
 	longestWait = 10 * time.Minute
 )
 
@@ -92,7 +92,7 @@ func (r *reporter) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Re
 }
 
 func linkStatus(u decider.Usage, conditions []metav1.Condition, now ledger.Instant) v1alpha1.LinkStatus {
-	// Three digits are as many as a price means, and more would cause more writes.
+	// A price is an estimate, so more than three digits would only cause more writes.
 	price, _ := strconv.ParseFloat(strconv.FormatFloat(u.Price, 'g', 3, 64), 64)
 	status := v1alpha1.LinkStatus{
 		Reserved:           new(convert.Quantity(u.Reserved)),

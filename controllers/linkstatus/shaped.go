@@ -11,8 +11,8 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 )
 
-// mostAgents is the schema's limit on the reports of one Link.
-const mostAgents = 64
+// maxAgents is the schema's limit on the reports of one Link.
+const maxAgents = 64
 
 // selectedNode is a node that a Link's shaping selects.
 type selectedNode struct {
@@ -32,7 +32,7 @@ func setShaped(status *v1alpha1.LinkStatus, link *v1alpha1.Link, enabled bool, n
 		status.Agents = slices.DeleteFunc(slices.Clone(status.Agents), func(report v1alpha1.AgentReport) bool {
 			return !slices.ContainsFunc(nodes, func(node selectedNode) bool { return node.name == report.Node })
 		})
-		reason, message = judge(link, nodes)
+		reason, message = shapedReason(link, nodes)
 	}
 	condition := metav1.Condition{
 		Type: v1alpha1.ConditionShaped, Status: metav1.ConditionFalse, Reason: string(reason), Message: message, ObservedGeneration: link.Generation,
@@ -43,12 +43,12 @@ func setShaped(status *v1alpha1.LinkStatus, link *v1alpha1.Link, enabled bool, n
 	meta.SetStatusCondition(&status.Conditions, condition)
 }
 
-func judge(link *v1alpha1.Link, nodes []selectedNode) (v1alpha1.Reason, string) {
+func shapedReason(link *v1alpha1.Link, nodes []selectedNode) (v1alpha1.Reason, string) {
 	if len(nodes) == 0 {
 		return v1alpha1.ReasonNoNodeSelected, "no node has the labels in spec.shaping.nodeSelector"
 	}
-	if len(nodes) > mostAgents {
-		return v1alpha1.ReasonLimitExceeded, fmt.Sprintf("%d nodes are selected, and %d may be", len(nodes), mostAgents)
+	if len(nodes) > maxAgents {
+		return v1alpha1.ReasonLimitExceeded, fmt.Sprintf("%d nodes are selected, and %d may be", len(nodes), maxAgents)
 	}
 	var names []string
 	for _, node := range nodes {

@@ -44,6 +44,6 @@ func (s *sweeper) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Res
 		return ctrl.Result{RequeueAfter: left}, nil
 	}
 	s.pacer.Wait(ctx)
-	// The precondition spares a new reservation of the same name.
+	// The precondition protects a new reservation of the same name.
 	return ctrl.Result{}, client.IgnoreNotFound(s.client.Delete(ctx, &r, client.Preconditions{UID: &r.UID}))
 }

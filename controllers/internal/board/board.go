@@ -1,5 +1,5 @@
-// Package board is where the decision loop leaves its snapshots, for statuses and metrics to pick
-// up in their own time.
+// Package board holds the decision loop's latest snapshots of usage, so that the status controllers
+// and the metrics can read them without blocking the loop.
 package board
 
 import (
@@ -20,7 +20,7 @@ import (
 type Board[Snapshot decider.Usage | decider.QuotaUsage] struct {
 	mutex     sync.Mutex
 	snapshots map[client.ObjectKey]Snapshot
-	// changed is told of each snapshot that is posted. It must not block.
+	// changed is called for each snapshot that is posted. It must not block.
 	changed func(client.ObjectKey)
 }
 
@@ -35,8 +35,8 @@ func New[Snapshot decider.Usage | decider.QuotaUsage]() *Board[Snapshot] {
 	return &Board[Snapshot]{snapshots: map[client.ObjectKey]Snapshot{}, changed: func(client.ObjectKey) {}}
 }
 
-// Changes returns a source of the objects that get a snapshot. Each waits a while for more, to
-// share one write. There may be one such source.
+// Changes returns a source of the objects that get a snapshot. Each is delayed by coalesceFor,
+// so that several snapshots share one write. A board supports only one source.
 func (b *Board[Snapshot]) Changes(coalesceFor time.Duration) source.Source {
 	return source.Func(func(_ context.Context, queue workqueue.TypedRateLimitingInterface[ctrl.Request]) error {
 		b.mutex.Lock()

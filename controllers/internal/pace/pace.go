@@ -11,15 +11,15 @@ import (
 
 const (
 	// The decision loop is busy until quietAfter has passed since it last made more than
-	// lightRate writes a second. Meanwhile each kind of side write (Link status, events,
-	// deletions) gets a rate of its own, after a first burst.
+	// lightRate writes a second. Meanwhile each kind of background write (Link status, events,
+	// deletions) has its own rate limit, with a burst of busyBurst.
 	lightRate  = 20
 	quietAfter = time.Second
 	busyBurst  = 10
-	// lightBurst is small, so that a rush is noticed before its first Link statuses are due.
+	// lightBurst is small, so that a burst of decisions is noticed before its first Link statuses are due.
 	lightBurst = 6
-	// While it is busy, a side write also waits for a moment at which no decision does, if its pacer has the slack.
-	// longestYield outlasts most of the API server's collections, during which every extra write lengthens a queue.
+	// While the loop is busy, a background write also waits up to longestYield for the backlog to empty.
+	// That outlasts most of the API server's garbage collections, during which extra writes delay decisions most.
 	longestYield = time.Second
 )
 
@@ -34,7 +34,7 @@ type Activity struct {
 // NewActivity returns the activity of a loop that has written nothing.
 func NewActivity() *Activity { return &Activity{light: rate.NewLimiter(lightRate, lightBurst)} }
 
-// Note takes note of a write.
+// Note records one of the decision loop's writes.
 func (a *Activity) Note() {
 	if !a.light.Allow() {
 		a.lastBusy.Store(new(time.Now()))
@@ -57,7 +57,7 @@ func (a *Activity) busy() bool {
 	return last != nil && time.Since(*last) < quietAfter
 }
 
-// NewPacer returns a Pacer for one kind of write, which may have so many a second while the
+// NewPacer returns a Pacer for one kind of write, which is limited to busyRate while the
 // loop is busy.
 func (a *Activity) NewPacer(busyRate rate.Limit) *Pacer {
 	return &Pacer{activity: a, limiter: rate.NewLimiter(busyRate, busyBurst)}
@@ -86,7 +86,7 @@ func (p *Pacer) Wait(ctx context.Context) {
 	}
 }
 
-// slack is how long the pacer can stand still, and then make a write, without losing any of its rate.
+// slack is how long the pacer can wait before its bucket fills and it starts to lose tokens.
 func (p *Pacer) slack() time.Duration {
 	return time.Duration((busyBurst - 1 - p.limiter.Tokens()) / float64(p.limiter.Limit()) * float64(time.Second))
 }
