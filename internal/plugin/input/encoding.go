@@ -56,7 +56,7 @@ func (r *Reader) encodingLabel(data []byte) string {
 		return r.Encoding
 	case utf8.Valid(data):
 		return "utf-8"
-	case declared != nil:
+	case declared != nil && !bytes.EqualFold(declared[1], []byte("utf-8")): // an editor may have saved it in another
 		return string(declared[1])
 	}
 	return ""
