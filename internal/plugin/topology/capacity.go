@@ -96,8 +96,8 @@ func (s capacityResolver) resolve(e edge, direction int, speed cell) (_ ledger.B
 		if r.carrier != 0 && !agree(r.rate, r.carrier) {
 			s.notes.add("%d speed(s) disagree with the line named beside them, and the number was used", "%s: %q is %s, not %s", e, speed.text, r.rate, r.carrier)
 		}
-		if isLabel && r.shortName != "" {
-			s.notes.add("read %d label(s) as the name of a line; if they are only names, give the edges a speed", "%s: %q is %s", e, speed.text, r.rate)
+		if isLabel && (r.shortName != "" || codePattern.MatchString(speed.text)) {
+			s.notes.add("read %d label(s) as a speed; if they are only names, give the edges a speed", "%s: %q is %s", e, speed.text, r.rate)
 		}
 		return r.rate, true, nil
 	}

@@ -57,6 +57,7 @@ func TestAStatedSpeedWinsOverALabel(t *testing.T) {
 		"a range":             {text: gmlOf(`LinkSpeedRaw 1.0E9 LinkLabel "1-10 Gbps"`), options: fallback, want: xy, note: "disagree"},
 		"another speed":       {text: gmlOf(`capacity "1G" label "OC-3"`), options: fallback, want: xy, note: "disagree"},
 		"only a label":        {text: gmlOf(`label "Gigabit Ethernet"`), options: fallback, want: xy},
+		"perhaps a code":      {text: gmlOf(`label "CKT-1G"`), want: xy, note: "if they are only names"},
 		"an edge's name":      {text: gmlOf(`label "e1"`), fail: "seems to be the edge's name"},
 	}.run(t)
 }

@@ -17,9 +17,9 @@ var (
 	rulePattern = regexp.MustCompile(`^[-=+:| ]{3,}$`)
 	// otherRowPattern matches a row of some other list, which ends in a number.
 	otherRowPattern = regexp.MustCompile(`[,;|\t].*[,;|\t] *[0-9]`)
-	// faultPattern matches what a spreadsheet shows for a formula that failed.
-	faultPattern = regexp.MustCompile(`^#(?:N/A|(?:REF|VALUE|NULL|NUM|DIV/0|SPILL)!|NAME\?)$`)
-	datePattern  = regexp.MustCompile(`^(?:[12][0-9]{3}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][12][0-9]{3})(?:$|[ T])`)
+	// noSitePattern matches an empty cell, what people write for one, and what a formula that failed shows.
+	noSitePattern = regexp.MustCompile(`(?i)^(?:[-–—]*|#?N/A|#(?:REF|VALUE|NULL|NUM|DIV/0|SPILL)!|#NAME\?)$`)
+	datePattern   = regexp.MustCompile(`^(?:[12][0-9]{3}[-/.][0-9]{1,2}[-/.][0-9]{1,2}|[0-9]{1,2}[-/.][0-9]{1,2}[-/.][12][0-9]{3})(?:$|[ T])`)
 )
 
 // table is a list with one link in each row, whose header has been found.
@@ -115,11 +115,10 @@ func (n *network) readRow(t *table, r row) error {
 		return fmt.Errorf("%s: %w", r.where(), err)
 	}
 	e := t.edge(r, n.options)
-	isMissing := func(end site) bool { return end.label == "" || faultPattern.MatchString(end.label) }
 	if n.options.FromColumn == "" && datePattern.MatchString(e.from.label) && datePattern.MatchString(e.to.label) {
 		return fmt.Errorf("%.200s: %q and %q hold dates; name the ends among %s with --from-column and --to-column", e, t.header[t.from], t.header[t.to], quoted(t.header))
 	}
-	if !isMissing(e.from) && !isMissing(e.to) {
+	if !noSitePattern.MatchString(e.from.label) && !noSitePattern.MatchString(e.to.label) {
 		n.noteOtherSpeeds(t, r, e)
 		return n.add(e, r.get)
 	}

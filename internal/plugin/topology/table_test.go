@@ -25,6 +25,7 @@ func TestSeparatedLists(t *testing.T) {
 		"two-way rows":      {text: "a,z,gbps az,gbps za\nx,y,1,1\ny,x,1,1\n", want: "x--y=1G x--y--2=1G y--x=1G y--x--2=1G"},
 		"speed from type":   {text: "from,to,bw,type\nx,y,,1000BASE-LX\n", options: Options{DefaultCapacity: "3G"}, want: xy, note: "a label or a type"},
 		"missing ends":      {text: "from,to,bw\n,x,1G\nx,y,1G\ny,,2G\nz,#N/A,1G\n", want: xy, note: "skipped 3 row(s) that do not name both ends:\n  line 2"},
+		"a dash for an end": {text: "from,to,bw\nx,y,1G\nx,—,1G\nn/a,y,1G\n", want: xy, note: "skipped 2 row(s) that do not name both ends"},
 		"comment":           {text: "from,to,bw\n#y,z,1G\nx,y,1G\n", want: xy, note: "skipped 1 row(s)"},
 
 		"no unit":       {text: "from,to,capacity\nx,y,100\n", fail: `line 2 ("x" to "y"): "100" has no unit`},
