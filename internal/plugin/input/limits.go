@@ -1,9 +1,6 @@
 package input
 
-import (
-	"fmt"
-	"io"
-)
+import "fmt"
 
 // MaxBytes is the most that one command reads, over all its files, after decompression.
 const MaxBytes = 256 << 20
@@ -23,21 +20,3 @@ var (
 	ErrTooManyValues = fmt.Errorf("it has more than the limit of %d million cells, tags or attributes", MaxValues/1_000_000)
 	ErrTooDeep       = fmt.Errorf("it nests deeper than the limit of %d levels", MaxDepth)
 )
-
-// LimitedReader stops a parser before it has buffered all of a row or a token that is too long. Unlike
-// io.LimitedReader, it returns an error and not EOF. The caller resets Left before each row or token.
-type LimitedReader struct {
-	Source io.Reader
-	Left   int
-	// Err is what Read returns once Left is used up.
-	Err error
-}
-
-func (r *LimitedReader) Read(buffer []byte) (int, error) {
-	if r.Left < 0 {
-		return 0, r.Err
-	}
-	size, err := r.Source.Read(buffer)
-	r.Left -= size
-	return size, err
-}

@@ -63,9 +63,6 @@ func (n *network) capacities() ([][2]ledger.Bandwidth, error) {
 			s.compareWithLabel(e, capacities[i])
 		}
 	}
-	if unresolved.count > 0 && n.unreadSpeeds != "" {
-		n.notes.say("%s", n.unreadSpeeds)
-	}
 	switch {
 	case unresolved.count == 0:
 	case n.options.DefaultCapacity == "":

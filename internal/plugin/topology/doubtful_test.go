@@ -83,7 +83,7 @@ func TestOtherColumnsAreNotTakenForTheSpeedsOrTheEnds(t *testing.T) {
 		"a price":                {text: "from,to,Monthly rate,Type\nx,y,1.5k,GigE\n", want: xy, note: "from a label or a type"},
 		"a price in thousands":   {text: "from,to,Rate (USD k)\nx,y,10\n", fail: "is recognised as a speed"},
 		"a contract's dates":     {text: "Hostname,Neighbor,Start,End,Bandwidth\nx,y,2024-01-01,2027-01-01,1G\n", fail: "hold dates"},
-		"a commitment":           {text: "from,to,Port speed,CIR\nx,y,1G,200M\n", want: xy, note: `"CIR" holds other speeds`},
+		"a commitment":           {text: "from,to,Port speed,CIR\nx,y,1G,200M\n", want: xy, note: `"CIR" holds speeds that are not read`},
 		"the same again":         {text: "from,to,speed,CIR,Peak load\nx,y,1G,1000 Mbps,200M\n", want: xy},
 		"a quantity":             {text: "from,to,speed,Qty\nx,y,1G,4\n", want: xy, note: "each row counts once"},
 		"a row commented out":    {text: "# from,to,speed\nx,y,1G\n# y,z,1G\n", want: xy, note: "comments"},

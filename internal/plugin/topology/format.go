@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"regexp"
-	"strings"
 
 	"wayleave.dev/wayleave/internal/plugin/input"
 )
@@ -19,13 +18,6 @@ var (
 	gmlPattern = regexp.MustCompile(`(?i)^(?:\s*(?:#.*\n|\w+\s+(?:"[^"]*"|[-+.\w]+)))*\s*graph\s*\[`)
 )
 
-// xmlFormats names XML files by their root element, in lower case.
-var xmlFormats = map[string]input.FormatError{
-	"gexf": "GEXF", "graph": "XGMML", "gxl": "GXL", "network": "SNDlib XML", "html": "a web page (HTML)", "table": "a web page (HTML)",
-	"svg": "an SVG image", "mxfile": "a draw.io diagram", "mxgraphmodel": "a draw.io diagram",
-	"workbook": "an Excel 2003 XML spreadsheet", "document": "an OpenDocument file (.fods) or other XML",
-}
-
 // textFormats are only tried on text that has no header, so they cannot hide a link list.
 var textFormats = []struct {
 	pattern *regexp.Regexp
@@ -35,20 +27,16 @@ var textFormats = []struct {
 	{regexp.MustCompile(`(?m)^\s*(?:graph|flowchart) +(?:TB|TD|BT|LR|RL)\b`), "a Mermaid diagram"},
 	{regexp.MustCompile(`(?m)^@startuml`), "a PlantUML diagram"},
 	{regexp.MustCompile(`(?im)^\*(?:vertices|network)\b`), "a Pajek network"},
-	{regexp.MustCompile(`(?im)^(?:node|edge)def>`), "GDF"},
 	{regexp.MustCompile(`(?m)^\?SNDlib|^NODES \(`), "SNDlib's native format"},
 	{regexp.MustCompile(`(?m)^\S+ \S+ \{['}]`), "a networkx edge list with Python dictionaries"},
 	{regexp.MustCompile(`(?m)^\{\s*"`), "JSON with a comment or other text before it"},
-	{regexp.MustCompile(`^%%MatrixMarket`), "a Matrix Market file"},
-	{regexp.MustCompile(`^\(tlp\b`), "a Tulip graph"},
-	{regexp.MustCompile(`^\{\\rtf`), "an RTF document"},
 	{regexp.MustCompile(`(?m)^apiVersion:`), "a Kubernetes manifest (YAML)"},
 	{regexp.MustCompile(`(?m)^[\w-]+: *\n\s*(?:- |[\w-]+:)|^- +\{?[\w-]+: `), "YAML"},
 }
 
-// withFormatsRead adds the list of supported formats to a FormatError.
+// withFormatsRead adds the list of supported formats to an error that may be due to another format.
 func withFormatsRead(err error) error {
-	if errors.As(err, new(input.FormatError)) {
+	if errors.As(err, new(input.FormatError)) || errors.Is(err, errNoHeader) {
 		return fmt.Errorf("%w; import reads link lists (CSV, TSV or separated by spaces), xlsx, GraphML, GML and node-link JSON", err)
 	}
 	return err
@@ -64,9 +52,6 @@ func (n *network) read(content input.Content) error {
 	case len(text) == 0:
 		return errors.New("the file is empty")
 	case text[0] == '<':
-		if format := foreignXML(head); format != "" {
-			return format
-		}
 		return n.readGraphML(content.Text)
 	case jsonPattern.Match(head) && (text[0] == '{' || bytes.HasSuffix(text, []byte("]"))):
 		return n.readNodeLink(content.Text)
@@ -74,20 +59,6 @@ func (n *network) read(content input.Content) error {
 		return n.readGML(content.Text)
 	default:
 		return n.readList(content.Text)
-	}
-}
-
-func foreignXML(head []byte) input.FormatError {
-	decoder, _ := input.XMLDecoder(head) // too short to be past the limit
-	switch root := strings.ToLower(rootElement(decoder)); {
-	case root == "" && bytes.Contains(bytes.ToLower(head), []byte("<html")):
-		return xmlFormats["html"]
-	case root == "" || root == "graphml":
-		return ""
-	case xmlFormats[root] != "":
-		return xmlFormats[root]
-	default:
-		return input.FormatError(fmt.Sprintf("XML with the root <%.40s>", root))
 	}
 }
 

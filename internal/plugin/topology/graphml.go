@@ -1,6 +1,7 @@
 package topology
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/xml"
 	"errors"
@@ -12,7 +13,7 @@ import (
 )
 
 type graphML struct {
-	XMLName xml.Name `xml:"graphml"`
+	XMLName xml.Name
 	Keys    []struct {
 		ID      string  `xml:"id,attr"`
 		For     string  `xml:"for,attr"`
@@ -52,41 +53,36 @@ type xmlData struct {
 	} `xml:",any"`
 }
 
-// maxElements bounds the elements that a graphML holds in lists, by name.
-var maxElements = map[string]int{
-	"node": input.MaxRows, "edge": input.MaxRows, "graph": input.MaxRows, "key": input.MaxRows, "data": 8 * input.MaxRows,
-}
-
-// countedXML refuses a document past maxElements before all of it is in memory.
-type countedXML struct {
-	source xml.TokenReader
-	counts map[string]int
-}
-
-func (c countedXML) Token() (xml.Token, error) {
-	token, err := c.source.Token()
-	if start, ok := token.(xml.StartElement); ok && maxElements[start.Name.Local] > 0 {
-		name := start.Name.Local
-		if c.counts[name]++; c.counts[name] > maxElements[name] {
-			return nil, fmt.Errorf("it has more than the limit of %d <%s> elements", maxElements[name], name)
+func decodeGraphML(text []byte) (*graphML, error) {
+	decoder, err := input.XMLDecoder(text)
+	if err != nil {
+		return nil, err
+	}
+	// The whole document is decoded at once, so these are counted first.
+	for _, tag := range []string{"<node", "<edge", "<graph", "<key"} {
+		if bytes.Count(text, []byte(tag)) > input.MaxRows {
+			return nil, input.ErrTooManyRows
 		}
 	}
-	return token, err
+	var document, second graphML
+	err = decoder.Decode(&document)
+	switch root := document.XMLName.Local; {
+	case root != "" && root != "graphml":
+		return nil, input.FormatError(fmt.Sprintf("XML with the root <%.40s>", root))
+	case err != nil:
+		return nil, fmt.Errorf("reading it as GraphML: %w", err)
+	}
+	if _ = decoder.Decode(&second); second.XMLName.Local != "" {
+		return nil, errors.New("there is more XML after the end of the GraphML; keep one document in a file")
+	}
+	return &document, nil
 }
 
 func (n *network) readGraphML(text []byte) error {
-	decoder, err := input.XMLDecoder(text)
+	document, err := decodeGraphML(text)
 	if err != nil {
 		return err
 	}
-	var document graphML
-	if err := xml.NewTokenDecoder(countedXML{decoder, map[string]int{}}).Decode(&document); err != nil {
-		return fmt.Errorf("reading it as GraphML: %w", err)
-	}
-	if rootElement(decoder) != "" {
-		return errors.New("there is more XML after the end of the GraphML; keep one document in a file")
-	}
-
 	g := &graph{}
 	nodeKeys, edgeKeys := document.keys("node"), document.keys("edge")
 	g.declared = slices.Collect(maps.Values(edgeKeys.names))
@@ -112,19 +108,6 @@ func (n *network) readGraphML(text []byte) error {
 		}
 	}
 	return n.readGraph(g)
-}
-
-// rootElement returns the name of the next element, or "".
-func rootElement(decoder *xml.Decoder) string {
-	for {
-		token, err := decoder.Token()
-		if err != nil {
-			return ""
-		}
-		if start, ok := token.(xml.StartElement); ok {
-			return start.Name.Local
-		}
-	}
 }
 
 // keys is what a file declares for its nodes, or for its edges.

@@ -14,6 +14,8 @@ const (
 	maxColumns = 16_384
 )
 
+var errNoHeader = errors.New("found no header row with a column for each end of a link")
+
 // headerSearch looks for the header among early rows, trying each separator in turn.
 type headerSearch struct {
 	options Options
@@ -88,31 +90,22 @@ func (s *headerSearch) isData(r row, header []heading, above []row) bool {
 		}
 	}
 	named := s.options.FromColumn != "" && s.options.ToColumn != ""
-	plain, spelled := s.options.FromColumn != "" || hasPlainEnds(header), hasSpelledEnds(header)
+	if headsSpeed || named {
+		return holdsSpeed && !s.options.hasClearEnds(header)
+	}
 	asWideAsRowAbove := len(above) > 0 && len(rejoinSpeeds(above[len(above)-1].filled())) == len(r.filled())
-	return !named && holdsSpeed && (!headsSpeed || !plain && !spelled) ||
-		!headsSpeed && looksLikeALink(plain, spelled, holdsNumber, asWideAsRowAbove)
+	return holdsSpeed || holdsNumber || asWideAsRowAbove && !s.options.hasClearEnds(header)
 }
 
-// looksLikeALink is isData for a row that has neither a speed nor a speed heading. Headings such as
-// "from" are unlikely to be the names of sites, so such a row needs more evidence to count as a link.
-func looksLikeALink(plain, spelled, holdsNumber, asWideAsRowAbove bool) bool {
-	if plain {
-		return holdsNumber && asWideAsRowAbove
+// hasClearEnds reports whether the headings of the ends are unlikely to be the names of sites.
+// "From" and "Site A" are clear, and "A" and "End" are not.
+func (o Options) hasClearEnds(header []heading) bool {
+	isClear := func(isEnd func(heading) bool) bool {
+		return slices.ContainsFunc(header, func(h heading) bool {
+			return isEnd(h) && (len(h.words()) > 1 || h.has("from", "source", "src", "to", "target", "dst", "dest", "destination"))
+		})
 	}
-	return holdsNumber || asWideAsRowAbove && !spelled
-}
-
-func hasPlainEnds(header []heading) bool {
-	return slices.ContainsFunc(header, heading.isPlainlyFrom) && slices.ContainsFunc(header, heading.isPlainlyTo)
-}
-
-// hasSpelledEnds reports whether the headings of both ends have several words, as in Site A or Z End.
-func hasSpelledEnds(header []heading) bool {
-	spelled := func(isEnd func(heading) bool) bool {
-		return slices.ContainsFunc(header, func(h heading) bool { return isEnd(h) && len(h.words()) > 1 })
-	}
-	return spelled(heading.isFrom) && spelled(heading.isTo)
+	return o.FromColumn != "" || isClear(heading.isFrom) && isClear(heading.isTo)
 }
 
 // names reports whether a flag gives the heading as that of an end or a speed.
@@ -128,17 +121,14 @@ func (s *headerSearch) rememberClosest(r row) {
 }
 
 func (s *headerSearch) failure() error {
-	const (
-		problem = "found no header row with a column for each end of a link"
-		rename  = "head them from and to, or name them with --from-column and --to-column"
-	)
+	const rename = "head them from and to, or name them with --from-column and --to-column"
 	switch cells := s.closest.filled(); {
 	case len(cells) == 0:
-		return errors.New(problem + "; " + rename)
+		return fmt.Errorf("%w; %s", errNoHeader, rename)
 	case slices.ContainsFunc(cells, func(text string) bool { return numberPattern.MatchString(text) || mentionsSpeed(text) }):
-		return fmt.Errorf("%s; %s looks like a link, so add a row above it with headings such as from, to and capacity: %s",
-			problem, s.closest.where(), quoted(cells))
+		return fmt.Errorf("%w; %s looks like a link, so add a row above it with headings such as from, to and capacity: %s",
+			errNoHeader, s.closest.where(), quoted(cells))
 	default:
-		return fmt.Errorf("%s; %s has the headings %s: %s", problem, s.closest.where(), quoted(cells), rename)
+		return fmt.Errorf("%w; %s has the headings %s: %s", errNoHeader, s.closest.where(), quoted(cells), rename)
 	}
 }

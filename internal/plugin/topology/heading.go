@@ -62,15 +62,6 @@ func (h heading) isTo() bool {
 	return slices.Contains([]string{"to", "target", "dst", "dest", "destination", "end", "b", "z", "node2", "site2", "nodeb", "siteb", "nodez"}, h.core())
 }
 
-// isPlainlyFrom and isPlainlyTo leave out the headings that a site could well be called, such as A and end.
-func (h heading) isPlainlyFrom() bool {
-	return slices.Contains([]string{"from", "source", "src"}, h.core())
-}
-
-func (h heading) isPlainlyTo() bool {
-	return slices.Contains([]string{"to", "target", "dst", "dest", "destination"}, h.core())
-}
-
 // isMedium reports whether the column may name a line, as in OC-3 or 10GBASE-LR.
 func (h heading) isMedium() bool { return h.has("type", "linktype", "media", "medium", "technology") }
 

@@ -1,13 +1,13 @@
 package topology
 
 import (
-	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
 	"strings"
 
 	"github.com/gosimple/unidecode"
+	kubelabels "k8s.io/apimachinery/pkg/labels"
 	"k8s.io/apimachinery/pkg/util/validation"
 )
 
@@ -47,57 +47,33 @@ func findLabels(headings []heading, flags []string) ([]labelColumn, error) {
 	return labels, nil
 }
 
-func (n *network) makeLabels() error {
-	for i, label := range n.labels {
-		values := labelValues{key: label.key, notes: &n.notes, byText: map[string]string{}, texts: map[string]string{}, spellings: map[string]string{}}
-		for j := range n.edges {
-			e := &n.edges[j]
-			if strings.Trim(e.labelTexts[i], "-–—") == "" {
-				n.notes.add(fmt.Sprintf("%%d %s(s) have no value for the label %q, so their Links lack it", n.rowName, label.key), "%s", e)
-				continue
-			}
-			value, err := values.of(e.labelTexts[i])
-			if err != nil {
-				return fmt.Errorf("%s: label %q: %w", e, label.key, err)
-			}
-			if e.linkLabels == nil {
-				e.linkLabels = map[string]string{}
-			}
-			e.linkLabels[label.key] = value
+// makeLabel gives the edges one label. A selector must not catch links that the file tells apart, so
+// two texts may not give one value.
+func (n *network) makeLabel(index int, key string) error {
+	// texts has the text of each value, and spellings has each value by its lower case.
+	texts, spellings := map[string]string{}, map[string]string{}
+	for i := range n.edges {
+		e := &n.edges[i]
+		text := e.labelTexts[index]
+		value := labelValue(text)
+		switch other := texts[value]; {
+		case strings.Trim(text, "-–—") == "":
+			n.notes.add(fmt.Sprintf("%%d %s(s) have no value for the label %q, so their Links lack it", n.rowName, key), "%s", e)
+			continue
+		case value == "":
+			return fmt.Errorf("%s: label %q: %.80q has no letter or digit to make a value of; change it or leave it empty", e, key, text)
+		case other != "" && other != text:
+			return fmt.Errorf("%s: label %q: %.80q and %.80q would both become %q; spell them alike, or further apart", e, key, other, text, value)
+		case other == "" && value != text:
+			n.notes.add(fmt.Sprintf("changed %%d value(s) of the label %q to what Kubernetes allows", key), "%.80q became %q", text, value)
 		}
+		if other := spellings[strings.ToLower(value)]; other != "" && texts[value] == "" {
+			n.notes.add(fmt.Sprintf("%%d value(s) of the label %q differ from another only in case, which selectors tell apart", key), "%q and %q", other, value)
+		}
+		texts[value], spellings[strings.ToLower(value)] = text, value
+		e.linkLabels = kubelabels.Merge(e.linkLabels, kubelabels.Set{key: value})
 	}
 	return nil
-}
-
-// labelValues makes the values of one label. A selector must not catch links that the file
-// tells apart, so two texts may not give one value.
-type labelValues struct {
-	key   string
-	notes *notes
-	// byText has each text's value, texts each value's text, and spellings each value by its lower case.
-	byText, texts, spellings map[string]string
-}
-
-func (v labelValues) of(text string) (string, error) {
-	if value, seen := v.byText[text]; seen {
-		return value, nil
-	}
-	value := labelValue(text)
-	if value == "" {
-		return "", fmt.Errorf("%.80q has no letter or digit to make a value of; change it or leave it empty", text)
-	}
-	if other, taken := v.texts[value]; taken {
-		return "", fmt.Errorf("%.80q and %.80q would both become %q; spell them alike, or further apart", other, text, value)
-	}
-	if value != text {
-		v.notes.add(fmt.Sprintf("changed %%d value(s) of the label %q to what Kubernetes allows", v.key), "%.80q became %q", text, value)
-	}
-	lower := strings.ToLower(value)
-	if other := v.spellings[lower]; other != "" {
-		v.notes.add(fmt.Sprintf("%%d value(s) of the label %q differ from another only in case, which selectors tell apart", v.key), "%q and %q", other, value)
-	}
-	v.byText[text], v.texts[value], v.spellings[lower] = value, text, cmp.Or(v.spellings[lower], value)
-	return value, nil
 }
 
 // labelValue leaves a valid value as it is, and transliterates any other.

@@ -4,8 +4,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-
-	"wayleave.dev/wayleave/internal/plugin/input"
 )
 
 const (
@@ -71,10 +69,8 @@ type network struct {
 	labels   []labelColumn
 	// media and directions are the columns that may give the type of line, and say that it is one-way.
 	media, directions []int
-	// notedColumns holds the columns that noteOtherSpeeds has noted.
+	// notedColumns holds the columns that noteUnreadColumns has noted.
 	notedColumns []int
-	// unreadSpeeds points out a column that holds speeds, though its heading does not say so.
-	unreadSpeeds string
 }
 
 // fields returns the text of a row or an edge under the heading with some index.
@@ -98,22 +94,15 @@ func (n *network) useHeadings(headings []heading) (err error) {
 	return err
 }
 
-func (n *network) countRow() error {
-	if n.rows++; n.rows > input.MaxRows {
-		return input.ErrTooManyRows
-	}
-	return nil
-}
-
 // add keeps an edge, unless it is a self-loop. An edge that is out of service is kept too, so that
 // applying the result takes its capacity away, and the parallel edges after it keep their numbers.
 func (n *network) add(e edge, get fields) error {
-	switch {
-	case len(e.label)+len(e.from.label)+len(e.to.label) > maxLabelBytes && e.from.id != e.to.id:
-		return fmt.Errorf("%s has labels of more than %d bytes", e.where, maxLabelBytes)
-	case e.from.id == e.to.id:
+	if e.from.id == e.to.id {
 		n.notes.add("skipped %d self-loop(s)", "%.200s", e)
 		return nil
+	}
+	if len(e.label)+len(e.from.label)+len(e.to.label) > maxLabelBytes {
+		return fmt.Errorf("%s has labels of more than %d bytes", e.where, maxLabelBytes)
 	}
 	e.outOfService = n.isOutOfService(e, get)
 	if i := slices.IndexFunc(n.media, func(column int) bool { return get(column) != "" }); i >= 0 {
@@ -123,19 +112,11 @@ func (n *network) add(e edge, get fields) error {
 	for _, label := range n.labels {
 		e.labelTexts = append(e.labelTexts, get(label.column))
 	}
-	if len(n.edges) < maxSampled && (e.speedIsLabel || e.speeds[0].text == "") {
-		n.findUnreadSpeeds(e, get)
+	if len(n.edges) < maxSampled && n.options.CapacityColumn == "" {
+		n.noteUnreadColumns(e, get)
 	}
 	n.edges = append(n.edges, e)
 	return nil
-}
-
-func (n *network) findUnreadSpeeds(e edge, get fields) {
-	for i := 0; i < len(n.headings) && n.unreadSpeeds == ""; i++ {
-		if text := get(i); text != e.label && !shortNamePattern.MatchString(text) && !numberPattern.MatchString(text) && mentionsSpeed(text) {
-			n.unreadSpeeds = fmt.Sprintf("%.80q holds speeds such as %.80q; to read them, name it with --capacity-column", n.headings[i], text)
-		}
-	}
 }
 
 func (n *network) linkedSites() map[string]bool {

@@ -23,39 +23,21 @@ type nodeLink struct {
 	Edges []json.RawMessage `json:"edges"`
 }
 
-// jsonFormats names other JSON by a key that it has near its start.
-var jsonFormats = []struct {
-	key  string
-	name input.FormatError
-}{
-	{"apiVersion", "a Kubernetes manifest (JSON)"},
-	{"adjacency", "networkx's adjacency JSON"},
-	{"elements", "Cytoscape JSON"},
-	{"features", "GeoJSON"},
-}
-
-func foreignJSON(text []byte) input.FormatError {
-	for _, format := range jsonFormats {
-		if bytes.Contains(text, []byte(`"`+format.key+`"`)) {
-			return format.name
-		}
-	}
-	return `JSON with no list of "links" or "edges" at its top`
-}
+const otherJSON input.FormatError = `JSON with no list of "links" or "edges" at its top`
 
 func (n *network) readNodeLink(text []byte) error {
 	var document nodeLink
 	if bytes.TrimSpace(text)[0] != '{' {
-		return foreignJSON(text)
+		return otherJSON
 	}
 	if err := prepareJSON(text); err != nil {
 		return err
 	}
 	switch err := decodeJSON(text, &document); {
-	case document.Links == nil && document.Edges == nil && (err == nil || bytes.Contains(text, []byte(`"apiVersion"`))):
-		return foreignJSON(text)
 	case err != nil:
 		return fmt.Errorf("reading it as node-link JSON: %w", err)
+	case document.Links == nil && document.Edges == nil:
+		return otherJSON
 	case len(document.Links) > 0 && len(document.Edges) > 0:
 		return errors.New(`it has both "links" and "edges"; keep one`)
 	case max(len(document.Nodes), len(document.Links), len(document.Edges)) > input.MaxRows:

@@ -5,8 +5,7 @@ import (
 	"encoding/csv"
 	"errors"
 	"fmt"
-
-	"wayleave.dev/wayleave/internal/plugin/input"
+	"io"
 )
 
 // separated finds the header of a CSV file. The separator is whichever makes some early row one.
@@ -25,22 +24,20 @@ func (s *headerSearch) separated(text []byte) (*table, error) {
 }
 
 func separatedRows(text []byte, separator rune) func() (row, error) {
-	source := &input.LimitedReader{Source: bytes.NewReader(text), Err: errRowTooLong}
+	// The limit stops the parser before it has split all of a row that is too long.
+	source := &io.LimitedReader{R: bytes.NewReader(text)}
 	reader := csv.NewReader(source)
 	reader.Comma, reader.FieldsPerRecord, reader.LazyQuotes = separator, -1, true
 	reader.TrimLeadingSpace = separator != '\t'
-	line, cells := 0, 0
+	line := 0
 	return func() (row, error) {
-		source.Left = maxRowBytes
+		source.N = maxRowBytes + 1
 		record, err := reader.Read()
-		if errors.Is(err, errRowTooLong) {
-			return row{}, fmt.Errorf("the row from line %d on: %w; is a quote left open?", line+1, err)
+		if source.N == 0 {
+			return row{}, fmt.Errorf("the row from line %d on: %w; is a quote left open?", line+1, errRowTooLong)
 		}
 		if err != nil {
 			return row{}, err
-		}
-		if cells += len(record); cells > input.MaxValues {
-			return row{}, input.ErrTooManyValues
 		}
 		line, _ = reader.FieldPos(0)
 		return row{noun: "line", number: line, cells: record}, nil

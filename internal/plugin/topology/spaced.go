@@ -8,30 +8,38 @@ import (
 	"regexp"
 	"slices"
 	"strings"
-
-	"wayleave.dev/wayleave/internal/plugin/input"
 )
 
-// spacedLines returns the lines that are not blank, and then io.EOF.
-func spacedLines(text []byte) func() (spacedLine, error) {
-	number, cells := 0, 0
-	return func() (spacedLine, error) {
-		for len(text) > 0 {
-			var line []byte
-			line, text, _ = bytes.Cut(text, []byte("\n"))
-			number++
-			if cells++; cells > input.MaxValues {
-				return spacedLine{}, input.ErrTooManyValues
-			}
-			if len(line) > maxRowBytes {
-				return spacedLine{}, fmt.Errorf("line %d: %w", number, errRowTooLong)
-			}
-			if words := len(bytes.Fields(line)); words > 0 {
-				cells += words
-				return spacedLine{number, strings.ReplaceAll(string(line), "\u00a0", " ")}, nil
-			}
+// spacedText is a position in a list whose cells are separated by spaces. A copy of it can read ahead.
+type spacedText struct {
+	rest   []byte
+	number int
+}
+
+// next returns the next line that is not blank, or io.EOF.
+func (t *spacedText) next() (spacedLine, error) {
+	for len(t.rest) > 0 {
+		var line []byte
+		line, t.rest, _ = bytes.Cut(t.rest, []byte("\n"))
+		if t.number++; len(line) > maxRowBytes {
+			return spacedLine{}, fmt.Errorf("line %d: %w", t.number, errRowTooLong)
 		}
-		return spacedLine{}, io.EOF
+		if len(bytes.TrimSpace(line)) > 0 {
+			return spacedLine{t.number, strings.ReplaceAll(string(line), "\u00a0", " ")}, nil
+		}
+	}
+	return spacedLine{}, io.EOF
+}
+
+// rows returns the remaining lines, each split to fit the header.
+func (t *spacedText) rows(headerStarts []int, unitsApart bool) func() (row, error) {
+	ahead := *t
+	return func() (row, error) {
+		line, err := ahead.next()
+		if err != nil {
+			return row{}, err
+		}
+		return line.fit(headerStarts, unitsApart)
 	}
 }
 
@@ -41,21 +49,18 @@ func (s *headerSearch) spaced(text []byte) (*table, error) {
 	var above []row
 	var fallback *table
 	var refusal error
-	next := spacedLines(text[:min(len(text), headBytes)])
+	lines := &spacedText{rest: text}
 	for range maxTitleRows {
-		line, err := next()
-		if err != nil {
+		line, err := lines.next()
+		if err != nil || len(text)-len(lines.rest) > headBytes {
 			break
 		}
 		words, _ := line.split(singlePattern)
-		if len(words.cells) > maxColumns {
-			break
-		}
-		t, err := s.spacedHeader(text, line, above)
+		t, err := s.spacedHeader(lines, line, above)
 		switch {
 		case err != nil:
 			refusal = err
-		case t != nil && t.speed != absent && fitsNextLine(text, t):
+		case t != nil && t.speed != absent && lines.nextFits(t.header):
 			return t, nil
 		case t != nil && (fallback == nil || t.speed != absent):
 			fallback = t
@@ -71,42 +76,27 @@ func (s *headerSearch) spaced(text []byte) (*table, error) {
 	return nil, refusal
 }
 
-func (s *headerSearch) spacedHeader(text []byte, line spacedLine, above []row) (t *table, err error) {
+func (s *headerSearch) spacedHeader(below *spacedText, line spacedLine, above []row) (t *table, err error) {
 	// Programs write the header as a comment.
 	line.text = markerPattern.ReplaceAllString(line.text, "$1 $2")
 	for _, pattern := range []*regexp.Regexp{linedUpPattern, singlePattern} {
 		r, starts := line.split(pattern)
 		c, tryErr := s.try(r, above)
 		if c != nil && tryErr == nil && !slices.ContainsFunc(r.cells, isProse) {
-			return &table{columns: c, headerRow: r, above: above, next: spacedRows(text, line.number, starts, slices.ContainsFunc(c.header, heading.isUnit)), separator: ' '}, nil
+			return &table{columns: c, headerRow: r, above: above, next: below.rows(starts, slices.ContainsFunc(c.header, heading.isUnit)), separator: ' '}, nil
 		}
 		err = cmp.Or(err, tryErr)
 	}
 	return nil, err
 }
 
-// fitsNextLine reports whether the line below a header has as many cells.
-func fitsNextLine(text []byte, t *table) bool {
-	_, err := spacedRows(text, t.headerRow.number, make([]int, len(t.header)), true)()
+// nextFits reports whether the next line has as many cells as a header.
+func (t *spacedText) nextFits(header []heading) bool {
+	_, err := t.rows(make([]int, len(header)), true)()
 	return err == nil
 }
 
 // isProse reports whether a word shows its line to be a sentence, as in "Capacity of links from Oslo to Bergen".
 func isProse(word string) bool {
 	return slices.Contains([]string{"the", "of", "and", "with", "for", "links", "are", "is"}, strings.ToLower(word))
-}
-
-func spacedRows(text []byte, headerLine int, headerStarts []int, unitsApart bool) func() (row, error) {
-	next := spacedLines(text)
-	return func() (row, error) {
-		for {
-			line, err := next()
-			if err != nil {
-				return row{}, err
-			}
-			if line.number > headerLine {
-				return line.fit(headerStarts, unitsApart)
-			}
-		}
-	}
 }

@@ -10,6 +10,8 @@ import (
 
 	"golang.org/x/text/cases"
 	"golang.org/x/text/unicode/norm"
+
+	"wayleave.dev/wayleave/internal/plugin/input"
 )
 
 var (
@@ -31,6 +33,8 @@ type table struct {
 	next func() (row, error)
 	// separator is 0 in a workbook.
 	separator rune
+	// cells counts the cells that have been read.
+	cells int
 }
 
 type row struct {
@@ -96,12 +100,15 @@ func (t *table) isAsWide(r row) bool {
 }
 
 func (n *network) readRow(t *table, r row) error {
+	if t.cells += len(r.cells); t.cells > input.MaxValues {
+		return input.ErrTooManyValues
+	}
 	filled := r.filled()
 	if len(filled) == 0 || slices.EqualFunc(t.header, r.cells, heading.is) || rulePattern.MatchString(strings.Join(filled, "")) {
 		return nil
 	}
-	if err := n.countRow(); err != nil {
-		return err
+	if n.rows++; n.rows > input.MaxRows {
+		return input.ErrTooManyRows
 	}
 	if r.isComment() && !t.isNumbered() || len(filled) == 1 {
 		n.notes.add("skipped %d row(s) that are comments or have one cell", "%s is not a link: %.200q", r.where(), strings.Join(filled, " "))
@@ -119,7 +126,6 @@ func (n *network) readRow(t *table, r row) error {
 		return fmt.Errorf("%.200s: %q and %q hold dates; name the ends among %s with --from-column and --to-column", e, t.header[t.from], t.header[t.to], quoted(t.header))
 	}
 	if !noSitePattern.MatchString(e.from.label) && !noSitePattern.MatchString(e.to.label) {
-		n.noteOtherSpeeds(t, r, e)
 		return n.add(e, r.get)
 	}
 	// Inventories list circuits to the internet or to a provider's cloud with only one end.

@@ -53,6 +53,7 @@ func TestALinkIsNeverTheHeader(t *testing.T) {
 		"a column of units":  {text: "A,B,1,Gbps\nB,C,1,Gbps\n", options: fallback, fail: "looks like a link"},
 		"no speeds":          {text: "A,B\nB,C\n", options: fallback, want: "b--c=1G c--b=1G", note: "took line 1 for the header"},
 		"a link above":       {text: "y,z,1G\nfrom,to,bw\nx,y,1G\n", want: xy, note: "skipped 1 row(s) above the header"},
+		"spelled-out sites":  {text: "Site A,Site B,100,full rate\nx,y,1G,1G\n", want: xy, note: "took line 1 for the header"},
 		"a heading like one": {text: "from,to,capacity,10G ports\nx,y,1G,4\n", want: xy},
 	}.run(t)
 }

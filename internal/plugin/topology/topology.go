@@ -81,8 +81,10 @@ func (n *network) convert(content input.Content) (Result, error) {
 	if err != nil {
 		return Result{}, err
 	}
-	if err := n.makeLabels(); err != nil {
-		return Result{}, err
+	for i, label := range n.labels {
+		if err := n.makeLabel(i, label.key); err != nil {
+			return Result{}, err
+		}
 	}
 	if err := n.resolveDirections(); err != nil {
 		return Result{}, err

@@ -66,16 +66,16 @@ func (cases importCases) run(t *testing.T) {
 func TestFormatsThatAreNotRead(t *testing.T) {
 	cases := importCases{}
 	for format, text := range map[string]string{
-		"Graphviz DOT":      "// backbone\nstrict digraph {\n  a -> b [capacity=\"1G\"]\n}",
-		"GEXF":              `<?xml version="1.0"?><gexf/>`,
-		"a web page (HTML)": "<!DOCTYPE html><html><br></html>",
-		"a Pajek network":   "*Vertices 2\n*Edges\n1 2 10",
-		"a Mermaid diagram": "graph LR\n  a --> b",
+		"Graphviz DOT":                                  "// backbone\nstrict digraph {\n  a -> b [capacity=\"1G\"]\n}",
+		"XML with the root <gexf>":                      `<?xml version="1.0"?><gexf/>`,
+		"XML with the root <html>":                      "<!DOCTYPE html><html><br></html>",
+		"a Pajek network":                               "*Vertices 2\n*Edges\n1 2 10",
+		"a Mermaid diagram":                             "graph LR\n  a --> b",
 		"a networkx edge list with Python dictionaries": "a b {'capacity': 10}",
 		"JSON with a comment or other text before it":   "// backbone\n{\"links\": []}",
 		"YAML":                         "links:\n  - {from: a, to: b}",
 		"a Kubernetes manifest (YAML)": "apiVersion: v1\nkind: List",
-		"Cytoscape JSON":               `{"elements": {"edges": []}}`,
+		string(otherJSON):              `{"elements": {"edges": []}}`,
 		"a PDF file":                   "%PDF-1.7",
 		"binary data":                  "\x7fELF\x02\x00",
 	} {
@@ -84,6 +84,7 @@ func TestFormatsThatAreNotRead(t *testing.T) {
 		cases[format] = tc
 	}
 	cases.run(t)
+	importCases{"any other text": {text: "(tlp 2.0)", fail: "; import reads link lists"}}.run(t)
 }
 
 func TestLimits(t *testing.T) {
@@ -95,9 +96,9 @@ func TestLimits(t *testing.T) {
 		"long row":           {text: "from,to,bw\nx,y," + long, fail: errRowTooLong.Error()},
 		"long line":          {text: "from to bw\nx y " + long, fail: errRowTooLong.Error()},
 		"long node name":     {text: "from,to,bw\nx," + long[:maxLabelBytes] + ",1G", fail: "labels of more than"},
-		"long text in XML":   {text: "<graphml>" + strings.Repeat(long, 17), fail: "a tag or a text is longer"},
-		"many edges":         {text: "<graphml>" + strings.Repeat("<edge/>", input.MaxRows+1), fail: "<edge> elements"},
+		"many edges":         {text: "<graphml>" + strings.Repeat("<edge/>", input.MaxRows+1), fail: input.ErrTooManyRows.Error()},
 		"many rows":          {text: "from,to,bw\n" + strings.Repeat("x\n", input.MaxRows+1), note: "skipped", fail: input.ErrTooManyRows.Error()},
+		"many cells":         {text: "from,to,bw\n" + strings.Repeat(strings.Repeat(",", 99_999)+"\n", input.MaxValues/100_000+1), fail: input.ErrTooManyValues.Error()},
 		"many values in XML": {text: "<graphml>" + strings.Repeat("=", input.MaxValues), fail: input.ErrTooManyValues.Error()},
 	}.run(t)
 }
@@ -106,16 +107,17 @@ func TestLabels(t *testing.T) {
 	const header = "from,to,bw,Provider,Service class\n"
 	with := func(flags ...string) Options { return Options{Directed: true, Labels: flags} }
 	importCases{
-		"both directions":  {text: header + "x,y,1G,Telia,", options: Options{Labels: []string{"provider"}}, want: "x--y=1G{provider=Telia} y--x=1G{provider=Telia}"},
-		"own key":          {text: header + "x,y,1G,,gold", options: with("example.com/tier=service class"), want: "x--y=1G{example.com/tier=gold}"},
-		"key from heading": {text: header + "x,y,1G,,gold", options: with("Service class"), want: "x--y=1G{service-class=gold}"},
-		"attribute":        {text: `{"links": [{"source": "x", "target": "y", "bw": "1G", "tier": 1}]}`, options: with("tier"), want: "x--y=1G{tier=1}"},
-		"changed value":    {text: header + "x,y,1G,Telefónica S.A.,", options: with("provider"), want: "x--y=1G{provider=Telefonica-S.A}", note: "became"},
-		"empty value":      {text: header + "x,y,1G,,", options: with("provider"), want: "x--y=1G", note: "no value for the label"},
-		"values collide":   {text: header + "x,y,1G,a b,\ny,z,1G,a/b,", options: with("provider"), note: "became", fail: `would both become "a-b"`},
-		"no such column":   {text: header + "x,y,1G,,", options: with("owner"), fail: `no column or attribute "owner"`},
-		"invalid key":      {text: header + "x,y,1G,,", options: with("a b=provider"), fail: "not a valid key"},
-		"key twice":        {text: header + "x,y,1G,,", options: with("k=provider", "k=bw"), fail: "twice"},
+		"both directions":     {text: header + "x,y,1G,Telia,", options: Options{Labels: []string{"provider"}}, want: "x--y=1G{provider=Telia} y--x=1G{provider=Telia}"},
+		"own key":             {text: header + "x,y,1G,,gold", options: with("example.com/tier=service class"), want: "x--y=1G{example.com/tier=gold}"},
+		"key from heading":    {text: header + "x,y,1G,,gold", options: with("Service class"), want: "x--y=1G{service-class=gold}"},
+		"attribute":           {text: `{"links": [{"source": "x", "target": "y", "bw": "1G", "tier": 1}]}`, options: with("tier"), want: "x--y=1G{tier=1}"},
+		"changed value":       {text: header + "x,y,1G,Telefónica S.A.,", options: with("provider"), want: "x--y=1G{provider=Telefonica-S.A}", note: "became"},
+		"values in two cases": {text: header + "x,y,1G,a,\ny,z,1G,A,", options: with("provider"), want: "x--y=1G{provider=a} y--z=1G{provider=A}", note: "only in case"},
+		"empty value":         {text: header + "x,y,1G,,", options: with("provider"), want: "x--y=1G", note: "no value for the label"},
+		"values collide":      {text: header + "x,y,1G,a b,\ny,z,1G,a/b,", options: with("provider"), note: "became", fail: `would both become "a-b"`},
+		"no such column":      {text: header + "x,y,1G,,", options: with("owner"), fail: `no column or attribute "owner"`},
+		"invalid key":         {text: header + "x,y,1G,,", options: with("a b=provider"), fail: "not a valid key"},
+		"key twice":           {text: header + "x,y,1G,,", options: with("k=provider", "k=bw"), fail: "twice"},
 	}.run(t)
 }
 
