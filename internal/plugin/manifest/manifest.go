@@ -88,7 +88,7 @@ func (l *loader) addDocuments(text []byte) error {
 		return jsonDocuments(text).each(l.addJSON)
 	}
 	return yamlDocuments(text).each(func(document []byte) error {
-		converted, err := toJSON(document)
+		converted, err := l.toJSON(document)
 		if err != nil {
 			return err
 		}

@@ -60,7 +60,7 @@ func TestLoad(t *testing.T) {
 		},
 		"a merge after a key overrides it": {
 			files: map[string]string{"l.yaml": list + "- {<<: *x, metadata: {name: two}, spec: {capacity: 2G, <<: *spec}}"},
-			want:  "one=1G two=1G",
+			want:  "one=1G two=1G", note: "put << first",
 		},
 		"a key stated twice beside a merge": {
 			files: map[string]string{"l.yaml": list + "- {<<: *x, metadata: {name: two, name: three}}"}, fail: `key "name" already set`,

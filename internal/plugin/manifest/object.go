@@ -31,6 +31,8 @@ type loader struct {
 	file    string
 	seen    map[identity]origin
 	skipped map[metav1.TypeMeta]int
+
+	notedLateMerge bool
 }
 
 type identity struct{ kind, namespace, name string }
