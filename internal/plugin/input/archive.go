@@ -21,8 +21,8 @@ const (
 // parts holds the XML files of a workbook, by partName.
 type parts map[string][]byte
 
-// unpack checks a workbook against the limits before excelize opens it. excelize limits only the
-// bytes, though a tag takes far more memory than its bytes, and it ignores the archive's checksums.
+// unpack checks a workbook against the limits before excelize opens it. excelize's own limits count only
+// the unpacked bytes, though a tag takes far more memory than its bytes. It also ignores the checksums.
 func (r *Reader) unpack(data []byte) (parts, error) {
 	// The parts are counted by their signature, since their list can be too large to load.
 	if bytes.Count(data, []byte("PK\x01\x02")) > maxParts {

@@ -11,9 +11,10 @@ import (
 	"github.com/xuri/excelize/v2"
 )
 
-// worksheetXML is what excelize's row cursor does not report. The cursor takes broken XML for the
-// end of a sheet, misplaces cells that are out of order, and knows nothing of merged cells.
-// GetMergeCells does, but it pads the sheet to a full grid in memory, with no limit.
+// worksheetXML holds what must be checked beside excelize. With no error, its row cursor takes broken XML
+// for the end of a sheet, misplaces rows and cells that are out of order, and reads the index of a missing
+// shared string as a number. It knows nothing of merged cells, and GetMergeCells, which does, pads the
+// sheet to a full grid in memory with no limit.
 type worksheetXML struct {
 	Rows []struct {
 		Number int       `xml:"r,attr"`

@@ -1,9 +1,10 @@
 // Package manifest reads Kubernetes manifests of Links, quotas and reservations. It
 // accepts what kubectl accepts, and checks each object as the API server would.
 //
-// It does not use cli-runtime's resource builder, which breaks promises in docs/simulator.md: the
-// builder expands YAML aliases with no size limit, keeps the last of two equal keys, reads no gzip,
-// and skips files and subfolders without saying so.
+// It does not use cli-runtime's resource builder, which breaks promises in docs/simulator.md. The builder
+// has no limit on what aliases expand to, so a file of 65 KiB can take 200 MiB and a larger one all memory.
+// It also keeps the last of two equal keys, reads neither gzip nor windows-1252, and skips files and
+// subfolders without saying so.
 package manifest
 
 import (

@@ -19,22 +19,11 @@ func (l *loader) noteSkipped() {
 	}
 	for _, skipped := range slices.SortedFunc(maps.Keys(l.skipped), inOrder) {
 		note := fmt.Sprintf("skipped %d object(s) of kind %q with apiVersion %q", l.skipped[skipped], skipped.Kind, skipped.APIVersion)
-		l.reader.Note(note + l.advice(skipped))
-	}
-}
-
-// advice suggests a fix. If the kind is one that Load reads, the apiVersion is probably wrong.
-func (l *loader) advice(skipped metav1.TypeMeta) string {
-	for kind := range l.schemas {
-		if strings.EqualFold(kind, skipped.Kind) {
-			return fmt.Sprintf("; Wayleave's %s has apiVersion %q", kind, v1alpha1.GroupVersion)
+		for kind := range l.schemas {
+			if strings.EqualFold(kind, skipped.Kind) { // the apiVersion is probably wrong
+				note += fmt.Sprintf("; Wayleave's %s has apiVersion %q", kind, v1alpha1.GroupVersion)
+			}
 		}
+		l.reader.Note(note)
 	}
-	switch {
-	case skipped.Kind == "Namespace":
-		return `; a Namespace has apiVersion "v1"`
-	case strings.HasPrefix(skipped.APIVersion, "kustomize.config.k8s.io/"):
-		return "; to apply it, pipe kubectl kustomize into -f -"
-	}
-	return ""
 }

@@ -45,24 +45,21 @@ func (a attributes) get(names ...string) string {
 type speedFinder struct {
 	options    Options
 	candidates []heading
-	// units holds the unit in the name of each candidate, and of each attribute that a flag names.
-	units map[heading]string
 	// otherMeasures says that some attribute is a length or the like.
 	otherMeasures bool
 }
 
 func newSpeedFinder(names []heading, options Options) (speedFinder, error) {
-	f := speedFinder{options: options, units: map[heading]string{}, otherMeasures: slices.ContainsFunc(names, heading.isOtherMeasure)}
+	f := speedFinder{options: options, otherMeasures: slices.ContainsFunc(names, heading.isOtherMeasure)}
 	for _, name := range names {
 		if name.isSpeed() && !name.is(options.ReverseCapacityColumn) {
-			f.candidates, f.units[name] = append(f.candidates, name), name.unit()
+			f.candidates = append(f.candidates, name)
 		}
 	}
 	for _, typed := range []string{options.CapacityColumn, options.ReverseCapacityColumn} {
 		if typed != "" && !slices.ContainsFunc(names, matcher(typed, nil)) {
 			return f, fmt.Errorf("there is no attribute %q among %s", typed, quoted(names))
 		}
-		f.units[heading(typed)] = heading(typed).unit()
 	}
 	return f, nil
 }
@@ -70,11 +67,11 @@ func newSpeedFinder(names []heading, options Options) (speedFinder, error) {
 // find sets an edge's speeds. As a last resort, its speed is its label.
 func (f speedFinder) find(e *edge, a attributes) error {
 	named := func(name string) cell {
-		own, headed := a.get(name+"Units"), f.units[heading(name)]
+		own := a.get(name + "Units")
 		if shared := a.get("unit", "units"); own == "" && (!f.otherMeasures || !slices.Contains([]string{"m", "km", "ms"}, shared)) {
 			own = shared
 		}
-		return cell{a.get(name), f.options.unitFor(own, headed)}
+		return cell{a.get(name), f.options.unitFor(own, heading(name).unit())}
 	}
 	found := slices.DeleteFunc(slices.Clone(f.candidates), func(h heading) bool { return a[h] == "" })
 	switch raw := a.get("LinkSpeedRaw"); {

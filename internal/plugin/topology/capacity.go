@@ -12,19 +12,12 @@ import (
 
 // capacityResolver takes an edge's capacity from its stated speed, or else from its label or type.
 type capacityResolver struct {
-	parser speedParser
-	notes  *notes
+	speedParser
+	notes *notes
 	// columnIsNamed says that --capacity-column chose the speed, so no label or type may replace it.
 	columnIsNamed bool
 	// numbersEdges says that labels such as E1 and E2 number the edges, and are not types of line.
 	numbersEdges bool
-	// read caches parsed speeds, since a large file repeats a few of them.
-	read map[cell]parsed
-}
-
-type parsed struct {
-	reading
-	err error
 }
 
 // capacities returns each edge's capacity, forward and in reverse.
@@ -39,7 +32,7 @@ func (n *network) capacities() ([][2]ledger.Bandwidth, error) {
 			return nil, fmt.Errorf("--default-capacity: %w", err)
 		}
 	}
-	s := capacityResolver{parser: parser, notes: &n.notes, columnIsNamed: n.options.CapacityColumn != "", numbersEdges: n.numbersEdges(), read: map[cell]parsed{}}
+	s := capacityResolver{speedParser: parser, notes: &n.notes, columnIsNamed: n.options.CapacityColumn != "", numbersEdges: n.numbersEdges()}
 
 	capacities := make([][2]ledger.Bandwidth, len(n.edges))
 	var unresolved listing
@@ -71,15 +64,6 @@ func (n *network) capacities() ([][2]ledger.Bandwidth, error) {
 		n.notes.say("used the default capacity of %s for %d speed(s):%s", fallback.rate, unresolved.count, &unresolved)
 	}
 	return capacities, nil
-}
-
-func (s capacityResolver) parse(c cell) (reading, error) {
-	result, seen := s.read[c]
-	if !seen {
-		result.reading, result.err = s.parser.parse(c)
-		s.read[c] = result
-	}
-	return result.reading, result.err
 }
 
 // resolve returns one direction's capacity, and whether the edge's own speed gave it.

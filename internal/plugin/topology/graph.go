@@ -19,9 +19,8 @@ var errTooManyAttributes = fmt.Errorf("it has more than the limit of %d differen
 type graph struct {
 	nodes []graphNode
 	edges []graphEdge
-	// declared names edge attributes that the file has, whether or not an edge uses them.
-	declared []heading
-	values   int
+	// values counts the attributes of all nodes and edges.
+	values int
 }
 
 type graphNode struct {
@@ -63,19 +62,15 @@ func (g *graph) count(items int, added attributes) error {
 	return nil
 }
 
-func (g *graph) edgeAttributes() []heading {
-	names := map[heading]bool{}
-	for _, name := range g.declared {
-		names[name] = true
-	}
+// edgeAttributes returns the names of the edges' attributes, which stand for a list's headings.
+func (g *graph) edgeAttributes() ([]heading, error) {
+	all := attributes{}
 	for _, e := range g.edges {
-		for name := range e.values {
-			if names[name] = true; len(names) > maxAttributes {
-				return slices.Collect(maps.Keys(names))
-			}
+		if maps.Copy(all, e.values); len(all) > maxAttributes {
+			return nil, errTooManyAttributes
 		}
 	}
-	return slices.Sorted(maps.Keys(names))
+	return slices.Sorted(maps.Keys(all)), nil
 }
 
 func (n *network) readGraph(g *graph) error {
@@ -88,9 +83,9 @@ func (n *network) readGraph(g *graph) error {
 		}
 		nodes[x.id] = site{id: x.id, label: cmp.Or(x.values.get("label", "name", string(drawnLabel)), x.id), suffix: x.id}
 	}
-	names := g.edgeAttributes()
-	if len(names) > maxAttributes {
-		return errTooManyAttributes
+	names, err := g.edgeAttributes()
+	if err != nil {
+		return err
 	}
 	finder, err := newSpeedFinder(names, n.options)
 	if err := errors.Join(err, n.useHeadings(names)); err != nil {

@@ -85,7 +85,6 @@ func (n *network) readGraphML(text []byte) error {
 	}
 	g := &graph{}
 	nodeKeys, edgeKeys := document.keys("node"), document.keys("edge")
-	g.declared = slices.Collect(maps.Values(edgeKeys.names))
 	for graphs := document.Graphs; len(graphs) > 0; graphs = graphs[1:] {
 		if len(graphs[0].Hyperedges) > 0 {
 			return errors.New("it has hyperedges, and a Link has only two ends")

@@ -12,7 +12,7 @@ import (
 )
 
 // notNumbers is what Python writes for a missing or infinite number, though JSON has no such
-// words. Each has a replacement of the same length, so that errors still point to the right place.
+// words. Each is replaced by a string of the same length, so that errors still point to the right place.
 var notNumbers = map[string]string{"NaN": `"" `, "Infinity": `"inf"   `, "-Infinity": `"-inf"   `}
 
 // prepareJSON checks a text against the limits, and replaces notNumbers in it.
@@ -34,23 +34,18 @@ func prepareJSON(text []byte) error {
 		case c == '}' || c == ']':
 			depth--
 		case c == 'N' || c == 'I' || c == '-':
-			i += replaceNotNumber(text[i:])
+			for word, standIn := range notNumbers {
+				if bytes.HasPrefix(text[i:], []byte(word)) {
+					copy(text[i:], standIn)
+					inString = true
+				}
+			}
 		}
 	}
 	if values > input.MaxValues {
 		return input.ErrTooManyValues
 	}
 	return nil
-}
-
-// replaceNotNumber returns how many bytes after the first it replaced.
-func replaceNotNumber(text []byte) int {
-	for word, standIn := range notNumbers {
-		if bytes.HasPrefix(text, []byte(word)) {
-			return copy(text, standIn) - 1
-		}
-	}
-	return 0
 }
 
 // decodeJSON refuses a repeated key, of which only the last would be kept.

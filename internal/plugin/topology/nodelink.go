@@ -104,25 +104,17 @@ func (g *graph) nodesFromEnds() {
 // resolvePositions reads ends as positions in the list of nodes, as D3 and networkx 1 mean
 // them. It does so only if every end is one, and none is a node's id.
 func (g *graph) resolvePositions() {
-	position := func(end string) (int, bool) {
-		i, err := strconv.Atoi(end)
-		return i, err == nil && i >= 0 && i < len(g.nodes)
+	idAt := map[string]string{}
+	for i, n := range g.nodes {
+		idAt[strconv.Itoa(i)] = n.id
 	}
-	ids := map[string]bool{}
 	for _, n := range g.nodes {
-		ids[n.id] = true
+		delete(idAt, n.id)
 	}
-	isNamed := func(e graphEdge) bool {
-		_, source := position(e.source)
-		_, target := position(e.target)
-		return !source || !target || ids[e.source] || ids[e.target]
-	}
-	if slices.ContainsFunc(g.edges, isNamed) {
+	if slices.ContainsFunc(g.edges, func(e graphEdge) bool { return idAt[e.source] == "" || idAt[e.target] == "" }) {
 		return
 	}
 	for i, e := range g.edges {
-		source, _ := position(e.source)
-		target, _ := position(e.target)
-		g.edges[i].source, g.edges[i].target = g.nodes[source].id, g.nodes[target].id
+		g.edges[i].source, g.edges[i].target = idAt[e.source], idAt[e.target]
 	}
 }

@@ -52,20 +52,13 @@ func (n *network) readWorkbook(w *input.Workbook) error {
 
 // candidateSheets looks for a header in the sheet that --sheet names, or else in all.
 func (n *network) candidateSheets(w *input.Workbook) ([]sheetTable, error) {
-	sheets := w.Sheets
-	if n.options.Sheet != "" {
-		i := slices.IndexFunc(sheets, func(s input.Sheet) bool { return heading(s.Name).is(n.options.Sheet) })
-		if i < 0 {
-			var names []string
-			for _, sheet := range sheets {
-				names = append(names, sheet.Name)
-			}
-			return nil, fmt.Errorf("--sheet: there is no sheet %q among %s", n.options.Sheet, quoted(names))
-		}
-		sheets = sheets[i : i+1]
-	}
 	var candidates []sheetTable
-	for _, sheet := range sheets {
+	var skipped []string
+	for _, sheet := range w.Sheets {
+		if n.options.Sheet != "" && !heading(sheet.Name).is(n.options.Sheet) {
+			skipped = append(skipped, sheet.Name)
+			continue
+		}
 		rows, err := w.Rows(sheet)
 		if err != nil {
 			return nil, fmt.Errorf("sheet %q: %w", sheet.Name, err)
@@ -79,6 +72,9 @@ func (n *network) candidateSheets(w *input.Workbook) ([]sheetTable, error) {
 			err = search.failure()
 		}
 		candidates = append(candidates, sheetTable{sheet, rows, t, err})
+	}
+	if n.options.Sheet != "" && len(skipped) == len(w.Sheets) {
+		return nil, fmt.Errorf("--sheet: there is no sheet %q among %s", n.options.Sheet, quoted(skipped))
 	}
 	return candidates, nil
 }
