@@ -43,9 +43,6 @@ type laneKind uint8
 const (
 	forDecisions laneKind = iota
 	forUpkeep
-	// forInquiries is a second way out for the writes that tell an unwritable reservation from an
-	// outage, since writes that hang may have taken all of the first. Nothing is planned in it.
-	forInquiries
 )
 
 func laneOf(e *entry, c chore) lane {
@@ -54,8 +51,6 @@ func laneOf(e *entry, c chore) lane {
 	}
 	return lane{e.stored.Namespace, forDecisions}
 }
-
-func (l lane) inquiries() lane { return lane{l.namespace, forInquiries} }
 
 // backlog is the entries that await their turn. They come in order of their tickets, except
 // that a lane which has used its time slice waits for the next round, so that one tenant's

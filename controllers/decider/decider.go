@@ -71,6 +71,7 @@ type Decider struct {
 	// regained is room and cost that rollbacks have given back, and that others may have been promised.
 	regained []quota.Holding
 
+	breakers  map[string]*breaker
 	takeover  takeover
 	health    health
 	witnesses witnesses

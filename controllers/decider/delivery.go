@@ -29,11 +29,9 @@ type delivery struct {
 	// setbacks counts the tries that have come to nothing, and sets the pause before the next.
 	setbacks int
 	// failures counts those that tell against the reservation. The first was sent at
-	// failingSince, and known to have failed at firstFailure.
-	failures                   int
-	failingSince, firstFailure time.Duration
-	// silent is set if the last of them got no answer.
-	silent bool
+	// failingSince, and the last known to have failed at lastFailure.
+	failures                  int
+	failingSince, lastFailure time.Duration
 	// slipped counts the versions that were replaced under a write. The last was slippedAt.
 	slipped   int
 	slippedAt string
@@ -55,7 +53,6 @@ type attempt struct {
 	claim quota.Holding
 	// charge is what it would count against a preemptor's quota.
 	charge charge
-	lane   lane
 
 	// inFlight is set while a reply is awaited, and unanswered once any has failed to say
 	// whether the write took effect.
@@ -256,7 +253,7 @@ func (d *Decider) abandon(e *entry) {
 		d.end(e.delivery.attempts[0])
 	}
 	if e.unwritable() {
-		d.health.unwritable--
+		d.countUnwritable(e, -1)
 	}
 	d.retries.Cancel(e)
 	e.delivery = nil

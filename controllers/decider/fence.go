@@ -36,7 +36,7 @@ type fence struct {
 	sent int
 
 	attempts  sets.Set[*attempt]
-	laneBytes map[lane]int
+	laneBytes map[string]int
 
 	failures         int
 	triedAt, retryAt time.Time
@@ -44,7 +44,7 @@ type fence struct {
 
 // allows reports whether an attempt may be sent.
 func (f *fence) allows(a *attempt) bool {
-	if f.laneBytes[a.lane] >= mostLaneBytes && !a.entry.delivery.inDoubt() {
+	if f.laneBytes[a.entry.stored.Namespace] >= mostLaneBytes && !a.entry.delivery.inDoubt() {
 		return false
 	}
 	listed := f.declared.HasAll(a.intents...)
@@ -54,31 +54,14 @@ func (f *fence) allows(a *attempt) bool {
 
 func (f *fence) hold(a *attempt) {
 	f.attempts.Insert(a)
-	f.laneBytes[a.lane] += a.intents.size()
+	f.laneBytes[a.entry.stored.Namespace] += a.intents.size()
 }
 
 func (f *fence) letGo(a *attempt) {
 	f.attempts.Delete(a)
-	if f.laneBytes[a.lane] -= a.intents.size(); f.laneBytes[a.lane] == 0 {
-		delete(f.laneBytes, a.lane)
+	if f.laneBytes[a.entry.stored.Namespace] -= a.intents.size(); f.laneBytes[a.entry.stored.Namespace] == 0 {
+		delete(f.laneBytes, a.entry.stored.Namespace)
 	}
-}
-
-// disown moves an entry's attempts to its own namespace's account, from that of any other which
-// was waiting for them. They may stay listed for ever, and would use up the other's share.
-func (f *fence) disown(e *entry) {
-	for _, a := range e.delivery.attempts {
-		if a.lane.namespace != e.stored.Namespace {
-			f.letGo(a)
-			a.lane = laneOf(e, deciding).inquiries()
-			f.hold(a)
-		}
-	}
-}
-
-// overdrawn reports whether that account of an entry's namespace is full, so that no more may be risked.
-func (f *fence) overdrawn(e *entry) bool {
-	return f.laneBytes[laneOf(e, deciding).inquiries()] >= mostLaneBytes
 }
 
 // declare returns the next declaration, or nil if none is due. It is made before the last
@@ -116,8 +99,8 @@ func (d *Decider) intents() sets.Set[Intent] {
 	}
 	// A successor takes every intent for a write under way, so these count against a lane too.
 	laneBytes := maps.Clone(d.fence.laneBytes)
-	offer := func(e *entry, c *change, in lane) {
-		limit := mostIntentBytes
+	offer := func(e *entry, c *change) {
+		limit, in := mostIntentBytes, e.stored.Namespace
 		if e.delivery.inDoubt() {
 			limit += spareBytes
 		} else if laneBytes[in] >= mostLaneBytes {
@@ -142,12 +125,12 @@ func (d *Decider) intents() sets.Set[Intent] {
 	}
 	// The order of a set is random, and a run must repeat exactly.
 	slices.SortFunc(subjects, func(a, b *change) int { return cmp.Compare(a.unit.serial, b.unit.serial) })
-	for t, in := range d.outbox.upcoming(lookahead) {
-		offer(t.entry, t.change, in)
+	for t := range d.outbox.upcoming(lookahead) {
+		offer(t.entry, t.change)
 		expect(t.change)
 	}
 	for _, c := range slices.Compact(subjects) {
-		offer(c.entry, c, c.unit.lane)
+		offer(c.entry, c)
 	}
 	return intents
 }

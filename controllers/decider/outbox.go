@@ -71,30 +71,14 @@ func (d *Decider) schedule(e *entry, at position) {
 		v.turn = nil
 	case v.turn == nil || v.turn.change != c:
 		v.turn = &turn{entry: e, change: c}
-		if v.inDoubt() {
+		if v.inDoubt() || v.probe && !v.unwritable {
 			at = foremost
 		}
 		if c == nil {
-			d.scheduleVoiding(e, at)
-			return
-		}
-		if c.awaited && v.failures > 0 {
-			d.outbox.add(v.turn, c.unit.lane.inquiries(), ahead)
-		}
-		if d.outbox.add(v.turn, c.unit.lane, at); c.sponsor != nil {
+			d.outbox.add(v.turn, laneOf(e, deciding), at)
+		} else if d.outbox.add(v.turn, c.unit.lane, at); c.sponsor != nil {
 			d.outbox.add(v.turn, *c.sponsor, ahead)
 		}
-	}
-}
-
-func (d *Decider) scheduleVoiding(e *entry, at position) {
-	v, own := e.delivery, laneOf(e, deciding)
-	switch d.outbox.add(v.turn, own, at); {
-	case v.unwritable:
-	case v.failures > 0:
-		d.outbox.add(v.turn, own.inquiries(), ahead)
-	case v.probe:
-		d.outbox.add(v.turn, own.inquiries(), foremost)
 	}
 }
 

@@ -35,7 +35,11 @@ func (d *Decider) rest(e *entry, longest time.Duration) {
 	if v.unwritable {
 		longest = probePause
 	}
-	d.restUntil(e, d.elapsed()+pause(v.setbacks, longest))
+	at := d.elapsed() + pause(v.setbacks, longest)
+	if b := d.breakers[e.stored.Namespace]; b != nil && v.unwritable {
+		at = max(at, b.openUntil)
+	}
+	d.restUntil(e, at)
 	v.setbacks++
 }
 
@@ -68,17 +72,22 @@ func (d *Decider) slip(a *attempt, version string) {
 func (d *Decider) fail(a *attempt) {
 	e := a.entry
 	v := e.delivery
-	v.silent = a.unanswered
 	if v.failures++; v.failures == 1 {
-		v.failingSince, v.firstFailure = a.sentAt, d.elapsed()
+		v.failingSince = a.sentAt
 	}
+	v.lastFailure = d.elapsed()
+	overdue := d.elapsed()-v.failingSince >= patience
 	switch {
 	case v.unwritable:
 		d.rest(e, probePause)
-	case d.elapsed()-v.failingSince < patience:
-		d.rest(e, briskPause)
-	case a.witnessed:
+	case overdue && a.witnessed || d.breakers[e.stored.Namespace] != nil:
 		d.giveUp(e)
+		if b := d.breakers[e.stored.Namespace]; b.unwritable >= tripAfter {
+			b.openUntil = d.elapsed() + coolDown
+			d.giveUp(d.writing(e.stored.Namespace)...)
+		}
+	case !overdue:
+		d.rest(e, briskPause)
 	case d.callWitnesses():
 		v.setbacks = briskSetbacks // the witness needs all of the pause
 		d.rest(e, briskPause)
@@ -95,90 +104,57 @@ func (d *Decider) wake(e *entry) {
 }
 
 // giveUp leaves a reservation as it is stored, with its room, until a probe gets through.
-// Whoever was to have that room is decided again. If its writes go unanswered, its namespace's other
-// troubled victims of the same decisions go with it, since to find them out one by one takes too long.
-func (d *Decider) giveUp(e *entry) {
-	fellows := d.fellows(e)
-	d.setAside(e)
-	for _, fellow := range fellows {
-		if !fellow.unwritable() {
-			d.setAside(fellow)
+// Whoever was to have that room is decided again.
+func (d *Decider) giveUp(entries ...*entry) {
+	for _, e := range entries {
+		d.log.Info("Giving up on a reservation whose status cannot be written; it keeps its room", "reservation", e.key())
+		v := e.deliver()
+		v.unwritable, v.probe = true, true
+		v.setbacks = briskSetbacks
+		d.countUnwritable(e, 1)
+		d.rest(e, probePause)
+	}
+	d.thwartRivals(entries)
+	for _, e := range entries {
+		d.backlog.cancel(e)
+		d.rollBackAll(e)
+		for _, a := range e.delivery.attempts {
+			d.resume(a)
 		}
+		d.pin(e)
 	}
-}
-
-func (d *Decider) fellows(e *entry) (fellows []*entry) {
-	silent, overdrawn := e.deliver().silent, d.fence.overdrawn(e)
-	for _, c := range e.changes {
-		for _, other := range c.unit.changes {
-			if c.awaited && other.awaited && other.state == planned && (silent && other.entry.troubled() || overdrawn) {
-				fellows = append(fellows, other.entry)
-			}
-		}
-	}
-	for _, a := range e.delivery.attempts {
-		if rival := d.waiterFor(a); rival != nil && silent {
-			for _, other := range rival.bid.recalled {
-				if !other.over() {
-					fellows = append(fellows, other.entry)
-				}
-			}
-		}
-	}
-	return slices.DeleteFunc(fellows, func(other *entry) bool { return other.tenant() != e.tenant() })
-}
-
-// setAside is giveUp for one entry.
-func (d *Decider) setAside(e *entry) {
-	d.log.Info("Giving up on a reservation whose status cannot be written; it keeps its room", "reservation", e.key())
-	v := e.deliver()
-	v.unwritable, v.probe = true, true
-	v.setbacks = briskSetbacks
-	d.health.unwritable++
-	d.backlog.cancel(e)
-	d.thwartRivals(e)
-	d.rollBackAll(e)
-	for _, a := range v.attempts {
-		d.resume(a)
-	}
-	d.fence.disown(e)
-	d.pin(e)
-	d.rest(e, probePause)
 	d.relieve()
 }
 
-// thwartRivals takes note of who has been waiting in vain for an entry's room.
-func (d *Decider) thwartRivals(e *entry) {
-	thwart := func(rival *entry) {
+// thwartRivals takes note of who has been waiting in vain for the room of some entries.
+func (d *Decider) thwartRivals(entries []*entry) {
+	thwart := func(rival *entry, since time.Duration) {
 		b := d.openBid(rival)
-		if b.thwarted = true; e.delivery.failures > 0 {
-			b.since = min(b.since, e.delivery.failingSince)
+		b.thwarted, b.since = true, min(b.since, since)
+	}
+	held := map[ledger.LinkName]time.Duration{}
+	for _, e := range entries {
+		since := d.elapsed()
+		if e.delivery.failures > 0 {
+			since = e.delivery.failingSince
+		}
+		for _, c := range e.changes {
+			if c.makesWay() {
+				thwart(c.unit.subject().entry, since)
+			}
+		}
+		for _, name := range e.held().Path {
+			if other, known := held[name]; !known || since < other {
+				held[name] = since
+			}
 		}
 	}
-	for _, c := range e.changes {
-		if c.makesWay() {
-			thwart(c.unit.subject().entry)
-		}
-	}
-	held := e.held().Path
 	for _, u := range d.openUnits() {
-		c := u.subject()
-		if c.state == planned && c.entry.delivery.crowded != nil &&
-			slices.ContainsFunc(c.grant().Path, func(name ledger.LinkName) bool { return slices.Contains(held, name) }) {
-			thwart(c.entry)
-		}
-	}
-}
-
-// giveUpOnRoom gives up at once on the troubled entries that were to make room for a change.
-// Given the usual patience, a tenant could put up one after another for ever.
-func (d *Decider) giveUpOnRoom(c *change) {
-	for gaveUp := true; gaveUp && c.state == planned; {
-		gaveUp = false
-		for _, giver := range slices.Collect(d.givers(c)) {
-			if giver.troubled() && !giver.unwritable() {
-				d.giveUp(giver)
-				gaveUp = true
+		if c := u.subject(); c.state == planned && c.entry.delivery.crowded != nil {
+			for _, name := range c.grant().Path {
+				if since, wanted := held[name]; wanted {
+					thwart(c.entry, since)
+				}
 			}
 		}
 	}
@@ -202,7 +178,7 @@ func (d *Decider) recover(e *entry) {
 	if e.unwritable() {
 		d.log.Info("A reservation's status can be written again", "reservation", e.key())
 		e.delivery.unwritable, e.delivery.probe = false, false
-		d.health.unwritable--
+		d.countUnwritable(e, -1)
 		d.epoch++
 		d.engine.Unpin(e.id())
 		d.wake(e)

@@ -41,15 +41,16 @@ func New(config Config, inherited Intents, news News) *Decider {
 	now := config.Clock.Now()
 	d := &Decider{
 		log: config.Log, clock: config.Clock, began: now, policy: config.Engine.Policy,
-		engine:  engine.New(config.Engine, ledger.InstantOf(now)),
-		record:  newRecord(config.Engine.RequireQuota),
-		quotas:  newQuotas(config.Secret),
-		links:   map[ledger.LinkName]*v1alpha1.Link{},
-		entries: make(map[types.UID]*entry, len(news.Reservations)),
-		waiting: map[*entry]struct{}{},
-		backlog: backlog{lanes: map[lane]*backlogLane{}},
-		outbox:  outbox{lanes: map[lane]*outboxLane{}},
-		fence:   fence{declared: sets.New(inherited...), attempts: sets.New[*attempt](), laneBytes: map[lane]int{}},
+		engine:   engine.New(config.Engine, ledger.InstantOf(now)),
+		record:   newRecord(config.Engine.RequireQuota),
+		quotas:   newQuotas(config.Secret),
+		links:    map[ledger.LinkName]*v1alpha1.Link{},
+		entries:  make(map[types.UID]*entry, len(news.Reservations)),
+		waiting:  map[*entry]struct{}{},
+		backlog:  backlog{lanes: map[lane]*backlogLane{}},
+		outbox:   outbox{lanes: map[lane]*outboxLane{}},
+		fence:    fence{declared: sets.New(inherited...), attempts: sets.New[*attempt](), laneBytes: map[string]int{}},
+		breakers: map[string]*breaker{},
 	}
 	slices.SortFunc(news.Reservations, func(a, b Sighting[*v1alpha1.PathReservation]) int { return byCreation(a.Object, b.Object) })
 	d.Observe(news)
@@ -86,7 +87,7 @@ func (d *Decider) inherit(e *entry, about map[string]Intents) (attempts []*attem
 	add := func(condition Condition, claim quota.Holding, intent Intent) {
 		attempts = append(attempts, &attempt{
 			entry: e, inherited: true, unanswered: true, condition: condition, intents: Intents{intent}, claim: claim,
-			charge: intent.charge(), lane: laneOf(e, deciding),
+			charge: intent.charge(),
 		})
 	}
 	for _, intent := range about[string(e.stored.UID)] {
@@ -134,11 +135,11 @@ func (d *Decider) tookOver() bool {
 			return false
 		}
 	}
+	var stuck []*entry
 	for _, a := range t.inherited {
-		if !a.over() {
-			d.giveUp(a.entry)
-		}
+		stuck = append(stuck, a.entry)
 	}
+	d.giveUp(slices.Compact(stuck)...)
 	t.done, t.inherited = true, nil
 	return true
 }
@@ -150,7 +151,7 @@ func (d *Decider) extendTakeover(progress bool) {
 	case t.witnessed && progress:
 		t.probing, t.deadline = false, slices.MinFunc([]time.Time{t.limit, now.Add(shortestTakeover)}, time.Time.Compare)
 	case now.Before(t.deadline):
-	case t.witnessed && (d.elapsed() < d.witnesses.validUntil || !now.Before(t.limit)):
+	case t.witnessed && (d.elapsed() < d.witnesses.storedAt+time.Second || !now.Before(t.limit)):
 	case !d.callWitnesses():
 	case t.witnessed && !t.probing:
 		t.probing, t.deadline = true, now.Add(briskPause)

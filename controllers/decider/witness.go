@@ -1,39 +1,33 @@
 package decider
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 	"time"
+
+	"k8s.io/apimachinery/pkg/util/resourceversion"
 )
 
 const (
 	// A few namespaces are probed, since one may be hostile, and a few reservations in each.
 	witnessNamespaces     = 3
 	witnessesPerNamespace = 4
-	// witnessFor is how long a stored write speaks for the API server.
-	witnessFor = 2 * briskPause
 )
 
 // witnesses is the evidence of whether writes get through, which tells a reservation that
 // cannot be written from an outage. Its times count from the start of the term.
 type witnesses struct {
-	// The last write that was stored was sent at sentAt, and counts until validUntil.
-	sentAt, validUntil time.Duration
+	// The last write that was stored was sent at sentAt, and known to be stored at storedAt.
+	sentAt, storedAt time.Duration
 	// probed holds the entries that are being voided for want of any other write.
 	probed   []*entry
 	nextCall time.Duration
 }
 
-// vouchFor reports whether a write has just been stored that was sent after some failure.
-func (w *witnesses) vouchFor(failure, now time.Duration) bool {
-	return now < w.validUntil && w.sentAt > failure
-}
-
 // witness takes note that an attempt has been stored.
 func (d *Decider) witness(a *attempt) {
 	now := d.elapsed()
-	d.witnesses.sentAt, d.witnesses.validUntil = max(d.witnesses.sentAt, a.sentAt), now+witnessFor
+	d.witnesses.sentAt, d.witnesses.storedAt = max(d.witnesses.sentAt, a.sentAt), now
 	d.health.waitingSince = now
 	d.startTakeoverClock()
 }
@@ -42,9 +36,6 @@ func (d *Decider) witness(a *attempt) {
 // reservation to try one on.
 func (d *Decider) callWitnesses() bool {
 	w, now := &d.witnesses, d.elapsed()
-	if now+briskPause < w.validUntil {
-		return true
-	}
 	w.probed = slices.DeleteFunc(w.probed, func(e *entry) bool { return e.delivery == nil || !e.delivery.probe || e.unwritable() })
 	if now < w.nextCall {
 		return true
@@ -72,9 +63,12 @@ func (d *Decider) callWitnesses() bool {
 func (d *Decider) youngestUntroubled() []*entry {
 	youngest := map[string]*entry{}
 	for _, e := range d.entries {
-		if other := youngest[e.stored.Namespace]; (other == nil || e.ticket > other.ticket) && !e.troubled() {
+		if other := youngest[e.stored.Namespace]; (other == nil || Newer(e.stored.ResourceVersion, other.stored.ResourceVersion)) && !e.troubled() {
 			youngest[e.stored.Namespace] = e
 		}
 	}
-	return slices.SortedFunc(maps.Values(youngest), func(a, b *entry) int { return cmp.Compare(b.ticket, a.ticket) })
+	return slices.SortedFunc(maps.Values(youngest), func(a, b *entry) int {
+		order, _ := resourceversion.CompareResourceVersion(b.stored.ResourceVersion, a.stored.ResourceVersion)
+		return order
+	})
 }

@@ -59,11 +59,11 @@ const (
 // dispatch returns the writes that are to be sent now.
 func (d *Decider) dispatch() (writes []Write) {
 	d.outbox.serve(func(t *turn, in lane) {
-		if a := d.prepare(t, in); a != nil {
+		if a := d.prepare(t); a != nil {
 			e := t.entry
 			e.delivery.turn = nil
 			a.inFlight, a.sentAt = true, d.elapsed()
-			a.witnessed = e.delivery.failures > 0 && d.witnesses.vouchFor(e.delivery.firstFailure, a.sentAt)
+			a.witnessed = e.delivery.failures > 0 && d.witnesses.sentAt > e.delivery.lastFailure
 			d.outbox.count(in, 1)
 			writes = append(writes, Write{Reservation: e.stored, Status: a.status, Condition: a.condition, attempt: a, lane: in})
 		}
@@ -73,8 +73,12 @@ func (d *Decider) dispatch() (writes []Write) {
 
 // prepare returns the attempt to send for a turn. If it returns nil, the turn has either
 // lapsed or is waiting for the fence.
-func (d *Decider) prepare(t *turn, in lane) *attempt {
+func (d *Decider) prepare(t *turn) *attempt {
 	e, c := t.entry, t.change
+	if !e.unwritable() && d.tripped(e.stored.Namespace) {
+		d.giveUp(d.writing(e.stored.Namespace)...)
+		return nil
+	}
 	if c != nil && d.needless(c) {
 		d.rollBack(c.unit)
 		d.relieve()
@@ -95,21 +99,13 @@ func (d *Decider) prepare(t *turn, in lane) *attempt {
 			return a
 		}
 	}
-
-	if c != nil && in.namespace != e.stored.Namespace && d.fence.overdrawn(e) && !e.delivery.inDoubt() {
-		d.giveUp(e)
-		return nil
-	}
-	return d.firstAttempt(t, in, condition)
+	return d.firstAttempt(t, condition)
 }
 
 // firstAttempt is prepare for a turn that has not been tried on that condition.
-func (d *Decider) firstAttempt(t *turn, in lane, condition Condition) *attempt {
+func (d *Decider) firstAttempt(t *turn, condition Condition) *attempt {
 	e, c := t.entry, t.change
-	if c != nil && in.kind == forInquiries {
-		in = c.unit.lane
-	}
-	a := &attempt{entry: e, change: c, condition: condition, intents: intentsFor(e, c), lane: in}
+	a := &attempt{entry: e, change: c, condition: condition, intents: intentsFor(e, c)}
 	if !d.fence.allows(a) {
 		t.due = true
 		return nil
@@ -143,11 +139,7 @@ func (d *Decider) crowd(c *change) {
 		return
 	}
 	d.rest(e, briskPause)
-	if b := e.presentBid(); b != nil && b.exhausted(now) {
-		d.giveUpOnRoom(c)
-	} else {
-		d.sponsorRoom(c)
-	}
+	d.sponsorRoom(c)
 }
 
 // Written takes in the reply to a write. If the outcome is Stored, version is the result.
