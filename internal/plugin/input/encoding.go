@@ -2,6 +2,7 @@ package input
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"regexp"
 	"unicode/utf8"
@@ -14,8 +15,8 @@ var xmlDeclaration = regexp.MustCompile(`^\s*<\?xml[^>]*encoding=["']([^"']+)`)
 // decode returns a file's text in the form that Content describes.
 func (r *Reader) decode(data []byte, name string) ([]byte, error) {
 	label := r.encodingLabel(data)
-	scheme, schemeName, certain := charset.DetermineEncoding(data, "text/plain; charset="+label)
-	if label != "" && !certain {
+	scheme, schemeName, known := charset.DetermineEncoding(data, "text/plain; charset="+cmp.Or(label, "windows-1252"))
+	if !known {
 		return nil, fmt.Errorf("unknown encoding %q: use a name such as windows-1250 or shift_jis", label)
 	}
 	text := data
@@ -29,13 +30,13 @@ func (r *Reader) decode(data []byte, name string) ([]byte, error) {
 		r.consumed += int64(max(len(data), len(text)))
 	}
 
-	switch {
+	switch assumed := label == "" && schemeName == "windows-1252"; {
 	case bytes.IndexByte(text, 0) >= 0:
 		return nil, fmt.Errorf("line %d holds a NUL byte; unless the file is text that needs saving as UTF-8, %w", lineOf(text, 0), FormatError("binary data"))
-	case !utf8.Valid(text), !certain && bytes.ContainsFunc(data, isMultibyte):
+	case !utf8.Valid(text), assumed && bytes.ContainsFunc(data, isMultibyte):
 		// In a file that mixes encodings, one name could be read in two ways.
 		return nil, fmt.Errorf("line %d is not valid UTF-8; correct it, or save the whole file as UTF-8", lineOf(data, utf8.RuneError))
-	case !certain:
+	case assumed:
 		r.Note(fmt.Sprintf("%s is not UTF-8, and was read as %s; if names look wrong, save it as UTF-8", name, schemeName))
 	}
 	if bytes.IndexByte(text, '\r') >= 0 {
@@ -56,8 +57,11 @@ func (r *Reader) encodingLabel(data []byte) string {
 		return r.Encoding
 	case utf8.Valid(data):
 		return "utf-8"
-	case declared != nil && !bytes.EqualFold(declared[1], []byte("utf-8")): // an editor may have saved it in another
-		return string(declared[1])
+	case declared != nil:
+		// An editor that saves a file in windows-1252 leaves a declaration of UTF-8 as it is.
+		if _, name := charset.Lookup(string(declared[1])); name != "utf-8" {
+			return string(declared[1])
+		}
 	}
 	return ""
 }

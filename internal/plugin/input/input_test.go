@@ -69,7 +69,8 @@ func TestTheWholeFileTellsItsEncoding(t *testing.T) {
 		"UTF-8 in the last character":    {"Bodø", "Bodø"},
 		"windows-1252 after much ASCII":  {ascii + "K\xf6ln \x80", ascii + "Köln €"},
 		"declared by XML":                {declaration + "\xa3\xf3d\xbc", declaration + "Łódź"},
-		"windows-1252 that says UTF-8":   {`<?xml encoding="UTF-8"?>` + "K\xf6ln", `<?xml encoding="UTF-8"?>Köln`},
+		"windows-1252 that says UTF-8":   {`<?xml encoding="UTF8"?>` + "K\xf6ln", `<?xml encoding="UTF8"?>Köln`},
+		"windows-1252 that quotes HTML":  {"K\xf6ln,<meta charset=koi8-r>", "Köln,<meta charset=koi8-r>"},
 		"UTF-8 with a stale declaration": {declaration + "Łódź", declaration + "Łódź"},
 	} {
 		reader := Reader{Stdin: strings.NewReader(tc.data), Note: func(string) {}}
