@@ -1,6 +1,6 @@
 # Two installations would not fence each other, and each one's webhook would refuse the other's decisions.
-# So this refuses a second one its rights and its webhooks. It goes by the webhook configuration of its own
-# installation, so the copy that a refused installation leaves behind has no effect.
+# So this refuses a second one its rights, its webhooks and its FlowSchema. It goes by the webhook
+# configuration of its own installation, so the copy that a refused installation leaves behind has no effect.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
 metadata:
@@ -19,7 +19,11 @@ spec:
         operations: [CREATE, UPDATE]
       - apiGroups: [rbac.authorization.k8s.io]
         apiVersions: [v1]
-        resources: [clusterrolebindings]
+        resources: [clusterrolebindings, rolebindings]
+        operations: [CREATE, UPDATE]
+      - apiGroups: [flowcontrol.apiserver.k8s.io]
+        apiVersions: [v1]
+        resources: [flowschemas]
         operations: [CREATE, UPDATE]
   variables:
     - name: installed
@@ -30,7 +34,8 @@ spec:
     - name: targets
       expression: >-
         dyn(object).?webhooks.orValue([]).map(webhook, webhook.clientConfig.service) +
-        dyn(object).?subjects.orValue([]).filter(subject, subject.kind == 'ServiceAccount')
+        dyn(object).?subjects.orValue([]).filter(subject, subject.kind == 'ServiceAccount') +
+        dyn(object).?spec.?rules[?0].?subjects.orValue([]).map(subject, subject.serviceAccount)
   validations:
     - expression: >-
         variables.targets.all(target, !target.name.matches('^wayleave.*-(webhook|controller|agent)$') ||

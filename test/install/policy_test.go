@@ -36,25 +36,33 @@ func checkFlowSchema(e *Env) {
 	}
 }
 
+func alreadyInstalled(e *Env) string {
+	return "Wayleave is already installed, as " + e.Prefix + " in the namespace " + e.Namespace
+}
+
+// applySecond installs into the namespace "second" as Argo CD does: it renders the chart with no cluster, and applies what it can.
+func applySecond(e *Env, name string) {
+	e.T.Helper()
+	_, err := e.TryShell("helm template " + name + " " + chart + " --namespace second --set=crds.install=false,shaping.enabled=true | kubectl apply --server-side --force-conflicts -f -")
+	e.Refused(err, alreadyInstalled(e))
+}
+
 func checkSecondInstallation(e *Env) {
-	refusal := "Wayleave is already installed, as " + e.Prefix + " in the namespace " + e.Namespace
 	e.Do("create namespace second")
 	for _, options := range []string{
 		"another --namespace second", "another --namespace " + e.Namespace, e.Prefix + " --namespace second",
 	} {
 		arguments := options + " " + chart + " --set=crds.install=false,shaping.enabled=true"
 		_, err := e.TryShell("helm install " + arguments)
-		e.Refused(err, refusal)
+		e.Refused(err, alreadyInstalled(e))
 	}
 	if made := e.Do("get deployments,serviceaccounts -A -o name"); strings.Contains(made, "another") {
 		e.T.Errorf("a refused installation has left:\n%s", made)
 	}
 
-	// Argo CD renders a chart with no cluster, and applies what it can.
-	for _, name := range []string{"another", e.Prefix} {
-		_, err := e.TryShell("helm template " + name + " " + chart + " --namespace second --set=crds.install=false | kubectl apply --server-side --force-conflicts -f -")
-		e.Refused(err, refusal)
-	}
+	applySecond(e, "another")
+	applySecond(e, e.Prefix)
+	checkFlowSchema(e)
 	e.Refused(e.Try("auth can-i patch pres --subresource=status --as=system:serviceaccount:second:wayleave-another-controller"), "no")
 	e.Links("10G", "first")
 	e.Decide(Ask("goes-on", "1G", 1, "first"), v1alpha1.ReasonFits)

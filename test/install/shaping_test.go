@@ -35,6 +35,10 @@ func TestShapingWithNoNodes(t *testing.T) {
 	e.Run("waiting", testWaiting)
 	e.Run("not waiting", testNotWaiting)
 	e.Run("a later webhook names the node", testNodeNamedLater)
+	e.Run("a second installation, which must not loosen the rights below", func(e *Env) {
+		e.Do("create namespace second")
+		applySecond(e, e.Prefix)
+	})
 	e.Run("the condition", testShapedCondition)
 	e.Run("the controller's rights", checkPodPatches)
 	e.Run("the agent's rights", func(e *Env) {

@@ -1,4 +1,6 @@
 # RBAC can allow a verb on a kind of object, and nothing finer. These policies narrow two such rights.
+# They match a ServiceAccount's name in every namespace. Admission does not apply to policies, so a second
+# installation of the same name can overwrite these, and its copy must still hold the first to them.
 apiVersion: admissionregistration.k8s.io/v1
 kind: ValidatingAdmissionPolicy
 metadata:
@@ -13,7 +15,7 @@ spec:
         operations: [UPDATE]
   matchConditions:
     - name: an-agent
-      expression: request.userInfo.username == 'system:serviceaccount:wayleave-system:wayleave-agent'
+      expression: request.userInfo.username.endsWith(':wayleave-agent')
   variables:
     - name: node
       expression: request.userInfo.?extra[?'authentication.kubernetes.io/node-name'][?0].orValue('')
@@ -57,7 +59,7 @@ spec:
         operations: [UPDATE]
   matchConditions:
     - name: the-controller
-      expression: request.userInfo.username == 'system:serviceaccount:wayleave-system:wayleave-controller'
+      expression: request.userInfo.username.endsWith(':wayleave-controller')
   variables:
     # Each of these is a list, of the new object's part and then the old one's.
     - name: specs

@@ -64,6 +64,8 @@ the name of a file in generated/.
 {{/* A file in generated/, with this release's user names. Takes the root context and the file's name. */}}
 {{- define "wayleave.generated" -}}
 {{- $root := first . -}}
-{{- $users := printf "system:serviceaccount:%s:%s-" $root.Release.Namespace (include "wayleave.prefix" $root) -}}
-{{- $root.Files.Get (printf "generated/%s" (last .)) | replace "system:serviceaccount:wayleave-system:wayleave-" $users -}}
+{{- $prefix := include "wayleave.prefix" $root -}}
+{{- $root.Files.Get (printf "generated/%s" (last .))
+  | replace "':wayleave-" (printf "':%s-" $prefix)
+  | replace ":wayleave-system:wayleave-" (printf ":%s:%s-" $root.Release.Namespace $prefix) -}}
 {{- end }}
