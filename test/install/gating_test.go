@@ -3,6 +3,7 @@ package install_test
 import (
 	"context"
 	"encoding/pem"
+	"errors"
 	"fmt"
 	"net/http/httptest"
 	"time"
@@ -67,11 +68,17 @@ func testStaleStatuses(e *Env) {
 	}{
 		"stale-ended": {func(_ *v1alpha1.Link, r *v1alpha1.PathReservation) {
 			// The end is brought forward in the grant too, since a real one could pass before the leader is stopped.
-			end := fmt.Sprintf("%q", r.Status.Grant.StartTime.Add(time.Second).UTC().Format(time.RFC3339))
+			endTime := r.Status.Grant.StartTime.Add(time.Second)
+			end := fmt.Sprintf("%q", endTime.UTC().Format(time.RFC3339))
 			e.Must(e.Patch(r, `{"spec":{"endTime":`+end+`}}`))
 			e.Do(fmt.Sprintf(`patch pres %s --as=system:serviceaccount:%s:%s-controller --subresource=status --type=merge -p `, r.Name, namespace, prefix) +
 				fmt.Sprintf(`{"status":{"observedGeneration":%d,"grant":{"endTime":%s}}}`, r.Generation, end))
-			time.Sleep(time.Until(r.Status.Grant.StartTime.Add(time.Second)))
+			e.Eventually(func() error {
+				if time.Now().Before(endTime) {
+					return errors.New("the window is still open")
+				}
+				return nil
+			})
 		}, "has expired"},
 		"stale-given-up": {func(_ *v1alpha1.Link, r *v1alpha1.PathReservation) {
 			e.Must(e.Patch(r, `{"spec":{"endTime":"2020-01-01T00:00:00Z"}}`))
