@@ -20,17 +20,14 @@ const (
 	backdate = time.Hour
 )
 
-// A replica of the first release replaces whatever lacks these names.
-const (
-	authorityName = "wayleave-ca"
-	commonName    = "wayleave-webhook"
-)
+// authorityName must not change, since a stored authority of another name is replaced.
+const authorityName = "wayleave-ca"
 
 // renew gives a Secret an authority, and a certificate for a host, unless those that it has
 // will do. It reports whether it changed anything.
 func renew(secret *corev1.Secret, host string, now time.Time) (changed bool, err error) {
 	issuer := certcontroller.CertRotator{
-		CAName: authorityName, CAOrganization: "wayleave", DNSName: commonName, ExtraDNSNames: []string{host},
+		CAName: authorityName, CAOrganization: "wayleave", DNSName: host,
 		ExtKeyUsages: &[]x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth},
 	}
 	lasts := func(certKey, keyKey, name string) bool {

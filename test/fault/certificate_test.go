@@ -32,7 +32,7 @@ func certSecret(e *Env) *corev1.Secret {
 	return &secret
 }
 
-// plant stores a certificate for a host, as the first release issued them. If the Secret has no
+// plant stores a certificate for a host, as earlier releases issued them. If the Secret has no
 // authority, it gets one that ends at the same time.
 func plant(e *Env, host string, lasting time.Duration) {
 	e.T.Helper()
