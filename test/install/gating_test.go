@@ -12,6 +12,7 @@ import (
 	admissionregistrationv1 "k8s.io/api/admissionregistration/v1"
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
 
@@ -71,8 +72,8 @@ func testStaleStatuses(e *Env) {
 			endTime := r.Status.Grant.StartTime.Add(time.Second)
 			end := fmt.Sprintf("%q", endTime.UTC().Format(time.RFC3339))
 			e.Must(e.Patch(r, `{"spec":{"endTime":`+end+`}}`))
-			e.Do(fmt.Sprintf(`patch pres %s --as=system:serviceaccount:%s:%s-controller --subresource=status --type=merge -p `, r.Name, namespace, prefix) +
-				fmt.Sprintf(`{"status":{"observedGeneration":%d,"grant":{"endTime":%s}}}`, r.Generation, end))
+			status := fmt.Appendf(nil, `{"status":{"observedGeneration":%d,"grant":{"endTime":%s}}}`, r.Generation, end)
+			e.Must(asController(e).Status().Patch(e.T.Context(), r, client.RawPatch(types.MergePatchType, status)))
 			e.Eventually(func() error {
 				if time.Now().Before(endTime) {
 					return errors.New("the window is still open")

@@ -154,7 +154,11 @@ func renderDeployment(e *Env, values ...string) *appsv1.Deployment {
 	e.T.Helper()
 	rendered := helm(e, append([]string{"template", release, chart, "--show-only=templates/deployment.yaml"}, values...)...)
 	var deployment appsv1.Deployment
-	e.Must(yaml.Unmarshal([]byte(rendered), &deployment)) // it is the first document
+	for document := range strings.SplitSeq(rendered, "---\n") {
+		if strings.Contains(document, "\nkind: Deployment\n") {
+			e.Must(yaml.Unmarshal([]byte(document), &deployment))
+		}
+	}
 	deployment.Namespace = "default"
 	e.Must(e.Client.Create(e.T.Context(), &deployment, client.DryRunAll))
 	return &deployment
@@ -201,7 +205,7 @@ func TestChartRendering(t *testing.T) {
 	}
 
 	pod := renderDeployment(e, "--set=hostNetwork=true,webhook.port=10260,metricsPort=10261,probePort=10262").Spec.Template.Spec
-	e.Says(fmt.Sprint(pod.HostNetwork, pod.Containers[0].Args, pod.Containers[0].Ports), "true", "{webhook 10260 10260", "{metrics 10261 10261", "{probes 10262 10262",
+	e.Says(fmt.Sprint(pod.HostNetwork, pod.Containers[0].Args, pod.Containers[0].Ports), "true", "{webhook 0 10260", "{metrics 0 10261", "{probes 0 10262",
 		"--webhook-bind-address=:10260", "--metrics-bind-address=:10261", "--health-probe-bind-address=:10262")
 
 	_, err := tryHelm(e, "template", release, chart, "--set=polcy=paper")

@@ -1,12 +1,12 @@
 package install_test
 
 import (
-	"fmt"
 	"net/http"
 	"strings"
 
 	corev1 "k8s.io/api/core/v1"
 	flowcontrolv1 "k8s.io/api/flowcontrol/v1"
+	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/client-go/rest"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -14,6 +14,16 @@ import (
 	"wayleave.dev/wayleave/test/cluster"
 	. "wayleave.dev/wayleave/test/harness"
 )
+
+// asController returns a client with the controller's rights. kubectl would not do, since it reads an object before it patches it.
+func asController(e *Env) client.Client {
+	e.T.Helper()
+	config, err := e.TokenConfig(e.T.Context(), e.Namespace, e.Prefix+"-controller")
+	e.Must(err)
+	controller, err := cluster.NewClient(config)
+	e.Must(err)
+	return controller
+}
 
 // checkFlowSchema asks the API server in which queue it puts the controller's requests.
 func checkFlowSchema(e *Env) {
@@ -65,7 +75,7 @@ func checkSecondInstallation(e *Env) {
 	checkFlowSchema(e)
 	e.Refused(e.Try("auth can-i patch pres --subresource=status --as=system:serviceaccount:second:wayleave-another-controller"), "no")
 	e.Links("10G", "first")
-	e.Decide(Ask("goes-on", "1G", 1, "first"), v1alpha1.ReasonFits)
+	e.Decide(cluster.Reservation("second", "goes-on", "1G", 1, "first"), v1alpha1.ReasonFits)
 	// What they have left behind does not keep the first from being upgraded.
 	e.Do("label clusterrolebinding,validatingwebhookconfiguration --all upgraded=true")
 }
@@ -75,8 +85,9 @@ func checkPodPatches(e *Env) {
 	gated, plain := cluster.LabelledPod("default", "guarded", "missing"), cluster.LabelledPod("default", "bystander", "")
 	gated.Spec.SchedulingGates = []corev1.PodSchedulingGate{{Name: "example.com/theirs"}}
 	e.Create(gated, plain)
-	patch := func(pod client.Object, patch string) error {
-		return e.Try(fmt.Sprintf("patch pod %s --dry-run=server --as=system:serviceaccount:%s:%s-controller -p %s", pod.GetName(), e.Namespace, e.Prefix, patch))
+	controller := asController(e)
+	patch := func(pod *corev1.Pod, patch string) error {
+		return controller.Patch(e.T.Context(), pod.DeepCopy(), client.RawPatch(types.StrategicMergePatchType, []byte(patch)), client.DryRunAll)
 	}
 	const lift = `"schedulingGates":[{"$patch":"delete","name":"wayleave.dev/reservation"}]`
 	const image = `"containers":[{"name":"main","image":"other"}]`
