@@ -41,6 +41,12 @@ linters:
             - {pkg: k8s.io/client-go, desc: the decider does no I/O}
             - {pkg: sigs.k8s.io/controller-runtime, desc: the decider does no I/O}
             - {pkg: sync, desc: the decider starts no goroutine}
+        commit-never-plans:
+          files: ["**/controllers/decider/{commit,fence,queue}/**", "**/internal/{convert,inventory}/**"]
+          deny:
+            - {pkg: wayleave.dev/wayleave/internal/engine, desc: storing a decision safely must not depend on how it was made}
+            - {pkg: wayleave.dev/wayleave/internal/load, desc: storing a decision safely must not depend on how it was made}
+            - {pkg: wayleave.dev/wayleave/controllers/decider/transaction, desc: storing a decision safely must not depend on how it was made}
         pure-plan:
           files: ["**/internal/agent/plan/**"]
           deny:

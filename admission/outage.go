@@ -3,7 +3,6 @@ package admission
 import (
 	"context"
 	"fmt"
-	"maps"
 	"slices"
 	"time"
 
@@ -12,6 +11,7 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/impact"
+	"wayleave.dev/wayleave/internal/inventory"
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
@@ -31,12 +31,13 @@ func (v *view) warnOfImpact(ctx context.Context, old, link *v1alpha1.Link) admis
 	}
 	ctx, cancel := context.WithTimeout(ctx, longestForecast)
 	defer cancel()
-	name, cluster := ledger.LinkName(link.Name), v.cluster()
-	if i := slices.IndexFunc(cluster.Links, func(l ledger.LinkSpec) bool { return l.Name == name }); i >= 0 {
-		cluster.Links[i] = convert.LinkSpec(link) // the view may trail the last edit
-		cluster.Links[i].Outages = before
+	name, unchanged := ledger.LinkName(link.Name), link.DeepCopy()
+	unchanged.Spec.Outages = old.Spec.Outages
+	objects := v.objects()
+	if i := slices.IndexFunc(objects.Links, func(l *v1alpha1.Link) bool { return l.Name == link.Name }); i >= 0 {
+		objects.Links[i] = unchanged // the view may trail the last edit
 	}
-	effects, complete := impact.Of(ctx, cluster, map[ledger.LinkName]ledger.Outages{name: after})
+	effects, complete := impact.Of(ctx, objects, future.Start, map[ledger.LinkName]ledger.Outages{name: after})
 	format := "the outage of link %s will move %d reservation(s) and suspend %d"
 	if !complete {
 		format = "the outage of link %s will move at least %d reservation(s) and suspend at most %d"
@@ -45,18 +46,11 @@ func (v *view) warnOfImpact(ctx context.Context, old, link *v1alpha1.Link) admis
 	return admission.Warnings{fmt.Sprintf(format, name, moved, suspended)}
 }
 
-// cluster returns a copy, so that a long forecast keeps no other request waiting.
-func (v *view) cluster() impact.Cluster {
+// objects returns a copy, so that a long forecast keeps no other request waiting.
+func (v *view) objects() inventory.Objects {
 	v.mutex.Lock()
 	defer v.mutex.Unlock()
-	var quotas []*v1alpha1.ReservationQuota
-	for _, inNamespace := range v.quotaObjects {
-		quotas = slices.AppendSeq(quotas, maps.Values(inNamespace))
-	}
-	return impact.Cluster{
-		Now: ledger.InstantOf(v.clock.Now()), Links: v.ledger.Specs(), Quotas: convert.Quotas(quotas...), RequireQuota: v.requireQuota,
-		Reservations: slices.Collect(maps.Values(v.held)),
-	}
+	return v.stored.Objects()
 }
 
 // warnOfOutage tells a newcomer of an outage that it cannot avoid.
@@ -64,13 +58,13 @@ func (v *view) warnOfOutage(ask ledger.Ask) admission.Warnings {
 	v.mutex.Lock()
 	defer v.mutex.Unlock()
 	now := ledger.InstantOf(v.clock.Now())
-	if !v.ledger.HasOutages() || ledger.CheckDeadline(ask, now) != nil {
+	if !v.stored.Ledger.HasOutages() || ledger.CheckDeadline(ask, now) != nil {
 		return nil
 	}
-	before := v.ledger.SlotLooks()
+	before := v.stored.Ledger.SlotLooks()
 	for _, occupied := range []bool{false, true} {
-		if place, found := v.ledger.Find(ledger.Search{Ask: ask.AsOf(now), Occupied: occupied}); found {
-			if link, outage := v.ledger.FirstOutage(place); link != "" && v.ledger.SlotLooks()-before <= mostSlotLooks {
+		if place, found := v.stored.Ledger.Find(ledger.Search{Ask: ask.AsOf(now), Occupied: occupied}); found {
+			if link, outage := v.stored.Ledger.FirstOutage(place); link != "" && v.stored.Ledger.SlotLooks()-before <= mostSlotLooks {
 				return admission.Warnings{ledger.DescribeOutage(link, outage, now) + "; the reservation cannot avoid it, and will be suspended meanwhile"}
 			}
 			break

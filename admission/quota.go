@@ -2,11 +2,8 @@ package admission
 
 import (
 	"context"
-	"maps"
-	"slices"
 
 	"github.com/prometheus/client_golang/prometheus"
-	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/utils/ptr"
 	"sigs.k8s.io/controller-runtime/pkg/webhook/admission"
 
@@ -26,33 +23,6 @@ func countDenial(ctx context.Context, namespace string, excess *quota.Excess) {
 	}
 }
 
-func (v *view) setQuota(object *v1alpha1.ReservationQuota) {
-	v.mutex.Lock()
-	defer v.mutex.Unlock()
-	if v.quotaObjects[object.Namespace] == nil {
-		v.quotaObjects[object.Namespace] = map[types.UID]*v1alpha1.ReservationQuota{}
-	}
-	old := v.quotaObjects[object.Namespace][object.UID]
-	if v.quotaObjects[object.Namespace][object.UID] = object; old == nil || old.Generation != object.Generation {
-		v.applyQuotas(object.Namespace)
-	}
-}
-
-func (v *view) removeQuota(object *v1alpha1.ReservationQuota) {
-	v.mutex.Lock()
-	defer v.mutex.Unlock()
-	if delete(v.quotaObjects[object.Namespace], object.UID); len(v.quotaObjects[object.Namespace]) == 0 {
-		delete(v.quotaObjects, object.Namespace)
-	}
-	v.applyQuotas(object.Namespace)
-}
-
-func (v *view) applyQuotas(namespace string) {
-	tenant := quota.Tenant(namespace)
-	quotas := convert.Quotas(slices.Collect(maps.Values(v.quotaObjects[namespace]))...)
-	v.quotas.Set(map[quota.Tenant][]quota.Quota{tenant: quotas[tenant]}, nil)
-}
-
 // checkEdit returns the limit that an edit of an admitted reservation can never fit, or nil. It looks
 // only at what the edit adds, since a quota may have been lowered below the rest.
 func checkEdit(quotas *quota.Book, old, r *v1alpha1.PathReservation, now ledger.Instant) *quota.Excess {
@@ -61,18 +31,10 @@ func checkEdit(quotas *quota.Book, old, r *v1alpha1.PathReservation, now ledger.
 	if ask.Cost <= max(oldAsk.Cost, ledger.Cost(old.Status.Grant.Cost)) {
 		ask.Cost = 0
 	}
-	tenant, edited := quota.Tenant(r.Namespace), ask.AsOf(now)
-	if opened := grant.Window.Start <= now; ask.Keeps(grant.Window.Start, opened) {
-		inPlace := ask.At(grant.Window.Start)
-		if !inPlace.Grows(ledger.Ask{Bandwidth: grant.Bandwidth, Window: grant.Window}) {
-			return quotas.CheckCost(tenant, ask.Cost, now)
-		}
-		if opened {
-			edited = inPlace
-		}
-	}
-	if !ask.Grows(oldAsk) || edited.Window.From(now).Empty() {
+	tenant, edit := quota.Tenant(r.Namespace), ask.Edit(grant.Window, now)
+	withinGrant := edit.InPlace && ask.Bandwidth <= grant.Bandwidth && grant.Window.Covers(edit.Window)
+	if withinGrant || edit.Ends || !ask.Grows(oldAsk) {
 		return quotas.CheckCost(tenant, ask.Cost, now)
 	}
-	return quotas.CheckAsk(tenant, edited, now)
+	return quotas.CheckAsk(tenant, edit.Ask, now)
 }

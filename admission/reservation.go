@@ -55,7 +55,7 @@ func (v *reservationValidator) ValidateUpdate(ctx context.Context, old, r *v1alp
 	ask, oldAsk := convert.Ask(&r.Spec), convert.Ask(&old.Spec)
 	grant, admitted := convert.Grant(&old.Status)
 	switch {
-	case admitted && grant.Window.Start <= ledger.InstantOf(v.view.clock.Now()) && movesStart(oldAsk, ask, grant.Window.Start):
+	case admitted && movesOpenWindow(oldAsk, ask, grant.Window, ledger.InstantOf(v.view.clock.Now())):
 		return nil, errors.New(ledger.WindowOpened(grant.Window).Message)
 	case !ask.Escalates(oldAsk):
 		return nil, nil
@@ -66,14 +66,16 @@ func (v *reservationValidator) ValidateUpdate(ctx context.Context, old, r *v1alp
 		if !ask.Grows(oldAsk) {
 			return nil
 		}
-		return l.CheckEdit(grant, v.view.entered(old.UID), ask, now)
+		return l.CheckEdit(grant, v.view.entered(old), ask, now)
 	}, func(quotas *quota.Book, now ledger.Instant) *quota.Excess { return checkEdit(quotas, old, r, now) })
 }
 
-// movesStart reports whether an edit changes the start that is asked for, other than to agree with that of an open window.
-func movesStart(old, ask ledger.Ask, opened ledger.Instant) bool {
-	setBack := ask.Window.Start == opened || ask.Keeps(opened, true) && !old.Keeps(opened, true)
-	return ask.Window.Start != old.Window.Start && !setBack
+// movesOpenWindow reports whether an edit changes the start that is asked for after the window has opened.
+// Setting it back to agree with the window is no such change.
+func movesOpenWindow(old, ask ledger.Ask, held ledger.Window, now ledger.Instant) bool {
+	edit := ask.Edit(held, now)
+	setBack := ask.Window.Start == held.Start || edit.InPlace && !old.Edit(held, now).InPlace
+	return edit.Opened && ask.Window.Start != old.Window.Start && !setBack
 }
 
 func (*reservationValidator) ValidateDelete(context.Context, *v1alpha1.PathReservation) (admission.Warnings, error) {
@@ -96,7 +98,7 @@ func (v *reservationValidator) validate(
 			excess = nil
 			obstacle := rule(l, now)
 			if obstacle == nil || obstacle.Temporary() {
-				if excess = quotaRule(v.view.quotas, now); excess != nil {
+				if excess = quotaRule(v.view.stored.Book, now); excess != nil {
 					return &ledger.Obstacle{Reason: ledger.QuotaExceeded, Message: excess.Message}
 				}
 			}

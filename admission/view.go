@@ -7,15 +7,14 @@ import (
 	"sync"
 	"time"
 
-	"k8s.io/apimachinery/pkg/types"
 	toolscache "k8s.io/client-go/tools/cache"
 	"k8s.io/utils/clock"
 	"sigs.k8s.io/controller-runtime/pkg/cache"
+	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/inventory"
 	"wayleave.dev/wayleave/internal/ledger"
-	"wayleave.dev/wayleave/internal/ledger/quota"
 	"wayleave.dev/wayleave/internal/watcher"
 )
 
@@ -29,89 +28,55 @@ const mostSlotLooks = 1 << 12
 
 var errNotSynced = errors.New("the webhook is still reading the cluster's Links, quotas and reservations; try again in a moment")
 
-// view is a ledger of the stored Links and grants, kept up to date by the informers.
+// view is an inventory that the informers keep up to date.
 type view struct {
-	clock        clock.Clock
-	synced       []toolscache.InformerSynced
-	requireQuota bool
+	clock  clock.Clock
+	synced []toolscache.InformerSynced
 
-	mutex  sync.Mutex
-	ledger *ledger.Ledger
-	// held is the version whose grant the ledger holds, for each reservation with one.
-	held map[types.UID]*v1alpha1.PathReservation
-	// quotas has the limits and none of the use, so it refuses only what can never fit them.
-	quotas       *quota.Book
-	quotaObjects map[string]map[types.UID]*v1alpha1.ReservationQuota // by namespace
+	mutex sync.Mutex
+	// stored counts no use against the quotas, so it refuses only what can never fit them.
+	stored *inventory.Inventory
 }
 
 func newView(ctx context.Context, informers cache.Informers, clock clock.Clock, requireQuota bool) (*view, error) {
-	v := &view{clock: clock, requireQuota: requireQuota, ledger: ledger.New(), held: map[types.UID]*v1alpha1.PathReservation{}}
-	v.ledger.LimitSlotLooks(mostSlotLooks)
-	v.quotas, v.quotaObjects = quota.NewBook(v.ledger, requireQuota), map[string]map[types.UID]*v1alpha1.ReservationQuota{}
-	quotas, err := informers.GetInformer(ctx, &v1alpha1.ReservationQuota{})
-	if err != nil {
-		return nil, err
-	}
-	links, err := informers.GetInformer(ctx, &v1alpha1.Link{})
-	if err != nil {
-		return nil, err
-	}
-	reservations, err := informers.GetInformer(ctx, &v1alpha1.PathReservation{})
-	if err != nil {
-		return nil, err
-	}
-	for informer, handler := range map[cache.Informer]toolscache.ResourceEventHandler{
-		links:        watcher.Handler[*v1alpha1.Link]{Stored: v.setLink, Deleted: v.removeLink},
-		quotas:       watcher.Handler[*v1alpha1.ReservationQuota]{Stored: v.setQuota, Deleted: v.removeQuota},
-		reservations: watcher.Handler[*v1alpha1.PathReservation]{Stored: v.setReservation, Deleted: v.removeReservation},
-	} {
-		registration, err := informer.AddEventHandler(handler)
-		if err != nil {
-			return nil, err
+	v := &view{clock: clock, stored: inventory.New(inventory.Config{RequireQuota: requireQuota, LimitsOnly: true})}
+	v.stored.Ledger.LimitSlotLooks(mostSlotLooks)
+	err := errors.Join(
+		watch(ctx, v, informers, &v1alpha1.Link{},
+			func(link *v1alpha1.Link) { v.stored.SetLink(link) }, func(link *v1alpha1.Link) { v.stored.RemoveLink(link) }),
+		watch(ctx, v, informers, &v1alpha1.ReservationQuota{},
+			func(q *v1alpha1.ReservationQuota) { v.stored.SetQuota(q) }, func(q *v1alpha1.ReservationQuota) { v.stored.RemoveQuota(q) }),
+		watch(ctx, v, informers, &v1alpha1.PathReservation{}, v.stored.SetReservation, v.stored.RemoveReservation),
+	)
+	return v, err
+}
+
+// watch passes the events of one kind to a view, under its mutex.
+func watch[Object client.Object](ctx context.Context, v *view, informers cache.Informers, kind Object, stored, deleted func(Object)) error {
+	locked := func(handle func(Object)) func(Object) {
+		return func(object Object) {
+			v.mutex.Lock()
+			defer v.mutex.Unlock()
+			handle(object)
 		}
+	}
+	informer, err := informers.GetInformer(ctx, kind)
+	if err != nil {
+		return err
+	}
+	registration, err := informer.AddEventHandler(watcher.Handler[Object]{Stored: locked(stored), Deleted: locked(deleted)})
+	if err == nil {
 		v.synced = append(v.synced, registration.HasSynced)
 	}
-	return v, nil
-}
-
-func (v *view) setLink(link *v1alpha1.Link) {
-	v.mutex.Lock()
-	defer v.mutex.Unlock()
-	v.ledger.SetLink(convert.LinkSpec(link))
-}
-
-func (v *view) removeLink(link *v1alpha1.Link) {
-	v.mutex.Lock()
-	defer v.mutex.Unlock()
-	v.ledger.RemoveLink(ledger.LinkName(link.Name))
-}
-
-func (v *view) setReservation(r *v1alpha1.PathReservation) {
-	v.mutex.Lock()
-	defer v.mutex.Unlock()
-	v.release(r.UID)
-	if grant, ok := convert.Holding(&r.Spec, &r.Status); ok && v.ledger.Hold(grant) {
-		v.held[r.UID] = r
-	}
-}
-
-func (v *view) removeReservation(r *v1alpha1.PathReservation) {
-	v.mutex.Lock()
-	defer v.mutex.Unlock()
-	v.release(r.UID)
-}
-
-func (v *view) release(uid types.UID) {
-	v.ledger.Release(v.entered(uid))
-	delete(v.held, uid)
+	return err
 }
 
 // entered returns what the ledger holds for a reservation, which may trail what is stored. The caller has the mutex.
-func (v *view) entered(uid types.UID) (grant ledger.Grant) {
-	if r := v.held[uid]; r != nil {
-		grant, _ = convert.Holding(&r.Spec, &r.Status)
+func (v *view) entered(r *v1alpha1.PathReservation) ledger.Grant {
+	if h, held := v.stored.Held(r); held {
+		return h.Room[0]
 	}
-	return grant
+	return ledger.Grant{}
 }
 
 func (v *view) ready(*http.Request) error {
@@ -131,8 +96,8 @@ func (v *view) check(rule func(*ledger.Ledger, ledger.Instant) *ledger.Obstacle)
 	look := func() *ledger.Obstacle {
 		v.mutex.Lock()
 		defer v.mutex.Unlock()
-		before := v.ledger.SlotLooks()
-		if obstacle := rule(v.ledger, ledger.InstantOf(v.clock.Now())); v.ledger.SlotLooks()-before <= mostSlotLooks {
+		before := v.stored.Ledger.SlotLooks()
+		if obstacle := rule(v.stored.Ledger, ledger.InstantOf(v.clock.Now())); v.stored.Ledger.SlotLooks()-before <= mostSlotLooks {
 			return obstacle
 		}
 		return nil

@@ -116,6 +116,10 @@ type LinkStatus struct {
 	// +optional
 	Promised *resource.Quantity `json:"promised,omitempty"`
 
+	// requireQuota is true if the controller grants nothing to a namespace that has no ReservationQuota.
+	// +optional
+	RequireQuota bool `json:"requireQuota,omitempty"`
+
 	// holders counts the admitted reservations that use the link, now or later.
 	// +optional
 	Holders int32 `json:"holders"`

@@ -1,32 +1,34 @@
-// Package decider is the leader's state machine. News of objects and replies to writes go
-// in; writes, declarations for the fence and a time to wake come out. It does no I/O and
-// starts no goroutine, so any schedule of faults can be replayed in a test.
+// Package decider is the leader's state machine. Events and replies go in, and writes and a time to wake
+// come out. It does no I/O and starts no goroutine, so any schedule of faults can be replayed in a test.
 //
-// It keeps two ledgers. The engine's is the plan, which runs ahead of the writes. The record
-// is what the API server holds, or may hold if a write of unknown outcome took effect. A grant
-// is sent only once it fits in the record, so not overbooking does not rest on the plan.
+// It takes reservations from package queue, has the engine decide them, and passes each decision to
+// package transaction. That has package commit store it, within the rules of package fence.
 //
-// docs/architecture.md describes the whole loop. The package is not a stable API.
+// docs/architecture.md describes the whole loop. These packages are not a stable API.
 package decider
 
 import (
-	"container/list"
+	"cmp"
 	"slices"
 	"time"
 
 	"github.com/go-logr/logr"
 	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/sets"
 	"k8s.io/utils/clock"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/internal/container/agenda"
+	"wayleave.dev/wayleave/controllers/decider/commit"
+	"wayleave.dev/wayleave/controllers/decider/fence"
+	"wayleave.dev/wayleave/controllers/decider/queue"
+	"wayleave.dev/wayleave/controllers/decider/transaction"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
-// longestSleep bounds the harm of a wall clock that jumps.
-const longestSleep = time.Minute
+// maxSleep bounds the harm of a wall clock that jumps.
+const maxSleep = time.Minute
 
 // Config sets up a Decider.
 type Config struct {
@@ -39,51 +41,37 @@ type Config struct {
 
 // Decider is the state of one term of leadership. It is not safe for concurrent use.
 type Decider struct {
-	log    logr.Logger
-	clock  clock.PassiveClock
-	began  time.Time
-	policy engine.Policy
+	log   logr.Logger
+	clock clock.PassiveClock
 
-	engine  *engine.Engine
-	record  *record
-	links   map[ledger.LinkName]*v1alpha1.Link
-	quotas  quotas
 	entries map[types.UID]*entry
-	tickets ticket
+	queue   queue.Queue[*entry]
+	// edited holds the entries whose edit the engine has yet to be told of.
+	edited []*entry
+	// unroutable holds the Pending reservations that lack a link or a route.
+	unroutable sets.Set[*entry]
+	// parked holds the entries that cannot be decided until some rolled-back writes are known to have landed or not.
+	parked []*entry
+	alarms alarms
 
-	// What is still to be decided.
-	backlog backlog
-	// untrimmed holds the entries whose edit may give something up.
-	untrimmed []*entry
-	// waiting holds the Pending reservations that lack a link or a route.
-	waiting map[*entry]struct{}
-	// alarms says when a booked window opens, an outage begins or ends, or a waiting reservation's time is up.
-	alarms agenda.Agenda[*entry, ledger.Instant]
+	// engine holds the plan, which runs ahead of what committer has stored.
+	engine       *engine.Engine
+	transactions transaction.Log
+	committer    *commit.Committer
+	charges      charges
 
-	// What is decided and still to be written. Units holds each open *unit, oldest first.
-	units  list.List
-	outbox outbox
-	fence  fence
-	// retries says when, since the term began, an entry's next write may be tried.
-	retries agenda.Agenda[*entry, time.Duration]
-	// epoch counts the occasions on which the plan gained room that it had not counted on.
-	epoch uint64
-	// regained is room and cost that rollbacks have given back, and that others may have been promised.
-	regained []quota.Holding
-
-	breakers  map[string]*breaker
-	takeover  takeover
-	health    health
-	witnesses witnesses
-	decided   []Decision
+	reporter reporter
+	decided  []Decision
+	// waitingSince is zero while there is no work.
+	waitingSince time.Time
 }
 
 // Output is what a step asks of the caller, and tells it.
 type Output struct {
 	// Declare, unless it is nil, is to replace the fence's intents. Report the result to Declared.
-	Declare Intents
+	Declare fence.Intents
 	// Writes may be sent at once and in any order. Report each result to Written.
-	Writes []Write
+	Writes []commit.Write
 	// WakeAt is when to step again if nothing else happens first.
 	WakeAt time.Time
 
@@ -106,57 +94,101 @@ type Decision struct {
 	Exceeded quota.Limit
 }
 
-// Step does a bounded amount of work. Call it after every batch of news and replies.
-func (d *Decider) Step() Output {
-	for e := range d.retries.Due(d.elapsed()) {
-		e.delivery.resting = false
-		d.schedule(e, ahead)
+// Health says how the decider is getting on.
+type Health struct {
+	// TookOver is set once the predecessor's writes are out of the way, and decisions are made.
+	TookOver bool
+	// Backlog counts the decisions that are still to be made or written.
+	Backlog int
+	// Unwritable counts the reservations that have been given up on.
+	Unwritable int
+	// WaitingSince is since when there has been work with no write stored. It is zero if there is no work.
+	WaitingSince time.Time
+}
+
+// New starts a term of leadership. The caller has seized the fence, which held some intents, and has then
+// read every object: those are the events.
+func New(config Config, inherited fence.Intents, events Events) *Decider {
+	now := config.Clock.Now()
+	d := &Decider{
+		log: config.Log, clock: config.Clock, entries: make(map[types.UID]*entry, len(events.Reservations)), unroutable: sets.New[*entry](),
+		engine:    engine.New(config.Engine, ledger.InstantOf(now)),
+		committer: commit.New(commit.Config{Clock: config.Clock, Log: config.Log, RequireQuota: config.Engine.RequireQuota}, inherited),
 	}
-	unfinished := d.tookOver() && d.plan()
-	epoch := d.epoch
-	out := Output{Writes: d.dispatch()}
-	out.Declare = d.declare()
-	out.Usage, out.Quotas, out.Health = d.takeUsage(), d.takeQuotaUsage(), d.checkHealth()
+	record := d.committer.Record()
+	d.transactions.Config = transaction.Config{Engine: d.engine, Committer: d.committer, CountOpen: d.queue.CountOpen, Undone: d.requeue}
+	d.alarms.network = record.Ledger
+	d.charges = newCharges(d.engine, record, config.Secret)
+	d.reporter = newReporter(d.engine, record, now, config.Engine.RequireQuota)
+
+	slices.SortFunc(events.Reservations, func(a, b Event[*v1alpha1.PathReservation]) int { return byCreation(a.Object, b.Object) })
+	d.Observe(events)
+	d.inherit(inherited, events.Reservations)
+	return d
+}
+
+// byCreation recovers the order of arrival. Timestamps have whole seconds only, and an
+// object that nobody has written to still has the version that it was created with.
+func byCreation(a, b *v1alpha1.PathReservation) int {
+	return cmp.Or(
+		a.CreationTimestamp.Compare(b.CreationTimestamp.Time),
+		cmp.Compare(len(a.ResourceVersion), len(b.ResourceVersion)),
+		cmp.Compare(a.ResourceVersion, b.ResourceVersion),
+	)
+}
+
+// Step does a bounded amount of work. Call it after every batch of events and replies.
+func (d *Decider) Step() (out Output) {
+	d.tick()
+	result, tookOver := d.committer.TakeOver()
+	d.handle(result, time.Time{})
+	d.transactions.Rebalance()
+
+	unfinished := false
+	if tookOver {
+		d.settle()
+		d.relocate()
+		unfinished = d.plan()
+	}
+	revision := d.transactions.Revision()
+	out.Writes, out.Declare = d.write()
+
+	now := d.clock.Now()
+	out.Usage, out.Quotas, out.Health = d.reporter.links(), d.reporter.quotas(now), d.health(now, tookOver)
 	out.Decided, d.decided = d.decided, nil
-	if out.WakeAt = d.clock.Now(); !unfinished && epoch == d.epoch {
-		out.WakeAt = d.nextWake(out.WakeAt)
+	if out.WakeAt = now; !unfinished && revision == d.transactions.Revision() {
+		out.WakeAt = d.nextWake(now, tookOver)
 	}
 	return out
 }
 
-func (d *Decider) nextWake(now time.Time) time.Time {
-	wakes := []time.Time{now.Add(longestSleep)}
-	if after, ok := d.retries.Next(); ok {
-		wakes = append(wakes, d.began.Add(after))
+func (d *Decider) nextWake(now time.Time, tookOver bool) time.Time {
+	wakes := []time.Time{d.committer.NextWake(now.Add(maxSleep))}
+	if at, ok := d.reporter.next(); ok {
+		wakes = append(wakes, at)
 	}
-	if after, ok := d.quotas.reports.Next(); ok {
-		wakes = append(wakes, d.began.Add(after))
+	for _, next := range []func() (ledger.Instant, bool){d.engine.NextWork, d.alarms.Next} {
+		if at, ok := next(); ok && tookOver {
+			wakes = append(wakes, at.Time())
+		}
 	}
-	if d.fence.retryAt.After(d.fence.triedAt) {
-		wakes = append(wakes, d.fence.retryAt)
-	}
-	if !d.takeover.done {
-		return slices.MinFunc(append(wakes, d.takeover.deadline), time.Time.Compare)
-	}
-	if at, ok := d.engine.NextDeadline(); ok {
-		wakes = append(wakes, at.Time())
-	}
-	if at, ok := d.engine.NextEvasion(); ok {
-		wakes = append(wakes, at.Time())
-	}
-	if at, ok := d.alarms.Next(); ok {
-		wakes = append(wakes, at.Time())
-	}
-	if d.backlog.ready() {
+	if tookOver && d.queue.Ready() {
 		return now
 	}
 	return slices.MinFunc(wakes, time.Time.Compare)
 }
 
-// now is the present second. It never goes back.
-func (d *Decider) now() ledger.Instant {
-	d.engine.SetClock(ledger.InstantOf(d.clock.Now()))
-	return d.engine.Now()
+func (d *Decider) health(now time.Time, tookOver bool) Health {
+	switch stored := d.committer.LastStored(); {
+	case tookOver && d.queue.Len() == 0 && !d.transactions.AwaitsWrites():
+		d.waitingSince = time.Time{}
+	case d.waitingSince.IsZero():
+		d.waitingSince = now
+	case stored.After(d.waitingSince):
+		d.waitingSince = stored
+	}
+	return Health{TookOver: tookOver, Backlog: d.queue.Len() + d.transactions.Len(), Unwritable: d.committer.Unwritable(), WaitingSince: d.waitingSince}
 }
 
-func (d *Decider) elapsed() time.Duration { return d.clock.Since(d.began) }
+// tick brings the engine's clock up to date.
+func (d *Decider) tick() { d.engine.SetClock(ledger.InstantOf(d.clock.Now())) }

@@ -1,219 +1,189 @@
 package decider
 
 import (
-	"slices"
 	"time"
 
 	"k8s.io/apimachinery/pkg/types"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/controllers/decider/commit"
+	"wayleave.dev/wayleave/controllers/decider/transaction"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/load"
 )
 
 const (
-	// planBudget is how long a step plans before it turns to writes and news again.
+	// planBudget is how long a step works on one kind of decision before it turns to writes and events again.
 	planBudget = 5 * time.Millisecond
-	// mostChanges is how many unwritten changes an entry may have before its edits wait.
-	mostChanges = 4
-	// longestBid is how long a reservation goes on to other victims when it finds that its
-	// own cannot be written. Finding that out takes up to 11 s, so it has an answer in 30.
-	longestBid = 15 * time.Second
+	// maxChanges is how many unwritten changes an entry may have before its edits wait.
+	maxChanges = 4
 )
 
-// plan makes decisions until its budget is spent, and reports whether there are more to make.
-func (d *Decider) plan() (unfinished bool) {
-	now := d.now()
-	// Whatever is given up is given up before anyone competes for it.
-	for _, apply := range []func(engine.Request) (engine.Verdict, bool){d.engine.Trim, d.engine.Raise} {
-		for _, e := range d.untrimmed {
-			d.trim(e, apply)
+// settle applies what edits give up, before anyone competes for it, and repairs the links that have shrunk.
+func (d *Decider) settle() {
+	d.unpark()
+	for _, e := range d.edited {
+		if d.mayChange(e) && e.edited() {
+			request := load.Request(e.Stored)
+			if e.Stored.DeletionTimestamp != nil {
+				request.Cost = min(request.Cost, e.PlannedCost())
+			}
+			d.engine.NoteEdit(request)
 		}
 	}
-	d.untrimmed = nil
-	for _, repair := range d.engine.Repair() {
-		subject := d.impose(repair.Verdict)
-		d.open(deciding, append(d.makeWay(repair.Victims, subject), subject)...)
+	d.edited = nil
+	d.begin(d.engine.Settle()...)
+}
+
+// relocate moves holders out of the way of outages.
+func (d *Decider) relocate() {
+	for began, more := d.clock.Now(), true; more && d.clock.Since(began) < planBudget; {
+		var decisions []engine.Decision
+		decisions, more = d.engine.Relocate()
+		d.begin(decisions...)
 	}
+}
 
-	d.evade()
-
+// plan serves the queue until its budget is spent, and reports whether there is more to do.
+func (d *Decider) plan() (unfinished bool) {
 	began := d.clock.Now()
-	for d.ring(now) || d.backlog.ready() {
-		d.backlog.serve(func(e *entry) time.Duration {
+	for d.enqueueDue() || d.queue.Ready() {
+		d.queue.Serve(func(e *entry) time.Duration {
 			began := d.clock.Now()
-			d.attend(e)
+			d.serve(e)
 			return d.clock.Since(began)
 		})
-		if d.clock.Since(began) >= planBudget || len(d.untrimmed) > 0 {
+		if d.clock.Since(began) >= planBudget {
 			return true
 		}
 	}
 	return false
 }
 
-// evade moves holders out of the way of outages, on a budget of its own. That is upkeep, so the
-// writes of thousands of moves hold up no decision.
-func (d *Decider) evade() {
-	if at, ok := d.engine.NextEvasion(); !ok || at > d.engine.Now() {
-		return
-	}
-	for began := d.clock.Now(); d.clock.Since(began) < planBudget; {
-		moved, ok := d.engine.Evade()
-		if !ok {
-			return
-		}
-		if moved != nil {
-			d.epoch++
-			d.open(upkeep, d.impose(*moved))
+// enqueueDue queues one entry whose grant has ended, and one whose alarm is due. It reports whether any time had come.
+func (d *Decider) enqueueDue() bool {
+	// Thousands of the engine's own deadlines may come before the end of a grant, so they have a budget too.
+	ended, lapsed := d.engine.Lapse()
+	if lapsed && ended == "" {
+		for began, more := d.clock.Now(), true; more && ended == "" && d.clock.Since(began) < planBudget; {
+			ended, more = d.engine.Lapse()
 		}
 	}
+	if ended != "" {
+		d.enqueueBackground(d.entries[types.UID(ended)])
+	}
+	for e := range d.alarms.Due(d.engine.Now()) {
+		d.enqueueBackground(e)
+		return true
+	}
+	return lapsed
 }
 
-// enqueue gives an entry a turn, if there is anything that one could do for it.
-func (d *Decider) enqueue(e *entry) {
-	phase, _ := e.planned()
-	_, waits := d.waiting[e]
-	if e.edited() && !e.unwritable() {
-		d.untrimmed = append(d.untrimmed, e)
-	}
-	switch {
-	case phase.Final() || e.unwritable():
-	case e.grant.malformed:
-		d.backlog.add(e, deciding)
-	case e.undecided() && !waits:
-		if e.committed() {
-			d.backlog.add(e, finishing)
-		} else {
-			d.backlog.add(e, deciding)
-		}
-	case d.due(e):
-		d.backlog.add(e, upkeep)
-	}
-}
-
-// mayChange reports whether an entry can be given one more change. If not, it is enqueued
-// again when that ends.
+// mayChange reports whether an entry can be given one more change. If not, it is queued again when that ends.
 func (d *Decider) mayChange(e *entry) bool {
-	return d.entries[e.stored.UID] == e && !e.unwritable() && len(e.changes) < mostChanges
+	return d.entries[e.Stored.UID] == e && !e.Unwritable() && len(e.Changes()) < maxChanges
 }
 
-func (d *Decider) trim(e *entry, apply func(engine.Request) (engine.Verdict, bool)) {
-	if !d.mayChange(e) || !e.edited() {
-		return
-	}
-	request := convert.Request(e.stored)
-	if e.stored.DeletionTimestamp != nil {
-		request.Cost = min(request.Cost, e.plannedCost())
-	}
-	if verdict, ok := apply(request); ok {
-		d.epoch++
-		c := d.impose(verdict)
-		if !c.final() {
-			c.kind = trimming
-		}
-		d.open(deciding, c)
-	}
-}
-
-// attend is an entry's turn.
-func (d *Decider) attend(e *entry) {
-	switch phase, generation := e.planned(); {
+// serve is an entry's turn.
+func (d *Decider) serve(e *entry) {
+	switch phase, generation := e.Planned(); {
 	case !d.mayChange(e) || phase.Final():
-	case e.grant.malformed:
-		d.open(deciding, d.impose(engine.Verdict{
+	case e.malformed:
+		d.begin(engine.Decision{Cause: engine.Repair, Verdict: engine.Verdict{
 			ID: e.id(), Phase: engine.Rejected, Reason: ledger.Reason(v1alpha1.ReasonInvalidGrant),
-			Message: engine.ErrMalformedGrant.Error(), Cost: ledger.Cost(e.stored.Spec.Cost),
-		}))
-	case e.undecided():
-		// This comes before expiry, so that an extension is not lost because its turn came late.
+			Message: engine.ErrMalformedGrant.Error(), Cost: ledger.Cost(e.Stored.Spec.Cost),
+		}})
+	case e.undecided(): // before expiry, so that an extension is not lost because its turn came late
 		d.decide(e)
 	default:
 		if verdict, ended := d.engine.Expire(e.id()); ended {
-			d.open(upkeep, d.impose(verdict))
-		} else if held := e.held(); len(e.changes) == 0 && held.Path != nil && d.due(e) {
-			verdict := engine.Verdict{Phase: engine.Admitted, Grant: &held, Cost: e.heldCost(), Guaranteed: convert.Guaranteed(e.stored)}
-			d.open(upkeep, &change{entry: e, kind: refreshing, verdict: verdict, generation: generation})
+			d.begin(engine.Decision{Cause: engine.Expiry, Verdict: verdict})
+		} else if held := e.Held(); e.Last() == nil && held.Path != nil && d.alarms.due(e, d.engine.Now()) {
+			verdict := engine.Verdict{Phase: engine.Admitted, Grant: &held, Cost: e.HeldCost(), Guaranteed: convert.Guaranteed(e.Stored)}
+			d.transactions.Begin(true, &transaction.Change{Of: &e.Reservation, Kind: transaction.Refresh, Verdict: verdict, Generation: generation})
 		} else {
-			d.arm(e)
+			d.alarms.set(e, d.engine.Now())
 		}
 	}
 }
 
 func (d *Decider) decide(e *entry) {
-	// Until recalled writes have ended, it may have a grant already, or have preempted someone.
-	if e.delivery.hasUnwanted() {
+	if e.awaitsRollback() {
+		if !e.parked {
+			e.parked, d.parked = true, append(d.parked, e)
+		}
 		return
 	}
-	request := convert.Request(e.stored)
-	if b := e.presentBid(); b != nil {
-		if b.recalled = slices.DeleteFunc(b.recalled, (*attempt).over); len(b.recalled) > 0 {
-			return
-		}
-		request.Committed, request.Victims, request.Displaced = b.committed(), b.victims.Has, b.displaced
-		request.Thwarted = b.exhausted(d.elapsed())
+	request := load.Request(e.Stored)
+	if p := e.preempting(); p != nil {
+		request.Committed, request.Victims, request.Displaced = e.committed(), p.victims.Has, p.displaced
+		request.MayNotPreempt = p.obstructed && d.clock.Since(p.since) >= preemptionTimeout
 	}
-	decision, isEdit := d.engine.Edit(request)
-	if !isEdit {
-		decision = d.engine.Arrive(request)
-	}
-
-	if len(decision.Victims) > 0 {
-		d.openBid(e).victims.Clear()
-	}
-	for _, victim := range decision.Victims {
-		if victim.Phase == engine.Rejected {
-			e.bid.victims.Insert(victim.ID)
-		}
-	}
-	subject := &change{entry: e, verdict: decision.Verdict, generation: e.stored.Generation}
-	if decision.Reason == ledger.WindowPassed && request.Deadline() <= ledger.InstantOf(e.stored.CreationTimestamp.Time) {
-		subject.verdict.Phase = engine.Expired // it was denied nothing, as when a finished one is applied again
-	}
-	if decision.Phase != engine.Pending {
-		delete(d.waiting, e)
-	} else if d.waiting[e] = struct{}{}; len(e.changes) == 0 && sameStatus(d.statusAfter(subject), &e.stored.Status) {
-		return
-	}
-	d.open(deciding, append(d.makeWay(decision.Victims, subject), subject)...)
+	d.begin(d.engine.Decide(request)...)
 }
 
-// makeWay returns the changes of those who are preempted or moved for a subject.
-func (d *Decider) makeWay(victims []engine.Verdict, subject *change) []*change {
-	changes := make([]*change, len(victims), len(victims)+1)
-	for i, victim := range victims {
-		if changes[i] = d.impose(victim); victim.Phase == engine.Rejected {
-			changes[i].by = d.preemptor(subject, changes[i])
+// begin makes a transaction of each decision.
+func (d *Decider) begin(decisions ...engine.Decision) {
+	for _, decision := range decisions {
+		subject := d.change(decision.Verdict)
+		switch decision.Cause {
+		case engine.Answer:
+			if !d.answer(subject, decision.Victims) {
+				continue
+			}
+		case engine.Trim:
+			if d.transactions.Freed(); !subject.Final() {
+				subject.Kind = transaction.Trim
+			}
+		case engine.Relocation:
+			d.transactions.Freed()
+		case engine.Repair, engine.Expiry:
+		}
+		changes := make([]*transaction.Change, len(decision.Victims), len(decision.Victims)+1)
+		for i, victim := range decision.Victims {
+			if changes[i] = d.change(victim); victim.Phase == engine.Rejected {
+				changes[i].By = d.charges.preemptor(subject, changes[i])
+			}
+		}
+		// Nobody is waiting for a relocation or an expiry, so the writes of thousands hold up no decision.
+		d.transactions.Begin(decision.Cause == engine.Relocation || decision.Cause == engine.Expiry, append(changes, subject)...)
+		for _, victim := range changes {
+			d.charges.update(victim.Of)
 		}
 	}
-	return changes
 }
 
-// preemptor returns what a victim's owner may know of the subject that preempts it.
-func (d *Decider) preemptor(subject, victim *change) *v1alpha1.Preemptor {
-	r := subject.entry.stored
-	by := &v1alpha1.Preemptor{UID: r.UID, Generation: subject.generation, Cost: int64(subject.verdict.Cost)}
-	if victim.entry.tenant() == subject.entry.tenant() {
-		by.Namespace, by.Name = r.Namespace, r.Name
-	}
-	if victim.verdict.Charged > 0 {
-		by.ChargedCost, by.ChargedTo = int64(victim.verdict.Charged), d.quotas.pseudonyms.of(subject.entry.tenant())
-	}
-	return by
-}
-
-// impose returns the change for a verdict that a reservation did not ask for.
-func (d *Decider) impose(verdict engine.Verdict) *change {
+// change returns the one that records a verdict.
+func (d *Decider) change(verdict engine.Verdict) *transaction.Change {
 	e := d.entries[types.UID(verdict.ID)]
-	c := &change{entry: e, verdict: verdict, generation: e.stored.Generation}
-	if !c.final() { // an edit may still be awaiting its own verdict
-		_, c.generation = e.planned()
+	c := &transaction.Change{Of: &e.Reservation, Verdict: verdict, Generation: e.Stored.Generation}
+	if !c.Final() { // an edit may still be awaiting its own verdict
+		_, c.Generation = e.Planned()
 	}
 	return c
 }
 
-func (d *Decider) nextTicket() ticket {
-	d.tickets++
-	return d.tickets
+// answer makes a change the answer to its reservation's present spec. It returns false if that is stored already.
+func (d *Decider) answer(c *transaction.Change, victims []engine.Verdict) bool {
+	e := d.entries[c.Of.Stored.UID]
+	c.Generation = e.Stored.Generation
+	if len(victims) > 0 {
+		e.preempt(d.clock.Now()).victims.Clear()
+	}
+	for _, victim := range victims {
+		if victim.Phase == engine.Rejected {
+			e.preemption.victims.Insert(victim.ID)
+		}
+	}
+	if c.Verdict.Reason == ledger.WindowPassed && convert.Times(&e.Stored.Spec).Deadline() <= ledger.InstantOf(e.Stored.CreationTimestamp.Time) {
+		c.Verdict.Phase = engine.Expired // it was denied nothing, as when a finished one is applied again
+	}
+	if c.Verdict.Phase != engine.Pending {
+		d.unroutable.Delete(e)
+		return true
+	}
+	d.unroutable.Insert(e)
+	return e.Last() != nil || !commit.EqualStatus(d.transactions.Status(c), &e.Stored.Status)
 }

@@ -45,7 +45,7 @@ func (g *gate) activeNow(ctx context.Context, r *v1alpha1.PathReservation) (bool
 func (g *gate) activeIn(ctx context.Context, reader client.Reader, r *v1alpha1.PathReservation) (bool, error) {
 	grant, held := convert.Grant(&r.Status)
 	ask, now := convert.Ask(&r.Spec), ledger.InstantOf(g.clock.Now())
-	givenUp := convert.Answered(r) != r.Generation && ask.At(grant.Window.Start).Window.End <= now
+	givenUp := convert.Answered(r) != r.Generation && ask.Edit(grant.Window, now).Ends
 	if !held || !grant.Window.Contains(now) || givenUp {
 		return false, nil
 	}

@@ -14,6 +14,7 @@ import (
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/decider"
+	"wayleave.dev/wayleave/controllers/decider/commit"
 	"wayleave.dev/wayleave/controllers/internal/slim"
 	"wayleave.dev/wayleave/internal/watcher"
 )
@@ -34,7 +35,7 @@ type feed[T client.Object] struct {
 	wake chan struct{}
 
 	mutex   sync.Mutex
-	changes []decider.Sighting[T]
+	changes []decider.Event[T]
 	index   map[types.UID]int
 }
 
@@ -45,13 +46,13 @@ func newFeed[T client.Object](informer cache.Informer, reader client.Reader, kin
 // subscribe starts the feed, with an event for every object that the informer has.
 func (f *feed[T]) subscribe() error {
 	_, err := f.informer.AddEventHandler(watcher.Handler[T]{
-		Stored:  func(object T) { f.add(decider.Sighting[T]{Object: object, Seen: time.Now()}) },
-		Deleted: func(object T) { f.add(decider.Sighting[T]{Object: object, Deleted: true}) },
+		Stored:  func(object T) { f.add(decider.Event[T]{Object: object, Seen: time.Now()}) },
+		Deleted: func(object T) { f.add(decider.Event[T]{Object: object, Deleted: true}) },
 	})
 	return err
 }
 
-func (f *feed[T]) add(c decider.Sighting[T]) {
+func (f *feed[T]) add(c decider.Event[T]) {
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
 	if i, known := f.index[c.Object.GetUID()]; known {
@@ -66,7 +67,7 @@ func (f *feed[T]) add(c decider.Sighting[T]) {
 	}
 }
 
-func (f *feed[T]) drain() []decider.Sighting[T] {
+func (f *feed[T]) drain() []decider.Event[T] {
 	f.mutex.Lock()
 	defer f.mutex.Unlock()
 	changes := f.changes
@@ -122,9 +123,9 @@ func (f *feed[T]) reflects(listed map[types.UID]string, listVersion string) bool
 		}
 		switch have := c.Object.GetResourceVersion(); {
 		case c.Deleted:
-		case isListed && decider.Newer(version, have):
+		case isListed && commit.Newer(version, have):
 			return false
-		case !isListed && !decider.Newer(have, listVersion): // the watch has yet to deliver its deletion
+		case !isListed && !commit.Newer(have, listVersion): // the watch has yet to deliver its deletion
 			return false
 		}
 	}

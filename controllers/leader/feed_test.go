@@ -37,7 +37,7 @@ func TestAFeedIsFreshOnlyOnceItReflectsTheList(t *testing.T) {
 		for _, s := range tc.seen {
 			link := &v1alpha1.Link{}
 			link.UID, link.ResourceVersion = s.uid, s.version
-			f.add(decider.Sighting[*v1alpha1.Link]{Object: link, Deleted: s.deleted})
+			f.add(decider.Event[*v1alpha1.Link]{Object: link, Deleted: s.deleted})
 		}
 		if got := f.reflects(listed, listVersion); got != tc.want {
 			t.Errorf("%s: got %t, want %t", name, got, tc.want)

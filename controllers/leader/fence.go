@@ -11,7 +11,7 @@ import (
 	"k8s.io/utils/ptr"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
-	"wayleave.dev/wayleave/controllers/decider"
+	"wayleave.dev/wayleave/controllers/decider/fence"
 )
 
 const (
@@ -33,15 +33,15 @@ var errDeposed = errors.New("another process has taken over the decisions")
 // means to overwrite. A successor seizes the fence, which makes every later declaration
 // fail, and moves each declared object past that version, which makes every write already
 // under way fail. Only then does it decide.
-type fence struct {
+type fenceLease struct {
 	reader   client.Reader
 	writer   client.Writer
 	identity string
 	lease    coordinationv1.Lease
 }
 
-func newFence(reader client.Reader, writer client.Writer, namespace string) *fence {
-	return &fence{
+func newFenceLease(reader client.Reader, writer client.Writer, namespace string) *fenceLease {
+	return &fenceLease{
 		reader: reader, writer: writer, identity: string(uuid.NewUUID()),
 		lease: coordinationv1.Lease{ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: fenceName}},
 	}
@@ -49,7 +49,7 @@ func newFence(reader client.Reader, writer client.Writer, namespace string) *fen
 
 // seize takes the fence. What the predecessor declared stays declared, since this process
 // may itself die before it has voided those writes.
-func (f *fence) seize(ctx context.Context) error {
+func (f *fenceLease) seize(ctx context.Context) error {
 	lease, err := f.read(ctx)
 	if client.IgnoreNotFound(err) != nil {
 		return err
@@ -67,7 +67,7 @@ func (f *fence) seize(ctx context.Context) error {
 }
 
 // declare replaces the intents. It returns errDeposed if the fence was seized.
-func (f *fence) declare(ctx context.Context, intents decider.Intents) error {
+func (f *fenceLease) declare(ctx context.Context, intents fence.Intents) error {
 	lease := f.lease.DeepCopy()
 	metav1.SetMetaDataAnnotation(&lease.ObjectMeta, intentsAnnotation, intents.String())
 	if len(lease.ManagedFields) > 0 {
@@ -94,15 +94,15 @@ func (f *fence) declare(ctx context.Context, intents decider.Intents) error {
 	return err
 }
 
-func (f *fence) read(ctx context.Context) (*coordinationv1.Lease, error) {
+func (f *fenceLease) read(ctx context.Context) (*coordinationv1.Lease, error) {
 	lease := &coordinationv1.Lease{ObjectMeta: metav1.ObjectMeta{Namespace: f.lease.Namespace, Name: f.lease.Name}}
 	return lease, f.reader.Get(ctx, client.ObjectKeyFromObject(lease), lease)
 }
 
-func (f *fence) intents() decider.Intents {
-	return decider.ParseIntents(f.lease.Annotations[intentsAnnotation])
+func (f *fenceLease) intents() fence.Intents {
+	return fence.Parse(f.lease.Annotations[intentsAnnotation])
 }
 
 // secret returns the Lease's UID. It is random, outlasts every leader, and can be read only in the
 // controller's own namespace.
-func (f *fence) secret() []byte { return []byte(f.lease.UID) }
+func (f *fenceLease) secret() []byte { return []byte(f.lease.UID) }

@@ -43,7 +43,7 @@ type Options struct {
 type leader struct {
 	Options
 	log          logr.Logger
-	fence        *fence
+	fence        *fenceLease
 	links        *feed[*v1alpha1.Link]
 	quotas       *feed[*v1alpha1.ReservationQuota]
 	reservations *feed[*v1alpha1.PathReservation]
@@ -76,7 +76,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	return mgr.Add(&leader{
 		Options:      options,
 		log:          mgr.GetLogger().WithName("decider"),
-		fence:        newFence(live, mgr.GetClient(), options.Namespace),
+		fence:        newFenceLease(live, mgr.GetClient(), options.Namespace),
 		links:        newFeed[*v1alpha1.Link](links, live, v1alpha1.LinkKind),
 		quotas:       newFeed[*v1alpha1.ReservationQuota](quotas, live, v1alpha1.ReservationQuotaKind),
 		reservations: newFeed[*v1alpha1.PathReservation](reservations, live, v1alpha1.PathReservationKind),
@@ -139,10 +139,10 @@ func (l *leader) takeOver(ctx context.Context) (*decider.Decider, error) {
 	return decider.New(config, l.fence.intents(), l.drainFeeds()), nil
 }
 
-func (l *leader) drainFeeds() decider.News {
+func (l *leader) drainFeeds() decider.Events {
 	// Links and quotas are drained last, so that they are no older than the reservations.
 	reservations := l.reservations.drain()
-	return decider.News{Reservations: reservations, Links: l.links.drain(), Quotas: l.quotas.drain()}
+	return decider.Events{Reservations: reservations, Links: l.links.drain(), Quotas: l.quotas.drain()}
 }
 
 // wait returns once there is something to do, having given the decider every reply so far.

@@ -10,13 +10,15 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/controllers/decider"
+	"wayleave.dev/wayleave/controllers/decider/commit"
+	"wayleave.dev/wayleave/controllers/decider/fence"
 	"wayleave.dev/wayleave/controllers/internal/slim"
 )
 
 // request runs a request in a goroutine, and sends its result to the loop.
 func (l *leader) request(term context.Context, do func(context.Context) reply) {
 	l.requests.Go(func() {
-		ctx, cancel := context.WithTimeout(term, decider.WriteTimeout)
+		ctx, cancel := context.WithTimeout(term, commit.WriteTimeout)
 		defer cancel()
 		select {
 		case l.replies <- do(ctx):
@@ -25,7 +27,7 @@ func (l *leader) request(term context.Context, do func(context.Context) reply) {
 	})
 }
 
-func (l *leader) declare(ctx context.Context, intents decider.Intents) reply {
+func (l *leader) declare(ctx context.Context, intents fence.Intents) reply {
 	err := l.fence.declare(ctx, intents)
 	return func(d *decider.Decider) error {
 		if errors.Is(err, errDeposed) {
@@ -39,21 +41,21 @@ func (l *leader) declare(ctx context.Context, intents decider.Intents) reply {
 	}
 }
 
-func (l *leader) write(ctx context.Context, w decider.Write) reply {
+func (l *leader) write(ctx context.Context, w commit.Write) reply {
 	send := l.Statuses.WriteAtVersion
-	if w.Condition == decider.SameStatus {
+	if w.Condition == commit.SameStatus {
 		send = l.Statuses.WriteOverStatus
 	}
 	version, err := send(ctx, w.Reservation, w.Status)
-	if err == nil && w.Condition == decider.SameStatus {
+	if err == nil && w.Condition == commit.SameStatus {
 		slim.Reservation(version)
 	}
 	return func(d *decider.Decider) error {
 		outcome := outcomeOf(err)
-		if outcome != decider.Stored {
+		if outcome != commit.Stored {
 			l.measurements.writeErrors.Inc()
 		}
-		if outcome == decider.Refused || outcome == decider.Unknown {
+		if outcome == commit.Refused || outcome == commit.Unknown {
 			l.log.Error(err, "Cannot write a decision", "reservation", client.ObjectKeyFromObject(w.Reservation).String())
 		}
 		d.Written(w, outcome, version)
@@ -62,27 +64,27 @@ func (l *leader) write(ctx context.Context, w decider.Write) reply {
 }
 
 // outcomeOf says what an error proves about a write.
-func outcomeOf(err error) decider.Outcome {
+func outcomeOf(err error) commit.Outcome {
 	if err == nil {
-		return decider.Stored
+		return commit.Stored
 	}
 	failure, replied := errors.AsType[*apierrors.StatusError](err)
 	if !replied {
-		return decider.Unknown
+		return commit.Unknown
 	}
 	switch status := failure.Status(); {
 	case status.Code == http.StatusConflict, status.Code == http.StatusNotFound:
-		return decider.Conflict
+		return commit.Conflict
 	case status.Code == http.StatusTooManyRequests:
-		return decider.Throttled
+		return commit.Throttled
 	case status.Code == http.StatusRequestTimeout:
-		return decider.Unknown
+		return commit.Unknown
 	case status.Code >= http.StatusBadRequest && status.Code < http.StatusInternalServerError,
 		// An object that is too large for etcd gives an internal error, which only its text identifies.
 		strings.Contains(status.Message, "etcdserver: request is too large"),
 		strings.Contains(status.Message, "trying to send message larger than max"):
-		return decider.Refused
+		return commit.Refused
 	default:
-		return decider.Unknown
+		return commit.Unknown
 	}
 }

@@ -98,6 +98,7 @@ func linkStatus(u decider.Usage, conditions []metav1.Condition, now ledger.Insta
 		Reserved:           new(convert.Quantity(u.Reserved)),
 		Available:          new(convert.Quantity(max(0, u.Capacity-u.Reserved))),
 		PeakReserved:       new(convert.Quantity(u.Peak)),
+		RequireQuota:       u.RequireQuota,
 		Holders:            int32(u.Holders),
 		Price:              strconv.FormatFloat(price, 'g', -1, 64),
 		RejectedCost:       int64(u.RejectedCost),

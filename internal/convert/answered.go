@@ -28,19 +28,24 @@ func Answered(r *v1alpha1.PathReservation) int64 {
 	ask, granted := Times(&r.Spec), window(&status.Grant.StartTime, status.Grant.EndTime)
 	moreBandwidth := Bandwidth(r.Spec.Bandwidth) - Bandwidth(status.Grant.Bandwidth)
 	moreCost := cost(&r.Spec) - ledger.Cost(status.Grant.Cost)
-	refusal := editRefusal(status)
+	refusal := EditRefusal(status)
 	editedSinceRestore := r.Generation > 1 && r.Generation < status.ObservedGeneration
 
+	writtenAt := granted.Start // it matters only whether the window had opened
+	if !opened(status) {
+		writtenAt--
+	}
+
 	var could bool
-	switch askedEnd := ask.At(granted.Start).Window.End; {
+	switch edit := ask.Edit(granted, writtenAt); {
 	case moreBandwidth < 0 || moreCost < 0 || refusal != "" && editedSinceRestore:
 	case refusal == v1alpha1.ReasonRescheduleRefused:
 		could = ask.Window != granted || ask.Length > 0
-	case !ask.Keeps(granted.Start, opened(status)) || askedEnd < granted.End:
+	case !edit.InPlace || edit.Window.End < granted.End:
 	case moreCost > 0: // only a quota refuses that
 		could = refusal == v1alpha1.ReasonQuotaExceeded
 	default:
-		could = (moreBandwidth > 0 || askedEnd > granted.End) == (refusal != "")
+		could = (moreBandwidth > 0 || edit.Window.End > granted.End) == (refusal != "")
 	}
 	if !could {
 		return unanswered
@@ -48,8 +53,8 @@ func Answered(r *v1alpha1.PathReservation) int64 {
 	return r.Generation
 }
 
-// editRefusal returns why the last edit was refused, or nothing.
-func editRefusal(status *v1alpha1.PathReservationStatus) v1alpha1.Reason {
+// EditRefusal returns why the last edit was refused, or nothing.
+func EditRefusal(status *v1alpha1.PathReservationStatus) v1alpha1.Reason {
 	resized := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionResized)
 	if resized == nil || resized.Status != metav1.ConditionFalse {
 		return ""

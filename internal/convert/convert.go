@@ -1,4 +1,4 @@
-// Package convert translates between the API's objects and the engine's terms.
+// Package convert translates between the API's objects and the ledger's terms.
 package convert
 
 import (

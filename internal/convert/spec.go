@@ -8,9 +8,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
-	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // Ask returns what a spec asks for. A selector that CheckSelector refuses picks no link.
@@ -70,11 +68,6 @@ func Reservation(namespace, name string, a ledger.Ask) *v1alpha1.PathReservation
 		r.Spec.PreemptionPolicy = v1alpha1.PreemptionPolicyNever
 	}
 	return r
-}
-
-// Request returns what a stored reservation asks for.
-func Request(r *v1alpha1.PathReservation) engine.Request {
-	return engine.Request{ID: engine.ID(r.UID), Name: r.Namespace + "/" + r.Name, Tenant: quota.Tenant(r.Namespace), Ask: Ask(&r.Spec)}
 }
 
 func cost(spec *v1alpha1.PathReservationSpec) ledger.Cost { return ledger.Cost(max(1, spec.Cost)) }

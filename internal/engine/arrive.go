@@ -7,10 +7,10 @@ import (
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
-// Arrive decides a request that has no decision yet, or whose decision was undone. It must
+// arrive decides a request that has no decision yet, or whose decision was undone. It must
 // keep the API's schema: a positive bandwidth and cost, and no link twice. A request left
 // Pending is not remembered, and should be offered again when links change.
-func (e *Engine) Arrive(r Request) Decision {
+func (e *Engine) arrive(r Request) Decision {
 	e.allowSlotLooks(decisionSlotLooks)
 	obstacle := e.ledger.Check(r.Ask, e.now)
 	if r.Ask = r.AsOf(e.now); obstacle == nil || obstacle.Temporary() {
@@ -21,7 +21,7 @@ func (e *Engine) Arrive(r Request) Decision {
 	if obstacle != nil {
 		return e.turnAway(obstructed(r, obstacle))
 	}
-	ch := challenge{by: newBooking(r), thwarted: r.Thwarted, owed: r.owed()}
+	ch := challenge{by: newBooking(r), mayNotPreempt: r.MayNotPreempt, owed: r.owed()}
 	if excess := e.place(&ch, r); excess != nil {
 		return e.turnAway(overQuota(r.ID, r.Cost, excess))
 	}

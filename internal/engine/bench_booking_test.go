@@ -35,11 +35,11 @@ func BenchmarkSlot(b *testing.B) {
 			for i := range ledger.Instant(benchBookings) {
 				r := tc.booking(i, random)
 				r.ID = ID(fmt.Sprint(int64(i)))
-				e.Arrive(r)
+				e.arrive(r)
 			}
 			var flexible, fixed stopwatch
 			try := func(watch *stopwatch, r Request) (d Decision) {
-				if watch.time(func() { d = e.Arrive(r) }); d.Phase != tc.want {
+				if watch.time(func() { d = e.arrive(r) }); d.Phase != tc.want {
 					b.Fatal(d.Message)
 				}
 				e.Withdraw(d.ID)
@@ -71,18 +71,18 @@ func BenchmarkOutage(b *testing.B) {
 			if i%2 == 0 {
 				r = r.within(1, 100, 2)
 			}
-			e.Arrive(r)
+			e.arrive(r)
 		}
 		b.ReportMetric(time.Since(admitting).Seconds()*1000, "ms-to-admit")
 		e.SetLink(spec("a-b-2", 25*G))
 		first := time.Now()
 		e.SetLink(down(spec("a-b", 100*G), hours(0, 3)))
-		e.Repair()
+		e.repair()
 		slowest, moves := time.Since(first), 0
 		for more := true; more; {
 			var moved *Verdict
 			began := time.Now()
-			if moved, more = e.Evade(); moved != nil {
+			if moved, more = e.relocateNext(); moved != nil {
 				moves++
 			}
 			slowest = max(slowest, time.Since(began))

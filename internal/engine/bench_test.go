@@ -63,7 +63,7 @@ func newTorus(policy Policy, width, height int, s shape) *torus {
 			t.engine.limit(t.tenants[i], torusQuota())
 		}
 	}
-	t.engine.Repair()
+	t.engine.repair()
 	t.run(2 * t.live)
 	return t
 }
@@ -115,8 +115,8 @@ func (t *torus) run(arrivals int) (r result) {
 		now := ledger.Instant(t.arrivals * meanStay / t.live)
 		request := t.request(now)
 		began := time.Now()
-		t.engine.Advance(now)
-		d := t.engine.Arrive(request)
+		t.engine.expireUntil(now)
+		d := t.engine.arrive(request)
 		r.seconds += time.Since(began).Seconds()
 		for _, v := range append(d.Victims, d.Verdict) {
 			if v.Phase == Rejected {
@@ -211,17 +211,17 @@ func contestOneFullLink(b *testing.B, policy Policy) {
 	}
 	e := newEngine(policy, 1, spec("l", ledger.MaxBandwidth))
 	for range holders {
-		e.Arrive(draw())
+		e.arrive(draw())
 	}
 	e.SetLink(spec("l", e.ledger.Link("l").ReservedAt(0)))
-	e.Repair()
+	e.repair()
 
 	var total, slowest time.Duration
 	for b.Loop() {
 		total = 0
 		for decisions := 0; decisions < contested; {
 			r, began := draw(), time.Now()
-			d := e.Arrive(r)
+			d := e.arrive(r)
 			took := time.Since(began)
 			if slowest = max(slowest, took); d.Reason != Fits {
 				total, decisions = total+took, decisions+1

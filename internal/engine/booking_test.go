@@ -35,17 +35,17 @@ func mustSay(t *testing.T, v Verdict, text string) {
 
 func mustEdit(t *testing.T, e *Engine, r Request, reason ledger.Reason, victims ...ID) Verdict {
 	t.Helper()
-	e.Trim(r)
-	d, _ := e.Edit(r)
+	e.trim(r)
+	d, _ := e.edit(r)
 	expect(t, d, Admitted, reason, victims...)
 	return d.Verdict
 }
 
 func TestAFlexibleRequestWaitsRatherThanPreempts(t *testing.T) {
 	forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {
-		e.Arrive(ask("first", 8*G, 1, "l").during(0, 2*hour))
-		e.Arrive(ask("second", 8*G, 1, "l").during(3*hour, 4*hour))
-		d := e.Arrive(ask("backup", 8*G, 1000, "l").within(0, 6, 2))
+		e.arrive(ask("first", 8*G, 1, "l").during(0, 2*hour))
+		e.arrive(ask("second", 8*G, 1, "l").during(3*hour, 4*hour))
+		d := e.arrive(ask("backup", 8*G, 1000, "l").within(0, 6, 2))
 		expect(t, d, Admitted, Fits)
 		expectAt(t, d.Verdict, hours(4, 6))
 	})
@@ -60,26 +60,26 @@ func TestAFlexibleRequestCompetesWhereThatCostsLeast(t *testing.T) {
 				if i == cheap {
 					r.ID, r.Cost = "cheap", 1
 				}
-				e.Arrive(r)
+				e.arrive(r)
 			}
-			d := e.Arrive(ask("backup", 8*G, 100, "l").within(0, holders, 1))
+			d := e.arrive(ask("backup", 8*G, 100, "l").within(0, holders, 1))
 			expect(t, d, Admitted, PreemptedOthers, "cheap")
 			expectAt(t, d.Verdict, hours(cheap, cheap+1))
-			mustSay(t, e.Arrive(ask("late", 8*G, 1, "l").within(0, holders, 1)).Verdict, "no slot of 1h")
+			mustSay(t, e.arrive(ask("late", 8*G, 1, "l").within(0, holders, 1)).Verdict, "no slot of 1h")
 		})
 	}
 }
 
 func TestAFlexibleHolderMovesForAnyoneUntilItOpens(t *testing.T) {
 	forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {
-		e.Arrive(ask("backup", 8*G, 1000, "l").within(1, 9, 2))
-		d := e.Arrive(ask("call", 8*G, 1, "l").during(2*hour, 3*hour))
+		e.arrive(ask("backup", 8*G, 1000, "l").within(1, 9, 2))
+		d := e.arrive(ask("call", 8*G, 1, "l").during(2*hour, 3*hour))
 		expect(t, d, Admitted, Fits, "backup")
 		expect(t, Decision{Verdict: d.Victims[0]}, Admitted, Rescheduled)
 		expectAt(t, d.Victims[0], hours(3, 5))
 
-		e.Advance(3 * hour)
-		expect(t, e.Arrive(ask("another", 8*G, 1, "l").during(4*hour, 5*hour)), Rejected, ledger.InsufficientCapacity)
+		e.expireUntil(3 * hour)
+		expect(t, e.arrive(ask("another", 8*G, 1, "l").during(4*hour, 5*hour)), Rejected, ledger.InsufficientCapacity)
 	})
 }
 
@@ -93,9 +93,9 @@ func TestAFlexibleRequestKeepsWithinItsQuota(t *testing.T) {
 		r.Tenant = "team"
 		return r
 	}
-	expectAt(t, e.Arrive(mine("first")).Verdict, hours(0, 2))
-	expectAt(t, e.Arrive(mine("second")).Verdict, hours(2, 4))
-	expect(t, e.Arrive(mine("third")), Rejected, ledger.QuotaExceeded)
+	expectAt(t, e.arrive(mine("first")).Verdict, hours(0, 2))
+	expectAt(t, e.arrive(mine("second")).Verdict, hours(2, 4))
+	expect(t, e.arrive(mine("third")), Rejected, ledger.QuotaExceeded)
 }
 
 func TestGivingUpTheStartOfAWindowIsNoWayRoundMaxAdvance(t *testing.T) {
@@ -105,16 +105,16 @@ func TestGivingUpTheStartOfAWindowIsNoWayRoundMaxAdvance(t *testing.T) {
 	e.limit("team", limits)
 	r := ask("r", G, 1, "l").during(hour, 100*hour)
 	r.Tenant = "team"
-	e.Arrive(r)
+	e.arrive(r)
 	expectAt(t, mustEdit(t, e, r.during(99*hour, 100*hour), RescheduleRefused), hours(1, 100))
 }
 
 func TestEditingTheStart(t *testing.T) {
 	forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {
 		r := ask("r", 8*G, 50, "l").during(2*hour, 4*hour)
-		e.Arrive(r)
-		e.Arrive(ask("dear", 8*G, 1000, "l").during(5*hour, 6*hour))
-		e.Arrive(ask("cheap", 8*G, 1, "l").during(8*hour, 9*hour))
+		e.arrive(r)
+		e.arrive(ask("dear", 8*G, 1000, "l").during(5*hour, 6*hour))
+		e.arrive(ask("cheap", 8*G, 1, "l").during(8*hour, 9*hour))
 
 		expectAt(t, mustEdit(t, e, r.during(3*hour, 5*hour), Resized), hours(3, 5))
 		expectAt(t, mustEdit(t, e, r.during(4*hour, 6*hour), RescheduleRefused), hours(3, 5))
@@ -123,7 +123,7 @@ func TestEditingTheStart(t *testing.T) {
 		e.Anchor("r", hour)
 		expectAt(t, mustEdit(t, e, r.during(10*hour, 12*hour), RescheduleRefused), hours(7, 9))
 
-		e.Advance(7 * hour)
+		e.expireUntil(7 * hour)
 		refusal := mustEdit(t, e, r.during(10*hour, 12*hour), RescheduleRefused)
 		expectAt(t, refusal, hours(7, 9))
 		mustSay(t, refusal, "only until the window opens")
@@ -132,18 +132,18 @@ func TestEditingTheStart(t *testing.T) {
 
 func TestBothWaysOrNeither(t *testing.T) {
 	forSeeds(t, []ledger.LinkSpec{spec("a-b", 10*G), spec("b-a", 10*G), spec("pipe", 10*G), spec("b-c", 10*G)}, func(e *Engine) {
-		d := e.Arrive(ask("circuit", 8*G, 1, "a-b", "pipe").bothWays())
+		d := e.arrive(ask("circuit", 8*G, 1, "a-b", "pipe").bothWays())
 		if g := d.Grant; !slices.Equal(g.Forward(), []ledger.LinkName{"a-b", "pipe"}) || !slices.Equal(g.Return(), []ledger.LinkName{"b-a"}) {
 			t.Fatalf("got %+v", g)
 		}
-		expect(t, e.Arrive(ask("download", 8*G, 1000, "b-a")), Admitted, PreemptedOthers, "circuit")
-		expect(t, e.Arrive(ask("again", 8*G, 1, "a-b").bothWays()), Rejected, ledger.InsufficientCapacity)
+		expect(t, e.arrive(ask("download", 8*G, 1000, "b-a")), Admitted, PreemptedOthers, "circuit")
+		expect(t, e.arrive(ask("again", 8*G, 1, "a-b").bothWays()), Rejected, ledger.InsufficientCapacity)
 		if held := e.Ledger().Link("a-b").Holders(); held != 0 {
 			t.Fatalf("%d hold the way there", held)
 		}
 
 		for _, r := range []Request{ask("fixed", G, 1, "a-b", "b-c"), ask("routed", G, 1).between("a", "c")} {
-			if d = e.Arrive(r.bothWays()); d.Phase != Pending {
+			if d = e.arrive(r.bothWays()); d.Phase != Pending {
 				t.Fatalf("got %+v", d)
 			}
 			mustSay(t, d.Verdict, "link b-c has no reverse: there is no Link from c to b")
@@ -158,8 +158,8 @@ func TestTheWayBackIsTheOtherHalfOfTheSameLinkUntilThatIsFull(t *testing.T) {
 		if i >= 100 {
 			want[1] = "b-a"
 		}
-		e.Advance(ledger.Instant(i))
-		d := e.Arrive(ask(ID(fmt.Sprint(i)), 100*M, 10, "a-b-2").during(0, hour).bothWays())
+		e.expireUntil(ledger.Instant(i))
+		d := e.arrive(ask(ID(fmt.Sprint(i)), 100*M, 10, "a-b-2").during(0, hour).bothWays())
 		expectAt(t, d.Verdict, ledger.Window{Start: e.Now(), End: hour}, want...)
 	}
 }
@@ -167,35 +167,35 @@ func TestTheWayBackIsTheOtherHalfOfTheSameLinkUntilThatIsFull(t *testing.T) {
 func TestTheDearestEvadeFirstAndTheRestWhenRoomComesFree(t *testing.T) {
 	e := newEngine(Randomized, 1, spec("a-b", 10*G), spec("a-c", 3*G), spec("c-b", 3*G))
 	for id, cost := range []ledger.Cost{1, 100, 5} {
-		e.Arrive(ask(ID(fmt.Sprint(id)), 3*G, cost).between("a", "b"))
+		e.arrive(ask(ID(fmt.Sprint(id)), 3*G, cost).between("a", "b"))
 	}
-	e.Arrive(ask("fixed", G, 1000, "a-b"))
+	e.arrive(ask("fixed", G, 1000, "a-b"))
 	e.SetLink(down(spec("a-b", 10*G), hours(1, 2)))
-	repairs, moves := e.Repair(), e.EvadeAll()
+	repairs, moves := e.repair(), e.relocateAll()
 	if len(repairs) > 0 || len(moves) != 1 || moves[0].ID != "1" {
 		t.Fatalf("got %+v and %+v", repairs, moves)
 	}
 	mustSay(t, moves[0], "link a-b has an outage from")
 
-	e.Advance(10)
-	e.EvadeAll()
-	if _, due := e.NextEvasion(); due {
+	e.expireUntil(10)
+	e.relocateAll()
+	if _, due := e.nextRelocation(); due {
 		t.Fatal("it would try again with nothing changed")
 	}
 	e.Withdraw("1")
-	at, _ := e.NextEvasion()
-	e.Advance(at)
-	if moves = e.EvadeAll(); len(moves) != 1 || moves[0].ID != "2" || at > 20 {
+	at, _ := e.nextRelocation()
+	e.expireUntil(at)
+	if moves = e.relocateAll(); len(moves) != 1 || moves[0].ID != "2" || at > 20 {
 		t.Fatalf("got %+v at %d", moves, at)
 	}
 }
 
 func TestNewcomersAndOutages(t *testing.T) {
 	e := newEngine(Randomized, 1, down(spec("l", 10*G), hours(1, 2), hours(2, 3), ledger.Window{Start: 9 * hour, End: ledger.Forever}))
-	expect(t, e.Arrive(ask("buried", G, 1, "l").during(hour, 3*hour)), Rejected, ledger.LinkOutage)
-	expectAt(t, e.Arrive(ask("flexible", G, 1, "l").within(0, 9, 2)).Verdict, hours(3, 5))
+	expect(t, e.arrive(ask("buried", G, 1, "l").during(hour, 3*hour)), Rejected, ledger.LinkOutage)
+	expectAt(t, e.arrive(ask("flexible", G, 1, "l").within(0, 9, 2)).Verdict, hours(3, 5))
 	for _, r := range []Request{ask("across", G, 1, "l").during(0, 3*hour), ask("hopeful", G, 1, "l").during(10*hour, 11*hour)} {
-		d := e.Arrive(r)
+		d := e.arrive(r)
 		expectAt(t, d.Verdict, r.Window)
 		mustSay(t, d.Verdict, "which suspends it")
 	}
@@ -207,17 +207,17 @@ func TestASelectorBindsEveryMove(t *testing.T) {
 	e := newEngine(Randomized, 1, spec("a-b", 10*G), satellite, spec("a-b-3", 0))
 	r := ask("r", 8*G, 1).between("a", "b").during(0, hour)
 	r.Selector = func(labels ledger.Labels) bool { return labels["medium"] != "satellite" }
-	e.Arrive(r)
+	e.arrive(r)
 
 	relabelled := spec("a-b", 10*G)
 	relabelled.Labels = satellite.Labels
-	if e.SetLink(relabelled); len(e.Repair())+len(e.EvadeAll()) > 0 {
+	if e.SetLink(relabelled); len(e.repair())+len(e.relocateAll()) > 0 {
 		t.Fatal("it has moved, or lost its grant")
 	}
 	e.SetLink(spec("a-b-3", 10*G))
-	expectAt(t, e.EvadeAll()[0], hours(0, 1), "a-b-3")
+	expectAt(t, e.relocateAll()[0], hours(0, 1), "a-b-3")
 	e.RemoveLink("a-b-3")
-	expect(t, e.Repair()[0], Rejected, LinkRemoved)
+	expect(t, e.repair()[0], Rejected, LinkRemoved)
 }
 
 func TestARefusedTimeNeverCutsTheWindowThatWasKept(t *testing.T) {
@@ -225,11 +225,11 @@ func TestARefusedTimeNeverCutsTheWindowThatWasKept(t *testing.T) {
 		for _, now := range []ledger.Instant{9*hour + 1, 10*hour + 1} {
 			e := newEngine(Randomized, 1, spec("l", 10*G))
 			r := ask("r", 8*G, 1, "l")
-			e.Arrive(r.during(10*hour, 12*hour))
-			e.Arrive(ask("dear", 8*G, 1000, "l").during(6*hour, 10*hour))
+			e.arrive(r.during(10*hour, 12*hour))
+			e.arrive(ask("dear", 8*G, 1000, "l").during(6*hour, 10*hour))
 			r.Window = refused
 			mustEdit(t, e, r, RescheduleRefused)
-			e.Advance(now)
+			e.expireUntil(now)
 			r.Cost++
 			expectAt(t, mustEdit(t, e, r, RescheduleRefused), hours(10, 12))
 			expectAt(t, mustEdit(t, e, r.during(10*hour, 11*hour), Resized), hours(10, 11))
@@ -239,7 +239,7 @@ func TestARefusedTimeNeverCutsTheWindowThatWasKept(t *testing.T) {
 
 func TestOutagesAlongAPathAddUp(t *testing.T) {
 	e := newEngine(Randomized, 1, down(spec("m", G), hours(0, 1)), down(spec("n", G), hours(1, 3)))
-	expectAt(t, e.Arrive(ask("r", G, 1, "m", "n").within(0, 4, 2)).Verdict, hours(2, 4))
+	expectAt(t, e.arrive(ask("r", G, 1, "m", "n").within(0, 4, 2)).Verdict, hours(2, 4))
 }
 
 func TestARepairThatIsOutOfLooksStillFindsRoomInAnEmptyRange(t *testing.T) {
@@ -252,7 +252,7 @@ func TestARepairThatIsOutOfLooksStillFindsRoomInAnEmptyRange(t *testing.T) {
 		}
 	}
 	e.SetLink(spec("l", 5*G))
-	for _, d := range e.Repair() {
+	for _, d := range e.repair() {
 		expect(t, d, Admitted, Rescheduled)
 	}
 }
@@ -262,7 +262,7 @@ func TestOneTenantsHopelessSearchesDelayNobodyElsesMove(t *testing.T) {
 	e := newEngine(Randomized, 1, spec("comb", G), spec("x-y", G), spec("x-y-2", G))
 	hostile := func(r Request) {
 		r.Tenant = "hostile"
-		e.Arrive(r)
+		e.arrive(r)
 	}
 	for i := range 400 {
 		hostile(ask(ID(fmt.Sprint("stuck", i)), M, 1000, "comb").during(10, 10+2*teeth).lasting(2))
@@ -270,23 +270,23 @@ func TestOneTenantsHopelessSearchesDelayNobodyElsesMove(t *testing.T) {
 	for i := range ledger.Instant(teeth) {
 		hostile(ask(ID(fmt.Sprint(int64(i))), G, 1, "comb").during(12+2*i, 13+2*i))
 	}
-	e.Arrive(ask("first", G/2, 2).between("x", "y"))
-	e.Arrive(ask("second", G/2, 1).between("x", "y"))
-	e.Arrive(ask("blocker", G/2, 1, "x-y-2"))
+	e.arrive(ask("first", G/2, 2).between("x", "y"))
+	e.arrive(ask("second", G/2, 1).between("x", "y"))
+	e.arrive(ask("blocker", G/2, 1, "x-y-2"))
 	e.SetLink(down(spec("comb", G), ledger.Window{Start: 10, End: 11}))
 	e.SetLink(down(spec("x-y", G), hours(0, 1)))
 
 	before := e.Ledger().SlotLooks()
-	for moved, _ := e.Evade(); moved == nil; moved, _ = e.Evade() {
+	for moved, _ := e.relocateNext(); moved == nil; moved, _ = e.relocateNext() {
 		if e.Ledger().SlotLooks()-before > roundLooks+decisionSlotLooks {
 			t.Fatal("the dearer tenant is still having its turn")
 		}
 	}
-	e.EvadeAll()
+	e.relocateAll()
 	e.Withdraw("blocker")
-	e.Advance(1)
+	e.expireUntil(1)
 	before = e.Ledger().SlotLooks()
-	if moves := e.EvadeAll(); len(moves) != 1 || e.Ledger().SlotLooks() != before {
+	if moves := e.relocateAll(); len(moves) != 1 || e.Ledger().SlotLooks() != before {
 		t.Fatalf("got %+v, after %d looks", moves, e.Ledger().SlotLooks()-before)
 	}
 }

@@ -22,10 +22,10 @@ func replay(in bruteforce.Instance, policy Policy, seed uint64, pace ledger.Inst
 	for i, capacity := range in.Capacities {
 		e.SetLink(spec(ledger.LinkName(fmt.Sprint(i)), ledger.Bandwidth(capacity)))
 	}
-	e.Repair()
+	e.repair()
 	for i, r := range in.Requests {
 		now := pace * ledger.Instant(i)
-		e.Advance(now)
+		e.expireUntil(now)
 		request := ask(ID(fmt.Sprint(i)), ledger.Bandwidth(r.Demand), ledger.Cost(r.Cost))
 		for _, edge := range r.Edges {
 			request.Path = append(request.Path, ledger.LinkName(fmt.Sprint(edge)))
@@ -36,7 +36,7 @@ func replay(in bruteforce.Instance, policy Policy, seed uint64, pace ledger.Inst
 		for _, look := range before {
 			look(e, request)
 		}
-		decisions = append(decisions, e.Arrive(request))
+		decisions = append(decisions, e.arrive(request))
 	}
 	return e, decisions
 }
@@ -133,19 +133,19 @@ func TestDearerVictimsAreTakenWithinTheOddsAndToldWhy(t *testing.T) {
 			}
 		}
 		for i := range ledger.Instant(300) {
-			e.Advance(10 * i)
+			e.expireUntil(10 * i)
 			r := ask(ID(fmt.Sprint(int(i))), G<<random.IntN(4), 1<<random.IntN(11), paths[random.IntN(len(paths))]...).during(e.now, e.now+1<<random.IntN(13))
-			check(e.ledger.Shortfalls(r.on(r.Path)), func() []Verdict { return e.Arrive(r).Victims })
+			check(e.ledger.Shortfalls(r.on(r.Path)), func() []Verdict { return e.arrive(r).Victims })
 			if i%50 == 49 {
 				e.SetLink(spec("a", 19*G))
 				check(e.links["a"].account.Shortfalls(0, ledger.Window{Start: e.now, End: ledger.Forever}), func() (lost []Verdict) {
-					for _, d := range e.Repair() {
+					for _, d := range e.repair() {
 						lost = append(lost, d.Verdict)
 					}
 					return lost
 				})
 				e.SetLink(links[0])
-				e.Repair()
+				e.repair()
 			}
 		}
 	}

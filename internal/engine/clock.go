@@ -13,8 +13,8 @@ func (e *Engine) Now() ledger.Instant { return e.now }
 // from then on, but its booking stays until Lapse and Expire have dealt with it.
 func (e *Engine) SetClock(now ledger.Instant) { e.now = max(e.now, now) }
 
-// NextDeadline returns when Lapse next has something to do.
-func (e *Engine) NextDeadline() (ledger.Instant, bool) {
+// nextDeadline returns when Lapse next has something to do.
+func (e *Engine) nextDeadline() (ledger.Instant, bool) {
 	if len(e.closing) > 0 {
 		return e.now, true
 	}
@@ -22,7 +22,7 @@ func (e *Engine) NextDeadline() (ledger.Instant, bool) {
 }
 
 // Lapse deals with one deadline that has passed, and returns false if there is none. If that
-// was the end of a grant it returns the holder, for the caller to Expire or to Edit.
+// was the end of a grant it returns the holder, for the caller to Expire, or to Decide if it has been extended.
 func (e *Engine) Lapse() (ended ID, ok bool) {
 	if last := len(e.closing) - 1; last >= 0 {
 		if !e.dismantle(e.closing[last]) {
@@ -53,9 +53,9 @@ func (e *Engine) Expire(id ID) (Verdict, bool) {
 	return e.expire(b), true
 }
 
-// Advance moves the clock and deals with every deadline that has passed. It returns the
+// expireUntil moves the clock and deals with every deadline that has passed. It returns the
 // grants that have ended.
-func (e *Engine) Advance(now ledger.Instant) []Verdict {
+func (e *Engine) expireUntil(now ledger.Instant) []Verdict {
 	e.SetClock(now)
 	var ended []Verdict
 	for id, ok := e.Lapse(); ok; id, ok = e.Lapse() {

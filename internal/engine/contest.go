@@ -105,29 +105,10 @@ func (c *contest) reach(b *booking) []victims.Span {
 
 // during returns those of a link's shortfalls that lie in a window.
 func (c *contest) during(gaps victims.Span, w ledger.Window) victims.Span {
-	// Most windows are short beside a link's book, so the end is first looked for near the start.
-	const near = 4
-	gaps.From = c.firstAt(gaps, w.Start)
-	if next := gaps.From + near; next < gaps.To && c.instants[next] >= w.End {
-		gaps.To = next
-	}
-	return victims.Span{From: gaps.From, To: c.firstAt(gaps, w.End)}
-}
-
-// firstAt returns the first of a link's shortfalls that is not before an instant.
-func (c *contest) firstAt(gaps victims.Span, at ledger.Instant) int32 {
-	switch {
-	case gaps.Empty() || at <= c.instants[gaps.From]:
-		return gaps.From
-	case at > c.instants[gaps.To-1]:
-		return gaps.To
-	}
-	// Each step is arithmetic, since a branch here could not be predicted: the shift spreads the sign.
-	before := gaps.From
-	for left := gaps.To - gaps.From; left > 1; left -= left / 2 {
-		before += left / 2 & int32((c.instants[before+left/2]-at)>>63)
-	}
-	return before + 1
+	instants := c.instants[gaps.From:gaps.To]
+	from, _ := slices.BinarySearch(instants, w.Start)
+	count, _ := slices.BinarySearch(instants[from:], w.End)
+	return victims.Span{From: gaps.From + int32(from), To: gaps.From + int32(from+count)}
 }
 
 // bottleneck returns the first of the worst shortfalls at which a booking is present, or nil.

@@ -68,14 +68,14 @@ func (c crowd) fill(watch *stopwatch) (*Engine, []ledger.LinkName) {
 		path = append(path, ledger.LinkName(fmt.Sprint("l", i)))
 		e.SetLink(spec(path[i], ledger.Bandwidth(c.size+1)*ledger.Kbps))
 	}
-	e.Repair()
+	e.repair()
 	for i := range ledger.Instant(c.size) {
 		long := c.long(i)
 		watch.time(func() {
-			e.Arrive(ask(ID(fmt.Sprint("long", int(i))), ledger.Kbps, c.cost(random, true), path...).during(long.Start, long.End))
+			e.arrive(ask(ID(fmt.Sprint("long", int(i))), ledger.Kbps, c.cost(random, true), path...).during(long.Start, long.End))
 		})
 		watch.time(func() {
-			e.Arrive(ask(ID(fmt.Sprint("brief", int(i))), ledger.Kbps, c.cost(random, false), path...).during(hour+2*i, hour+2*i+1))
+			e.arrive(ask(ID(fmt.Sprint("brief", int(i))), ledger.Kbps, c.cost(random, false), path...).during(hour+2*i, hour+2*i+1))
 		})
 	}
 	return e, path
@@ -114,7 +114,7 @@ func TestAmongManyCostIsBlamedOnlyIfNoVictimsAreCheaper(t *testing.T) {
 		c := e.openContest(e.ledger.Shortfalls(r.on(r.Path)))
 		c.enlist(nil)
 		crowded, cheapest := len(c.candidates) >= many, c.leastWorth(costOf)
-		if d := e.Arrive(r); crowded && strings.Contains(d.Message, "and its cost of") {
+		if d := e.arrive(r); crowded && strings.Contains(d.Message, "and its cost of") {
 			if blamed++; cheapest.cost < r.Cost {
 				t.Fatalf("victims of cost %d would have done, but %s", cheapest.cost, d.Message)
 			}
@@ -175,12 +175,12 @@ func (c crowd) timeEachCall(b *testing.B) {
 		for i := range 12 {
 			r := ask("wide", bandwidths[i%len(bandwidths)], []ledger.Cost{1, 1000, ledger.MaxCost}[i%3], path...).during(0, c.end())
 			var d Decision
-			watch.time(func() { d = e.Arrive(r) })
+			watch.time(func() { d = e.arrive(r) })
 			for _, v := range append(d.Victims, d.Verdict) {
 				watch.time(func() { e.Undo(v.Before) })
 			}
 			watch.time(func() { e.Withdraw(r.ID) })
-			watch.time(func() { e.Repair() })
+			watch.time(func() { e.repair() })
 		}
 	}
 	across(ledger.Kbps, 10*ledger.Kbps)
@@ -190,7 +190,7 @@ func (c crowd) timeEachCall(b *testing.B) {
 	watch.report(b, "half-the-link")
 
 	watch.time(func() { e.SetLink(spec(path[0], half)) })
-	watch.time(func() { e.Repair() })
+	watch.time(func() { e.repair() })
 	watch.report(b, "shrink")
 
 	lapse(e, &watch, c.end())
@@ -198,7 +198,7 @@ func (c crowd) timeEachCall(b *testing.B) {
 
 	e, _ = c.fill(new(stopwatch))
 	watch.time(func() { e.RemoveLink(path[0]) })
-	watch.time(func() { e.Repair() })
+	watch.time(func() { e.repair() })
 	lapse(e, &watch, e.Now())
 	watch.report(b, "remove")
 }

@@ -13,7 +13,7 @@ const day = 24 * hour
 // fill adds some holders of 1G each, named after their number.
 func fill(e *Engine, count int, cost ledger.Cost, end ledger.Instant, path ...ledger.LinkName) {
 	for i := range count {
-		e.Arrive(ask(ID(fmt.Sprint(i)), G, cost, path...).during(0, end))
+		e.arrive(ask(ID(fmt.Sprint(i)), G, cost, path...).during(0, end))
 	}
 }
 
@@ -27,9 +27,9 @@ func says(t *testing.T, v Verdict, text string) {
 func TestADearClashElsewhereProtectsNobody(t *testing.T) {
 	forSeeds(t, []ledger.LinkSpec{spec("l", 10*G), spec("x", G)}, func(e *Engine) {
 		fill(e, 10, 1, ledger.Forever, "l")
-		e.Arrive(ask("x1", G, ledger.MaxCost, "x"))
-		e.Arrive(ask("x2", G, ledger.MaxCost, "x"))
-		expect(t, e.Arrive(ask("dear", 2*G, 3, "l")), Admitted, PreemptedOthers, "8", "9")
+		e.arrive(ask("x1", G, ledger.MaxCost, "x"))
+		e.arrive(ask("x2", G, ledger.MaxCost, "x"))
+		expect(t, e.arrive(ask("dear", 2*G, 3, "l")), Admitted, PreemptedOthers, "8", "9")
 	})
 }
 
@@ -52,8 +52,8 @@ func TestWithNoOtherDemandCostAloneDecides(t *testing.T) {
 			capacity := ledger.Bandwidth(tc.holders) * G
 			forSeeds(t, []ledger.LinkSpec{spec("l", capacity), spec("m", capacity), spec("n", capacity)}, func(e *Engine) {
 				fill(e, tc.holders, 100, tc.end, tc.path...)
-				e.Advance(1)
-				if d := e.Arrive(tc.newcomer); (d.Phase == Admitted) != tc.wins || strings.Contains(d.Message, "prices") {
+				e.expireUntil(1)
+				if d := e.arrive(tc.newcomer); (d.Phase == Admitted) != tc.wins || strings.Contains(d.Message, "prices") {
 					t.Fatal(d.Message)
 				}
 			})
@@ -69,15 +69,15 @@ func TestEvidenceMustBeOthersAndOnTheLinkItself(t *testing.T) {
 		holders int
 		before  func(*Engine)
 	}{
-		"its own refusal, undone": {10, func(e *Engine) { e.undoAll(e.Arrive(sliver("new", "l", "m"))) }},
-		"one earlier sliver":      {1, func(e *Engine) { e.Arrive(sliver("first", "l")) }},
-		"a bystander elsewhere":   {10, func(e *Engine) { e.Arrive(ask("bystander", 6*G, 1, "m")) }},
+		"its own refusal, undone": {10, func(e *Engine) { e.undoAll(e.arrive(sliver("new", "l", "m"))) }},
+		"one earlier sliver":      {1, func(e *Engine) { e.arrive(sliver("first", "l")) }},
+		"a bystander elsewhere":   {10, func(e *Engine) { e.arrive(ask("bystander", 6*G, 1, "m")) }},
 	} {
 		t.Run(name, func(t *testing.T) {
 			forSeeds(t, []ledger.LinkSpec{spec("l", ledger.Bandwidth(tc.holders)*G), spec("m", 10*G)}, func(e *Engine) {
 				fill(e, tc.holders, 100, day, "l")
 				tc.before(e)
-				expect(t, e.Arrive(sliver("new", "l", "m")), Rejected, short)
+				expect(t, e.arrive(sliver("new", "l", "m")), Rejected, short)
 			})
 		})
 	}
@@ -95,12 +95,12 @@ func TestARushStopsCounting(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {
-				e.Arrive(ask("holder", 9*G, 100, "l").during(0, 10*day))
+				e.arrive(ask("holder", 9*G, 100, "l").during(0, 10*day))
 				for i := range 40 {
-					e.Arrive(ask(ID(fmt.Sprint(i)), 2*G, 1, "l").during(0, tc.rushEnd))
+					e.arrive(ask(ID(fmt.Sprint(i)), 2*G, 1, "l").during(0, tc.rushEnd))
 				}
-				e.Advance(tc.later)
-				if d := e.Arrive(ask("brief", 2*G, 100, "l").during(0, tc.later+2)); (d.Phase == Rejected) != tc.stays {
+				e.expireUntil(tc.later)
+				if d := e.arrive(ask("brief", 2*G, 100, "l").during(0, tc.later+2)); (d.Phase == Rejected) != tc.stays {
 					t.Fatal(d.Message)
 				}
 			})
@@ -110,14 +110,14 @@ func TestARushStopsCounting(t *testing.T) {
 
 func TestAStrayRefusalDoesNotMakeARushLast(t *testing.T) {
 	forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {
-		e.Arrive(ask("holder", 9*G, 100, "l").during(0, 100*day))
-		e.Arrive(ask("stray", 2*G, 1, "l").during(0, 2))
-		e.Advance(7 * day)
+		e.arrive(ask("holder", 9*G, 100, "l").during(0, 100*day))
+		e.arrive(ask("stray", 2*G, 1, "l").during(0, 2))
+		e.expireUntil(7 * day)
 		for i := range 40 {
-			e.Arrive(ask(ID(fmt.Sprint(i)), 2*G, 10, "l"))
+			e.arrive(ask(ID(fmt.Sprint(i)), 2*G, 10, "l"))
 		}
-		e.Advance(9 * day)
-		expect(t, e.Arrive(ask("brief", 2*G, 60, "l").during(0, 9*day+2)), Rejected, short)
+		e.expireUntil(9 * day)
+		expect(t, e.arrive(ask("brief", 2*G, 60, "l").during(0, 9*day+2)), Rejected, short)
 	})
 }
 
@@ -126,16 +126,16 @@ func TestAPriceWithNoEvidenceChoosesNoVictim(t *testing.T) {
 	for name, lose := range map[string]func(*Engine) []Verdict{
 		"a shrink": func(e *Engine) []Verdict {
 			e.SetLink(spec("l", 99*G))
-			return rejections(e.Repair()[0])
+			return rejections(e.repair()[0])
 		},
-		"a newcomer":      func(e *Engine) []Verdict { return rejections(e.Arrive(ask("new", G, 599, "l", "m"))) },
-		"a dear newcomer": func(e *Engine) []Verdict { return rejections(e.Arrive(ask("new", G, 100_000, "l", "m"))) },
+		"a newcomer":      func(e *Engine) []Verdict { return rejections(e.arrive(ask("new", G, 599, "l", "m"))) },
+		"a dear newcomer": func(e *Engine) []Verdict { return rejections(e.arrive(ask("new", G, 100_000, "l", "m"))) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			forSeeds(t, []ledger.LinkSpec{spec("l", 100*G), spec("m", 100*G)}, func(e *Engine) {
-				e.Arrive(ask("large", 50*G, 600, "l"))
+				e.arrive(ask("large", 50*G, 600, "l"))
 				fill(e, 50, 100, ledger.Forever, "l")
-				e.Arrive(ask("bystander", 51*G, 1, "m"))
+				e.arrive(ask("bystander", 51*G, 1, "m"))
 				if lost := lose(e); len(lost) != 1 || lost[0].Cost != 100 || strings.Contains(lost[0].Message, "prices") {
 					t.Fatalf("want one of the cheapest to go, on cost alone: %+v", lost)
 				}
@@ -146,19 +146,19 @@ func TestAPriceWithNoEvidenceChoosesNoVictim(t *testing.T) {
 
 func TestARefusalThatWasNoChoiceTakesNoCredit(t *testing.T) {
 	for name, force := range map[string]func(*Engine, *Request){
-		"a pinned holder":  func(e *Engine, _ *Request) { e.Pin("holder"); e.Repair() },
-		"a thwarted rival": func(_ *Engine, r *Request) { r.Thwarted = true },
+		"a pinned holder":  func(e *Engine, _ *Request) { e.Pin("holder"); e.repair() },
+		"a thwarted rival": func(_ *Engine, r *Request) { r.MayNotPreempt = true },
 		"no preemption":    func(_ *Engine, r *Request) { r.FreeOnly = true },
 	} {
 		t.Run(name, func(t *testing.T) {
 			forSeeds(t, []ledger.LinkSpec{spec("l", G), spec("x", G)}, func(e *Engine) {
-				e.Arrive(ask("x1", G, 1000, "x"))
-				e.Arrive(ask("x2", G, 1000, "x"))
-				e.Arrive(ask("holder", G, 1, "l"))
+				e.arrive(ask("x1", G, 1000, "x"))
+				e.arrive(ask("x2", G, 1000, "x"))
+				e.arrive(ask("holder", G, 1, "l"))
 				for _, cost := range []ledger.Cost{500, ledger.MaxCost} {
 					r, before := ask(ID(fmt.Sprint(cost)), G, cost, "l"), e.marks.credit
 					force(e, &r)
-					if expect(t, e.Arrive(r), Rejected, short); e.marks.credit < before {
+					if expect(t, e.arrive(r), Rejected, short); e.marks.credit < before {
 						t.Fatalf("the credit has fallen from %d to %d", before, e.marks.credit)
 					}
 				}
@@ -170,13 +170,13 @@ func TestARefusalThatWasNoChoiceTakesNoCredit(t *testing.T) {
 func TestTrafficThatComesAndGoesIsEvidenceWhileItLasts(t *testing.T) {
 	for pause, stays := range map[ledger.Instant]bool{0: false, 2 * day: true} {
 		forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {
-			e.Arrive(ask("holder", 7*G, 100, "l").during(0, 10*day))
+			e.arrive(ask("holder", 7*G, 100, "l").during(0, 10*day))
 			for at := range ledger.Instant(60) {
-				e.Advance(at)
-				expect(t, e.Arrive(ask(ID(fmt.Sprint(int(at))), G, 100, "l").during(at, at+3)), Admitted, Fits)
+				e.expireUntil(at)
+				expect(t, e.arrive(ask(ID(fmt.Sprint(int(at))), G, 100, "l").during(at, at+3)), Admitted, Fits)
 			}
-			e.Advance(60 + pause)
-			if d := e.Arrive(ask("brief", 4*G, 100, "l").during(0, 63+pause)); e.holds("holder") != stays {
+			e.expireUntil(60 + pause)
+			if d := e.arrive(ask("brief", 4*G, 100, "l").during(0, 63+pause)); e.holds("holder") != stays {
 				t.Fatalf("after %d s: %s", pause, d.Message)
 			}
 		})
@@ -191,13 +191,13 @@ func TestPricesGiveUpWhatBlocksMany(t *testing.T) {
 	}
 	forSeeds(t, links, func(e *Engine) {
 		fill(e, 8, 100, ledger.Forever, path...)
-		d := e.Arrive(ask("short", G, 90, "l"))
+		d := e.arrive(ask("short", G, 90, "l"))
 		expect(t, d, Admitted, PreemptedOthers, "7")
 		says(t, d.Victims[0], "at present link prices")
-		d = e.Arrive(ask("long", G, 95, path...))
+		d = e.arrive(ask("long", G, 95, path...))
 		expect(t, d, Rejected, short)
 		says(t, d.Verdict, "at present link prices")
-		d = e.Arrive(ask("cheap", G, 9, "l"))
+		d = e.arrive(ask("cheap", G, 9, "l"))
 		expect(t, d, Rejected, short)
 		says(t, d.Verdict, "and its cost of 9 does not justify displacing short (cost 90)")
 	})
@@ -215,9 +215,9 @@ func TestPricesOverruleNoMoreThanTenToOne(t *testing.T) {
 		e := newEngine(Randomized, 1, links...)
 		fill(e, 20, 10, ledger.Forever, path[0])
 		for i := range 19 * (len(path) - 1) {
-			e.Arrive(ask(ID(fmt.Sprint("other", i)), G, 1000, path[1+i/19]))
+			e.arrive(ask(ID(fmt.Sprint("other", i)), G, 1000, path[1+i/19]))
 		}
-		if d := e.Arrive(ask("long", G, cost, path...)); (d.Phase == Admitted) != wins {
+		if d := e.arrive(ask("long", G, cost, path...)); (d.Phase == Admitted) != wins {
 			t.Errorf("at a cost of %d: %s", cost, d.Message)
 		}
 	}
@@ -228,10 +228,10 @@ func TestGrowthPaysForAllItsVictims(t *testing.T) {
 		e := newEngine(policy, 1, spec("l", 10*G))
 		fill(e, 10, 10, ledger.Forever, "l")
 		grow := func(bandwidth ledger.Bandwidth, cost ledger.Cost) Decision {
-			d, _ := e.Edit(ask("grower", bandwidth, cost))
+			d, _ := e.edit(ask("grower", bandwidth, cost))
 			return d
 		}
-		expect(t, e.Arrive(ask("grower", G, 30, "l")), Admitted, PreemptedOthers, "9")
+		expect(t, e.arrive(ask("grower", G, 30, "l")), Admitted, PreemptedOthers, "9")
 		d := grow(2*G, 30)
 		e.undoAll(d)
 		d = grow(2*G, 30)
@@ -243,7 +243,7 @@ func TestGrowthPaysForAllItsVictims(t *testing.T) {
 			t.Fatalf("it has displaced %d", d.Displaced)
 		}
 		grow(G, 30)
-		e.Arrive(ask("filler", G, 10, "l"))
+		e.arrive(ask("filler", G, 10, "l"))
 		d = grow(2*G, 30)
 		expect(t, d, Admitted, GrowthRefused)
 		says(t, d.Verdict, "on top of the cost of 20")
@@ -257,7 +257,7 @@ func TestACommittedPreemptionIsFinished(t *testing.T) {
 		finish := func(id, victim ID) Decision {
 			r := ask(id, G, 5, "l")
 			r.Committed, r.Victims = true, func(other ID) bool { return other == victim }
-			return e.Arrive(r)
+			return e.arrive(r)
 		}
 		expect(t, finish("without its victim", "gone"), Rejected, short)
 		d := finish("with its victim", "0")

@@ -7,20 +7,20 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// Edit gives an admitted reservation the bandwidth, times and cost of r. Whatever the edit gives
+// edit gives an admitted reservation the bandwidth, times and cost of r. Whatever the edit gives
 // up is always given up, except that a window which is to move stays whole until it has. What it
 // adds is granted whole or not at all, in another place if need be. It competes with the
 // reservation's cost, less that of its earlier victims.
 //
 // It returns false if the reservation holds no grant.
-func (e *Engine) Edit(r Request) (Decision, bool) {
+func (e *Engine) edit(r Request) (Decision, bool) {
 	b := e.holder(r.ID)
 	if b == nil {
 		return Decision{}, false
 	}
 	e.allowSlotLooks(decisionSlotLooks)
 	before := b.standing()
-	decision := e.edit(e.revise(b, r))
+	decision := e.applyEdit(e.revise(b, r))
 	b.misdated = decision.Reason == RescheduleRefused
 	before.evidence = decision.Before.evidence
 	decision.Before = before
@@ -42,25 +42,25 @@ type revision struct {
 
 func (e *Engine) revise(b *booking, r Request) revision {
 	b.note(r)
-	v, opened := revision{Request: r, holder: b, asked: r.Earliest(e.now).Window, kept: b.terms}, b.Window.Start <= e.now
+	edit := r.Edit(b.Window, e.now)
+	v := revision{Request: r, holder: b, asked: edit.Window, kept: b.terms, ends: edit.Ends, roams: edit.Roams && !e.anchored(b)}
 	v.kept.Bandwidth, v.kept.Cost = min(r.Bandwidth, b.Bandwidth), r.Cost
 	// A time that was refused must not cut the window short just because the clock has caught up with it.
-	stale := b.misdated && !r.Keeps(b.Window.Start, false) && r.At(b.Window.Start).Window.End < b.Window.End
+	if b.misdated && !edit.Allowed && r.At(b.Window.Start).Window.End < b.Window.End {
+		v.asked, v.ends, edit.InPlace = r.Earliest(e.now).Window, false, false
+	}
 	switch {
-	case r.Keeps(b.Window.Start, opened) && !stale:
-		v.asked = r.At(b.Window.Start).Window
+	case edit.InPlace:
 		v.kept.Window.End = min(b.Window.End, v.asked.End)
-	case !opened && v.asked.Start < r.Deadline() && b.Window.Covers(v.asked) && e.quotas.CheckWindow(b.tenant, v.asked, e.now) == nil:
+	case !edit.Opened && v.asked.Start < r.Deadline() && b.Window.Covers(v.asked) && e.quotas.CheckWindow(b.tenant, v.asked, e.now) == nil:
 		v.kept.Window = v.asked
 	default:
 		v.shifts = true
 	}
-	v.ends = v.asked.End <= e.now && !stale
-	v.roams = r.Flexible() && !opened && !e.anchored(b)
 	return v
 }
 
-func (e *Engine) edit(v revision) Decision {
+func (e *Engine) applyEdit(v revision) Decision {
 	b := v.holder
 	if v.ends {
 		return Decision{Verdict: e.end(b, v.asked.End)}
@@ -122,7 +122,7 @@ func (e *Engine) grow(v revision) Decision {
 	}
 
 	own := ledger.Grant{Path: has.Path, Back: has.Back, Bandwidth: r.Bandwidth, Window: v.asked}
-	ch := challenge{by: b, grows: true, spent: b.displaced, thwarted: r.Thwarted, owed: r.owed()}
+	ch := challenge{by: b, grows: true, spent: b.displaced, mayNotPreempt: r.MayNotPreempt, owed: r.owed()}
 	e.aim(&ch, own, r.Cost)
 	excess := e.quotas.CheckRoom(b.tenant, b.guaranteed, ch.grant().Beyond(has)...)
 	obstacle := e.ledger.CheckCapacity(own.Path, r.Bandwidth, e.now)
@@ -157,16 +157,14 @@ func (e *Engine) grow(v revision) Decision {
 	}
 	victims, made := e.makeRoom(&ch, result)
 	b.displaced += made.cost
-	return Decision{e.inRoom(b, grown(r.whole(ch.grant())), made).after(Standing{evidence: ch.evidence}), victims}
+	return Decision{Verdict: e.inRoom(b, grown(r.whole(ch.grant())), made).after(Standing{evidence: ch.evidence}), Victims: victims}
 }
 
-// Trim carries out the part of an edit that competes with nobody: less bandwidth, less of
-// its window, another cost. Trimming every edit before deciding any lets contests use the room that
-// the edits free. Edit must follow, unless the verdict is Expired. A higher cost that a quota
-// limits is left to Raise.
+// trim carries out the part of an edit that competes with nobody: less bandwidth, less of its window,
+// or another cost. A higher cost that a quota limits is left to raise.
 //
 // It returns false if there is no such part.
-func (e *Engine) Trim(r Request) (Verdict, bool) {
+func (e *Engine) trim(r Request) (Verdict, bool) {
 	b := e.holder(r.ID)
 	if b == nil {
 		return Verdict{}, false
@@ -186,9 +184,8 @@ func (e *Engine) Trim(r Request) (Verdict, bool) {
 	return admitted(b, e.admit(b), Resized).after(before), true
 }
 
-// Raise is Trim for a higher cost that a quota limits, so it comes after every Trim. It returns
-// false if there is none, or if it would pass the limit.
-func (e *Engine) Raise(r Request) (Verdict, bool) {
+// raise applies a higher cost that a quota limits. It returns false if there is none, or if it would pass the limit.
+func (e *Engine) raise(r Request) (Verdict, bool) {
 	b := e.holder(r.ID)
 	if b == nil || r.Cost <= b.Cost || b.Window.End <= e.now || e.checkCost(b, r.Cost) != nil {
 		return Verdict{}, false

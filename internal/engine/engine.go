@@ -2,6 +2,9 @@
 // Kubernetes, and takes its clock and its seed from the caller, so the controller and the
 // simulator decide alike.
 //
+// Its methods may be called in any order. Those that change the network or a reservation only take
+// note, and those that decide begin by settling whatever the changes have left to do.
+//
 // docs/decisions.md describes the method.
 package engine
 
@@ -42,7 +45,9 @@ type Engine struct {
 	arrivals uint64
 	// deadlines says when a grant ends, or when rejected demand stops counting.
 	deadlines agenda.Agenda[*booking, ledger.Instant]
-	// suspects are the links that Repair has yet to check, with true if a path over one may be
+	// edits holds those that NoteEdit was given, until they are settled.
+	edits []Request
+	// suspects are the links that repair has yet to check, with true if a path over one may be
 	// broken. The others can only be overloaded.
 	suspects map[*link]bool
 	// fedAs holds the terms that the paper's run has of a booking, if they were rewritten since.
@@ -52,11 +57,11 @@ type Engine struct {
 	// pins holds, for each pinned reservation, what it keeps besides its grant.
 	pins map[ID][]quota.Holding
 
-	marks     marks
-	market    market.Market
-	contest   contest
-	evasion   evasion
-	slotLooks slotLooks
+	marks       marks
+	market      market.Market
+	contest     contest
+	relocations relocations
+	slotLooks   slotLooks
 	// repriced holds the links whose price may have changed since Repriced was last called.
 	repriced []*link
 	// unpriced holds the links that are due to be repriced, and is nil unless prices are held.
@@ -67,31 +72,31 @@ type Engine struct {
 func New(config Config, now ledger.Instant) *Engine {
 	network := ledger.New()
 	return &Engine{
-		config:   config,
-		now:      now,
-		ledger:   network,
-		quotas:   quota.NewBook(network, config.RequireQuota),
-		links:    map[ledger.LinkName]*link{},
-		bookings: map[ID]*booking{},
-		suspects: map[*link]bool{},
-		fedAs:    map[*booking]terms{},
-		pins:     map[ID][]quota.Holding{},
-		marks:    newMarks(config),
-		market:   market.Market{Memory: ledger.Instant(config.RejectedMemory / time.Second)},
-		evasion:  newEvasion(),
-		contest:  contest{detours: map[*booking]offer{}},
+		config:      config,
+		now:         now,
+		ledger:      network,
+		quotas:      quota.NewBook(network, config.RequireQuota),
+		links:       map[ledger.LinkName]*link{},
+		bookings:    map[ID]*booking{},
+		suspects:    map[*link]bool{},
+		fedAs:       map[*booking]terms{},
+		pins:        map[ID][]quota.Holding{},
+		marks:       newMarks(config),
+		market:      market.Market{Memory: ledger.Instant(config.RejectedMemory / time.Second)},
+		relocations: newRelocations(),
+		contest:     contest{detours: map[*booking]offer{}},
 	}
 }
 
 // Ledger returns what is granted. The caller must not change it.
 func (e *Engine) Ledger() *ledger.Ledger { return e.ledger }
 
-// SetLink adds or changes a link. Call Repair before deciding anything more.
+// SetLink adds or changes a link.
 func (e *Engine) SetLink(spec ledger.LinkSpec) {
 	l := e.link(spec.Name)
 	l.account = e.ledger.SetLink(spec)
 	e.changed(l)
-	e.evasion.retryAll()
+	e.relocations.retryAll()
 	for _, b := range l.bookings[held].Values() {
 		e.watch(b)
 	}
@@ -107,7 +112,7 @@ func (e *Engine) Holders(name ledger.LinkName) (ids []ID) {
 	return ids
 }
 
-// RemoveLink takes a link out of the network. Call Repair before deciding anything more.
+// RemoveLink takes a link out of the network.
 func (e *Engine) RemoveLink(name ledger.LinkName) {
 	if l := e.links[name]; l != nil {
 		e.ledger.RemoveLink(name)
@@ -135,7 +140,7 @@ func (e *Engine) Withdraw(id ID) {
 var ErrMalformedGrant = errors.New("its grant is empty, names a link twice, or is too large to add to the others")
 
 // Adopt takes as given a grant that was decided earlier, whether or not it still fits, in
-// place of whatever the engine knows under its ID. Call Repair before deciding anything more.
+// place of whatever the engine knows under its ID.
 func (e *Engine) Adopt(r Request, grant ledger.Grant) error {
 	e.Withdraw(r.ID)
 	for i, name := range grant.Path {
@@ -154,14 +159,14 @@ func (e *Engine) Adopt(r Request, grant ledger.Grant) error {
 	return nil
 }
 
-// suspectPath has the next Repair look at a holder, if its path is broken.
+// suspectPath has the next repair look at a holder, if its path is broken.
 func (e *Engine) suspectPath(b *booking) {
 	if !e.suspects[b.links[0]] && e.brokenPath(b) != nil {
 		e.suspects[b.links[0]] = true
 	}
 }
 
-// suspect has the next Repair check some links, which the ledger must have. It returns them.
+// suspect has the next repair check some links, which the ledger must have. It returns them.
 func (e *Engine) suspect(path []ledger.LinkName) []*link {
 	links := make([]*link, len(path))
 	for i, name := range path {

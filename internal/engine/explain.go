@@ -69,8 +69,8 @@ func (e *Engine) aboutTime(v Verdict, r Request) Verdict {
 	return v
 }
 
-// evaded adds to a move what was wrong with the place that it left.
-func (e *Engine) evaded(moved Verdict, left ledger.Grant) Verdict {
+// relocated adds to a move what was wrong with the place that it left.
+func (e *Engine) relocated(moved Verdict, left ledger.Grant) Verdict {
 	if link, outage := e.ledger.FirstOutage(left); link != "" {
 		moved.Message += ", after it was moved because " + ledger.DescribeOutage(link, outage, e.now)
 	} else {
@@ -86,7 +86,7 @@ func repaired(moved Verdict) Verdict {
 
 // moveFor moves a holder out of the way of another booking, and says so.
 func (e *Engine) moveFor(move detour, by *booking) Verdict {
-	moved := e.relocate(move)
+	moved := e.moveTo(move)
 	moved.Message += ", after it was moved to make room for " + e.nameFor(move.holder, by)
 	return moved
 }

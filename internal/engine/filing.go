@@ -157,7 +157,7 @@ func (e *Engine) forget(b *booking) {
 func (e *Engine) release(b *booking) {
 	if b.state == held {
 		e.ledger.Release(b.grant())
-		e.evasion.hope()
+		e.relocations.hope()
 	}
 }
 

@@ -28,7 +28,7 @@ func newEngine(policy Policy, seed uint64, links ...ledger.LinkSpec) *Engine {
 	for _, link := range links {
 		e.SetLink(link)
 	}
-	e.Repair()
+	e.repair()
 	return e
 }
 

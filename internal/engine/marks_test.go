@@ -13,10 +13,10 @@ import (
 // retry has a brief request of cost 60 challenge a holder of cost 100, so seldom that prices play no
 // part, until it is admitted or has had enough.
 func retry(e *Engine, enough func(refused ID) bool) (d Decision) {
-	e.Arrive(ask("holder", 10*G, 100, "l"))
+	e.arrive(ask("holder", 10*G, 100, "l"))
 	for try := range 200 {
-		e.Advance(e.now + day)
-		if d = e.Arrive(ask(ID(fmt.Sprint(try)), G, 60, "l").during(0, e.now+2)); d.Phase == Admitted || enough(d.ID) {
+		e.expireUntil(e.now + day)
+		if d = e.arrive(ask(ID(fmt.Sprint(try)), G, 60, "l").during(0, e.now+2)); d.Phase == Admitted || enough(d.ID) {
 			break
 		}
 	}
@@ -37,8 +37,8 @@ func TestRefusalsInAHoldersFavourAreBounded(t *testing.T) {
 func TestATieGoesToTheIncumbentWithNoCreditLeft(t *testing.T) {
 	forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {
 		expect(t, retry(e, func(ID) bool { return e.marks.credit < 100 && e.holder("holder").marked }), Rejected, short)
-		e.Advance(e.now + day)
-		expect(t, e.Arrive(ask("twin", 10*G, 100, "l")), Rejected, short)
+		e.expireUntil(e.now + day)
+		expect(t, e.arrive(ask("twin", 10*G, 100, "l")), Rejected, short)
 		if !e.bookings["twin"].marked || e.holder("holder").marked {
 			t.Fatal("no mark pays for the refusal")
 		}
@@ -81,9 +81,9 @@ func TestAnEditDoesNotWashOffAMark(t *testing.T) {
 			r.Bandwidth = max(1, r.Bandwidth+ledger.Bandwidth(rapid.IntRange(-1, 1).Draw(t, "more bandwidth")))
 			r.Window.End += ledger.Instant(rapid.IntRange(-1, 1).Draw(t, "more time"))
 			if rapid.Bool().Draw(t, "trimmed first") {
-				e.Trim(r)
+				e.trim(r)
 			}
-			if e.Edit(r); !b.marked {
+			if e.edit(r); !b.marked {
 				t.Fatalf("%+v has lost its mark", r)
 			}
 		}

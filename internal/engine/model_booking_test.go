@@ -205,10 +205,10 @@ func (m *model) changeOutages(t *rapid.T) {
 	// A move may leave room for one who was stuck, and a change of a link has those tried again at once.
 	for moved := true; moved; {
 		m.engine.SetLink(m.spec(name))
-		if repairs := m.engine.Repair(); len(repairs) > 0 {
+		if repairs := m.engine.repair(); len(repairs) > 0 {
 			t.Fatalf("an outage needed %+v", repairs)
 		}
-		moves := m.engine.EvadeAll()
+		moves := m.engine.relocateAll()
 		for _, v := range moves {
 			if m.checkMove(t, v); m.clear(m.grants[v.ID]) {
 				t.Fatalf("%+v, although it was in no outage's way", v)

@@ -131,6 +131,14 @@ func (m *model) drawTerms(t *rapid.T, r Request) Request {
 	return r
 }
 
+// answer returns the only decision, in a run that has left nothing to settle.
+func answer(t *rapid.T, decisions []Decision) Decision {
+	if len(decisions) != 1 || decisions[0].Cause != Answer {
+		t.Fatalf("want one answer, got %+v", decisions)
+	}
+	return decisions[0]
+}
+
 func (m *model) create(t *rapid.T) {
 	m.made++
 	r := ask(ID(fmt.Sprint(m.made)), 0, 0, rapid.SampledFrom([][]ledger.LinkName{
@@ -152,7 +160,7 @@ func (m *model) create(t *rapid.T) {
 	}
 	r = m.drawTerms(t, r)
 	m.requests[r.ID] = r
-	free, d := m.freePlaces(r), m.engine.Arrive(r)
+	free, d := m.freePlaces(r), answer(t, m.engine.Decide(r))
 	m.checkChoice(t, d, free)
 	m.decide(t, d, len(free) > 0 && m.withinCost(r.ID, r.Cost))
 }
@@ -174,7 +182,7 @@ func (m *model) edit(t *rapid.T) {
 	stays := !shifts && !wanted.Flexible() && m.fits(id, there)
 	fitted := (stays || wanted.Window.End > m.now && m.fitsSomehow(wanted)) && m.withinCost(id, r.Cost)
 
-	d, _ := m.engine.Edit(r)
+	d := answer(t, m.engine.Decide(r))
 	r.Misdated = d.Reason == RescheduleRefused
 	if m.requests[id] = r; !m.answers(d.Verdict, wanted, old, shifts) || d.Grant != nil && (stays || d.EditRefused()) && !slices.Equal(d.Grant.Path, old.Path) {
 		t.Fatalf("editing %+v to %+v gave %+v with %+v", old, r, d, d.Grant)
@@ -194,7 +202,7 @@ func (m *model) changeLink(t *rapid.T) {
 	if rapid.Bool().Draw(t, "while down") {
 		m.restart(t)
 	}
-	for _, v := range m.engine.Repair() {
+	for _, v := range m.engine.Settle() {
 		if v.Phase == Rejected && m.fitsSomehow(m.moving(v.ID, m.grants[v.ID])) {
 			t.Fatalf("%+v, although it had room", v)
 		}
@@ -212,7 +220,7 @@ func (m *model) granted(id ID) Request {
 
 func (m *model) restart(t *rapid.T) {
 	m.engine = newEngine(m.policy, rapid.Uint64().Draw(t, "seed"))
-	m.engine.Advance(m.now)
+	m.engine.expireUntil(m.now)
 	m.setQuotas()
 	for _, name := range slices.Sorted(maps.Keys(m.capacities)) {
 		m.engine.SetLink(m.spec(name))
@@ -253,7 +261,7 @@ func TestAgreesWithABruteForceLedger(t *testing.T) {
 			m.capacities[name] = 5
 		}
 		m.restart(t)
-		m.engine.Repair()
+		m.engine.Settle()
 		for range 3 {
 			t.Repeat(map[string]func(*rapid.T){
 				"": m.check, "create": m.create, "create another": m.create, "edit": m.edit, "link": m.changeLink, "outage": m.changeOutages,
@@ -265,11 +273,11 @@ func TestAgreesWithABruteForceLedger(t *testing.T) {
 				},
 				"tick": func(t *rapid.T) {
 					m.now++
-					m.apply(t, m.engine.Advance(m.now)...)
+					m.apply(t, m.engine.expireUntil(m.now)...)
 				},
 				"restart": func(t *rapid.T) {
 					m.restart(t)
-					if changed := m.engine.Repair(); len(changed) > 0 {
+					if changed := m.engine.Settle(); len(changed) > 0 {
 						t.Fatalf("a restart changed %+v", changed)
 					}
 				},
@@ -279,7 +287,7 @@ func TestAgreesWithABruteForceLedger(t *testing.T) {
 		for id := range m.requests {
 			m.engine.Withdraw(id)
 		}
-		if _, due := m.engine.NextDeadline(); due || len(m.engine.bookings) > 0 || len(m.engine.links) != len(m.capacities) {
+		if _, due := m.engine.nextDeadline(); due || len(m.engine.bookings) > 0 || len(m.engine.links) != len(m.capacities) {
 			t.Fatalf("%d bookings and %d links are left behind", len(m.engine.bookings), len(m.engine.links))
 		}
 	})

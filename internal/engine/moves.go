@@ -224,7 +224,7 @@ func (e *Engine) rescue(ch *challenge, mobile []*booking, made *room) {
 }
 
 // relocate puts a holder in a place that has room for it.
-func (e *Engine) relocate(move detour) Verdict {
+func (e *Engine) moveTo(move detour) Verdict {
 	b, reason := move.holder, Rerouted
 	before := b.standing()
 	if move.place.Window != b.Window {

@@ -61,7 +61,7 @@ func TestMovingComesBeforeRejecting(t *testing.T) {
 						t.Fatal("malformed")
 					}
 				}
-				if got := outcome(e.Arrive(tc.newcomer)); got != tc.want || len(e.Repair()) > 0 {
+				if got := outcome(e.arrive(tc.newcomer)); got != tc.want || len(e.repair()) > 0 {
 					t.Fatalf("got %s, want %s", got, tc.want)
 				}
 			})
@@ -71,9 +71,9 @@ func TestMovingComesBeforeRejecting(t *testing.T) {
 
 func TestAVictimMayMoveIntoTheRoomOfAnother(t *testing.T) {
 	forSeeds(t, []ledger.LinkSpec{spec("a-b", G), spec("a-b-2", G), spec("pipe", G)}, func(e *Engine) {
-		e.Arrive(ask("fixed", G, 1, "pipe", "a-b-2"))
-		e.Arrive(routed("r", G, 10))
-		if got, want := outcome(e.Arrive(ask("new", G, 100, "pipe", "a-b"))), `["fixed Preempted" "r Rerouted" "new PreemptedOthers"]`; got != want {
+		e.arrive(ask("fixed", G, 1, "pipe", "a-b-2"))
+		e.arrive(routed("r", G, 10))
+		if got, want := outcome(e.arrive(ask("new", G, 100, "pipe", "a-b"))), `["fixed Preempted" "r Rerouted" "new PreemptedOthers"]`; got != want {
 			t.Fatalf("got %s, want %s", got, want)
 		}
 	})
@@ -81,19 +81,19 @@ func TestAVictimMayMoveIntoTheRoomOfAnother(t *testing.T) {
 
 func TestAnAnchoredHolderIsPreemptedInPlace(t *testing.T) {
 	e := newEngine(Randomized, 1, triangle(G, G)...)
-	e.Arrive(routed("r", G, 1))
+	e.arrive(routed("r", G, 1))
 	e.Anchor("r", hour)
-	if d := e.Arrive(ask("new", G, 100, "a-b")); outcome(d) != `["r Preempted" "new PreemptedOthers"]` {
+	if d := e.arrive(ask("new", G, 100, "a-b")); outcome(d) != `["r Preempted" "new PreemptedOthers"]` {
 		t.Error(outcome(d))
 	}
 }
 
 func TestAnAnchorLapses(t *testing.T) {
 	e := newEngine(Randomized, 1, triangle(G, G)...)
-	e.Arrive(routed("r", G, 1))
+	e.arrive(routed("r", G, 1))
 	e.Anchor("r", hour)
-	e.Advance(hour)
-	if d := e.Arrive(ask("new", G, 100, "a-b")); outcome(d) != `["r Rerouted" "new Fits"]` {
+	e.expireUntil(hour)
+	if d := e.arrive(ask("new", G, 100, "a-b")); outcome(d) != `["r Rerouted" "new Fits"]` {
 		t.Error(outcome(d))
 	}
 }
@@ -102,20 +102,20 @@ func TestGrowthMayTakeAnotherRoute(t *testing.T) {
 	forSeeds(t, triangle(10*G, 40*G), func(e *Engine) {
 		grow := func(bandwidth ledger.Bandwidth, want string, hops int) {
 			t.Helper()
-			if d, _ := e.Edit(routed("r", bandwidth, 5)); outcome(d) != want || len(d.Grant.Path) != hops {
+			if d, _ := e.edit(routed("r", bandwidth, 5)); outcome(d) != want || len(d.Grant.Path) != hops {
 				t.Fatalf("got %s: %s", outcome(d), d.Message)
 			}
 		}
-		e.Arrive(routed("r", 8*G, 5))
-		e.Arrive(ask("cheap", 20*G, 1, "a-c"))
+		e.arrive(routed("r", 8*G, 5))
+		e.arrive(ask("cheap", 20*G, 1, "a-c"))
 		grow(50*G, `["r GrowthRefused"]`, 1)
 		grow(20*G, `["r Resized"]`, 2)
 		grow(5*G, `["r Resized"]`, 2)
 	})
 	forSeeds(t, triangle(10*G, 40*G), func(e *Engine) {
-		e.Arrive(routed("r", 8*G, 5))
-		e.Arrive(ask("cheap", 30*G, 1, "a-c"))
-		d, _ := e.Edit(routed("r", 20*G, 5))
+		e.arrive(routed("r", 8*G, 5))
+		e.arrive(ask("cheap", 30*G, 1, "a-c"))
+		d, _ := e.edit(routed("r", 20*G, 5))
 		expect(t, d, Admitted, Resized, "cheap")
 	})
 }
@@ -129,10 +129,10 @@ func TestTheDearerGetsTheOnlyDetour(t *testing.T) {
 		for cost, wins := range map[ledger.Cost]bool{1000: true, 10: false, 1: false} {
 			t.Run(fmt.Sprint(name, cost), func(t *testing.T) {
 				forSeeds(t, triangle(10*G, 10*G), func(e *Engine) {
-					e.Arrive(routed("hit", 8*G, cost))
-					e.Arrive(routed("other", 8*G, 10))
+					e.arrive(routed("hit", 8*G, cost))
+					e.arrive(routed("other", 8*G, 10))
 					fail(e)
-					repairs := e.Repair()
+					repairs := e.repair()
 					if got := outcome(repairs...); len(repairs) != 1 || (got == `["other Preempted" "hit Rerouted"]`) != wins || !wins && repairs[0].Phase != Rejected {
 						t.Fatal(got)
 					}
@@ -145,12 +145,12 @@ func TestTheDearerGetsTheOnlyDetour(t *testing.T) {
 func TestHoldersThatCannotMoveDoNotHideOneThatCan(t *testing.T) {
 	e := newEngine(Randomized, 1, spec("a-b", 41*G+500*M))
 	for i := range 40 {
-		e.Arrive(routed(ID(fmt.Sprint(i)), G, 50))
+		e.arrive(routed(ID(fmt.Sprint(i)), G, 50))
 	}
-	e.Arrive(routed("narrow", 500*M, 50))
-	e.Arrive(ask("fixed", G, 10, "a-b"))
+	e.arrive(routed("narrow", 500*M, 50))
+	e.arrive(ask("fixed", G, 10, "a-b"))
 	e.SetLink(spec("a-b-2", 500*M))
-	if got := outcome(e.Arrive(ask("new", 500*M, 100, "a-b"))); got != `["narrow Rerouted" "new Fits"]` {
+	if got := outcome(e.arrive(ask("new", 500*M, 100, "a-b"))); got != `["narrow Rerouted" "new Fits"]` {
 		t.Error(got)
 	}
 }
@@ -158,11 +158,11 @@ func TestHoldersThatCannotMoveDoNotHideOneThatCan(t *testing.T) {
 func TestTheCheaperWayOnIsFoundBehindAFullBridge(t *testing.T) {
 	for _, costs := range [][2]ledger.Cost{{5000, 1}, {1, 5000}} {
 		e := newEngine(Randomized, 1, spec("a-b", 10*G), spec("b-c-0", 10*G), spec("b-c-1", 10*G))
-		e.Arrive(ask("bridge", 10*G, 1, "a-b"))
+		e.arrive(ask("bridge", 10*G, 1, "a-b"))
 		for i, cost := range costs {
-			e.Arrive(ask(ID(fmt.Sprint("cost ", cost)), 6*G, cost, ledger.LinkName(fmt.Sprint("b-c-", i))))
+			e.arrive(ask(ID(fmt.Sprint("cost ", cost)), 6*G, cost, ledger.LinkName(fmt.Sprint("b-c-", i))))
 		}
-		expect(t, e.Arrive(ask("new", 5*G, 1000).between("a", "c")), Admitted, PreemptedOthers, "bridge", "cost 1")
+		expect(t, e.arrive(ask("new", 5*G, 1000).between("a", "c")), Admitted, PreemptedOthers, "bridge", "cost 1")
 	}
 }
 
@@ -174,8 +174,8 @@ func TestTheCheapestOfManyFullRoutesIsFound(t *testing.T) {
 	for cheap := range links {
 		e := newEngine(Randomized, 1, links...)
 		for i, link := range links {
-			e.Arrive(ask(ID(fmt.Sprint(i)), G, map[bool]ledger.Cost{true: 1, false: 1000}[i == cheap], link.Name))
+			e.arrive(ask(ID(fmt.Sprint(i)), G, map[bool]ledger.Cost{true: 1, false: 1000}[i == cheap], link.Name))
 		}
-		expect(t, e.Arrive(routed("new", G, 20)), Admitted, PreemptedOthers, ID(fmt.Sprint(cheap)))
+		expect(t, e.arrive(routed("new", G, 20)), Admitted, PreemptedOthers, ID(fmt.Sprint(cheap)))
 	}
 }

@@ -8,7 +8,7 @@ import (
 )
 
 // Pin makes a reservation keep what it holds, and some more besides: it is not
-// preempted, moved or repaired until Unpin. Call Repair before deciding anything more.
+// preempted, moved or repaired until Unpin.
 func (e *Engine) Pin(id ID, besides ...quota.Holding) {
 	e.Unpin(id)
 	e.pins[id] = nil
@@ -59,14 +59,14 @@ func (e *Engine) pinnedRoom(yield func(ledger.Grant) bool) {
 	}
 }
 
-// Unpin undoes Pin. Call Repair before deciding anything more.
+// Unpin undoes Pin.
 func (e *Engine) Unpin(id ID) {
 	besides, pinned := e.pins[id]
 	if !pinned {
 		return
 	}
 	delete(e.pins, id)
-	e.evasion.hope()
+	e.relocations.hope()
 	for _, h := range besides {
 		e.letGo(h)
 	}

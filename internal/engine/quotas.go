@@ -10,7 +10,7 @@ func (e *Engine) Quotas() *quota.Book { return e.quotas }
 
 // SetQuotas replaces all the quotas of some tenants. It revokes nothing.
 func (e *Engine) SetQuotas(quotas map[quota.Tenant][]quota.Quota) {
-	e.evasion.hope()
+	e.relocations.hope()
 	e.quotas.Set(quotas, func(yield func(quota.Holding) bool) {
 		for _, b := range e.bookings {
 			if b.state == held && quotas[b.tenant] != nil && !yield(b.holding()) {
@@ -55,14 +55,14 @@ func (e *Engine) checkCost(b *booking, cost ledger.Cost) *quota.Excess {
 	return e.quotas.CheckCost(b.tenant, cost, e.now)
 }
 
-// CheckQuota returns the limit that keeps a new request out, whoever else might give way, or nil.
-func (e *Engine) CheckQuota(r Request) *quota.Excess {
+// checkQuota returns the limit that keeps a new request out, whoever else might give way, or nil.
+func (e *Engine) checkQuota(r Request) *quota.Excess {
 	r.Window = r.Window.From(e.now)
 	return e.quotas.CheckAsk(r.Tenant, r.Ask, e.now)
 }
 
-// HasRoom reports whether a new request would find free capacity, in a place that its quota allows.
-func (e *Engine) HasRoom(r Request) bool {
+// fitsFree reports whether a new request would find free capacity, in a place that its quota allows.
+func (e *Engine) fitsFree(r Request) bool {
 	// This is no decision, and nobody's turn pays for it.
 	defer e.ledger.LimitSlotLooks(decisionSlotLooks / 32)()
 	e.allowSlotLooks(decisionSlotLooks)

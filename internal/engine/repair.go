@@ -11,13 +11,13 @@ import (
 // mostRepairLooks is how many holders the contests of one repair may look at, together.
 const mostRepairLooks = 1 << 16
 
-// Repair makes the grants fit again after links have shrunk, changed or gone. It moves
+// repair makes the grants fit again after links have shrunk, changed or gone. It moves
 // mobile reservations to free capacity where it can, lets the rest of those compete for another
 // place, and rejects the least worth otherwise.
 //
 // Each decision fits once those before it are carried out, so they can be recorded one
 // by one without ever overbooking a link.
-func (e *Engine) Repair() []Decision {
+func (e *Engine) repair() []Decision {
 	maps.DeleteFunc(e.suspects, func(l *link, mayBeBroken bool) bool {
 		return !mayBeBroken && l.account.Fits(0, ledger.Window{Start: e.now, End: ledger.Forever})
 	})
@@ -43,7 +43,7 @@ func (e *Engine) Repair() []Decision {
 	return r.decisions
 }
 
-// repair is the state of one call of Repair.
+// repair is the state of one call of Engine.repair.
 type repair struct {
 	*Engine
 	decisions []Decision
@@ -56,7 +56,9 @@ type loss struct {
 	rejection Verdict
 }
 
-func (r *repair) add(v Verdict) { r.decisions = append(r.decisions, Decision{Verdict: v}) }
+func (r *repair) add(v Verdict) {
+	r.decisions = append(r.decisions, Decision{Cause: Repair, Verdict: v})
+}
 
 // moveAway moves what it can off broken paths and overloaded links. It returns those who are left on a broken path.
 func (r *repair) moveAway(suspects []*link) (broken []loss) {
@@ -207,7 +209,7 @@ func (r *repair) move(b *booking) bool {
 	}
 	place, found := r.otherPlace(b, evenInOutage)
 	if found {
-		r.add(repaired(r.relocate(detour{b, place})))
+		r.add(repaired(r.moveTo(detour{b, place})))
 	}
 	return found
 }
@@ -232,9 +234,9 @@ func (r *repair) contend(b *booking) bool {
 	result := r.rule(&ch)
 	if result.wins {
 		victims, made := r.makeRoom(&ch, result)
-		moved := r.inRoom(b, repaired(r.relocate(detour{b, request.whole(ch.grant())})), made)
+		moved := r.inRoom(b, repaired(r.moveTo(detour{b, request.whole(ch.grant())})), made)
 		moved.Before.evidence = ch.evidence
-		r.decisions = append(r.decisions, Decision{moved, victims})
+		r.decisions = append(r.decisions, Decision{Cause: Repair, Verdict: moved, Victims: victims})
 	}
 	return result.wins
 }

@@ -28,8 +28,8 @@ type challenge struct {
 	owed func(ID) bool
 	// barred holds the links that its route must keep off.
 	barred []ledger.LinkName
-	// thwarted says that it is to take free capacity or nothing.
-	thwarted bool
+	// mayNotPreempt is the request's.
+	mayNotPreempt bool
 	// evidence is what its links had seen before its contest, once that is decided.
 	evidence []evidence
 }
@@ -98,9 +98,9 @@ func (e *Engine) rule(ch *challenge) ruling {
 		e.openContest(nil)
 		return ruling{room: room{found: true}, wins: true}
 	}
-	if ch.thwarted || !e.competes(ch.by) {
+	if ch.mayNotPreempt || !e.competes(ch.by) {
 		e.openContest(ch.shortfalls)
-		if ch.thwarted {
+		if ch.mayNotPreempt {
 			return ruling{ground: onPins}
 		}
 		return ruling{}

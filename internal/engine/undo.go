@@ -37,7 +37,7 @@ func (s Standing) Cost() ledger.Cost { return s.held.Cost }
 // quota that a rejection spent are returned. Its contest is no longer evidence of demand. The
 // paper's run keeps the arrival, and is not fed it again.
 //
-// The room that a reservation gets back may have gone to others. Undo those too, or Repair
+// The room that a reservation gets back may have gone to others. Undo those too, or the next repair
 // will choose among them.
 func (e *Engine) Undo(before Standing) {
 	b := before.booking

@@ -20,9 +20,8 @@ type Request struct {
 	// they are worth. Others go, marked or not, only if the request is worth more.
 	Committed bool
 	Victims   func(ID) bool
-	// Thwarted says that its victims have kept turning out to be unwritable, so that it is
-	// to take free capacity or nothing.
-	Thwarted bool
+	// MayNotPreempt limits this decision to free capacity. Unlike FreeOnly, it does not outlast the decision.
+	MayNotPreempt bool
 	// Misdated tells Adopt that the last edit was refused the time that it asks for.
 	Misdated bool
 	// Displaced is the cost of those preempted for it, as far as the engine has no record of them.
@@ -107,14 +106,37 @@ func (v Verdict) EditRefused() bool {
 	return v.Reason == GrowthRefused || v.Reason == RescheduleRefused
 }
 
+// LacksCapacity reports whether the verdict refuses a newcomer that free capacity would have let in.
+func (v Verdict) LacksCapacity() bool {
+	return v.Reason == ledger.InsufficientCapacity || v.Phase == Rejected && v.Exceeded == quota.DisplacedCost
+}
+
 func (v Verdict) after(before Standing) Verdict {
 	v.Before = before
 	return v
 }
 
+// Cause says what led to a decision.
+type Cause uint8
+
+const (
+	// Answer is the decision on the request that Decide was given.
+	Answer Cause = iota
+	// Trim applies the part of an edit that competes with nobody. The edit still needs its Answer, unless it has ended the grant.
+	Trim
+	// Repair moves or rejects a holder that no longer fits.
+	Repair
+	// Relocation moves a holder out of an outage's way, or off a link that its selector no longer picks.
+	Relocation
+	// Expiry ends a grant whose window is over.
+	Expiry
+)
+
 // Decision is the verdict on a request, and on those that made room for it. Of those, the Admitted
 // were moved. A move may need the room of a rejected victim, and never that of another move.
 type Decision struct {
+	Cause  Cause
+	MadeAt ledger.Instant
 	Verdict
 	Victims []Verdict
 }

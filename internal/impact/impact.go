@@ -11,18 +11,11 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/internal/inventory"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
+	"wayleave.dev/wayleave/internal/load"
 )
-
-// Cluster is what is stored. It is only read.
-type Cluster struct {
-	Now          ledger.Instant
-	Links        []ledger.LinkSpec
-	Quotas       map[quota.Tenant][]quota.Quota
-	RequireQuota bool
-	Reservations []*v1alpha1.PathReservation
-}
 
 // Effect is what becomes of one holder.
 type Effect struct {
@@ -35,27 +28,30 @@ type Effect struct {
 
 // Of returns, oldest first, the holders who would lose time that they do not lose already, if some links had
 // other outages. If the context ends first it returns false, and those whom it has not come to count as suspended.
-func Of(ctx context.Context, c Cluster, outages map[ledger.LinkName]ledger.Outages) (effects []Effect, complete bool) {
+func Of(ctx context.Context, stored inventory.Objects, now ledger.Instant, outages map[ledger.LinkName]ledger.Outages) (effects []Effect, complete bool) {
+	holders := stored.Reservations
+	stored.Reservations = nil
+	e := load.Engine(stored, engine.Config{Policy: engine.FirstCome}, now)
 	before := map[ledger.LinkName]ledger.Outages{}
-	e := engine.New(engine.Config{Policy: engine.FirstCome, RequireQuota: c.RequireQuota}, c.Now)
-	for _, link := range c.Links {
-		if after, changed := outages[link.Name]; changed {
-			before[link.Name], link.Outages = link.Outages, after
+	for name, after := range outages {
+		if link := e.Ledger().Link(name); link != nil {
+			spec := link.LinkSpec
+			before[name], spec.Outages = spec.Outages, after
+			e.SetLink(spec)
 		}
-		e.SetLink(link)
 	}
 	both := map[ledger.LinkName]ledger.Outages{}
 	for name, old := range before {
 		both[name] = ledger.MergeOutages(slices.Concat(old, outages[name]))
 	}
 	hit := func(g ledger.Grant) bool {
-		w := g.Window.From(c.Now)
+		w := g.Window.From(now)
 		return slices.ContainsFunc(g.Path, func(name ledger.LinkName) bool { return both[name].Lost(w) > before[name].Lost(w) })
 	}
 
 	var bystanders []quota.Holding
 	mobile := false
-	for _, r := range c.Reservations {
+	for _, r := range holders {
 		if h, held := convert.Held(r); held && hit(h.Room[0]) {
 			effects, mobile = append(effects, Effect{Reservation: r, Suspended: true}), mobile || convert.Ask(&r.Spec).LeavesChoice()
 		} else if held {
@@ -70,20 +66,21 @@ func Of(ctx context.Context, c Cluster, outages map[ledger.LinkName]ledger.Outag
 		return effects, true
 	}
 
-	e.SetQuotas(c.Quotas)
 	e.Pin("", bystanders...)
 	byID := make(map[engine.ID]*Effect, len(effects))
 	for i := 0; i < len(effects) && ctx.Err() == nil; i++ {
 		byID[engine.ID(effects[i].Reservation.UID)] = &effects[i]
-		_ = convert.Adopt(e, effects[i].Reservation) // a malformed grant holds nothing
+		_ = load.Reservation(e, effects[i].Reservation) // a malformed grant holds nothing
 	}
 	for ctx.Err() == nil {
-		moved, ok := e.Evade()
-		if !ok {
-			return effects, true
+		decisions, more := e.Relocate()
+		for _, moved := range decisions {
+			if moved.Grant != nil {
+				byID[moved.ID].Moved, byID[moved.ID].Suspended = moved.Grant, hit(*moved.Grant)
+			}
 		}
-		if moved != nil {
-			byID[moved.ID].Moved, byID[moved.ID].Suspended = moved.Grant, hit(*moved.Grant)
+		if !more {
+			return effects, true
 		}
 	}
 	return effects, false

@@ -57,21 +57,10 @@ func (a Ask) AsOf(now Instant) Ask {
 	return a
 }
 
-// Keeps reports whether an edit to the ask can leave the start of a held window as it is.
-func (a Ask) Keeps(start Instant, opened bool) bool {
-	switch {
-	case opened:
-		return a.Window.Start <= start
-	case a.Flexible():
-		return a.Window.Start <= start && start < a.Deadline()
-	default:
-		return a.Window.Start == start
-	}
-}
-
 // Shifts reports whether a held window may be moved to another slot: it is one of the range's, and has not opened.
 func (a Ask) Shifts(held Window, now Instant) bool {
-	return a.Flexible() && held.Start > now && a.Keeps(held.Start, false) && held.End <= a.Window.End
+	edit := a.Edit(held, now)
+	return edit.Roams && edit.InPlace && held.End <= a.Window.End
 }
 
 // Holding returns the ask as a holder's moves go by it: for the bandwidth and the length that it holds.

@@ -42,3 +42,11 @@ func (g Grant) Beyond(held Grant) []Grant {
 		{Path: shared, Bandwidth: g.Bandwidth, Window: g.Window.From(held.Window.End)},
 	}, func(part Grant) bool { return len(part.Path) == 0 || part.Bandwidth <= 0 || part.Window.Empty() })
 }
+
+// From cuts some grants down to what is left of them at now, and returns those that are not empty.
+func From(now Instant, grants []Grant) []Grant {
+	for i := range grants {
+		grants[i] = grants[i].From(now)
+	}
+	return slices.DeleteFunc(grants, func(g Grant) bool { return g.Window.Empty() })
+}

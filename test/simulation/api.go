@@ -13,7 +13,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/controllers/decider"
+	"wayleave.dev/wayleave/controllers/decider/commit"
 	"wayleave.dev/wayleave/test/history"
 )
 
@@ -218,24 +218,24 @@ type knowledge struct {
 	planned int
 }
 
-func (a *API) writeStatus(w decider.Write, knew knowledge) (decider.Outcome, *v1alpha1.PathReservation) {
+func (a *API) writeStatus(w commit.Write, knew knowledge) (commit.Outcome, *v1alpha1.PathReservation) {
 	old := a.reservations[w.Reservation.Name]
 	switch {
-	case old == nil, w.Condition == decider.SameVersion && old.ResourceVersion != w.Reservation.ResourceVersion:
-		return decider.Conflict, nil
-	case w.Condition == decider.SameStatus && (old.UID != w.Reservation.UID || !equality.Semantic.DeepEqual(&old.Status, &w.Reservation.Status)):
-		return decider.Refused, nil
+	case old == nil, w.Condition == commit.SameVersion && old.ResourceVersion != w.Reservation.ResourceVersion:
+		return commit.Conflict, nil
+	case w.Condition == commit.SameStatus && (old.UID != w.Reservation.UID || !equality.Semantic.DeepEqual(&old.Status, &w.Reservation.Status)):
+		return commit.Refused, nil
 	}
 	if grant := w.Status.Grant; (grant != nil) != (w.Status.Phase == v1alpha1.PhaseAdmitted) || grant != nil && len(grant.Path) == 0 {
 		panic("the schema would refuse the status of " + old.Name)
 	}
 	switch obstruction := a.obstructions[old.UID]; {
 	case obstruction == Oversized, obstruction == NearlyOversized && w.Status.Fence == "":
-		return decider.Refused, nil
+		return commit.Refused, nil
 	case obstruction == Failing, obstruction == Hanging:
-		return decider.Unknown, nil
+		return commit.Unknown, nil
 	case reflect.DeepEqual(&old.Status, w.Status):
-		return decider.Stored, old // the API server makes no new version of an unchanged object
+		return commit.Stored, old // the API server makes no new version of an unchanged object
 	}
 	r := *old
 	r.Status = *w.Status
@@ -243,7 +243,7 @@ func (a *API) writeStatus(w decider.Write, knew knowledge) (decider.Outcome, *v1
 		UnseenLinkChanges: len(a.linkLog) - knew.links, UnseenQuotaChanges: len(a.quotaLog) - knew.quotas,
 		WriterBegan: knew.began, Unplanned: len(a.History) - knew.planned,
 	})
-	return decider.Stored, &r
+	return commit.Stored, &r
 }
 
 // writeFence replaces the fence, if it is still at the version in a lease.

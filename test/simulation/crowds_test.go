@@ -6,7 +6,7 @@ import (
 	"time"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/controllers/decider"
+	"wayleave.dev/wayleave/controllers/decider/commit"
 	"wayleave.dev/wayleave/test/cluster"
 )
 
@@ -29,7 +29,7 @@ func TestTheRivalOfACrowdOfUnwritableHoldersIsAnsweredInTime(t *testing.T) {
 				s := obstructedCrowd(t, size.holders, obstruction)
 				s.Create(ask("rival", fmt.Sprint(size.needed, "G"), 1_000_000, "l"))
 				s.await("rival", v1alpha1.ReasonInsufficientCapacity, Patience)
-				s.Run(decider.WriteTimeout)
+				s.Run(commit.WriteTimeout)
 				s.decide(ask("neighbour", "1G", 1, "other"), v1alpha1.ReasonFits)
 			})
 		})

@@ -443,3 +443,17 @@ func TestAForgedVictimBuysNothing(t *testing.T) {
 	s.stays("dear", v1alpha1.ReasonFits)
 	s.stays("first", v1alpha1.ReasonFits) // an interrupted preemption would have gone ahead of it
 }
+
+// The history never shows the move, so the checker must allow for it in order to accept the refusal.
+func TestAMoveInDoubtKeepsItsCapacity(t *testing.T) {
+	s := newScenario(t, "a--b", "1G", "a--c", "1G", "c--b", "1G")
+	s.decide(in(hostile, routed("holder", "1G", 1, "b")), v1alpha1.ReasonFits)
+	s.Obstruct("holder", Failing)
+	s.Create(ask("rival", "1G", 100, "a--b"))
+	s.await("rival", v1alpha1.ReasonInsufficientCapacity, Patience)
+	s.Run(time.Minute)
+	s.decide(ask("newcomer", "1G", 100, "a--c"), v1alpha1.ReasonInsufficientCapacity)
+	if path := s.Get("holder").Status.Grant.Path; len(path) != 1 {
+		t.Errorf("the holder has moved to %v", path)
+	}
+}

@@ -3,7 +3,7 @@ package simulation
 import (
 	"time"
 
-	"wayleave.dev/wayleave/controllers/decider"
+	"wayleave.dev/wayleave/controllers/decider/commit"
 )
 
 // Weather is how the network and the API server behave.
@@ -39,7 +39,7 @@ const (
 
 // Request is a write on its way.
 type Request struct {
-	decider.Write
+	commit.Write
 	Fate Fate
 	// Delay is how long it takes to arrive.
 	Delay time.Duration
@@ -61,26 +61,26 @@ func (w *World) newRequest() *Request {
 func (w *World) latency() time.Duration { return time.Millisecond + w.upTo(w.Weather.Latency) }
 
 // send gives a request its fate. Apply is its effect, and answer tells its sender the outcome.
-func (w *World) send(r *Request, apply func() decider.Outcome, answer func(decider.Outcome)) {
-	reply := func(outcome decider.Outcome) { w.After(w.latency(), func() { answer(outcome) }) }
+func (w *World) send(r *Request, apply func() commit.Outcome, answer func(commit.Outcome)) {
+	reply := func(outcome commit.Outcome) { w.After(w.latency(), func() { answer(outcome) }) }
 	switch r.Fate {
 	case Delivered:
 		w.After(r.Delay, func() { reply(apply()) })
 	case Unanswered:
 		w.After(r.Delay, func() {
 			apply()
-			reply(decider.Unknown)
+			reply(commit.Unknown)
 		})
 	case Late:
 		w.After(r.Delay, func() { apply() })
-		reply(decider.Unknown)
+		reply(commit.Unknown)
 	case Lost:
-		reply(decider.Unknown)
+		reply(commit.Unknown)
 	case Conflicted:
-		reply(decider.Conflict)
+		reply(commit.Conflict)
 	case Throttled:
-		reply(decider.Throttled)
+		reply(commit.Throttled)
 	case Hung:
-		w.After(decider.WriteTimeout, func() { answer(decider.Unknown) })
+		w.After(commit.WriteTimeout, func() { answer(commit.Unknown) })
 	}
 }

@@ -12,6 +12,8 @@ import (
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/decider"
+	"wayleave.dev/wayleave/controllers/decider/commit"
+	"wayleave.dev/wayleave/controllers/decider/fence"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
 )
@@ -53,10 +55,10 @@ type watch[Object metav1.Object] struct {
 }
 
 // drain returns the last news of each object that has changed, as a feed does.
-func (w *watch[Object]) drain(log []change[Object], now time.Time) (news []decider.Sighting[Object]) {
+func (w *watch[Object]) drain(log []change[Object], now time.Time) (news []decider.Event[Object]) {
 	index := map[types.UID]int{}
 	for _, c := range log[w.drained:w.delivered] {
-		s := decider.Sighting[Object]{Object: c.object, Deleted: c.deleted, Seen: now}
+		s := decider.Event[Object]{Object: c.object, Deleted: c.deleted, Seen: now}
 		if i, known := index[s.Object.GetUID()]; known {
 			news[i] = s
 		} else {
@@ -106,11 +108,11 @@ func (w *World) Start() *Process {
 		p.links.delivered, p.quotas.delivered, p.objects.delivered = len(w.linkLog), len(w.quotaLog), len(w.log)
 		p.planned, p.began = len(w.History), len(w.History)
 		news := p.news()
-		news.Reservations = slices.DeleteFunc(news.Reservations, func(s decider.Sighting[*v1alpha1.PathReservation]) bool { return s.Deleted })
+		news.Reservations = slices.DeleteFunc(news.Reservations, func(s decider.Event[*v1alpha1.PathReservation]) bool { return s.Deleted })
 		p.decider = decider.New(decider.Config{
 			Engine: engine.Config{Policy: w.Policy, Seed: w.random.Uint64(), RejectedMemory: RejectedMemory, RequireQuota: w.RequireQuota},
 			Clock:  tickingClock{w}, Log: log, Secret: []byte("the fence's UID"),
-		}, decider.ParseIntents(p.fence.intents), news)
+		}, fence.Parse(p.fence.intents), news)
 	}))
 	return p
 }
@@ -162,9 +164,9 @@ func (w *World) notify() {
 	}
 }
 
-func (p *Process) news() decider.News {
+func (p *Process) news() decider.Events {
 	w := p.world
-	return decider.News{
+	return decider.Events{
 		Links: p.links.drain(w.linkLog, w.Now()), Quotas: p.quotas.drain(w.quotaLog, w.Now()), Reservations: p.objects.drain(w.log, w.Now()),
 	}
 }
@@ -192,29 +194,29 @@ func (p *Process) takeStep() {
 	w.agenda.Set(&p.step, out.WakeAt.Sub(epoch))
 }
 
-func (p *Process) declare(intents decider.Intents) {
+func (p *Process) declare(intents fence.Intents) {
 	w, update := p.world, lease{holder: p, version: p.fence.version, intents: intents.String()}
-	w.send(w.newRequest(), func() decider.Outcome {
+	w.send(w.newRequest(), func() commit.Outcome {
 		if !w.writeFence(update) {
-			return decider.Conflict
+			return commit.Conflict
 		}
-		return decider.Stored
-	}, func(outcome decider.Outcome) {
+		return commit.Stored
+	}, func(outcome commit.Outcome) {
 		p.whenAwake(func() {
 			switch {
-			case outcome == decider.Stored:
+			case outcome == commit.Stored:
 				p.fence.version++
-			case outcome == decider.Conflict && w.fence.holder != p:
+			case outcome == commit.Conflict && w.fence.holder != p:
 				p.Kill()
-			case outcome == decider.Conflict:
+			case outcome == commit.Conflict:
 				p.fence = w.fence
 			}
-			p.decider.Declared(outcome == decider.Stored)
+			p.decider.Declared(outcome == commit.Stored)
 		})()
 	})
 }
 
-func (p *Process) write(write decider.Write) {
+func (p *Process) write(write commit.Write) {
 	w, knew := p.world, knowledge{links: p.links.drained, quotas: p.quotas.drained, began: p.began, planned: p.planned}
 	p.Writes++
 	request := w.newRequest()
@@ -229,10 +231,10 @@ func (p *Process) write(write decider.Write) {
 			write.Reservation.ResourceVersion, write.Status.Phase, write.Status.Reason, write.Status.Fence, write.Condition, request.Fate)
 	})
 	var version *v1alpha1.PathReservation
-	w.send(request, func() (outcome decider.Outcome) {
+	w.send(request, func() (outcome commit.Outcome) {
 		outcome, version = w.writeStatus(write, knew)
 		return outcome
-	}, func(outcome decider.Outcome) {
+	}, func(outcome commit.Outcome) {
 		p.whenAwake(func() { p.decider.Written(write, outcome, version) })()
 	})
 }

@@ -37,34 +37,37 @@ func TestEverySafeguardIsMissed(t *testing.T) {
 		check
 	}{
 		"declaring in the fence": {
-			decider + "fence.go", "return listed", "return true", schedules(history.ErrOverbooked),
+			decider + "fence/fence.go", "return listed", "return true", schedules(history.ErrOverbooked),
 		},
 		"voiding what the fence lists": {
-			decider + "takeover.go", "range inherited {", "range inherited[:0] {", schedules(history.ErrOverbooked),
+			decider + "preemption.go", "range intents {", "range intents[:0] {", schedules(history.ErrOverbooked),
 		},
 		"the record's check": {
-			decider + "record.go", "if !r.fits(claim.Room) {", "if false {", schedules(history.ErrOverbooked),
+			decider + "commit/record.go", "return !rec.Ledger.Fits(part)", "return false", schedules(history.ErrOverbooked),
 		},
 		"victims before admissions": {
-			decider + "delivery.go", "c.unit.awaited > 0", "false", schedules(history.ErrNeedless),
+			decider + "transaction/transaction.go", "c.transaction.awaited > 0", "false", schedules(history.ErrNeedless),
 		},
 		// The API server enforces the condition, so here its stand-in is made to overlook it.
 		"the conditional write": {
 			"test/simulation/api.go", "old.ResourceVersion != w.Reservation.ResourceVersion", "false", schedules(history.ErrOverbooked),
 		},
 		"giving up on the unwritable": {
-			decider + "setback.go", "case a.witnessed:", "case false:", schedules(ErrStarved),
+			decider + "commit/reply.go", "overdue && a.othersStored", "false", schedules(ErrStarved),
+		},
+		"the circuit breaker": {
+			decider + "commit/breaker.go", "b.unwritable >= tripAfter", "false", check{[]string{cluster.Root(decider + "commit"), "-run", "TestTheBreaker"}, "--- FAIL"},
 		},
 		"the budget for planning": {
 			decider + "plan.go", "d.clock.Since(began) >= planBudget", "d.clock.Since(began) < 0",
 			check{[]string{".", "-run", "TestPlanningABacklogIsInterruptedForItsWrites"}, "--- FAIL"},
 		},
-		"the budget for evading": {
-			decider + "plan.go", "d.clock.Since(began) < planBudget", "d.clock.Since(began) >= 0",
+		"the budget for relocating": {
+			decider + "plan.go", "more && d.clock.Since(began) < planBudget", "more && d.clock.Since(began) >= 0",
 			check{[]string{".", "-run", "TestMovingACrowdIsInterruptedForADecision"}, "--- FAIL"},
 		},
 		"the record's check of quotas": {
-			decider + "record.go", "r.quotas.Check(claim, c.unit.at) != nil", "false", schedules(history.ErrOverQuota),
+			decider + "commit/record.go", "rec.Book.Check(claim, u.At) != nil", "false", schedules(history.ErrOverQuota),
 		},
 		"the limit on displacing": {
 			engine + "quotas.go", "return !e.quotas.Tracks(by.tenant) ||", "return true ||", schedules(history.ErrOverQuota),
@@ -73,7 +76,7 @@ func TestEverySafeguardIsMissed(t *testing.T) {
 			engine + "contest.go", "c.candidates[i].guaranteed && !c.forced", "false", schedules(history.ErrGuarantee),
 		},
 		"moving no window that has opened": {
-			decider + "write.go", "c.shifts() && e.held().Window.Start <= d.now()", "false",
+			decider + "transaction/rollback.go", "start <= now", "start < 0",
 			check{[]string{".", "-run", "TestAMoveThatIsNotWrittenBeforeTheWindowOpensIsDropped"}, "--- FAIL"},
 		},
 		"refusing only on credit": {

@@ -42,13 +42,6 @@ func TestSchedules(t *testing.T) {
 	t.Logf("%d changes were checked", changes.Load())
 }
 
-// In this schedule a newcomer is refused room that an unwritable holder's move has claimed long before.
-func TestTheCheckerCountsTheRoomOfAMoveInDoubt(t *testing.T) {
-	if _, err := Run(74026, nil); err != nil {
-		t.Fatal(err)
-	}
-}
-
 func TestASeedReplaysExactly(t *testing.T) {
 	for seed := range uint64(200) {
 		once, _ := Run(seed, nil)

@@ -98,6 +98,7 @@ func TestCalendarOverAChangeOfTheClocks(t *testing.T) {
 	now := march(24, 21).Time().In(berlin)
 	streams, _, out, _ := genericiooptions.NewTestIOStreams()
 	holders := []v1alpha1.PathReservation{holder(ledger.Kbps, march(24, 22), march(25, 4)), holder(10*ledger.Gbps, march(25, 6), march(25, 7))}
+	holders[0].UID, holders[1].UID = "night", "morning"
 	(&app{IOStreams: streams}).printCalendar(calendarOf(object, holders, now, 2), now)
 	says(t, out.String(), `
             00    03    06    09    12    15    18    21      FREE

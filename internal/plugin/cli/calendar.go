@@ -16,6 +16,7 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/plugin/forecast"
 )
 
 const (
@@ -104,13 +105,8 @@ func (c *cluster) calendar(ctx context.Context, name string, now time.Time, days
 
 // calendarOf lays the days out by the clock of now's time zone.
 func calendarOf(object *v1alpha1.Link, reservations []v1alpha1.PathReservation, now time.Time, days int) calendar {
-	network := ledger.New()
-	link := network.SetLink(convert.LinkSpec(object))
-	for i := range reservations {
-		if grant, held := convert.Grant(&reservations[i].Status); held {
-			network.Hold(grant)
-		}
-	}
+	snapshot := forecast.Snapshot{Links: []v1alpha1.Link{*object}, Reservations: reservations}
+	link := snapshot.Ledger().Link(ledger.LinkName(object.Name))
 	cal := calendar{Link: link.Name, Capacity: link.Capacity}
 	for _, outage := range object.Spec.Outages {
 		if outage.EndTime == nil || outage.EndTime.After(now) {

@@ -15,6 +15,7 @@ import (
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
+	"wayleave.dev/wayleave/internal/load"
 	"wayleave.dev/wayleave/internal/plugin/forecast"
 )
 
@@ -79,7 +80,7 @@ func predict(s *forecast.Snapshot, name string, ask ledger.Ask) prediction {
 	p.Admitted, p.Message, p.Limit = decision.Phase == engine.Admitted, decision.Message, decision.Exceeded
 	p.place = placeOf(decision.Grant)
 	for i := range s.Reservations {
-		other := convert.Request(&s.Reservations[i])
+		other := load.Request(&s.Reservations[i])
 		if slices.ContainsFunc(decision.Victims, func(victim engine.Verdict) bool { return victim.PreemptedBy != "" && victim.ID == other.ID }) {
 			p.Displaces = append(p.Displaces, other.Name)
 		}

@@ -58,12 +58,12 @@ func advise(r *v1alpha1.PathReservation, s *Snapshot) []string {
 	if admitted {
 		verb = "Edit it"
 	}
-	if s == nil || overQuota(status) && !s.quotaBook().Tracks(s.Tenant) { // it may be hidden, or missing and required
+	if s == nil || overQuota(status) && !s.stored().Book.Tracks(s.Tenant) { // it may be hidden, or missing and required
 		return fromStatus(verb, ask, status)
 	}
 	s = s.Without(r)
-	if opened := s.opened <= s.Now; admitted && ask.Keeps(s.opened, opened) && (opened || !ask.Flexible()) {
-		ask = ask.At(s.opened)
+	if admitted {
+		ask = ask.Edit(s.replaced.Window, s.Now).Ask
 	}
 	if excess := s.Excess(ask); excess != nil {
 		return s.quotaRemedies(verb, ask, excess, admitted)

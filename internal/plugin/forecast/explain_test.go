@@ -9,7 +9,9 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 	"wayleave.dev/wayleave/test/cluster"
 )
 
@@ -54,6 +56,18 @@ func TestRemediesUnderAQuota(t *testing.T) {
 		}
 		if got := strings.Join(Remedies(tc.r, s), "\n"); !strings.Contains(got, tc.want) || strings.Contains(got, tc.not) {
 			t.Errorf("%s: want %q and not %q in:\n%s", name, tc.want, tc.not, got)
+		}
+	}
+}
+
+func TestANamespaceWithNoQuotaGetsNothingWhereOneIsRequired(t *testing.T) {
+	for _, required := range []bool{false, true} {
+		link := cluster.Link("l", "10G")
+		link.Status.RequireQuota = required
+		s := &Snapshot{Now: 10, Policy: engine.Randomized, Tenant: "team", Links: []v1alpha1.Link{*link}}
+		ask := convert.Ask(&holder("team", "1G", 1).Spec)
+		if fits, decision := s.Fits(ask), s.Decide("r", ask); fits == required || (decision.Exceeded == quota.Required) != required {
+			t.Errorf("with requireQuota %t, Fits is %t and the decision is %+v", required, fits, decision)
 		}
 	}
 }

@@ -9,12 +9,16 @@ import (
 	"slices"
 	"sort"
 
+	"k8s.io/apimachinery/pkg/util/sets"
+
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/impact"
+	"wayleave.dev/wayleave/internal/inventory"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
+	"wayleave.dev/wayleave/internal/load"
 )
 
 // Snapshot is what a user could read of a cluster.
@@ -30,12 +34,10 @@ type Snapshot struct {
 	// holding its status's peak for ever, and only Excess, Fits and Widest may be asked.
 	LinksOnly bool
 
-	network *ledger.Ledger
-	ends    []ledger.Instant
-	book    *quota.Book
-	// opened and heldCost are those of the grant that an ask is to replace, or zero.
-	opened   ledger.Instant
-	heldCost ledger.Cost
+	inventory *inventory.Inventory
+	// replaced is the grant that an ask is to replace, if any, and replacedCost its cost.
+	replaced     ledger.Grant
+	replacedCost ledger.Cost
 }
 
 // Without returns the snapshot as it would be if a reservation did not exist.
@@ -45,39 +47,50 @@ func (s *Snapshot) Without(r *v1alpha1.PathReservation) *Snapshot {
 		Reservations: slices.DeleteFunc(slices.Clone(s.Reservations), func(other v1alpha1.PathReservation) bool { return other.UID == r.UID }),
 	}
 	if grant, held := convert.Grant(&r.Status); held {
-		without.opened, without.heldCost = grant.Window.Start, ledger.Cost(r.Status.Grant.Cost)
+		without.replaced, without.replacedCost = grant, ledger.Cost(r.Status.Grant.Cost)
 	}
 	return without
 }
 
-// Ledger returns what is granted.
-func (s *Snapshot) Ledger() *ledger.Ledger {
-	if s.network != nil {
-		return s.network
+func (s *Snapshot) objects() inventory.Objects {
+	return inventory.Objects{
+		Links: pointers(s.Links), Quotas: pointers(s.Quotas), Reservations: pointers(s.Reservations),
+		RequireQuota: slices.ContainsFunc(s.Links, func(link v1alpha1.Link) bool { return link.Status.RequireQuota }),
 	}
-	s.network = ledger.New()
-	for i := range s.Links {
-		link := s.network.SetLink(convert.LinkSpec(&s.Links[i]))
-		for _, outage := range link.Outages {
-			if outage.End != ledger.Forever {
-				s.ends = append(s.ends, outage.End)
-			}
-		}
-		if peak := s.Links[i].Status.PeakReserved; s.LinksOnly && peak != nil {
-			s.network.Hold(ledger.Grant{
-				Path: []ledger.LinkName{link.Name}, Bandwidth: convert.Bandwidth(*peak), Window: ledger.Window{End: ledger.Forever},
-			})
-		}
-	}
-	for i := range s.Reservations {
-		if grant, ok := convert.Grant(&s.Reservations[i].Status); ok && !s.LinksOnly && s.network.Hold(grant) && grant.Window.End != ledger.Forever {
-			s.ends = append(s.ends, grant.Window.End)
-		}
-	}
-	slices.Sort(s.ends)
-	s.ends = slices.Compact(s.ends)
-	return s.network
 }
+
+func pointers[Object v1alpha1.Link | v1alpha1.ReservationQuota | v1alpha1.PathReservation](objects []Object) []*Object {
+	all := make([]*Object, len(objects))
+	for i := range objects {
+		all[i] = &objects[i]
+	}
+	return all
+}
+
+func (s *Snapshot) stored() *inventory.Inventory {
+	if s.inventory != nil {
+		return s.inventory
+	}
+	s.inventory = inventory.Of(s.objects())
+	if !s.LinksOnly {
+		return s.inventory
+	}
+	// The peaks include the tenant's own grants, which still count against its quota.
+	for _, r := range pointers(s.Reservations) {
+		if h, held := s.inventory.Held(r); held {
+			s.inventory.Ledger.Release(h.Room[0])
+		}
+	}
+	for name, link := range s.inventory.Links() {
+		if peak := link.Status.PeakReserved; peak != nil {
+			s.inventory.Ledger.Hold(ledger.Grant{Path: []ledger.LinkName{name}, Bandwidth: convert.Bandwidth(*peak), Window: ledger.Window{End: ledger.Forever}})
+		}
+	}
+	return s.inventory
+}
+
+// Ledger returns what is granted.
+func (s *Snapshot) Ledger() *ledger.Ledger { return s.stored().Ledger }
 
 // Fits reports whether an ask could be granted from free capacity, within its quota.
 func (s *Snapshot) Fits(ask ledger.Ask) bool {
@@ -85,7 +98,7 @@ func (s *Snapshot) Fits(ask ledger.Ask) bool {
 	if s.Ledger().Check(ask, s.Now) != nil || s.Excess(ask) != nil {
 		return false
 	}
-	_, found := s.Ledger().Find(s.quotaBook().Search(s.Tenant, ask.AsOf(s.Now), ledger.Grant{}, s.Now))
+	_, found := s.Ledger().Find(s.stored().Book.Search(s.Tenant, ask.AsOf(s.Now), ledger.Grant{}, s.Now))
 	return found
 }
 
@@ -104,11 +117,20 @@ func (s *Snapshot) Widest(ask ledger.Ask) ledger.Bandwidth {
 // Earliest returns the first start, from the one asked for, at which a window of the same
 // length fits. Room appears only where a grant or an outage ends, so no other start needs trying.
 func (s *Snapshot) Earliest(ask ledger.Ask) (ledger.Instant, bool) {
-	s.Ledger()
 	ask = ask.Earliest(s.Now)
 	asked := ask.Window
-	later, _ := slices.BinarySearch(s.ends, asked.Start)
-	for _, start := range slices.Concat([]ledger.Instant{asked.Start}, s.ends[later:]) {
+	starts := sets.New(asked.Start)
+	for _, link := range s.Ledger().Specs() {
+		for _, outage := range link.Outages {
+			starts.Insert(max(asked.Start, outage.End))
+		}
+	}
+	for _, r := range pointers(s.Reservations) {
+		if grant, held := convert.Grant(&r.Status); held && !s.LinksOnly {
+			starts.Insert(max(asked.Start, grant.Window.End))
+		}
+	}
+	for _, start := range sets.List(starts.Delete(ledger.Forever)) {
 		if ask.Window.Start = start; asked.End != ledger.Forever {
 			ask.Window.End = start + asked.End - asked.Start
 		}
@@ -121,30 +143,19 @@ func (s *Snapshot) Earliest(ask ledger.Ask) (ledger.Instant, bool) {
 
 // Impact returns what other outages of some links would do to their holders.
 func (s *Snapshot) Impact(ctx context.Context, outages map[ledger.LinkName]ledger.Outages) ([]impact.Effect, error) {
-	cluster := impact.Cluster{Now: s.Now, Links: s.Ledger().Specs(), Quotas: s.limits()}
-	for i := range s.Reservations {
-		cluster.Reservations = append(cluster.Reservations, &s.Reservations[i])
-	}
-	effects, _ := impact.Of(ctx, cluster, outages)
+	effects, _ := impact.Of(ctx, s.objects(), s.Now, outages)
 	return effects, ctx.Err()
 }
 
 // Decide returns what the controller is likely to decide. Victims are identified by UID.
 func (s *Snapshot) Decide(name string, ask ledger.Ask) engine.Decision {
-	e := engine.New(engine.Config{Policy: s.Policy, RejectedMemory: engine.DefaultRejectedMemory, RevealNames: true}, s.Now)
-	for i := range s.Links {
-		e.SetLink(convert.LinkSpec(&s.Links[i]))
-	}
-	e.SetQuotas(s.limits())
 	// Prices go by the pace of arrivals.
-	slices.SortStableFunc(s.Reservations, func(a, b v1alpha1.PathReservation) int { return a.CreationTimestamp.Compare(b.CreationTimestamp.Time) })
-	for i := range s.Reservations {
-		_ = convert.Adopt(e, &s.Reservations[i]) // a malformed grant holds nothing
-	}
+	objects := s.objects()
+	slices.SortStableFunc(objects.Reservations, func(a, b *v1alpha1.PathReservation) int { return a.CreationTimestamp.Compare(b.CreationTimestamp.Time) })
+	e := load.Engine(objects, engine.Config{Policy: s.Policy, RejectedMemory: engine.DefaultRejectedMemory, RevealNames: true}, s.Now)
 	e.Charge(s.Tenant, "reported", s.displacedCost(), s.Now)
-	e.Advance(s.Now)
-	e.Repair()
-	return e.Arrive(engine.Request{ID: "forecast", Name: name, Tenant: s.Tenant, Ask: ask})
+	decisions := e.Decide(engine.Request{ID: "forecast", Name: name, Tenant: s.Tenant, Ask: ask})
+	return decisions[len(decisions)-1]
 }
 
 // WinningCost returns a cost, from the one asked up, at which an ask is likely to displace

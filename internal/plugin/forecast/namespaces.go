@@ -102,7 +102,7 @@ func (s *Snapshot) useOn(u NamespaceUse, name ledger.LinkName) NamespaceUse {
 	if link == nil {
 		return u
 	}
-	limit, share := s.quotaBook().Limit(u.Namespace, link.Labels), s.quotaBook().Share(u.Namespace, link.Labels)
+	limit, share := s.stored().Book.Limit(u.Namespace, link.Labels), s.stored().Book.Share(u.Namespace, link.Labels)
 	if limit != quota.Unset {
 		u.BandwidthLimit = &limit
 	}

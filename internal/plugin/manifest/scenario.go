@@ -11,6 +11,7 @@ import (
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
+	"wayleave.dev/wayleave/internal/load"
 	"wayleave.dev/wayleave/internal/plugin/simulate"
 )
 
@@ -48,7 +49,7 @@ func (o *Objects) Scenario(now ledger.Instant, maxCost ledger.Cost) (*simulate.S
 		if err := convert.CheckSelector(&r.Spec); err != nil {
 			return nil, fmt.Errorf("PathReservation %s/%s: %w", r.Namespace, r.Name, err)
 		}
-		event := simulate.Event{Kind: simulate.Arrival, Request: convert.Request(r), CostCap: costCap}
+		event := simulate.Event{Kind: simulate.Arrival, Request: load.Request(r), CostCap: costCap}
 		event.Request.ID = engine.ID(event.Request.Name)
 		switch at, isEdit := editInstant(r); {
 		case isEdit:

@@ -39,12 +39,11 @@ func Run(s *Scenario, config engine.Config, observe func(Step)) Totals {
 		r.engine.SetLink(link)
 	}
 	r.engine.SetQuotas(s.Quotas)
-	r.engine.Repair()
 
 	for i, event := range s.Events {
 		r.advance(event.At)
 		if before := s.Events[max(0, i-1)]; before.At < event.At || before.rank < event.rank {
-			r.trim(s.Events[i:])
+			r.noteEdits(s.Events[i:])
 		}
 		switch event.Kind {
 		case Arrival, Retry:
@@ -58,7 +57,7 @@ func Run(s *Scenario, config engine.Config, observe func(Step)) Totals {
 			r.changeQuota(event)
 		case Move:
 		}
-		r.evade()
+		r.advance(event.At)
 	}
 	for _, event := range r.waiting {
 		r.tally.of(event.Request.ID).Pending++
@@ -66,52 +65,38 @@ func Run(s *Scenario, config engine.Config, observe func(Step)) Totals {
 	return r.tally.totals(config.Policy)
 }
 
-// advance moves the clock, and stops on the way wherever a holder that is in an outage's way may find room.
+// advance moves the clock, and reports the holders that are relocated meanwhile.
 func (r *run) advance(to ledger.Instant) {
-	for r.engine.Ledger().HasOutages() {
-		next := to
-		if at, ok := r.engine.NextDeadline(); ok {
-			next = min(next, at)
+	for _, decision := range r.engine.Advance(to) {
+		if decision.Cause == engine.Relocation {
+			request := engine.Request{ID: decision.ID, Name: string(decision.ID)}
+			r.record(Step{Event: Event{Kind: Move, At: decision.MadeAt, Request: request}, Decision: decision})
 		}
-		if at, ok := r.engine.NextEvasion(); ok {
-			next = min(next, at)
-		}
-		if next >= to {
+	}
+}
+
+// noteEdits tells the engine of the next edits that both give and take, before any of them competes.
+func (r *run) noteEdits(events []Event) {
+	for _, event := range events {
+		if event.rank != givingAndTaking || event.At != events[0].At {
 			break
 		}
-		r.engine.Advance(next)
-		r.evade()
-	}
-	r.engine.Advance(to)
-}
-
-func (r *run) evade() {
-	for _, moved := range r.engine.EvadeAll() {
-		event := Event{Kind: Move, At: r.engine.Now(), Request: engine.Request{ID: moved.ID, Name: string(moved.ID)}}
-		r.record(Step{Event: event, Decision: engine.Decision{Verdict: moved}})
-	}
-}
-
-// trim applies what the next edits give up, and then their costs, before any of them competes for what it adds.
-func (r *run) trim(events []Event) {
-	for _, apply := range []func(engine.Request) (engine.Verdict, bool){r.engine.Trim, r.engine.Raise} {
-		for _, event := range events {
-			if event.rank != givingAndTaking || event.At != events[0].At {
-				break
-			}
-			if event.CostCap.Check(event.Request.Cost) == nil {
-				apply(event.Request)
-			}
+		if event.CostCap.Check(event.Request.Cost) == nil {
+			r.engine.NoteEdit(event.Request)
 		}
 	}
+	r.engine.Settle() // each edit's answer includes what it has given up
 }
+
+// answer returns the engine's decision on a request. A run leaves it nothing else to settle.
+func (r *run) answer(request engine.Request) engine.Decision { return r.engine.Decide(request)[0] }
 
 func (r *run) arrive(event Event) {
 	step := Step{Event: event}
 	if obstacle := event.CostCap.Check(event.Request.Cost); obstacle != nil && event.Kind == Arrival {
 		step = denied(event, obstacle.Reason, obstacle.Message)
 	} else {
-		step.Decision = r.engine.Arrive(event.Request)
+		step.Decision = r.answer(event.Request)
 	}
 	if r.asks != nil {
 		r.asks[event.Request.ID] = event.Request.Ask
@@ -143,13 +128,12 @@ func (r *run) edit(event Event) {
 		r.arrive(event)
 		return
 	}
-	decision, ok := r.engine.Edit(event.Request)
-	if !ok {
+	if !r.engine.Holds(id) {
 		r.record(denied(event, Final, "a Rejected or Expired reservation cannot be edited back to life; delete it and recreate it"))
 		return
 	}
 	r.asks[id] = event.Request.Ask
-	r.record(Step{Event: event, Decision: decision})
+	r.record(Step{Event: event, Decision: r.answer(event.Request)})
 }
 
 func (r *run) changeLink(event Event) {
@@ -159,10 +143,9 @@ func (r *run) changeLink(event Event) {
 	}
 	r.engine.SetLink(event.Link)
 	step := Step{Event: event}
-	for _, repair := range r.engine.Repair() {
-		step.Victims = append(append(step.Victims, repair.Victims...), repair.Verdict)
+	for _, decision := range r.engine.Advance(event.At) {
+		step.Victims = append(append(step.Victims, decision.Victims...), decision.Verdict)
 	}
-	step.Victims = append(step.Victims, r.engine.EvadeAll()...)
 	r.record(step)
 	r.retryWaiting(event.At)
 }

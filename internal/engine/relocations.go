@@ -16,9 +16,9 @@ const (
 	roundLooks = 1 << 20
 )
 
-// evasion holds the mobile holders that are misplaced: in the way of an outage, or on a link that
+// relocations holds the mobile holders that are misplaced: in the way of an outage, or on a link that
 // their selector no longer picks. It may also hold some that no longer are.
-type evasion struct {
+type relocations struct {
 	// round is those to try next. Spent counts each tenant's looks in it.
 	round, nextRound agenda.Agenda[*booking, rank]
 	spent            map[quota.Tenant]int
@@ -39,13 +39,13 @@ type stuck struct {
 	hopeful bool
 }
 
-func newEvasion() evasion {
-	return evasion{spent: map[quota.Tenant]int{}, stuck: map[quota.Tenant]*stuck{}}
+func newRelocations() relocations {
+	return relocations{spent: map[quota.Tenant]int{}, stuck: map[quota.Tenant]*stuck{}}
 }
 
 func (s *stuck) retryAt() ledger.Instant { return s.since + 1 + ledger.Instant(s.looks/retryLooks) }
 
-func (v *evasion) stick(b *booking, looks int, now ledger.Instant) {
+func (v *relocations) stick(b *booking, looks int, now ledger.Instant) {
 	s := v.stuck[b.tenant]
 	if s == nil {
 		s = &stuck{tenant: b.tenant, since: now}
@@ -58,7 +58,7 @@ func (v *evasion) stick(b *booking, looks int, now ledger.Instant) {
 }
 
 // hope takes note that some room has come free.
-func (v *evasion) hope() {
+func (v *relocations) hope() {
 	for _, s := range v.hopeless {
 		s.hopeful = true
 		v.retries.Set(s, s.retryAt())
@@ -67,12 +67,12 @@ func (v *evasion) hope() {
 }
 
 // retryAll has all the stuck tried again, with no wait.
-func (v *evasion) retryAll() {
+func (v *relocations) retryAll() {
 	v.hope()
 	v.retry(ledger.Forever)
 }
 
-func (v *evasion) retry(now ledger.Instant) {
+func (v *relocations) retry(now ledger.Instant) {
 	for s := range v.retries.Due(now) {
 		delete(v.stuck, s.tenant)
 		for b := range s.holders.Due(math.MaxInt64) {
@@ -83,7 +83,7 @@ func (v *evasion) retry(now ledger.Instant) {
 
 // next returns the dearest holder whose tenant has looks left in the round. It returns nil for one that
 // must wait, and false if there is nobody.
-func (v *evasion) next() (*booking, bool) {
+func (v *relocations) next() (*booking, bool) {
 	if v.round.Len() == 0 {
 		v.round, v.nextRound = v.nextRound, v.round
 		clear(v.spent)

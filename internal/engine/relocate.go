@@ -7,38 +7,38 @@ func (e *Engine) misplaced(b *booking) bool {
 		b.Window.End > e.now && e.mobile(b) && e.ledger.Misplaced(b.grant().From(e.now), b.choice.Selector)
 }
 
-// watch has Evade look at a holder, if it is misplaced.
+// watch queues a holder for relocation, if it is misplaced.
 func (e *Engine) watch(b *booking) {
 	switch {
 	case !e.misplaced(b):
 	case e.anchored(b):
-		e.evasion.stick(b, 0, e.now)
-		e.evasion.hope()
+		e.relocations.stick(b, 0, e.now)
+		e.relocations.hope()
 	default:
-		e.evasion.round.Set(b, rankOf(b))
+		e.relocations.round.Set(b, rankOf(b))
 	}
 }
 
-// NextEvasion returns when Evade next has something to do.
-func (e *Engine) NextEvasion() (ledger.Instant, bool) {
-	v := &e.evasion
+// nextRelocation returns when relocateNext next has something to do.
+func (e *Engine) nextRelocation() (ledger.Instant, bool) {
+	v := &e.relocations
 	if v.round.Len()+v.nextRound.Len() > 0 {
 		return e.now, true
 	}
 	return v.retries.Next()
 }
 
-// Evade looks for a better place with room for one misplaced holder, the dearest. It returns the
-// verdict if there is one, and false if it has nobody to look for. It displaces nobody.
-func (e *Engine) Evade() (moved *Verdict, ok bool) {
-	v := &e.evasion
+// relocateNext looks for a better placement for the misplaced holder of the highest cost. It returns the
+// verdict if it finds one, and false if there is no holder left to try. It displaces nobody.
+func (e *Engine) relocateNext() (moved *Verdict, ok bool) {
+	v := &e.relocations
 	v.retry(e.now)
 	b, ok := v.next()
 	if b == nil || b.pinned || !e.misplaced(b) {
 		return nil, ok
 	}
 	before := e.ledger.SlotLooks()
-	moved = e.evade(b)
+	moved = e.relocate(b)
 	looks := e.ledger.SlotLooks() - before
 	if v.spent[b.tenant] += looks; moved == nil {
 		v.stick(b, searchLooks+looks, e.now)
@@ -46,9 +46,9 @@ func (e *Engine) Evade() (moved *Verdict, ok bool) {
 	return moved, true
 }
 
-// EvadeAll returns the moves that Evade makes before it has nobody left to look for.
-func (e *Engine) EvadeAll() (moves []Verdict) {
-	for moved, ok := e.Evade(); ok; moved, ok = e.Evade() {
+// relocateAll returns the moves that relocateNext makes until it has no holder left to try.
+func (e *Engine) relocateAll() (moves []Verdict) {
+	for moved, ok := e.relocateNext(); ok; moved, ok = e.relocateNext() {
 		if moved != nil {
 			moves = append(moves, *moved)
 		}
@@ -56,12 +56,12 @@ func (e *Engine) EvadeAll() (moves []Verdict) {
 	return moves
 }
 
-func (e *Engine) evade(b *booking) *Verdict {
+func (e *Engine) relocate(b *booking) *Verdict {
 	e.allowSlotLooks(decisionSlotLooks)
 	held := b.grant().From(e.now)
 	for place := range e.otherPlaces(b, evenInOutage) {
 		if e.ledger.Improves(place.From(e.now), held, b.choice.Selector) {
-			return new(e.evaded(e.relocate(detour{b, place}), held))
+			return new(e.relocated(e.moveTo(detour{b, place}), held))
 		}
 	}
 	return nil

@@ -1,0 +1,69 @@
+package transaction
+
+import (
+	"slices"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/controllers/decider/commit"
+	"wayleave.dev/wayleave/internal/conditions"
+	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/engine"
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// Status returns the status that records a change, and those before it, on top of what is stored. The
+// change need not have begun.
+func (l *Log) Status(last *Change) *v1alpha1.PathReservationStatus {
+	stored, now := last.Of.Stored, l.Engine.Now()
+	earlier := last.Of.changes
+	if i := slices.Index(earlier, last); i >= 0 {
+		earlier = earlier[:i]
+	}
+	status := stored.Status
+	for _, c := range append(slices.Clip(earlier), last) {
+		switch c.Kind {
+		case Decide:
+			status = decided(&status, c, now)
+		case Trim:
+			status.Grant, status.Message = granted(&c.Verdict), c.Verdict.Message
+		case Refresh:
+		}
+	}
+	activity, _ := conditions.ActivityAt(now, last.Holds(), l.Committer.Record().Ledger)
+	status = conditions.Refreshed(status, activity, now)
+	if !commit.EqualStatus(&status, &stored.Status) {
+		status.Fence = ""
+	}
+	return &status
+}
+
+// decided returns the status that records a change's verdict. It has yet to be refreshed.
+func decided(old *v1alpha1.PathReservationStatus, c *Change, now ledger.Instant) v1alpha1.PathReservationStatus {
+	v := &c.Verdict
+	status := v1alpha1.PathReservationStatus{
+		Phase: v1alpha1.Phase(v.Phase), Reason: v1alpha1.Reason(v.Reason), Message: v.Message, Grant: granted(v), PreemptedBy: c.By,
+		DisplacedCost: int64(v.Displaced), ObservedGeneration: c.Generation, Fence: old.Fence, Conditions: slices.Clone(old.Conditions),
+	}
+	if cost := int64(v.Cost); v.Phase == engine.Rejected && cost != c.Of.Stored.Spec.Cost {
+		status.RejectedCost = cost
+	}
+	if short := v.Bottleneck; short != nil {
+		status.Bottleneck = &v1alpha1.Bottleneck{
+			Link: v1alpha1.LinkName(short.Link), Shortfall: convert.Quantity(short.Amount), Time: *convert.Time(short.At),
+		}
+	}
+	conditions.NoteVerdict(&status, now)
+	return status
+}
+
+func granted(v *engine.Verdict) *v1alpha1.Grant {
+	g := v.Grant
+	if g == nil {
+		return nil
+	}
+	return &v1alpha1.Grant{
+		Path: convert.Path[v1alpha1.LinkName](g.Forward()), ReturnPath: convert.Path[v1alpha1.LinkName](g.Return()),
+		Bandwidth: convert.Quantity(g.Bandwidth), Cost: int64(v.Cost), Guaranteed: v.Guaranteed,
+		StartTime: *convert.Time(g.Window.Start), EndTime: convert.Time(g.Window.End),
+	}
+}
