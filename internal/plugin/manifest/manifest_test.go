@@ -33,7 +33,7 @@ func folderOf(t *testing.T, files map[string]string) {
 	}
 }
 
-func load(sources Sources) (links, notes string, err error) {
+func loadText(sources Sources) (links, notes string, err error) {
 	objects, err := Load(&input.Reader{Note: func(note string) { notes += filepath.ToSlash(note) + "\n" }}, sources, "default", func() {})
 	if err != nil {
 		return "", notes, err
@@ -126,7 +126,7 @@ func TestLoad(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			folderOf(t, tc.files)
-			got, notes, err := load(Sources{Paths: []string{filepath.Clean(tc.path)}, Recursive: tc.recursive})
+			got, notes, err := loadText(Sources{Paths: []string{filepath.Clean(tc.path)}, Recursive: tc.recursive})
 			if (err != nil) != (tc.fail != "") || !strings.Contains(fmt.Sprint(err), tc.fail) {
 				t.Fatalf("got the error %v, want %q", err, tc.fail)
 			}
@@ -158,7 +158,7 @@ func TestTheLimitCountsWhatAliasesExpandTo(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			folderOf(t, files)
-			if _, _, err := load(Sources{Paths: []string{"."}}); !errors.Is(err, input.ErrTooLarge) {
+			if _, _, err := loadText(Sources{Paths: []string{"."}}); !errors.Is(err, input.ErrTooLarge) {
 				t.Errorf("got %.200v", err)
 			}
 		})
@@ -172,7 +172,7 @@ func TestADocumentOfTooManyValuesIsNotParsed(t *testing.T) {
 		strings.Repeat("- - - - - - - - - - 1\n", input.MaxValues/10+1),
 	} {
 		folderOf(t, map[string]string{"l.yaml": text})
-		if _, _, err := load(Sources{Paths: []string{"l.yaml"}}); !errors.Is(err, errTooManyValues) {
+		if _, _, err := loadText(Sources{Paths: []string{"l.yaml"}}); !errors.Is(err, errTooManyValues) {
 			t.Errorf("%.50q gives %v", text, err)
 		}
 	}
