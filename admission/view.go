@@ -19,12 +19,12 @@ import (
 )
 
 // secondLook is how long a refusal waits before it is checked again. The view trails the
-// API server by a moment, and one kubectl command may free room and then ask for it.
+// API server by a moment, and one kubectl command may free capacity and then ask for it.
 const secondLook = 100 * time.Millisecond
 
-// mostSlotLooks keeps a search for a slot, which all other requests wait for, to about a millisecond. One that
+// maxSlotSteps keeps a search for a slot, which all other requests wait for, to about a millisecond. One that
 // needs more is left to the leader.
-const mostSlotLooks = 1 << 12
+const maxSlotSteps = 1 << 12
 
 var errNotSynced = errors.New("the webhook is still reading the cluster's Links, quotas and reservations; try again in a moment")
 
@@ -40,7 +40,7 @@ type view struct {
 
 func newView(ctx context.Context, informers cache.Informers, clock clock.Clock, requireQuota bool) (*view, error) {
 	v := &view{clock: clock, stored: inventory.New(inventory.Config{RequireQuota: requireQuota, LimitsOnly: true})}
-	v.stored.Ledger.LimitSlotLooks(mostSlotLooks)
+	v.stored.Ledger.LimitSlotSteps(maxSlotSteps)
 	err := errors.Join(
 		watch(ctx, v, informers, &v1alpha1.Link{},
 			func(link *v1alpha1.Link) { v.stored.SetLink(link) }, func(link *v1alpha1.Link) { v.stored.RemoveLink(link) }),
@@ -74,7 +74,7 @@ func watch[Object client.Object](ctx context.Context, v *view, informers cache.I
 // entered returns what the ledger holds for a reservation, which may trail what is stored. The caller has the mutex.
 func (v *view) entered(r *v1alpha1.PathReservation) ledger.Grant {
 	if h, held := v.stored.Held(r); held {
-		return h.Room[0]
+		return h.Grants[0]
 	}
 	return ledger.Grant{}
 }
@@ -96,8 +96,8 @@ func (v *view) check(rule func(*ledger.Ledger, ledger.Instant) *ledger.Obstacle)
 	look := func() *ledger.Obstacle {
 		v.mutex.Lock()
 		defer v.mutex.Unlock()
-		before := v.stored.Ledger.SlotLooks()
-		if obstacle := rule(v.stored.Ledger, ledger.InstantOf(v.clock.Now())); v.stored.Ledger.SlotLooks()-before <= mostSlotLooks {
+		before := v.stored.Ledger.SlotSteps()
+		if obstacle := rule(v.stored.Ledger, ledger.InstantOf(v.clock.Now())); v.stored.Ledger.SlotSteps()-before <= maxSlotSteps {
 			return obstacle
 		}
 		return nil

@@ -60,8 +60,8 @@ func window(start, end *metav1.Time) ledger.Window {
 func LinkSpec(link *v1alpha1.Link) ledger.LinkSpec {
 	return ledger.LinkSpec{
 		Name:     ledger.LinkName(link.Name),
-		From:     ledger.NodeName(link.Spec.From),
-		To:       ledger.NodeName(link.Spec.To),
+		From:     ledger.SiteName(link.Spec.From),
+		To:       ledger.SiteName(link.Spec.To),
 		Capacity: Bandwidth(link.Spec.Capacity),
 		Labels:   link.Labels,
 		Outages:  Outages(link.Spec.Outages),

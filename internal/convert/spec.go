@@ -14,7 +14,7 @@ import (
 // Ask returns what a spec asks for. A selector that CheckSelector refuses picks no link.
 func Ask(spec *v1alpha1.PathReservationSpec) ledger.Ask {
 	ask := Times(spec)
-	ask.Path, ask.From, ask.To = Path[ledger.LinkName](spec.Path), ledger.NodeName(spec.From), ledger.NodeName(spec.To)
+	ask.Path, ask.From, ask.To = Path[ledger.LinkName](spec.Path), ledger.SiteName(spec.From), ledger.SiteName(spec.To)
 	ask.Bandwidth, ask.Cost = Bandwidth(spec.Bandwidth), cost(spec)
 	ask.FreeOnly, ask.Guaranteed, ask.Bidirectional = spec.PreemptionPolicy == v1alpha1.PreemptionPolicyNever, spec.Guaranteed, spec.Bidirectional
 	if source := spec.LinkSelector; source != nil {

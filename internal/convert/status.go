@@ -43,7 +43,7 @@ func Held(r *v1alpha1.PathReservation) (quota.Holding, bool) {
 		grant.Window.Start = 0
 	}
 	return quota.Holding{
-		Tenant: quota.Tenant(r.Namespace), Guaranteed: Guaranteed(r), Room: []ledger.Grant{grant}, Cost: ledger.Cost(r.Status.Grant.Cost), Until: ledger.Forever,
+		Tenant: quota.Tenant(r.Namespace), Guaranteed: Guaranteed(r), Grants: []ledger.Grant{grant}, Cost: ledger.Cost(r.Status.Grant.Cost), Until: ledger.Forever,
 	}, true
 }
 

@@ -11,7 +11,7 @@ import (
 // keep the API's schema: a positive bandwidth and cost, and no link twice. A request left
 // Pending is not remembered, and should be offered again when links change.
 func (e *Engine) arrive(r Request) Decision {
-	e.allowSlotLooks(decisionSlotLooks)
+	e.allowSlotSteps(decisionSlotSteps)
 	obstacle := e.ledger.Check(r.Ask, e.now)
 	if r.Ask = r.AsOf(e.now); obstacle == nil || obstacle.Temporary() {
 		if excess := e.quotas.CheckTerms(r.Tenant, r.Ask, e.now); excess != nil {
@@ -42,30 +42,30 @@ func (e *Engine) turnAway(v Verdict) Decision {
 	return Decision{Verdict: v}
 }
 
-// place aims a newcomer's challenge at its best place, unless its quota allows none.
+// place aims a newcomer's challenge at its best placement, unless its quota allows none.
 func (e *Engine) place(ch *challenge, r Request) *quota.Excess {
 	if r.LeavesChoice() {
-		if free, found := e.freePlace(ch.by, r); found {
+		if free, found := e.freePlacement(ch.by, r); found {
 			e.aim(ch, free, r.Cost)
 			return nil
 		}
 	}
-	switch excess := e.quotas.CheckPlace(r.Tenant, r.Ask, e.now); {
+	switch excess := e.quotas.CheckPlacement(r.Tenant, r.Ask, e.now); {
 	case excess != nil:
 		return excess
 	case !r.LeavesChoice():
 		e.aim(ch, r.on(r.Path), r.Cost)
-	case !e.aimAtBestPlace(ch, r):
+	case !e.aimAtBestPlacement(ch, r):
 		return quota.NoSlotFound()
 	}
 	return nil
 }
 
-// aim makes a challenge one for a place at some cost.
-func (e *Engine) aim(ch *challenge, place ledger.Grant, cost ledger.Cost) {
-	place = place.From(e.now)
-	ch.terms = e.termsOf(place, cost)
-	e.without(ch.by, func() { ch.shortfalls = e.ledger.Shortfalls(place) })
+// aim makes a challenge one for a placement at some cost.
+func (e *Engine) aim(ch *challenge, placement ledger.Grant, cost ledger.Cost) {
+	placement = placement.From(e.now)
+	ch.terms = e.termsOf(placement, cost)
+	e.without(ch.by, func() { ch.shortfalls = e.ledger.Shortfalls(placement) })
 }
 
 func (e *Engine) decide(ch *challenge) Decision {
@@ -75,7 +75,7 @@ func (e *Engine) decide(ch *challenge) Decision {
 		return e.obeyPaper(b, ch.shortfalls)
 	case len(ch.shortfalls) == 0 && ch.owed != nil:
 		verdict := admitted(b, e.admit(b), PreemptedOthers)
-		verdict.Message += ", in room that was already cleared for it"
+		verdict.Message += ", in capacity that was already cleared for it"
 		return Decision{Verdict: verdict}
 	case len(ch.shortfalls) == 0:
 		return Decision{Verdict: admitted(b, e.admit(b), Fits)}
@@ -97,7 +97,7 @@ func (e *Engine) decide(ch *challenge) Decision {
 		e.reject(b)
 		return Decision{Verdict: verdict}
 	}
-	victims, made := e.makeRoom(ch, result)
+	victims, made := e.displace(ch, result)
 	if bound {
 		for _, victim := range made.victims {
 			e.marks.charge(victim)
@@ -108,7 +108,7 @@ func (e *Engine) decide(ch *challenge) Decision {
 	if len(made.victims) == 0 && ch.owed == nil {
 		reason = Fits
 	}
-	return Decision{Verdict: e.inRoom(b, admitted(b, e.admit(b), reason), made), Victims: victims}
+	return Decision{Verdict: e.withVictims(b, admitted(b, e.admit(b), reason), made), Victims: victims}
 }
 
 // obeysPaper reports whether the paper's run decides a newcomer.
@@ -120,7 +120,7 @@ func (e *Engine) obeysPaper(b *booking) bool {
 func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
 	var decision Decision
 	if e.marks.spared && !b.marked {
-		c := e.openContest(shortfalls)
+		c := e.openSelection(shortfalls)
 		c.enlist(nil)
 		for _, holder := range c.candidates {
 			e.marks.keepFresh(holder)
@@ -135,7 +135,7 @@ func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
 		left -= b.due(victim)
 		return false
 	})
-	e.openContest(shortfalls)
+	e.openSelection(shortfalls)
 	for _, victim := range victims {
 		decision.Victims = append(decision.Victims, e.charged(e.preempted(victim, b, b.Demand, ruling{}).after(victim.standing()), victim, b))
 	}
@@ -150,7 +150,7 @@ func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
 		decision.Verdict = e.refused(b, lacking, e.paperThwarted(spared))
 	case len(victims) > 0:
 		b.displaced += totalCost(victims)
-		decision.Verdict = e.inRoom(b, admitted(b, e.admit(b), PreemptedOthers), room{victims: victims})
+		decision.Verdict = e.withVictims(b, admitted(b, e.admit(b), PreemptedOthers), victimSet{victims: victims})
 	default:
 		decision.Verdict = admitted(b, e.admit(b), Fits)
 	}
@@ -161,8 +161,8 @@ func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
 func (e *Engine) paperThwarted(spared []*booking) ruling {
 	switch {
 	case len(spared) > 0:
-		return ruling{room: room{victims: spared}, ground: onQuota}
-	case e.pinnedAmong(e.contest.links):
+		return ruling{victimSet: victimSet{victims: spared}, ground: onQuota}
+	case e.pinnedAmong(e.selection.links):
 		return ruling{ground: onPins}
 	default:
 		return ruling{ground: onGuarantee}

@@ -18,7 +18,7 @@ type torus struct {
 	engine        *Engine
 	random        *rand.Rand
 	width, height int
-	nodes         []ledger.NodeName
+	nodes         []ledger.SiteName
 	links         [][4]ledger.LinkName
 	shape         shape
 	tenants       []quota.Tenant
@@ -48,7 +48,7 @@ func newTorus(policy Policy, width, height int, s shape) *torus {
 		width: width, height: height, shape: s, live: 42 * width * height,
 	}
 	for n := range width * height {
-		t.nodes = append(t.nodes, ledger.NodeName(fmt.Sprint("n", n)))
+		t.nodes = append(t.nodes, ledger.SiteName(fmt.Sprint("n", n)))
 	}
 	t.links = make([][4]ledger.LinkName, len(t.nodes))
 	for n := range t.nodes {

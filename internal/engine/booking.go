@@ -46,7 +46,7 @@ func (t *terms) same(other *terms, now ledger.Instant) bool {
 		t.Window.From(now) == other.Window.From(now) && slices.Equal(t.links, other.links)
 }
 
-// booking is a reservation in a definite place.
+// booking is a reservation in a definite placement.
 type booking struct {
 	// What victim selection reads comes first, to share a cache line.
 	terms
@@ -66,7 +66,7 @@ type booking struct {
 	// onCredit is set if it was rejected although it was not marked.
 	onCredit bool
 	paperID  fractional.ID
-	// metIn is the serial of the last contest that looked at it, and candidate its index among the
+	// metIn is the serial of the last selection that looked at it, and candidate its index among the
 	// candidates of the last in which it was one.
 	metIn     uint64
 	candidate int32
@@ -86,7 +86,7 @@ type booking struct {
 
 // link is the engine's state for one link.
 type link struct {
-	// gaps is the range of the contest's gaps that lie on this link, while there is one. A contest
+	// gaps is the range of the selection's gaps that lie on this link, while there is one. A selection
 	// reads it and the start of the price, so they share a cache line.
 	gaps     victims.Span
 	price    market.Price
@@ -116,11 +116,11 @@ func (b *booking) note(r Request) {
 	}
 }
 
-// termsOf returns the terms of a place at some cost.
-func (e *Engine) termsOf(place ledger.Grant, cost ledger.Cost) terms {
-	t := terms{links: make([]*link, len(place.Path)), back: uint8(place.Back)}
-	t.Demand = market.Demand{Window: place.Window, Bandwidth: place.Bandwidth, Cost: cost}
-	for i, name := range place.Path {
+// termsOf returns the terms of a placement at some cost.
+func (e *Engine) termsOf(placement ledger.Grant, cost ledger.Cost) terms {
+	t := terms{links: make([]*link, len(placement.Path)), back: uint8(placement.Back)}
+	t.Demand = market.Demand{Window: placement.Window, Bandwidth: placement.Bandwidth, Cost: cost}
+	for i, name := range placement.Path {
 		t.links[i] = e.link(name)
 	}
 	return t

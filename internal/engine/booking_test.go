@@ -276,17 +276,17 @@ func TestOneTenantsHopelessSearchesDelayNobodyElsesMove(t *testing.T) {
 	e.SetLink(down(spec("comb", G), ledger.Window{Start: 10, End: 11}))
 	e.SetLink(down(spec("x-y", G), hours(0, 1)))
 
-	before := e.Ledger().SlotLooks()
+	before := e.Ledger().SlotSteps()
 	for moved, _ := e.relocateNext(); moved == nil; moved, _ = e.relocateNext() {
-		if e.Ledger().SlotLooks()-before > roundLooks+decisionSlotLooks {
+		if e.Ledger().SlotSteps()-before > roundSteps+decisionSlotSteps {
 			t.Fatal("the dearer tenant is still having its turn")
 		}
 	}
 	e.relocateAll()
 	e.Withdraw("blocker")
 	e.expireUntil(1)
-	before = e.Ledger().SlotLooks()
-	if moves := e.relocateAll(); len(moves) != 1 || e.Ledger().SlotLooks() != before {
-		t.Fatalf("got %+v, after %d looks", moves, e.Ledger().SlotLooks()-before)
+	before = e.Ledger().SlotSteps()
+	if moves := e.relocateAll(); len(moves) != 1 || e.Ledger().SlotSteps() != before {
+		t.Fatalf("got %+v, after %d looks", moves, e.Ledger().SlotSteps()-before)
 	}
 }

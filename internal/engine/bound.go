@@ -4,7 +4,7 @@ import "slices"
 
 // keepBound amends a ruling on a newcomer, so that the unmarked are rejected only on credit.
 func (e *Engine) keepBound(ch *challenge, result ruling) ruling {
-	b, c := ch.by, &e.contest
+	b, c := ch.by, &e.selection
 	switch {
 	case !result.found || result.wins && e.marks.mayPreempt(result.victims):
 		return result
@@ -20,15 +20,15 @@ func (e *Engine) keepBound(ch *challenge, result ruling) ruling {
 	case !marked.found: // some of the marked are pinned
 		return result
 	case ch.outweighs(marked) && marked.cost <= result.cost:
-		return ruling{room: marked, wins: true}
+		return ruling{victimSet: marked, wins: true}
 	case ch.outweighs(marked):
-		return ruling{room: marked, wins: true, ground: onBound}
+		return ruling{victimSet: marked, wins: true, ground: onBound}
 	case slices.ContainsFunc(marked.victims, func(victim *booking) bool { return victim.rewritten }):
 		return result
 	case marked.victims[0].same(&b.terms, e.now):
 		e.marks.swap(marked.victims[0], b)
-		return ruling{room: marked}
+		return ruling{victimSet: marked}
 	default:
-		return ruling{room: marked, wins: true, ground: onBound}
+		return ruling{victimSet: marked, wins: true, ground: onBound}
 	}
 }

@@ -48,7 +48,7 @@ func rejections(d Decision) []Verdict {
 
 func drawRun(t *rapid.T, requests int) (in bruteforce.Instance, seed uint64, pace ledger.Instant) {
 	in = bruteforce.Draw(t, bruteforce.Shape{
-		Dearest: rapid.SampledFrom([]int64{1, 5, 1000, 1e9}).Draw(t, "dearest"),
+		MaxCost: rapid.SampledFrom([]int64{1, 5, 1000, 1e9}).Draw(t, "dearest"),
 		Widest:  rapid.SampledFrom([]int64{1, 10}).Draw(t, "widest"),
 		Timed:   rapid.Bool().Draw(t, "timed"),
 	}, requests)
@@ -95,9 +95,9 @@ func TestTheDefaultPolicyKeepsThePapersBound(t *testing.T) {
 func TestNobodyIsRefusedForATenthOfItsCostOrWronglyToldThatCostDecided(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		in, seed, pace := drawRun(t, 60)
-		var cheapest []room
+		var cheapest []victimSet
 		_, decisions := replay(in, Randomized, seed, pace, func(e *Engine, r Request) {
-			c := e.openContest(e.ledger.Shortfalls(ledger.Grant{Path: r.Path, Bandwidth: r.Bandwidth, Window: r.Window.From(e.now)}))
+			c := e.openSelection(e.ledger.Shortfalls(ledger.Grant{Path: r.Path, Bandwidth: r.Bandwidth, Window: r.Window.From(e.now)}))
 			c.enlist(nil)
 			cheapest = append(cheapest, c.leastWorth(costOf))
 		})
@@ -118,7 +118,7 @@ func TestDearerVictimsAreTakenWithinTheOddsAndToldWhy(t *testing.T) {
 		e, random := newEngine(Randomized, seed, links...), rand.New(rand.NewPCG(seed, 0))
 		// check makes room for some shortfalls.
 		check := func(shortfalls []ledger.Shortfall, decide func() []Verdict) {
-			c := e.openContest(shortfalls)
+			c := e.openSelection(shortfalls)
 			c.enlist(nil)
 			cheapest, lost, told := c.leastWorth(costOf).cost, ledger.Cost(0), ""
 			for _, v := range decide() {

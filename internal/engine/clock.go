@@ -9,7 +9,7 @@ import (
 // Now returns the engine's clock.
 func (e *Engine) Now() ledger.Instant { return e.now }
 
-// SetClock moves the clock forward, never back. The room of a grant that has ended is free
+// SetClock moves the clock forward, never back. The capacity of a grant that has ended is free
 // from then on, but its booking stays until Lapse and Expire have dealt with it.
 func (e *Engine) SetClock(now ledger.Instant) { e.now = max(e.now, now) }
 

@@ -15,7 +15,7 @@ import (
 )
 
 // crowd is eight links that are full with long bookings of 1k and as many that last a second, so
-// that a request across them lacks room at each of those seconds on every link.
+// that a request across them lacks free capacity at each of those seconds on every link.
 type crowd struct {
 	name string
 	// size is the number of each of the two kinds.
@@ -101,7 +101,7 @@ func TestCrowdedLinksTakeTurnsAtBeingRepriced(t *testing.T) {
 				repriced[path[k]], together = true, together+1
 			}
 		}
-		if most := 1 + mostTraced/e.links[path[0]].Bidders(); together > most {
+		if most := 1 + maxTraced/e.links[path[0]].Bidders(); together > most {
 			t.Fatalf("one withdrawal has repriced %d links, want at most %d", together, most)
 		}
 	}
@@ -111,7 +111,7 @@ func TestAmongManyCostIsBlamedOnlyIfNoVictimsAreCheaper(t *testing.T) {
 	e, random, blamed := newEngine(Randomized, 1, spec("l", 8*many*G)), rand.New(rand.NewPCG(1, 0)), 0
 	for i := range 10 * many {
 		r := ask(ID(fmt.Sprint(i)), ledger.Bandwidth(1<<random.IntN(5))*G, ledger.Cost(10+random.IntN(200)), "l")
-		c := e.openContest(e.ledger.Shortfalls(r.on(r.Path)))
+		c := e.openSelection(e.ledger.Shortfalls(r.on(r.Path)))
 		c.enlist(nil)
 		crowded, cheapest := len(c.candidates) >= many, c.leastWorth(costOf)
 		if d := e.arrive(r); crowded && strings.Contains(d.Message, "and its cost of") {
@@ -128,7 +128,7 @@ func TestAmongManyCostIsBlamedOnlyIfNoVictimsAreCheaper(t *testing.T) {
 func TestAContestFindsTheShortfallsOfAWindow(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		instant := rapid.Map(rapid.IntRange(0, 60), func(i int) ledger.Instant { return ledger.Instant(i) })
-		c := contest{instants: slices.Sorted(slices.Values(rapid.SliceOfDistinct(instant, rapid.ID).Draw(t, "instants")))}
+		c := selection{instants: slices.Sorted(slices.Values(rapid.SliceOfDistinct(instant, rapid.ID).Draw(t, "instants")))}
 		from := rapid.IntRange(0, len(c.instants)).Draw(t, "from")
 		to := rapid.IntRange(from, len(c.instants)).Draw(t, "to")
 		w := ledger.Window{Start: instant.Draw(t, "start"), End: ledger.Forever}

@@ -108,7 +108,7 @@ func (e *Engine) Avoidable(v *Verdict, request func() Request) bool {
 
 // Overloaded reports whether more is granted than fits, or than a quota allows, anywhere that a holding lies.
 func (e *Engine) Overloaded(h quota.Holding) bool {
-	return e.quotas.Overdrawn(h, e.now) || slices.ContainsFunc(h.Room, func(g ledger.Grant) bool {
+	return e.quotas.Overdrawn(h, e.now) || slices.ContainsFunc(h.Grants, func(g ledger.Grant) bool {
 		g.Bandwidth, g.Window = 0, g.Window.From(e.now)
 		return !g.Window.Empty() && !e.ledger.Fits(g)
 	})

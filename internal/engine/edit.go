@@ -18,7 +18,7 @@ func (e *Engine) edit(r Request) (Decision, bool) {
 	if b == nil {
 		return Decision{}, false
 	}
-	e.allowSlotLooks(decisionSlotLooks)
+	e.allowSlotSteps(decisionSlotSteps)
 	before := b.standing()
 	decision := e.applyEdit(e.revise(b, r))
 	b.misdated = decision.Reason == RescheduleRefused
@@ -81,7 +81,7 @@ func (e *Engine) applyEdit(v revision) Decision {
 		}
 	}
 	if v.roams {
-		if free, found := e.freePlace(b, v.Request); found {
+		if free, found := e.freePlacement(b, v.Request); found {
 			v.asked, v.roams = free.Window, false
 		}
 	}
@@ -102,7 +102,7 @@ func (e *Engine) checkShift(v revision) *ledger.Obstacle {
 // overloaded, but takes an earlier slot that is free and no worse.
 func (e *Engine) earliest(v revision) terms {
 	if v.roams {
-		free, found := e.freePlace(v.holder, v.Request)
+		free, found := e.freePlacement(v.holder, v.Request)
 		if found && free.Window.Start < v.asked.Start && e.ledger.Lost(free) <= e.ledger.Lost(v.kept.grant()) {
 			return e.termsOf(free, v.Cost)
 		}
@@ -110,21 +110,21 @@ func (e *Engine) earliest(v revision) terms {
 	return v.kept
 }
 
-// grow gives a holder what it asks for, on its own links if they have room, or else what it is to keep.
+// grow gives a holder what it asks for, on its own links if they have free capacity, or else what it is to keep.
 func (e *Engine) grow(v revision) Decision {
 	b, r := v.holder, v.Request
 	if !v.roams {
 		r.Window, r.Length = v.asked, 0
 	}
 	has := b.grant()
-	grown := func(place ledger.Grant) Verdict {
-		return resized(b, e.rebook(b, e.termsOf(place, r.Cost)), !slices.Equal(place.Path, has.Path))
+	grown := func(placement ledger.Grant) Verdict {
+		return resized(b, e.rebook(b, e.termsOf(placement, r.Cost)), !slices.Equal(placement.Path, has.Path))
 	}
 
 	own := ledger.Grant{Path: has.Path, Back: has.Back, Bandwidth: r.Bandwidth, Window: v.asked}
 	ch := challenge{by: b, grows: true, spent: b.displaced, mayNotPreempt: r.MayNotPreempt, owed: r.owed()}
 	e.aim(&ch, own, r.Cost)
-	excess := e.quotas.CheckRoom(b.tenant, b.guaranteed, ch.grant().Beyond(has)...)
+	excess := e.quotas.CheckBandwidth(b.tenant, b.guaranteed, ch.grant().Beyond(has)...)
 	obstacle := e.ledger.CheckCapacity(own.Path, r.Bandwidth, e.now)
 	if v.shifts && obstacle == nil {
 		obstacle = e.ledger.CheckBuried(own, e.now)
@@ -136,11 +136,11 @@ func (e *Engine) grow(v revision) Decision {
 		return Decision{Verdict: grown(own)}
 	}
 	if v.roams || b.reroutable() && !e.anchored(b) {
-		if free, found := e.freePlace(b, r); found {
+		if free, found := e.freePlacement(b, r); found {
 			return Decision{Verdict: grown(free)}
 		}
 		if e.competes(b) {
-			e.aimAtBestPlace(&ch, r)
+			e.aimAtBestPlacement(&ch, r)
 		}
 	}
 	switch {
@@ -155,9 +155,9 @@ func (e *Engine) grow(v revision) Decision {
 	if !result.wins {
 		return e.editLost(v, &ch, result)
 	}
-	victims, made := e.makeRoom(&ch, result)
+	victims, made := e.displace(&ch, result)
 	b.displaced += made.cost
-	return Decision{Verdict: e.inRoom(b, grown(r.whole(ch.grant())), made).after(Standing{evidence: ch.evidence}), Victims: victims}
+	return Decision{Verdict: e.withVictims(b, grown(r.whole(ch.grant())), made).after(Standing{evidence: ch.evidence}), Victims: victims}
 }
 
 // trim carries out the part of an edit that competes with nobody: less bandwidth, less of its window,

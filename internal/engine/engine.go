@@ -59,9 +59,9 @@ type Engine struct {
 
 	marks       marks
 	market      market.Market
-	contest     contest
+	selection   selection
 	relocations relocations
-	slotLooks   slotLooks
+	slotSteps   slotSteps
 	// repriced holds the links whose price may have changed since Repriced was last called.
 	repriced []*link
 	// unpriced holds the links that are due to be repriced, and is nil unless prices are held.
@@ -84,7 +84,7 @@ func New(config Config, now ledger.Instant) *Engine {
 		marks:       newMarks(config),
 		market:      market.Market{Memory: ledger.Instant(config.RejectedMemory / time.Second)},
 		relocations: newRelocations(),
-		contest:     contest{detours: map[*booking]offer{}},
+		selection:   selection{detours: map[*booking]offer{}},
 	}
 }
 

@@ -13,9 +13,9 @@ type evidence struct {
 	seen market.Overflows
 }
 
-// overflowed tells the market what the open contest has cost.
+// overflowed tells the market what the open victim selection's losers were worth.
 func (e *Engine) overflowed(ch *challenge, losers ...*booking) {
-	contested, lost := e.contest.links, measure(e.worthOf).total(losers)
+	contested, lost := e.selection.links, measure(e.worthOf).total(losers)
 	for _, l := range contested {
 		ch.evidence = append(ch.evidence, evidence{l, l.price.Seen()})
 		l.price.Overflowed(e.now)
@@ -23,7 +23,7 @@ func (e *Engine) overflowed(ch *challenge, losers ...*booking) {
 	}
 }
 
-// evident reports whether anything but the two sides of a contest shows demand for the links that
+// evident reports whether anything but a challenger and its rivals shows demand for the links that
 // they use: one has turned demand away or seen it come and go lately, or is not contested and is over half full with others.
 func (e *Engine) evident(ch *challenge, rivals []*booking) bool {
 	if ch.by.state == held {
@@ -58,10 +58,10 @@ type appraisal struct {
 	free   map[*link]bool
 }
 
-// provenWorth leaves out the links for which only the open contest shows demand.
+// provenWorth leaves out the links for which only the open selection shows demand.
 func (e *Engine) provenWorth() appraisal {
 	a := appraisal{engine: e}
-	for _, l := range e.contest.links {
+	for _, l := range e.selection.links {
 		if !e.market.Evident(&l.price, l.holders(), e.now) {
 			if a.free == nil {
 				a.free = map[*link]bool{}

@@ -10,8 +10,8 @@ import (
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
-// mostNamed is how many links or reservations a message names before it counts the rest.
-const mostNamed = 3
+// maxNamed is how many links or reservations a message names before it counts the rest.
+const maxNamed = 3
 
 func obstructed(r Request, o *ledger.Obstacle) Verdict {
 	v := Verdict{ID: r.ID, Cost: r.Cost, Phase: Rejected, Reason: o.Reason, Message: o.Message, Bottleneck: o.Bottleneck}
@@ -25,7 +25,7 @@ func overQuota(id ID, cost ledger.Cost, excess *quota.Excess) Verdict {
 	return Verdict{ID: id, Cost: cost, Phase: Rejected, Reason: ledger.QuotaExceeded, Message: excess.Message, Exceeded: excess.Limit}
 }
 
-// overspent describes a contest that a challenger has lost for want of quota to displace with.
+// overspent describes the refusal of a challenger whose namespace may displace no more.
 func (e *Engine) overspent(b *booking, short ledger.Shortfall, needed ledger.Bandwidth, lost ruling) *quota.Excess {
 	excess := e.quotas.Overspent(b.tenant, b.due(lost.victims...), ledger.Seconds(e.market.Memory), e.now)
 	excess.Message = e.ledger.Describe(short, needed) + "; " + excess.Message
@@ -64,12 +64,12 @@ func (e *Engine) aboutTime(v Verdict, r Request) Verdict {
 			v.Message += "; as things stand, " + ledger.DescribeOutage(link, outage, e.now) + ", which suspends it"
 		}
 	} else if r.Flexible() && v.Bottleneck != nil {
-		v.Message = fmt.Sprintf("no slot of %s %s has room; in the best, %s", r.Length, r.Window, v.Message)
+		v.Message = fmt.Sprintf("no slot of %s %s has free capacity; in the best, %s", r.Length, r.Window, v.Message)
 	}
 	return v
 }
 
-// relocated adds to a move what was wrong with the place that it left.
+// relocated adds to a move what was wrong with the placement that it left.
 func (e *Engine) relocated(moved Verdict, left ledger.Grant) Verdict {
 	if link, outage := e.ledger.FirstOutage(left); link != "" {
 		moved.Message += ", after it was moved because " + ledger.DescribeOutage(link, outage, e.now)
@@ -91,8 +91,8 @@ func (e *Engine) moveFor(move detour, by *booking) Verdict {
 	return moved
 }
 
-// inRoom adds to the verdict on a booking who has made room for it.
-func (e *Engine) inRoom(b *booking, v Verdict, made room) Verdict {
+// withVictims adds to the verdict on a booking the holders that were preempted or moved for it.
+func (e *Engine) withVictims(b *booking, v Verdict, made victimSet) Verdict {
 	if len(made.victims) > 0 {
 		v.Message += ", displacing " + e.nameAllFor(b, made.victims)
 	}
@@ -105,7 +105,7 @@ func (e *Engine) inRoom(b *booking, v Verdict, made room) Verdict {
 func (e *Engine) refused(b *booking, shortfalls []ledger.Shortfall, lost ruling) Verdict {
 	if len(shortfalls) == 0 {
 		return verdict(b, Rejected, ledger.InsufficientCapacity,
-			"the paper policy rejected it in advance, to keep room for dearer reservations")
+			"the paper policy rejected it in advance, to keep capacity for higher-cost reservations")
 	}
 	short := ledger.Worst(shortfalls)
 	if lost.ground == onQuota {
@@ -144,14 +144,14 @@ func (e *Engine) whyNot(b *booking, cost, spent ledger.Cost, lost ruling) string
 	}
 }
 
-// preempted explains the loss of a victim of the open contest to a booking that wants something.
+// preempted explains the loss of a victim of the open selection to a booking that wants something.
 func (e *Engine) preempted(victim, by *booking, wanted market.Demand, won ruling) Verdict {
 	// There may be thousands of victims, so the message is put together once, and without fmt.
 	against := "which is guaranteed, so cost played no part"
 	if !by.guaranteed {
 		against = "cost " + strconv.FormatInt(int64(wanted.Cost), 10) + " against its own " + strconv.FormatInt(int64(victim.Cost), 10)
 	}
-	short, because, lack := e.contest.bottleneck(victim), "", ""
+	short, because, lack := e.selection.bottleneck(victim), "", ""
 	if short != nil {
 		because, lack = ", because ", e.ledger.Describe(*short, wanted.Bandwidth)
 	}
@@ -176,14 +176,14 @@ func (e *Engine) beyondCost(by *booking, cost ledger.Cost, won ruling) string {
 	case won.ground == onBound:
 		return "; so much cost had already been rejected that one more refusal would have broken the policy's bound"
 	case won.ground == onCommitment && won.cost >= cost:
-		return "; others had already been preempted for the same room"
+		return "; others had already been preempted for the same capacity"
 	default:
 		return ""
 	}
 }
 
 func (e *Engine) severed(b *booking, o *ledger.Obstacle) Verdict {
-	return verdict(b, Rejected, LinkRemoved, "it lost its path, because "+o.Message+e.noOtherPlace(b))
+	return verdict(b, Rejected, LinkRemoved, "it lost its path, because "+o.Message+e.noOtherPlacement(b))
 }
 
 func (e *Engine) squeezedOut(b *booking, byPrices bool) Verdict {
@@ -196,14 +196,14 @@ func (e *Engine) squeezedOut(b *booking, byPrices bool) Verdict {
 	default:
 		why = "at a cost of " + cost + " this reservation was among the least to lose"
 	}
-	short := e.contest.bottleneck(b)
+	short := e.selection.bottleneck(b)
 	v := verdict(b, Rejected, CapacityReduced, "link "+string(short.Link)+" now has a capacity of "+e.ledger.Link(short.Link).Capacity.String()+
-		", which is "+short.Amount.String()+" less than was granted, and "+why+e.noOtherPlace(b))
+		", which is "+short.Amount.String()+" less than was granted, and "+why+e.noOtherPlacement(b))
 	v.Bottleneck = short
 	return v
 }
 
-func (e *Engine) noOtherPlace(b *booking) string {
+func (e *Engine) noOtherPlacement(b *booking) string {
 	what := "route"
 	switch {
 	case e.shiftable(b):
@@ -215,9 +215,9 @@ func (e *Engine) noOtherPlace(b *booking) string {
 	case e.anchored(b):
 		return "; it was being changed too fast for a move to be written"
 	case b.guaranteed || e.config.RequireQuota || e.quotas.Tracks(b.tenant):
-		return "; no other " + what + " that its namespace may use has room"
+		return "; no other " + what + " that its namespace may use has free capacity"
 	default:
-		return "; no other " + what + " has room"
+		return "; no other " + what + " has free capacity"
 	}
 }
 
@@ -254,12 +254,12 @@ func (e *Engine) nameAllFor(reader *booking, bookings []*booking) string {
 }
 
 func enumerate(count int, name func(int) string) string {
-	names := make([]string, min(count, mostNamed))
+	names := make([]string, min(count, maxNamed))
 	for i := range names {
 		names[i] = name(i)
 	}
-	if count > mostNamed {
-		return fmt.Sprintf("%s and %d more", strings.Join(names, ", "), count-mostNamed)
+	if count > maxNamed {
+		return fmt.Sprintf("%s and %d more", strings.Join(names, ", "), count-maxNamed)
 	}
 	return strings.Join(names, ", ")
 }

@@ -8,7 +8,7 @@ import (
 func resized(b *booking, grant *ledger.Grant, rerouted bool) Verdict {
 	v := admitted(b, grant, Resized)
 	if rerouted {
-		v.Message += ", since its last route had no room for the growth"
+		v.Message += ", since its last route had no free capacity for the growth"
 	}
 	return v
 }
@@ -42,14 +42,14 @@ func (e *Engine) editObstructed(v revision, own *challenge, o *ledger.Obstacle) 
 	if len(own.shortfalls) > 0 {
 		short = new(ledger.Worst(own.shortfalls))
 	}
-	return e.editRefused(v, o.Message+e.noOtherPlace(v.holder), short)
+	return e.editRefused(v, o.Message+e.noOtherPlacement(v.holder), short)
 }
 
-// editLost refuses an edit that has lost its contest.
+// editLost refuses an edit that the policy has ruled against.
 func (e *Engine) editLost(v revision, ch *challenge, lost ruling) Decision {
 	b, short := v.holder, ledger.Worst(ch.shortfalls)
 	if lost.ground == onQuota {
 		return e.editOverQuota(v, e.overspent(b, short, ch.Bandwidth, lost))
 	}
-	return e.editRefused(v, e.ledger.Describe(short, ch.Bandwidth)+", and "+e.whyNot(b, ch.Cost, ch.spent, lost)+e.noOtherPlace(b), &short)
+	return e.editRefused(v, e.ledger.Describe(short, ch.Bandwidth)+", and "+e.whyNot(b, ch.Cost, ch.spent, lost)+e.noOtherPlacement(b), &short)
 }

@@ -6,8 +6,8 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// guarded reports whether guaranteed holders are why a contest's gaps cannot be closed.
-func (c *contest) guarded() bool {
+// guarded reports whether guaranteed holders are why a selection's gaps cannot be closed.
+func (c *selection) guarded() bool {
 	return slices.ContainsFunc(c.candidates, func(b *booking) bool { return b.guaranteed }) && !c.leastWorth(costOf).found
 }
 
@@ -32,7 +32,7 @@ func (e *Engine) overGuaranteed(links []*link) (shortfalls []ledger.Shortfall) {
 	return shortfalls
 }
 
-// surplusGuarantees returns the guaranteed holders that some links have no room for even with all the others
+// surplusGuarantees returns the guaranteed holders that some links have no free capacity for even with all the others
 // gone. They are the youngest.
 func (e *Engine) surplusGuarantees(links []*link) map[*booking]bool {
 	shortfalls := e.overGuaranteed(links)

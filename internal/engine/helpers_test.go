@@ -18,7 +18,7 @@ const (
 func spec(name ledger.LinkName, capacity ledger.Bandwidth) ledger.LinkSpec {
 	s := ledger.LinkSpec{Name: name, Capacity: capacity}
 	if ends := strings.Split(string(name), "-"); len(ends) > 1 {
-		s.From, s.To = ledger.NodeName(ends[0]), ledger.NodeName(ends[1])
+		s.From, s.To = ledger.SiteName(ends[0]), ledger.SiteName(ends[1])
 	}
 	return s
 }
@@ -43,7 +43,7 @@ func (r Request) during(start, end ledger.Instant) Request {
 	return r
 }
 
-func (r Request) between(from, to ledger.NodeName) Request {
+func (r Request) between(from, to ledger.SiteName) Request {
 	r.From, r.To = from, to
 	return r
 }

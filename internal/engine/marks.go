@@ -22,7 +22,7 @@ type marks struct {
 	// fresh collects the marked bookings for the policy that evicts them at once.
 	fresh   []*booking
 	collect bool
-	// spared is set once a quota has kept that policy from evicting a marked holder. It stays until its room is needed.
+	// spared is set once a quota has kept that policy from evicting a marked holder. It stays until its capacity is needed.
 	spared bool
 }
 

@@ -69,7 +69,7 @@ func TestTheUnmarkedArePreemptedOnlyOnCredit(t *testing.T) {
 
 func TestAnEditDoesNotWashOffAMark(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		in := bruteforce.Draw(t, bruteforce.Shape{Dearest: 100, Widest: 10, Timed: true}, 40)
+		in := bruteforce.Draw(t, bruteforce.Shape{MaxCost: 100, Widest: 10, Timed: true}, 40)
 		e, _ := replay(in, Randomized, rapid.Uint64().Draw(t, "seed"), 0)
 		for i := range in.Requests {
 			b := e.holder(ID(fmt.Sprint(i)))

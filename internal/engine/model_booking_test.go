@@ -18,7 +18,7 @@ func (m *model) spec(name ledger.LinkName) ledger.LinkSpec {
 }
 
 // between returns the links that exist from one node to another, or to any if that is empty.
-func (m *model) between(r Request, from, to ledger.NodeName) []ledger.LinkName {
+func (m *model) between(r Request, from, to ledger.SiteName) []ledger.LinkName {
 	return slices.DeleteFunc(slices.Clone(modelLinks), func(name ledger.LinkName) bool {
 		_, exists := m.capacities[name]
 		link := m.spec(name)
@@ -27,7 +27,7 @@ func (m *model) between(r Request, from, to ledger.NodeName) []ledger.LinkName {
 }
 
 // routes returns every way to a request's end from the last of some nodes that keeps off them.
-func (m *model) routes(r Request, visited ...ledger.NodeName) (all [][]ledger.LinkName) {
+func (m *model) routes(r Request, visited ...ledger.SiteName) (all [][]ledger.LinkName) {
 	at := visited[len(visited)-1]
 	if at == r.To {
 		return [][]ledger.LinkName{nil}
@@ -81,19 +81,19 @@ func (m *model) slots(r Request) (all []ledger.Window) {
 	return all
 }
 
-// freePlaces returns those that fit, earliest first, but for any that lies within outages which have an end.
-func (m *model) freePlaces(r Request) (free []ledger.Grant) {
+// freePlacements returns those that fit, earliest first, but for any that lies within outages which have an end.
+func (m *model) freePlacements(r Request) (free []ledger.Grant) {
 	ways := m.ways(r)
 	for _, slot := range m.slots(r) {
-		for _, place := range ways {
-			place.Window = slot
-			buried := slices.ContainsFunc(place.Path, func(name ledger.LinkName) bool {
+		for _, placement := range ways {
+			placement.Window = slot
+			buried := slices.ContainsFunc(placement.Path, func(name ledger.LinkName) bool {
 				return m.everywhere(ledger.Grant{Path: []ledger.LinkName{name}, Window: slot}, func(_ ledger.LinkName, at ledger.Instant) bool {
 					return slices.ContainsFunc(m.outages[name], func(w ledger.Window) bool { return w.End != ledger.Forever && w.Contains(at) })
 				})
 			})
-			if !buried && m.fits(r.ID, place) {
-				free = append(free, place)
+			if !buried && m.fits(r.ID, placement) {
+				free = append(free, placement)
 			}
 		}
 	}
@@ -202,7 +202,7 @@ func (m *model) changeOutages(t *rapid.T) {
 		m.outages[name] = append(m.outages[name], w)
 	}
 
-	// A move may leave room for one who was stuck, and a change of a link has those tried again at once.
+	// A move may leave capacity for one who was stuck, and a change of a link has those tried again at once.
 	for moved := true; moved; {
 		m.engine.SetLink(m.spec(name))
 		if repairs := m.engine.repair(); len(repairs) > 0 {
@@ -218,7 +218,7 @@ func (m *model) changeOutages(t *rapid.T) {
 		moved = len(moves) > 0
 	}
 	for _, id := range slices.Sorted(maps.Keys(m.grants)) {
-		if !m.clear(m.grants[id]) && slices.ContainsFunc(m.freePlaces(m.moving(id, m.grants[id])), m.clear) {
+		if !m.clear(m.grants[id]) && slices.ContainsFunc(m.freePlacements(m.moving(id, m.grants[id])), m.clear) {
 			t.Fatalf("%s stays in an outage's way with %+v, beside a free place", id, m.grants[id])
 		}
 	}

@@ -43,9 +43,9 @@ func (m *model) load(link ledger.LinkName, at ledger.Instant, except ID) (load l
 	return load
 }
 
-func (m *model) fits(id ID, g ledger.Grant) bool { return m.hasRoom(id, g) && m.withinQuota(id, g) }
+func (m *model) fits(id ID, g ledger.Grant) bool { return m.hasCapacity(id, g) && m.withinQuota(id, g) }
 
-func (m *model) hasRoom(id ID, g ledger.Grant) bool {
+func (m *model) hasCapacity(id ID, g ledger.Grant) bool {
 	for _, link := range g.Path {
 		for at := max(m.now, g.Window.Start); at < min(g.Window.End, m.now+2*modelHorizon); at++ {
 			if m.load(link, at, id)+g.Bandwidth > m.capacities[link] {
@@ -56,8 +56,8 @@ func (m *model) hasRoom(id ID, g ledger.Grant) bool {
 	return true
 }
 
-// fitsSomehow tries every place that a request could take.
-func (m *model) fitsSomehow(r Request) bool { return len(m.freePlaces(r)) > 0 }
+// fitsSomehow tries every placement that a request could take.
+func (m *model) fitsSomehow(r Request) bool { return len(m.freePlacements(r)) > 0 }
 
 func (m *model) apply(t *rapid.T, verdicts ...Verdict) {
 	for _, v := range verdicts {
@@ -89,7 +89,7 @@ func (m *model) decide(t *rapid.T, d Decision, fitted bool) {
 		t.Fatalf("fitted is %t, but the decision is %+v", fitted, d)
 	}
 	for _, victim := range d.Victims {
-		if grant, held := before[victim.ID]; !held || m.hasRoom(victim.ID, grant) {
+		if grant, held := before[victim.ID]; !held || m.hasCapacity(victim.ID, grant) {
 			t.Fatalf("%s held nothing, or could have stayed", victim.ID)
 		}
 	}
@@ -145,7 +145,7 @@ func (m *model) create(t *rapid.T) {
 		{"a-b"}, {"a-b", "b-c"}, {"b-c", "c-d"}, {"pipe"}, {"a-c", "pipe", "c-d"}, nil, nil,
 	}).Draw(t, "path")...)
 	if r.Routed() {
-		r = r.between("a", rapid.SampledFrom([]ledger.NodeName{"b", "c", "d"}).Draw(t, "to"))
+		r = r.between("a", rapid.SampledFrom([]ledger.SiteName{"b", "c", "d"}).Draw(t, "to"))
 	}
 	r.Window.Start = m.now + rapid.SampledFrom([]ledger.Instant{0, 0, 2, 5}).Draw(t, "lead")
 	r.FreeOnly = rapid.IntRange(0, 7).Draw(t, "never") == 7
@@ -160,7 +160,7 @@ func (m *model) create(t *rapid.T) {
 	}
 	r = m.drawTerms(t, r)
 	m.requests[r.ID] = r
-	free, d := m.freePlaces(r), answer(t, m.engine.Decide(r))
+	free, d := m.freePlacements(r), answer(t, m.engine.Decide(r))
 	m.checkChoice(t, d, free)
 	m.decide(t, d, len(free) > 0 && m.withinCost(r.ID, r.Cost))
 }

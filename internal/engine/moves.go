@@ -8,25 +8,25 @@ import (
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
-// These bound the searches for places of one contest.
+// These bound the searches for placements of one selection.
 const (
-	// mostMoves is how many holders it moves at most, and mostGuessed how many when it only compares places.
-	mostMoves, mostGuessed = 128, 16
-	// searchLooks is what a search counts as, in looks at a holder.
-	searchLooks = 64
-	// mostMisses is how many kinds of holder may turn out to have no other place, before it stops asking
+	// maxMoves is how many holders it moves at most, and maxGuessed how many when it only compares placements.
+	maxMoves, maxGuessed = 128, 16
+	// searchSteps is what a search counts as, in steps.
+	searchSteps = 64
+	// maxMisses is how many kinds of holder may turn out to have no other placement, before it stops asking
 	// that of those who are not its victims.
-	mostMisses = 12
+	maxMisses = 12
 )
 
-// detour is a free place for a holder.
+// detour is a free placement for a holder.
 type detour struct {
-	holder *booking
-	place  ledger.Grant
+	holder    *booking
+	placement ledger.Grant
 }
 
-// draft is room that the ledger holds only while a decision's moves are planned: the challenger's,
-// and each mover's new place beside its old one. So no move counts on the room that another
+// draft is capacity that the ledger holds only while a decision's moves are planned: the challenger's,
+// and each mover's new placement beside its old one. So no move counts on the capacity that another
 // leaves, and they can be recorded in any order without ever overbooking a link.
 type draft struct {
 	engine *Engine
@@ -45,19 +45,19 @@ func (d *draft) hold(grant ledger.Grant, b *booking) {
 	if b.state == held {
 		has = b.grant()
 	}
-	d.held = append(d.held, d.engine.hold(quota.Holding{Tenant: b.tenant, Guaranteed: b.guaranteed, Room: grant.Beyond(has)}))
+	d.held = append(d.held, d.engine.hold(quota.Holding{Tenant: b.tenant, Guaranteed: b.guaranteed, Grants: grant.Beyond(has)}))
 }
 
-func (d *draft) add(move detour) { d.hold(move.place, move.holder) }
+func (d *draft) add(move detour) { d.hold(move.placement, move.holder) }
 
 // find adds a detour for a holder, if it has one.
 func (d *draft) find(b *booking, accepts tolerance) (detour, bool) {
-	d.engine.contest.looks += searchLooks
-	place, found := d.engine.otherPlace(b, accepts)
+	d.engine.selection.steps += searchSteps
+	placement, found := d.engine.otherPlacement(b, accepts)
 	if found {
-		d.hold(place, b)
+		d.hold(placement, b)
 	}
-	return detour{b, place}, found
+	return detour{b, placement}, found
 }
 
 func (d *draft) discard() {
@@ -84,8 +84,8 @@ func (e *Engine) yields(b *booking, to *challenge) bool {
 	return e.movable(b) && (b.Window.Start > e.now || to.by.guaranteed || b.Cost < to.Cost && !b.guaranteed)
 }
 
-// findDetours tells a contest which of its candidates can all be moved away.
-func (e *Engine) findDetours(ch *challenge, c *contest, most int) {
+// findDetours tells a selection which of its candidates can all be moved away.
+func (e *Engine) findDetours(ch *challenge, c *selection, most int) {
 	var willing []*booking
 	for _, b := range c.candidates {
 		if e.yields(b, ch) {
@@ -96,12 +96,12 @@ func (e *Engine) findDetours(ch *challenge, c *contest, most int) {
 		return
 	}
 	slices.SortFunc(willing, func(a, b *booking) int {
-		return cmp.Or(cmp.Compare(e.upheaval(a), e.upheaval(b)), cmp.Compare(b.Bandwidth, a.Bandwidth), dearerFirst(b, a))
+		return cmp.Or(cmp.Compare(e.upheaval(a), e.upheaval(b)), cmp.Compare(b.Bandwidth, a.Bandwidth), costlierFirst(b, a))
 	})
 
 	moves, contended := e.tryDetours(ch, c, willing, most)
-	if contended { // some will be rejected, so what room there is goes to the dearest
-		slices.SortFunc(willing, dearerFirst)
+	if contended { // some will be rejected, so what capacity there is goes to those of the highest cost
+		slices.SortFunc(willing, costlierFirst)
 		if others, _ := e.tryDetours(ch, c, willing, most); costMoved(others) > costMoved(moves) {
 			moves = others
 		}
@@ -111,14 +111,14 @@ func (e *Engine) findDetours(ch *challenge, c *contest, most int) {
 	}
 }
 
-// tryDetours finds detours for holders in turn, until that closes a contest's gaps. It also reports
+// tryDetours finds detours for holders in turn, until that closes a selection's gaps. It also reports
 // whether that has failed, and those who found one may have taken it from others.
-func (e *Engine) tryDetours(ch *challenge, c *contest, holders []*booking, most int) (moves []detour, contended bool) {
+func (e *Engine) tryDetours(ch *challenge, c *selection, holders []*booking, most int) (moves []detour, contended bool) {
 	d, left := e.draft(ch), c.remainder()
 	var misses []*booking
 	defer d.discard()
 	for _, b := range holders {
-		if len(misses) == mostMisses || len(moves) == most || left.closed() {
+		if len(misses) == maxMisses || len(moves) == most || left.closed() {
 			break
 		}
 		if slices.ContainsFunc(misses, func(other *booking) bool { return e.asksNoLess(b, other) }) || !left.needs(b) {
@@ -134,7 +134,7 @@ func (e *Engine) tryDetours(ch *challenge, c *contest, holders []*booking, most 
 	return moves, len(moves) > 0 && len(misses) > 0 && !left.closed()
 }
 
-// asksNoLess reports whether a holder can have no other place if another has none.
+// asksNoLess reports whether a holder can have no other placement if another has none.
 func (e *Engine) asksNoLess(b, other *booking) bool {
 	return !e.shiftable(b) && other.choice.Routed() && other.choice.Selector == nil && b.back == other.back &&
 		b.Bandwidth >= other.Bandwidth && b.Window.Start <= other.Window.Start && b.Window.End >= other.Window.End &&
@@ -159,13 +159,13 @@ func (e *Engine) upheaval(b *booking) float64 {
 	return 1000 * slight
 }
 
-// makeRoom carries out the room that the open contest has found for a challenge. Victims that have a
-// free place are moved too. It returns the verdicts, rejections first, and what it did.
-func (e *Engine) makeRoom(ch *challenge, won ruling) ([]Verdict, room) {
-	// The verdicts are worded while the contest stands. A mobile victim's may turn out not to be needed.
+// displace preempts and moves the holders that the open selection has chosen for a challenge. A victim that
+// has a free placement is moved instead. It returns the verdicts, rejections first, and what it did.
+func (e *Engine) displace(ch *challenge, won ruling) ([]Verdict, victimSet) {
+	// The verdicts are worded while the selection stands. A mobile victim's may turn out not to be needed.
 	all, unlessMoved := make([]Verdict, 0, len(won.victims)+len(won.moves)), map[*booking]Verdict{}
 	var mobile []*booking
-	made := room{found: true, moves: won.moves}
+	made := victimSet{found: true, moves: won.moves}
 	for _, b := range won.victims {
 		if v := e.preempted(b, ch.by, ch.Demand, won).after(b.standing()); e.movable(b) {
 			mobile, unlessMoved[b] = append(mobile, b), v
@@ -194,15 +194,15 @@ func (e *Engine) makeRoom(ch *challenge, won ruling) ([]Verdict, room) {
 	return all, made
 }
 
-// rescue finds detours for as many mobile victims as it can, dearest first, and rejects the rest.
-func (e *Engine) rescue(ch *challenge, mobile []*booking, made *room) {
+// rescue finds detours for as many mobile victims as it can, highest cost first, and rejects the rest.
+func (e *Engine) rescue(ch *challenge, mobile []*booking, made *victimSet) {
 	d := e.draft(ch)
 	defer d.discard()
 	for _, move := range made.moves {
 		d.add(move)
 	}
-	slices.SortFunc(mobile, dearerFirst)
-	tried := mobile[:min(len(mobile), mostMoves)]
+	slices.SortFunc(mobile, costlierFirst)
+	tried := mobile[:min(len(mobile), maxMoves)]
 	e.rejectHolders(mobile[len(tried):])
 	made.victims = append(made.victims, mobile[len(tried):]...)
 
@@ -213,7 +213,7 @@ func (e *Engine) rescue(ch *challenge, mobile []*booking, made *room) {
 		}
 		return found
 	}
-	// Each rejection frees room elsewhere too, so the cheapest go first and the dearer get another try.
+	// Each rejection frees capacity elsewhere too, so the cheapest go first and those of higher cost get another try.
 	stranded := slices.DeleteFunc(tried, rescued)
 	for i, b := range slices.Backward(stranded) {
 		if i == len(stranded)-1 || !rescued(b) {
@@ -223,12 +223,12 @@ func (e *Engine) rescue(ch *challenge, mobile []*booking, made *room) {
 	}
 }
 
-// relocate puts a holder in a place that has room for it.
+// moveTo puts a holder in a free placement.
 func (e *Engine) moveTo(move detour) Verdict {
 	b, reason := move.holder, Rerouted
 	before := b.standing()
-	if move.place.Window != b.Window {
+	if move.placement.Window != b.Window {
 		reason = Rescheduled
 	}
-	return admitted(b, e.rebook(b, e.termsOf(move.place, b.Cost)), reason).after(before)
+	return admitted(b, e.rebook(b, e.termsOf(move.placement, b.Cost)), reason).after(before)
 }

@@ -13,10 +13,10 @@ func (e *Engine) Pin(id ID, besides ...quota.Holding) {
 	e.Unpin(id)
 	e.pins[id] = nil
 	for _, h := range besides {
-		h.Room = slices.Clone(h.Room)
+		h.Grants = slices.Clone(h.Grants)
 		h = e.hold(h)
 		e.pins[id] = append(e.pins[id], h)
-		for _, part := range h.Room {
+		for _, part := range h.Grants {
 			e.suspect(part.Path)
 		}
 	}
@@ -31,9 +31,10 @@ func (e *Engine) setPinned(holder *booking, pinned bool) {
 	e.quotas.Hold(holder.holding())
 }
 
-// hold takes what is no booking's, less any room that forged grants leave no integer for. It returns what it took.
+// hold takes capacity that belongs to no booking. It returns what it took, which leaves out any part that
+// would overflow a link's sum. Only forged grants cause that.
 func (e *Engine) hold(h quota.Holding) quota.Holding {
-	h.Room = slices.DeleteFunc(h.Room, func(part ledger.Grant) bool { return !e.ledger.Hold(part) })
+	h.Grants = slices.DeleteFunc(h.Grants, func(part ledger.Grant) bool { return !e.ledger.Hold(part) })
 	e.quotas.Hold(h)
 	return h
 }
@@ -41,16 +42,16 @@ func (e *Engine) hold(h quota.Holding) quota.Holding {
 // letGo undoes hold.
 func (e *Engine) letGo(h quota.Holding) {
 	e.quotas.Release(h)
-	for _, part := range h.Room {
+	for _, part := range h.Grants {
 		e.ledger.Release(part)
 	}
 }
 
-// pinnedRoom yields the room that pinned reservations keep besides their grants.
-func (e *Engine) pinnedRoom(yield func(ledger.Grant) bool) {
+// pinnedGrants yields the capacity that pinned reservations keep besides their grants.
+func (e *Engine) pinnedGrants(yield func(ledger.Grant) bool) {
 	for _, besides := range e.pins {
 		for _, h := range besides {
-			for _, part := range h.Room {
+			for _, part := range h.Grants {
 				if !yield(part) {
 					return
 				}
@@ -80,11 +81,11 @@ func (e *Engine) Unpin(id ID) {
 }
 
 // setAsideOverfullPins takes out of the ledger, until the function that it returns is called,
-// the room that is kept besides a grant and does not fit. Nobody holds that room yet, so it
+// the capacity that is kept besides a grant and does not fit. Nobody holds that capacity yet, so it
 // keeps newcomers out and costs no holder its grant.
 func (e *Engine) setAsideOverfullPins() (putBack func()) {
 	var overfull []ledger.Grant
-	for g := range e.pinnedRoom {
+	for g := range e.pinnedGrants {
 		if !e.ledger.Fits(ledger.Grant{Path: g.Path, Window: g.Window.From(e.now)}) {
 			overfull = append(overfull, g)
 		}
@@ -100,7 +101,7 @@ func (e *Engine) setAsideOverfullPins() (putBack func()) {
 	}
 }
 
-// pinnedAmong reports whether a pinned reservation keeps room on any of some links.
+// pinnedAmong reports whether a pinned reservation keeps capacity on any of some links.
 func (e *Engine) pinnedAmong(links []*link) bool {
 	contested := func(name ledger.LinkName) bool { return slices.Contains(links, e.links[name]) }
 	for id := range e.pins {
@@ -108,7 +109,7 @@ func (e *Engine) pinnedAmong(links []*link) bool {
 			return true
 		}
 	}
-	for g := range e.pinnedRoom {
+	for g := range e.pinnedGrants {
 		if slices.ContainsFunc(g.Path, contested) {
 			return true
 		}

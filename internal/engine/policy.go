@@ -37,5 +37,5 @@ func (p *Policy) Set(name string) error {
 }
 
 // lazy reports whether the policy makes room when a challenger needs it. The paper's own evictions
-// need no contest.
+// need no victim selection.
 func (p Policy) lazy() bool { return p != FirstCome && p != Paper }

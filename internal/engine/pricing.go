@@ -8,8 +8,8 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// Once one change has had mostTraced bidders swept for prices, some milliseconds' worth, its other crowded links wait.
-const mostTraced = 1 << 13
+// Once one change has had maxTraced bidders swept for prices, some milliseconds' worth, its other crowded links wait.
+const maxTraced = 1 << 13
 
 // Price returns what 1 Gbit/s of a link is worth to a reservation of typical length and size, as of when
 // the link was last priced.
@@ -78,7 +78,7 @@ func (e *Engine) sharpen(contested []*link) {
 // account tells the market that a booking has moved from one of its links' lists to another.
 func (e *Engine) account(b *booking, from state) {
 	change := market.Change{Bandwidth: b.Bandwidth, Ahead: b.ahead, From: from.standing(), To: b.state.standing()}
-	budget := mostTraced
+	budget := maxTraced
 	for _, l := range b.links {
 		// A price must not outlast the last of the rejected demand, and no later change may come.
 		due, last := l.price.Note(change, l.Bidders()), b.state == faded && l.bookings[rejected].Len() == 0

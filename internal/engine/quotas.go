@@ -29,7 +29,7 @@ func (e *Engine) SetQuotas(quotas map[quota.Tenant][]quota.Quota) {
 
 // holding returns what a holder counts for. A pinned one cannot be made to expire, so its cost goes on.
 func (b *booking) holding() quota.Holding {
-	h := quota.Holding{Tenant: b.tenant, Guaranteed: b.guaranteed, Room: []ledger.Grant{b.grant()}, Cost: b.Cost, Until: b.Window.End}
+	h := quota.Holding{Tenant: b.tenant, Guaranteed: b.guaranteed, Grants: []ledger.Grant{b.grant()}, Cost: b.Cost, Until: b.Window.End}
 	if b.pinned {
 		h.Until = ledger.Forever
 	}
@@ -64,18 +64,18 @@ func (e *Engine) checkQuota(r Request) *quota.Excess {
 // fitsFree reports whether a new request would find free capacity, in a place that its quota allows.
 func (e *Engine) fitsFree(r Request) bool {
 	// This is no decision, and nobody's turn pays for it.
-	defer e.ledger.LimitSlotLooks(decisionSlotLooks / 32)()
-	e.allowSlotLooks(decisionSlotLooks)
+	defer e.ledger.LimitSlotSteps(decisionSlotSteps / 32)()
+	e.allowSlotSteps(decisionSlotSteps)
 	if r.FreeOnly = true; e.ledger.Check(r.Ask, e.now) != nil {
 		return false
 	}
 	r.Ask = r.AsOf(e.now)
-	_, found := e.freePlace(newBooking(r), r)
+	_, found := e.freePlacement(newBooking(r), r)
 	return found || !r.LeavesChoice()
 }
 
 // hear counts demand that was rejected at some time against its tenant's quota. It returns false if
-// there is no room for that, and the demand is then to bear on nothing.
+// the quota has too little left, and the demand must then affect no price.
 func (e *Engine) hear(id ID, tenant quota.Tenant, cost ledger.Cost, at ledger.Instant) bool {
 	if !e.quotas.Tracks(tenant) {
 		return true
@@ -128,7 +128,7 @@ func (e *Engine) affords(by *booking, victims []*booking) bool {
 
 // withinMeans amends a ruling, so that a challenger displaces no more than its tenant may. It then
 // needs victims that cost less than it does: the cheapest, or else its own tenant's.
-func (e *Engine) withinMeans(ch *challenge, c *contest, result ruling) ruling {
+func (e *Engine) withinMeans(ch *challenge, c *selection, result ruling) ruling {
 	if !result.wins || e.affords(ch.by, result.victims) {
 		return result
 	}
@@ -137,7 +137,7 @@ func (e *Engine) withinMeans(ch *challenge, c *contest, result ruling) ruling {
 	ownFirst := func(b *booking) float64 { return float64(ch.by.due(b)) + costOf(b)/float64(ch.Cost) }
 	for _, weigh := range []measure{costOf, ownFirst} {
 		if other := c.leastWorth(among(affordable, weigh)); ch.outweighs(other) && e.affords(ch.by, other.victims) {
-			return ruling{room: other, wins: true, gain: float64(ch.Cost - ch.spent - other.cost)}
+			return ruling{victimSet: other, wins: true, gain: float64(ch.Cost - ch.spent - other.cost)}
 		}
 	}
 	result.wins, result.ground = false, onQuota

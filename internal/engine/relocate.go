@@ -37,11 +37,11 @@ func (e *Engine) relocateNext() (moved *Verdict, ok bool) {
 	if b == nil || b.pinned || !e.misplaced(b) {
 		return nil, ok
 	}
-	before := e.ledger.SlotLooks()
+	before := e.ledger.SlotSteps()
 	moved = e.relocate(b)
-	looks := e.ledger.SlotLooks() - before
-	if v.spent[b.tenant] += looks; moved == nil {
-		v.stick(b, searchLooks+looks, e.now)
+	steps := e.ledger.SlotSteps() - before
+	if v.spent[b.tenant] += steps; moved == nil {
+		v.stick(b, searchSteps+steps, e.now)
 	}
 	return moved, true
 }
@@ -57,11 +57,11 @@ func (e *Engine) relocateAll() (moves []Verdict) {
 }
 
 func (e *Engine) relocate(b *booking) *Verdict {
-	e.allowSlotLooks(decisionSlotLooks)
+	e.allowSlotSteps(decisionSlotSteps)
 	held := b.grant().From(e.now)
-	for place := range e.otherPlaces(b, evenInOutage) {
-		if e.ledger.Improves(place.From(e.now), held, b.choice.Selector) {
-			return new(e.relocated(e.moveTo(detour{b, place}), held))
+	for placement := range e.otherPlacements(b, evenInOutage) {
+		if e.ledger.Improves(placement.From(e.now), held, b.choice.Selector) {
+			return new(e.relocated(e.moveTo(detour{b, placement}), held))
 		}
 	}
 	return nil

@@ -9,33 +9,33 @@ import (
 )
 
 const (
-	// retryLooks is how many looks a second may go, on average, to trying again for those of one tenant
-	// who found no better place. That is about a hundredth of a processor.
-	retryLooks = 1 << 15
-	// roundLooks is how many looks for slots one tenant's holders take before those of the others have their turn.
-	roundLooks = 1 << 20
+	// retrySteps is how many steps a second may go, on average, to trying again for those of one tenant
+	// who found no better placement. That is about a hundredth of a processor.
+	retrySteps = 1 << 15
+	// roundSteps is how many steps one tenant's holders take before those of the others have their turn.
+	roundSteps = 1 << 20
 )
 
 // relocations holds the mobile holders that are misplaced: in the way of an outage, or on a link that
 // their selector no longer picks. It may also hold some that no longer are.
 type relocations struct {
-	// round is those to try next. Spent counts each tenant's looks in it.
+	// round is those to try next. Spent counts each tenant's steps in it.
 	round, nextRound agenda.Agenda[*booking, rank]
 	spent            map[quota.Tenant]int
 
 	stuck map[quota.Tenant]*stuck
-	// Each of stuck is in hopeless until some room comes free, and then in retries.
+	// Each of stuck is in hopeless until some capacity comes free, and then in retries.
 	hopeless []*stuck
 	retries  agenda.Agenda[*stuck, ledger.Instant]
 }
 
-// stuck is those of a tenant's holders who found no better place.
+// stuck is those of a tenant's holders who found no better placement.
 type stuck struct {
 	tenant  quota.Tenant
 	holders agenda.Agenda[*booking, rank]
-	// They wait from since, for longer the more looks they have taken.
+	// They wait from since, for longer the more steps they have taken.
 	since   ledger.Instant
-	looks   int
+	steps   int
 	hopeful bool
 }
 
@@ -43,21 +43,21 @@ func newRelocations() relocations {
 	return relocations{spent: map[quota.Tenant]int{}, stuck: map[quota.Tenant]*stuck{}}
 }
 
-func (s *stuck) retryAt() ledger.Instant { return s.since + 1 + ledger.Instant(s.looks/retryLooks) }
+func (s *stuck) retryAt() ledger.Instant { return s.since + 1 + ledger.Instant(s.steps/retrySteps) }
 
-func (v *relocations) stick(b *booking, looks int, now ledger.Instant) {
+func (v *relocations) stick(b *booking, steps int, now ledger.Instant) {
 	s := v.stuck[b.tenant]
 	if s == nil {
 		s = &stuck{tenant: b.tenant, since: now}
 		v.stuck[b.tenant], v.hopeless = s, append(v.hopeless, s)
 	}
 	s.holders.Set(b, rankOf(b))
-	if s.looks += looks; s.hopeful {
+	if s.steps += steps; s.hopeful {
 		v.retries.Set(s, s.retryAt())
 	}
 }
 
-// hope takes note that some room has come free.
+// hope takes note that some capacity has come free.
 func (v *relocations) hope() {
 	for _, s := range v.hopeless {
 		s.hopeful = true
@@ -81,7 +81,7 @@ func (v *relocations) retry(now ledger.Instant) {
 	}
 }
 
-// next returns the dearest holder whose tenant has looks left in the round. It returns nil for one that
+// next returns the highest-cost holder whose tenant has steps left in the round. It returns nil for one that
 // must wait, and false if there is nobody.
 func (v *relocations) next() (*booking, bool) {
 	if v.round.Len() == 0 {
@@ -89,7 +89,7 @@ func (v *relocations) next() (*booking, bool) {
 		clear(v.spent)
 	}
 	for b := range v.round.Due(math.MaxInt64) {
-		if v.spent[b.tenant] >= roundLooks {
+		if v.spent[b.tenant] >= roundSteps {
 			v.nextRound.Set(b, rankOf(b))
 			return nil, true
 		}
@@ -101,7 +101,7 @@ func (v *relocations) next() (*booking, bool) {
 	return nil, false
 }
 
-// rank orders holders as dearerFirst does.
+// rank orders holders as costlierFirst does.
 type rank int64
 
 func rankOf(b *booking) rank {

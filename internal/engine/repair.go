@@ -8,8 +8,8 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// mostRepairLooks is how many holders the contests of one repair may look at, together.
-const mostRepairLooks = 1 << 16
+// maxRepairSteps is how many holders the selections of one repair may look at, together.
+const maxRepairSteps = 1 << 16
 
 // repair makes the grants fit again after links have shrunk, changed or gone. It moves
 // mobile reservations to free capacity where it can, lets the rest of those compete for another
@@ -29,7 +29,7 @@ func (e *Engine) repair() []Decision {
 	defer e.holdPrices()()
 	defer e.setAsideOverfullPins()()
 
-	e.allowSlotLooks(repairSlotLooks)
+	e.allowSlotSteps(repairSlotSteps)
 	r := repair{Engine: e}
 	broken := r.moveAway(suspects)
 	r.settle(broken)
@@ -47,7 +47,7 @@ func (e *Engine) repair() []Decision {
 type repair struct {
 	*Engine
 	decisions []Decision
-	looks     int
+	steps     int
 }
 
 // loss is a holder that cannot stay where it is, and what it is told if there is nowhere else.
@@ -90,9 +90,9 @@ func (r *repair) moveAway(suspects []*link) (broken []loss) {
 	return broken
 }
 
-// openShedding starts a contest in which some holders must make room, as far as pins allow.
-func (e *Engine) openShedding(shortfalls []ledger.Shortfall, eligible func(*booking) bool) *contest {
-	c := e.openContest(shortfalls)
+// openShedding starts a selection in which some holders must make room, as far as pins allow.
+func (e *Engine) openShedding(shortfalls []ledger.Shortfall, eligible func(*booking) bool) *selection {
+	c := e.openSelection(shortfalls)
 	c.forced = true
 	if c.enlistOnly(eligible); len(e.pins) > 0 {
 		c.search.SettleForLess()
@@ -102,7 +102,7 @@ func (e *Engine) openShedding(shortfalls []ledger.Shortfall, eligible func(*book
 
 func byName(a, b *link) int { return cmp.Compare(a.account.Name, b.account.Name) }
 
-// holdersOf returns the holders of some links, dearest and then oldest first.
+// holdersOf returns the holders of some links, highest cost and then oldest first.
 func holdersOf(links []*link) []*booking {
 	var holders []*booking
 	met := map[*booking]bool{}
@@ -113,12 +113,12 @@ func holdersOf(links []*link) []*booking {
 			}
 		}
 	}
-	slices.SortFunc(holders, dearerFirst)
+	slices.SortFunc(holders, costlierFirst)
 	return holders
 }
 
-// dearerFirst puts the guaranteed before all others.
-func dearerFirst(a, b *booking) int {
+// costlierFirst puts the guaranteed before all others.
+func costlierFirst(a, b *booking) int {
 	switch {
 	case a.guaranteed && b.guaranteed:
 		return cmp.Compare(a.seniority, b.seniority)
@@ -144,7 +144,7 @@ func (e *Engine) overloads(b *booking) bool {
 
 func (l *link) overloaded(w ledger.Window) bool { return !l.account.Fits(0, w) }
 
-// shed returns the least worth that must leave the links which are still overloaded, dearest first.
+// shed returns the least worth that must leave the links which are still overloaded, highest cost first.
 func (e *Engine) shed(suspects []*link) []loss {
 	var shortfalls []ledger.Shortfall
 	future := ledger.Window{Start: e.now, End: ledger.Forever}
@@ -164,7 +164,7 @@ func (e *Engine) shed(suspects []*link) []loss {
 			return weigh(b)
 		}
 	})
-	slices.SortFunc(least.victims, dearerFirst)
+	slices.SortFunc(least.victims, costlierFirst)
 	losses := make([]loss, len(least.victims))
 	for i, b := range least.victims {
 		losses[i] = loss{b, e.squeezedOut(b, least.passedOver)}
@@ -172,10 +172,10 @@ func (e *Engine) shed(suspects []*link) []loss {
 	return losses
 }
 
-// settle moves or rejects some holders, which come dearest first. Each rejection frees room
+// settle moves or rejects some holders, which come highest cost first. Each rejection frees capacity
 // elsewhere too, so those that cannot move go first, and then the cheapest.
 func (r *repair) settle(losses []loss) {
-	// Another's contest may have preempted it, moved it, or made room for it.
+	// Another holder's repair may have preempted it, moved it, or made room for it.
 	settled := func(b *booking) bool {
 		return b.state != held || r.brokenPath(b) == nil && !r.overloads(b)
 	}
@@ -207,16 +207,16 @@ func (r *repair) move(b *booking) bool {
 	if !r.movable(b) {
 		return false
 	}
-	place, found := r.otherPlace(b, evenInOutage)
+	placement, found := r.otherPlacement(b, evenInOutage)
 	if found {
-		r.add(repaired(r.moveTo(detour{b, place})))
+		r.add(repaired(r.moveTo(detour{b, placement})))
 	}
 	return found
 }
 
-// contend has a holder compete for a place, and reports whether it has won one.
+// contend has a holder compete for a placement, and reports whether it has won one.
 func (r *repair) contend(b *booking) bool {
-	if !r.movable(b) || !r.competes(b) || r.looks > mostRepairLooks && !b.guaranteed {
+	if !r.movable(b) || !r.competes(b) || r.steps > maxRepairSteps && !b.guaranteed {
 		return false
 	}
 	ch := challenge{by: b}
@@ -225,16 +225,16 @@ func (r *repair) contend(b *booking) bool {
 			ch.barred = append(ch.barred, l.account.Name)
 		}
 	}
-	before := r.contest.looks
-	defer func() { r.looks += 1 + r.contest.looks - before }()
-	request := r.anyPlace(b)
-	if !r.aimAtBestPlace(&ch, request) {
+	before := r.selection.steps
+	defer func() { r.steps += 1 + r.selection.steps - before }()
+	request := r.anyPlacement(b)
+	if !r.aimAtBestPlacement(&ch, request) {
 		return false
 	}
 	result := r.rule(&ch)
 	if result.wins {
-		victims, made := r.makeRoom(&ch, result)
-		moved := r.inRoom(b, repaired(r.moveTo(detour{b, request.whole(ch.grant())})), made)
+		victims, made := r.displace(&ch, result)
+		moved := r.withVictims(b, repaired(r.moveTo(detour{b, request.whole(ch.grant())})), made)
 		moved.Before.evidence = ch.evidence
 		r.decisions = append(r.decisions, Decision{Cause: Repair, Verdict: moved, Victims: victims})
 	}

@@ -14,8 +14,8 @@ const (
 	margin = 0.01
 )
 
-// challenge is a claim to room that others hold: by a newcomer, for an edit, or for a holder
-// that has lost its place.
+// challenge is a claim to capacity that others hold: by a newcomer, for an edit, or for a holder
+// that has lost its placement.
 type challenge struct {
 	// terms is what it wants. Its window starts no earlier than now.
 	terms
@@ -30,11 +30,11 @@ type challenge struct {
 	barred []ledger.LinkName
 	// mayNotPreempt is the request's.
 	mayNotPreempt bool
-	// evidence is what its links had seen before its contest, once that is decided.
+	// evidence is what its links had seen before its selection, once that is decided.
 	evidence []evidence
 }
 
-// ground is what decided a contest.
+// ground is the reason for a ruling.
 type ground uint8
 
 const (
@@ -54,8 +54,8 @@ const (
 	onQuota
 )
 
-// room is a way to close a contest's gaps.
-type room struct {
+// victimSet is the holders whose preemption or move would close a selection's gaps.
+type victimSet struct {
 	// found is false if there is none.
 	found   bool
 	victims []*booking
@@ -67,19 +67,19 @@ type room struct {
 	passedOver bool
 }
 
-// ruling is what a policy makes of a contest.
+// ruling is a policy's choice between a challenger and a set of victims.
 type ruling struct {
-	room
-	// wins says that the room is made. Otherwise the challenger goes without.
+	victimSet
+	// wins says that the victims give way. Otherwise the challenger is refused.
 	wins   bool
 	ground ground
 	// gain is the challenger's weight less the victims'.
 	gain float64
 }
 
-// open starts the contest for a challenge, among all the holders who may give way, so many by moving.
-func (e *Engine) open(ch *challenge, moves int) *contest {
-	c := e.openContest(ch.shortfalls)
+// open starts the selection for a challenge, among all the holders who may give way, so many by moving.
+func (e *Engine) open(ch *challenge, moves int) *selection {
+	c := e.openSelection(ch.shortfalls)
 	c.enlist(ch.by)
 	if e.config.Policy.lazy() || ch.by.guaranteed {
 		e.findDetours(ch, c, moves)
@@ -87,25 +87,25 @@ func (e *Engine) open(ch *challenge, moves int) *contest {
 	return c
 }
 
-// competes reports whether a booking that lacks room may have it made.
+// competes reports whether a booking that lacks free capacity may preempt or move others.
 func (e *Engine) competes(b *booking) bool {
 	return !b.freeOnly && (b.guaranteed || e.config.Policy.lazy())
 }
 
-// rule applies the policy to a challenge, and leaves its contest open. It does not look at marks.
+// rule applies the policy to a challenge, and leaves its selection open. It does not look at marks.
 func (e *Engine) rule(ch *challenge) ruling {
 	if len(ch.shortfalls) == 0 {
-		e.openContest(nil)
-		return ruling{room: room{found: true}, wins: true}
+		e.openSelection(nil)
+		return ruling{victimSet: victimSet{found: true}, wins: true}
 	}
 	if ch.mayNotPreempt || !e.competes(ch.by) {
-		e.openContest(ch.shortfalls)
+		e.openSelection(ch.shortfalls)
 		if ch.mayNotPreempt {
 			return ruling{ground: onPins}
 		}
 		return ruling{}
 	}
-	c := e.open(ch, mostMoves)
+	c := e.open(ch, maxMoves)
 	e.sharpen(c.links)
 	result := e.choose(ch, c)
 	switch {
@@ -118,24 +118,24 @@ func (e *Engine) rule(ch *challenge) ruling {
 	return result
 }
 
-func (e *Engine) choose(ch *challenge, c *contest) ruling {
+func (e *Engine) choose(ch *challenge, c *selection) ruling {
 	return e.withinMeans(ch, c, e.byPolicy(ch, c))
 }
 
-func (e *Engine) byPolicy(ch *challenge, c *contest) ruling {
+func (e *Engine) byPolicy(ch *challenge, c *selection) ruling {
 	if ch.owed != nil {
 		if owed := c.leastWorth(among(func(b *booking) bool { return ch.owed(b.id) }, e.worthOf)); owed.found {
-			return ruling{room: owed, wins: true, ground: onCommitment}
+			return ruling{victimSet: owed, wins: true, ground: onCommitment}
 		}
 	}
 	if ch.by.guaranteed {
 		least := e.leastToLose(c, ch.Window, func(weigh measure) measure { return weigh })
-		return ruling{room: least, wins: least.found, ground: onGuarantee, gain: -least.weight}
+		return ruling{victimSet: least, wins: least.found, ground: onGuarantee, gain: -least.weight}
 	}
 	switch e.config.Policy {
 	case Priority:
 		cheaper := c.cheapestFirst(among(func(b *booking) bool { return b.Cost < ch.Cost }, costOf))
-		return ruling{room: cheaper, wins: cheaper.found, gain: -cheaper.weight}
+		return ruling{victimSet: cheaper, wins: cheaper.found, gain: -cheaper.weight}
 	case Randomized:
 		return e.byPrices(ch, c)
 	default:
@@ -144,26 +144,26 @@ func (e *Engine) byPolicy(ch *challenge, c *contest) ruling {
 }
 
 // byCost rules for a challenger that costs more than the cheapest victims.
-func (ch *challenge) byCost(c *contest) ruling {
+func (ch *challenge) byCost(c *selection) ruling {
 	cheapest := c.leastWorth(costOf)
-	return ruling{room: cheapest, wins: ch.outweighs(cheapest), ground: onCost, gain: float64(ch.Cost-ch.spent) - cheapest.weight}
+	return ruling{victimSet: cheapest, wins: ch.outweighs(cheapest), ground: onCost, gain: float64(ch.Cost-ch.spent) - cheapest.weight}
 }
 
-func (ch *challenge) outweighs(r room) bool {
+func (ch *challenge) outweighs(r victimSet) bool {
 	return r.found && (len(r.victims) == 0 || ch.spent+r.cost < ch.Cost)
 }
 
 // byPrices rules for a challenger that is worth more than the victims of least worth. It leaves
-// the contest to cost where prices lack evidence, or would overrule too much of it.
-func (e *Engine) byPrices(ch *challenge, c *contest) ruling {
+// the choice to cost where prices lack evidence, or would overrule too much of it.
+func (e *Engine) byPrices(ch *challenge, c *selection) ruling {
 	least, proven := e.leastByPrices(ch, c)
 	if !least.found || len(least.victims) > 0 && !e.evident(ch, least.victims) {
 		return ch.byCost(c)
 	}
 	worth := proven.of(&ch.terms)
-	result := ruling{room: least, gain: worth - least.weight}
+	result := ruling{victimSet: least, gain: worth - least.weight}
 	if ch.outweighs(least) && result.gain > 0 || !ch.grows && result.gain > margin*worth && least.cost <= longestOdds*ch.Cost {
-		if result.wins, result.room = true, c.withinOdds(least, costOf); !ch.outweighs(result.room) {
+		if result.wins, result.victimSet = true, c.withinOdds(least, costOf); !ch.outweighs(result.victimSet) {
 			result.ground = onPrices
 		}
 		return result
@@ -173,18 +173,18 @@ func (e *Engine) byPrices(ch *challenge, c *contest) ruling {
 	if len(c.candidates) < many || len(c.detours) > 0 || c.leastConceivable(costOf) <= float64(ch.Cost-ch.spent) {
 		cheapest := c.leastWorth(among(func(b *booking) bool { return b.Cost < ch.Cost }, costOf))
 		if cheapest.found && cheapest.cost < least.cost {
-			result.room, result.gain = cheapest, max(result.gain, worth-measure(proven.ofHolder).total(cheapest.victims))
+			result.victimSet, result.gain = cheapest, max(result.gain, worth-measure(proven.ofHolder).total(cheapest.victims))
 		}
 	}
-	if result.wins = ch.outweighs(result.room); result.wins && result.gain <= 0 && longestOdds*(ch.spent+result.cost) >= ch.Cost {
+	if result.wins = ch.outweighs(result.victimSet); result.wins && result.gain <= 0 && longestOdds*(ch.spent+result.cost) >= ch.Cost {
 		result.wins, result.ground = false, onPrices
 	}
 	return result
 }
 
-// leastByPrices returns the room of least worth within a challenger's odds, and how to weigh it against
+// leastByPrices returns the victims of least worth within a challenger's odds, and how to weigh it against
 // the challenger, which its weight is by. Every price counts among the holders if their own links show demand.
-func (e *Engine) leastByPrices(ch *challenge, c *contest) (least room, proven appraisal) {
+func (e *Engine) leastByPrices(ch *challenge, c *selection) (least victimSet, proven appraisal) {
 	eligible := func(b *booking) bool { return b.Cost <= longestOdds*ch.Cost }
 	least, proven = c.leastWorth(among(eligible, e.worthOf)), e.provenWorth()
 	switch {
@@ -197,17 +197,17 @@ func (e *Engine) leastByPrices(ch *challenge, c *contest) (least room, proven ap
 	return least, proven
 }
 
-// leastToLose returns the room for a window when it must be made. Adjust says how the holders
+// leastToLose returns the victims for a window when some must give way. Adjust says how the holders
 // count, given a measure of them.
-func (e *Engine) leastToLose(c *contest, w ledger.Window, adjust func(measure) measure) room {
+func (e *Engine) leastToLose(c *selection, w ledger.Window, adjust func(measure) measure) victimSet {
 	if e.config.Policy != Randomized || !e.evidentOn(nil, w, c.candidates) {
 		return c.leastWorth(adjust(costOf))
 	}
 	return c.withinOdds(c.leastWorth(adjust(e.provenWorth().ofHolder)), adjust(costOf))
 }
 
-// withinOdds returns the room that prices chose, or the cheapest if that is too much cheaper.
-func (c *contest) withinOdds(chosen room, cost measure) room {
+// withinOdds returns the victims that prices chose, or the cheapest if those are too much cheaper.
+func (c *selection) withinOdds(chosen victimSet, cost measure) victimSet {
 	spent, least := cost.total(chosen.victims), c.leastConceivable(cost)
 	// Among many, a second search is too slow to be made for the message alone.
 	if spent <= least || len(c.candidates) >= many && spent <= longestOdds*least {

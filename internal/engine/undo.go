@@ -34,10 +34,10 @@ func (s Standing) Cost() ledger.Cost { return s.held.Cost }
 
 // Undo takes back the last verdict on a reservation, which must not have been withdrawn or
 // adopted since. The reservation keeps its seniority and its mark, and the credit and the
-// quota that a rejection spent are returned. Its contest is no longer evidence of demand. The
+// quota that a rejection spent are returned. Its selection is no longer evidence of demand. The
 // paper's run keeps the arrival, and is not fed it again.
 //
-// The room that a reservation gets back may have gone to others. Undo those too, or the next repair
+// The capacity that a reservation gets back may have gone to others. Undo those too, or the next repair
 // will choose among them.
 func (e *Engine) Undo(before Standing) {
 	b := before.booking

@@ -96,11 +96,11 @@ func TestAPinnedHolderKeepsItsRoom(t *testing.T) {
 	for i, id := range []ID{"pinned", "second", "third"} {
 		e.arrive(ask(id, G, ledger.Cost(1+i), "l"))
 	}
-	e.Pin("pinned", quota.Holding{Room: []ledger.Grant{{Path: []ledger.LinkName{"l"}, Bandwidth: G, Window: ledger.Window{End: ledger.Forever}}}})
+	e.Pin("pinned", quota.Holding{Grants: []ledger.Grant{{Path: []ledger.LinkName{"l"}, Bandwidth: G, Window: ledger.Window{End: ledger.Forever}}}})
 	expect(t, e.arrive(ask("dear", G, 100, "l")), Admitted, PreemptedOthers, "second")
 	expect(t, e.arrive(ask("wide", 3*G, 1000, "l")), Rejected, short)
 
-	// The room besides its grant costs nobody theirs.
+	// The capacity besides its grant costs nobody theirs.
 	repairs := func(capacity ledger.Bandwidth) (ids []ID) {
 		e.SetLink(spec("l", capacity))
 		for _, v := range e.repair() {

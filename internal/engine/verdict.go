@@ -33,12 +33,12 @@ func (r Request) on(path []ledger.LinkName) ledger.Grant {
 	return ledger.Grant{Path: path, Bandwidth: r.Bandwidth, Window: r.Window}
 }
 
-// whole gives a place that was found for a request the part of its window that has passed.
-func (r Request) whole(place ledger.Grant) ledger.Grant {
+// whole gives a placement that was found for a request the part of its window that has passed.
+func (r Request) whole(placement ledger.Grant) ledger.Grant {
 	if !r.Flexible() {
-		place.Window = r.Window
+		placement.Window = r.Window
 	}
-	return place
+	return placement
 }
 
 func (r Request) owed() func(ID) bool {
@@ -87,7 +87,7 @@ type Verdict struct {
 	Grant *ledger.Grant
 	// Displaced is the cost of all that an Admitted reservation has preempted at its owner's asking.
 	Displaced ledger.Cost
-	// Bottleneck is set if the reservation, or its growth, lacked room.
+	// Bottleneck is set if the reservation, or its growth, lacked free capacity.
 	Bottleneck *ledger.Shortfall
 	// PreemptedBy is set if the reason is Preempted.
 	PreemptedBy ID
@@ -133,7 +133,7 @@ const (
 )
 
 // Decision is the verdict on a request, and on those that made room for it. Of those, the Admitted
-// were moved. A move may need the room of a rejected victim, and never that of another move.
+// were moved. A move may need the capacity of a rejected victim, and never that of another move.
 type Decision struct {
 	Cause  Cause
 	MadeAt ledger.Instant

@@ -1,6 +1,6 @@
 // Package impact forecasts what new outages would do to the holders of some links. The webhook and the
 // plugin both ask it. It goes by the engine's rules but has none of its prices, so where routes
-// compete for room the controller may move a few more or a few fewer.
+// compete for capacity the controller may move a few more or a few fewer.
 package impact
 
 import (
@@ -52,7 +52,7 @@ func Of(ctx context.Context, stored inventory.Objects, now ledger.Instant, outag
 	var bystanders []quota.Holding
 	mobile := false
 	for _, r := range holders {
-		if h, held := convert.Held(r); held && hit(h.Room[0]) {
+		if h, held := convert.Held(r); held && hit(h.Grants[0]) {
 			effects, mobile = append(effects, Effect{Reservation: r, Suspended: true}), mobile || convert.Ask(&r.Spec).LeavesChoice()
 		} else if held {
 			bystanders = append(bystanders, h)

@@ -150,7 +150,7 @@ func (v *Inventory) Held(r *v1alpha1.PathReservation) (quota.Holding, bool) {
 func (v *Inventory) SetReservation(r *v1alpha1.PathReservation) {
 	v.RemoveReservation(r)
 	h, held := convert.Held(r)
-	if !held || !v.Ledger.Hold(h.Room[0]) {
+	if !held || !v.Ledger.Hold(h.Grants[0]) {
 		return
 	}
 	if !v.config.LimitsOnly {
@@ -168,7 +168,7 @@ func (v *Inventory) RemoveReservation(r *v1alpha1.PathReservation) {
 	if !held {
 		return
 	}
-	if v.Ledger.Release(h.Room[0]); !v.config.LimitsOnly {
+	if v.Ledger.Release(h.Grants[0]); !v.config.LimitsOnly {
 		v.Book.Release(h)
 	}
 	if delete(v.holders[h.Tenant], r.UID); len(v.holders[h.Tenant]) == 0 {

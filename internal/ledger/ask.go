@@ -4,7 +4,7 @@ package ledger
 type Ask struct {
 	// Path is empty if the route from From to To is to be chosen, over the links that Selector picks.
 	Path      []LinkName
-	From, To  NodeName
+	From, To  SiteName
 	Selector  Selector
 	Bandwidth Bandwidth
 	Window    Window
@@ -26,7 +26,7 @@ func (a Ask) Routed() bool { return len(a.Path) == 0 }
 // Flexible reports whether the slot is to be chosen.
 func (a Ask) Flexible() bool { return a.Length > 0 && a.Window.End != Forever }
 
-// LeavesChoice reports whether more than one place, that is links and a slot, may do for the ask.
+// LeavesChoice reports whether more than one placement, that is links and a slot, may do for the ask.
 func (a Ask) LeavesChoice() bool { return a.Routed() || a.Flexible() || a.Bidirectional }
 
 // Deadline returns the first instant at which it is too late to grant the ask.

@@ -6,7 +6,7 @@ import (
 )
 
 // Check returns what stands in the way of a new ask at now, or nil if it fits or may
-// compete for room.
+// compete for capacity.
 func (l *Ledger) Check(a Ask, now Instant) *Obstacle {
 	if o := CheckDeadline(a, now); o != nil {
 		return o
@@ -30,7 +30,7 @@ func (l *Ledger) Check(a Ask, now Instant) *Obstacle {
 	case !found:
 		return l.whyNoWay(a, now)
 	case a.FreeOnly:
-		return l.lacksFreeRoom(a, wide)
+		return l.lacksFreeCapacity(a, wide)
 	default:
 		return nil
 	}
@@ -48,23 +48,23 @@ func CheckDeadline(a Ask, now Instant) *Obstacle {
 	}
 }
 
-// lacksFreeRoom is the obstacle of an ask that may not displace others, and has a place only if it does.
-func (l *Ledger) lacksFreeRoom(a Ask, wide Grant) *Obstacle {
+// lacksFreeCapacity is the obstacle of an ask that may not displace others, and has a placement only if it does.
+func (l *Ledger) lacksFreeCapacity(a Ask, wide Grant) *Obstacle {
 	shortfalls := l.Shortfalls(wide)
 	if len(shortfalls) == 0 { // the search for a slot has stridden over it
 		return nil
 	}
-	o := l.NoFreeRoom(Worst(shortfalls), a.Bandwidth)
+	o := l.NoFreeCapacity(Worst(shortfalls), a.Bandwidth)
 	switch {
 	case a.Flexible():
-		o.Message = fmt.Sprintf("no slot of %s %s has room; in the first, %s", a.Length, a.Window, o.Message)
+		o.Message = fmt.Sprintf("no slot of %s %s has free capacity; in the first, %s", a.Length, a.Window, o.Message)
 	case a.Routed():
-		o.Message = fmt.Sprintf("no route from %s to %s has room; on the shortest, %s", a.From, a.To, o.Message)
+		o.Message = fmt.Sprintf("no route from %s to %s has free capacity; on the shortest, %s", a.From, a.To, o.Message)
 	}
 	return o
 }
 
-// whyNoWay says why an ask would have no place even if nobody held anything.
+// whyNoWay says why an ask would have no placement even if nobody held anything.
 func (l *Ledger) whyNoWay(a Ask, now Instant) *Obstacle {
 	onShortest := func(lack string, o *Obstacle) *Obstacle {
 		if a.Routed() {
@@ -98,8 +98,8 @@ func (l *Ledger) CheckBuried(g Grant, now Instant) *Obstacle {
 
 // whyNoRoute lifts one restriction after another, and names the first that makes the difference.
 func (l *Ledger) whyNoRoute(a Ask) string {
-	for _, name := range []NodeName{a.From, a.To} {
-		if l.graph.nodes[name] == nil {
+	for _, name := range []SiteName{a.From, a.To} {
+		if l.graph.sites[name] == nil {
 			return fmt.Sprintf("no Link has an end named %q", name)
 		}
 	}
@@ -111,7 +111,7 @@ func (l *Ledger) whyNoRoute(a Ask) string {
 	if g, found := l.Way(a, all); found {
 		return "on the shortest, " + l.missingReverse(g.Path, a.Selector)
 	}
-	source, target := l.graph.nodes[a.From], l.graph.nodes[a.To]
+	source, target := l.graph.sites[a.From], l.graph.sites[a.To]
 	switch {
 	case a.Selector != nil && l.Route(a.From, a.To, all) != nil:
 		return "every route has a Link that linkSelector does not pick"

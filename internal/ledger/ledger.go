@@ -16,7 +16,7 @@ import (
 // LinkSpec describes a link. From and To are both empty for a plain pipe.
 type LinkSpec struct {
 	Name     LinkName
-	From, To NodeName
+	From, To SiteName
 	Capacity Bandwidth
 	// Labels and Outages are shared, and read-only.
 	Labels  Labels
@@ -45,7 +45,7 @@ type Link struct {
 	exists     bool
 	holders    int
 	load       timeline.Timeline[Instant, Bandwidth]
-	tail, head *node
+	tail, head *site
 }
 
 // Exists reports whether the link is part of the network.
@@ -62,8 +62,8 @@ func (l *Link) Peak(w Window) Bandwidth { return l.load.Peak(w.Start, w.End) }
 
 // Fits reports whether the link has bandwidth free throughout a window.
 func (l *Link) Fits(bandwidth Bandwidth, w Window) bool {
-	room := l.Capacity - bandwidth
-	return l.load.Ceiling() <= room || l.Peak(w) <= room
+	limit := l.Capacity - bandwidth
+	return l.load.Ceiling() <= limit || l.Peak(w) <= limit
 }
 
 // Shortfall is how much a link lacks at an instant.
@@ -87,9 +87,9 @@ func (l *Link) crests(spare []crest, bandwidth Bandwidth, w Window) []crest {
 }
 
 func (l *Link) appendShortfalls(shortfalls []Shortfall, crests []crest, bandwidth Bandwidth) []Shortfall {
-	room := l.Capacity - bandwidth
+	limit := l.Capacity - bandwidth
 	for _, crest := range crests {
-		shortfalls = append(shortfalls, Shortfall{Link: l.Name, At: crest.At, Amount: crest.Load - room})
+		shortfalls = append(shortfalls, Shortfall{Link: l.Name, At: crest.At, Amount: crest.Load - limit})
 	}
 	return shortfalls
 }
@@ -105,15 +105,15 @@ type Ledger struct {
 	graph graph
 	// outages counts those of all links.
 	outages int
-	// slotLooks counts the looks at a link that searches for a slot have taken, and mostSlotLooks limits one of them.
-	slotLooks, mostSlotLooks int
+	// slotSteps counts the steps that searches for a slot have taken, and maxSlotSteps limits one of them.
+	slotSteps, maxSlotSteps int
 	// crests is scratch space.
 	crests []crest
 }
 
 // New returns a ledger with no links.
 func New() *Ledger {
-	return &Ledger{links: map[LinkName]*Link{}, graph: graph{nodes: map[NodeName]*node{}}, mostSlotLooks: mostSlotLooks}
+	return &Ledger{links: map[LinkName]*Link{}, graph: graph{sites: map[SiteName]*site{}}, maxSlotSteps: maxSlotSteps}
 }
 
 // Link returns the account of a link that exists or has grants, or else nil.
@@ -188,7 +188,7 @@ func (l *Ledger) Suspend(g Grant) (resume func()) {
 	}
 }
 
-// Fits reports whether every link of a grant exists and has room for it.
+// Fits reports whether every link of a grant exists and has free capacity for it.
 func (l *Ledger) Fits(g Grant) bool {
 	return !slices.ContainsFunc(g.Path, func(name LinkName) bool {
 		link := l.links[name]

@@ -20,17 +20,17 @@ func TestBandwidthIsWrittenExactly(t *testing.T) {
 }
 
 func TestRouteIsTheLightest(t *testing.T) {
-	const nodes = 9
-	name := func(i int) NodeName { return NodeName(fmt.Sprint(i)) }
+	const sites = 9
+	name := func(i int) SiteName { return SiteName(fmt.Sprint(i)) }
 	rapid.Check(t, func(t *rapid.T) {
 		l, weights := New(), map[LinkName]float64{}
 		for i := range rapid.IntRange(5, 30).Draw(t, "links") {
-			ends := rapid.SliceOfNDistinct(rapid.IntRange(0, nodes-1), 2, 2, rapid.ID).Draw(t, "ends")
+			ends := rapid.SliceOfNDistinct(rapid.IntRange(0, sites-1), 2, 2, rapid.ID).Draw(t, "ends")
 			link := l.SetLink(LinkSpec{Name: LinkName(fmt.Sprint(i)), From: name(ends[0]), To: name(ends[1])})
 			weights[link.Name] = float64(rapid.IntRange(0, 9).Draw(t, "weight, or 0 for unusable"))
 		}
-		distances := map[NodeName]float64{name(0): 0}
-		for range nodes { // Bellman-Ford
+		distances := map[SiteName]float64{name(0): 0}
+		for range sites { // Bellman-Ford
 			for _, link := range l.links {
 				if from, ok := distances[link.From]; ok && weights[link.Name] > 0 {
 					if to, ok := distances[link.To]; !ok || from+weights[link.Name] < to {
@@ -39,7 +39,7 @@ func TestRouteIsTheLightest(t *testing.T) {
 				}
 			}
 		}
-		for target := 1; target < nodes; target++ {
+		for target := 1; target < sites; target++ {
 			route := l.Route(name(0), name(target), func(link *Link) (float64, bool) { return weights[link.Name], weights[link.Name] > 0 })
 			got := 0.0
 			for _, link := range route {
@@ -55,7 +55,7 @@ func TestRouteIsTheLightest(t *testing.T) {
 func TestRoutesKeepToTheHopLimit(t *testing.T) {
 	l := New()
 	for i := range MaxHops + 1 {
-		l.SetLink(LinkSpec{Name: LinkName(fmt.Sprint(i)), From: NodeName(fmt.Sprint(i)), To: NodeName(fmt.Sprint(i + 1))})
+		l.SetLink(LinkSpec{Name: LinkName(fmt.Sprint(i)), From: SiteName(fmt.Sprint(i)), To: SiteName(fmt.Sprint(i + 1))})
 	}
 	weigh := func(link *Link) (float64, bool) { return 1 + float64(link.Capacity), true }
 	if got := l.Route("0", "64", weigh); len(got) != MaxHops {

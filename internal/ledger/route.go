@@ -17,16 +17,16 @@ const (
 	backward
 )
 
-type node struct {
-	name NodeName
-	// links holds what leaves the node and what enters it, by direction of search. Each is
+type site struct {
+	name SiteName
+	// links holds what leaves the site and what enters it, by direction of search. Each is
 	// sorted by name, so that routes do not depend on the order in which links were added.
 	links  [2][]*Link
 	labels [2]label
 }
 
-// label is what a search knows of a node. It is valid if it has that search's number,
-// which spares clearing every node each time.
+// label is what a search knows of a site. It is valid if it has that search's number,
+// which spares clearing every site each time.
 type label struct {
 	search   uint64
 	distance float64
@@ -34,21 +34,21 @@ type label struct {
 }
 
 type graph struct {
-	nodes     map[NodeName]*node
+	sites     map[SiteName]*site
 	searches  uint64
-	frontiers [2]minheap.Heap[*node]
+	frontiers [2]minheap.Heap[*site]
 }
 
 func (g *graph) connect(link *Link) {
 	if link.From == "" {
 		return
 	}
-	var ends [2]*node
-	for side, name := range [2]NodeName{link.From, link.To} {
-		n := g.nodes[name]
+	var ends [2]*site
+	for side, name := range [2]SiteName{link.From, link.To} {
+		n := g.sites[name]
 		if n == nil {
-			n = &node{name: name}
-			g.nodes[name] = n
+			n = &site{name: name}
+			g.sites[name] = n
 		}
 		at, _ := slices.BinarySearchFunc(n.links[side], link, func(a, b *Link) int { return cmp.Compare(a.Name, b.Name) })
 		n.links[side] = slices.Insert(n.links[side], at, link)
@@ -61,10 +61,10 @@ func (g *graph) disconnect(link *Link) {
 	if link.tail == nil {
 		return
 	}
-	for side, n := range [2]*node{link.tail, link.head} {
+	for side, n := range [2]*site{link.tail, link.head} {
 		n.links[side] = slices.DeleteFunc(n.links[side], func(other *Link) bool { return other == link })
 		if len(n.links[forward])+len(n.links[backward]) == 0 {
-			delete(g.nodes, n.name)
+			delete(g.sites, n.name)
 		}
 	}
 	link.tail, link.head = nil, nil
@@ -73,10 +73,10 @@ func (g *graph) disconnect(link *Link) {
 // Weigher returns the positive weight of a link, and whether a route may use it.
 type Weigher func(*Link) (weight float64, usable bool)
 
-// Route returns the lightest route between two different nodes. If that has more than
+// Route returns the lightest route between two different sites. If that has more than
 // MaxHops links it returns the shortest, and nil if that has too or there is none.
-func (l *Ledger) Route(from, to NodeName, weigh Weigher) []LinkName {
-	source, target := l.graph.nodes[from], l.graph.nodes[to]
+func (l *Ledger) Route(from, to SiteName, weigh Weigher) []LinkName {
+	source, target := l.graph.sites[from], l.graph.sites[to]
 	if source == nil || target == nil || source == target {
 		return nil
 	}
@@ -95,14 +95,14 @@ func (l *Ledger) Route(from, to NodeName, weigh Weigher) []LinkName {
 
 // search is Dijkstra's algorithm from both ends. Growing the smaller frontier means that
 // an end which is cut off is found out at once, not after a tour of the whole network.
-func (g *graph) search(source, target *node, weigh Weigher) []LinkName {
+func (g *graph) search(source, target *site, weigh Weigher) []LinkName {
 	g.searches++
-	for side, n := range [2]*node{source, target} {
+	for side, n := range [2]*site{source, target} {
 		n.labels[side] = label{search: g.searches}
 		g.frontiers[side] = g.frontiers[side][:0]
 		g.frontiers[side].Push(0, n)
 	}
-	var meeting *node
+	var meeting *site
 	best := math.Inf(1)
 	for len(g.frontiers[forward]) > 0 && len(g.frontiers[backward]) > 0 &&
 		g.frontiers[forward][0].Key+g.frontiers[backward][0].Key < best {
@@ -141,15 +141,15 @@ func (g *graph) search(source, target *node, weigh Weigher) []LinkName {
 }
 
 // far returns the end of the link that a search in the given direction comes to.
-func (l *Link) far(side int) *node {
+func (l *Link) far(side int) *site {
 	if side == forward {
 		return l.head
 	}
 	return l.tail
 }
 
-// trace returns the links that lead from the node back to where one side's search began.
-func (n *node) trace(side int) []LinkName {
+// trace returns the links that lead from the site back to where one side's search began.
+func (n *site) trace(side int) []LinkName {
 	var names []LinkName
 	for via := n.labels[side].via; via != nil; via = via.far(1 - side).labels[side].via {
 		names = append(names, via.Name)

@@ -82,7 +82,7 @@ func (l *Ledger) CheckCapacity(path []LinkName, bandwidth Bandwidth, at Instant)
 func (l *Ledger) CheckPath(path []LinkName) *Obstacle {
 	var missing *Obstacle
 	var previous *Link
-	visited := make([]*node, 0, 16)
+	visited := make([]*site, 0, 16)
 	for _, name := range path {
 		link := l.links[name]
 		if (link == nil || !link.exists) && missing == nil {
@@ -96,13 +96,13 @@ func (l *Ledger) CheckPath(path []LinkName) *Obstacle {
 			return obstacle(InvalidPath, "the path does not join up: link %s ends at %s, but link %s starts at %s",
 				previous.Name, previous.To, name, link.From)
 		}
-		// Links may meet at one node across a pipe, as they do around a gateway.
+		// Links may meet at one site across a pipe, as they do around a gateway.
 		if len(visited) > 0 && visited[len(visited)-1] == link.tail {
 			visited = visited[:len(visited)-1]
 		}
-		for _, end := range [2]*node{link.tail, link.head} {
+		for _, end := range [2]*site{link.tail, link.head} {
 			if slices.Contains(visited, end) {
-				return obstacle(InvalidPath, "the path loops: link %s comes back to node %s", name, end.name)
+				return obstacle(InvalidPath, "the path loops: link %s comes back to site %s", name, end.name)
 			}
 			visited = append(visited, end)
 		}
@@ -111,8 +111,8 @@ func (l *Ledger) CheckPath(path []LinkName) *Obstacle {
 	return missing
 }
 
-// NoFreeRoom is the obstacle of an ask that is short of room and may not displace others.
-func (l *Ledger) NoFreeRoom(short Shortfall, bandwidth Bandwidth) *Obstacle {
+// NoFreeCapacity is the obstacle of an ask that is short of free capacity and may not displace others.
+func (l *Ledger) NoFreeCapacity(short Shortfall, bandwidth Bandwidth) *Obstacle {
 	o := obstacle(InsufficientCapacity, "%s, and preemptionPolicy is Never", l.Describe(short, bandwidth))
 	o.Bottleneck = &short
 	return o

@@ -3,10 +3,10 @@ package ledger
 import "math"
 
 const (
-	// mostSlotLooks is how many looks at a link one search for a slot takes before it goes on in
+	// maxSlotSteps is how many steps one search for a slot takes before it goes on in
 	// slotStrides strides. Only tens of thousands of gaps that are all too short take that many.
-	mostSlotLooks = 1 << 17
-	slotStrides   = 32
+	maxSlotSteps = 1 << 17
+	slotStrides  = 32
 	// outageHops is what a link weighs besides, for each doubling of the time that its outages take.
 	outageHops = MaxHops
 )
@@ -28,7 +28,7 @@ func (p Permit) And(other Permit) Permit {
 	}
 }
 
-// Search looks for a place for an ask: its links, and its slot. It keeps clear of outages where it can, and
+// Search looks for a placement for an ask: its links, and its slot. It keeps clear of outages where it can, and
 // never finds a window that lies within one that has an end.
 type Search struct {
 	// Ask must be as of now.
@@ -37,13 +37,13 @@ type Search struct {
 	Permit Permit
 	// Weigh returns the positive weight of a link. If it is nil, each weighs the same.
 	Weigh func(*Link, Window) float64
-	// Occupied allows room that others hold, and Clear allows no outage at all.
+	// Occupied allows capacity that others hold, and Clear allows no outage at all.
 	Occupied, Clear bool
 }
 
 // Find returns the best way in the earliest slot that has one.
 func (l *Ledger) Find(s Search) (Grant, bool) {
-	p := placing{Search: s, ledger: l, lastLook: l.slotLooks + l.mostSlotLooks}
+	p := slotSearch{Search: s, ledger: l, lastStep: l.slotSteps + l.maxSlotSteps}
 	if g, found := p.find(); found || s.Clear || !p.metOutage {
 		return g, found
 	}
@@ -59,22 +59,22 @@ func (l *Ledger) Find(s Search) (Grant, bool) {
 	return p.find()
 }
 
-// SlotLooks returns a count that grows with the work of searching for slots.
-func (l *Ledger) SlotLooks() int { return l.slotLooks }
+// SlotSteps returns a count that grows with the work of searching for slots.
+func (l *Ledger) SlotSteps() int { return l.slotSteps }
 
-// LimitSlotLooks has each search for a slot go on in strides after so many looks, until restore is called.
-func (l *Ledger) LimitSlotLooks(looks int) (restore func()) {
-	before := l.mostSlotLooks
-	l.mostSlotLooks = looks
-	return func() { l.mostSlotLooks = before }
+// LimitSlotSteps has each search for a slot go on in strides after so many steps, until restore is called.
+func (l *Ledger) LimitSlotSteps(steps int) (restore func()) {
+	before := l.maxSlotSteps
+	l.maxSlotSteps = steps
+	return func() { l.maxSlotSteps = before }
 }
 
 // placing is the state of a Search.
-type placing struct {
+type slotSearch struct {
 	Search
 	ledger *Ledger
-	// lastLook is the ledger's slotLooks after which it goes on in strides.
-	lastLook int
+	// lastStep is the ledger's slotSteps after which it goes on in strides.
+	lastStep int
 	// mayLose is how much of the window outages may take. As a last resort, only those of each link that have an end count.
 	mayLose    Seconds
 	lastResort bool
@@ -82,7 +82,7 @@ type placing struct {
 	metOutage bool
 }
 
-func (p *placing) find() (Grant, bool) {
+func (p *slotSearch) find() (Grant, bool) {
 	if !p.Flexible() {
 		return p.bestWay(p.Ask)
 	}
@@ -99,7 +99,7 @@ func (p *placing) find() (Grant, bool) {
 	}
 }
 
-func (p *placing) bestWay(ask Ask) (Grant, bool) {
+func (p *slotSearch) bestWay(ask Ask) (Grant, bool) {
 	return p.ledger.Way(ask, func(link *Link) (float64, bool) {
 		if p.skip(link, ask.Window) != ask.Window.Start {
 			return 0, false
@@ -121,7 +121,7 @@ func outageWeight(link *Link, w Window) float64 {
 }
 
 // skip is the Permit of everything that the search goes by.
-func (p *placing) skip(link *Link, w Window) Instant {
+func (p *slotSearch) skip(link *Link, w Window) Instant {
 	switch {
 	case link.Capacity < p.Bandwidth:
 		return Forever
@@ -150,7 +150,7 @@ func (p *placing) skip(link *Link, w Window) Instant {
 
 // earliest returns the first start, from some on, at which there is a way. A search that fails has met every link
 // that cuts one end off, so there is no way before the first of those that it met comes free.
-func (p *placing) earliest(start Instant) (Instant, bool) {
+func (p *slotSearch) earliest(start Instant) (Instant, bool) {
 	l, ask, deadline, strides := p.ledger, p.Ask, p.Deadline(), Instant(slotStrides)
 	ask.Selector = nil // firstFree asks it once for each link
 	// frees holds, for each link, an instant before which it has no slot.
@@ -158,7 +158,7 @@ func (p *placing) earliest(start Instant) (Instant, bool) {
 	for start < deadline {
 		next := Forever
 		if _, found := l.Way(ask, Hops(func(link *Link) bool {
-			l.slotLooks++
+			l.slotSteps++
 			free, known := frees[link]
 			if !known && !p.Selector.Picks(link.Labels) {
 				free = Forever
@@ -172,7 +172,7 @@ func (p *placing) earliest(start Instant) (Instant, bool) {
 		})); found {
 			return start, true
 		}
-		if l.slotLooks > p.lastLook {
+		if l.slotSteps > p.lastStep {
 			next = max(next, start+l.stride(deadline-1-start, strides))
 			strides = max(1, strides-1)
 		}
@@ -189,15 +189,15 @@ func (l *Ledger) stride(distance, strides Instant) Instant {
 		return distance
 	}
 	even := distance / strides
-	return even/2 + Instant(uint64(l.slotLooks)*scatter>>1)%(even+1)
+	return even/2 + Instant(uint64(l.slotSteps)*scatter>>1)%(even+1)
 }
 
-// firstFree returns the first start, from some on, at which a link has a slot. Once the looks are spent it
+// firstFree returns the first start, from some on, at which a link has a slot. Once the steps are spent it
 // may return an earlier one, but for the one given.
-func (p *placing) firstFree(link *Link, start Instant) Instant {
-	for deadline := p.Deadline(); start < deadline; p.ledger.slotLooks++ {
+func (p *slotSearch) firstFree(link *Link, start Instant) Instant {
+	for deadline := p.Deadline(); start < deadline; p.ledger.slotSteps++ {
 		next := p.skip(link, Window{start, start + Instant(p.Length)})
-		if next == start || p.ledger.slotLooks > p.lastLook {
+		if next == start || p.ledger.slotSteps > p.lastStep {
 			return next
 		}
 		start = next
@@ -212,8 +212,8 @@ func (l *Ledger) Misplaced(g Grant, selector Selector) bool {
 }
 
 // Improves reports whether a misplaced grant is better off in another place. Both must be as of now.
-func (l *Ledger) Improves(place, held Grant, selector Selector) bool {
-	there, here := l.Lost(place), l.Lost(held)
+func (l *Ledger) Improves(placement, held Grant, selector Selector) bool {
+	there, here := l.Lost(placement), l.Lost(held)
 	held.Window = Window{}
 	return there < here || there == here && l.Misplaced(held, selector)
 }

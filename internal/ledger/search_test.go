@@ -72,7 +72,7 @@ func TestFindTakesTheEarliestSlotAndAClearOneIfThereIsAny(t *testing.T) {
 }
 
 func TestTheWorkOfFindingASlotDoesNotGoByTheClock(t *testing.T) {
-	looks := func(unit Instant) int {
+	steps := func(unit Instant) int {
 		l, path := New(), []LinkName{"l"}
 		l.SetLink(LinkSpec{Name: "l", Capacity: 1})
 		for i := range Instant(100) {
@@ -81,9 +81,9 @@ func TestTheWorkOfFindingASlotDoesNotGoByTheClock(t *testing.T) {
 		if g, _ := l.Find(Search{Ask: Ask{Path: path, Bandwidth: 1, Window: Window{0, 300 * unit}, Length: Seconds(2 * unit)}}); g.Window.Start != 199*unit {
 			t.Fatalf("got %+v", g)
 		}
-		return l.SlotLooks()
+		return l.SlotSteps()
 	}
-	if seconds, days := looks(1), looks(86_400); seconds != days || days > 110 {
+	if seconds, days := steps(1), steps(86_400); seconds != days || days > 110 {
 		t.Errorf("took %d looks among seconds, and %d among days", seconds, days)
 	}
 }
@@ -92,14 +92,14 @@ func TestNoRouteNamesItsCause(t *testing.T) {
 	l := New()
 	for _, name := range []LinkName{"a-b", "b-c", "b-a", "x-y", "c-down"} {
 		from, to, _ := strings.Cut(string(name), "-")
-		link := LinkSpec{Name: name, From: NodeName(from), To: NodeName(to), Capacity: Gbps, Labels: Labels{"name": string(name)}}
+		link := LinkSpec{Name: name, From: SiteName(from), To: SiteName(to), Capacity: Gbps, Labels: Labels{"name": string(name)}}
 		if to == "down" {
 			link.Capacity = 0
 		}
 		l.SetLink(link)
 	}
 	for i := range MaxHops + 1 {
-		l.SetLink(LinkSpec{Name: LinkName(fmt.Sprint(i)), From: NodeName(fmt.Sprint(i)), To: NodeName(fmt.Sprint(i + 1)), Capacity: Gbps})
+		l.SetLink(LinkSpec{Name: LinkName(fmt.Sprint(i)), From: SiteName(fmt.Sprint(i)), To: SiteName(fmt.Sprint(i + 1)), Capacity: Gbps})
 	}
 	allBut := func(name string) Selector { return func(labels Labels) bool { return labels["name"] != name } }
 	for want, ask := range map[string]Ask{

@@ -9,7 +9,7 @@ import (
 type LinkName string
 
 // NodeName is the name of an end of a link.
-type NodeName string
+type SiteName string
 
 // Cost is what rejecting a reservation costs.
 type Cost int64

@@ -26,7 +26,7 @@ type Instance struct {
 
 // Shape says how an instance may depart from unit costs, unit demands and no time.
 type Shape struct {
-	Dearest, Widest int64
+	MaxCost, Widest int64
 	Timed           bool
 }
 
@@ -37,7 +37,7 @@ func Draw(t *rapid.T, shape Shape, requests int) Instance {
 		r := Request{
 			Edges:  rapid.SliceOfNDistinct(rapid.IntRange(0, len(in.Capacities)-1), 1, -1, rapid.ID).Draw(t, "edges"),
 			Demand: rapid.Int64Range(1, shape.Widest).Draw(t, "demand"),
-			Cost:   rapid.Int64Range(1, shape.Dearest).Draw(t, "cost"),
+			Cost:   rapid.Int64Range(1, shape.MaxCost).Draw(t, "cost"),
 			End:    Forever,
 		}
 		if shape.Timed {

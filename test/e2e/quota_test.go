@@ -66,7 +66,7 @@ func testQuotasInThePlugin(e *Env) {
 	e.Refused(e.Try("wayleave reserve greedy -n batch --path uplink --for 1h --bandwidth 7G"), "QuotaExceeded")
 	e.Says(e.Do("wayleave explain greedy -n batch"), "4G or less", "to start at", "sets bandwidth to 9G, the namespace holds 3G")
 	e.Says(e.Do("wayleave explain greedy -n batch --as batch-lead"), "sets bandwidth to 9G, the namespace holds 3G")
-	e.Says(e.Do("wayleave explain more -n batch"), "there is room now")
+	e.Says(e.Do("wayleave explain more -n batch"), "there is free capacity now")
 
 	if own := e.Do("wayleave top --by-namespace uplink -n batch --as batch-lead"); !strings.Contains(own, "3G/9G") || strings.Contains(own, "video") {
 		e.T.Errorf("got %s", own)

@@ -17,8 +17,8 @@ import (
 	"wayleave.dev/wayleave/test/history"
 )
 
-// mostFenceBytes is the API server's limit on an object's annotations.
-const mostFenceBytes = 256 << 10
+// maxFenceBytes is the API server's limit on an object's annotations.
+const maxFenceBytes = 256 << 10
 
 // Obstruction is why a reservation's status cannot be written.
 type Obstruction int
@@ -248,7 +248,7 @@ func (a *API) writeStatus(w commit.Write, knew knowledge) (commit.Outcome, *v1al
 
 // writeFence replaces the fence, if it is still at the version in a lease.
 func (a *API) writeFence(l lease) bool {
-	if len(l.intents) > mostFenceBytes {
+	if len(l.intents) > maxFenceBytes {
 		panic("the fence is too large to store")
 	}
 	if l.version != a.fence.version {

@@ -103,7 +103,7 @@ func (w *World) checkEvaded() error {
 		reached := []v1alpha1.NodeName{r.Spec.From}
 		for i := 0; i < len(reached); i++ {
 			for _, link := range w.links {
-				if link.Spec.From == reached[i] && !slices.Contains(reached, link.Spec.To) && w.hasRoom(link, r) {
+				if link.Spec.From == reached[i] && !slices.Contains(reached, link.Spec.To) && w.hasCapacity(link, r) {
 					reached = append(reached, link.Spec.To)
 				}
 			}
@@ -115,7 +115,7 @@ func (w *World) checkEvaded() error {
 	return nil
 }
 
-func (w *World) hasRoom(link *v1alpha1.Link, mover *v1alpha1.PathReservation) bool {
+func (w *World) hasCapacity(link *v1alpha1.Link, mover *v1alpha1.PathReservation) bool {
 	name, load := v1alpha1.LinkName(link.Name), int64(0)
 	for _, r := range w.reservations {
 		if r == mover || slices.Contains(heldLinks(r), name) {

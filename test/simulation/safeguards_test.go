@@ -73,7 +73,7 @@ func TestEverySafeguardIsMissed(t *testing.T) {
 			engine + "quotas.go", "return !e.quotas.Tracks(by.tenant) ||", "return true ||", schedules(history.ErrOverQuota),
 		},
 		"sparing the guaranteed": {
-			engine + "contest.go", "c.candidates[i].guaranteed && !c.forced", "false", schedules(history.ErrGuarantee),
+			engine + "selection.go", "c.candidates[i].guaranteed && !c.forced", "false", schedules(history.ErrGuarantee),
 		},
 		"moving no window that has opened": {
 			decider + "transaction/rollback.go", "start <= now", "start < 0",

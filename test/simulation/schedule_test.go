@@ -11,10 +11,10 @@ import (
 )
 
 var (
-	schedules    = flag.Uint64("schedules", 2000, "how many schedules to run")
-	first        = flag.Uint64("first", 1, "the seed of the first schedule")
-	mostFailures = flag.Uint64("failures", 5, "how many failures to report before stopping")
-	replay       = flag.Uint64("replay", 0, "run only the schedule of this seed, and print all that happens")
+	schedules   = flag.Uint64("schedules", 2000, "how many schedules to run")
+	first       = flag.Uint64("first", 1, "the seed of the first schedule")
+	maxFailures = flag.Uint64("failures", 5, "how many failures to report before stopping")
+	replay      = flag.Uint64("replay", 0, "run only the schedule of this seed, and print all that happens")
 )
 
 func TestSchedules(t *testing.T) {
@@ -28,7 +28,7 @@ func TestSchedules(t *testing.T) {
 	var workers sync.WaitGroup
 	for range runtime.GOMAXPROCS(0) {
 		workers.Go(func() {
-			for n := started.Add(1); n <= *schedules && failures.Load() < *mostFailures; n = started.Add(1) {
+			for n := started.Add(1); n <= *schedules && failures.Load() < *maxFailures; n = started.Add(1) {
 				seed := *first + n - 1
 				events, err := Run(seed, nil)
 				if changes.Add(uint64(len(events))); err != nil {

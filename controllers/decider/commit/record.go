@@ -48,10 +48,10 @@ func (rec *Record) add(r *Reservation) {
 	rec.SetReservation(r.Stored)
 	h, held := rec.Held(r.Stored)
 	if r.recorded = held; held {
-		rec.ChangedLinks.Insert(h.Room[0].Path...)
+		rec.ChangedLinks.Insert(h.Grants[0].Path...)
 	}
 	if h.Guaranteed {
-		rec.Guaranteed.Hold(h.Room[0])
+		rec.Guaranteed.Hold(h.Grants[0])
 	}
 	rec.countRejection(r.Stored, 1)
 	rec.TenantChanged(r.Tenant())
@@ -61,10 +61,10 @@ func (rec *Record) add(r *Reservation) {
 func (rec *Record) remove(r *Reservation) {
 	h, held := rec.Held(r.Stored)
 	if r.recorded = false; held {
-		rec.ChangedLinks.Insert(h.Room[0].Path...)
+		rec.ChangedLinks.Insert(h.Grants[0].Path...)
 	}
 	if h.Guaranteed {
-		rec.Guaranteed.Release(h.Room[0])
+		rec.Guaranteed.Release(h.Grants[0])
 	}
 	rec.RemoveReservation(r.Stored)
 	rec.countRejection(r.Stored, -1)
@@ -89,7 +89,7 @@ func (rec *Record) claim(u *Update) (claim quota.Holding, fits bool) {
 		rec.release(a.claim)
 		defer rec.hold(a.claim)
 	}
-	if slices.ContainsFunc(claim.Room, func(part ledger.Grant) bool { return !rec.Ledger.Fits(part) }) {
+	if slices.ContainsFunc(claim.Grants, func(part ledger.Grant) bool { return !rec.Ledger.Fits(part) }) {
 		return quota.Holding{}, false
 	}
 	if rec.Book.Check(claim, u.At) != nil {
@@ -100,7 +100,7 @@ func (rec *Record) claim(u *Update) (claim quota.Holding, fits bool) {
 
 // hold adds a claim, and returns it without any part that would overflow a link's sum. Only forged grants cause that.
 func (rec *Record) hold(claim quota.Holding) quota.Holding {
-	claim.Room = slices.DeleteFunc(claim.Room, func(part ledger.Grant) bool {
+	claim.Grants = slices.DeleteFunc(claim.Grants, func(part ledger.Grant) bool {
 		held := rec.Ledger.Hold(part)
 		if held {
 			rec.countClaim(part, 1)
@@ -114,7 +114,7 @@ func (rec *Record) hold(claim quota.Holding) quota.Holding {
 func (rec *Record) release(claim quota.Holding) {
 	rec.Book.Release(claim)
 	rec.TenantChanged(claim.Tenant)
-	for _, part := range claim.Room {
+	for _, part := range claim.Grants {
 		rec.Ledger.Release(part)
 		rec.countClaim(part, -1)
 		rec.ChangedLinks.Insert(part.Path...)

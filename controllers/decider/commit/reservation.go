@@ -110,7 +110,7 @@ func (r *Reservation) HeldCost() ledger.Cost {
 
 // Holding returns some cost and capacity as the reservation's own.
 func (r *Reservation) Holding(cost ledger.Cost, grants ...ledger.Grant) quota.Holding {
-	return quota.Holding{Tenant: r.Tenant(), Guaranteed: convert.Guaranteed(r.Stored), Room: grants, Cost: max(0, cost), Until: ledger.Forever}
+	return quota.Holding{Tenant: r.Tenant(), Guaranteed: convert.Guaranteed(r.Stored), Grants: grants, Cost: max(0, cost), Until: ledger.Forever}
 }
 
 // InDoubt reports whether any write to it may yet land.

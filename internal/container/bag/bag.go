@@ -3,8 +3,8 @@ package bag
 
 import "slices"
 
-// mostScanned is the length up to which scanning beats an index, in time and in memory.
-const mostScanned = 256
+// maxScanned is the length up to which scanning beats an index, in time and in memory.
+const maxScanned = 256
 
 // Bag keeps its values in no particular order, but the same one on every run. The zero value
 // is empty.
@@ -30,7 +30,7 @@ func (b *Bag[Value]) Add(value Value) {
 
 // Remove removes a value that the bag has. The last value takes its place.
 func (b *Bag[Value]) Remove(value Value) {
-	if b.index == nil && len(b.values) > mostScanned {
+	if b.index == nil && len(b.values) > maxScanned {
 		b.index = make(map[Value]int32, len(b.values))
 		for i, v := range b.values {
 			b.index[v] = int32(i)
@@ -42,7 +42,7 @@ func (b *Bag[Value]) Remove(value Value) {
 	} else {
 		i := b.index[value]
 		b.values[i], b.index[b.values[last]] = b.values[last], i
-		if delete(b.index, value); last < mostScanned/2 {
+		if delete(b.index, value); last < maxScanned/2 {
 			b.index = nil
 		}
 	}

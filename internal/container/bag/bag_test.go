@@ -10,8 +10,8 @@ func TestAgreesWithAPlainListAsItGrowsAndShrinks(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 0))
 	var bag Bag[int]
 	var want []int
-	for step := range 20 * mostScanned {
-		growing := step/(5*mostScanned)%2 == 0
+	for step := range 20 * maxScanned {
+		growing := step/(5*maxScanned)%2 == 0
 		if len(want) == 0 || growing == (random.IntN(5) > 0) {
 			bag.Add(step)
 			want = append(want, step)

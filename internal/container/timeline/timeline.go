@@ -12,11 +12,11 @@ import (
 )
 
 // Limit is the largest load that a Timeline supports. Callers keep their sums within it,
-// which leaves room to add one more amount of at most Limit without overflow.
+// which leaves capacity to add one more amount of at most Limit without overflow.
 const Limit = 1<<62 - 1
 
-// mostListed is how many spans are kept in a plain list.
-const mostListed = 256
+// maxListed is how many spans are kept in a plain list.
+const maxListed = 256
 
 // Timeline is a load that varies in steps over time. The zero value is empty. Queries may
 // reorganise it, so not even they are safe for concurrent use.
@@ -40,7 +40,7 @@ type span[Time, Load ~int64] struct {
 
 // Add holds an amount, which must not be negative, over [start, end).
 func (t *Timeline[Time, Load]) Add(start, end Time, amount Load) {
-	if len(t.list) == mostListed || t.total > Limit-amount {
+	if len(t.list) == maxListed || t.total > Limit-amount {
 		t.plant()
 	}
 	if t.tree != nil {

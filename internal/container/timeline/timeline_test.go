@@ -50,7 +50,7 @@ func TestAgreesWithAListOfSpans(t *testing.T) {
 
 func TestAnswersAreExactAfterThousandsAreReplaced(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		const count = 8 * mostListed
+		const count = 8 * maxListed
 		var line Timeline[int64, int64]
 		random := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
 		unit := rapid.SampledFrom([]int64{1, Limit / count}).Draw(t, "unit")
@@ -60,7 +60,7 @@ func TestAnswersAreExactAfterThousandsAreReplaced(t *testing.T) {
 			spans[i] = held{start, start + 1 + random.Int64N(12), unit}
 			line.Add(spans[i].start, spans[i].end, unit)
 		}
-		left := rapid.IntRange(1, mostListed).Draw(t, "left")
+		left := rapid.IntRange(1, maxListed).Draw(t, "left")
 		for _, s := range spans[left:] {
 			line.Remove(s.start, s.end, s.amount)
 		}

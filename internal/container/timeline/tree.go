@@ -61,7 +61,7 @@ func (t *tree[Time, Load]) catchUp() { t.takeOutLatest(len(t.removed)) }
 // workOff takes out a bounded part of what is removed, so that one who replaces thousands of spans need not
 // wait for them all. The nodes may then overstate the load, but not to above Limit.
 func (t *tree[Time, Load]) workOff() {
-	if t.takeOutLatest(min(len(t.removed), mostListed)); t.nodes[t.root].peak > Limit {
+	if t.takeOutLatest(min(len(t.removed), maxListed)); t.nodes[t.root].peak > Limit {
 		t.catchUp()
 	}
 }
@@ -78,7 +78,7 @@ func (t *tree[Time, Load]) takeOutLatest(count int) {
 	}
 	slices.SortFunc(removals, func(a, b removal[Time, Load]) int { return cmp.Compare(a.at, b.at) })
 	t.root = t.takeOut(t.root, removals)
-	if t.removed = t.removed[:rest]; rest == 0 && cap(t.removed) > mostListed {
+	if t.removed = t.removed[:rest]; rest == 0 && cap(t.removed) > maxListed {
 		t.removed = nil
 	}
 }

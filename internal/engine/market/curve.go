@@ -9,8 +9,8 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// mostWalked is how many steps of a curve are added up one by one.
-const mostWalked = 32
+// maxWalked is how many steps of a curve are added up one by one.
+const maxWalked = 32
 
 // stepTurnover is the part of the bookings present that must come or go before a congested
 // stretch is priced afresh. It keeps the work of a whole curve proportional to its bookings.
@@ -61,7 +61,7 @@ func (m *Market) share(w ledger.Window) float64 {
 func (m *Market) integrate(c curve, w ledger.Window) float64 {
 	sum, shares := 0.0, 0.0
 	c = c.from(w.Start)
-	if len(c) > mostWalked && c[mostWalked].window.Start < w.End {
+	if len(c) > maxWalked && c[maxWalked].window.Start < w.End {
 		// The steps between the first and the last lie whole within the window.
 		last := min(len(c)-len(c.from(w.End)), len(c)-1)
 		horizon := max(1, m.horizon)

@@ -54,7 +54,7 @@ func foresee(past *history, holders []Demand, capacity float64, now ledger.Insta
 		rate := usual + (lately-usual)*recentSpan/(recentSpan+start+length/2)
 		coming := rate * (stayed + each[i]*length/2)
 		spread := math.Sqrt(coming*squares/sizes + doubt*coming*coming + f.size*f.size)
-		// The arrival that set this forecast off may not be a holder yet, so there is room for one less.
+		// The arrival that set this forecast off may not be a holder yet, so one fewer is counted.
 		overflows += rate * (1 - waiting[i]) * length * blocked((capacity-min(capacity, known[i]+f.size)-coming)/spread, f.size/spread)
 		ahead.sums[i] = float32(overflows)
 		start, stayed = start+length, stayed+each[i]*length

@@ -36,7 +36,7 @@ func (h *history) add(d Demand, at ledger.Instant, most int) {
 	h.last = max(h.last, at)
 }
 
-// sides is how many arrivals a contest takes. They are no evidence that more will come.
+// sides is how many arrivals it takes to cause a conflict. They are no evidence that more will come.
 const sides = 2
 
 // rate returns the arrivals a second over the latest few, and the time since the first of those.

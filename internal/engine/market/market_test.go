@@ -191,7 +191,7 @@ func TestALongCurveAddsUpAsIfStepByStep(t *testing.T) {
 		m := Market{horizon: float64(rapid.IntRange(5, 1000).Draw(t, "horizon"))}
 		var c curve
 		at := ledger.Instant(0)
-		for range 3 * mostWalked {
+		for range 3 * maxWalked {
 			at += ledger.Instant(rapid.IntRange(0, 2).Draw(t, "gap"))
 			end := at + ledger.Instant(rapid.IntRange(1, 5).Draw(t, "length"))
 			c, at = c.with(ledger.Window{Start: at, End: end}, float64(rapid.IntRange(0, 9).Draw(t, "price"))), end

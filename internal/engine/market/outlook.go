@@ -11,7 +11,7 @@ import (
 const stretches = 9
 
 // outlook is a sum that grows over the time ahead, until a horizon. It fits in a cache line, since a
-// contest reads hundreds. The zero value stays zero. Its times are in seconds from now.
+// victim selection reads hundreds. The zero value stays zero. Its times are in seconds from now.
 type outlook struct {
 	// perSecond is the inverse of the first stretch's length.
 	perSecond float32

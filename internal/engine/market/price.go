@@ -7,7 +7,7 @@ import (
 )
 
 // A link is repriced when one in repriceEvery of its bookings has come or gone, so that the work for
-// each change is constant however many it has. For a contest on it, one in sharpenEvery is enough.
+// each change is constant however many it has. For a victim selection on it, one in sharpenEvery is enough.
 const repriceEvery, sharpenEvery = 4, 16
 
 // Book is a link's live demand. Its holders come first, and then the rejected demand.
@@ -101,7 +101,7 @@ func count(b bool) int {
 // Outdated reports whether so much time has passed that the link is to be refreshed before use.
 func (p *Price) Outdated(now ledger.Instant) bool { return now >= p.freshUntil }
 
-// Blunt reports whether the price is too rough for a contest on the link itself.
+// Blunt reports whether the price is too rough for a victim selection on the link itself.
 func (p *Price) Blunt(bidders int) bool { return (p.unforeseen+1)*sharpenEvery >= bidders }
 
 // Overflowed takes note that the link has turned demand away.

@@ -11,8 +11,8 @@ import (
 const (
 	// shortlist is how many of the most promising candidates are each tried as a first victim.
 	shortlist = 12
-	// mostWork is how many looks at a gap the adaptive search may take: a few milliseconds' worth.
-	mostWork = 1 << 21
+	// maxWork is how many steps the adaptive search may take: a few milliseconds' worth.
+	maxWork = 1 << 21
 )
 
 // adaptive judges each candidate by what is still open when its turn comes. Its result is void
@@ -48,7 +48,7 @@ func (s *Search) adaptive() ([]int, float64) {
 	}
 	spent := s.work
 	for _, first := range pool {
-		if s.candidates[first].Worth >= least || s.work > mostWork {
+		if s.candidates[first].Worth >= least || s.work > maxWork {
 			continue
 		}
 		s.reopen()
@@ -63,14 +63,14 @@ func (s *Search) adaptive() ([]int, float64) {
 			best, least = set, total
 		}
 	}
-	s.work = min(spent, mostWork) // the best so far stands, even if a later try was cut short
+	s.work = min(spent, maxWork) // the best so far stands, even if a later try was cut short
 	return best, least
 }
 
 // greedy completes a set from the queue, always by the least worth for what is closed.
 func (s *Search) greedy(set []int) ([]int, float64) {
 	for next := 0; !s.closedFrom(&next); {
-		if len(s.queue) == 0 || s.work > mostWork {
+		if len(s.queue) == 0 || s.work > maxWork {
 			return impossible()
 		}
 		// A ratio only rises as gaps close, so the queue's keys are lower bounds.

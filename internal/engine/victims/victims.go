@@ -101,15 +101,15 @@ func (s *Search) SettleForLess() {
 // all the candidates together are too little. Its work is close to linear in the size of
 // the problem.
 func (s *Search) LeastWorth() ([]int, float64) {
-	if s.work = 0; s.breadth <= mostWork/4 {
-		if set, total := s.adaptive(); s.work <= mostWork {
+	if s.work = 0; s.breadth <= maxWork/4 {
+		if set, total := s.adaptive(); s.work <= maxWork {
 			return set, total
 		}
 	}
 	return s.inOrder(s.firstRatio())
 }
 
-// CheapestFirst takes candidates in order of worth until there is room. It returns nil and
+// CheapestFirst takes candidates in order of worth until every gap is closed. It returns nil and
 // infinity if there never is.
 func (s *Search) CheapestFirst() ([]int, float64) {
 	return s.inOrder(func(i int) float64 { return s.candidates[i].Worth })

@@ -95,7 +95,7 @@ func TestLeastWorth(t *testing.T) {
 		"a crowd":                      {slices.Repeat([]ledger.Bandwidth{1}, many), crowd, []int{many - 1}},
 	} {
 		s := newSearch(tc.gaps, tc.holders)
-		if got, _ := s.LeastWorth(); !slices.Equal(got, tc.want) || s.work > 2*mostWork {
+		if got, _ := s.LeastWorth(); !slices.Equal(got, tc.want) || s.work > 2*maxWork {
 			t.Errorf("%s: got %v after %d looks at a gap, want %v", name, got, s.work, tc.want)
 		}
 	}

@@ -13,7 +13,7 @@ type Holding struct {
 	Tenant     Tenant
 	Guaranteed bool
 	// Room has no two parts on one link at one instant.
-	Room []ledger.Grant
+	Grants []ledger.Grant
 	// Cost counts from the beginning of time, however late the window opens, up to Until.
 	Cost  ledger.Cost
 	Until ledger.Instant
@@ -105,7 +105,7 @@ func (b *Book) Hold(h Holding) {
 	if a == nil {
 		return
 	}
-	for _, part := range h.Room {
+	for _, part := range h.Grants {
 		if a.held.Hold(part); h.Guaranteed {
 			a.guaranteed.Hold(part)
 		}
@@ -121,7 +121,7 @@ func (b *Book) Release(h Holding) {
 	if a == nil {
 		return
 	}
-	for _, part := range h.Room {
+	for _, part := range h.Grants {
 		if a.held.Release(part); h.Guaranteed {
 			a.guaranteed.Release(part)
 		}

@@ -17,7 +17,7 @@ func (b *Book) CheckAsk(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Exce
 	if !ask.Flexible() {
 		ask = ask.At(ask.Window.Start)
 	}
-	return b.CheckPlace(tenant, ask.AsOf(now), now)
+	return b.CheckPlacement(tenant, ask.AsOf(now), now)
 }
 
 // CheckTerms is the part of CheckAsk that needs no link.
@@ -25,17 +25,17 @@ func (b *Book) CheckTerms(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Ex
 	return cmp.Or(b.CheckWindow(tenant, ask.At(ask.Window.Start).Window, now), b.CheckCost(tenant, ask.Cost, now))
 }
 
-// Check returns the limit on room or cost that a holding would pass, or nil.
+// Check returns the limit on capacity or cost that a holding would pass, or nil.
 func (b *Book) Check(h Holding, now ledger.Instant) *Excess {
-	return cmp.Or(b.CheckCost(h.Tenant, h.Cost, now), b.CheckRoom(h.Tenant, h.Guaranteed, h.Room...))
+	return cmp.Or(b.CheckCost(h.Tenant, h.Cost, now), b.CheckBandwidth(h.Tenant, h.Guaranteed, h.Grants...))
 }
 
 // Overdrawn reports whether a holding that the book has is where its tenant is over a limit.
 func (b *Book) Overdrawn(h Holding, now ledger.Instant) bool {
 	a := b.accounts[h.Tenant]
-	return a != nil && (h.Cost > 0 && a.costs.At(now) > a.totalCost.most || slices.ContainsFunc(h.Room, func(part ledger.Grant) bool {
+	return a != nil && (h.Cost > 0 && a.costs.At(now) > a.totalCost.most || slices.ContainsFunc(h.Grants, func(part ledger.Grant) bool {
 		part.Bandwidth, part.Window = 0, part.Window.From(now)
-		return !part.Window.Empty() && b.CheckRoom(h.Tenant, h.Guaranteed, part) != nil
+		return !part.Window.Empty() && b.CheckBandwidth(h.Tenant, h.Guaranteed, part) != nil
 	}))
 }
 
@@ -73,16 +73,16 @@ func (b *Book) CheckCost(tenant Tenant, more ledger.Cost, now ledger.Instant) *E
 	return nil
 }
 
-// CheckRoom returns the limit that some more room would pass, or nil. It passes over links that do not exist.
-func (b *Book) CheckRoom(tenant Tenant, guaranteed bool, room ...ledger.Grant) *Excess {
+// CheckBandwidth returns the limit that some more capacity would pass, or nil. It passes over links that do not exist.
+func (b *Book) CheckBandwidth(tenant Tenant, guaranteed bool, limit ...ledger.Grant) *Excess {
 	a := b.accounts[tenant]
-	if len(room) == 0 || a == nil && !guaranteed && !b.required {
+	if len(limit) == 0 || a == nil && !guaranteed && !b.required {
 		return nil
 	}
 	if closed := b.closed(tenant, a); closed != nil {
 		return closed
 	}
-	for _, part := range room {
+	for _, part := range limit {
 		for _, name := range part.Path {
 			if link := b.network.Link(name); link != nil && link.Exists() {
 				if short := a.lacks(link, guaranteed, part.Bandwidth, part.Window); short.limit != "" {

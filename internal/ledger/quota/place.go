@@ -8,11 +8,11 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// CheckPlace returns the limit that keeps a new ask, which is as of now, out of every place that is wide
+// CheckPlacement returns the limit that keeps a new ask, which is as of now, out of every placement that is wide
 // enough, or nil.
-func (b *Book) CheckPlace(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Excess {
+func (b *Book) CheckPlacement(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Excess {
 	if !ask.LeavesChoice() {
-		return b.CheckRoom(tenant, ask.Guaranteed, ledger.Grant{Path: ask.Path, Bandwidth: ask.Bandwidth, Window: ask.Window})
+		return b.CheckBandwidth(tenant, ask.Guaranteed, ledger.Grant{Path: ask.Path, Bandwidth: ask.Bandwidth, Window: ask.Window})
 	}
 	search := b.Search(tenant, ask, ledger.Grant{}, now)
 	if search.Occupied = true; search.Permit == nil {
@@ -25,7 +25,7 @@ func (b *Book) CheckPlace(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Ex
 	if !found {
 		return nil
 	}
-	excess := b.CheckRoom(tenant, ask.Guaranteed, wide)
+	excess := b.CheckBandwidth(tenant, ask.Guaranteed, wide)
 	switch {
 	case excess == nil:
 		return cmp.Or(b.CheckWindow(tenant, wide.Window, now), NoSlotFound())
@@ -37,12 +37,12 @@ func (b *Book) CheckPlace(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Ex
 	return excess
 }
 
-// NoSlotFound is for a search that has run out of looks among the slots that a quota rules out.
+// NoSlotFound is for a search that has run out of steps among the slots that a quota rules out.
 func NoSlotFound() *Excess {
 	return &Excess{Bandwidth, "its range is so broken up that no slot within the namespace's limits could be found; narrow it"}
 }
 
-// Search returns one for the places that a tenant may have for an ask, which is as of now.
+// Search returns one for the placements that a tenant may have for an ask, which is as of now.
 //
 // An ask with a definite window may be in place of a grant that the book has. That may stay where it is, even
 // over a limit that was lowered since. A flexible one needs its grant taken out of the book.

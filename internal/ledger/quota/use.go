@@ -8,8 +8,8 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// mostFullest is how many links a Use names.
-const mostFullest = 5
+// maxFullest is how many links a Use names.
+const maxFullest = 5
 
 // Use is what a tenant holds under one LinkLimits.
 type Use struct {
@@ -96,8 +96,8 @@ func (u *Use) add(use LinkUse, under *LinkLimits) {
 	at, _ := slices.BinarySearchFunc(u.Fullest, use, func(a, b LinkUse) int {
 		return cmp.Or(cmp.Compare(under.fill(b).Ratio(), under.fill(a).Ratio()), cmp.Compare(b.Bandwidth, a.Bandwidth), cmp.Compare(a.Link, b.Link))
 	})
-	if u.Links++; at < mostFullest {
-		u.Fullest = slices.Insert(u.Fullest[:min(len(u.Fullest), mostFullest-1)], at, use)
+	if u.Links++; at < maxFullest {
+		u.Fullest = slices.Insert(u.Fullest[:min(len(u.Fullest), maxFullest-1)], at, use)
 	}
 }
 

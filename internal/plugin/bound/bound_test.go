@@ -29,7 +29,7 @@ func boundOf(in bruteforce.Instance) int64 {
 func TestNeverAboveTheOptimum(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		in := bruteforce.Draw(t, bruteforce.Shape{
-			Dearest: rapid.SampledFrom([]int64{1, 20, 1e9}).Draw(t, "dearest"),
+			MaxCost: rapid.SampledFrom([]int64{1, 20, 1e9}).Draw(t, "dearest"),
 			Widest:  rapid.SampledFrom([]int64{1, 10, 1e14}).Draw(t, "widest"),
 			Timed:   rapid.Bool().Draw(t, "timed"),
 		}, 11)
@@ -42,7 +42,7 @@ func TestNeverAboveTheOptimum(t *testing.T) {
 // With equal bandwidths on one link, the relaxation has a whole solution.
 func TestTightOnOneLink(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		in := bruteforce.Draw(t, bruteforce.Shape{Dearest: 50, Widest: 1, Timed: true}, 11)
+		in := bruteforce.Draw(t, bruteforce.Shape{MaxCost: 50, Widest: 1, Timed: true}, 11)
 		in.Capacities = in.Capacities[:1]
 		for i := range in.Requests {
 			in.Requests[i].Edges = []int{0}

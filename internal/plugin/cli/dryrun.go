@@ -68,7 +68,7 @@ func (a *app) dryRun(ctx context.Context, c *cluster, r *v1alpha1.PathReservatio
 func predict(s *forecast.Snapshot, name string, ask ledger.Ask) prediction {
 	p := prediction{Reservation: name, Fits: s.Fits(ask)}
 	if s.LinksOnly {
-		p.Admitted, p.Message = p.Fits, "the links have room even at their peaks"
+		p.Admitted, p.Message = p.Fits, "the links have free capacity even at their peaks"
 		if excess := s.Excess(ask); excess != nil {
 			p.Message, p.Limit = excess.Message, excess.Limit
 		} else if !p.Fits {

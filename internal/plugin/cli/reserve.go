@@ -100,7 +100,7 @@ func (o *reserveOptions) reservation(name string, now time.Time) (*v1alpha1.Path
 	if err != nil {
 		return nil, err
 	}
-	ask.Path, ask.From, ask.To = convert.Path[ledger.LinkName](o.path), ledger.NodeName(o.from), ledger.NodeName(o.to)
+	ask.Path, ask.From, ask.To = convert.Path[ledger.LinkName](o.path), ledger.SiteName(o.from), ledger.SiteName(o.to)
 	ask.Cost, ask.Guaranteed, ask.Bidirectional = ledger.Cost(o.cost), o.guaranteed, o.bidirectional
 	r := convert.Reservation("", name, ask)
 	r.Spec.Bandwidth, r.Spec.PreemptionPolicy = bandwidth, o.preemption

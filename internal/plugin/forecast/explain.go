@@ -21,7 +21,7 @@ func Remedies(r *v1alpha1.PathReservation, s *Snapshot) []string {
 		return nil
 	case admitted && s != nil && grant.Window.Start <= s.Now && movedInVain(status):
 		return []string{"Its window has opened. Set its times back to those of its grant, or recreate it."}
-	case admitted: // what is lacking is room for the edit
+	case admitted: // what is lacking is capacity for the edit
 	case status.Phase == v1alpha1.PhasePending:
 		return []string{whileWaiting(ask, status.Reason)}
 	case status.Reason == v1alpha1.ReasonInvalidPath || status.Reason == v1alpha1.ReasonLinkRemoved && !ask.Routed():
@@ -51,7 +51,7 @@ func whileWaiting(ask ledger.Ask, reason v1alpha1.Reason) string {
 	}
 }
 
-// advise is Remedies for a reservation that lacks only room, or quota.
+// advise is Remedies for a reservation that lacks only capacity, or quota.
 func advise(r *v1alpha1.PathReservation, s *Snapshot) []string {
 	ask, status := convert.Ask(&r.Spec), &r.Status
 	admitted, verb := status.Grant != nil, "Recreate it"
@@ -130,9 +130,9 @@ func (s *Snapshot) remedies(verb string, ask ledger.Ask, status *v1alpha1.PathRe
 	displaced, admitted := ledger.Cost(status.DisplacedCost), status.Grant != nil
 	if s.Fits(ask) {
 		if admitted {
-			return []string{"There is room now. An edit is tried once, so edit it again."}
+			return []string{"There is free capacity now. An edit is tried once, so edit it again."}
 		}
-		return []string{"Recreate it as it is: there is room now."}
+		return []string{"Recreate it as it is: there is free capacity now."}
 	}
 	var remedies []string
 	if widest := s.Widest(ask); widest > 0 {

@@ -39,8 +39,8 @@ func TestRemediesUnderAQuota(t *testing.T) {
 		r         *v1alpha1.PathReservation
 		want, not string
 	}{
-		"no quota is to be seen":        {nil, refused("1G", 1), "ask an administrator", "room now"},
-		"the quota has been raised":     {cluster.Quota("team", 9, "", ""), refused("1G", 1), "room now", "administrator"},
+		"no quota is to be seen":        {nil, refused("1G", 1), "ask an administrator", "free capacity now"},
+		"the quota has been raised":     {cluster.Quota("team", 9, "", ""), refused("1G", 1), "free capacity now", "administrator"},
 		"cost":                          {cluster.Quota("team", 9, "", ""), refused("1G", 9), "a cost of 7 or less", "bandwidth"},
 		"bandwidth":                     {cluster.Quota("team", 0, "3G", ""), refused("2G", 1), "1G or less", "a cost of"},
 		"a guarantee":                   {cluster.Quota("team", 0, "", "1G"), cluster.Guaranteed(refused("2G", 1)), "without guaranteed", "a cost of"},

@@ -78,7 +78,7 @@ func (s *Snapshot) stored() *inventory.Inventory {
 	// The peaks include the tenant's own grants, which still count against its quota.
 	for _, r := range pointers(s.Reservations) {
 		if h, held := s.inventory.Held(r); held {
-			s.inventory.Ledger.Release(h.Room[0])
+			s.inventory.Ledger.Release(h.Grants[0])
 		}
 	}
 	for name, link := range s.inventory.Links() {
@@ -164,9 +164,9 @@ func (s *Snapshot) WinningCost(ask ledger.Ask) (ledger.Cost, bool) {
 	ask.FreeOnly = false
 	highest := s.HighestCost()
 	wins := func(doublings int) bool {
-		dearer := ask
-		dearer.Cost = min(ask.Cost<<doublings, highest)
-		return s.Decide("", dearer).Phase == engine.Admitted
+		higher := ask
+		higher.Cost = min(ask.Cost<<doublings, highest)
+		return s.Decide("", higher).Phase == engine.Admitted
 	}
 	if highest < ask.Cost {
 		return 0, false

@@ -128,8 +128,8 @@ func addArrival(s *simulate.Scenario, at ledger.Instant, ask ledger.Ask) {
 	})
 }
 
-func siteName(i int) ledger.NodeName { return ledger.NodeName(fmt.Sprintf("n%d", i)) }
+func siteName(i int) ledger.SiteName { return ledger.SiteName(fmt.Sprintf("n%d", i)) }
 
-func linkBetween(from, to ledger.NodeName, capacity ledger.Bandwidth) ledger.LinkSpec {
+func linkBetween(from, to ledger.SiteName, capacity ledger.Bandwidth) ledger.LinkSpec {
 	return ledger.LinkSpec{Name: ledger.LinkName(from + "--" + to), From: from, To: to, Capacity: capacity}
 }

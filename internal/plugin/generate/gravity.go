@@ -72,7 +72,7 @@ func drawMasses(random *rand.Rand, sites int) masses {
 	return m
 }
 
-func (m masses) draw(random *rand.Rand) ledger.NodeName {
+func (m masses) draw(random *rand.Rand) ledger.SiteName {
 	i, _ := slices.BinarySearch(m, random.Float64()*m[len(m)-1])
 	return siteName(i)
 }

@@ -54,7 +54,7 @@ func (e *mapEdge) Class() string {
 }
 
 type mapSite struct {
-	Name ledger.NodeName
+	Name ledger.SiteName
 	At   r2.Vec
 	// Label is empty if it would overlap another label.
 	Label string
@@ -64,8 +64,8 @@ type mapSite struct {
 func drawMap(links []*linkUse) networkMap {
 	m := networkMap{Width: mapWidth}
 	g := simple.NewUndirectedGraph()
-	numbers := map[ledger.NodeName]int{}
-	number := func(name ledger.NodeName) (int, bool) {
+	numbers := map[ledger.SiteName]int{}
+	number := func(name ledger.SiteName) (int, bool) {
 		if _, known := numbers[name]; !known && name != "" && len(m.Sites) < maxSites {
 			numbers[name] = len(m.Sites)
 			g.AddNode(simple.Node(len(m.Sites)))

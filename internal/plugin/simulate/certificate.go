@@ -29,7 +29,7 @@ func LowerBound(s *Scenario) ledger.Cost {
 
 	var forced ledger.Cost
 	var demands []bound.Demand
-	unavoidable := map[[2]ledger.NodeName][]ledger.LinkName{}
+	unavoidable := map[[2]ledger.SiteName][]ledger.LinkName{}
 	for _, event := range s.Events {
 		// Where links go down and up, a routed reservation may wait out part of its window.
 		if event.Kind != Arrival || edited[event.Request.ID] || changing && event.Request.Routed() {
@@ -50,7 +50,7 @@ func LowerBound(s *Scenario) ledger.Cost {
 			continue
 		}
 		if ask.Routed() {
-			ends := [2]ledger.NodeName{ask.From, ask.To}
+			ends := [2]ledger.SiteName{ask.From, ask.To}
 			if _, known := unavoidable[ends]; !known {
 				unavoidable[ends] = unavoidableLinks(network, ask.From, ask.To)
 			}
@@ -87,7 +87,7 @@ func widestNetwork(s *Scenario) *ledger.Ledger {
 	return network
 }
 
-func unavoidableLinks(network *ledger.Ledger, from, to ledger.NodeName) []ledger.LinkName {
+func unavoidableLinks(network *ledger.Ledger, from, to ledger.SiteName) []ledger.LinkName {
 	around := func(avoided ledger.LinkName) []ledger.LinkName {
 		return network.Route(from, to, func(l *ledger.Link) (float64, bool) { return 1, l.Name != avoided })
 	}

@@ -28,7 +28,7 @@ const (
 	Edit        Kind = "edit"
 	LinkChange  Kind = "link-change"
 	QuotaChange Kind = "quota-change"
-	// Retry is a waiting reservation's next try, and Move a holder's to room that has come free out of
+	// Retry is a waiting reservation's next try, and Move a holder's to capacity that has come free out of
 	// an outage's way. Neither is ever part of a Scenario.
 	Retry Kind = "retry"
 	Move  Kind = "move"
@@ -56,7 +56,7 @@ type QuotaEdit struct {
 	quota.Quota
 }
 
-// The order of the events at one instant. What is given up comes before any contest.
+// The order of the events at one instant. What is given up comes before anything competes.
 const (
 	limiting = iota
 	giving

@@ -16,7 +16,7 @@ import (
 const maxSlugBytes = 48
 
 // siteNames maps a site's ID to its name.
-type siteNames map[string]ledger.NodeName
+type siteNames map[string]ledger.SiteName
 
 // nameSites gives each site a name that is valid in a Link's name. Sites whose
 // labels give the same name all get a suffix, so no name depends on the order of the file.
@@ -31,7 +31,7 @@ func nameSites(edges []edge) siteNames {
 	}
 
 	for round := 0; ; round++ {
-		holders := map[ledger.NodeName]int{}
+		holders := map[ledger.SiteName]int{}
 		for _, name := range names {
 			holders[name]++
 		}
@@ -41,7 +41,7 @@ func nameSites(edges []edge) siteNames {
 				suffix := slugOf(sites[id].suffix)
 				if suffix == "" || round > 0 {
 					sum := sha256.Sum256([]byte(strings.Repeat(id, round+1)))
-					suffix = ledger.NodeName(hex.EncodeToString(sum[:3]))
+					suffix = ledger.SiteName(hex.EncodeToString(sum[:3]))
 				}
 				if name == "" {
 					name = "node"
@@ -56,8 +56,8 @@ func nameSites(edges []edge) siteNames {
 }
 
 // slugOf transliterates a label to lower-case ASCII words joined by single hyphens.
-func slugOf(label string) ledger.NodeName {
+func slugOf(label string) ledger.SiteName {
 	name := slug.Make(strings.ReplaceAll(label, "_", " "))
 	name = strings.Join(strings.FieldsFunc(name, func(r rune) bool { return r == '-' || r == '_' }), "-")
-	return ledger.NodeName(strings.TrimRight(name[:min(len(name), maxSlugBytes)], "-"))
+	return ledger.SiteName(strings.TrimRight(name[:min(len(name), maxSlugBytes)], "-"))
 }

@@ -72,7 +72,7 @@ func matchExisting(rows []circuit, existing []*v1alpha1.Link) map[int]ledger.Lin
 	return kept
 }
 
-func endsName(from, to ledger.NodeName) ledger.LinkName { return ledger.LinkName(from + "--" + to) }
+func endsName(from, to ledger.SiteName) ledger.LinkName { return ledger.LinkName(from + "--" + to) }
 
 // numbered cannot give the name of a Link between other sites, since no site's name has two hyphens in a row.
 func numbered(ends ledger.LinkName, number int) ledger.LinkName {

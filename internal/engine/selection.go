@@ -9,10 +9,10 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// contest puts some shortfalls, and the holders who could relieve them, to the victim search.
-// The engine keeps one contest, to reuse its slices.
-type contest struct {
-	// serial counts the contests so far.
+// selection is a victim selection. It puts some shortfalls, and the holders who could relieve them, to the victim search.
+// The engine keeps one selection, to reuse its slices.
+type selection struct {
+	// serial counts the selections so far.
 	serial     uint64
 	search     victims.Search
 	shortfalls []ledger.Shortfall
@@ -25,8 +25,8 @@ type contest struct {
 	// forced is set if the guaranteed may be victims too.
 	forced  bool
 	reaches []victims.Span // scratch space of reach
-	// looks counts the holders that all contests so far have looked at.
-	looks int
+	// steps counts the holders that all selections so far have looked at.
+	steps int
 	// amounts is filled from the shortfalls when it is first needed, which sets hasAmounts.
 	amounts    maxtree.Tree[ledger.Bandwidth]
 	hasAmounts bool
@@ -38,9 +38,9 @@ type offer struct {
 	weight float64
 }
 
-// openContest starts a contest for shortfalls that are grouped by link and in order of time.
-func (e *Engine) openContest(shortfalls []ledger.Shortfall) *contest {
-	c := &e.contest
+// openSelection starts a selection for shortfalls that are grouped by link and in order of time.
+func (e *Engine) openSelection(shortfalls []ledger.Shortfall) *selection {
+	c := &e.selection
 	for _, l := range c.links {
 		l.gaps = victims.Span{}
 	}
@@ -62,13 +62,13 @@ func (e *Engine) openContest(shortfalls []ledger.Shortfall) *contest {
 }
 
 // enlist makes candidates of the holders that are present at some shortfall, but for a challenger.
-func (c *contest) enlist(challenger *booking) {
+func (c *selection) enlist(challenger *booking) {
 	c.enlistOnly(func(b *booking) bool { return b != challenger })
 }
 
-func (c *contest) enlistOnly(eligible func(*booking) bool) {
+func (c *selection) enlistOnly(eligible func(*booking) bool) {
 	for _, l := range c.links {
-		c.looks += l.holders()
+		c.steps += l.holders()
 		for _, b := range l.bookings[held].Values() {
 			if b.metIn == c.serial { // on another contested link
 				continue
@@ -85,7 +85,7 @@ func (c *contest) enlistOnly(eligible func(*booking) bool) {
 }
 
 // reach returns the shortfalls at which a booking is present, until the next call.
-func (c *contest) reach(b *booking) []victims.Span {
+func (c *selection) reach(b *booking) []victims.Span {
 	if i := int(b.candidate); i < len(c.candidates) && c.candidates[i] == b {
 		return c.search.Reaches(i)
 	}
@@ -104,7 +104,7 @@ func (c *contest) reach(b *booking) []victims.Span {
 }
 
 // during returns those of a link's shortfalls that lie in a window.
-func (c *contest) during(gaps victims.Span, w ledger.Window) victims.Span {
+func (c *selection) during(gaps victims.Span, w ledger.Window) victims.Span {
 	instants := c.instants[gaps.From:gaps.To]
 	from, _ := slices.BinarySearch(instants, w.Start)
 	count, _ := slices.BinarySearch(instants[from:], w.End)
@@ -112,7 +112,7 @@ func (c *contest) during(gaps victims.Span, w ledger.Window) victims.Span {
 }
 
 // bottleneck returns the first of the worst shortfalls at which a booking is present, or nil.
-func (c *contest) bottleneck(b *booking) *ledger.Shortfall {
+func (c *selection) bottleneck(b *booking) *ledger.Shortfall {
 	first, worst := -1, ledger.Bandwidth(0)
 	for _, within := range c.reach(b) {
 		if i, amount := c.worstOf(within); amount > worst || amount == worst && i < first {
@@ -125,7 +125,7 @@ func (c *contest) bottleneck(b *booking) *ledger.Shortfall {
 	return new(c.shortfalls[first])
 }
 
-func (c *contest) worstOf(within victims.Span) (int, ledger.Bandwidth) {
+func (c *selection) worstOf(within victims.Span) (int, ledger.Bandwidth) {
 	if first := int(within.From); within.To-within.From == 1 {
 		return first, c.shortfalls[first].Amount
 	}
@@ -136,14 +136,14 @@ func (c *contest) worstOf(within victims.Span) (int, ledger.Bandwidth) {
 	return c.amounts.Max(int(within.From), int(within.To))
 }
 
-// leastWorth returns the room whose victims weigh least.
-func (c *contest) leastWorth(weigh measure) room {
+// leastWorth returns the victims that weigh least.
+func (c *selection) leastWorth(weigh measure) victimSet {
 	c.weigh(weigh)
-	return c.room(c.search.LeastWorth())
+	return c.victimSet(c.search.LeastWorth())
 }
 
 // leastConceivable returns, with no search, a weight that no victims who make room can be under.
-func (c *contest) leastConceivable(weigh measure) float64 {
+func (c *selection) leastConceivable(weigh measure) float64 {
 	each, perBit := math.Inf(1), math.Inf(1)
 	for _, b := range c.candidates {
 		weight := weigh(b)
@@ -155,13 +155,13 @@ func (c *contest) leastConceivable(weigh measure) float64 {
 	return max(each, perBit*float64(ledger.Worst(c.shortfalls).Amount))
 }
 
-// cheapestFirst returns the room that taking victims in order of weight makes.
-func (c *contest) cheapestFirst(weigh measure) room {
+// cheapestFirst returns the victims that are found by taking candidates in order of weight.
+func (c *selection) cheapestFirst(weigh measure) victimSet {
 	c.weigh(weigh)
-	return c.room(c.search.CheapestFirst())
+	return c.victimSet(c.search.CheapestFirst())
 }
 
-func (c *contest) weigh(weigh measure) {
+func (c *selection) weigh(weigh measure) {
 	c.search.Appraise(func(i int) float64 {
 		if len(c.detours) > 0 {
 			if offer, movable := c.detours[c.candidates[i]]; movable {
@@ -175,8 +175,8 @@ func (c *contest) weigh(weigh measure) {
 	})
 }
 
-func (c *contest) room(set []int, weight float64) room {
-	r := room{found: set != nil, weight: weight, victims: slices.Grow([]*booking(nil), len(set))}
+func (c *selection) victimSet(set []int, weight float64) victimSet {
+	r := victimSet{found: set != nil, weight: weight, victims: slices.Grow([]*booking(nil), len(set))}
 	for _, i := range set {
 		if offer, movable := c.detours[c.candidates[i]]; movable {
 			r.moves = append(r.moves, offer.detour)
@@ -188,19 +188,19 @@ func (c *contest) room(set []int, weight float64) room {
 	return r
 }
 
-// remainder is what is left of a contest's shortfalls as holders leave.
+// remainder is what is left of a selection's shortfalls as holders leave.
 type remainder struct {
-	contest *contest
-	open    *maxtree.Tree[ledger.Bandwidth]
+	selection *selection
+	open      *maxtree.Tree[ledger.Bandwidth]
 }
 
-func (c *contest) remainder() remainder {
+func (c *selection) remainder() remainder {
 	r := remainder{c, new(maxtree.Tree[ledger.Bandwidth])}
 	c.fill(r.open)
 	return r
 }
 
-func (c *contest) fill(amounts *maxtree.Tree[ledger.Bandwidth]) {
+func (c *selection) fill(amounts *maxtree.Tree[ledger.Bandwidth]) {
 	amounts.Reset(len(c.shortfalls), func(i int) ledger.Bandwidth { return c.shortfalls[i].Amount })
 }
 
@@ -208,13 +208,13 @@ func (r remainder) closed() bool { return r.open.Highest() <= 0 }
 
 // needs reports whether a holder's leaving would close anything.
 func (r remainder) needs(b *booking) bool {
-	return slices.ContainsFunc(r.contest.reach(b), func(within victims.Span) bool {
+	return slices.ContainsFunc(r.selection.reach(b), func(within victims.Span) bool {
 		return r.open.Exceeds(int(within.From), int(within.To), 0)
 	})
 }
 
 func (r remainder) without(b *booking) {
-	for _, within := range r.contest.reach(b) {
+	for _, within := range r.selection.reach(b) {
 		r.open.Add(int(within.From), int(within.To), -b.Bandwidth)
 	}
 }

@@ -8,23 +8,23 @@ import (
 )
 
 const (
-	// contestedRoutes and contestedSlots are how many of each are compared when none has room.
+	// contestedRoutes and contestedSlots are how many of each are compared when none has free capacity.
 	contestedRoutes, contestedSlots = 4, 12
-	// fullLinkHops is what a link without room weighs in that search, in hops.
+	// fullLinkHops is what a link without free capacity weighs in that search, in hops.
 	fullLinkHops = 8
-	// mostAppraised is how many holders each search for the cheapest room may look at.
-	mostAppraised = 1 << 14
+	// maxAppraised is how many holders each search for the cheapest victims may look at.
+	maxAppraised = 1 << 14
 )
 
-// tender compares the places in which a challenger could have room made.
-type tender struct {
+// placementSearch compares the placements in which a challenger could preempt.
+type placementSearch struct {
 	*Engine
 	// ch is aimed at the best so far, if it has links.
 	ch   *challenge
 	best prospect
 }
 
-// prospect is what a place holds out.
+// prospect is how a challenger would fare in a placement.
 type prospect struct {
 	ruling
 	// lost is the time that outages take of it.
@@ -44,10 +44,10 @@ func (p prospect) beats(other prospect) bool {
 	}
 }
 
-// aimAtBestPlace aims a challenge, for a request that no place has room for, at the one in which it
+// aimAtBestPlacement aims a challenge, for a request that no placement has free capacity for, at the one in which it
 // gains most. Any that it has already is among them. It returns false if none is wide enough.
-func (e *Engine) aimAtBestPlace(ch *challenge, r Request) bool {
-	t := tender{Engine: e, ch: ch}
+func (e *Engine) aimAtBestPlacement(ch *challenge, r Request) bool {
+	t := placementSearch{Engine: e, ch: ch}
 	if ch.links != nil {
 		t.consider(*ch)
 	}
@@ -63,11 +63,11 @@ func (e *Engine) aimAtBestPlace(ch *challenge, r Request) bool {
 	return ch.links != nil
 }
 
-func (t *tender) consider(trial challenge) {
-	p := prospect{ruling: ruling{room: room{found: true}, wins: true, gain: math.Inf(1)}}
-	if len(trial.shortfalls) > 0 { // a search for a free slot that is out of looks may have passed over it
-		// The marks depend on the place, so this estimate has to do without them.
-		p.ruling = t.choose(&trial, t.open(&trial, mostGuessed))
+func (t *placementSearch) consider(trial challenge) {
+	p := prospect{ruling: ruling{victimSet: victimSet{found: true}, wins: true, gain: math.Inf(1)}}
+	if len(trial.shortfalls) > 0 { // a search for a free slot that is out of steps may have passed over it
+		// The marks depend on the placement, so this estimate has to do without them.
+		p.ruling = t.choose(&trial, t.open(&trial, maxGuessed))
 	}
 	if t.ledger.HasOutages() {
 		p.lost = t.ledger.Lost(trial.grant())
@@ -77,70 +77,70 @@ func (t *tender) consider(trial challenge) {
 	}
 }
 
-// try returns what the place lacks.
-func (t *tender) try(place ledger.Grant, cost ledger.Cost) []ledger.Shortfall {
+// try returns what the placement lacks.
+func (t *placementSearch) try(placement ledger.Grant, cost ledger.Cost) []ledger.Shortfall {
 	trial := *t.ch
-	t.aim(&trial, place, cost)
+	t.aim(&trial, placement, cost)
 	t.consider(trial)
 	return trial.shortfalls
 }
 
-func (t *tender) tryRoutes(r Request) {
+func (t *placementSearch) tryRoutes(r Request) {
 	avoided := slices.Clone(t.ch.barred)
 	for range contestedRoutes {
-		place, found := t.roomiest(r, keepingOff(avoided))
+		placement, found := t.leastCongested(r, keepingOff(avoided))
 		if !found {
 			break
 		}
-		shortfalls := t.try(place, r.Cost)
+		shortfalls := t.try(placement, r.Cost)
 		if len(shortfalls) == 0 {
 			return
 		}
 		avoided = append(avoided, ledger.Worst(shortfalls).Link)
 	}
 	if !t.best.wins && t.ch.links != nil {
-		if place, found := t.cheapestRoute(r); found {
-			t.try(place, r.Cost)
+		if placement, found := t.cheapestRoute(r); found {
+			t.try(placement, r.Cost)
 		}
 	}
 }
 
 // trySlots tries the first slot, some that begin as a holder leaves, and then the first in which all who
 // stand in the way are cheaper, or far cheaper.
-func (t *tender) trySlots(r Request) {
-	unbarred, lastLook := keepingOff(t.ch.barred), t.contest.looks+mostAppraised
-	first, found := t.roomiest(r, unbarred)
+func (t *placementSearch) trySlots(r Request) {
+	unbarred, lastStep := keepingOff(t.ch.barred), t.selection.steps+maxAppraised
+	first, found := t.leastCongested(r, unbarred)
 	if !found {
 		return
 	}
 	t.try(first, r.Cost)
 	for _, start := range t.departures(first, r.Deadline()) {
-		if t.contest.looks > lastLook || !t.mayLookForSlots() {
+		if t.selection.steps > lastStep || !t.mayLookForSlots() {
 			break
 		}
 		later := r
 		later.Window.Start = start
-		if place, found := t.roomiest(later, unbarred); found {
-			t.try(place, r.Cost)
+		if placement, found := t.leastCongested(later, unbarred); found {
+			t.try(placement, r.Cost)
 		}
 	}
 	for _, cost := range []ledger.Cost{r.Cost, r.Cost / longestOdds, r.Cost / (longestOdds * longestOdds)} {
 		if t.best.wins || !t.mayLookForSlots() {
 			break
 		}
-		if place, found := t.roomiest(r, unbarred.And(t.amongCheaper(r.Bandwidth, cost))); found {
-			t.try(place, r.Cost)
+		if placement, found := t.leastCongested(r, unbarred.And(t.amongCheaper(r.Bandwidth, cost))); found {
+			t.try(placement, r.Cost)
 		}
 	}
 }
 
-// departures returns an even sample of the times at which holders leave the links of a place, after its
+// departures returns an even sample of the times at which holders leave the links of a placement, after its
 // start and before a deadline. Starting any later than one of those escapes nobody more.
-func (t *tender) departures(place ledger.Grant, deadline ledger.Instant) []ledger.Instant {
+func (t *placementSearch) departures(placement ledger.Grant, deadline ledger.Instant) []ledger.Instant {
 	var ends []ledger.Instant
-	for _, name := range place.Path {
+	for _, name := range placement.Path {
 		for _, b := range t.links[name].bookings[held].Values() {
-			if end := b.Window.End; place.Window.Start < end && end < deadline {
+			if end := b.Window.End; placement.Window.Start < end && end < deadline {
 				ends = append(ends, end)
 			}
 		}
@@ -165,12 +165,12 @@ func keepingOff(links []ledger.LinkName) ledger.Permit {
 	}
 }
 
-// amongCheaper permits the slots that would have room if every holder below some cost were gone.
-func (t *tender) amongCheaper(bandwidth ledger.Bandwidth, cost ledger.Cost) ledger.Permit {
+// amongCheaper permits the slots that would have free capacity if every holder below some cost were gone.
+func (t *placementSearch) amongCheaper(bandwidth ledger.Bandwidth, cost ledger.Cost) ledger.Permit {
 	by, firm, counted, appraised := t.ch.by, ledger.Loads{}, map[*ledger.Link]bool{}, 0
 	return func(l *ledger.Link, w ledger.Window) ledger.Instant {
 		if !counted[l] {
-			if appraised > mostAppraised {
+			if appraised > maxAppraised {
 				return ledger.Forever
 			}
 			counted[l], appraised = true, appraised+l.Holders()
@@ -185,8 +185,8 @@ func (t *tender) amongCheaper(bandwidth ledger.Bandwidth, cost ledger.Cost) ledg
 	}
 }
 
-// roomiest returns the first place that is wide enough and permitted, on a route with few links that lack room.
-func (t *tender) roomiest(r Request, permit ledger.Permit) (ledger.Grant, bool) {
+// leastCongested returns the first placement that is wide enough and permitted, on a route with few links that lack free capacity.
+func (t *placementSearch) leastCongested(r Request, permit ledger.Permit) (ledger.Grant, bool) {
 	return t.find(t.ch.by, r, func(s *ledger.Search) {
 		s.Occupied, s.Permit = true, s.Permit.And(permit)
 		s.Weigh = func(l *ledger.Link, w ledger.Window) float64 {
@@ -200,7 +200,7 @@ func (t *tender) roomiest(r Request, permit ledger.Permit) (ledger.Grant, bool) 
 
 // cheapestRoute returns the route on which making room costs least, taking each link alone. It
 // leaves out the links on which that costs as much as a request that has no guarantee.
-func (t *tender) cheapestRoute(r Request) (ledger.Grant, bool) {
+func (t *placementSearch) cheapestRoute(r Request) (ledger.Grant, bool) {
 	const hop = 1.0 / (2 * ledger.MaxHops) // so that hops only break ties
 	costs, appraised := map[*ledger.Link]float64{}, 0
 	most := float64(r.Cost)
@@ -209,10 +209,10 @@ func (t *tender) cheapestRoute(r Request) (ledger.Grant, bool) {
 	}
 	affordable := func(l *ledger.Link, w ledger.Window) ledger.Instant {
 		if _, known := costs[l]; !known && !l.Fits(r.Bandwidth, w) {
-			if appraised > mostAppraised {
+			if appraised > maxAppraised {
 				return ledger.Forever
 			}
-			c := t.openContest(l.Shortfalls(r.Bandwidth, w))
+			c := t.openSelection(l.Shortfalls(r.Bandwidth, w))
 			c.enlist(t.ch.by)
 			costs[l], appraised = c.leastWorth(costOf).weight, appraised+l.Holders()
 		}
