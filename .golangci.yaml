@@ -30,6 +30,7 @@ linters:
         no-kubernetes:
           files:
             - "**/pkg/**"
+            - "!**/pkg/wayleavetest/**"
             - "**/internal/{container,engine,ledger,plugin/bound}/**"
           deny:
             - {pkg: k8s.io, desc: the algorithms know nothing of Kubernetes}
@@ -54,7 +55,7 @@ linters:
             - {pkg: sigs.k8s.io/controller-runtime, desc: a plan is made with no I/O}
             - {pkg: wayleave.dev/wayleave/internal/agent/kernel, desc: a plan is made with no I/O}
         no-plugin:
-          files: ["**/admission/**", "**/controllers/**", "**/cmd/wayleave-controller/**", "**/cmd/wayleave-agent/**", "**/internal/agent/**"]
+          files: ["**/admission/**", "**/controllers/**", "**/cmd/wayleave-controller/**", "**/cmd/wayleave-agent/**", "**/internal/wiring/**", "**/internal/agent/**"]
           deny:
             - {pkg: wayleave.dev/wayleave/internal/plugin, desc: only the plugin uses this}
     errcheck:

@@ -14,6 +14,8 @@ IMAGE ?= wayleave-controller:dev
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
 GENERATED := api/v1alpha1/zz_generated.deepcopy.go config/crd/bases config/rbac/role.yaml config/webhook/manifests.yaml charts/wayleave/generated
 REAL_SUITES := ./test/e2e ./test/fault ./test/install
+# These run the controller and the webhook in the test's own process, and need KUBEBUILDER_ASSETS.
+IN_PROCESS_SUITES := ./pkg/wayleavetest
 # These need more than Go, and have targets of their own.
 OTHER_SUITES := ./test/nodes ./test/monitoring
 # The tests that keep the most goroutines busy at once.
@@ -83,14 +85,15 @@ clean: ## Remove bin/ and dist/.
 .PHONY: test test-unit test-race test-safeguards lint verify soak test-image test-nodes test-oldest test-monitoring
 test: build control-plane test-unit ## Run every test that needs only Go, those on a real API server included.
 	@hack/tool.sh helm >/dev/null
-	go test -count=1 -p 1 -timeout 30m $(REAL_SUITES)
+	KUBEBUILDER_ASSETS=$$(hack/tool.sh controlplane) go test -count=1 -p 1 -timeout 30m $(IN_PROCESS_SUITES) $(REAL_SUITES)
 
 test-unit: ## Run the tests that need no API server, 2,000 simulated schedules included.
-	go test $$(go list ./... | grep -vxF "$$(go list $(REAL_SUITES) $(OTHER_SUITES))")
+	go test $$(go list ./... | grep -vxF "$$(go list $(IN_PROCESS_SUITES) $(REAL_SUITES) $(OTHER_SUITES))")
 
 test-race: export CGO_ENABLED = 1
 test-race: control-plane ## Run the controller and the webhook under the race detector. Needs a C compiler.
-	go test -race ./admission/... ./controllers/...
+	go test -race ./controllers/...
+	KUBEBUILDER_ASSETS=$$(hack/tool.sh controlplane) go test -race -count=1 -timeout 30m -skip TestFromAnotherModule $(IN_PROCESS_SUITES)
 	go build -race -o bin/race/ ./cmd/wayleave-controller
 	CGO_ENABLED=0 WAYLEAVE_CONTROLLER=$(CURDIR)/bin/race/wayleave-controller go test -count=1 -p 1 -timeout 30m -run '$(CONCURRENT_TESTS)' $(REAL_SUITES)
 
