@@ -72,7 +72,7 @@ func (l *Log) WaitingFor(unwritable []*Reservation) iter.Seq2[*Reservation, time
 		failingSince := map[ledger.LinkName]time.Time{}
 		for _, r := range unwritable {
 			for _, c := range r.changes {
-				if c != c.Subject() && !yield(c.Subject().Of, r.FailingSince()) {
+				if subject := c.Subject(); c != subject && subject.Pending() && !yield(subject.Of, r.FailingSince()) {
 					return
 				}
 			}

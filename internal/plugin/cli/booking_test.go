@@ -91,7 +91,8 @@ func TestCalendarOverAChangeOfTheClocks(t *testing.T) {
 	object := convert.Link(ledger.LinkSpec{Name: "l", Capacity: 10 * ledger.Gbps})
 	object.Spec.Outages = []v1alpha1.Outage{{StartTime: convert.Time(march(25, 12)), EndTime: convert.Time(march(25, 13)), Reason: "works"}}
 	holder := func(bandwidth ledger.Bandwidth, start, end ledger.Instant) v1alpha1.PathReservation {
-		return v1alpha1.PathReservation{Status: v1alpha1.PathReservationStatus{Phase: v1alpha1.PhaseAdmitted, Grant: &v1alpha1.Grant{
+		spec := v1alpha1.PathReservationSpec{StartTime: convert.Time(start)}
+		return v1alpha1.PathReservation{Spec: spec, Status: v1alpha1.PathReservationStatus{Phase: v1alpha1.PhaseAdmitted, Grant: &v1alpha1.Grant{
 			Path: []v1alpha1.LinkName{"other"}, ReturnPath: []v1alpha1.LinkName{"l"}, Bandwidth: convert.Quantity(bandwidth), StartTime: *convert.Time(start), EndTime: convert.Time(end),
 		}}}
 	}
