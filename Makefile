@@ -21,6 +21,8 @@ OTHER_SUITES := ./test/nodes ./test/monitoring
 # The tests that keep the most goroutines busy at once.
 CONCURRENT_TESTS := TestParallelArrivals|TestWebhook|TestFailedAndAmbiguousWrites|TestTwoThatBothBelieveTheyLead|TestRotationUnderTraffic|TestBackupAndRestore
 
+# $(call tested,PATTERNS) lists the packages that have tests.
+tested = $$(go list -f '{{if or .TestGoFiles .XTestGoFiles}}{{.ImportPath}}{{end}}' $(1))
 # $(call tool,NAME) is a pinned tool, built on first use.
 tool = "$$(hack/tool.sh $(1))/$(1)"
 
@@ -92,7 +94,7 @@ test-unit: ## Run the tests that need no API server, 2,000 simulated schedules i
 
 test-race: export CGO_ENABLED = 1
 test-race: control-plane ## Run the controller and the webhook under the race detector. Needs a C compiler.
-	go test -race ./controllers/...
+	go test -race $(call tested,./admission/... ./controllers/...)
 	KUBEBUILDER_ASSETS=$$(hack/tool.sh controlplane) go test -race -count=1 -timeout 30m -skip TestFromAnotherModule $(IN_PROCESS_SUITES)
 	go build -race -o bin/race/ ./cmd/wayleave-controller
 	CGO_ENABLED=0 WAYLEAVE_CONTROLLER=$(CURDIR)/bin/race/wayleave-controller go test -count=1 -p 1 -timeout 30m -run '$(CONCURRENT_TESTS)' $(REAL_SUITES)
