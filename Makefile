@@ -18,6 +18,8 @@ REAL_SUITES := ./test/e2e ./test/fault ./test/install
 IN_PROCESS_SUITES := ./pkg/wayleavetest
 # These need more than Go, and have targets of their own.
 OTHER_SUITES := ./test/nodes ./test/monitoring
+# Two suites at a time, with four tests each, keep two cores busy. More would only add control planes.
+SUITE_FLAGS := -count=1 -p 2 -parallel 4 -timeout 30m
 # The tests that keep the most goroutines busy at once.
 CONCURRENT_TESTS := TestParallelArrivals|TestWebhook|TestFailedAndAmbiguousWrites|TestTwoThatBothBelieveTheyLead|TestRotationUnderTraffic|TestBackupAndRestore
 
@@ -87,7 +89,7 @@ clean: ## Remove bin/ and dist/.
 .PHONY: test test-unit test-race test-safeguards lint verify soak test-image test-nodes test-oldest test-monitoring
 test: build control-plane test-unit ## Run every test that needs only Go, those on a real API server included.
 	@hack/tool.sh helm >/dev/null
-	KUBEBUILDER_ASSETS=$$(hack/tool.sh controlplane) go test -count=1 -p 1 -timeout 30m $(IN_PROCESS_SUITES) $(REAL_SUITES)
+	KUBEBUILDER_ASSETS=$$(hack/tool.sh controlplane) go test $(SUITE_FLAGS) $(REAL_SUITES) $(IN_PROCESS_SUITES)
 
 test-unit: ## Run the tests that need no API server, 2,000 simulated schedules included.
 	go test $$(go list ./... | grep -vxF "$$(go list $(IN_PROCESS_SUITES) $(REAL_SUITES) $(OTHER_SUITES))")
@@ -122,7 +124,7 @@ test-nodes: build ## Install, drain, upgrade and uninstall on two real nodes. Ne
 
 test-oldest: build ## Run the e2e and install suites on the oldest Kubernetes that the chart allows.
 	@hack/tool.sh helm >/dev/null
-	assets=$$(hack/tool.sh oldest) && KUBEBUILDER_ASSETS=$$assets go test -count=1 -p 1 -timeout 30m ./test/e2e ./test/install $(TEST_ARGS)
+	assets=$$(hack/tool.sh oldest) && KUBEBUILDER_ASSETS=$$assets go test $(SUITE_FLAGS) ./test/e2e ./test/install $(TEST_ARGS)
 
 test-monitoring: build control-plane ## Test the alerts and the dashboard's queries. Needs prometheus and promtool.
 	@hack/tool.sh helm >/dev/null

@@ -20,7 +20,6 @@ import (
 
 	"github.com/go-logr/logr"
 	apiruntime "k8s.io/apimachinery/pkg/runtime"
-	"k8s.io/apimachinery/pkg/util/wait"
 	clientgoscheme "k8s.io/client-go/kubernetes/scheme"
 	"k8s.io/client-go/rest"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -39,15 +38,20 @@ func Root(path ...string) string {
 	return filepath.Join(append([]string{filepath.Dir(file), "..", ".."}, path...)...)
 }
 
+var toolFolders sync.Map
+
 // Tool returns the folder of a pinned tool, building it on first use.
 func Tool(ctx context.Context, name string) (string, error) {
-	command := exec.CommandContext(ctx, Root("hack", "tool.sh"), name)
-	command.Stderr = os.Stderr
-	folder, err := command.Output()
-	if err != nil {
-		return "", fmt.Errorf("building %s: %w", name, err)
-	}
-	return strings.TrimSpace(string(folder)), nil
+	folder, _ := toolFolders.LoadOrStore(name, sync.OnceValues(func() (string, error) {
+		command := exec.CommandContext(context.WithoutCancel(ctx), Root("hack", "tool.sh"), name)
+		command.Stderr = os.Stderr
+		folder, err := command.Output()
+		if err != nil {
+			return "", fmt.Errorf("building %s: %w", name, err)
+		}
+		return strings.TrimSpace(string(folder)), nil
+	}))
+	return folder.(func() (string, error))()
 }
 
 // build makes sure that bin/ is up to date, however the tests were started.
@@ -85,7 +89,18 @@ func Start(ctx context.Context, apiServerFlags ...string) (*Cluster, error) {
 }
 
 // StartWith is Start for a caller that sets the API server up itself.
-func StartWith(ctx context.Context, configure func(*envtest.APIServer) error) (_ *Cluster, err error) {
+func StartWith(ctx context.Context, configure func(*envtest.APIServer) error) (*Cluster, error) {
+	return StartBy(ctx, func(environment *envtest.Environment) error {
+		if err := configure(environment.ControlPlane.GetAPIServer()); err != nil {
+			return err
+		}
+		_, err := environment.Start()
+		return err
+	})
+}
+
+// StartBy is Start for a caller that starts the prepared control plane itself.
+func StartBy(ctx context.Context, start func(*envtest.Environment) error) (_ *Cluster, err error) {
 	ctrllog.SetLogger(logr.Discard())
 	c := &Cluster{}
 	if c.Assets, err = Tool(ctx, "controlplane"); err != nil {
@@ -114,12 +129,10 @@ func StartWith(ctx context.Context, configure func(*envtest.APIServer) error) (_
 	if err := c.prepareControlPlane(ctx); err != nil {
 		return nil, err
 	}
-	if err := configure(server); err != nil {
-		return nil, err
-	}
-	if c.Config, err = c.environment.Start(); err != nil {
+	if err := start(c.environment); err != nil {
 		return nil, c.withLastWords(err)
 	}
+	c.Config = rest.CopyConfig(c.environment.Config)
 	c.Config.QPS = -1
 	c.Kubeconfig = filepath.Join(c.Dir, "admin.kubeconfig")
 	if err := os.WriteFile(c.Kubeconfig, c.environment.KubeConfig, 0o600); err != nil {
@@ -186,14 +199,19 @@ func (c *Cluster) Kubectl(ctx context.Context, stdin string, args ...string) (st
 	return string(output), err
 }
 
-// Eventually waits for a check to pass, and otherwise returns its last error.
+// Eventually waits for a check to pass, and otherwise returns its last error. It pauses for longer
+// after a slow check, which would otherwise take the CPU from what it waits for.
 func Eventually(ctx context.Context, check func() error) error {
-	var last error
-	if wait.PollUntilContextTimeout(ctx, 25*time.Millisecond, Patience, true, func(context.Context) (bool, error) {
-		last = check()
-		return last == nil, nil
-	}) != nil {
-		return errors.Join(last, ctx.Err())
+	for deadline := time.Now().Add(Patience); ; {
+		began := time.Now()
+		err := check()
+		if err == nil || time.Now().After(deadline) {
+			return err
+		}
+		select {
+		case <-ctx.Done():
+			return errors.Join(err, ctx.Err())
+		case <-time.After(min(20*time.Millisecond+time.Since(began), 250*time.Millisecond)):
+		}
 	}
-	return nil
 }

@@ -43,9 +43,7 @@ func (c *Cluster) Expect(ctx context.Context, namespace, prefix string) (*Instal
 	var running sync.WaitGroup
 	running.Go(func() { i.serve(background) })
 	c.OnStop(func() {
-		for _, pod := range i.Pods() {
-			pod.Kill()
-		}
+		i.KillPods()
 		stop()
 		_ = i.listener.Close()
 		running.Wait()
@@ -126,9 +124,14 @@ func (i *Installation) RemoveMetadataLimit(ctx context.Context) error {
 	if _, err := i.Kubectl(ctx, "", "delete", "--ignore-not-found", "validatingadmissionpolicybinding", i.Prefix+"-metadata-limit"); err != nil {
 		return err
 	}
+	return Eventually(ctx, func() error { return i.probeMetadataLimit(ctx) })
+}
+
+// probeMetadataLimit makes a dry run that the limit on metadata would refuse.
+func (i *Installation) probeMetadataLimit(ctx context.Context) error {
 	probe := Reservation("default", "probe", "1k", 1, "probe")
 	probe.Annotations = map[string]string{"padding": strings.Repeat("x", 100_000)}
-	return Eventually(ctx, func() error { return i.Client.Create(ctx, probe, client.DryRunAll) })
+	return i.Client.Create(ctx, probe, client.DryRunAll)
 }
 
 // HoldLease keeps every pod a standby until the function that it returns is called.
@@ -153,6 +156,13 @@ func (i *Installation) Pods() []*Pod {
 	defer i.mutex.Unlock()
 	i.pods = slices.DeleteFunc(i.pods, (*Pod).Exited)
 	return slices.Clone(i.pods)
+}
+
+// KillPods ends every pod.
+func (i *Installation) KillPods() {
+	for _, pod := range i.Pods() {
+		pod.Kill()
+	}
 }
 
 func (i *Installation) serve(ctx context.Context) {

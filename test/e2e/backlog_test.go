@@ -15,6 +15,7 @@ import (
 
 // A leader that starts finds several changes at once, and must take them in a good order.
 func TestChangesWhileTheControllerIsDown(t *testing.T) {
+	t.Parallel()
 	e := Running(t)
 	e.Must(e.RemoveWebhook(t.Context()))
 	resize := func(r *v1alpha1.PathReservation, bandwidth string) {
@@ -62,6 +63,7 @@ func TestChangesWhileTheControllerIsDown(t *testing.T) {
 }
 
 func TestExpiriesTakeTurns(t *testing.T) {
+	t.Parallel()
 	const count = 600
 	e := Running(t)
 	e.Must(e.RemoveWebhook(t.Context()))

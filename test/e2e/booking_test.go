@@ -28,7 +28,8 @@ func awaitActive(e *Env, name string, reason v1alpha1.Reason) {
 }
 
 func TestBooking(t *testing.T) {
-	e := Running(t)
+	t.Parallel()
+	e := InProcess(t)
 
 	e.Run("bad input", func(e *Env) {
 		e.Links("10G", "l")

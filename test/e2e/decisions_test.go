@@ -29,7 +29,8 @@ func granted(e *Env, r *v1alpha1.PathReservation, want string) {
 }
 
 func TestDecisions(t *testing.T) {
-	e := Running(t)
+	t.Parallel()
+	e := InProcess(t)
 	e.Run("a full link", testFullLink)
 	e.Run("windows", testWindows)
 	e.Run("the passing of time", testPassingOfTime)
@@ -191,6 +192,7 @@ func testShrinkingLinks(e *Env) {
 	e.Must(e.Patch(link, `{`+forced+`,"spec":{"capacity":"1G"}}`))
 	e.Says(e.Await(cheap, v1alpha1.ReasonCapacityReduced).Status.Message, "link fading", "1G")
 	e.Await(costly, v1alpha1.ReasonFits)
+	e.Must(e.Patch(link, `{`+forced+`}`))
 	e.Delete(link)
 	e.Await(costly, v1alpha1.ReasonLinkRemoved)
 }

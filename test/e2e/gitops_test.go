@@ -49,7 +49,8 @@ func toLua(state *lua.LState, value any) lua.LValue {
 }
 
 func TestHealth(t *testing.T) {
-	e := Running(t)
+	t.Parallel()
+	e := InProcess(t)
 	all := e.StoreEveryPhase()
 	undecided := Ask("undecided", "1G", 1, "roomy")
 	e.Must(e.Client.Create(t.Context(), undecided, client.DryRunAll))
@@ -70,6 +71,7 @@ func TestHealth(t *testing.T) {
 }
 
 func TestWhatIsSweptCanBeAppliedAgain(t *testing.T) {
+	t.Parallel()
 	e := Installed(t)
 	e.Do("create clusterrolebinding sweeper --clusterrole=wayleave-sweeper --serviceaccount=wayleave-system:wayleave-controller")
 	sweeping := e.StartLeader(cluster.PodOptions{Args: []string{"--delete-finished-after=2s"}})

@@ -30,6 +30,7 @@ func restart(e *Env, whileDown func()) {
 }
 
 func TestParallelArrivals(t *testing.T) {
+	t.Parallel()
 	e := Running(t)
 	e.Links("40G", MeshLinks...)
 	var group errgroup.Group
@@ -44,6 +45,7 @@ func TestParallelArrivals(t *testing.T) {
 }
 
 func TestRestartChangesNoDecision(t *testing.T) {
+	t.Parallel()
 	e := Running(t)
 	e.Links("10G", "l", "m")
 	for i := range 30 {
@@ -66,6 +68,7 @@ func TestRestartChangesNoDecision(t *testing.T) {
 }
 
 func TestAnExtensionOutlastsADowntime(t *testing.T) {
+	t.Parallel()
 	// With no connection from the API server to wait for, the pod stops before the reservation ends.
 	e := Installed(t)
 	e.Must(e.RemoveWebhook(t.Context()))
@@ -85,6 +88,7 @@ func TestAnExtensionOutlastsADowntime(t *testing.T) {
 
 // One change at a time, so that the history's check for needless rejections is exact.
 func TestRandomChangesAgreeWithBruteForce(t *testing.T) {
+	t.Parallel()
 	e := Running(t)
 	e.Must(e.RemoveWebhook(t.Context()))
 	e.Links("8G", MeshLinks...)
@@ -130,6 +134,7 @@ func holders(all map[string]*v1alpha1.PathReservation, link string) (count int) 
 // The default policy's prices go by the pace of arrivals, which a real cluster does not keep to the second.
 // The paper's goes by their order and the seed alone.
 func TestTheControllerDecidesAsTheSimulatorDoes(t *testing.T) {
+	t.Parallel()
 	e := Running(t, "--seed=7", "--policy=paper")
 	e.Settings.Wasteful = true
 	manifests := e.Do("wayleave generate --kind fill --nodes 6 --reservations 300 --seed 3")
@@ -168,6 +173,7 @@ func TestTheControllerDecidesAsTheSimulatorDoes(t *testing.T) {
 }
 
 func TestAFloodDoesNotHoldUpOtherTenants(t *testing.T) {
+	t.Parallel()
 	e := Installed(t)
 	e.Must(e.RemoveWebhook(t.Context()))
 	e.Do("create namespace flood")

@@ -24,6 +24,7 @@ func labels(count int) map[string]string {
 }
 
 func TestSizeIsLimitedWithNoWebhook(t *testing.T) {
+	t.Parallel()
 	e := Installed(t)
 	e.Must(e.RemoveWebhook(t.Context()))
 	e.Must(e.RemoveMetadataLimit(t.Context()))

@@ -13,6 +13,7 @@ import (
 )
 
 func TestPlugin(t *testing.T) {
+	t.Parallel()
 	e := Running(t)
 	e.Do("create namespace team")
 	e.Do("create rolebinding tenant -n team --clusterrole=wayleave-tenant --user=tenant")

@@ -11,6 +11,7 @@ import (
 )
 
 func TestNamesStayInTheirNamespace(t *testing.T) {
+	t.Parallel()
 	e := Running(t, "--leader-elect=false")
 	e.Do("create namespace team")
 	e.Do("create rolebinding tenant -n team --clusterrole=wayleave-tenant --user=tenant")

@@ -16,6 +16,7 @@ import (
 )
 
 func TestQuotas(t *testing.T) {
+	t.Parallel()
 	e := Running(t, "--require-quota", "--max-cost=500")
 	e.Settings.RequireQuota = true
 	e.Run("the guide", func(e *Env) { e.Follow("sharing.md") })

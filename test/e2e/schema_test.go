@@ -16,6 +16,7 @@ func apply(e *Env, kind, name, spec string) (string, error) {
 }
 
 func TestSchemaHoldsWithNoWebhook(t *testing.T) {
+	t.Parallel()
 	e := Installed(t)
 	e.Must(e.RemoveWebhook(t.Context()))
 	e.StartLeader(cluster.PodOptions{Args: []string{"--webhook-bind-address=0"}})

@@ -18,6 +18,7 @@ import (
 )
 
 func TestWebhook(t *testing.T) {
+	t.Parallel()
 	e := Running(t, "--max-cost=100")
 	ctx := t.Context()
 	e.Links("10G", "a--b", "c--d")

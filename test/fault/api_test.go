@@ -18,6 +18,7 @@ import (
 // The proxy tells the controller that each rejection is stored, and stores it only after
 // the admission that follows.
 func TestTheCheckerFailsWhenTheWriteOrderIsReversed(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	e.Broken = history.ErrOverbooked
 	p := newProxy(e)
@@ -39,6 +40,7 @@ func TestTheCheckerFailsWhenTheWriteOrderIsReversed(t *testing.T) {
 }
 
 func TestFailedAndAmbiguousWrites(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	p := newProxy(e)
 	pod := e.StartLeader(p.pod(noWebhook))
@@ -89,6 +91,7 @@ func TestFailedAndAmbiguousWrites(t *testing.T) {
 }
 
 func TestOneUnwritableVictimHoldsUpOnlyItsPreemptor(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	p := newProxy(e)
 	e.StartLeader(p.pod(noWebhook))
@@ -113,6 +116,7 @@ func TestOneUnwritableVictimHoldsUpOnlyItsPreemptor(t *testing.T) {
 }
 
 func TestAPIServerRestart(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	e.StartLeader(direct(noWebhook, noElection))
 	e.Links("12G", MeshLinks...)
@@ -128,6 +132,7 @@ func TestAPIServerRestart(t *testing.T) {
 }
 
 func TestAWatchThatExpires(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	p := newProxy(e)
 	e.StartLeader(p.pod(noWebhook))
@@ -150,6 +155,7 @@ func TestAWatchThatExpires(t *testing.T) {
 }
 
 func TestChangesInMidCycle(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	p := newProxy(e)
 	e.StartLeader(p.pod(noWebhook))
@@ -188,6 +194,7 @@ func TestChangesInMidCycle(t *testing.T) {
 }
 
 func TestSomebodyElsesFinalizer(t *testing.T) {
+	t.Parallel()
 	e := Running(t)
 	e.Links("1G", "l")
 	lingering := Ask("lingering", "1G", 1, "l")

@@ -62,6 +62,7 @@ func trusted(e *Env) []byte {
 }
 
 func TestStartWithAnUnusableCertificate(t *testing.T) {
+	t.Parallel()
 	e := Installed(t)
 	for name, spoil := range map[string]func(*Env){
 		"expired":                         func(e *Env) { plant(e, host, -time.Hour) },
@@ -86,6 +87,7 @@ func TestStartWithAnUnusableCertificate(t *testing.T) {
 }
 
 func TestACertificateInAFolder(t *testing.T) {
+	t.Parallel()
 	e, dir := bypassed(t), t.TempDir()
 	pod := e.Start(direct("--webhook-cert-secret=", "--webhook-cert-dir="+dir))
 	e.Must(pod.WaitForLog(t.Context(), cluster.TookOver))
@@ -108,6 +110,7 @@ func TestACertificateInAFolder(t *testing.T) {
 }
 
 func TestRotationUnderTraffic(t *testing.T) {
+	t.Parallel()
 	e := Running(t)
 	e.StartStandby(direct())
 	// rotate checks that a new connection to either pod is trusted at every moment.

@@ -12,6 +12,7 @@ import (
 )
 
 func TestAControlPlaneThatCannotStartSaysWhy(t *testing.T) {
+	t.Parallel()
 	c, err := cluster.StartWith(t.Context(), func(server *envtest.APIServer) error {
 		squatter, err := new(net.ListenConfig).Listen(t.Context(), "tcp", server.HostPort())
 		if err == nil {

@@ -10,7 +10,6 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/test/cluster"
 	. "wayleave.dev/wayleave/test/harness"
-	"wayleave.dev/wayleave/test/history"
 )
 
 var (
@@ -19,6 +18,7 @@ var (
 )
 
 func TestKillBetweenVictimAndPreemptor(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	p := newProxy(e)
 	pod := e.StartLeader(p.pod(noWebhook, noElection))
@@ -43,6 +43,7 @@ func TestKillBetweenVictimAndPreemptor(t *testing.T) {
 }
 
 func TestKillBetweenTwoVictims(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	p := newProxy(e)
 	pod := e.StartLeader(p.pod(noWebhook, noElection))
@@ -66,6 +67,7 @@ func TestKillBetweenTwoVictims(t *testing.T) {
 }
 
 func TestKillsUnderLoad(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	for _, name := range MeshLinks {
 		e.Create(cluster.Link(name, "12G"))
@@ -118,8 +120,7 @@ func TestKillsUnderLoad(t *testing.T) {
 	e.StartLeader(direct(noWebhook, noElection))
 	e.Settle()
 
-	events, err := history.Read(t.Context(), e.EtcdURL())
-	e.Must(err)
+	events := e.History()
 	last := map[string]*v1alpha1.PathReservation{}
 	for _, event := range events {
 		if event.Reservation != nil {

@@ -14,6 +14,7 @@ import (
 
 // The lease outlasts the test, so the standby can take over only if it is handed over.
 func TestSIGTERMHandsTheLeaseOver(t *testing.T) {
+	t.Parallel()
 	const longLease = "--leader-elect-lease-duration=1h"
 	e := Installed(t)
 	leader := e.StartLeader(direct(longLease))
@@ -33,6 +34,7 @@ func TestSIGTERMHandsTheLeaseOver(t *testing.T) {
 }
 
 func TestAFrozenLeadersWriteCannotLand(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	oldProxy, newProxy := newProxy(e), newProxy(e)
 	old := e.StartLeader(oldProxy.pod(noWebhook, shortLease))
@@ -67,6 +69,7 @@ func TestAFrozenLeadersWriteCannotLand(t *testing.T) {
 
 // With no election, nothing but the fence tells the first process that it no longer leads.
 func TestTwoThatBothBelieveTheyLead(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	p := newProxy(e)
 	first := e.StartLeader(p.pod(noWebhook, noElection))
@@ -89,6 +92,7 @@ func TestTwoThatBothBelieveTheyLead(t *testing.T) {
 }
 
 func TestAStandbyWhoseWatchLags(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	leader := e.StartLeader(direct(noWebhook))
 	gone := fill(e, "emptied")

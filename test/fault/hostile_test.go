@@ -10,6 +10,7 @@ import (
 )
 
 func TestAHolderTooLargeToWriteStopsNobody(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	e.Must(e.RemoveMetadataLimit(t.Context()))
 	pod := e.StartLeader(direct(noWebhook, noElection))
@@ -33,6 +34,7 @@ func TestAHolderTooLargeToWriteStopsNobody(t *testing.T) {
 
 // The proxy annotates the victim just before each write, so none that names a version can land.
 func TestAnnotatingInALoopIsNoDefence(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	p := newProxy(e)
 	e.StartLeader(p.pod(noWebhook))

@@ -15,6 +15,7 @@ import (
 
 // The history's check holds every write against the quotas.
 func TestQuotasHoldInParallelAcrossAKill(t *testing.T) {
+	t.Parallel()
 	const creations = 200
 	e := bypassed(t)
 	// No controller has seen these when the creations begin.

@@ -20,6 +20,7 @@ import (
 )
 
 func TestWebhookDown(t *testing.T) {
+	t.Parallel()
 	e := Running(t)
 	holders := fill(e, "l")
 	const finalizer = `{"finalizers":["example.com/teardown"]}`
@@ -82,6 +83,7 @@ func askingTheWebhook(e *Env, clients int, f func()) {
 }
 
 func TestAReplicaThatStopsFailsNoRequest(t *testing.T) {
+	t.Parallel()
 	e := Running(t)
 	for range 6 {
 		leaving := e.Pods()[0]
@@ -95,6 +97,7 @@ func TestAReplicaThatStopsFailsNoRequest(t *testing.T) {
 }
 
 func TestAReplicaThatStopsWaitsForALateRequest(t *testing.T) {
+	t.Parallel()
 	e := Installed(t)
 	leaving := e.StartLeader(direct()) // which the API server has no cause to connect to
 	connection, err := leaving.DialWebhook(t.Context(), host, trusted(e))
@@ -121,6 +124,7 @@ func TestAReplicaThatStopsWaitsForALateRequest(t *testing.T) {
 }
 
 func TestForgedGrantsAreRepaired(t *testing.T) {
+	t.Parallel()
 	e := bypassed(t)
 	e.Broken = history.ErrOverbooked // by the forger
 	e.StartLeader(direct(noWebhook))

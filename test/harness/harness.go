@@ -1,5 +1,5 @@
-// Package harness gives a test a cluster of its own, and checks that cluster's whole
-// history against the promises when the test ends.
+// Package harness gives a test the sole use of a cluster, and checks all that was stored
+// meanwhile against the promises when the test ends.
 package harness
 
 import (
@@ -30,78 +30,51 @@ type Env struct {
 	Settings history.Settings
 
 	started []*cluster.Pod
+	// began is etcd's revision when the test got the cluster.
+	began int64
 	// given counts the changes at the start of the history that were no decisions.
 	given int
 }
 
-// Bare returns a cluster with nothing installed.
-func Bare(t *testing.T) *Env {
-	t.Helper()
-	c, err := cluster.Start(t.Context(), history.KeepAll)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return On(t, c)
-}
-
-// On takes charge of a cluster that was started with history.KeepAll.
-func On(t *testing.T, c *cluster.Cluster) *Env {
-	e := &Env{Installation: &cluster.Installation{Cluster: c}, T: t, Settings: history.Defaults}
-	t.Cleanup(func() {
-		ctx, cancel := context.WithTimeout(context.WithoutCancel(t.Context()), cluster.Patience)
-		defer cancel()
-		events, err := history.Read(ctx, c.EtcdURL())
-		if err == nil {
-			for i := range e.given {
-				events[i].Given = true
-			}
-			err = e.Settings.Check(events)
-		}
-		if !errors.Is(err, e.Broken) {
-			t.Errorf("checking the history: got %v, want %v", err, e.Broken)
-		}
-		for _, pod := range e.started {
-			if _, report, found := strings.Cut(pod.Log(), "WARNING: DATA RACE"); found {
-				t.Errorf("the controller has a data race:%.4000s", report)
-			}
-		}
-		for i := max(0, len(e.started)-2); t.Failed() && i < len(e.started); i++ {
-			log := e.started[i].Log()
-			t.Logf("The end of pod %d's log:\n%s", i, log[max(0, len(log)-2000):])
-		}
-		if err := c.Stop(); err != nil {
-			t.Error(err)
-		}
-	})
-	return e
-}
-
-// Installed returns a cluster with config/default applied, and no pod yet.
-func Installed(t *testing.T) *Env {
-	t.Helper()
-	e := Bare(t)
-	var err error
-	e.Installation, err = e.Install(t.Context())
+// History returns every change that the test has caused.
+func (e *Env) History() []history.Event {
+	e.T.Helper()
+	events, err := history.Read(e.T.Context(), e.EtcdURL(), e.began)
 	e.Must(err)
-	return e
-}
-
-// Running returns a cluster with one pod, whose webhook answers.
-func Running(t *testing.T, args ...string) *Env {
-	t.Helper()
-	e := Installed(t)
-	e.StartLeader(cluster.PodOptions{Args: args})
-	e.Must(e.WaitForWebhook(t.Context()))
-	return e
+	return events
 }
 
 // Loaded says that everything stored so far was decided on another cluster.
 func (e *Env) Loaded() {
 	e.T.Helper()
-	events, err := history.Read(e.T.Context(), e.EtcdURL())
-	e.Must(err)
-	e.given = len(events)
+	e.given = len(e.History())
 }
+
+// check fails a test that has ended if its history breaks a promise, or a pod has had a data race.
+func (e *Env) check() {
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(e.T.Context()), cluster.Patience)
+	defer cancel()
+	events, err := history.Read(ctx, e.EtcdURL(), e.began)
+	if err == nil {
+		for i := range e.given {
+			events[i].Given = true
+		}
+		err = e.Settings.Check(events)
+	}
+	if !errors.Is(err, e.Broken) {
+		e.T.Errorf("checking the history: got %v, want %v", err, e.Broken)
+	}
+	for _, pod := range e.started {
+		if _, report, found := strings.Cut(pod.Log(), "WARNING: DATA RACE"); found {
+			e.T.Errorf("the controller has a data race:%.4000s", report)
+		}
+	}
+	for i := max(0, len(e.started)-2); e.T.Failed() && i < len(e.started); i++ {
+		e.T.Logf("The end of pod %d's log:\n%s", i, endOf(e.started[i].Log()))
+	}
+}
+
+func endOf(log string) string { return log[max(0, len(log)-2000):] }
 
 // Run runs a subtest on the same cluster.
 func (e *Env) Run(name string, test func(*Env)) {

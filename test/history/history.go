@@ -45,9 +45,9 @@ type Event struct {
 // KeepAll is the API server flag that Read needs.
 const KeepAll = "etcd-compaction-interval=0"
 
-// Read returns every change so far. It watches etcd, where all kinds are in one order and
+// Read returns every change after a revision. It watches etcd, where all kinds are in one order and
 // no restart of the API server leaves a gap.
-func Read(ctx context.Context, etcdURL string) ([]Event, error) {
+func Read(ctx context.Context, etcdURL string, after int64) ([]Event, error) {
 	const prefix, end = "/registry/wayleave.dev/", "/registry/wayleave.dev/end-of-history"
 	etcd, err := clientv3.New(clientv3.Config{Endpoints: []string{etcdURL}, Logger: zap.NewNop()})
 	if err != nil {
@@ -60,7 +60,7 @@ func Read(ctx context.Context, etcdURL string) ([]Event, error) {
 	}
 
 	var events []Event
-	for response := range etcd.Watch(ctx, prefix, clientv3.WithPrefix(), clientv3.WithRev(1), clientv3.WithPrevKV()) {
+	for response := range etcd.Watch(ctx, prefix, clientv3.WithPrefix(), clientv3.WithRev(after+1), clientv3.WithPrevKV()) {
 		for _, change := range response.Events {
 			event, value := Event{Deleted: change.Type == clientv3.EventTypeDelete}, change.Kv.Value
 			if event.Deleted {

@@ -22,6 +22,7 @@ func follow(e *Env, heading, text, portFlag string) {
 }
 
 func TestBackupAndRestore(t *testing.T) {
+	t.Parallel()
 	var (
 		stored Reservations
 		backup []byte
@@ -66,6 +67,7 @@ func TestBackupAndRestore(t *testing.T) {
 }
 
 func TestHandingTheCRDsOverAndUpgrading(t *testing.T) {
+	t.Parallel()
 	for name, apply := range map[string]string{"applied on the server": "apply --server-side", "applied on the client": "apply"} {
 		t.Run(name, func(t *testing.T) {
 			e, port := expect(t, "wayleave-system", "wayleave")

@@ -75,6 +75,7 @@ func certificatePEM(c *x509.Certificate) []byte {
 }
 
 func TestCertManagersRenewalsLeaveNoGap(t *testing.T) {
+	t.Parallel()
 	e, port := expect(t, namespace, prefix)
 	m := &certManager{e, map[string]*certManagerObject{}, map[string]*certManagerObject{}, map[string]issued{}}
 	var rest []string

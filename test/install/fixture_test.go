@@ -17,6 +17,7 @@ import (
 )
 
 func TestWhatEachReleaseStoredOpensWhole(t *testing.T) {
+	t.Parallel()
 	t.Run(string(fixture.First), func(t *testing.T) { open(t, fixture.First).StillCounted() })
 	t.Run(string(fixture.Latest), func(t *testing.T) {
 		e := open(t, fixture.Latest)

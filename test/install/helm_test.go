@@ -64,6 +64,7 @@ func startPod(e *Env) *cluster.Pod {
 }
 
 func TestChartUnderAwkwardNames(t *testing.T) {
+	t.Parallel()
 	e, port := expect(t, namespace, prefix)
 	e.Says(helm(e, "install", release, chart, "--create-namespace", port, "--set=maxCost=100"), "deployment/"+prefix+"-controller")
 	leader := startPod(e)
@@ -165,6 +166,7 @@ func renderDeployment(e *Env, values ...string) *appsv1.Deployment {
 }
 
 func TestKustomizeAgreesWithTheChart(t *testing.T) {
+	t.Parallel()
 	e := Installed(t)
 	var installed appsv1.Deployment
 	e.Must(e.Client.Get(t.Context(), client.ObjectKey{Namespace: e.Namespace, Name: e.Prefix + "-controller"}, &installed))
@@ -187,6 +189,7 @@ func TestKustomizeAgreesWithTheChart(t *testing.T) {
 }
 
 func TestChartRendering(t *testing.T) {
+	t.Parallel()
 	e := Bare(t)
 	for _, values := range []string{"--set=replicas=2", everything} {
 		helm(e, "lint", "--strict", chart, values)

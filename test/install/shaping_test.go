@@ -22,6 +22,7 @@ const (
 )
 
 func TestShapingWithNoNodes(t *testing.T) {
+	t.Parallel()
 	e, port := expect(t, namespace, prefix)
 	helm(e, "install", release, chart, "--create-namespace", port, "--set=shaping.enabled=true")
 	leader := startPod(e)
