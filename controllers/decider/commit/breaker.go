@@ -61,8 +61,8 @@ func (c *Committer) trip(r *Reservation) (unwritable []*Reservation) {
 
 // giveUpOnNamespace gives up on those of a namespace's reservations that have anything to write, and returns them.
 func (c *Committer) giveUpOnNamespace(namespace string) (unwritable []*Reservation) {
-	for _, r := range c.reservations {
-		if r.writing != nil && !r.Unwritable() && r.Stored.Namespace == namespace {
+	for r := range c.reservations[namespace] {
+		if r.writing != nil && !r.Unwritable() {
 			unwritable = append(unwritable, r)
 		}
 	}

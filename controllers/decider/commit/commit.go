@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"github.com/go-logr/logr"
-	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/sets"
 	"k8s.io/utils/clock"
 
@@ -31,8 +30,9 @@ type Committer struct {
 	clock clock.PassiveClock
 	began time.Time
 
-	record       *Record
-	reservations map[types.UID]*Reservation
+	record *Record
+	// reservations is by namespace.
+	reservations map[string]sets.Set[*Reservation]
 	// attempts holds every write that may yet land.
 	attempts sets.Set[*attempt]
 
@@ -79,7 +79,7 @@ type Result struct {
 func New(config Config, intents fence.Intents) *Committer {
 	return &Committer{
 		log: config.Log, clock: config.Clock, began: config.Clock.Now(),
-		record: newRecord(config.RequireQuota), reservations: map[types.UID]*Reservation{}, attempts: sets.New[*attempt](),
+		record: newRecord(config.RequireQuota), reservations: map[string]sets.Set[*Reservation]{}, attempts: sets.New[*attempt](),
 		outbox: outbox{queues: map[queue.Key]*writeQueue{}}, fence: fence.New(intents), breakers: breakers{},
 	}
 }

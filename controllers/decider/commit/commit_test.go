@@ -27,6 +27,9 @@ type bench struct {
 	// outcome is what becomes of a write. It is Stored by default.
 	outcome func(commit.Write) commit.Outcome
 
+	// latest is each reservation's last update, which is submitted again after every result.
+	latest map[*commit.Reservation]*commit.Update
+
 	sent               []commit.Write
 	stored, replanned  []*commit.Update
 	unwritable, healed []*commit.Reservation
@@ -34,6 +37,7 @@ type bench struct {
 
 func newBench(inherited fence.Intents) *bench {
 	b := &bench{clock: clocktesting.NewFakePassiveClock(time.Unix(1000, 0)), outcome: always(commit.Stored)}
+	b.latest = map[*commit.Reservation]*commit.Update{}
 	b.Committer = commit.New(commit.Config{Clock: b.clock, Log: logr.Discard()}, inherited)
 	b.Record().SetLink(convert.Link(ledger.LinkSpec{Name: "l", Capacity: 10 * ledger.Gbps}))
 	return b
@@ -70,6 +74,11 @@ func (b *bench) grant(r *commit.Reservation, gigabits ledger.Bandwidth) *commit.
 	if gigabits > 0 {
 		u.Grant = &ledger.Grant{Path: []ledger.LinkName{"l"}, Bandwidth: gigabits * ledger.Gbps, Window: ledger.Window{End: ledger.Forever}}
 	}
+	return b.submit(u)
+}
+
+func (b *bench) submit(u *commit.Update) *commit.Update {
+	b.latest[u.Reservation] = u
 	b.Submit(u, commit.Back)
 	return u
 }
@@ -99,6 +108,9 @@ func (b *bench) handle(result commit.Result) {
 	}
 	if b.unwritable = append(b.unwritable, result.Unwritable...); result.Recovered {
 		b.healed = append(b.healed, result.Reservation)
+	}
+	if u := b.latest[result.Reservation]; u.Pending() {
+		b.Submit(u, commit.Front)
 	}
 }
 
@@ -222,5 +234,95 @@ func TestAnInheritedWriteThatCannotBeVoidedKeepsItsCapacity(t *testing.T) {
 	b.run(5 * time.Second)
 	if _, done := b.TakeOver(); !done || b.reserved() != 3 || !slices.Equal(b.unwritable, []*commit.Reservation{stuck}) {
 		t.Errorf("done is %t, with %dG reserved and %v unwritable", done, b.reserved(), b.unwritable)
+	}
+}
+
+// fillFence has a namespace's writes go unanswered until they use up its share of the fence, with more waiting.
+func (b *bench) fillFence(namespace string) (updates []*commit.Update) {
+	for range 1000 {
+		u := &commit.Update{Reservation: b.add(namespace), Queue: queue.Key{Namespace: namespace}}
+		u.Grant = &ledger.Grant{Path: []ledger.LinkName{"l"}, Bandwidth: 1_000_000, Window: ledger.Window{End: ledger.Forever}}
+		updates = append(updates, b.submit(u))
+	}
+	b.outcome = failingIn(namespace)
+	b.run(2 * time.Second)
+	return updates
+}
+
+func TestANamespaceWhoseShareOfTheFenceIsFullRecoversFromAnOutage(t *testing.T) {
+	b := newBench(nil)
+	updates := b.fillFence("a")
+	b.outcome = always(commit.Unknown)
+	b.run(10 * time.Second)
+	b.outcome = always(commit.Stored)
+	if b.run(time.Minute); len(b.stored) != len(updates) {
+		t.Errorf("%d of %d updates are stored", len(b.stored), len(updates))
+	}
+}
+
+func TestAWriteWhoseDoubtHasEndedDoesNotHoldUpTheRetriesBehindIt(t *testing.T) {
+	b := newBench(nil)
+	updates := b.fillFence("a")
+	// Writes that resolve others take the namespace well past its share.
+	for _, u := range updates[:5] {
+		b.grant(u.Reservation, 1)
+	}
+	b.run(600 * time.Millisecond)
+	// The retries come due, and the first one's owner changes it before it is sent.
+	b.clock.SetTime(b.clock.Now().Add(time.Second))
+	for turn := range b.Turns() {
+		b.handle(b.Observe(turn.Reservation, b.next(*turn.Reservation.Stored)))
+		break
+	}
+	b.outcome = always(commit.Stored)
+	if b.run(time.Minute); len(b.stored) != len(updates) {
+		t.Errorf("%d of %d updates are stored", len(b.stored), len(updates))
+	}
+}
+
+func TestAVictimWhoseShareOfTheFenceIsFullDoesNotHoldUpItsRivalsQueue(t *testing.T) {
+	b := newBench(nil)
+	victim := b.add("a")
+	b.fillFence("a")
+	b.submit(&commit.Update{Reservation: victim, Queue: queue.Key{Namespace: "b"}})
+	unrelated := b.grant(b.add("b"), 1)
+	if b.run(100 * time.Millisecond); !slices.Contains(b.stored, unrelated) {
+		t.Error("an unrelated update is waiting behind the victim's")
+	}
+	if b.run(5 * time.Second); !victim.Unwritable() {
+		t.Error("the victim has not been given up on, so its rival has no answer")
+	}
+}
+
+// The API server keeps the version of an object that a write leaves as it is.
+func TestAWriteThatEndsADoubtChangesTheStatus(t *testing.T) {
+	b := newBench(nil)
+	r := b.add("a")
+	b.grant(r, 1)
+	b.run(time.Second)
+	b.outcome = always(commit.Unknown)
+	b.grant(r, 8)
+	b.run(time.Second)
+	b.outcome = always(commit.Stored)
+	back := b.grant(r, 1)
+	b.run(time.Second)
+	if last := b.sent[len(b.sent)-1]; !slices.Contains(b.stored, back) || commit.EqualStatus(last.Status, &last.Reservation.Status) {
+		t.Errorf("the write of 8G may still land, and %dG is reserved", b.reserved())
+	}
+}
+
+func TestAnOpenBreakerLooksAtNoOtherNamespace(t *testing.T) {
+	b := newBench(nil)
+	b.outcome = failingIn("a")
+	bystander := b.add("b")
+	for range 3 {
+		b.grant(b.add("a"), 1)
+	}
+	b.run(5 * time.Second)
+	b.Wait(bystander)
+	bystander.Stored = nil // a search of all reservations would panic here
+	untried := b.grant(b.add("a"), 1)
+	if b.run(100 * time.Millisecond); !untried.Reservation.Unwritable() {
+		t.Error("the breaker is not open")
 	}
 }

@@ -5,6 +5,7 @@ import (
 
 	"k8s.io/apimachinery/pkg/api/equality"
 	"k8s.io/apimachinery/pkg/util/resourceversion"
+	"k8s.io/apimachinery/pkg/util/sets"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/ledger/quota"
@@ -13,7 +14,10 @@ import (
 // Add takes in a reservation that is new to the Committer.
 func (c *Committer) Add(object *v1alpha1.PathReservation) *Reservation {
 	r := &Reservation{Stored: object}
-	c.reservations[object.UID] = r
+	if c.reservations[object.Namespace] == nil {
+		c.reservations[object.Namespace] = sets.New[*Reservation]()
+	}
+	c.reservations[object.Namespace].Insert(r)
 	c.record.add(r)
 	return r
 }
@@ -29,7 +33,9 @@ func (c *Committer) Remove(r *Reservation) {
 	c.retries.Cancel(r)
 	r.writing = nil
 	c.record.remove(r)
-	delete(c.reservations, r.Stored.UID)
+	if c.reservations[r.Stored.Namespace].Delete(r).Len() == 0 {
+		delete(c.reservations, r.Stored.Namespace)
+	}
 }
 
 // SetQuota takes in a version of a quota, and reports whether its spec is new.

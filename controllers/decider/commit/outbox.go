@@ -23,6 +23,7 @@ type Turn struct {
 	// Update is nil for a voiding write.
 	Update *Update
 
+	position Position
 	// queue is the one in which it has come up.
 	queue queue.Key
 	// waitsForFence is set once it has come up, and was not yet declared.

@@ -73,9 +73,11 @@ func (c *Committer) probeCandidates() []*Reservation {
 		return order
 	}
 	newest := map[string]*Reservation{}
-	for _, r := range c.reservations {
-		if other := newest[r.Stored.Namespace]; (other == nil || newestFirst(r, other) < 0) && !r.Failing() && !r.InDoubt() {
-			newest[r.Stored.Namespace] = r
+	for namespace, all := range c.reservations {
+		for r := range all {
+			if other := newest[namespace]; (other == nil || newestFirst(r, other) < 0) && !r.Failing() && !r.InDoubt() {
+				newest[namespace] = r
+			}
 		}
 	}
 	return slices.SortedFunc(maps.Values(newest), newestFirst)

@@ -119,6 +119,12 @@ func (r *Reservation) InDoubt() bool { return len(r.attempts()) > 0 }
 // Voiding reports whether a write that is no longer planned may yet land on it.
 func (r *Reservation) Voiding() bool { return slices.ContainsFunc(r.attempts(), (*attempt).unwanted) }
 
+// resolves reports whether its next write would end a doubt: about an earlier write to it, or about whether
+// the API server is up. Other writes may be waiting for that answer, so this one must not wait for them.
+func (r *Reservation) resolves() bool {
+	return r.InDoubt() || r.writing != nil && r.writing.probe && !r.writing.unwritable
+}
+
 // Claims returns what the writes that may yet land would add to its stored grant.
 func (r *Reservation) Claims() (claims []quota.Holding) {
 	for _, a := range r.attempts() {

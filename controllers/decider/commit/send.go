@@ -68,13 +68,17 @@ func (c *Committer) Send(t *Turn, status func() *v1alpha1.PathReservationStatus)
 
 	a := &attempt{reservation: r, update: u, condition: condition, declared: declaration(r, u)}
 	if !c.fence.Allows(a.declared) {
-		t.waitsForFence = true
+		c.waitForFence(t)
 		return Result{}
 	}
 	if u == nil {
 		a.status = voided(r.Stored)
-	} else if a.status = status(); EqualStatus(a.status, &r.Stored.Status) && !r.InDoubt() {
-		return Result{Reservation: r, Stored: u}
+	} else if a.status = status(); EqualStatus(a.status, &r.Stored.Status) {
+		if !r.InDoubt() {
+			return Result{Reservation: r, Stored: u}
+		}
+		// Writing the same status would leave the version as it is, so the earlier write could still land.
+		a.status = voided(r.Stored)
 	} else if claim, fits := c.record.claim(u); fits {
 		a.claim, a.charge = claim, u.Charge
 	} else {
@@ -92,6 +96,17 @@ func (c *Committer) send(a *attempt, t *Turn) {
 	a.othersStored = r.Failing() && c.prober.sentAt.After(r.writing.lastFailure)
 	c.outbox.countInFlight(t.queue, 1)
 	c.writes = append(c.writes, Write{Reservation: r.Stored, Status: a.status, Condition: a.condition, attempt: a, queue: t.queue})
+}
+
+// waitForFence leaves a turn at the head of its queue until the fence allows it. If its namespace's share is
+// full, that may take long. It then waits in that namespace's own queue, behind the writes that free the share.
+func (c *Committer) waitForFence(t *Turn) {
+	r, own := t.Reservation, queue.Key{Namespace: t.Reservation.Stored.Namespace}
+	t.waitsForFence = true
+	if c.fence.Full(own.Namespace) && !r.resolves() && (t.queue.Namespace != own.Namespace || t.position == resolving) {
+		r.writing.turn = &Turn{Reservation: r, Update: t.Update, position: Front, waitsForFence: true}
+		c.outbox.add(r.writing.turn, own, Front)
+	}
 }
 
 // block makes an update wait for capacity that others have yet to release.

@@ -67,10 +67,10 @@ func (c *Committer) schedule(r *Reservation, at Position) {
 	if w.turn != nil && w.turn.Update == u {
 		return
 	}
-	w.turn = &Turn{Reservation: r, Update: u}
-	if r.InDoubt() || w.probe && !w.unwritable {
+	if r.resolves() {
 		at = resolving
 	}
+	w.turn = &Turn{Reservation: r, Update: u, position: at}
 	if u == nil {
 		c.outbox.add(w.turn, queue.Key{Namespace: r.Stored.Namespace}, at)
 	} else if c.outbox.add(w.turn, u.Queue, at); u.Promoted != nil {

@@ -82,7 +82,7 @@ func declaration(r *Reservation, u *Update) fence.Write {
 	if r.condition(u) == SameStatus {
 		intent = fence.OverStatus(r.Stored)
 	}
-	w := fence.Write{Namespace: r.Stored.Namespace, Intents: fence.Intents{intent}, Resolves: r.InDoubt()}
+	w := fence.Write{Namespace: r.Stored.Namespace, Intents: fence.Intents{intent}, Resolves: r.resolves()}
 	switch {
 	case u == nil:
 		return w

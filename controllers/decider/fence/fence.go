@@ -31,7 +31,7 @@ const (
 type Write struct {
 	Namespace string
 	Intents   Intents
-	// Resolves is set if an earlier write to the same reservation is in doubt, which this one would end.
+	// Resolves is set if it would settle what became of earlier writes. It may exceed its namespace's share.
 	Resolves bool
 }
 
