@@ -19,8 +19,8 @@ import (
 // pseudonymBytes is enough that no two namespaces share a pseudonym.
 const pseudonymBytes = 12
 
-// charges tells the engine what each preemption counts against its preemptor's quota. A victim counts for as
-// long as any write may yet preempt it, and from when one has. So the engine alone keeps within the quota.
+// charges tells the engine what each preemption counts against its preemptor's quota. A victim is charged for
+// while its preemption is planned, in doubt or stored, so commit need not check this limit again.
 type charges struct {
 	engine *engine.Engine
 	record *commit.Record

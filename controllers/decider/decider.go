@@ -77,7 +77,7 @@ type Output struct {
 
 	// Decided holds the decisions that have been stored since the last step.
 	Decided []Decision
-	// Usage holds the links whose figures have changed since the last step, and Quotas the same a moment later.
+	// Usage and Quotas hold the links and the quotas whose figures have changed. Quotas are reported after a short delay.
 	Usage  []Usage
 	Quotas []QuotaUsage
 	Health Health
@@ -94,7 +94,7 @@ type Decision struct {
 	Exceeded quota.Limit
 }
 
-// Health says how the decider is getting on.
+// Health reports the decider's progress.
 type Health struct {
 	// TookOver is set once the predecessor's writes are out of the way, and decisions are made.
 	TookOver bool
@@ -102,7 +102,7 @@ type Health struct {
 	Backlog int
 	// Unwritable counts the reservations that have been given up on.
 	Unwritable int
-	// WaitingSince is since when there has been work with no write stored. It is zero if there is no work.
+	// WaitingSince is when the present work began, or when a write was last stored if that is later. It is zero if there is no work.
 	WaitingSince time.Time
 }
 
@@ -163,6 +163,9 @@ func (d *Decider) Step() (out Output) {
 }
 
 func (d *Decider) nextWake(now time.Time, tookOver bool) time.Time {
+	if tookOver && d.queue.Ready() {
+		return now
+	}
 	wakes := []time.Time{d.committer.NextWake(now.Add(maxSleep))}
 	if at, ok := d.reporter.next(); ok {
 		wakes = append(wakes, at)
@@ -171,9 +174,6 @@ func (d *Decider) nextWake(now time.Time, tookOver bool) time.Time {
 		if at, ok := next(); ok && tookOver {
 			wakes = append(wakes, at.Time())
 		}
-	}
-	if tookOver && d.queue.Ready() {
-		return now
 	}
 	return slices.MinFunc(wakes, time.Time.Compare)
 }

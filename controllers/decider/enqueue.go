@@ -7,8 +7,9 @@ import (
 	"wayleave.dev/wayleave/controllers/decider/transaction"
 )
 
-// follow sees to whatever an entry needs next, now that what is stored or being written has changed.
-func (d *Decider) follow(e *entry) {
+// schedule sets an entry's alarm, its turn in the queue and its next write. Call it when what is stored,
+// planned or being written for the entry has changed.
+func (d *Decider) schedule(e *entry) {
 	d.alarms.set(e, d.engine.Now())
 	if e.Last() == nil && !e.undecided() {
 		e.preemption = nil
@@ -22,7 +23,7 @@ func (d *Decider) follow(e *entry) {
 func (d *Decider) requeue(c *transaction.Change) {
 	if c.By != nil && c.InDoubt() {
 		if p := d.entries[c.By.UID]; p != nil && p.preempting() != nil {
-			p.preemption.recalled = append(p.preemption.recalled, &c.Update)
+			p.preemption.rolledBack = append(p.preemption.rolledBack, &c.Update)
 		}
 	}
 	e := d.entries[c.Of.Stored.UID]
@@ -32,7 +33,7 @@ func (d *Decider) requeue(c *transaction.Change) {
 	d.enqueue(e)
 }
 
-// enqueue gives an entry a turn, if there is anything that one could do for it.
+// enqueue queues an entry if it has a spec to decide, or a status that is out of date.
 func (d *Decider) enqueue(e *entry) {
 	phase, _ := e.Planned()
 	if phase.Final() || e.Unwritable() {
@@ -53,7 +54,7 @@ func (d *Decider) enqueue(e *entry) {
 	d.queue.Add(e, e.Stored.Namespace, e.ticket, priority)
 }
 
-// enqueueBackground gives an entry a turn for what time has brought, unless it has one.
+// enqueueBackground queues an entry whose window or outage has begun or ended, unless it is queued already.
 func (d *Decider) enqueueBackground(e *entry) {
 	if d.queue.Priority(e) == queue.NotQueued {
 		e.ticket = d.queue.NextTicket()
@@ -61,7 +62,7 @@ func (d *Decider) enqueueBackground(e *entry) {
 	}
 }
 
-// unpark queues the parked entries that need wait no longer.
+// unpark queues the parked entries whose rolled-back writes have landed or been voided.
 func (d *Decider) unpark() {
 	d.parked = slices.DeleteFunc(d.parked, func(e *entry) bool {
 		if e.parked = e.awaitsRollback(); !e.parked && d.entries[e.Stored.UID] == e {

@@ -53,7 +53,7 @@ func (d *Decider) Observe(events Events) {
 			e = &entry{ticket: d.queue.NextTicket(), seen: event.Seen}
 			e.Reservation.Reservation, d.entries[event.Object.UID] = d.committer.Add(event.Object), e
 			d.adopt(e)
-			d.follow(e)
+			d.schedule(e)
 		default:
 			d.handle(d.committer.Observe(e.Reservation.Reservation, event.Object), event.Seen)
 		}
@@ -82,7 +82,7 @@ func (d *Decider) observeQuotas(events []Event[*v1alpha1.ReservationQuota]) {
 		first = first || !d.engine.Quotas().Tracks(tenant)
 		d.charges.track(tenant, len(limits) > 0)
 	}
-	if d.engine.SetQuotas(changed); first { // a quota that is deleted and made again forgives nothing
+	if d.engine.SetQuotas(changed); first { // earlier preemptions still count if a quota is deleted and created again
 		for _, e := range d.entries {
 			d.charges.stored(e.Stored)
 		}

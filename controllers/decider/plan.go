@@ -49,7 +49,7 @@ func (d *Decider) relocate() {
 // plan serves the queue until its budget is spent, and reports whether there is more to do.
 func (d *Decider) plan() (unfinished bool) {
 	began := d.clock.Now()
-	for d.enqueueDue() || d.queue.Ready() {
+	for d.enqueueDue(began) || d.queue.Ready() {
 		d.queue.Serve(func(e *entry) time.Duration {
 			began := d.clock.Now()
 			d.serve(e)
@@ -62,14 +62,12 @@ func (d *Decider) plan() (unfinished bool) {
 	return false
 }
 
-// enqueueDue queues one entry whose grant has ended, and one whose alarm is due. It reports whether any time had come.
-func (d *Decider) enqueueDue() bool {
-	// Thousands of the engine's own deadlines may come before the end of a grant, so they have a budget too.
+// enqueueDue queues one entry whose grant has ended, and one whose alarm is due. It reports whether anything was due.
+func (d *Decider) enqueueDue(began time.Time) bool {
+	// Thousands of the engine's own deadlines may come before the end of a grant, so they count against the budget.
 	ended, lapsed := d.engine.Lapse()
-	if lapsed && ended == "" {
-		for began, more := d.clock.Now(), true; more && ended == "" && d.clock.Since(began) < planBudget; {
-			ended, more = d.engine.Lapse()
-		}
+	for more := lapsed; more && ended == "" && d.clock.Since(began) < planBudget; {
+		ended, more = d.engine.Lapse()
 	}
 	if ended != "" {
 		d.enqueueBackground(d.entries[types.UID(ended)])
@@ -86,7 +84,7 @@ func (d *Decider) mayChange(e *entry) bool {
 	return d.entries[e.Stored.UID] == e && !e.Unwritable() && len(e.Changes()) < maxChanges
 }
 
-// serve is an entry's turn.
+// serve decides, expires or refreshes an entry whose turn has come.
 func (d *Decider) serve(e *entry) {
 	switch phase, generation := e.Planned(); {
 	case !d.mayChange(e) || phase.Final():
@@ -155,7 +153,7 @@ func (d *Decider) begin(decisions ...engine.Decision) {
 	}
 }
 
-// change returns the one that records a verdict.
+// change returns a Change that records a verdict.
 func (d *Decider) change(verdict engine.Verdict) *transaction.Change {
 	e := d.entries[types.UID(verdict.ID)]
 	c := &transaction.Change{Of: &e.Reservation, Verdict: verdict, Generation: e.Stored.Generation}

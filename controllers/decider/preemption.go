@@ -14,8 +14,8 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// preemptionTimeout is how long a reservation goes on to other victims when it finds that its own are
-// unwritable. Finding that out takes up to 11 s, so it has an answer within 30 s.
+// preemptionTimeout is how long a reservation may try other victims after its first ones prove unwritable.
+// Proving a victim unwritable takes up to 11 s, so the reservation has an answer within 30 s.
 const preemptionTimeout = 15 * time.Second
 
 // preemption is what outlasts a rollback of an entry's attempt to preempt, for one generation of its spec.
@@ -27,8 +27,8 @@ type preemption struct {
 	victims sets.Set[engine.ID]
 	// displaced is the cost of the victims whose rejection is stored.
 	displaced ledger.Cost
-	// recalled holds the updates of its victims that were sent and then rolled back.
-	recalled []*commit.Update
+	// rolledBack holds the updates of its victims that were sent before they were rolled back.
+	rolledBack []*commit.Update
 	// obstructed is set once a reservation whose capacity it was to have has turned out to be unwritable.
 	obstructed bool
 }
@@ -59,9 +59,9 @@ func (e *entry) committed() bool {
 func (e *entry) awaitsRollback() bool {
 	p := e.preempting()
 	if p != nil {
-		p.recalled = slices.DeleteFunc(p.recalled, func(u *commit.Update) bool { return !u.InDoubt() })
+		p.rolledBack = slices.DeleteFunc(p.rolledBack, func(u *commit.Update) bool { return !u.InDoubt() })
 	}
-	return e.Voiding() || p != nil && len(p.recalled) > 0
+	return e.Voiding() || p != nil && len(p.rolledBack) > 0
 }
 
 // creditPreemptor takes note of a stored rejection, so that the reservation which caused it finishes first.

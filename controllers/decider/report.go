@@ -58,7 +58,8 @@ type reporter struct {
 	// promised is the sum of the guaranteed shares of each link.
 	promised map[ledger.LinkName]ledger.Bandwidth
 
-	// reports says how long after began a tenant's use is next reported. That is soon if it has changed.
+	// reports says when, counting from began, a tenant's use is next reported. Soon holds the tenants whose
+	// use has changed, and whose report is due within reportDelay.
 	reports agenda.Agenda[quota.Tenant, time.Duration]
 	began   time.Time
 	soon    sets.Set[quota.Tenant]

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// quotaGrace is how long a spec has been known before a quota rejects it for good. One kubectl command
+	// quotaGrace is how long a spec must be known before a quota rejects it for good. One kubectl command
 	// may apply a quota and a reservation that needs it, and each has its own watch.
 	quotaGrace = 250 * time.Millisecond
 	// anchorFor is how many seconds a holder is not moved, after it has changed too often for a move to be written.
@@ -65,7 +65,7 @@ func (d *Decider) handle(result commit.Result, seen time.Time) {
 	}
 
 	e := d.entries[result.Reservation.Stored.UID]
-	if result.Outrun && e.HoldsUpOthers() {
+	if result.KeepsConflicting && e.HoldsUpOthers() {
 		d.transactions.RollBackAll(&e.Reservation)
 		d.engine.Anchor(e.id(), d.engine.Now()+anchorFor)
 	}
@@ -87,7 +87,7 @@ func (d *Decider) handle(result commit.Result, seen time.Time) {
 	if result.Previous != nil && result.Previous.Generation != e.Stored.Generation {
 		d.specChanged(e, result.Previous, seen)
 	}
-	d.follow(e)
+	d.schedule(e)
 }
 
 // complete takes note that a change is stored over a previous version, which is nil if it needed no write.

@@ -26,7 +26,7 @@ var errDeposed = errors.New("another process has taken over the decisions")
 // +kubebuilder:rbac:groups=coordination.k8s.io,resources=leases,verbs=create,namespace=system
 // +kubebuilder:rbac:groups=coordination.k8s.io,resources=leases,verbs=get;update,namespace=system,resourceNames=wayleave-fence;wayleave-leader
 
-// fence keeps two processes that both believe they lead from both granting capacity.
+// fenceLease keeps two processes that both believe they lead from both granting capacity.
 //
 // Leader election is not enough: a process may freeze between checking its lease and writing. So
 // before any status write, the leader declares in the fence which version of the object it

@@ -12,8 +12,8 @@ const (
 	coolDown  = 5 * time.Second
 )
 
-// breaker is the circuit breaker of a namespace that has an unwritable reservation. Finding one out takes
-// seconds, so a tenant could otherwise stall its rivals by putting up one after another.
+// breaker is the circuit breaker of a namespace that has an unwritable reservation. Proving a reservation
+// unwritable takes seconds, so a tenant could otherwise stall its rivals with one such holder after another.
 //
 // While a namespace has a breaker, one failed write makes a reservation unwritable. While the breaker is
 // open, every reservation that has something to write is given up on untried.

@@ -50,14 +50,14 @@ type Committer struct {
 	inherited []*attempt
 }
 
-// Result is what an event or a turn has come to. The planner must act on it, and then Submit the
+// Result is the outcome of an event, a reply or a turn. The planner must act on it, and then Submit the
 // reservation's next update.
 type Result struct {
-	// Reservation is nil if the other fields are about no single one.
+	// Reservation is set if the event, reply or turn has changed the state of one reservation.
 	Reservation *Reservation
 	// Previous is set if the reservation has a new version.
 	Previous *v1alpha1.PathReservation
-	// Overwritten is set if that has a decision that is not planned: someone else's, or one that was rolled back.
+	// Overwritten is set if the new version has an unplanned decision: someone else's, or one that was rolled back.
 	Overwritten bool
 
 	// Stored is an update that is now stored.
@@ -69,8 +69,8 @@ type Result struct {
 
 	// Blocked is an update that waits for capacity which other updates have yet to release.
 	Blocked *Update
-	// Outrun is set if the reservation changes so often that no write which names a version will land.
-	Outrun bool
+	// KeepsConflicting is set if the reservation changes so often that no write which names a version will land.
+	KeepsConflicting bool
 	// Released is set if an unwritable reservation has fewer Claims, and Recovered if it can be written again.
 	Released, Recovered bool
 }

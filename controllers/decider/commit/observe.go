@@ -92,7 +92,7 @@ func (c *Committer) replace(r *Reservation, version *v1alpha1.PathReservation, a
 	c.record.add(r)
 
 	if conflict {
-		result.Outrun = c.conflict(r, result.Previous.ResourceVersion)
+		result.KeepsConflicting = c.conflict(r, result.Previous.ResourceVersion)
 	}
 	if author != nil {
 		c.retries.Cancel(r)

@@ -30,8 +30,8 @@ type Turn struct {
 	waitsForFence bool
 }
 
-// lapsed reports whether the turn has been used, or replaced by another.
-func (t *Turn) lapsed() bool { return t.Reservation.writing == nil || t.Reservation.writing.turn != t }
+// stale reports whether the turn has been used, or replaced by another.
+func (t *Turn) stale() bool { return t.Reservation.writing == nil || t.Reservation.writing.turn != t }
 
 // Position says where in its queue a write goes.
 type Position uint8
@@ -92,7 +92,7 @@ func (o *outbox) due(yield func(*Turn) bool) {
 				return
 			}
 		}
-		if unused++; t.lapsed() {
+		if unused++; t.stale() {
 			unused = 0
 		}
 	}
@@ -133,7 +133,7 @@ func (o *outbox) upcoming(count int) iter.Seq[*Turn] {
 func (q *writeQueue) head() *Turn {
 	for i := range q.turns {
 		turns := &q.turns[i]
-		for len(*turns) > 0 && (*turns)[0].lapsed() {
+		for len(*turns) > 0 && (*turns)[0].stale() {
 			(*turns)[0], *turns = nil, (*turns)[1:]
 		}
 		if len(*turns) > 0 {
@@ -148,7 +148,7 @@ func pop(turns *[positions][]*Turn) *Turn {
 	for i := range turns {
 		for len(turns[i]) > 0 {
 			t := turns[i][0]
-			if turns[i] = turns[i][1:]; !t.lapsed() {
+			if turns[i] = turns[i][1:]; !t.stale() {
 				return t
 			}
 		}

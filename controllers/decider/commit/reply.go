@@ -15,8 +15,8 @@ const (
 	probeBackoff = time.Minute
 	// retriesToShort is how many retries take a backoff to shortBackoff.
 	retriesToShort = 6
-	// patience is how long a reservation's writes must fail before it is given up on.
-	patience = 3 * time.Second
+	// unwritableAfter is how long a reservation's writes must fail before it is given up on.
+	unwritableAfter = 3 * time.Second
 )
 
 // Outcome is what became of one sending of a write.
@@ -47,14 +47,14 @@ func (c *Committer) Written(w Write, outcome Outcome, version *v1alpha1.PathRese
 	}
 
 	result := Result{Reservation: r}
-	// A voiding write changes no decision, so it can be left to land when it likes.
+	// A voiding write changes no decision, so it does no harm if it lands late.
 	if a.unanswered = a.unanswered || outcome == Unknown; !a.unanswered || a.update == nil {
 		c.end(a)
 		result.Released = r.Unwritable() && a.update != nil
 	}
 	switch outcome {
 	case Conflict:
-		result.Outrun = c.conflict(r, w.Reservation.ResourceVersion)
+		result.KeepsConflicting = c.conflict(r, w.Reservation.ResourceVersion)
 	case Throttled:
 		c.backOff(r, longBackoff)
 	default:
@@ -67,7 +67,7 @@ func (c *Committer) Written(w Write, outcome Outcome, version *v1alpha1.PathRese
 	return result
 }
 
-// backOff holds a reservation's writes back. No event ends a backoff, or a tenant could.
+// backOff holds a reservation's writes back. Events do not end a backoff, since a tenant could then end it with an edit.
 func (c *Committer) backOff(r *Reservation, limit time.Duration) {
 	w := r.writing
 	if w.unwritable {
@@ -82,13 +82,13 @@ func (c *Committer) backOff(r *Reservation, limit time.Duration) {
 }
 
 // conflict takes note that a version has been replaced under a write, and reports whether that keeps happening.
-func (c *Committer) conflict(r *Reservation, version string) (outrun bool) {
+func (c *Committer) conflict(r *Reservation, version string) bool {
 	w := r.writing
 	if w.conflictAt != version {
 		w.conflicts, w.conflictAt = w.conflicts+1, version
 	}
 	c.backOff(r, shortBackoff)
-	return w.conflicts >= outrunAfter
+	return w.conflicts >= maxConflicts
 }
 
 // fail takes note of a failure that may be the reservation's own fault. It gives up on the reservation if
@@ -99,7 +99,7 @@ func (c *Committer) fail(a *attempt) (unwritable []*Reservation) {
 	if w.lastFailure = c.clock.Now(); !w.failed {
 		w.failed, w.failingSince = true, a.sentAt
 	}
-	overdue := w.lastFailure.Sub(w.failingSince) >= patience
+	overdue := w.lastFailure.Sub(w.failingSince) >= unwritableAfter
 	switch {
 	case w.unwritable:
 		c.backOff(r, probeBackoff)

@@ -14,11 +14,11 @@ import (
 const (
 	// After contendedAfter conflicts, a reservation's writes use a condition that its owner cannot break, where they may.
 	contendedAfter = 2
-	// After outrunAfter conflicts, a write that names a version is not expected to land.
-	outrunAfter = 6
+	// After maxConflicts, a write that names a version is not expected to land.
+	maxConflicts = 6
 )
 
-// Reservation is what is stored of one, and what is being written to it.
+// Reservation is a reservation's stored version, and the state of the writes to it.
 type Reservation struct {
 	// Stored is the newest version known. It is shared with the informer, and read-only.
 	Stored *v1alpha1.PathReservation
