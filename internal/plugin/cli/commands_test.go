@@ -40,6 +40,7 @@ func TestReport(t *testing.T) {
 	page := run(t, manifests, "report -f - -o -")
 	// Two are rejected, but the next bottleneck lets only one of them be saved.
 	says(t, page, "Upgrade <b>narrow</b> from 1G to 2G", "<b>5</b>, which is 50%", "&lt;script&gt;", `<line class="full"`, "1 link(s) are not drawn")
+	says(t, page, `<path d="M0 0V100.0h1`, `<path d="M0 0V50.0h1`, `width="100.0%"`)
 	if outside := regexp.MustCompile(`<script|<link|<img|src=|href=|url\(|@import|NaN|ZgotmplZ`).FindString(page); outside != "" {
 		t.Errorf("the page holds %q", outside)
 	}

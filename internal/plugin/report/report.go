@@ -36,14 +36,13 @@ type Input struct {
 
 type page struct {
 	Input
-	Comparison  simulate.Comparison
-	Chosen      simulate.Result
-	PolicyChart template.HTML
-	Upgrades    []upgrade
-	Namespaces  []simulate.NamespaceTotals
-	Map         networkMap
-	Busiest     []*linkUse
-	Charts      []loadChart
+	Comparison simulate.Comparison
+	Chosen     simulate.Result
+	Upgrades   []upgrade
+	Namespaces []simulate.NamespaceTotals
+	Map        networkMap
+	Busiest    []*linkUse
+	Charts     []loadChart
 }
 
 type linkUse struct {
@@ -75,13 +74,7 @@ func Write(w io.Writer, in Input) error {
 	p.Upgrades = rankUpgrades(in, links, p.Chosen.RejectedCost)
 	p.Map = drawMap(links)
 	p.Busiest = links[:min(len(links), listedLinks)]
-	var err error
-	if p.Charts, err = chartLoads(links[:min(len(links), chartedLinks)], in.Scenario); err != nil {
-		return err
-	}
-	if p.PolicyChart, err = chartPolicies(p.Comparison); err != nil {
-		return err
-	}
+	p.Charts = chartLoads(links[:min(len(links), chartedLinks)], in.Scenario)
 	return pageTemplate.Execute(w, p)
 }
 
