@@ -4,10 +4,7 @@ package plan
 
 import (
 	"fmt"
-	"maps"
 	"net/netip"
-	"slices"
-	"strings"
 
 	"k8s.io/apimachinery/pkg/types"
 
@@ -87,25 +84,4 @@ func (l *Link) Lane(lane ClassID) Class {
 
 func (l *Link) laneRate() ledger.Bandwidth {
 	return max(1, min(l.RestRate-l.Node.Rate, l.LineRate*laneShare/1000)/(Lanes+1))
-}
-
-// String leaves out the numbers of the classes, which mean nothing to a reader.
-func (p Plan) String() string {
-	var text strings.Builder
-	for _, i := range p.Interfaces {
-		for _, l := range i.Links {
-			fmt.Fprintf(&text, "%s on %s %v: %s, rest %s, node %s\n", l.Name, i.Name, l.Peers, l.Top.Rate, l.RestRate, l.Node.Rate)
-			addresses := map[ClassID][]netip.Addr{}
-			for _, address := range slices.SortedFunc(maps.Keys(l.Pods), netip.Addr.Compare) {
-				addresses[l.Pods[address]] = append(addresses[l.Pods[address]], address)
-			}
-			for _, g := range l.Grants {
-				fmt.Fprintf(&text, "  %s %s %v\n", g.Reservation, g.Rate, addresses[g.ID])
-			}
-		}
-	}
-	for _, name := range slices.Sorted(maps.Keys(p.Problems)) {
-		fmt.Fprintf(&text, "%s: %s: %s\n", name, p.Problems[name].Reason, p.Problems[name].Message)
-	}
-	return text.String()
 }

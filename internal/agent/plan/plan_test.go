@@ -3,6 +3,8 @@ package plan_test
 import (
 	"fmt"
 	"maps"
+	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -119,7 +121,7 @@ d: PeersOverlap: the older link b has some of the same traffic on wan; give both
 			for i, p := range tc.objects.Pods {
 				tc.objects.Pods[i] = plan.SlimPod(p)
 			}
-			if diff := cmp.Diff(tc.want, strings.TrimSpace(plan.Make(tc.objects, plan.Plan{}).String())); diff != "" {
+			if diff := cmp.Diff(tc.want, strings.TrimSpace(describe(plan.Make(tc.objects, plan.Plan{})))); diff != "" {
 				t.Error(diff)
 			}
 		})
@@ -188,11 +190,11 @@ func TestClassesKeepTheirNumbersAndTheRestItsShare(t *testing.T) {
 				objects.Reservations = append(objects.Reservations, granted(fmt.Sprint("r", first+i), "1M", names...))
 			}
 
-			before := previous.String()
+			before := describe(previous)
 			p := plan.Make(objects, previous)
 			had, has := numbers(t, previous), numbers(t, p)
 			maps.DeleteFunc(has, func(name string, id plan.ClassID) bool { return had[name] == 0 || had[name] == id })
-			if len(has) > 0 || previous.String() != before {
+			if len(has) > 0 || describe(previous) != before {
 				t.Fatalf("these classes have new numbers, or the previous plan was changed: %v", has)
 			}
 			for _, l := range p.Interfaces[0].Links {
@@ -210,4 +212,25 @@ func TestClassesKeepTheirNumbersAndTheRestItsShare(t *testing.T) {
 			previous = p
 		}
 	})
+}
+
+// describe leaves out the numbers of the classes, which mean nothing to a reader.
+func describe(p plan.Plan) string {
+	var text strings.Builder
+	for _, i := range p.Interfaces {
+		for _, l := range i.Links {
+			fmt.Fprintf(&text, "%s on %s %v: %s, rest %s, node %s\n", l.Name, i.Name, l.Peers, l.Top.Rate, l.RestRate, l.Node.Rate)
+			addresses := map[plan.ClassID][]netip.Addr{}
+			for _, address := range slices.SortedFunc(maps.Keys(l.Pods), netip.Addr.Compare) {
+				addresses[l.Pods[address]] = append(addresses[l.Pods[address]], address)
+			}
+			for _, g := range l.Grants {
+				fmt.Fprintf(&text, "  %s %s %v\n", g.Reservation, g.Rate, addresses[g.ID])
+			}
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(p.Problems)) {
+		fmt.Fprintf(&text, "%s: %s: %s\n", name, p.Problems[name].Reason, p.Problems[name].Message)
+	}
+	return text.String()
 }
