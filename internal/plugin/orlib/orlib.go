@@ -6,6 +6,7 @@ package orlib
 import (
 	"bytes"
 	"fmt"
+	"regexp"
 	"strconv"
 
 	"wayleave.dev/wayleave/pkg/setcover"
@@ -14,51 +15,38 @@ import (
 // maxCost keeps sums of costs exact.
 const maxCost = 1_000_000_000
 
+// wordPattern skips separators and comments. Its group is the next word, or is empty at the end.
+var wordPattern = regexp.MustCompile(`^(?:[\s,]|#.*)*([^\s,#]*)`)
+
 type scanner struct {
-	text []byte
-	line int
-	err  error
+	text   []byte
+	offset int
+	err    error
 }
 
-// skip moves past separators and comments, and reports whether anything is left.
-func (s *scanner) skip() bool {
-	for len(s.text) > 0 {
-		switch s.text[0] {
-		case '#':
-			s.text = s.text[len(s.word("\n")):]
-			continue
-		case '\n':
-			s.line++
-		case ' ', '\t', ',':
-		default:
-			return true
-		}
-		s.text = s.text[1:]
-	}
-	return false
+// peek moves to the next word, and returns it.
+func (s *scanner) peek() string {
+	span := wordPattern.FindSubmatchIndex(s.text[s.offset:])
+	s.offset += span[2]
+	return string(s.text[s.offset:][:span[3]-span[2]])
 }
 
-func (s *scanner) word(ends string) []byte {
-	if end := bytes.IndexAny(s.text, ends); end >= 0 {
-		return s.text[:end]
-	}
-	return s.text
-}
+func (s *scanner) line() int { return 1 + bytes.Count(s.text[:s.offset], []byte("\n")) }
 
 // next returns a number within a range. After an error it returns the least.
 func (s *scanner) next(what string, least, most int) int {
 	if s.err != nil {
 		return least
 	}
-	if !s.skip() {
+	word := s.peek()
+	if word == "" {
 		s.err = fmt.Errorf("the file ends where %s should be", what)
 		return least
 	}
-	word := s.word(" \t\n,#")
-	s.text = s.text[len(word):]
-	number, err := strconv.Atoi(string(word))
+	s.offset += len(word)
+	number, err := strconv.Atoi(word)
 	if err != nil || number < least || number > most {
-		s.err = fmt.Errorf("line %d: %s is %.20q, but must be a whole number from %d to %d", s.line+1, what, word, least, most)
+		s.err = fmt.Errorf("line %d: %s is %.20q, but must be a whole number from %d to %d", s.line(), what, word, least, most)
 		return least
 	}
 	return number
@@ -80,8 +68,8 @@ func Parse(text []byte) (setcover.Instance, error) {
 			}
 		}
 	}
-	if s.err == nil && s.skip() {
-		s.err = fmt.Errorf("line %d: there is more after the last element; only the row-wise format is read", s.line+1)
+	if s.err == nil && s.peek() != "" {
+		s.err = fmt.Errorf("line %d: there is more after the last element; only the row-wise format is read", s.line())
 	}
 	return instance, s.err
 }
@@ -90,7 +78,7 @@ func Parse(text []byte) (setcover.Instance, error) {
 func ParseArrivals(text []byte, elements int) ([]setcover.Element, error) {
 	s := scanner{text: text}
 	var arrivals []setcover.Element
-	for s.err == nil && s.skip() {
+	for s.err == nil && s.peek() != "" {
 		arrivals = append(arrivals, setcover.Element(s.next("an element", 1, elements)-1))
 	}
 	return arrivals, s.err
