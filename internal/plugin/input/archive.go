@@ -21,7 +21,8 @@ const (
 // parts holds the XML files of a workbook, by partName.
 type parts map[string][]byte
 
-// unpack checks a workbook against the limits. It counts tags too, since a tag takes far more memory than its bytes.
+// unpack checks a workbook against the limits before excelize opens it. excelize's own limits count only
+// the unpacked bytes, though a tag takes far more memory than its bytes. It also ignores the checksums.
 func (r *Reader) unpack(data []byte) (parts, error) {
 	// The parts are counted by their signature, since their list can be too large to load.
 	if bytes.Count(data, []byte("PK\x01\x02")) > maxParts {
@@ -58,14 +59,12 @@ func (r *Reader) unpack(data []byte) (parts, error) {
 	return found, nil
 }
 
-// take decodes a part into a struct, and leaves the struct empty if there is no such part.
-// It removes the part, which was counted against the limits only once.
-func (p parts) take(name string, into any) error {
+// decode reads a part into a struct, and leaves the struct empty if there is no such part.
+func (p parts) decode(name string, into any) error {
 	if len(p[name]) == 0 {
 		return nil
 	}
 	decoder, err := XMLDecoder(p[name])
-	delete(p, name)
 	if err == nil {
 		err = decoder.Decode(into)
 	}

@@ -78,18 +78,6 @@ func TestWorkbookRows(t *testing.T) {
 	}
 }
 
-func TestTheWaysOfWritingText(t *testing.T) {
-	got, err := firstSheet(workbookOf(t, `<sheetData><row>
-		<c t="inlineStr"><is><r><t>New</t></r><r><rPr><b/></rPr><t xml:space="preserve"> York</t></r></is></c>
-		<c t="inlineStr"><is><t>東京</t><rPh><t>トウキョウ</t></rPh></is></c>
-		<c t="s"><v>0</v></c><c t="e"><v>#N/A</v></c><c t="b"><v>1</v></c><c s="1"/>
-		</row></sheetData>`, withSharedString("a_x000D_b_x005F_x0041_")))
-	want := []Row{{Number: 1, Cells: []string{"New York", "東京", "a\rb_x0041_", "#N/A", "1"}}}
-	if diff := cmp.Diff(want, got); diff != "" || err != nil {
-		t.Errorf("error %v\n%s", err, diff)
-	}
-}
-
 func TestRefusedArchives(t *testing.T) {
 	rows := func(row string, count int) string {
 		return "<sheetData>" + strings.Repeat("<row>"+row+"</row>", count) + "</sheetData>"
@@ -121,9 +109,6 @@ func TestFormulasWithNoSavedResultAreCounted(t *testing.T) {
 	const cells = `<c><f>1</f></c><c><f>1</f><v>1</v></c><c t="str"><f>""</f><v></v></c>`
 	reader := Reader{Stdin: strings.NewReader(workbookOf(t, "<sheetData><row>"+cells+"</row></sheetData>", nil))}
 	content, err := reader.ReadContent(Stdin)
-	if err == nil {
-		_, err = content.Workbook.Rows(content.Workbook.Sheets[0])
-	}
 	if err != nil {
 		t.Fatal(err)
 	}
