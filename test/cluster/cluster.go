@@ -125,7 +125,8 @@ func StartBy(ctx context.Context, start func(*envtest.Environment) error) (_ *Cl
 	server := c.environment.ControlPlane.GetAPIServer()
 	server.CertDir = c.Dir // so that its keys outlast a restart
 	server.Configure().Set("advertise-address", "127.0.0.1").Set("endpoint-reconciler-type", "none").
-		Set("shutdown-watch-termination-grace-period", "1s")
+		Set("shutdown-watch-termination-grace-period", "1s").
+		Set("service-cluster-ip-range", "127.0.1.0/24") // a call of a webhook whose Service is not routed stays on this machine
 	if err := c.prepareControlPlane(ctx); err != nil {
 		return nil, err
 	}

@@ -1,6 +1,7 @@
 package install_test
 
 import (
+	"fmt"
 	"net/http"
 	"strings"
 
@@ -50,10 +51,15 @@ func alreadyInstalled(e *Env) string {
 	return "Wayleave is already installed, as " + e.Prefix + " in the namespace " + e.Namespace
 }
 
+// secondValues has the test's own port, so that a webhook that is not refused calls nobody else's server.
+func secondValues(e *Env) string {
+	return fmt.Sprint(" --set=crds.install=false,shaping.enabled=true,webhook.servicePort=", e.ServicePort())
+}
+
 // applySecond installs into the namespace "second" as Argo CD does: it renders the chart with no cluster, and applies what it can.
 func applySecond(e *Env, name string) {
 	e.T.Helper()
-	_, err := e.TryShell("helm template " + name + " " + chart + " --namespace second --set=crds.install=false,shaping.enabled=true | kubectl apply --server-side --force-conflicts -f -")
+	_, err := e.TryShell("helm template " + name + " " + chart + secondValues(e) + " --namespace second | kubectl apply --server-side --force-conflicts -f -")
 	e.Refused(err, alreadyInstalled(e))
 }
 
@@ -62,7 +68,7 @@ func checkSecondInstallation(e *Env) {
 	for _, options := range []string{
 		"another --namespace second", "another --namespace " + e.Namespace, e.Prefix + " --namespace second",
 	} {
-		arguments := options + " " + chart + " --set=crds.install=false,shaping.enabled=true"
+		arguments := options + " " + chart + secondValues(e)
 		_, err := e.TryShell("helm install " + arguments)
 		e.Refused(err, alreadyInstalled(e))
 	}
