@@ -390,6 +390,10 @@ spec:
                   bottleneck was this link.
                 format: int64
                 type: integer
+              requireQuota:
+                description: requireQuota is true if the controller grants nothing
+                  to a namespace that has no ReservationQuota.
+                type: boolean
               reserved:
                 description: reserved is the bandwidth of the grants whose windows
                   are open now, in bit/s.
