@@ -48,7 +48,7 @@ func rejections(d Decision) []Verdict {
 
 func drawRun(t *rapid.T, requests int) (in bruteforce.Instance, seed uint64, pace ledger.Instant) {
 	in = bruteforce.Draw(t, bruteforce.Shape{
-		MaxCost: rapid.SampledFrom([]int64{1, 5, 1000, 1e9}).Draw(t, "dearest"),
+		MaxCost: rapid.SampledFrom([]int64{1, 5, 1000, 1e9}).Draw(t, "highest cost"),
 		Widest:  rapid.SampledFrom([]int64{1, 10}).Draw(t, "widest"),
 		Timed:   rapid.Bool().Draw(t, "timed"),
 	}, requests)

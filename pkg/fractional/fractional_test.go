@@ -32,8 +32,8 @@ func run(t *rapid.T, in bruteforce.Instance, after func(*Algorithm, ID, []Increa
 }
 
 var anyShape = rapid.SampledFrom([]bruteforce.Shape{
-	{Dearest: 1, Widest: 1}, {Dearest: 20, Widest: 1}, {Dearest: 1e9, Widest: 1},
-	{Dearest: 1, Widest: 10}, {Dearest: 1e9, Widest: 1e12}, {Dearest: 20, Widest: 10, Timed: true},
+	{MaxCost: 1, Widest: 1}, {MaxCost: 20, Widest: 1}, {MaxCost: 1e9, Widest: 1},
+	{MaxCost: 1, Widest: 10}, {MaxCost: 1e9, Widest: 1e12}, {MaxCost: 20, Widest: 10, Timed: true},
 })
 
 func TestEveryEdgeIsCoveredAfterEachArrival(t *testing.T) {
@@ -94,7 +94,7 @@ func TestNothingIsRejectedWhileEverythingFits(t *testing.T) {
 // constants apply as they stand.
 func TestUnweightedBounds(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		in := bruteforce.Draw(t, bruteforce.Shape{Dearest: 1, Widest: 1}, 11)
+		in := bruteforce.Draw(t, bruteforce.Shape{MaxCost: 1, Widest: 1}, 11)
 		a := run(t, in, func(*Algorithm, ID, []Increase) {})
 		c := float64(slices.Max(in.Capacities))
 		steps := float64(in.Optimum()) * math.Log2(2*c)
@@ -108,7 +108,7 @@ func TestUnweightedBounds(t *testing.T) {
 // requests aside doubles the optimum, and the phases before the last double it again.
 func TestWeightedBounds(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		in := bruteforce.Draw(t, bruteforce.Shape{Dearest: rapid.SampledFrom([]int64{5, 1000}).Draw(t, "dearest"), Widest: 1}, 11)
+		in := bruteforce.Draw(t, bruteforce.Shape{MaxCost: rapid.SampledFrom([]int64{5, 1000}).Draw(t, "highest cost"), Widest: 1}, 11)
 		a := run(t, in, func(*Algorithm, ID, []Increase) {})
 		m, c := float64(len(in.Capacities)), float64(slices.Max(in.Capacities))
 		perUnit := 4 * float64(in.Optimum()) * math.Log2(4*m*c*c)

@@ -48,7 +48,7 @@ func run(t *rapid.T, in bruteforce.Instance, seed uint64) (cost float64) {
 func TestTheAcceptedAlwaysFit(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		shape := bruteforce.Shape{
-			Dearest: rapid.SampledFrom([]int64{1, 20, 1e9}).Draw(t, "dearest"),
+			MaxCost: rapid.SampledFrom([]int64{1, 20, 1e9}).Draw(t, "highest cost"),
 			Widest:  rapid.SampledFrom([]int64{1, 10, 1e12}).Draw(t, "widest"),
 			Timed:   rapid.Bool().Draw(t, "timed"),
 		}
@@ -61,8 +61,8 @@ func TestTheAcceptedAlwaysFit(t *testing.T) {
 func TestMeanCostIsWithinTheCompetitiveRatio(t *testing.T) {
 	const seeds = 10
 	rapid.Check(t, func(t *rapid.T) {
-		dearest := rapid.SampledFrom([]int64{1, 1000}).Draw(t, "dearest")
-		in := bruteforce.Draw(t, bruteforce.Shape{Dearest: dearest, Widest: 1}, 11)
+		dearest := rapid.SampledFrom([]int64{1, 1000}).Draw(t, "highest cost")
+		in := bruteforce.Draw(t, bruteforce.Shape{MaxCost: dearest, Widest: 1}, 11)
 		log := func(x float64) float64 { return max(1, math.Log2(2*x)) }
 		m, c := float64(len(in.Capacities)), float64(slices.Max(in.Capacities))
 		ratio := 4 * log(m*c) * log(m*c)

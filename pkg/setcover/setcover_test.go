@@ -61,7 +61,7 @@ func replay(t *rapid.T, instance Instance, requests []Element, share float64, re
 
 func TestReductionCoversAndLazyChoosesAmongLiteral(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
-		instance, requests := drawInstance(t, rapid.SampledFrom([]int{1, 10, 1e6}).Draw(t, "dearest"))
+		instance, requests := drawInstance(t, rapid.SampledFrom([]int{1, 10, 1e6}).Draw(t, "highest cost"))
 		seed := rapid.Uint64().Draw(t, "seed")
 		chosen := map[Mode][]SetID{}
 		for _, mode := range []Mode{Lazy, Literal} {

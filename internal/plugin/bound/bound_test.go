@@ -29,7 +29,7 @@ func boundOf(in bruteforce.Instance) int64 {
 func TestNeverAboveTheOptimum(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		in := bruteforce.Draw(t, bruteforce.Shape{
-			MaxCost: rapid.SampledFrom([]int64{1, 20, 1e9}).Draw(t, "dearest"),
+			MaxCost: rapid.SampledFrom([]int64{1, 20, 1e9}).Draw(t, "highest cost"),
 			Widest:  rapid.SampledFrom([]int64{1, 10, 1e14}).Draw(t, "widest"),
 			Timed:   rapid.Bool().Draw(t, "timed"),
 		}, 11)
