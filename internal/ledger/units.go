@@ -8,7 +8,7 @@ import (
 // LinkName is the name of a link.
 type LinkName string
 
-// NodeName is the name of an end of a link.
+// SiteName is the name of an end of a link.
 type SiteName string
 
 // Cost is what rejecting a reservation costs.

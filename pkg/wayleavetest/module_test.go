@@ -39,8 +39,8 @@ func TestFromAnotherModule(t *testing.T) {
 }
 
 func TestTheDocumentedExampleIsTheOneThatRuns(t *testing.T) {
-	example := read(t, "testdata/consumer/consumer_test.go")
-	if !bytes.Contains(read(t, "../../docs/testing.md"), example[bytes.Index(example, []byte("func Test")):]) {
+	_, example, found := bytes.Cut(read(t, "testdata/consumer/consumer_test.go"), []byte("func Test"))
+	if !found || !bytes.Contains(read(t, "../../docs/testing.md"), example) {
 		t.Error("docs/testing.md differs from testdata/consumer")
 	}
 }

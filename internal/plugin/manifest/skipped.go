@@ -18,12 +18,12 @@ func (l *loader) noteSkipped() {
 		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.APIVersion, b.APIVersion))
 	}
 	for _, skipped := range slices.SortedFunc(maps.Keys(l.skipped), inOrder) {
-		note := fmt.Sprintf("skipped %d object(s) of kind %q with apiVersion %q", l.skipped[skipped], skipped.Kind, skipped.APIVersion)
+		hint := ""
 		for kind := range l.schemas {
 			if strings.EqualFold(kind, skipped.Kind) { // the apiVersion is probably wrong
-				note += fmt.Sprintf("; Wayleave's %s has apiVersion %q", kind, v1alpha1.GroupVersion)
+				hint = fmt.Sprintf("; Wayleave's %s has apiVersion %q", kind, v1alpha1.GroupVersion)
 			}
 		}
-		l.reader.Note(note)
+		l.reader.Note(fmt.Sprintf("skipped %d object(s) of kind %q with apiVersion %q%s", l.skipped[skipped], skipped.Kind, skipped.APIVersion, hint))
 	}
 }
