@@ -45,7 +45,7 @@ type Event struct {
 // KeepAll is the API server flag that Read needs.
 const KeepAll = "etcd-compaction-interval=0"
 
-// Read returns every change after a revision. It watches etcd, where all kinds are in one order and
+// Read returns every change after a revision at which there were no objects. It watches etcd, where all kinds are in one order and
 // no restart of the API server leaves a gap.
 func Read(ctx context.Context, etcdURL string, after int64) ([]Event, error) {
 	const prefix, end = "/registry/wayleave.dev/", "/registry/wayleave.dev/end-of-history"
@@ -60,13 +60,14 @@ func Read(ctx context.Context, etcdURL string, after int64) ([]Event, error) {
 	}
 
 	var events []Event
-	for response := range etcd.Watch(ctx, prefix, clientv3.WithPrefix(), clientv3.WithRev(after+1), clientv3.WithPrevKV()) {
+	latest := map[string][]byte{} // etcd does not always give a deletion its previous value
+	for response := range etcd.Watch(ctx, prefix, clientv3.WithPrefix(), clientv3.WithRev(after+1)) {
 		for _, change := range response.Events {
-			event, value := Event{Deleted: change.Type == clientv3.EventTypeDelete}, change.Kv.Value
-			if event.Deleted {
-				value = change.PrevKv.Value
+			event, key := Event{Deleted: change.Type == clientv3.EventTypeDelete}, string(change.Kv.Key)
+			if !event.Deleted {
+				latest[key] = change.Kv.Value
 			}
-			switch key := string(change.Kv.Key); {
+			switch value := latest[key]; {
 			case change.Kv.ModRevision == marker.Header.Revision:
 				return events, nil
 			case key == end:
