@@ -18,8 +18,8 @@ REAL_SUITES := ./test/e2e ./test/fault ./test/install
 IN_PROCESS_SUITES := ./pkg/wayleavetest
 # These need more than Go, and have targets of their own.
 OTHER_SUITES := ./test/nodes ./test/monitoring
-# Two suites at a time, with four tests each, keep two cores busy. More would only add control planes.
-SUITE_FLAGS := -count=1 -p 2 -parallel 4 -timeout 30m
+# Four tests at a time keep two cores busy. With more, requests begin to time out.
+SUITE_FLAGS := -count=1 -p 1 -parallel 4 -timeout 30m
 # The tests that keep the most goroutines busy at once.
 CONCURRENT_TESTS := TestParallelArrivals|TestWebhook|TestFailedAndAmbiguousWrites|TestTwoThatBothBelieveTheyLead|TestRotationUnderTraffic|TestBackupAndRestore
 

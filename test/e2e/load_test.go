@@ -29,8 +29,8 @@ func restart(e *Env, whileDown func()) {
 	e.StartLeader(cluster.PodOptions{})
 }
 
+// This test runs alone, since its requests would time out beside others.
 func TestParallelArrivals(t *testing.T) {
-	t.Parallel()
 	e := Running(t)
 	e.Links("40G", MeshLinks...)
 	var group errgroup.Group

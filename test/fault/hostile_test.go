@@ -9,8 +9,8 @@ import (
 	. "wayleave.dev/wayleave/test/harness"
 )
 
+// This test runs alone, since its requests would time out beside others.
 func TestAHolderTooLargeToWriteStopsNobody(t *testing.T) {
-	t.Parallel()
 	e := bypassed(t)
 	e.Must(e.RemoveMetadataLimit(t.Context()))
 	pod := e.StartLeader(direct(noWebhook, noElection))
