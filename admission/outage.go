@@ -61,10 +61,10 @@ func (v *view) warnOfOutage(ask ledger.Ask) admission.Warnings {
 	if !v.stored.Ledger.HasOutages() || ledger.CheckDeadline(ask, now) != nil {
 		return nil
 	}
-	before := v.stored.Ledger.SlotSteps()
+	before := v.stored.Ledger.Strides()
 	for _, occupied := range []bool{false, true} {
 		if place, found := v.stored.Ledger.Find(ledger.Search{Ask: ask.AsOf(now), Occupied: occupied}); found {
-			if link, outage := v.stored.Ledger.FirstOutage(place); link != "" && v.stored.Ledger.SlotSteps()-before <= maxSlotSteps {
+			if link, outage := v.stored.Ledger.FirstOutage(place); link != "" && v.stored.Ledger.Strides() == before {
 				return admission.Warnings{ledger.DescribeOutage(link, outage, now) + "; the reservation cannot avoid it, and will be suspended meanwhile"}
 			}
 			break

@@ -28,7 +28,7 @@ func countDenial(ctx context.Context, namespace string, excess *quota.Excess) {
 func checkEdit(quotas *quota.Book, old, r *v1alpha1.PathReservation, now ledger.Instant) *quota.Excess {
 	ask, oldAsk := convert.Ask(&r.Spec), convert.Ask(&old.Spec)
 	grant, _ := convert.Grant(&old.Status)
-	if ask.Cost <= max(oldAsk.Cost, ledger.Cost(old.Status.Grant.Cost)) {
+	if convert.Guaranteed(old) || ask.Cost <= max(oldAsk.Cost, ledger.Cost(old.Status.Grant.Cost)) {
 		ask.Cost = 0
 	}
 	tenant, edit := quota.Tenant(r.Namespace), ask.Edit(grant.Window, now)

@@ -40,7 +40,7 @@ type view struct {
 
 func newView(ctx context.Context, informers cache.Informers, clock clock.Clock, requireQuota bool) (*view, error) {
 	v := &view{clock: clock, stored: inventory.New(inventory.Config{RequireQuota: requireQuota, LimitsOnly: true})}
-	v.stored.Ledger.LimitSlotSteps(maxSlotSteps)
+	v.stored.Ledger.LimitSteps(maxSlotSteps)
 	err := errors.Join(
 		watch(ctx, v, informers, &v1alpha1.Link{},
 			func(link *v1alpha1.Link) { v.stored.SetLink(link) }, func(link *v1alpha1.Link) { v.stored.RemoveLink(link) }),
@@ -96,8 +96,8 @@ func (v *view) check(rule func(*ledger.Ledger, ledger.Instant) *ledger.Obstacle)
 	look := func() *ledger.Obstacle {
 		v.mutex.Lock()
 		defer v.mutex.Unlock()
-		before := v.stored.Ledger.SlotSteps()
-		if obstacle := rule(v.stored.Ledger, ledger.InstantOf(v.clock.Now())); v.stored.Ledger.SlotSteps()-before <= maxSlotSteps {
+		before := v.stored.Ledger.Strides()
+		if obstacle := rule(v.stored.Ledger, ledger.InstantOf(v.clock.Now())); v.stored.Ledger.Strides() == before {
 			return obstacle
 		}
 		return nil

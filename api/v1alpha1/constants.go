@@ -24,6 +24,10 @@ const (
 	ConditionActive = "Active"
 	// ConditionResized reports whether the last edit of an admitted reservation was granted.
 	ConditionResized = "Resized"
+	// ConditionOutageInWindow is present, and true, while an outage takes some of what is left of a grant's window.
+	ConditionOutageInWindow = "OutageInWindow"
+	// ConditionSelectorMismatch is present, and true, while a grant is on a Link that its linkSelector does not pick.
+	ConditionSelectorMismatch = "SelectorMismatch"
 )
 
 // Phase is where a reservation stands.
@@ -63,6 +67,10 @@ const (
 	ReasonRescheduled Reason = "Rescheduled"
 	// ReasonRescheduleRefused says that an edit asked for another time, and it keeps the one that it had.
 	ReasonRescheduleRefused Reason = "RescheduleRefused"
+	// ReasonShortened says that its grant ends early, and that it is to be Rejected then.
+	ReasonShortened Reason = "Shortened"
+	// ReasonRestored says that it was shortened, and has its whole window back.
+	ReasonRestored Reason = "Restored"
 )
 
 // Reasons of a Rejected reservation.
@@ -93,6 +101,8 @@ const (
 	ReasonScheduled Reason = "Scheduled"
 	// ReasonWindowOpen goes with Active=True.
 	ReasonWindowOpen Reason = "WindowOpen"
+	// ReasonLinkNotSelected goes with SelectorMismatch=True.
+	ReasonLinkNotSelected Reason = "LinkNotSelected"
 	// ReasonInService goes with a Link's Ready=True.
 	ReasonInService Reason = "InService"
 	// ReasonDown goes with a Link's Ready=True, if its capacity is 0.

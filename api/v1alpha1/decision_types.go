@@ -48,16 +48,40 @@ type Grant struct {
 	// +required
 	StartTime metav1.Time `json:"startTime"`
 
-	// endTime is when the window closes. Without it, the window never does.
+	// endTime is when the window closes, or when a shortened reservation is to be rejected.
+	// Without it, the window never closes.
 	// +kubebuilder:validation:XValidation:rule="self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')",message="must be an RFC 3339 time in the years 1970 to 9998, such as 2030-01-31T22:00:00Z"
 	// +optional
 	EndTime *metav1.Time `json:"endTime,omitempty"`
 }
 
-// Bottleneck is where a reservation, or its growth, lacked room.
+// Shortening says why a grant ends early. The reservation keeps its grant until the capacity is
+// needed, and is Rejected then. If the capacity comes free first, it has its window back.
+// +structType=atomic
+type Shortening struct {
+	// originalEndTime is the endTime that the grant had. It is absent if there was none.
+	// +kubebuilder:validation:XValidation:rule="self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')",message="must be an RFC 3339 time in the years 1970 to 9998, such as 2030-01-31T22:00:00Z"
+	// +optional
+	OriginalEndTime *metav1.Time `json:"originalEndTime,omitempty"`
+
+	// reason is that of the rejection: Preempted or CapacityReduced.
+	// +required
+	Reason Reason `json:"reason"`
+
+	// message explains the rejection to a person.
+	// +kubebuilder:validation:MaxLength=4096
+	// +optional
+	Message string `json:"message,omitempty"`
+
+	// bottleneck is where the rest of the window lacks capacity.
+	// +optional
+	Bottleneck *Bottleneck `json:"bottleneck,omitempty"`
+}
+
+// Bottleneck is where a reservation, or its growth, lacked capacity.
 // +structType=atomic
 type Bottleneck struct {
-	// link is the Link that was shortest of room.
+	// link is the Link that stood in its way.
 	// +required
 	Link LinkName `json:"link"`
 
@@ -93,13 +117,18 @@ type Preemptor struct {
 	// +required
 	UID types.UID `json:"uid"`
 
-	// generation is that of the preemptor's spec which needed the room.
+	// generation is that of the preemptor's spec which needed the capacity.
 	// +required
 	Generation int64 `json:"generation"`
 
 	// cost is the preemptor's cost at the time.
 	// +required
 	Cost int64 `json:"cost"`
+
+	// time is when the victim was shortened or moved. It is absent if the victim was rejected at once.
+	// +kubebuilder:validation:XValidation:rule="self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')",message="must be an RFC 3339 time in the years 1970 to 9998, such as 2030-01-31T22:00:00Z"
+	// +optional
+	Time *metav1.Time `json:"time,omitempty"`
 
 	// chargedCost is what this preemption counts against the totalCost of the preemptor's namespace.
 	// +kubebuilder:validation:Minimum=0

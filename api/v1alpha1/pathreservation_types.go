@@ -143,11 +143,15 @@ type PathReservationStatus struct {
 	// +optional
 	Grant *Grant `json:"grant,omitempty"`
 
-	// bottleneck is where the reservation, or its last growth, lacked room.
+	// bottleneck is where the reservation, or its last growth, lacked capacity.
 	// +optional
 	Bottleneck *Bottleneck `json:"bottleneck,omitempty"`
 
-	// preemptedBy is the reservation that displaced this one.
+	// shortening is set while the grant ends early, and after the rejection at that end.
+	// +optional
+	Shortening *Shortening `json:"shortening,omitempty"`
+
+	// preemptedBy is the reservation that rejected this one, shortened it, or moved it into an outage.
 	// +optional
 	PreemptedBy *Preemptor `json:"preemptedBy,omitempty"`
 
@@ -175,7 +179,8 @@ type PathReservationStatus struct {
 	// +optional
 	Fence string `json:"fence,omitempty"`
 
-	// conditions holds Admitted, Active, Ready, and where they apply Resized and Stalled.
+	// conditions holds Admitted, Active, Ready, and where they apply Resized, Stalled,
+	// OutageInWindow and SelectorMismatch.
 	// +listType=map
 	// +listMapKey=type
 	// +kubebuilder:validation:MaxItems=16

@@ -42,14 +42,14 @@ func (a *alarms) nextTransition(e *entry, now ledger.Instant) ledger.Instant {
 		return ledger.Forever
 	}
 	stored, start := conditions.StoredActivity(status), ledger.InstantOf(status.Grant.StartTime.Time)
-	if stored.Reason == v1alpha1.ReasonWindowOpen {
-		if !a.network.HasOutages() {
-			return ledger.Forever
-		}
+	if stored == (conditions.Activity{Reason: v1alpha1.ReasonWindowOpen}) && !a.network.HasOutages() && e.Stored.Spec.LinkSelector == nil {
+		return ledger.Forever
+	}
+	if stored.Reason != v1alpha1.ReasonScheduled {
 		now = max(now, start) // a predecessor's clock may have been ahead
 	}
-	activity, until := conditions.ActivityAt(now, e.Held(), a.network)
-	if activity != stored && now >= start {
+	activity, until := conditions.ActivityAt(now, &e.Stored.Spec, e.Held(), a.network)
+	if activity != stored {
 		return now
 	}
 	return until

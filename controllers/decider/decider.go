@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/go-logr/logr"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/sets"
 	"k8s.io/utils/clock"
@@ -62,6 +63,7 @@ type Decider struct {
 
 	reporter reporter
 	decided  []Decision
+	warnings []Warning
 	// waitingSince is zero while there is no work.
 	waitingSince time.Time
 }
@@ -77,6 +79,8 @@ type Output struct {
 
 	// Decided holds the decisions that have been stored since the last step.
 	Decided []Decision
+	// Warnings holds those that have been stored since the last step.
+	Warnings []Warning
 	// Usage and Quotas hold the links and the quotas whose figures have changed. Quotas are reported after a short delay.
 	Usage  []Usage
 	Quotas []QuotaUsage
@@ -92,6 +96,12 @@ type Decision struct {
 	Took time.Duration
 	// Exceeded is set if a quota has refused the reservation, or its edit.
 	Exceeded quota.Limit
+}
+
+// Warning is a condition that tells a reservation's owner of trouble which no decision has caused.
+type Warning struct {
+	Reservation *v1alpha1.PathReservation
+	Condition   metav1.Condition
 }
 
 // Health reports the decider's progress.
@@ -147,6 +157,7 @@ func (d *Decider) Step() (out Output) {
 	unfinished := false
 	if tookOver {
 		d.settle()
+		d.resume()
 		d.relocate()
 		unfinished = d.plan()
 	}
@@ -155,7 +166,7 @@ func (d *Decider) Step() (out Output) {
 
 	now := d.clock.Now()
 	out.Usage, out.Quotas, out.Health = d.reporter.links(), d.reporter.quotas(now), d.health(now, tookOver)
-	out.Decided, d.decided = d.decided, nil
+	out.Decided, out.Warnings, d.decided, d.warnings = d.decided, d.warnings, nil, nil
 	if out.WakeAt = now; !unfinished && revision == d.transactions.Revision() {
 		out.WakeAt = d.nextWake(now, tookOver)
 	}

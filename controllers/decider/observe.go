@@ -1,6 +1,7 @@
 package decider
 
 import (
+	"maps"
 	"time"
 
 	"k8s.io/apimachinery/pkg/types"
@@ -92,7 +93,7 @@ func (d *Decider) observeQuotas(events []Event[*v1alpha1.ReservationQuota]) {
 
 func (d *Decider) observeLinks(events []Event[*v1alpha1.Link]) {
 	record, changed := d.committer.Record(), sets.New[ledger.LinkName]()
-	var outages []ledger.LinkName
+	var affectHolders []ledger.LinkName
 	for _, event := range events {
 		link, name := event.Object, ledger.LinkName(event.Object.Name)
 		old := record.Link(name)
@@ -105,8 +106,8 @@ func (d *Decider) observeLinks(events []Event[*v1alpha1.Link]) {
 			changed.Insert(name)
 		case !event.Deleted && record.SetLink(link):
 			d.engine.SetLink(convert.LinkSpec(link))
-			if changed.Insert(name); old == nil || len(old.Spec.Outages)+len(link.Spec.Outages) > 0 {
-				outages = append(outages, name)
+			if changed.Insert(name); old == nil || len(old.Spec.Outages)+len(link.Spec.Outages) > 0 || !maps.Equal(old.Labels, link.Labels) {
+				affectHolders = append(affectHolders, name)
 			}
 		}
 	}
@@ -117,7 +118,7 @@ func (d *Decider) observeLinks(events []Event[*v1alpha1.Link]) {
 	d.transactions.RollBackWhere(func(c *transaction.Change) bool { return c.Uses(changed.Has) })
 	d.reporter.linksChanged(changed)
 	d.retryUnroutable()
-	for _, name := range outages {
+	for _, name := range affectHolders {
 		for _, id := range d.engine.Holders(name) {
 			e := d.entries[types.UID(id)]
 			if d.alarms.set(e, d.engine.Now()); d.alarms.due(e, d.engine.Now()) {

@@ -37,7 +37,14 @@ func (d *Decider) settle() {
 	d.begin(d.engine.Settle()...)
 }
 
-// relocate moves holders out of the way of outages.
+// resume finishes the preemptions that were interrupted, before their victims are given their windows back.
+func (d *Decider) resume() {
+	for began := d.clock.Now(); d.queue.HasUrgent() && d.clock.Since(began) < planBudget; {
+		d.queue.Serve(d.timedServe)
+	}
+}
+
+// relocate gives shortened holders what has come free, and moves holders out of the way of outages.
 func (d *Decider) relocate() {
 	for began, more := d.clock.Now(), true; more && d.clock.Since(began) < planBudget; {
 		var decisions []engine.Decision
@@ -50,11 +57,7 @@ func (d *Decider) relocate() {
 func (d *Decider) plan() (unfinished bool) {
 	began := d.clock.Now()
 	for d.enqueueDue(began) || d.queue.Ready() {
-		d.queue.Serve(func(e *entry) time.Duration {
-			began := d.clock.Now()
-			d.serve(e)
-			return d.clock.Since(began)
-		})
+		d.queue.Serve(d.timedServe)
 		if d.clock.Since(began) >= planBudget {
 			return true
 		}
@@ -82,6 +85,12 @@ func (d *Decider) enqueueDue(began time.Time) bool {
 // mayChange reports whether an entry can be given one more change. If not, it is queued again when that ends.
 func (d *Decider) mayChange(e *entry) bool {
 	return d.entries[e.Stored.UID] == e && !e.Unwritable() && len(e.Changes()) < maxChanges
+}
+
+func (d *Decider) timedServe(e *entry) time.Duration {
+	began := d.clock.Now()
+	d.serve(e)
+	return d.clock.Since(began)
 }
 
 // serve decides, expires or refreshes an entry whose turn has come.
@@ -135,13 +144,13 @@ func (d *Decider) begin(decisions ...engine.Decision) {
 			if d.transactions.Freed(); !subject.Final() {
 				subject.Kind = transaction.Trim
 			}
-		case engine.Relocation:
+		case engine.Relocation, engine.Preparation:
 			d.transactions.Freed()
-		case engine.Repair, engine.Expiry:
+		case engine.Repair, engine.Restoration, engine.Expiry:
 		}
 		changes := make([]*transaction.Change, len(decision.Victims), len(decision.Victims)+1)
 		for i, victim := range decision.Victims {
-			if changes[i] = d.change(victim); victim.Phase == engine.Rejected {
+			if changes[i] = d.change(victim); victim.PreemptedBy != "" {
 				changes[i].By = d.charges.preemptor(subject, changes[i])
 			}
 		}
@@ -171,7 +180,7 @@ func (d *Decider) answer(c *transaction.Change, victims []engine.Verdict) bool {
 		e.preempt(d.clock.Now()).victims.Clear()
 	}
 	for _, victim := range victims {
-		if victim.Phase == engine.Rejected {
+		if victim.PreemptedBy != "" {
 			e.preemption.victims.Insert(victim.ID)
 		}
 	}

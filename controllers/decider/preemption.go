@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"k8s.io/apimachinery/pkg/api/equality"
 	"k8s.io/apimachinery/pkg/util/sets"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -25,7 +26,7 @@ type preemption struct {
 	since time.Time
 	// victims holds those whom it was last planned to preempt.
 	victims sets.Set[engine.ID]
-	// displaced is the cost of the victims whose rejection is stored.
+	// displaced is the cost of the victims whose preemption is stored.
 	displaced ledger.Cost
 	// rolledBack holds the updates of its victims that were sent before they were rolled back.
 	rolledBack []*commit.Update
@@ -49,7 +50,7 @@ func (e *entry) preempt(now time.Time) *preemption {
 	return e.preemption
 }
 
-// committed reports whether a victim has already been rejected for the entry's present spec.
+// committed reports whether a victim has already been preempted for the entry's present spec.
 func (e *entry) committed() bool {
 	p := e.preempting()
 	return p != nil && p.displaced > 0
@@ -64,10 +65,11 @@ func (e *entry) awaitsRollback() bool {
 	return e.Voiding() || p != nil && len(p.rolledBack) > 0
 }
 
-// creditPreemptor takes note of a stored rejection, so that the reservation which caused it finishes first.
-func (d *Decider) creditPreemptor(victim *entry) {
+// creditPreemptor takes note of a stored preemption, so that the reservation which caused it finishes first.
+// Previous is the version that the victim had before, or nil if that is unknown.
+func (d *Decider) creditPreemptor(victim *entry, previous *v1alpha1.PathReservation) {
 	by := victim.Stored.Status.PreemptedBy
-	if by == nil || victim.Stored.Status.Phase != v1alpha1.PhaseRejected {
+	if by == nil || previous != nil && equality.Semantic.DeepEqual(previous.Status.PreemptedBy, by) {
 		return
 	}
 	e := d.entries[by.UID]
@@ -90,7 +92,7 @@ func (d *Decider) inherit(intents fence.Intents, reservations []Event[*v1alpha1.
 	var entries []*entry
 	for _, event := range reservations {
 		if e := d.entries[event.Object.UID]; e != nil {
-			d.creditPreemptor(e)
+			d.creditPreemptor(e, nil)
 			entries = append(entries, e)
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"wayleave.dev/wayleave/controllers/decider/commit"
 	"wayleave.dev/wayleave/controllers/decider/fence"
 	"wayleave.dev/wayleave/controllers/decider/transaction"
+	"wayleave.dev/wayleave/internal/conditions"
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
@@ -76,7 +77,7 @@ func (d *Decider) handle(result commit.Result, seen time.Time) {
 		d.transactions.RollBackAll(&e.Reservation)
 		d.transactions.Freed()
 		d.adopt(e)
-		d.creditPreemptor(e)
+		d.creditPreemptor(e, result.Previous)
 	}
 	if result.Recovered {
 		d.transactions.Freed()
@@ -102,7 +103,10 @@ func (d *Decider) complete(e *entry, c *transaction.Change, previous *v1alpha1.P
 		}
 		d.decided = append(d.decided, decision)
 	}
-	d.creditPreemptor(e)
+	for _, condition := range conditions.NewWarnings(&previous.Status, &e.Stored.Status) {
+		d.warnings = append(d.warnings, Warning{e.Stored, condition})
+	}
+	d.creditPreemptor(e, previous)
 }
 
 // planWithout leaves some unwritable reservations as they are stored. Whoever was to have their capacity is decided again.

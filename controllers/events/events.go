@@ -66,9 +66,14 @@ func (q *Queue) Add(r *v1alpha1.PathReservation) bool {
 	if r.Status.Reason == v1alpha1.ReasonFits || r.Status.Phase == v1alpha1.PhaseExpired {
 		return true
 	}
-	normal := r.Status.Phase == v1alpha1.PhaseAdmitted &&
+	normal := r.Status.Phase == v1alpha1.PhaseAdmitted && r.Status.Shortening == nil && r.Status.PreemptedBy == nil &&
 		r.Status.Reason != v1alpha1.ReasonGrowthRefused && r.Status.Reason != v1alpha1.ReasonRescheduleRefused
 	return q.add(note{aReservation, client.ObjectKeyFromObject(r), r.UID, r.ResourceVersion, string(r.Status.Reason), r.Status.Message, normal})
+}
+
+// AddWarning queues one for a condition of a reservation. It returns false if the queue is full.
+func (q *Queue) AddWarning(r *v1alpha1.PathReservation, c metav1.Condition) bool {
+	return q.add(note{aReservation, client.ObjectKeyFromObject(r), r.UID, r.ResourceVersion, c.Type, c.Message, false})
 }
 
 // AddForPod queues a warning. It returns false if the queue is full.

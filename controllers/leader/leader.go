@@ -180,6 +180,11 @@ func (l *leader) execute(ctx context.Context, out *decider.Output) {
 			l.measurements.droppedEvents.Inc()
 		}
 	}
+	for _, warning := range out.Warnings {
+		if !l.Events.AddWarning(warning.Reservation, warning.Condition) {
+			l.measurements.droppedEvents.Inc()
+		}
+	}
 	for _, u := range out.Usage {
 		if key := (client.ObjectKey{Name: string(u.Name)}); !reflect.DeepEqual(l.Links.Get(key), u) {
 			l.Links.Post(key, u, u.UID == "")

@@ -97,7 +97,7 @@ func benchHostile(ctx context.Context) error {
 		if err := b.RemoveMetadataLimit(ctx); err != nil {
 			return err
 		}
-		for _, load := range []func(context.Context) error{b.annotated, b.padded, b.bulky} {
+		for _, load := range []func(context.Context) error{b.annotated, b.padded, b.bulky, b.slowEdits} {
 			if err := load(ctx); err != nil {
 				return err
 			}

@@ -20,57 +20,25 @@ const most = 16
 // else, such as an agent that programs the network.
 var Own = []string{
 	v1alpha1.ConditionAdmitted, v1alpha1.ConditionActive, v1alpha1.ConditionReady, v1alpha1.ConditionStalled, v1alpha1.ConditionResized,
+	v1alpha1.ConditionOutageInWindow, v1alpha1.ConditionSelectorMismatch,
 }
 
 func foreign(c metav1.Condition) bool { return !slices.Contains(Own, c.Type) }
 
 // NoteVerdict sets Resized on a status that has just been decided. That outlasts the reason,
 // which the next move replaces.
-func NoteVerdict(status *v1alpha1.PathReservationStatus, now ledger.Instant) {
+func NoteVerdict(status *v1alpha1.PathReservationStatus, overQuota bool, now ledger.Instant) {
 	switch set := setter(status, now); {
 	case status.Reason == v1alpha1.ReasonResized:
 		set(v1alpha1.ConditionResized, metav1.ConditionTrue, status.Reason, "")
 	case status.Reason == v1alpha1.ReasonRescheduleRefused:
 		set(v1alpha1.ConditionResized, metav1.ConditionFalse, status.Reason, status.Message)
-	case status.Reason == v1alpha1.ReasonGrowthRefused && status.Bottleneck == nil:
+	case status.Reason == v1alpha1.ReasonGrowthRefused && overQuota:
 		set(v1alpha1.ConditionResized, metav1.ConditionFalse, v1alpha1.ReasonQuotaExceeded, status.Message)
 	case status.Reason == v1alpha1.ReasonGrowthRefused:
 		set(v1alpha1.ConditionResized, metav1.ConditionFalse, v1alpha1.ReasonInsufficientCapacity, status.Message)
 	case status.Phase != v1alpha1.PhaseAdmitted:
 		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionResized)
-	}
-}
-
-// Activity is what the Active condition says of a grant.
-type Activity struct {
-	Reason  v1alpha1.Reason
-	Message string
-}
-
-// ActivityAt returns that of a grant at an instant, and when it next changes other than by the grant's end.
-func ActivityAt(now ledger.Instant, grant ledger.Grant, network *ledger.Ledger) (_ Activity, until ledger.Instant) {
-	if now < grant.Window.Start {
-		return Activity{Reason: v1alpha1.ReasonScheduled}, grant.Window.Start
-	}
-	down, until := network.Suspension(grant.Path, now)
-	if down == "" {
-		return Activity{Reason: v1alpha1.ReasonWindowOpen}, until
-	}
-	// With the outage's end in it, each edit of that would cost a write for every holder.
-	return Activity{v1alpha1.ReasonLinkOutage, "link " + string(down) + " has an outage"}, until
-}
-
-// StoredActivity returns what a status says, which may be nothing.
-func StoredActivity(status *v1alpha1.PathReservationStatus) Activity {
-	switch active := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionActive); {
-	case active == nil:
-		return Activity{}
-	case active.Status == metav1.ConditionTrue:
-		return Activity{Reason: v1alpha1.ReasonWindowOpen}
-	case active.Reason == string(v1alpha1.ReasonWindowOpen):
-		return Activity{}
-	default:
-		return Activity{v1alpha1.Reason(active.Reason), active.Message}
 	}
 }
 
@@ -92,6 +60,7 @@ func Refreshed(status v1alpha1.PathReservationStatus, activity Activity, now led
 
 	switch _, held := convert.Grant(&status); {
 	case !held:
+		activity = Activity{}
 		set(v1alpha1.ConditionActive, metav1.ConditionFalse, status.Reason, "")
 	case activity.Reason == v1alpha1.ReasonWindowOpen:
 		set(v1alpha1.ConditionActive, metav1.ConditionTrue, activity.Reason, "")
@@ -99,9 +68,19 @@ func Refreshed(status v1alpha1.PathReservationStatus, activity Activity, now led
 		set(v1alpha1.ConditionActive, metav1.ConditionFalse, activity.Reason, activity.Message)
 	}
 
+	setOrRemove := func(conditionType string, present bool, reason v1alpha1.Reason, message string) {
+		if present {
+			set(conditionType, metav1.ConditionTrue, reason, message)
+		} else {
+			meta.RemoveStatusCondition(&status.Conditions, conditionType)
+		}
+	}
+	setOrRemove(v1alpha1.ConditionOutageInWindow, activity.Outage != "", v1alpha1.ReasonLinkOutage, activity.Outage)
+	setOrRemove(v1alpha1.ConditionSelectorMismatch, activity.Mismatch != "", v1alpha1.ReasonLinkNotSelected, activity.Mismatch)
+
 	reason, message := status.Reason, status.Message
-	stalled := status.Phase == v1alpha1.PhaseRejected
-	if resized := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionResized); resized != nil && resized.Status == metav1.ConditionFalse {
+	stalled := status.Phase == v1alpha1.PhaseRejected || reason == v1alpha1.ReasonShortened
+	if resized := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionResized); !stalled && resized != nil && resized.Status == metav1.ConditionFalse {
 		reason, message, stalled = v1alpha1.ReasonGrowthRefused, resized.Message, true
 		if resized.Reason == string(v1alpha1.ReasonRescheduleRefused) {
 			reason = v1alpha1.ReasonRescheduleRefused
@@ -112,11 +91,7 @@ func Refreshed(status v1alpha1.PathReservationStatus, activity Activity, now led
 	} else {
 		set(v1alpha1.ConditionReady, metav1.ConditionTrue, reason, message)
 	}
-	if stalled {
-		set(v1alpha1.ConditionStalled, metav1.ConditionTrue, reason, message)
-	} else {
-		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionStalled)
-	}
+	setOrRemove(v1alpha1.ConditionStalled, stalled, reason, message)
 
 	for _, condition := range stored {
 		if foreign(condition) && len(status.Conditions) < most {

@@ -26,6 +26,9 @@ func Answered(r *v1alpha1.PathReservation) int64 {
 	}
 
 	ask, granted := Times(&r.Spec), window(&status.Grant.StartTime, status.Grant.EndTime)
+	if status.Shortening != nil {
+		granted.End = OriginalEnd(status.Shortening)
+	}
 	moreBandwidth := Bandwidth(r.Spec.Bandwidth) - Bandwidth(status.Grant.Bandwidth)
 	moreCost := cost(&r.Spec) - ledger.Cost(status.Grant.Cost)
 	refusal := EditRefusal(status)

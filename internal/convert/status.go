@@ -6,6 +6,7 @@ import (
 
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/utils/ptr"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/ledger"
@@ -69,4 +70,28 @@ func RejectedCost(r *v1alpha1.PathReservation) ledger.Cost {
 // Guaranteed reports whether a reservation's grant is guaranteed or, if it has none, would be.
 func Guaranteed(r *v1alpha1.PathReservation) bool {
 	return r.Spec.Guaranteed && (r.Status.Grant == nil || r.Status.Grant.Guaranteed)
+}
+
+// OriginalEnd returns the end that a shortened grant had.
+func OriginalEnd(s *v1alpha1.Shortening) ledger.Instant { return window(nil, s.OriginalEndTime).End }
+
+// Bottleneck returns the stored form of a shortfall. Either may be nil.
+func Bottleneck(short *ledger.Shortfall) *v1alpha1.Bottleneck {
+	if short == nil {
+		return nil
+	}
+	return &v1alpha1.Bottleneck{Link: v1alpha1.LinkName(short.Link), Shortfall: Quantity(short.Amount), Time: *Time(short.At)}
+}
+
+// Shortfall is the inverse of Bottleneck.
+func Shortfall(b *v1alpha1.Bottleneck) *ledger.Shortfall {
+	if b == nil {
+		return nil
+	}
+	return &ledger.Shortfall{Link: ledger.LinkName(b.Link), Amount: Bandwidth(b.Shortfall), At: ledger.InstantOf(b.Time.Time)}
+}
+
+// PreemptedAt returns when a reservation that has preemptedBy was preempted.
+func PreemptedAt(r *v1alpha1.PathReservation) ledger.Instant {
+	return ledger.InstantOf(ptr.Deref(r.Status.PreemptedBy.Time, FinishedAt(r)).Time)
 }

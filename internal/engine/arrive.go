@@ -11,7 +11,7 @@ import (
 // keep the API's schema: a positive bandwidth and cost, and no link twice. A request left
 // Pending is not remembered, and should be offered again when links change.
 func (e *Engine) arrive(r Request) Decision {
-	e.allowSlotSteps(decisionSlotSteps)
+	e.startBudget(decisionSteps)
 	obstacle := e.ledger.Check(r.Ask, e.now)
 	if r.Ask = r.AsOf(e.now); obstacle == nil || obstacle.Temporary() {
 		if excess := e.quotas.CheckTerms(r.Tenant, r.Ask, e.now); excess != nil {
@@ -25,14 +25,14 @@ func (e *Engine) arrive(r Request) Decision {
 	if excess := e.place(&ch, r); excess != nil {
 		return e.turnAway(overQuota(r.ID, r.Cost, excess))
 	}
-	if len(ch.shortfalls) > 0 {
+	if !ch.fits() {
 		if refusal, refused := e.screen(&ch); refused {
-			return e.turnAway(e.aboutTime(refusal, r))
+			return e.turnAway(e.aboutChoice(refusal, ch.by, r))
 		}
 	}
 	ch.by = e.enter(r, ch.terms, e.now)
 	decision := e.decide(&ch)
-	decision.Verdict = e.aboutTime(decision.Verdict, r).after(Standing{booking: ch.by, evidence: ch.evidence})
+	decision.Verdict = e.aboutChoice(decision.Verdict, ch.by, r).after(Standing{booking: ch.by, evidence: ch.evidence})
 	return decision
 }
 
@@ -46,7 +46,9 @@ func (e *Engine) turnAway(v Verdict) Decision {
 func (e *Engine) place(ch *challenge, r Request) *quota.Excess {
 	if r.LeavesChoice() {
 		if free, found := e.freePlacement(ch.by, r); found {
-			e.aim(ch, free, r.Cost)
+			if e.aim(ch, free, r.Cost); e.reclaims(ch.by, free) {
+				e.aimAtBestPlacement(ch, r)
+			}
 			return nil
 		}
 	}
@@ -66,43 +68,40 @@ func (e *Engine) aim(ch *challenge, placement ledger.Grant, cost ledger.Cost) {
 	placement = placement.From(e.now)
 	ch.terms = e.termsOf(placement, cost)
 	e.without(ch.by, func() { ch.shortfalls = e.ledger.Shortfalls(placement) })
+	if ch.by.guaranteed {
+		ch.ownShortfalls = e.quotas.OwnShortfalls(ch.by.tenant, ch.gain(), ch.shortfalls)
+	}
 }
 
 func (e *Engine) decide(ch *challenge) Decision {
 	b := ch.by
 	switch {
 	case e.obeysPaper(b):
-		return e.obeyPaper(b, ch.shortfalls)
-	case len(ch.shortfalls) == 0 && ch.owed != nil:
+		return e.obeyPaper(*ch)
+	case ch.fits() && ch.owed != nil:
 		verdict := admitted(b, e.admit(b), PreemptedOthers)
 		verdict.Message += ", in capacity that was already cleared for it"
 		return Decision{Verdict: verdict}
-	case len(ch.shortfalls) == 0:
+	case ch.fits():
 		return Decision{Verdict: admitted(b, e.admit(b), Fits)}
 	}
 
 	result := e.rule(ch)
-	bound := e.config.Policy == Randomized && ch.owed == nil && !b.guaranteed
-	if bound {
+	if ch.bounded = e.config.Policy == Randomized && ch.owed == nil && !b.guaranteed; ch.bounded {
 		if amended := e.keepBound(ch, result); !amended.wins || e.affords(b, amended.victims) {
 			result = amended
 		}
 	}
 	if !result.wins {
-		verdict := e.refused(b, ch.shortfalls, result)
+		verdict := e.refused(ch, result)
 		// A refusal that was no choice of the policy's lies outside the bound.
-		if e.overflowed(ch, b); bound && result.found && result.ground != onQuota {
+		if e.overflowed(ch, b); ch.bounded && result.found && result.ground != onQuota {
 			e.marks.charge(b)
 		}
 		e.reject(b)
 		return Decision{Verdict: verdict}
 	}
 	victims, made := e.displace(ch, result)
-	if bound {
-		for _, victim := range made.victims {
-			e.marks.charge(victim)
-		}
-	}
 	b.displaced += made.cost
 	reason := PreemptedOthers
 	if len(made.victims) == 0 && ch.owed == nil {
@@ -117,7 +116,8 @@ func (e *Engine) obeysPaper(b *booking) bool {
 }
 
 // obeyPaper carries out every rejection of the paper's run, needed or not.
-func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
+func (e *Engine) obeyPaper(ch challenge) Decision {
+	b, shortfalls := ch.by, ch.shortfalls
 	var decision Decision
 	if e.marks.spared && !b.marked {
 		c := e.openSelection(shortfalls)
@@ -128,11 +128,11 @@ func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
 	}
 	left, spared := e.quotas.Left(b.tenant, quota.Displaced, e.now), []*booking(nil)
 	victims := slices.DeleteFunc(e.marks.takeFresh(), func(victim *booking) bool {
-		if b.due(victim) > left {
+		if e.due(b, victim) > left {
 			spared, e.marks.spared = append(spared, victim), true
 			return true
 		}
-		left -= b.due(victim)
+		left -= e.due(b, victim)
 		return false
 	})
 	e.openSelection(shortfalls)
@@ -144,10 +144,12 @@ func (e *Engine) obeyPaper(b *booking, shortfalls []ledger.Shortfall) Decision {
 	switch lacking := e.ledger.Shortfalls(b.grant()); {
 	case b.marked:
 		e.reject(b)
-		decision.Verdict = e.refused(b, shortfalls, ruling{})
+		decision.Verdict = e.refused(&ch, ruling{})
 	case len(lacking) > 0:
 		e.reject(b)
-		decision.Verdict = e.refused(b, lacking, e.paperThwarted(spared))
+		ch.shortfalls = lacking
+		e.openSelection(lacking)
+		decision.Verdict = e.refused(&ch, e.paperThwarted(spared))
 	case len(victims) > 0:
 		b.displaced += totalCost(victims)
 		decision.Verdict = e.withVictims(b, admitted(b, e.admit(b), PreemptedOthers), victimSet{victims: victims})

@@ -80,7 +80,7 @@ func BenchmarkOutage(b *testing.B) {
 		e.repair()
 		slowest, moves := time.Since(first), 0
 		for more := true; more; {
-			var moved *Verdict
+			var moved *Decision
 			began := time.Now()
 			if moved, more = e.relocateNext(); moved != nil {
 				moves++

@@ -119,7 +119,7 @@ func (t *torus) run(arrivals int) (r result) {
 		d := t.engine.arrive(request)
 		r.seconds += time.Since(began).Seconds()
 		for _, v := range append(d.Victims, d.Verdict) {
-			if v.Phase == Rejected {
+			if v.Phase == Rejected || v.Reason == Shortened {
 				r.rejected, r.cost = r.rejected+1, r.cost+float64(v.Cost)
 			}
 		}

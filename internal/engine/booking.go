@@ -38,6 +38,10 @@ type terms struct {
 	market.Demand
 	// back counts the last of the links, which are its way back.
 	back uint8
+	// postponed is set if a flexible window is as late as it is only because its links were down.
+	postponed bool
+	// cut is set if the window has been shortened.
+	cut *Cut
 }
 
 // same reports whether nothing tells two sets of terms apart from now on.
@@ -63,7 +67,7 @@ type booking struct {
 	fed, marked bool
 	// rewritten is set while the paper's run has it on other terms, which are in Engine.fedAs.
 	rewritten bool
-	// onCredit is set if it was rejected although it was not marked.
+	// onCredit is set if it was rejected or shortened although it was not marked.
 	onCredit bool
 	paperID  fractional.ID
 	// metIn is the serial of the last selection that looked at it, and candidate its index among the
@@ -93,8 +97,12 @@ type link struct {
 	account  *ledger.Link
 	bookings [undecided]bag.Bag[*booking]
 	edge     fractional.Edge
-	// repriced is set while it is in Engine.repriced.
-	repriced bool
+	// ownGaps is the range of the gaps that only the challenger's own tenant can close.
+	ownGaps victims.Span
+	// shortened holds those of its holders that have a cut.
+	shortened map[*booking]struct{}
+	// repriced and freed are set while it is in the Engine's lists of those names.
+	repriced, freed bool
 }
 
 func (t *terms) path() []ledger.LinkName {
@@ -107,6 +115,14 @@ func (t *terms) path() []ledger.LinkName {
 
 func (t *terms) grant() ledger.Grant {
 	return ledger.Grant{Path: t.path(), Bandwidth: t.Bandwidth, Window: t.Window, Back: int(t.back)}
+}
+
+// has returns the grant of a holder, and an empty one for any other booking.
+func (b *booking) has() ledger.Grant {
+	if b.state != held {
+		return ledger.Grant{}
+	}
+	return b.grant()
 }
 
 // note keeps what a booking's moves need of its latest request.

@@ -164,7 +164,7 @@ func TestTheWayBackIsTheOtherHalfOfTheSameLinkUntilThatIsFull(t *testing.T) {
 	}
 }
 
-func TestTheDearestEvadeFirstAndTheRestWhenRoomComesFree(t *testing.T) {
+func TestTheCostliestLeaveAnOutageFirstAndTheRestWhenCapacityComesFree(t *testing.T) {
 	e := newEngine(Randomized, 1, spec("a-b", 10*G), spec("a-c", 3*G), spec("c-b", 3*G))
 	for id, cost := range []ledger.Cost{1, 100, 5} {
 		e.arrive(ask(ID(fmt.Sprint(id)), 3*G, cost).between("a", "b"))
@@ -175,12 +175,12 @@ func TestTheDearestEvadeFirstAndTheRestWhenRoomComesFree(t *testing.T) {
 	if len(repairs) > 0 || len(moves) != 1 || moves[0].ID != "1" {
 		t.Fatalf("got %+v and %+v", repairs, moves)
 	}
-	mustSay(t, moves[0], "link a-b has an outage from")
+	mustSay(t, moves[0].Verdict, "link a-b has an outage from")
 
 	e.expireUntil(10)
 	e.relocateAll()
-	if _, due := e.nextRelocation(); due {
-		t.Fatal("it would try again with nothing changed")
+	if at, _ := e.nextRelocation(); at != hour {
+		t.Fatalf("it would try again at %d, and nothing changes before the outage begins", at)
 	}
 	e.Withdraw("1")
 	at, _ := e.nextRelocation()
@@ -215,7 +215,7 @@ func TestASelectorBindsEveryMove(t *testing.T) {
 		t.Fatal("it has moved, or lost its grant")
 	}
 	e.SetLink(spec("a-b-3", 10*G))
-	expectAt(t, e.relocateAll()[0], hours(0, 1), "a-b-3")
+	expectAt(t, e.relocateAll()[0].Verdict, hours(0, 1), "a-b-3")
 	e.RemoveLink("a-b-3")
 	expect(t, e.repair()[0], Rejected, LinkRemoved)
 }
@@ -242,7 +242,7 @@ func TestOutagesAlongAPathAddUp(t *testing.T) {
 	expectAt(t, e.arrive(ask("r", G, 1, "m", "n").within(0, 4, 2)).Verdict, hours(2, 4))
 }
 
-func TestARepairThatIsOutOfLooksStillFindsRoomInAnEmptyRange(t *testing.T) {
+func TestARepairThatIsOutOfStepsStillFindsCapacityInAnEmptyRange(t *testing.T) {
 	e := newEngine(FirstCome, 1, spec("l", 10*G))
 	for i := range ledger.Instant(6000) {
 		r := ask(ID(fmt.Sprint(int64(i))), 5*G, 1, "l").during(hour, 10_000*hour).lasting(600)
@@ -276,17 +276,17 @@ func TestOneTenantsHopelessSearchesDelayNobodyElsesMove(t *testing.T) {
 	e.SetLink(down(spec("comb", G), ledger.Window{Start: 10, End: 11}))
 	e.SetLink(down(spec("x-y", G), hours(0, 1)))
 
-	before := e.Ledger().SlotSteps()
+	before := e.steps()
 	for moved, _ := e.relocateNext(); moved == nil; moved, _ = e.relocateNext() {
-		if e.Ledger().SlotSteps()-before > roundSteps+decisionSlotSteps {
-			t.Fatal("the dearer tenant is still having its turn")
+		if e.steps()-before > roundSteps+decisionSteps {
+			t.Fatal("the higher-cost tenant is still having its turn")
 		}
 	}
 	e.relocateAll()
 	e.Withdraw("blocker")
 	e.expireUntil(1)
-	before = e.Ledger().SlotSteps()
-	if moves := e.relocateAll(); len(moves) != 1 || e.Ledger().SlotSteps() != before {
-		t.Fatalf("got %+v, after %d looks", moves, e.Ledger().SlotSteps()-before)
+	before = e.steps()
+	if moves := e.relocateAll(); len(moves) != 1 || e.steps()-before > 4*callSteps {
+		t.Fatalf("got %+v, after %d steps", moves, e.steps()-before)
 	}
 }

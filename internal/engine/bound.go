@@ -23,9 +23,9 @@ func (e *Engine) keepBound(ch *challenge, result ruling) ruling {
 		return ruling{victimSet: marked, wins: true}
 	case ch.outweighs(marked):
 		return ruling{victimSet: marked, wins: true, ground: onBound}
-	case slices.ContainsFunc(marked.victims, func(victim *booking) bool { return victim.rewritten }):
+	case slices.ContainsFunc(marked.victims, (*booking).edited):
 		return result
-	case marked.victims[0].same(&b.terms, e.now):
+	case marked.victims[0].cut == nil && marked.victims[0].same(&b.terms, e.now):
 		e.marks.swap(marked.victims[0], b)
 		return ruling{victimSet: marked}
 	default:

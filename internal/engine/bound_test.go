@@ -67,14 +67,18 @@ func TestTheDefaultPolicyKeepsThePapersBound(t *testing.T) {
 			_, _ = fmt.Sscan(string(id), &i)
 			return fmt.Sprint(in.Requests[i].Edges, in.Requests[i].Demand, in.Requests[i].Cost)
 		}
-		marks := map[string]int{}
+		marks, lost := map[string]int{}, map[ID]bool{}
 		var cost, paperCost, unmarkedCost ledger.Cost
 		for i, d := range decisions {
 			for _, v := range rejections(paper[i]) {
 				marks[kind(v.ID)]++
 				paperCost += v.Cost
 			}
-			for _, v := range rejections(d) {
+			for _, v := range append(slices.Clone(d.Victims), d.Verdict) {
+				if lost[v.ID] || v.Phase != Rejected && v.Cut == nil {
+					continue
+				}
+				lost[v.ID] = true
 				if cost += v.Cost; marks[kind(v.ID)] == 0 {
 					unmarkedCost += v.Cost
 				} else {
@@ -86,7 +90,7 @@ func TestTheDefaultPolicyKeepsThePapersBound(t *testing.T) {
 			}
 		}
 		_, again := replay(in, Randomized, seed, pace)
-		if diff := cmp.Diff(decisions, again, cmpopts.IgnoreTypes(Standing{})); diff != "" {
+		if diff := cmp.Diff(decisions, again, cmpopts.IgnoreTypes(Standing{}), cmpopts.IgnoreUnexported(Verdict{})); diff != "" {
 			t.Fatalf("the seed does not repeat its run:\n%s", diff)
 		}
 	})

@@ -68,6 +68,9 @@ func (e *Engine) expireUntil(now ledger.Instant) []Verdict {
 
 func (e *Engine) expire(b *booking) Verdict {
 	before := b.standing()
+	if b.cut != nil {
+		return e.rejectAtCut(b).after(before)
+	}
 	return e.end(b, b.Window.End).after(before)
 }
 

@@ -12,7 +12,7 @@ import (
 func (e *Engine) NoteEdit(r Request) { e.edits = append(e.edits, r) }
 
 // Settle applies what the noted edits give up, and makes the grants fit again after any change to the
-// network. Here and below, each decision fits once those before it are carried out.
+// network. Decisions are to be carried out in order.
 func (e *Engine) Settle() (decisions []Decision) {
 	// A higher cost may need the quota that another edit gives up.
 	for _, apply := range []func(Request) (Verdict, bool){e.trim, e.raise} {
@@ -23,37 +23,54 @@ func (e *Engine) Settle() (decisions []Decision) {
 		}
 	}
 	e.edits = nil
-	return e.dated(append(decisions, e.repair()...))
+	return e.conclude(append(decisions, e.repair()...))
 }
 
 // Decide settles, and then answers a request, which is an edit if its reservation holds a grant. The
 // Answer comes last. There is none if settling has ended that grant, since that is final.
+//
+// Shortened holders have what has come free first, unless it was cleared for this request.
 func (e *Engine) Decide(r Request) []Decision {
 	held := e.Holds(r.ID)
 	decisions := e.Settle()
-	if answer, isEdit := e.edit(r); isEdit {
+	if !r.Committed {
+		decisions = append(decisions, e.restore()...)
+	}
+	answer, isEdit := e.edit(r)
+	if answer.Cause == Preparation {
+		decisions, r.prepared = append(decisions, answer), true
+		answer, isEdit = e.edit(r)
+	}
+	if isEdit {
 		decisions = append(decisions, answer)
 	} else if !held {
 		decisions = append(decisions, e.arrive(r))
 	}
-	return e.dated(decisions)
+	return e.conclude(decisions)
 }
 
-// Relocate settles, and then tries to move one misplaced holder to free capacity. It reports whether
-// there may be more to try.
+// Relocate settles, gives shortened holders what has come free, and then tries to move one misplaced
+// holder. It reports whether there may be more to try.
 func (e *Engine) Relocate() (decisions []Decision, more bool) {
-	decisions = e.Settle()
+	decisions = append(e.Settle(), e.restore()...)
 	moved, more := e.relocateNext()
 	if moved != nil {
-		decisions = append(decisions, Decision{Cause: Relocation, MadeAt: e.now, Verdict: *moved})
+		decisions = append(decisions, *moved)
 	}
-	return decisions, more
+	return e.conclude(decisions), more
 }
 
-// NextWork returns when Lapse or Relocate next has something to do.
-func (e *Engine) NextWork() (at ledger.Instant, ok bool) {
+// NextWork returns when Settle, Lapse or Relocate next has something to do.
+func (e *Engine) NextWork() (ledger.Instant, bool) {
+	if len(e.freed)+len(e.edits) > 0 {
+		return e.now, true
+	}
+	return earliest(e.nextDeadline, e.nextRelocation)
+}
+
+func earliest(times ...func() (ledger.Instant, bool)) (at ledger.Instant, ok bool) {
 	at = ledger.Forever
-	for _, next := range []func() (ledger.Instant, bool){e.nextDeadline, e.nextRelocation} {
+	for _, next := range times {
 		if when, due := next(); due {
 			at, ok = min(at, when), true
 		}
@@ -64,21 +81,22 @@ func (e *Engine) NextWork() (at ledger.Instant, ok bool) {
 // Advance is for a caller that need not limit how long it waits. It does all the work that is due now,
 // and moves the clock to an instant, doing the work that falls due on the way. Requests of that instant
 // come before its relocations, which are left to the next call.
-func (e *Engine) Advance(to ledger.Instant) []Decision {
-	decisions := e.Settle()
-	add := func(cause Cause, verdicts []Verdict) {
-		for _, verdict := range verdicts {
-			decisions = append(decisions, Decision{Cause: cause, MadeAt: e.now, Verdict: verdict})
-		}
-	}
+func (e *Engine) Advance(to ledger.Instant) (decisions []Decision) {
 	for {
-		add(Relocation, e.relocateAll())
+		for more := true; more; {
+			var made []Decision
+			made, more = e.Relocate()
+			decisions = append(decisions, made...)
+		}
 		next := to
 		if at, ok := e.NextWork(); ok && e.ledger.HasOutages() {
 			next = min(next, at)
 		}
-		if add(Expiry, e.expireUntil(next)); next == to {
-			return decisions
+		for _, verdict := range e.expireUntil(next) {
+			decisions = append(decisions, Decision{Cause: Expiry, MadeAt: e.now, Verdict: verdict})
+		}
+		if next == to {
+			return append(decisions, e.conclude(append(e.Settle(), e.restore()...))...)
 		}
 	}
 }
@@ -89,7 +107,7 @@ func (e *Engine) Holds(id ID) bool { return e.holder(id) != nil }
 // Avoidable reports whether a rejection is no longer needed, because capacity or quota has come free
 // since it was decided. Request returns what the reservation asks for.
 func (e *Engine) Avoidable(v *Verdict, request func() Request) bool {
-	switch grant, held := v.Before.Grant(); {
+	switch {
 	case v.Phase != Rejected:
 		return false
 	case v.Exceeded != "" && !v.LacksCapacity():
@@ -98,9 +116,11 @@ func (e *Engine) Avoidable(v *Verdict, request func() Request) bool {
 		return e.ledger.Check(request().Ask, e.now) == nil
 	case e.config.Policy == Paper: // it rejects needlessly on purpose
 		return false
-	case held: // after a link is removed, the rest of the path may be free but lead elsewhere
-		grant = grant.From(e.now)
-		return v.Reason != LinkRemoved && !grant.Window.Empty() && e.ledger.Fits(grant)
+	case v.Cut != nil:
+		_, longer := e.extended(v.Before.booking, v.Before.held)
+		return longer
+	case v.Before.held.links != nil: // after a link is removed, the rest of the path may be free but lead elsewhere
+		return v.Reason != LinkRemoved && e.keepsUntil(v.Before) != 0
 	default:
 		return v.LacksCapacity() && e.fitsFree(request())
 	}
@@ -114,7 +134,8 @@ func (e *Engine) Overloaded(h quota.Holding) bool {
 	})
 }
 
-func (e *Engine) dated(decisions []Decision) []Decision {
+// conclude dates some decisions.
+func (e *Engine) conclude(decisions []Decision) []Decision {
 	for i := range decisions {
 		decisions[i].MadeAt = e.now
 	}

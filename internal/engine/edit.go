@@ -18,10 +18,18 @@ func (e *Engine) edit(r Request) (Decision, bool) {
 	if b == nil {
 		return Decision{}, false
 	}
-	e.allowSlotSteps(decisionSlotSteps)
-	before := b.standing()
-	decision := e.applyEdit(e.revise(b, r))
-	b.misdated = decision.Reason == RescheduleRefused
+	e.startBudget(decisionSteps)
+	before, v := b.standing(), e.revise(b, r)
+	decision := e.applyEdit(v)
+	switch {
+	case decision.Cause == Preparation:
+		b.displaced = before.displaced
+	case decision.Reason == GrowthRefused && v.onlyAsksBack():
+		decision.Verdict = admitted(b, decision.Grant, Resized)
+		fallthrough
+	default:
+		b.misdated = decision.Reason == RescheduleRefused
+	}
 	before.evidence = decision.Before.evidence
 	decision.Before = before
 	return decision, true
@@ -40,6 +48,12 @@ type revision struct {
 	ends bool
 }
 
+// onlyAsksBack reports whether all that a shortened holder lacks of the edit is what it has lost anyway.
+func (v *revision) onlyAsksBack() bool {
+	now := v.holder.whole()
+	return now.Bandwidth == v.Bandwidth && now.Cost == v.Cost && now.Window == v.asked && v.holder.cut != nil
+}
+
 func (e *Engine) revise(b *booking, r Request) revision {
 	b.note(r)
 	edit := r.Edit(b.Window, e.now)
@@ -56,6 +70,12 @@ func (e *Engine) revise(b *booking, r Request) revision {
 		v.kept.Window = v.asked
 	default:
 		v.shifts = true
+	}
+	if cut := b.cut; cut != nil && !v.shifts && v.asked.End < cut.End {
+		v.kept.cut = new(*cut)
+		if v.kept.cut.End = v.asked.End; v.asked.End <= v.kept.Window.End {
+			v.kept.cut = nil
+		}
 	}
 	return v
 }
@@ -124,15 +144,15 @@ func (e *Engine) grow(v revision) Decision {
 	own := ledger.Grant{Path: has.Path, Back: has.Back, Bandwidth: r.Bandwidth, Window: v.asked}
 	ch := challenge{by: b, grows: true, spent: b.displaced, mayNotPreempt: r.MayNotPreempt, owed: r.owed()}
 	e.aim(&ch, own, r.Cost)
-	excess := e.quotas.CheckBandwidth(b.tenant, b.guaranteed, ch.grant().Beyond(has)...)
-	obstacle := e.ledger.CheckCapacity(own.Path, r.Bandwidth, e.now)
+	excess := e.quotas.CheckRequest(b.tenant, ledger.Ask{Guaranteed: b.guaranteed, FreeOnly: b.freeOnly}, ch.gain()...)
+	obstacle := cmp.Or(e.ledger.CheckCapacity(own.Path, r.Bandwidth, e.now), e.ledger.CheckPicked(own.Path, r.Selector))
 	if v.shifts && obstacle == nil {
 		obstacle = e.ledger.CheckBuried(own, e.now)
 	}
 	first := ch
 	if excess != nil || obstacle != nil {
 		ch.links = nil
-	} else if len(ch.shortfalls) == 0 {
+	} else if ch.fits() {
 		return Decision{Verdict: grown(own)}
 	}
 	if v.roams || b.reroutable() && !e.anchored(b) {
@@ -153,11 +173,34 @@ func (e *Engine) grow(v revision) Decision {
 	// Edits lie outside the paper's bound, so marks and credit play no part.
 	result := e.rule(&ch)
 	if !result.wins {
-		return e.editLost(v, &ch, result)
+		return e.editLost(v, r, &ch, result)
+	}
+	if !v.roams && !v.shifts && !r.prepared && e.leavesPlacementFor(&ch, result.victims) {
+		if decision, ok := e.prepare(v, &ch); ok {
+			return decision
+		}
 	}
 	victims, made := e.displace(&ch, result)
 	b.displaced += made.cost
 	return Decision{Verdict: e.withVictims(b, grown(r.whole(ch.grant())), made).after(Standing{evidence: ch.evidence}), Victims: victims}
+}
+
+// prepare is for a growth whose victim could have the route that it leaves. The two cannot swap without
+// overbooking a link, so it first moves as it is. If even that does not fit, the growth is refused, unless it is guaranteed.
+func (e *Engine) prepare(v revision, ch *challenge) (Decision, bool) {
+	b, there := v.holder, ch.grant()
+	there.Bandwidth, there.Window = b.Bandwidth, b.Window
+	added := ledger.From(e.now, there.Beyond(b.grant()))
+	if !slices.ContainsFunc(added, func(g ledger.Grant) bool { return !e.ledger.Fits(g) }) && e.quotas.CheckBandwidth(b.tenant, b.guaranteed, added...) == nil {
+		moved := e.moveTo(detour{holder: b, placement: there})
+		moved.Message += ", where it is to grow"
+		return Decision{Cause: Preparation, Verdict: moved}, true
+	}
+	if b.guaranteed {
+		return Decision{}, false
+	}
+	short := ledger.Worst(ch.shortfalls)
+	return e.editRefused(v, e.ledger.Describe(short, ch.Bandwidth)+", and it would have to swap routes with another reservation, for which neither has capacity", &short), true
 }
 
 // trim carries out the part of an edit that competes with nobody: less bandwidth, less of its window,
@@ -177,7 +220,7 @@ func (e *Engine) trim(r Request) (Verdict, bool) {
 	switch {
 	case v.ends:
 		return e.end(b, v.asked.End).after(before), true
-	case kept.same(&b.terms, e.now):
+	case kept.same(&b.terms, e.now) && kept.whole().Window.End == b.whole().Window.End:
 		return Verdict{}, false
 	}
 	e.rewrite(b, kept)

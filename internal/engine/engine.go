@@ -50,6 +50,10 @@ type Engine struct {
 	// suspects are the links that repair has yet to check, with true if a path over one may be
 	// broken. The others can only be overloaded.
 	suspects map[*link]bool
+	// freed holds the links on which a shortened holder may now have more of its window.
+	freed []*link
+	// outageChanges says when a link next goes down or comes up.
+	outageChanges agenda.Agenda[*link, ledger.Instant]
 	// fedAs holds the terms that the paper's run has of a booking, if they were rewritten since.
 	fedAs map[*booking]terms
 	// closing holds the links that are gone, and whose bookings Lapse has yet to forget.
@@ -61,7 +65,8 @@ type Engine struct {
 	market      market.Market
 	selection   selection
 	relocations relocations
-	slotSteps   slotSteps
+	// lastStep is the count of steps at which the present budget is spent.
+	lastStep int
 	// repriced holds the links whose price may have changed since Repriced was last called.
 	repriced []*link
 	// unpriced holds the links that are due to be repriced, and is nil unless prices are held.
@@ -96,6 +101,8 @@ func (e *Engine) SetLink(spec ledger.LinkSpec) {
 	l := e.link(spec.Name)
 	l.account = e.ledger.SetLink(spec)
 	e.changed(l)
+	e.noteFreed(l)
+	e.followOutages(l)
 	e.relocations.retryAll()
 	for _, b := range l.bookings[held].Values() {
 		e.watch(b)
@@ -116,6 +123,7 @@ func (e *Engine) Holders(name ledger.LinkName) (ids []ID) {
 func (e *Engine) RemoveLink(name ledger.LinkName) {
 	if l := e.links[name]; l != nil {
 		e.ledger.RemoveLink(name)
+		e.outageChanges.Cancel(l)
 		e.changed(l)
 	}
 }
@@ -153,7 +161,9 @@ func (e *Engine) Adopt(r Request, grant ledger.Grant) error {
 	}
 	e.suspect(grant.Path)
 	b := e.enter(r, e.termsOf(grant, r.Cost), grant.Window.Start)
-	b.misdated = r.Misdated
+	if b.misdated = r.Misdated; r.Cut != nil && r.Cut.End > grant.Window.End {
+		b.cut = r.Cut
+	}
 	e.file(b, held, b.Window.End)
 	e.suspectPath(b)
 	return nil

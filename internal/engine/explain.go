@@ -1,6 +1,7 @@
 package engine
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -27,7 +28,7 @@ func overQuota(id ID, cost ledger.Cost, excess *quota.Excess) Verdict {
 
 // overspent describes the refusal of a challenger whose namespace may displace no more.
 func (e *Engine) overspent(b *booking, short ledger.Shortfall, needed ledger.Bandwidth, lost ruling) *quota.Excess {
-	excess := e.quotas.Overspent(b.tenant, b.due(lost.victims...), ledger.Seconds(e.market.Memory), e.now)
+	excess := e.quotas.Overspent(b.tenant, e.due(b, lost.victims...), ledger.Seconds(e.market.Memory), e.now)
 	excess.Message = e.ledger.Describe(short, needed) + "; " + excess.Message
 	return excess
 }
@@ -53,41 +54,68 @@ func admitted(b *booking, grant *ledger.Grant, reason ledger.Reason) Verdict {
 		message += " " + b.Window.String()
 	}
 	v := verdict(b, Admitted, reason, message)
-	v.Grant, v.Displaced = grant, b.displaced
+	v.Grant, v.Displaced, v.Cut = grant, b.displaced, b.cut
 	return v
 }
 
-// aboutTime adds to the verdict on a newcomer what its range, or an outage, has to do with it.
-func (e *Engine) aboutTime(v Verdict, r Request) Verdict {
+// aboutChoice adds to the verdict on a newcomer what its range, its quota or an outage has to do with its placement.
+func (e *Engine) aboutChoice(v Verdict, b *booking, r Request) Verdict {
 	if v.Grant != nil {
 		if link, outage := e.ledger.FirstOutage(*v.Grant); link != "" {
 			v.Message += "; as things stand, " + ledger.DescribeOutage(link, outage, e.now) + ", which suspends it"
 		}
-	} else if r.Flexible() && v.Bottleneck != nil {
-		v.Message = fmt.Sprintf("no slot of %s %s has free capacity; in the best, %s", r.Length, r.Window, v.Message)
+		return v
+	}
+	lacks := "has free capacity"
+	if excess := e.ruledOut(b, r, &v); excess != nil {
+		lacks = "that the quota allows has free capacity"
+		v.Reason, v.Exceeded, v.Message = ledger.QuotaExceeded, excess.Limit, v.Message+"; "+excess.Message
+	}
+	if r.Flexible() && v.Bottleneck != nil {
+		v.Message = fmt.Sprintf("no slot of %s %s %s; in the best, %s", r.Length, r.Window, lacks, v.Message)
 	}
 	return v
 }
 
-// relocated adds to a move what was wrong with the placement that it left.
-func (e *Engine) relocated(moved Verdict, left ledger.Grant) Verdict {
-	if link, outage := e.ledger.FirstOutage(left); link != "" {
-		moved.Message += ", after it was moved because " + ledger.DescribeOutage(link, outage, e.now)
-	} else {
-		moved.Message += ", after it was moved off a link that linkSelector no longer picks"
+// ruledOut returns the limit that keeps a request, which was refused for lack of capacity, out of a free placement.
+func (e *Engine) ruledOut(b *booking, r Request, refusal *Verdict) (excess *quota.Excess) {
+	if refusal.Bottleneck == nil || !r.LeavesChoice() || !e.quotas.Tracks(b.tenant) {
+		return nil
 	}
-	return moved
+	e.without(b, func() {
+		if free, found := e.ledger.Find(ledger.Search{Ask: r.AsOf(e.now), Clear: true}); found {
+			excess = cmp.Or(e.quotas.CheckWindow(b.tenant, free.Window, e.now), e.quotas.CheckBandwidth(b.tenant, b.guaranteed, free.Beyond(b.has())...))
+			if excess != nil {
+				excess.Message = "it would fit on " + nameLinks(free.Path) + " " + free.Window.String() + ", but " + excess.Message
+			}
+		}
+	})
+	return excess
 }
 
-func repaired(moved Verdict) Verdict {
-	moved.Message += ", after a link of its last route shrank or went away"
-	return moved
+// whyMisplaced says what is wrong with the placement of a misplaced holder.
+func (e *Engine) whyMisplaced(b *booking) string {
+	has := b.grant().From(e.now)
+	if link, outage := e.ledger.FirstOutage(has); link != "" {
+		return ", after it was moved because " + ledger.DescribeOutage(link, outage, e.now)
+	}
+	if e.ledger.Excluded(has.Path, b.choice.Selector) != "" {
+		return ", after it was moved off a link that linkSelector no longer picks"
+	}
+	return ", after it had waited for a link to come back"
 }
+
+// afterRepair ends the message of a holder that a repair has moved.
+const afterRepair = ", after a link of its last route shrank or went away"
 
 // moveFor moves a holder out of the way of another booking, and says so.
 func (e *Engine) moveFor(move detour, by *booking) Verdict {
 	moved := e.moveTo(move)
 	moved.Message += ", after it was moved to make room for " + e.nameFor(move.holder, by)
+	if move.harmful {
+		link, outage := e.ledger.FirstOutage(move.placement.From(e.now))
+		moved.PreemptedBy, moved.Message = by.id, moved.Message+"; that is a preemption, since "+ledger.DescribeOutage(link, outage, e.now)
+	}
 	return moved
 }
 
@@ -102,27 +130,36 @@ func (e *Engine) withVictims(b *booking, v Verdict, made victimSet) Verdict {
 	return v
 }
 
-func (e *Engine) refused(b *booking, shortfalls []ledger.Shortfall, lost ruling) Verdict {
-	if len(shortfalls) == 0 {
-		return verdict(b, Rejected, ledger.InsufficientCapacity,
-			"the paper policy rejected it in advance, to keep capacity for higher-cost reservations")
+// refused explains the loss of the challenger of the open selection.
+func (e *Engine) refused(ch *challenge, lost ruling) Verdict {
+	b := ch.by
+	if len(ch.shortfalls) == 0 {
+		if excess := e.quotas.CheckBandwidth(b.tenant, b.guaranteed, ch.gain()...); excess != nil {
+			excess.Message += ", and " + e.whyNot(ch, lost)
+			return overQuota(b.id, b.Cost, excess)
+		}
+		return verdict(b, Rejected, ledger.InsufficientCapacity, "the paper policy rejected it in advance, to keep capacity for higher-cost reservations")
 	}
-	short := ledger.Worst(shortfalls)
+	short := e.selection.obstruction(ch.Cost)
 	if lost.ground == onQuota {
-		v := overQuota(b.id, b.Cost, e.overspent(b, short, b.Bandwidth, lost))
-		v.Unaffordable = b.due(lost.victims...)
+		v := overQuota(b.id, b.Cost, e.overspent(b, short, ch.Bandwidth, lost))
+		v.Unaffordable = e.due(b, lost.victims...)
 		return v
 	}
-	v := verdict(b, Rejected, ledger.InsufficientCapacity, e.ledger.Describe(short, b.Bandwidth)+", and "+e.whyNot(b, b.Cost, 0, lost))
+	v := verdict(b, Rejected, ledger.InsufficientCapacity, e.ledger.Describe(short, ch.Bandwidth)+", and "+e.whyNot(ch, lost))
 	v.Bottleneck = &short
 	return v
 }
 
-// whyNot says why a challenger of some cost, whose earlier victims cost spent, has lost.
-func (e *Engine) whyNot(b *booking, cost, spent ledger.Cost, lost ruling) string {
+// whyNot says why a challenger has lost.
+func (e *Engine) whyNot(ch *challenge, lost ruling) string {
+	b, cost, spent := ch.by, ch.Cost, ch.spent
 	switch {
 	case b.freeOnly:
 		return "preemptionPolicy is Never"
+	case lost.ground == onOutage:
+		link, outage := e.ledger.FirstOutage(ch.grant())
+		return "it preempts nobody, since it would carry nothing at first: " + ledger.DescribeOutage(link, outage, e.now)
 	case lost.ground == onGuarantee:
 		return "too much of the link is held by guaranteed reservations, which are never preempted"
 	case e.config.Policy == FirstCome && !b.guaranteed:
@@ -151,13 +188,22 @@ func (e *Engine) preempted(victim, by *booking, wanted market.Demand, won ruling
 	if !by.guaranteed {
 		against = "cost " + strconv.FormatInt(int64(wanted.Cost), 10) + " against its own " + strconv.FormatInt(int64(victim.Cost), 10)
 	}
-	short, because, lack := e.selection.bottleneck(victim), "", ""
-	if short != nil {
-		because, lack = ", because ", e.ledger.Describe(*short, wanted.Bandwidth)
-	}
-	v := verdict(victim, Rejected, Preempted, "preempted by "+e.nameFor(victim, by)+" ("+against+")"+because+lack+e.beyondCost(by, wanted.Cost, won))
-	v.PreemptedBy, v.Bottleneck = by.id, short
+	short := e.selection.bottleneck(victim)
+	lack := e.describeLack(short, wanted.Bandwidth, by.guaranteed)
+	v := verdict(victim, Rejected, Preempted, "preempted by "+e.nameFor(victim, by)+" ("+against+")"+lack+e.beyondCost(by, wanted.Cost, won))
+	v.PreemptedBy, v.Bottleneck, v.lack = by.id, short, lack
 	return v
+}
+
+// describeLack says why a victim gives way. With no shortfall, that is a quota or the paper policy.
+func (e *Engine) describeLack(short *ledger.Shortfall, needed ledger.Bandwidth, forGuarantee bool) string {
+	switch {
+	case short != nil:
+		return ", because " + e.ledger.Describe(*short, needed)
+	case forGuarantee:
+		return ", because the two together would pass the namespace's limit on bandwidth"
+	}
+	return ""
 }
 
 // beyondCost ends a victim's message with what else decided, if anything did.

@@ -45,11 +45,16 @@ func (e *Engine) editObstructed(v revision, own *challenge, o *ledger.Obstacle) 
 	return e.editRefused(v, o.Message+e.noOtherPlacement(v.holder), short)
 }
 
-// editLost refuses an edit that the policy has ruled against.
-func (e *Engine) editLost(v revision, ch *challenge, lost ruling) Decision {
-	b, short := v.holder, ledger.Worst(ch.shortfalls)
-	if lost.ground == onQuota {
-		return e.editOverQuota(v, e.overspent(b, short, ch.Bandwidth, lost))
+// editLost refuses an edit, for a request, that the policy has ruled against.
+func (e *Engine) editLost(v revision, r Request, ch *challenge, lost ruling) Decision {
+	refusal := e.refused(ch, lost)
+	if refusal.Exceeded != "" {
+		return e.editOverQuota(v, &quota.Excess{Limit: refusal.Exceeded, Message: refusal.Message})
 	}
-	return e.editRefused(v, e.ledger.Describe(short, ch.Bandwidth)+", and "+e.whyNot(b, ch.Cost, ch.spent, lost)+e.noOtherPlacement(b), &short)
+	if r.Guaranteed = v.holder.guaranteed; v.roams || v.holder.reroutable() {
+		if excess := e.ruledOut(v.holder, r, &refusal); excess != nil {
+			return e.editOverQuota(v, &quota.Excess{Limit: excess.Limit, Message: refusal.Message + "; " + excess.Message})
+		}
+	}
+	return e.editRefused(v, refusal.Message+e.noOtherPlacement(v.holder), refusal.Bottleneck)
 }

@@ -70,6 +70,7 @@ func (e *Engine) list(b *booking, to state, deadline ledger.Instant) {
 	}
 	e.account(b, from)
 	e.countAgainstQuota(b, from)
+	e.trackShortened(b)
 	if to == held {
 		e.watch(b)
 	}
@@ -158,6 +159,7 @@ func (e *Engine) release(b *booking) {
 	if b.state == held {
 		e.ledger.Release(b.grant())
 		e.relocations.hope()
+		e.noteFreed(b.links...)
 	}
 }
 
@@ -168,4 +170,13 @@ func (e *Engine) without(b *booking, f func()) {
 		defer e.ledger.Suspend(b.grant())()
 	}
 	f()
+}
+
+// vacated is without, and takes the grant out of its tenant's quota too.
+func (e *Engine) vacated(b *booking, f func()) {
+	if b.state == held {
+		e.quotas.Release(b.holding())
+		defer e.quotas.Hold(b.holding())
+	}
+	e.without(b, f)
 }

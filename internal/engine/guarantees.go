@@ -45,3 +45,8 @@ func (e *Engine) surplusGuarantees(links []*link) map[*booking]bool {
 	}
 	return surplus
 }
+
+// reclaims reports whether a booking is a guarantee that may displace others, so as not to be on a placement that is down.
+func (e *Engine) reclaims(b *booking, placement ledger.Grant) bool {
+	return b.guaranteed && e.competes(b) && e.ledger.OpensDown(placement.From(e.now))
+}

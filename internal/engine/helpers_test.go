@@ -88,3 +88,13 @@ func down(link ledger.LinkSpec, outages ...ledger.Window) ledger.LinkSpec {
 	link.Outages = ledger.MergeOutages(slices.Clone(outages))
 	return link
 }
+
+// relocateAll returns the moves that are made until no misplaced holder is left to try.
+func (e *Engine) relocateAll() (moves []Decision) {
+	for moved, ok := e.relocateNext(); ok; moved, ok = e.relocateNext() {
+		if moved != nil {
+			moves = append(moves, *moved)
+		}
+	}
+	return moves
+}

@@ -117,7 +117,7 @@ func (m *marks) mayRefuse(b *booking) bool { return b.marked || m.credit >= b.Co
 func (m *marks) mayPreempt(victims []*booking) bool {
 	var due ledger.Cost
 	for _, b := range victims {
-		if !b.chargeless() {
+		if !b.chargeless() && !b.onCredit {
 			due += b.Cost
 		}
 	}
@@ -126,12 +126,15 @@ func (m *marks) mayPreempt(victims []*booking) bool {
 
 // chargeless reports whether rejecting a booking takes no credit. Until the paper's run has heard
 // of an edit, the lack of a mark says nothing.
-func (b *booking) chargeless() bool { return b.marked || b.rewritten }
+func (b *booking) chargeless() bool { return b.marked || b.edited() }
+
+// edited reports whether the paper's run has yet to hear of an edit. It is never told of a cut.
+func (b *booking) edited() bool { return b.rewritten && b.cut == nil }
 
 // charge pays for a rejection. One that the credit does not cover was forced by pins or quotas. It leaves
 // no debt, which every other link would pay for with its marked holders.
 func (m *marks) charge(b *booking) {
-	if m.paper != nil && !b.chargeless() && b.Cost <= m.credit {
+	if m.paper != nil && !b.chargeless() && !b.onCredit && b.Cost <= m.credit {
 		b.onCredit = true
 		m.credit -= b.Cost
 	}

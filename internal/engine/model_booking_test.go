@@ -107,10 +107,10 @@ func (m *model) clear(g ledger.Grant) bool {
 }
 
 // moving returns a request for what a reservation holds, in any place that it may be moved to.
-func (m *model) moving(id ID, held ledger.Grant) Request {
+func (m *model) moving(id ID, held ledger.Grant, cut *Cut) Request {
 	r := m.requests[id]
 	lastStart := r.Window.End - ledger.Instant(r.Length)
-	if r.Bandwidth = held.Bandwidth; r.Flexible() && held.Window.Start > m.now && r.Window.Covers(held.Window) && held.Window.Start <= lastStart {
+	if r.Bandwidth = held.Bandwidth; r.Flexible() && cut == nil && held.Window.Start > m.now && r.Window.Covers(held.Window) && held.Window.Start <= lastStart {
 		r.Length = held.Window.Length()
 		r.Window.End = min(r.Window.End, lastStart+ledger.Instant(r.Length))
 	} else {
@@ -129,7 +129,7 @@ func (m *model) checkWay(t *rapid.T, v Verdict) {
 
 func (m *model) checkMove(t *rapid.T, v Verdict) {
 	old := m.grants[v.ID]
-	r := m.moving(v.ID, old)
+	r := m.moving(v.ID, old, m.cuts[v.ID])
 	if !r.LeavesChoice() || v.Grant.Bandwidth != old.Bandwidth || !slices.Contains(m.slots(r), v.Grant.Window) || !m.fits(v.ID, *v.Grant) ||
 		(v.Reason == Rescheduled) != (v.Grant.Window != old.Window) {
 		t.Fatalf("%+v with %+v is no move from %+v, or needs another to go first", v, v.Grant, old)
@@ -177,6 +177,8 @@ func (m *model) answers(v Verdict, wanted Request, old ledger.Grant, shifts bool
 	switch g := v.Grant; {
 	case g == nil:
 		return v.Phase == Expired && wanted.Window.End <= m.now && !shifts
+	case !v.EditRefused() && v.Cut != nil:
+		return g.Bandwidth == wanted.Bandwidth && slices.Contains(m.slots(wanted), ledger.Window{Start: g.Window.Start, End: v.Cut.End})
 	case !v.EditRefused():
 		return g.Bandwidth == wanted.Bandwidth && slices.Contains(m.slots(wanted), g.Window)
 	case g.Bandwidth != min(wanted.Bandwidth, old.Bandwidth):
@@ -209,16 +211,21 @@ func (m *model) changeOutages(t *rapid.T) {
 			t.Fatalf("an outage needed %+v", repairs)
 		}
 		moves := m.engine.relocateAll()
-		for _, v := range moves {
-			if m.checkMove(t, v); m.clear(m.grants[v.ID]) {
-				t.Fatalf("%+v, although it was in no outage's way", v)
+		for _, d := range moves {
+			old := m.grants[d.ID]
+			if m.clear(old) && d.Grant.Window.Start >= old.Window.Start || len(d.Victims) > 0 && !d.Guaranteed {
+				t.Fatalf("%+v, although it was in no outage's way, or may displace nobody", d)
 			}
-			m.apply(t, v)
+			if len(d.Victims) == 0 {
+				m.checkMove(t, d.Verdict)
+			}
+			m.carryOut(t, d)
 		}
+		m.restore(t)
 		moved = len(moves) > 0
 	}
 	for _, id := range slices.Sorted(maps.Keys(m.grants)) {
-		if !m.clear(m.grants[id]) && slices.ContainsFunc(m.freePlacements(m.moving(id, m.grants[id])), m.clear) {
+		if !m.clear(m.grants[id]) && slices.ContainsFunc(m.freePlacements(m.moving(id, m.grants[id], m.cuts[id])), m.clear) {
 			t.Fatalf("%s stays in an outage's way with %+v, beside a free place", id, m.grants[id])
 		}
 	}

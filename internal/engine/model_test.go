@@ -23,10 +23,11 @@ type model struct {
 	requests   map[ID]Request
 	grants     map[ID]ledger.Grant
 	costs      map[ID]ledger.Cost
+	cuts       map[ID]*Cut
 	made       int
 	limits     map[quota.Tenant]quota.Quota
 	// displaced is what each tenant has preempted of the others since the last restart.
-	displaced map[quota.Tenant]ledger.Cost
+	displaced map[quota.Tenant]map[ID]ledger.Cost
 	// booking is set if the run has outages, selectors, and flexible and bidirectional requests.
 	booking bool
 	outages map[ledger.LinkName][]ledger.Window
@@ -61,55 +62,63 @@ func (m *model) fitsSomehow(r Request) bool { return len(m.freePlacements(r)) > 
 
 func (m *model) apply(t *rapid.T, verdicts ...Verdict) {
 	for _, v := range verdicts {
+		old := m.grants[v.ID]
 		delete(m.grants, v.ID)
-		if v.Message == "" {
+		if m.cuts[v.ID] = v.Cut; v.Message == "" {
 			t.Fatalf("%+v is not explained", v)
 		}
-		if v.Phase == Admitted {
-			m.checkWay(t, v)
-			if m.grants[v.ID], m.costs[v.ID] = *v.Grant, v.Cost; !m.fits(v.ID, *v.Grant) || !m.withinCost(v.ID, v.Cost) {
-				t.Fatalf("%+v does not fit", v)
-			}
-		} else if v.Reason == Preempted {
+		if v.PreemptedBy != "" {
 			m.displace(t, v)
+		}
+		if v.Phase != Admitted {
+			continue
+		}
+		m.checkWay(t, v)
+		m.grants[v.ID], m.costs[v.ID] = *v.Grant, v.Cost
+		if v.Reason == Shortened {
+			m.checkShortened(t, v, old)
+		} else if !m.fits(v.ID, *v.Grant) || !m.withinCost(v.ID, v.Cost) {
+			t.Fatalf("%+v does not fit", v)
 		}
 	}
 }
 
 // decide applies a decision, and checks that it was frugal.
 func (m *model) decide(t *rapid.T, d Decision, fitted bool) {
-	before := maps.Clone(m.grants)
 	m.checkGuarantee(t, d)
+	m.checkRefusal(t, d)
 	m.carryOut(t, d)
+	m.checkReclaimed(t, d)
 	if m.policy == Paper {
 		return
 	}
 	granted := d.Phase == Admitted && !d.EditRefused()
-	if fitted && !granted || len(d.Victims) > 0 && (fitted || !granted || m.requests[d.ID].FreeOnly) {
+	if fitted && (!granted || d.Cut != nil && len(d.Victims) > 0) || len(d.Victims) > 0 && (fitted || !granted || m.requests[d.ID].FreeOnly) {
 		t.Fatalf("fitted is %t, but the decision is %+v", fitted, d)
 	}
 	for _, victim := range d.Victims {
-		if grant, held := before[victim.ID]; !held || m.hasCapacity(victim.ID, grant) {
-			t.Fatalf("%s held nothing, or could have stayed", victim.ID)
-		}
+		m.checkNeeded(t, victim)
 	}
 }
 
-// carryOut applies a decision in the worst order that its writes may take: after the rejections,
+// carryOut applies a decision in the worst order that its writes may take: after the losses,
 // each move must fit while all the other movers, and the subject, are both here and there.
 func (m *model) carryOut(t *rapid.T, d Decision) {
-	moves := slices.DeleteFunc(slices.Clone(d.Victims), func(v Verdict) bool { return v.Phase != Admitted })
-	m.apply(t, rejections(Decision{Victims: d.Victims})...)
+	isLoss := func(v Verdict) bool { return v.Phase == Rejected || v.Reason == Shortened }
+	moves := slices.DeleteFunc(slices.Clone(d.Victims), isLoss)
+	losses := slices.DeleteFunc(slices.Clone(d.Victims), func(v Verdict) bool { return !isLoss(v) })
+	m.apply(t, losses...)
 	for _, v := range moves {
 		m.checkMove(t, v)
 	}
 	m.apply(t, append(moves, d.Verdict)...)
 
-	for _, v := range rejections(Decision{Victims: d.Victims}) {
+	for _, v := range losses {
 		grant, _ := v.Before.Grant()
 		_, subjectHeld := d.Before.Grant()
-		if m.policy != Paper && len(d.Victims) == 1 && !subjectHeld && m.fitsSomehow(m.moving(v.ID, grant)) {
-			t.Fatalf("%s is rejected beside a free place", v.ID)
+		free := m.freePlacements(m.moving(v.ID, grant, v.Before.held.cut))
+		if m.policy != Paper && len(d.Victims) == 1 && !subjectHeld && (slices.ContainsFunc(free, m.clear) || v.Phase == Rejected && len(free) > 0) {
+			t.Fatalf("%s loses its grant beside a free placement", v.ID)
 		}
 	}
 }
@@ -131,12 +140,17 @@ func (m *model) drawTerms(t *rapid.T, r Request) Request {
 	return r
 }
 
-// answer returns the only decision, in a run that has left nothing to settle.
-func answer(t *rapid.T, decisions []Decision) Decision {
+// answer has the engine decide a request, in a run that has left nothing to settle.
+func (m *model) answer(t *rapid.T, r Request) (_ Decision, prepared bool) {
+	decisions := m.engine.Decide(r)
+	if prepared = decisions[0].Cause == Preparation; prepared {
+		m.apply(t, decisions[0].Verdict)
+		decisions = decisions[1:]
+	}
 	if len(decisions) != 1 || decisions[0].Cause != Answer {
 		t.Fatalf("want one answer, got %+v", decisions)
 	}
-	return decisions[0]
+	return decisions[0], prepared
 }
 
 func (m *model) create(t *rapid.T) {
@@ -160,9 +174,12 @@ func (m *model) create(t *rapid.T) {
 	}
 	r = m.drawTerms(t, r)
 	m.requests[r.ID] = r
-	free, d := m.freePlacements(r), answer(t, m.engine.Decide(r))
+	free := m.freePlacements(r)
+	d, _ := m.answer(t, r)
 	m.checkChoice(t, d, free)
-	m.decide(t, d, len(free) > 0 && m.withinCost(r.ID, r.Cost))
+	// A guarantee does not put up with a free placement that is down.
+	reclaims := r.Guaranteed && len(d.Victims) > 0 && !slices.ContainsFunc(free, m.clear)
+	m.decide(t, d, len(free) > 0 && m.withinCost(r.ID, r.Cost) && !reclaims)
 }
 
 func (m *model) edit(t *rapid.T) {
@@ -182,9 +199,9 @@ func (m *model) edit(t *rapid.T) {
 	stays := !shifts && !wanted.Flexible() && m.fits(id, there)
 	fitted := (stays || wanted.Window.End > m.now && m.fitsSomehow(wanted)) && m.withinCost(id, r.Cost)
 
-	d := answer(t, m.engine.Decide(r))
+	d, prepared := m.answer(t, r)
 	r.Misdated = d.Reason == RescheduleRefused
-	if m.requests[id] = r; !m.answers(d.Verdict, wanted, old, shifts) || d.Grant != nil && (stays || d.EditRefused()) && !slices.Equal(d.Grant.Path, old.Path) {
+	if m.requests[id] = r; !m.answers(d.Verdict, wanted, old, shifts) || d.Grant != nil && (stays || d.EditRefused() && !prepared) && !slices.Equal(d.Grant.Path, old.Path) {
 		t.Fatalf("editing %+v to %+v gave %+v with %+v", old, r, d, d.Grant)
 	}
 	m.decide(t, d, fitted && d.Phase != Expired)
@@ -202,19 +219,25 @@ func (m *model) changeLink(t *rapid.T) {
 	if rapid.Bool().Draw(t, "while down") {
 		m.restart(t)
 	}
-	for _, v := range m.engine.Settle() {
-		if v.Phase == Rejected && m.fitsSomehow(m.moving(v.ID, m.grants[v.ID])) {
-			t.Fatalf("%+v, although it had room", v)
+	repairs := m.engine.Settle()
+	for _, v := range repairs {
+		if v.Phase == Rejected && m.fitsSomehow(m.moving(v.ID, m.grants[v.ID], m.cuts[v.ID])) {
+			t.Fatalf("%+v, although it had free capacity", v)
 		}
 		m.checkShed(t, v.Verdict)
 		m.carryOut(t, v)
+	}
+	for _, v := range repairs {
+		if v.Reason == CapacityReduced && m.policy != Paper {
+			m.checkNeeded(t, v.Verdict)
+		}
 	}
 }
 
 // granted returns a reservation's request, with the cost that it holds its grant at.
 func (m *model) granted(id ID) Request {
 	r := m.requests[id]
-	r.Cost = m.costs[id]
+	r.Cost, r.Cut = m.costs[id], m.cuts[id]
 	return r
 }
 
@@ -235,6 +258,7 @@ func (m *model) restart(t *rapid.T) {
 }
 
 func (m *model) check(t *rapid.T) {
+	m.restore(t)
 	m.checkUse(t)
 	for _, name := range modelLinks {
 		for at := m.now; at < m.now+2*modelHorizon; at++ {
@@ -254,7 +278,7 @@ func TestAgreesWithABruteForceLedger(t *testing.T) {
 		m := &model{
 			policy:     rapid.SampledFrom(append(Policies(), Randomized, Randomized)).Draw(t, "policy"),
 			capacities: map[ledger.LinkName]ledger.Bandwidth{}, requests: map[ID]Request{}, grants: map[ID]ledger.Grant{},
-			costs: map[ID]ledger.Cost{}, limits: drawLimits(t),
+			costs: map[ID]ledger.Cost{}, cuts: map[ID]*Cut{}, limits: drawLimits(t),
 			booking: rapid.Bool().Draw(t, "booking"), outages: map[ledger.LinkName][]ledger.Window{},
 		}
 		for _, name := range modelLinks {
@@ -273,7 +297,12 @@ func TestAgreesWithABruteForceLedger(t *testing.T) {
 				},
 				"tick": func(t *rapid.T) {
 					m.now++
-					m.apply(t, m.engine.expireUntil(m.now)...)
+					for _, v := range m.engine.expireUntil(m.now) {
+						if (v.Phase == Rejected) != (m.cuts[v.ID] != nil) || m.grants[v.ID].Window.End != m.now {
+							t.Fatalf("%+v ends %+v, with the cut %+v", v, m.grants[v.ID], m.cuts[v.ID])
+						}
+						m.apply(t, v)
+					}
 				},
 				"restart": func(t *rapid.T) {
 					m.restart(t)

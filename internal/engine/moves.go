@@ -8,21 +8,12 @@ import (
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
-// These bound the searches for placements of one selection.
-const (
-	// maxMoves is how many holders it moves at most, and maxGuessed how many when it only compares placements.
-	maxMoves, maxGuessed = 128, 16
-	// searchSteps is what a search counts as, in steps.
-	searchSteps = 64
-	// maxMisses is how many kinds of holder may turn out to have no other placement, before it stops asking
-	// that of those who are not its victims.
-	maxMisses = 12
-)
-
 // detour is a free placement for a holder.
 type detour struct {
 	holder    *booking
 	placement ledger.Grant
+	// harmful is set if outages take more of its time there, which makes the move a preemption.
+	harmful bool
 }
 
 // draft is capacity that the ledger holds only while a decision's moves are planned: the challenger's,
@@ -30,34 +21,40 @@ type detour struct {
 // leaves, and they can be recorded in any order without ever overbooking a link.
 type draft struct {
 	engine *Engine
+	by     *booking
 	held   []quota.Holding
 }
 
 func (e *Engine) draft(ch *challenge) *draft {
-	d := &draft{engine: e}
+	d := &draft{engine: e, by: ch.by}
 	d.hold(ch.grant(), ch.by)
 	return d
 }
 
 // hold adds what a grant would add to that of a booking.
 func (d *draft) hold(grant ledger.Grant, b *booking) {
-	var has ledger.Grant
-	if b.state == held {
-		has = b.grant()
-	}
-	d.held = append(d.held, d.engine.hold(quota.Holding{Tenant: b.tenant, Guaranteed: b.guaranteed, Grants: grant.Beyond(has)}))
+	d.held = append(d.held, d.engine.hold(quota.Holding{Tenant: b.tenant, Guaranteed: b.guaranteed, Grants: grant.Beyond(b.has())}))
 }
 
 func (d *draft) add(move detour) { d.hold(move.placement, move.holder) }
 
-// find adds a detour for a holder, if it has one.
-func (d *draft) find(b *booking, accepts tolerance) (detour, bool) {
-	d.engine.selection.steps += searchSteps
-	placement, found := d.engine.otherPlacement(b, accepts)
-	if found {
-		d.hold(placement, b)
+// find adds a detour for a holder, if it has one. A guaranteed one is moved in time only for another guarantee.
+func (d *draft) find(b *booking, outages, harm bool) (detour, bool) {
+	e := d.engine
+	allowed := latitude{outages: outages, sameTime: b.guaranteed && !d.by.guaranteed, yieldsQuota: d.by.guaranteed && d.by.tenant == b.tenant}
+	for placement := range e.otherPlacements(b, allowed) {
+		if move := (detour{b, placement, outages && e.harms(b, placement)}); harm || !move.harmful {
+			d.add(move)
+			return move, true
+		}
 	}
-	return detour{b, placement}, found
+	return detour{}, false
+}
+
+// harms reports whether a holder would lose more time in a placement than in its own, or lose its start.
+func (e *Engine) harms(b *booking, placement ledger.Grant) bool {
+	there, here := placement.From(e.now), b.grant().From(e.now)
+	return e.ledger.Lost(there) > e.ledger.Lost(here) || e.ledger.OpensDown(there) && !e.ledger.OpensDown(here)
 }
 
 func (d *draft) discard() {
@@ -85,7 +82,7 @@ func (e *Engine) yields(b *booking, to *challenge) bool {
 }
 
 // findDetours tells a selection which of its candidates can all be moved away.
-func (e *Engine) findDetours(ch *challenge, c *selection, most int) {
+func (e *Engine) findDetours(ch *challenge, c *selection) {
 	var willing []*booking
 	for _, b := range c.candidates {
 		if e.yields(b, ch) {
@@ -99,10 +96,10 @@ func (e *Engine) findDetours(ch *challenge, c *selection, most int) {
 		return cmp.Or(cmp.Compare(e.upheaval(a), e.upheaval(b)), cmp.Compare(b.Bandwidth, a.Bandwidth), costlierFirst(b, a))
 	})
 
-	moves, contended := e.tryDetours(ch, c, willing, most)
+	moves, contended := e.tryDetours(ch, c, willing)
 	if contended { // some will be rejected, so what capacity there is goes to those of the highest cost
 		slices.SortFunc(willing, costlierFirst)
-		if others, _ := e.tryDetours(ch, c, willing, most); costMoved(others) > costMoved(moves) {
+		if others, _ := e.tryDetours(ch, c, willing); costMoved(others) > costMoved(moves) {
 			moves = others
 		}
 	}
@@ -113,18 +110,19 @@ func (e *Engine) findDetours(ch *challenge, c *selection, most int) {
 
 // tryDetours finds detours for holders in turn, until that closes a selection's gaps. It also reports
 // whether that has failed, and those who found one may have taken it from others.
-func (e *Engine) tryDetours(ch *challenge, c *selection, holders []*booking, most int) (moves []detour, contended bool) {
+func (e *Engine) tryDetours(ch *challenge, c *selection, holders []*booking) (moves []detour, contended bool) {
+	defer e.allot(2)()
 	d, left := e.draft(ch), c.remainder()
 	var misses []*booking
 	defer d.discard()
 	for _, b := range holders {
-		if len(misses) == maxMisses || len(moves) == most || left.closed() {
+		if e.stepsLeft() == 0 || left.closed() {
 			break
 		}
-		if slices.ContainsFunc(misses, func(other *booking) bool { return e.asksNoLess(b, other) }) || !left.needs(b) {
+		if c.steps += len(misses) / 8; slices.ContainsFunc(misses, func(other *booking) bool { return e.asksNoLess(b, other) }) || !left.needs(b) {
 			continue
 		}
-		if move, found := d.find(b, clearOnly); found {
+		if move, found := d.find(b, false, false); found {
 			moves = append(moves, move)
 			left.without(b)
 		} else {
@@ -159,76 +157,14 @@ func (e *Engine) upheaval(b *booking) float64 {
 	return 1000 * slight
 }
 
-// displace preempts and moves the holders that the open selection has chosen for a challenge. A victim that
-// has a free placement is moved instead. It returns the verdicts, rejections first, and what it did.
-func (e *Engine) displace(ch *challenge, won ruling) ([]Verdict, victimSet) {
-	// The verdicts are worded while the selection stands. A mobile victim's may turn out not to be needed.
-	all, unlessMoved := make([]Verdict, 0, len(won.victims)+len(won.moves)), map[*booking]Verdict{}
-	var mobile []*booking
-	made := victimSet{found: true, moves: won.moves}
-	for _, b := range won.victims {
-		if v := e.preempted(b, ch.by, ch.Demand, won).after(b.standing()); e.movable(b) {
-			mobile, unlessMoved[b] = append(mobile, b), v
-		} else {
-			made.victims, all = append(made.victims, b), append(all, v)
-		}
-	}
-	if len(won.victims) > 0 {
-		e.overflowed(ch, won.victims...)
-	}
-	e.rejectHolders(made.victims)
-	if len(mobile) > 0 {
-		e.rescue(ch, mobile, &made)
-	}
-
-	for _, b := range made.victims[len(all):] {
-		all = append(all, unlessMoved[b])
-	}
-	for i, b := range made.victims {
-		all[i] = e.charged(all[i], b, ch.by)
-	}
-	for _, move := range made.moves {
-		all = append(all, e.moveFor(move, ch.by))
-	}
-	made.cost = totalCost(made.victims)
-	return all, made
-}
-
-// rescue finds detours for as many mobile victims as it can, highest cost first, and rejects the rest.
-func (e *Engine) rescue(ch *challenge, mobile []*booking, made *victimSet) {
-	d := e.draft(ch)
-	defer d.discard()
-	for _, move := range made.moves {
-		d.add(move)
-	}
-	slices.SortFunc(mobile, costlierFirst)
-	tried := mobile[:min(len(mobile), maxMoves)]
-	e.rejectHolders(mobile[len(tried):])
-	made.victims = append(made.victims, mobile[len(tried):]...)
-
-	rescued := func(b *booking) bool {
-		move, found := d.find(b, evenInOutage)
-		if found {
-			made.moves = append(made.moves, move)
-		}
-		return found
-	}
-	// Each rejection frees capacity elsewhere too, so the cheapest go first and those of higher cost get another try.
-	stranded := slices.DeleteFunc(tried, rescued)
-	for i, b := range slices.Backward(stranded) {
-		if i == len(stranded)-1 || !rescued(b) {
-			e.reject(b)
-			made.victims = append(made.victims, b)
-		}
-	}
-}
-
 // moveTo puts a holder in a free placement.
 func (e *Engine) moveTo(move detour) Verdict {
 	b, reason := move.holder, Rerouted
-	before := b.standing()
-	if move.placement.Window != b.Window {
+	before, to := b.standing(), e.termsOf(move.placement, b.Cost)
+	if to.cut = b.cut; move.placement.Window != b.Window {
 		reason = Rescheduled
+	} else {
+		to.postponed = b.postponed
 	}
-	return admitted(b, e.rebook(b, e.termsOf(move.placement, b.Cost)), reason).after(before)
+	return admitted(b, e.rebook(b, to), reason).after(before)
 }

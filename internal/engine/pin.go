@@ -68,6 +68,7 @@ func (e *Engine) Unpin(id ID) {
 	}
 	delete(e.pins, id)
 	e.relocations.hope()
+	e.noteAllFreed()
 	for _, h := range besides {
 		e.letGo(h)
 	}

@@ -12,8 +12,8 @@ const (
 	contestedRoutes, contestedSlots = 4, 12
 	// fullLinkHops is what a link without free capacity weighs in that search, in hops.
 	fullLinkHops = 8
-	// maxAppraised is how many holders each search for the cheapest victims may look at.
-	maxAppraised = 1 << 14
+	// estimateParts is how much less than the whole budget the estimate for one placement may spend on moves.
+	estimateParts = 64
 )
 
 // placementSearch compares the placements in which a challenger could preempt.
@@ -27,8 +27,9 @@ type placementSearch struct {
 // prospect is how a challenger would fare in a placement.
 type prospect struct {
 	ruling
-	// lost is the time that outages take of it.
-	lost ledger.Seconds
+	// opensDown is set if an outage takes its start, and lost is all the time that outages take.
+	opensDown bool
+	lost      ledger.Seconds
 }
 
 func (p prospect) beats(other prospect) bool {
@@ -37,6 +38,8 @@ func (p prospect) beats(other prospect) bool {
 		return p.found
 	case p.wins != other.wins:
 		return p.wins
+	case p.opensDown != other.opensDown:
+		return other.opensDown
 	case p.lost != other.lost:
 		return p.lost < other.lost
 	default:
@@ -47,7 +50,9 @@ func (p prospect) beats(other prospect) bool {
 // aimAtBestPlacement aims a challenge, for a request that no placement has free capacity for, at the one in which it
 // gains most. Any that it has already is among them. It returns false if none is wide enough.
 func (e *Engine) aimAtBestPlacement(ch *challenge, r Request) bool {
+	defer e.allot(2)()
 	t := placementSearch{Engine: e, ch: ch}
+	r.FreeOnly = false
 	if ch.links != nil {
 		t.consider(*ch)
 	}
@@ -63,14 +68,19 @@ func (e *Engine) aimAtBestPlacement(ch *challenge, r Request) bool {
 	return ch.links != nil
 }
 
+// exhausted reports whether to stop looking for a placement that wins. A guarantee never does, since it has a right to one.
+func (t *placementSearch) exhausted() bool { return t.stepsLeft() == 0 && !t.ch.by.guaranteed }
+
 func (t *placementSearch) consider(trial challenge) {
 	p := prospect{ruling: ruling{victimSet: victimSet{found: true}, wins: true, gain: math.Inf(1)}}
-	if len(trial.shortfalls) > 0 { // a search for a free slot that is out of steps may have passed over it
+	if !trial.fits() { // a search for a free slot that is out of steps may have passed over it
 		// The marks depend on the placement, so this estimate has to do without them.
-		p.ruling = t.choose(&trial, t.open(&trial, maxGuessed))
+		done := t.allot(estimateParts)
+		p.ruling = t.choose(&trial, t.open(&trial))
+		done()
 	}
 	if t.ledger.HasOutages() {
-		p.lost = t.ledger.Lost(trial.grant())
+		p.opensDown, p.lost = t.ledger.OpensDown(trial.grant()), t.ledger.Lost(trial.grant())
 	}
 	if t.ch.links == nil || p.beats(t.best) {
 		*t.ch, t.best = trial, p
@@ -87,7 +97,8 @@ func (t *placementSearch) try(placement ledger.Grant, cost ledger.Cost) []ledger
 
 func (t *placementSearch) tryRoutes(r Request) {
 	avoided := slices.Clone(t.ch.barred)
-	for range contestedRoutes {
+	reserve := t.stepsLeft() / 2 // for the cheapest route, which is the one that may turn a loss into a win
+	for i := 0; i == 0 || i < contestedRoutes && t.stepsLeft() > reserve; i++ {
 		placement, found := t.leastCongested(r, keepingOff(avoided))
 		if !found {
 			break
@@ -98,7 +109,7 @@ func (t *placementSearch) tryRoutes(r Request) {
 		}
 		avoided = append(avoided, ledger.Worst(shortfalls).Link)
 	}
-	if !t.best.wins && t.ch.links != nil {
+	if t.ch.links != nil && !(t.best.wins && (t.ch.by.guaranteed || t.ch.outweighs(t.best.victimSet))) {
 		if placement, found := t.cheapestRoute(r); found {
 			t.try(placement, r.Cost)
 		}
@@ -108,14 +119,16 @@ func (t *placementSearch) tryRoutes(r Request) {
 // trySlots tries the first slot, some that begin as a holder leaves, and then the first in which all who
 // stand in the way are cheaper, or far cheaper.
 func (t *placementSearch) trySlots(r Request) {
-	unbarred, lastStep := keepingOff(t.ch.barred), t.selection.steps+maxAppraised
+	defer t.allot(2)() // routes are next
+	unbarred := keepingOff(t.ch.barred)
 	first, found := t.leastCongested(r, unbarred)
 	if !found {
 		return
 	}
 	t.try(first, r.Cost)
+	reserve := t.stepsLeft() / 2
 	for _, start := range t.departures(first, r.Deadline()) {
-		if t.selection.steps > lastStep || !t.mayLookForSlots() {
+		if t.stepsLeft() < reserve {
 			break
 		}
 		later := r
@@ -125,7 +138,7 @@ func (t *placementSearch) trySlots(r Request) {
 		}
 	}
 	for _, cost := range []ledger.Cost{r.Cost, r.Cost / longestOdds, r.Cost / (longestOdds * longestOdds)} {
-		if t.best.wins || !t.mayLookForSlots() {
+		if t.best.wins || t.exhausted() {
 			break
 		}
 		if placement, found := t.leastCongested(r, unbarred.And(t.amongCheaper(r.Bandwidth, cost))); found {
@@ -167,13 +180,14 @@ func keepingOff(links []ledger.LinkName) ledger.Permit {
 
 // amongCheaper permits the slots that would have free capacity if every holder below some cost were gone.
 func (t *placementSearch) amongCheaper(bandwidth ledger.Bandwidth, cost ledger.Cost) ledger.Permit {
-	by, firm, counted, appraised := t.ch.by, ledger.Loads{}, map[*ledger.Link]bool{}, 0
+	by, firm, counted := t.ch.by, ledger.Loads{}, map[*ledger.Link]bool{}
 	return func(l *ledger.Link, w ledger.Window) ledger.Instant {
 		if !counted[l] {
-			if appraised > maxAppraised {
+			if t.exhausted() {
 				return ledger.Forever
 			}
-			counted[l], appraised = true, appraised+l.Holders()
+			counted[l] = true
+			t.selection.steps += l.Holders()
 			path := []ledger.LinkName{l.Name}
 			for _, b := range t.links[l.Name].bookings[held].Values() {
 				if b != by && (b.pinned || b.guaranteed || b.Cost >= cost && !by.guaranteed) {
@@ -188,7 +202,7 @@ func (t *placementSearch) amongCheaper(bandwidth ledger.Bandwidth, cost ledger.C
 // leastCongested returns the first placement that is wide enough and permitted, on a route with few links that lack free capacity.
 func (t *placementSearch) leastCongested(r Request, permit ledger.Permit) (ledger.Grant, bool) {
 	return t.find(t.ch.by, r, func(s *ledger.Search) {
-		s.Occupied, s.Permit = true, s.Permit.And(permit)
+		s.Permit = s.Permit.And(permit)
 		s.Weigh = func(l *ledger.Link, w ledger.Window) float64 {
 			if l.Fits(r.Bandwidth, w) {
 				return t.hops(l, &r.Ask, w)
@@ -201,20 +215,20 @@ func (t *placementSearch) leastCongested(r Request, permit ledger.Permit) (ledge
 // cheapestRoute returns the route on which making room costs least, taking each link alone. It
 // leaves out the links on which that costs as much as a request that has no guarantee.
 func (t *placementSearch) cheapestRoute(r Request) (ledger.Grant, bool) {
-	const hop = 1.0 / (2 * ledger.MaxHops) // so that hops only break ties
-	costs, appraised := map[*ledger.Link]float64{}, 0
+	const costHops = 2 * ledger.MaxHops // so that hops only break ties
+	costs := map[*ledger.Link]float64{}
 	most := float64(r.Cost)
 	if t.ch.by.guaranteed {
 		most = math.Inf(1)
 	}
 	affordable := func(l *ledger.Link, w ledger.Window) ledger.Instant {
 		if _, known := costs[l]; !known && !l.Fits(r.Bandwidth, w) {
-			if appraised > maxAppraised {
+			if t.exhausted() {
 				return ledger.Forever
 			}
 			c := t.openSelection(l.Shortfalls(r.Bandwidth, w))
 			c.enlist(t.ch.by)
-			costs[l], appraised = c.leastWorth(costOf).weight, appraised+l.Holders()
+			costs[l] = c.leastWorth(costOf).weight
 		}
 		if costs[l] >= most {
 			return ledger.Forever
@@ -222,7 +236,7 @@ func (t *placementSearch) cheapestRoute(r Request) (ledger.Grant, bool) {
 		return w.Start
 	}
 	return t.find(t.ch.by, r, func(s *ledger.Search) {
-		s.Occupied, s.Permit = true, s.Permit.And(affordable).And(keepingOff(t.ch.barred))
-		s.Weigh = func(l *ledger.Link, _ ledger.Window) float64 { return costs[l] + hop }
+		s.Permit = s.Permit.And(affordable).And(keepingOff(t.ch.barred))
+		s.Weigh = func(l *ledger.Link, _ ledger.Window) float64 { return 1 + costHops*costs[l] }
 	})
 }

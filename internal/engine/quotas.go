@@ -11,6 +11,7 @@ func (e *Engine) Quotas() *quota.Book { return e.quotas }
 // SetQuotas replaces all the quotas of some tenants. It revokes nothing.
 func (e *Engine) SetQuotas(quotas map[quota.Tenant][]quota.Quota) {
 	e.relocations.hope()
+	e.noteAllFreed()
 	e.quotas.Set(quotas, func(yield func(quota.Holding) bool) {
 		for _, b := range e.bookings {
 			if b.state == held && quotas[b.tenant] != nil && !yield(b.holding()) {
@@ -52,7 +53,7 @@ func (e *Engine) checkCost(b *booking, cost ledger.Cost) *quota.Excess {
 	if b.Window.End > e.now {
 		cost -= b.Cost
 	}
-	return e.quotas.CheckCost(b.tenant, cost, e.now)
+	return e.quotas.Check(quota.Holding{Tenant: b.tenant, Guaranteed: b.guaranteed, Cost: cost}, e.now)
 }
 
 // checkQuota returns the limit that keeps a new request out, whoever else might give way, or nil.
@@ -64,8 +65,7 @@ func (e *Engine) checkQuota(r Request) *quota.Excess {
 // fitsFree reports whether a new request would find free capacity, in a place that its quota allows.
 func (e *Engine) fitsFree(r Request) bool {
 	// This is no decision, and nobody's turn pays for it.
-	defer e.ledger.LimitSlotSteps(decisionSlotSteps / 32)()
-	e.allowSlotSteps(decisionSlotSteps)
+	e.startBudget(decisionSteps / 32)
 	if r.FreeOnly = true; e.ledger.Check(r.Ask, e.now) != nil {
 		return false
 	}
@@ -99,9 +99,10 @@ func (e *Engine) screen(ch *challenge) (refusal Verdict, refused bool) {
 	if heard && modest && longestOdds*ch.Cost <= e.quotas.Left(b.tenant, quota.Displaced, e.now) {
 		return Verdict{}, false
 	}
+	defer e.allot(2)() // the same selection may follow
 	var result ruling
 	if e.obeysPaper(b) { // whom its run will reject is not known yet
-		result = e.choose(ch, e.open(ch, 0))
+		result = e.choose(ch, e.open(ch))
 	} else {
 		result = e.rule(ch)
 	}
@@ -109,21 +110,31 @@ func (e *Engine) screen(ch *challenge) (refusal Verdict, refused bool) {
 		return Verdict{}, false
 	}
 	b.Demand = ch.Demand
-	return e.refused(b, ch.shortfalls, result), true
+	return e.refused(ch, result), true
 }
 
-// due returns what preempting some victims counts against the quota of a booking's tenant.
-func (b *booking) due(victims ...*booking) (cost ledger.Cost) {
+// charge returns what preempting a victim counts against the quota of a booking's tenant.
+func (b *booking) charge(victim *booking) ledger.Cost {
+	if victim.tenant == b.tenant || b.guaranteed {
+		return 0
+	}
+	return victim.Cost
+}
+
+// due returns what preempting some victims would add to the charges of a booking's tenant. It pays once for each.
+func (e *Engine) due(by *booking, victims ...*booking) (cost ledger.Cost) {
 	for _, victim := range victims {
-		if victim.tenant != b.tenant && !b.guaranteed {
-			cost += victim.Cost
+		charge := by.charge(victim)
+		if charge > 0 {
+			charge = max(0, charge-e.quotas.Charged(by.tenant, quota.Displaced, quota.Key(victim.id), e.now))
 		}
+		cost += charge
 	}
 	return cost
 }
 
 func (e *Engine) affords(by *booking, victims []*booking) bool {
-	return !e.quotas.Tracks(by.tenant) || by.due(victims...) <= e.quotas.Left(by.tenant, quota.Displaced, e.now)
+	return !e.quotas.Tracks(by.tenant) || e.due(by, victims...) <= e.quotas.Left(by.tenant, quota.Displaced, e.now)
 }
 
 // withinMeans amends a ruling, so that a challenger displaces no more than its tenant may. It then
@@ -133,8 +144,8 @@ func (e *Engine) withinMeans(ch *challenge, c *selection, result ruling) ruling 
 		return result
 	}
 	left := e.quotas.Left(ch.by.tenant, quota.Displaced, e.now)
-	affordable := func(b *booking) bool { return b.Cost < ch.Cost && ch.by.due(b) <= left }
-	ownFirst := func(b *booking) float64 { return float64(ch.by.due(b)) + costOf(b)/float64(ch.Cost) }
+	affordable := func(b *booking) bool { return b.Cost < ch.Cost && e.due(ch.by, b) <= left }
+	ownFirst := func(b *booking) float64 { return float64(e.due(ch.by, b)) + costOf(b)/float64(ch.Cost) }
 	for _, weigh := range []measure{costOf, ownFirst} {
 		if other := c.leastWorth(among(affordable, weigh)); ch.outweighs(other) && e.affords(ch.by, other.victims) {
 			return ruling{victimSet: other, wins: true, gain: float64(ch.Cost - ch.spent - other.cost)}
@@ -146,7 +157,7 @@ func (e *Engine) withinMeans(ch *challenge, c *selection, result ruling) ruling 
 
 // charged counts a victim's preemption against the quota of its preemptor's tenant.
 func (e *Engine) charged(v Verdict, victim, by *booking) Verdict {
-	if due := by.due(victim); due > 0 && e.quotas.Tracks(by.tenant) {
+	if due := by.charge(victim); due > 0 && e.quotas.Tracks(by.tenant) {
 		v.Charged, v.Before.chargedTo = due, by.tenant
 		e.Charge(by.tenant, victim.id, due, e.now)
 	}

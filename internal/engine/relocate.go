@@ -2,20 +2,35 @@ package engine
 
 import "wayleave.dev/wayleave/internal/ledger"
 
+// misplaced reports whether a mobile holder meets an outage, has been postponed for one, or is on a link
+// that its selector no longer picks.
 func (e *Engine) misplaced(b *booking) bool {
-	return b.choice != nil && (e.ledger.HasOutages() || b.choice.Selector != nil) && b.state == held &&
-		b.Window.End > e.now && e.mobile(b) && e.ledger.Misplaced(b.grant().From(e.now), b.choice.Selector)
+	if b.choice == nil || !e.ledger.HasOutages() && b.choice.Selector == nil && !b.postponed || b.state != held || b.Window.End <= e.now || !e.mobile(b) {
+		return false
+	}
+	has := b.grant().From(e.now)
+	return b.postponed && e.shiftable(b) || e.ledger.UpUntil(has) != ledger.Forever || e.ledger.Excluded(has.Path, b.choice.Selector) != ""
 }
 
 // watch queues a holder for relocation, if it is misplaced.
 func (e *Engine) watch(b *booking) {
-	switch {
-	case !e.misplaced(b):
-	case e.anchored(b):
+	if !e.misplaced(b) {
+		return
+	}
+	if b.postponed = b.postponed || e.shiftable(b) && e.ledger.Dead(b.grant()); e.anchored(b) {
 		e.relocations.stick(b, 0, e.now)
 		e.relocations.hope()
-	default:
+	} else {
 		e.relocations.round.Set(b, rankOf(b))
+	}
+}
+
+// followOutages has the misplaced holders tried again when a link next goes down or comes up.
+func (e *Engine) followOutages(l *link) {
+	if at := l.account.Outages.NextChange(e.now); at == ledger.Forever {
+		e.outageChanges.Cancel(l)
+	} else {
+		e.outageChanges.Set(l, at)
 	}
 }
 
@@ -25,44 +40,61 @@ func (e *Engine) nextRelocation() (ledger.Instant, bool) {
 	if v.round.Len()+v.nextRound.Len() > 0 {
 		return e.now, true
 	}
-	return v.retries.Next()
+	return earliest(v.retries.Next, e.outageChanges.Next)
 }
 
 // relocateNext looks for a better placement for the misplaced holder of the highest cost. It returns the
-// verdict if it finds one, and false if there is no holder left to try. It displaces nobody.
-func (e *Engine) relocateNext() (moved *Verdict, ok bool) {
+// decision if it finds one, and false if there is no holder left to try.
+func (e *Engine) relocateNext() (moved *Decision, ok bool) {
 	v := &e.relocations
+	for l := range e.outageChanges.Due(e.now) {
+		e.followOutages(l)
+		v.hope()
+	}
 	v.retry(e.now)
 	b, ok := v.next()
 	if b == nil || b.pinned || !e.misplaced(b) {
 		return nil, ok
 	}
-	before := e.ledger.SlotSteps()
+	before := e.steps()
 	moved = e.relocate(b)
-	steps := e.ledger.SlotSteps() - before
+	steps := e.steps() - before
 	if v.spent[b.tenant] += steps; moved == nil {
-		v.stick(b, searchSteps+steps, e.now)
+		v.stick(b, steps, e.now)
 	}
 	return moved, true
 }
 
-// relocateAll returns the moves that relocateNext makes until it has no holder left to try.
-func (e *Engine) relocateAll() (moves []Verdict) {
-	for moved, ok := e.relocateNext(); ok; moved, ok = e.relocateNext() {
-		if moved != nil {
-			moves = append(moves, *moved)
+// relocate moves a holder to a free placement that is better. Only a guarantee that is down displaces others.
+func (e *Engine) relocate(b *booking) *Decision {
+	e.startBudget(decisionSteps)
+	has, why := b.grant().From(e.now), e.whyMisplaced(b)
+	reclaims := e.reclaims(b, has)
+	var better *ledger.Grant
+	for placement := range e.otherPlacements(b, latitude{outages: true}) {
+		if e.improves(b, placement.From(e.now), has) {
+			better = &placement
+			break
 		}
 	}
-	return moves
+	if reclaims && (better == nil || e.reclaims(b, *better)) {
+		if decision, won := e.compete(b, nil, func(g ledger.Grant) bool { return !e.ledger.OpensDown(g) && e.improves(b, g, has) }, why); won {
+			decision.Cause = Relocation
+			return &decision
+		}
+	}
+	if better == nil {
+		return nil
+	}
+	moved := e.moveTo(detour{holder: b, placement: *better})
+	moved.Message += why
+	return &Decision{Cause: Relocation, Verdict: moved}
 }
 
-func (e *Engine) relocate(b *booking) *Verdict {
-	e.allowSlotSteps(decisionSlotSteps)
-	held := b.grant().From(e.now)
-	for placement := range e.otherPlacements(b, evenInOutage) {
-		if e.ledger.Improves(placement.From(e.now), held, b.choice.Selector) {
-			return new(e.relocated(e.moveTo(detour{b, placement}), held))
-		}
+// improves reports whether a misplaced holder is better off in a placement than with what it has. Both are as of now.
+func (e *Engine) improves(b *booking, placement, has ledger.Grant) bool {
+	if order := e.ledger.CompareService(placement, has, e.shiftable(b)); order != 0 {
+		return order > 0
 	}
-	return nil
+	return b.postponed && placement.Window.Start < has.Window.Start || e.ledger.Excluded(has.Path, b.choice.Selector) != ""
 }

@@ -8,9 +8,6 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// maxRepairSteps is how many holders the selections of one repair may look at, together.
-const maxRepairSteps = 1 << 16
-
 // repair makes the grants fit again after links have shrunk, changed or gone. It moves
 // mobile reservations to free capacity where it can, lets the rest of those compete for another
 // place, and rejects the least worth otherwise.
@@ -29,11 +26,12 @@ func (e *Engine) repair() []Decision {
 	defer e.holdPrices()()
 	defer e.setAsideOverfullPins()()
 
-	e.allowSlotSteps(repairSlotSteps)
+	e.startBudget(repairSteps)
 	r := repair{Engine: e}
 	broken := r.moveAway(suspects)
 	r.settle(broken)
 	r.settle(e.shed(suspects))
+	r.shortenRejected()
 
 	for _, l := range suspects {
 		if !l.account.Exists() && l.bookings[held].Len() == 0 {
@@ -47,13 +45,24 @@ func (e *Engine) repair() []Decision {
 type repair struct {
 	*Engine
 	decisions []Decision
-	steps     int
 }
 
 // loss is a holder that cannot stay where it is, and what it is told if there is nowhere else.
 type loss struct {
 	holder    *booking
 	rejection Verdict
+}
+
+// shortenRejected lets those whom a shrink has rejected keep their grants until the link is overloaded.
+func (r *repair) shortenRejected() {
+	var rejections []*Verdict
+	for i := range r.decisions {
+		if v := &r.decisions[i].Verdict; v.Reason == CapacityReduced && v.Cut == nil {
+			rejections = append(rejections, v)
+		}
+	}
+	r.giveBack(rejections)
+	r.decisions = slices.DeleteFunc(r.decisions, func(d Decision) bool { return d.ID == "" })
 }
 
 func (r *repair) add(v Verdict) {
@@ -84,7 +93,7 @@ func (r *repair) moveAway(suspects []*link) (broken []loss) {
 	}
 	for _, b := range slices.Backward(undisturbed) {
 		if r.overloads(b) {
-			r.move(b)
+			r.moveWithin(b, latitude{sameTime: true})
 		}
 	}
 	return broken
@@ -203,40 +212,37 @@ func (r *repair) settle(losses []loss) {
 }
 
 // move puts a holder in a place with free capacity, if there is one.
-func (r *repair) move(b *booking) bool {
+func (r *repair) move(b *booking) bool { return r.moveWithin(b, latitude{outages: true}) }
+
+func (r *repair) moveWithin(b *booking, allowed latitude) bool {
 	if !r.movable(b) {
 		return false
 	}
-	placement, found := r.otherPlacement(b, evenInOutage)
+	placement, found := r.otherPlacement(b, allowed)
 	if found {
-		r.add(repaired(r.moveTo(detour{b, placement})))
+		moved := r.moveTo(detour{holder: b, placement: placement})
+		moved.Message += afterRepair
+		r.add(moved)
 	}
 	return found
 }
 
 // contend has a holder compete for a placement, and reports whether it has won one.
 func (r *repair) contend(b *booking) bool {
-	if !r.movable(b) || !r.competes(b) || r.steps > maxRepairSteps && !b.guaranteed {
+	if !r.movable(b) || !r.competes(b) || r.stepsLeft() == 0 && !b.guaranteed {
 		return false
 	}
-	ch := challenge{by: b}
+	var barred []ledger.LinkName
 	for _, l := range b.links {
 		if l.overloaded(b.Window.From(r.now)) { // who is to leave that one has been decided
-			ch.barred = append(ch.barred, l.account.Name)
+			barred = append(barred, l.account.Name)
 		}
 	}
-	before := r.selection.steps
-	defer func() { r.steps += 1 + r.selection.steps - before }()
-	request := r.anyPlacement(b)
-	if !r.aimAtBestPlacement(&ch, request) {
-		return false
+	defer r.allot(repairSteps / decisionSteps)()
+	decision, won := r.compete(b, barred, func(ledger.Grant) bool { return true }, afterRepair)
+	if won {
+		decision.Cause = Repair
+		r.decisions = append(r.decisions, decision)
 	}
-	result := r.rule(&ch)
-	if result.wins {
-		victims, made := r.displace(&ch, result)
-		moved := r.withVictims(b, repaired(r.moveTo(detour{b, request.whole(ch.grant())})), made)
-		moved.Before.evidence = ch.evidence
-		r.decisions = append(r.decisions, Decision{Cause: Repair, Verdict: moved, Victims: victims})
-	}
-	return result.wins
+	return won
 }

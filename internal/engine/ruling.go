@@ -21,6 +21,8 @@ type challenge struct {
 	terms
 	by         *booking
 	shortfalls []ledger.Shortfall
+	// ownShortfalls is what its own tenant must give up, if it is guaranteed.
+	ownShortfalls []ledger.Shortfall
 	// spent is the cost of its earlier victims, which a growth must pay for too.
 	spent ledger.Cost
 	grows bool
@@ -30,9 +32,17 @@ type challenge struct {
 	barred []ledger.LinkName
 	// mayNotPreempt is the request's.
 	mayNotPreempt bool
+	// bounded is set if its victims are paid for with credit.
+	bounded bool
 	// evidence is what its links had seen before its selection, once that is decided.
 	evidence []evidence
 }
+
+// fits reports whether nobody need give way.
+func (ch *challenge) fits() bool { return len(ch.shortfalls)+len(ch.ownShortfalls) == 0 }
+
+// gain returns what it would add to the grant that its booking has.
+func (ch *challenge) gain() []ledger.Grant { return ch.grant().Beyond(ch.by.has()) }
 
 // ground is the reason for a ruling.
 type ground uint8
@@ -52,6 +62,8 @@ const (
 	onGuarantee
 	// onQuota says that it would have won, if its tenant could displace any more.
 	onQuota
+	// onOutage says that it would carry nothing when it opens.
+	onOutage
 )
 
 // victimSet is the holders whose preemption or move would close a selection's gaps.
@@ -77,12 +89,12 @@ type ruling struct {
 	gain float64
 }
 
-// open starts the selection for a challenge, among all the holders who may give way, so many by moving.
-func (e *Engine) open(ch *challenge, moves int) *selection {
-	c := e.openSelection(ch.shortfalls)
+// open starts the selection for a challenge, among all the holders who may give way.
+func (e *Engine) open(ch *challenge) *selection {
+	c := e.openFor(ch.by.tenant, ch.shortfalls, ch.ownShortfalls)
 	c.enlist(ch.by)
 	if e.config.Policy.lazy() || ch.by.guaranteed {
-		e.findDetours(ch, c, moves)
+		e.findDetours(ch, c)
 	}
 	return c
 }
@@ -94,7 +106,7 @@ func (e *Engine) competes(b *booking) bool {
 
 // rule applies the policy to a challenge, and leaves its selection open. It does not look at marks.
 func (e *Engine) rule(ch *challenge) ruling {
-	if len(ch.shortfalls) == 0 {
+	if ch.fits() {
 		e.openSelection(nil)
 		return ruling{victimSet: victimSet{found: true}, wins: true}
 	}
@@ -105,11 +117,11 @@ func (e *Engine) rule(ch *challenge) ruling {
 		}
 		return ruling{}
 	}
-	c := e.open(ch, maxMoves)
+	c := e.open(ch)
 	e.sharpen(c.links)
 	result := e.choose(ch, c)
 	switch {
-	case result.found:
+	case result.found || result.ground == onOutage:
 	case e.pinnedAmong(c.links):
 		result.ground = onPins
 	case c.guarded():
@@ -119,6 +131,9 @@ func (e *Engine) rule(ch *challenge) ruling {
 }
 
 func (e *Engine) choose(ch *challenge, c *selection) ruling {
+	if e.ledger.HasOutages() && e.ledger.OpensDown(ch.grant()) {
+		return ruling{ground: onOutage}
+	}
 	return e.withinMeans(ch, c, e.byPolicy(ch, c))
 }
 

@@ -7,19 +7,24 @@ import (
 	"wayleave.dev/wayleave/internal/container/maxtree"
 	"wayleave.dev/wayleave/internal/engine/victims"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
 )
 
 // selection is a victim selection. It puts some shortfalls, and the holders who could relieve them, to the victim search.
 // The engine keeps one selection, to reuse its slices.
 type selection struct {
 	// serial counts the selections so far.
-	serial     uint64
-	search     victims.Search
+	serial uint64
+	search victims.Search
+	// shortfalls holds those of the links, up to linkGaps, and then those that only the holders of own can relieve.
 	shortfalls []ledger.Shortfall
+	linkGaps   int32
+	own        quota.Tenant
 	// instants holds those of the shortfalls, packed for searching.
-	instants   []ledger.Instant
-	links      []*link
-	candidates []*booking
+	instants []ledger.Instant
+	// links and ownLinks are those of the two kinds of shortfall.
+	links, ownLinks []*link
+	candidates      []*booking
 	// detours holds the candidates that can be moved in place of being rejected.
 	detours map[*booking]offer
 	// forced is set if the guaranteed may be victims too.
@@ -40,24 +45,35 @@ type offer struct {
 
 // openSelection starts a selection for shortfalls that are grouped by link and in order of time.
 func (e *Engine) openSelection(shortfalls []ledger.Shortfall) *selection {
+	return e.openFor("", shortfalls, nil)
+}
+
+// openFor is openSelection with some more shortfalls, which only one tenant's holders can relieve.
+func (e *Engine) openFor(tenant quota.Tenant, shortfalls, own []ledger.Shortfall) *selection {
 	c := &e.selection
-	for _, l := range c.links {
-		l.gaps = victims.Span{}
+	for _, l := range slices.Concat(c.links, c.ownLinks) {
+		l.gaps, l.ownGaps = victims.Span{}, victims.Span{}
 	}
 	clear(c.candidates)
 	clear(c.detours)
-	c.shortfalls, c.links, c.candidates, c.hasAmounts = shortfalls, c.links[:0], c.candidates[:0], false
+	c.shortfalls, c.linkGaps, c.own = append(slices.Clip(shortfalls), own...), int32(len(shortfalls)), tenant
+	c.links, c.ownLinks, c.candidates, c.hasAmounts = c.links[:0], c.ownLinks[:0], c.candidates[:0], false
 	c.serial, c.forced = c.serial+1, false
-	c.instants = slices.Grow(c.instants[:0], len(shortfalls))
-	for i, short := range shortfalls {
+	c.instants = slices.Grow(c.instants[:0], len(c.shortfalls))
+	var gaps *victims.Span
+	for i, short := range c.shortfalls {
 		c.instants = append(c.instants, short.At)
-		if i == 0 || short.Link != shortfalls[i-1].Link {
-			c.links = append(c.links, e.links[short.Link])
-			c.links[len(c.links)-1].gaps.From = int32(i)
+		if i == 0 || i == len(shortfalls) || short.Link != c.shortfalls[i-1].Link {
+			if l := e.links[short.Link]; i < len(shortfalls) {
+				c.links, gaps = append(c.links, l), &l.gaps
+			} else {
+				c.ownLinks, gaps = append(c.ownLinks, l), &l.ownGaps
+			}
+			gaps.From = int32(i)
 		}
-		c.links[len(c.links)-1].gaps.To = int32(i + 1)
+		gaps.To = int32(i + 1)
 	}
-	c.search.Reset(shortfalls)
+	c.search.Reset(c.shortfalls)
 	return c
 }
 
@@ -67,7 +83,7 @@ func (c *selection) enlist(challenger *booking) {
 }
 
 func (c *selection) enlistOnly(eligible func(*booking) bool) {
-	for _, l := range c.links {
+	for _, l := range append(slices.Clip(c.links), c.ownLinks...) {
 		c.steps += l.holders()
 		for _, b := range l.bookings[held].Values() {
 			if b.metIn == c.serial { // on another contested link
@@ -100,6 +116,11 @@ func (c *selection) reach(b *booking) []victims.Span {
 			c.reaches = append(c.reaches, within)
 		}
 	}
+	for i := 0; len(c.ownLinks) > 0 && b.tenant == c.own && i < len(b.links); i++ {
+		if within := c.during(b.links[i].ownGaps, b.Window); !within.Empty() {
+			c.reaches = append(c.reaches, within)
+		}
+	}
 	return c.reaches
 }
 
@@ -111,10 +132,13 @@ func (c *selection) during(gaps victims.Span, w ledger.Window) victims.Span {
 	return victims.Span{From: gaps.From + int32(from), To: gaps.From + int32(from+count)}
 }
 
-// bottleneck returns the first of the worst shortfalls at which a booking is present, or nil.
+// bottleneck returns the first of the worst shortfalls of a link at which a booking is present, or nil.
 func (c *selection) bottleneck(b *booking) *ledger.Shortfall {
 	first, worst := -1, ledger.Bandwidth(0)
 	for _, within := range c.reach(b) {
+		if within.From >= c.linkGaps {
+			break
+		}
 		if i, amount := c.worstOf(within); amount > worst || amount == worst && i < first {
 			first, worst = i, amount
 		}
@@ -123,6 +147,26 @@ func (c *selection) bottleneck(b *booking) *ledger.Shortfall {
 		return nil
 	}
 	return new(c.shortfalls[first])
+}
+
+// obstruction returns the shortfall that keeps out a challenger of some cost. That is the worst one that
+// would be left if all who may give way did, or else if all who cost less did, or else the worst of all.
+func (c *selection) obstruction(cost ledger.Cost) ledger.Shortfall {
+	for _, limit := range []ledger.Cost{ledger.MaxCost + 1, cost} {
+		if c.linkGaps == 1 {
+			break
+		}
+		left := c.remainder()
+		for _, b := range c.candidates {
+			if _, moves := c.detours[b]; moves || !b.guaranteed && b.Cost < limit {
+				left.without(b)
+			}
+		}
+		if i, amount := left.open.Max(0, int(c.linkGaps)); amount > 0 {
+			return c.shortfalls[i]
+		}
+	}
+	return ledger.Worst(c.shortfalls[:c.linkGaps])
 }
 
 func (c *selection) worstOf(within victims.Span) (int, ledger.Bandwidth) {

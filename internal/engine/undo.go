@@ -19,6 +19,8 @@ type Standing struct {
 	evidence []evidence
 	// chargedTo is the tenant whose quota its preemption counts against, if any.
 	chargedTo quota.Tenant
+	// reclaimed is the grant of the guarantee, if one of its own tenant has displaced it.
+	reclaimed *ledger.Grant
 }
 
 // standing returns that of a holder.

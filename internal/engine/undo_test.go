@@ -38,7 +38,7 @@ func TestADecisionThatIsUndoneAndMadeAgainLeavesNoTrace(t *testing.T) {
 				got = undoing.arrive(r)
 			}
 			if policy != Randomized {
-				if diff := cmp.Diff(want, got, cmpopts.IgnoreTypes(Standing{}), cmpopts.SortSlices(func(a, b Verdict) bool { return a.ID < b.ID }),
+				if diff := cmp.Diff(want, got, cmpopts.IgnoreTypes(Standing{}), cmpopts.IgnoreUnexported(Verdict{}), cmpopts.SortSlices(func(a, b Verdict) bool { return a.ID < b.ID }),
 					cmpopts.IgnoreFields(Verdict{}, "Message")); diff != "" {
 					t.Fatal(diff)
 				}
@@ -162,7 +162,7 @@ func TestACrowdIsDecidedFrugally(t *testing.T) {
 		if d.Phase != Admitted || !e.Ledger().Fits(ledger.Grant{Path: path, Window: ledger.Window{End: c.end()}}) {
 			t.Fatalf("%s: %s", c.name, d.Message)
 		}
-		if holders := e.links[path[0]].bookings[held].Len(); holders != 2*crowdSize+1-len(d.Victims) {
+		if holders := e.links[path[0]].bookings[held].Len(); holders != 2*crowdSize+1-len(rejections(d)) {
 			t.Fatalf("%s: %d holders are left after %d victims", c.name, holders, len(d.Victims))
 		}
 		for _, victim := range d.Victims {

@@ -24,8 +24,15 @@ type Request struct {
 	MayNotPreempt bool
 	// Misdated tells Adopt that the last edit was refused the time that it asks for.
 	Misdated bool
+	// Cut tells Adopt that the grant has been shortened.
+	Cut *Cut
 	// Displaced is the cost of those preempted for it, as far as the engine has no record of them.
 	Displaced ledger.Cost
+
+	// prepared is set once a Preparation has been made for it.
+	prepared bool
+	// yieldsQuota is set for a holder that must leave any link on which its tenant is over its limit.
+	yieldsQuota bool
 }
 
 // on returns the place of a request with a definite window on a path.
@@ -68,6 +75,8 @@ const (
 	Rerouted          ledger.Reason = "Rerouted"
 	Rescheduled       ledger.Reason = "Rescheduled"
 	RescheduleRefused ledger.Reason = "RescheduleRefused"
+	Shortened         ledger.Reason = "Shortened"
+	Restored          ledger.Reason = "Restored"
 	Preempted         ledger.Reason = "Preempted"
 	CapacityReduced   ledger.Reason = "CapacityReduced"
 	LinkRemoved       ledger.Reason = "LinkRemoved"
@@ -89,7 +98,9 @@ type Verdict struct {
 	Displaced ledger.Cost
 	// Bottleneck is set if the reservation, or its growth, lacked free capacity.
 	Bottleneck *ledger.Shortfall
-	// PreemptedBy is set if the reason is Preempted.
+	// Cut is set while the grant is shortened, and on the rejection that ends it.
+	Cut *Cut
+	// PreemptedBy is set if this verdict rejects it, shortens it or costs it time in an outage, for the sake of another.
 	PreemptedBy ID
 	// Charged is what a preemption counts against the quota of the preemptor's tenant.
 	Charged ledger.Cost
@@ -99,6 +110,9 @@ type Verdict struct {
 	Unaffordable ledger.Cost
 	// Before is what Undo needs in order to take the verdict back.
 	Before Standing
+
+	// lack is the part of a victim's Message that says what was lacking.
+	lack string
 }
 
 // EditRefused reports whether the verdict leaves a holder with less than its edit asked for, or with another time.
@@ -106,9 +120,28 @@ func (v Verdict) EditRefused() bool {
 	return v.Reason == GrowthRefused || v.Reason == RescheduleRefused
 }
 
+// Summary returns the reason and the message for its owner, to whom a shortening matters most.
+func (v Verdict) Summary() (ledger.Reason, string) {
+	if v.Cut == nil || v.Phase != Admitted {
+		return v.Reason, v.Message
+	}
+	return Shortened, v.Message + "; it loses the rest of its window: " + v.Cut.Message
+}
+
+// LostAt returns the shortfall for which the reservation is rejected or shortened, or nil.
+func (v Verdict) LostAt() *ledger.Shortfall {
+	switch {
+	case v.Cut != nil:
+		return v.Cut.Bottleneck
+	case v.Phase == Rejected:
+		return v.Bottleneck
+	}
+	return nil
+}
+
 // LacksCapacity reports whether the verdict refuses a newcomer that free capacity would have let in.
 func (v Verdict) LacksCapacity() bool {
-	return v.Reason == ledger.InsufficientCapacity || v.Phase == Rejected && v.Exceeded == quota.DisplacedCost
+	return v.Reason == ledger.InsufficientCapacity || v.Phase == Rejected && (v.Exceeded == quota.DisplacedCost || v.Exceeded != "" && v.Bottleneck != nil)
 }
 
 func (v Verdict) after(before Standing) Verdict {
@@ -128,12 +161,16 @@ const (
 	Repair
 	// Relocation moves a holder out of an outage's way, or off a link that its selector no longer picks.
 	Relocation
-	// Expiry ends a grant whose window is over.
+	// Restoration gives a shortened holder more of its window back.
+	Restoration
+	// Preparation moves a holder to the route on which it is to grow, so that others can have the one that it leaves.
+	Preparation
+	// Expiry ends a grant whose window is over, which rejects one that was shortened.
 	Expiry
 )
 
-// Decision is the verdict on a request, and on those that made room for it. Of those, the Admitted
-// were moved. A move may need the capacity of a rejected victim, and never that of another move.
+// Decision is the verdict on a reservation, and on its victims. Those were rejected, shortened or moved,
+// and the moves come last. A move may need the capacity that a rejected or shortened victim gives up.
 type Decision struct {
 	Cause  Cause
 	MadeAt ledger.Instant

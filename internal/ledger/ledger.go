@@ -46,6 +46,13 @@ type Link struct {
 	holders    int
 	load       timeline.Timeline[Instant, Bandwidth]
 	tail, head *site
+
+	// A search for a slot has found none before freeFrom, and a search for a way has weighed it. Each holds only
+	// while the number of that search is the ledger's, which spares clearing every link each time.
+	slotSearch, waySearch uint64
+	freeFrom              Instant
+	weight                float64
+	usable                bool
 }
 
 // Exists reports whether the link is part of the network.
@@ -105,15 +112,17 @@ type Ledger struct {
 	graph graph
 	// outages counts those of all links.
 	outages int
-	// slotSteps counts the steps that searches for a slot have taken, and maxSlotSteps limits one of them.
-	slotSteps, maxSlotSteps int
+	// steps counts the links that searches have looked at, and maxSteps limits each search for a slot.
+	steps, maxSteps, strides int
+	// searches numbers the searches for a slot or a way.
+	searches uint64
 	// crests is scratch space.
 	crests []crest
 }
 
 // New returns a ledger with no links.
 func New() *Ledger {
-	return &Ledger{links: map[LinkName]*Link{}, graph: graph{sites: map[SiteName]*site{}}, maxSlotSteps: maxSlotSteps}
+	return &Ledger{links: map[LinkName]*Link{}, graph: graph{sites: map[SiteName]*site{}}, maxSteps: defaultMaxSteps}
 }
 
 // Link returns the account of a link that exists or has grants, or else nil.
@@ -132,10 +141,12 @@ func (l *Ledger) Specs() (specs []LinkSpec) {
 // SetLink adds or changes a link. It leaves the grants alone, even if they no longer fit.
 func (l *Ledger) SetLink(spec LinkSpec) *Link {
 	link := l.account(spec.Name)
-	l.graph.disconnect(link)
+	if link.From != spec.From || link.To != spec.To {
+		l.graph.disconnect(link)
+		defer l.graph.connect(link)
+	}
 	l.outages += len(spec.Outages) - len(link.Outages)
 	link.LinkSpec, link.exists = spec, true
-	l.graph.connect(link)
 	return link
 }
 
@@ -176,15 +187,17 @@ func (l *Ledger) Release(g Grant) {
 	}
 }
 
-// Suspend takes a grant out of the ledger until the function that it returns is called.
+// Suspend takes a grant's load out of the ledger until the function that it returns is called.
 func (l *Ledger) Suspend(g Grant) (resume func()) {
-	// An empty grant keeps the accounts of links that no longer exist from being closed.
-	placeholder := Grant{Path: g.Path, Window: g.Window}
-	l.Hold(placeholder)
-	l.Release(g)
+	links := make([]*Link, len(g.Path))
+	for i, name := range g.Path {
+		links[i] = l.links[name]
+		links[i].load.Remove(g.Window.Start, g.Window.End, g.Bandwidth)
+	}
 	return func() {
-		l.Hold(g)
-		l.Release(placeholder)
+		for _, link := range links {
+			link.load.Add(g.Window.Start, g.Window.End, g.Bandwidth)
+		}
 	}
 }
 
@@ -194,6 +207,25 @@ func (l *Ledger) Fits(g Grant) bool {
 		link := l.links[name]
 		return link == nil || !link.exists || !link.Fits(g.Bandwidth, g.Window)
 	})
+}
+
+// FirstShortfall returns the first instant at which a link of a grant lacks capacity for it, and false if
+// there is none.
+func (l *Ledger) FirstShortfall(g Grant) (first Shortfall, found bool) {
+	first.At = g.Window.End
+	for _, name := range g.Path {
+		link := l.links[name]
+		if link == nil {
+			return Shortfall{Link: name, At: g.Window.Start, Amount: g.Bandwidth}, true
+		}
+		if at := link.load.FirstAbove(g.Window.Start, first.At, link.Capacity-g.Bandwidth); at < first.At {
+			first, found = Shortfall{Link: name, At: at, Amount: link.ReservedAt(at) + g.Bandwidth - link.Capacity}, true
+		}
+		if first.At == g.Window.Start {
+			break
+		}
+	}
+	return first, found
 }
 
 // Shortfalls returns what the links of a grant lack in order to add it, link by link.

@@ -64,6 +64,33 @@ func (l Loads) Peak(name LinkName, w Window) Bandwidth {
 	}
 }
 
+// Excesses is Link.Shortfalls for what is held on a link beyond a limit, which is not negative.
+func (l Loads) Excesses(name LinkName, w Window, limit Bandwidth) (excesses []Shortfall) {
+	switch held := l[name]; {
+	case held.several != nil:
+		for _, crest := range held.several.AppendCrests(nil, w.Start, w.End, limit) {
+			excesses = append(excesses, Shortfall{Link: name, At: crest.At, Amount: crest.Load - limit})
+		}
+	case l.Peak(name, w) > limit:
+		excesses = append(excesses, Shortfall{Link: name, At: max(w.Start, held.window.Start), Amount: held.bandwidth - limit})
+	}
+	return excesses
+}
+
+// FirstAbove returns the first instant of a window at which more than limit is held on a link, or else its end.
+func (l Loads) FirstAbove(name LinkName, w Window, limit Bandwidth) Instant {
+	switch held := l[name]; {
+	case limit < 0:
+		return w.Start
+	case held.several != nil:
+		return held.several.FirstAbove(w.Start, w.End, limit)
+	case l.Peak(name, w) > limit:
+		return max(w.Start, held.window.Start)
+	default:
+		return w.End
+	}
+}
+
 // Skip is Permit's answer for a window in which at most limit, which is not negative, may be held on a link.
 func (l Loads) Skip(name LinkName, w Window, limit Bandwidth) Instant {
 	switch held := l[name]; {

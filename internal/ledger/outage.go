@@ -136,6 +136,20 @@ func (l *Ledger) Downtime(path []LinkName) Outages {
 // Lost returns for how long outages suspend a grant.
 func (l *Ledger) Lost(g Grant) Seconds { return l.Downtime(g.Path).Lost(g.Window) }
 
+// UpUntil returns when an outage first suspends a grant, or Forever if none does.
+func (l *Ledger) UpUntil(g Grant) Instant {
+	if on, first := l.FirstOutage(g); on != "" {
+		return max(first.Start, g.Window.Start)
+	}
+	return Forever
+}
+
+// OpensDown reports whether a grant is suspended from its first instant.
+func (l *Ledger) OpensDown(g Grant) bool { return l.UpUntil(g) == g.Window.Start }
+
+// Dead reports whether outages take all of a grant's window.
+func (l *Ledger) Dead(g Grant) bool { return l.HasOutages() && l.Lost(g) == g.Window.Length() }
+
 // FirstOutage returns the outage that first suspends a grant, and its link, which is empty if there is none.
 func (l *Ledger) FirstOutage(g Grant) (on LinkName, first Window) {
 	if !l.HasOutages() {

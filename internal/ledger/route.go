@@ -23,6 +23,8 @@ type site struct {
 	// sorted by name, so that routes do not depend on the order in which links were added.
 	links  [2][]*Link
 	labels [2]label
+	// position is its distance from each landmark.
+	position position
 }
 
 // label is what a search knows of a site. It is valid if it has that search's number,
@@ -30,6 +32,8 @@ type site struct {
 type label struct {
 	search   uint64
 	distance float64
+	// key is the distance, plus an estimate that draws the search towards the other end.
+	key float64
 	via      *Link
 }
 
@@ -37,6 +41,8 @@ type graph struct {
 	sites     map[SiteName]*site
 	searches  uint64
 	frontiers [2]minheap.Heap[*site]
+	// surveyed is set while the sites' positions are up to date.
+	surveyed bool
 }
 
 func (g *graph) connect(link *Link) {
@@ -54,7 +60,7 @@ func (g *graph) connect(link *Link) {
 		n.links[side] = slices.Insert(n.links[side], at, link)
 		ends[side] = n
 	}
-	link.tail, link.head = ends[forward], ends[backward]
+	link.tail, link.head, g.surveyed = ends[forward], ends[backward], false
 }
 
 func (g *graph) disconnect(link *Link) {
@@ -67,10 +73,10 @@ func (g *graph) disconnect(link *Link) {
 			delete(g.sites, n.name)
 		}
 	}
-	link.tail, link.head = nil, nil
+	link.tail, link.head, g.surveyed = nil, nil, false
 }
 
-// Weigher returns the positive weight of a link, and whether a route may use it.
+// Weigher returns the weight of a link, which is at least 1, and whether a route may use it.
 type Weigher func(*Link) (weight float64, usable bool)
 
 // Route returns the lightest route between two different sites. If that has more than
@@ -93,14 +99,20 @@ func (l *Ledger) Route(from, to SiteName, weigh Weigher) []LinkName {
 	return route
 }
 
-// search is Dijkstra's algorithm from both ends. Growing the smaller frontier means that
+// search is A* from both ends. Growing the smaller frontier means that
 // an end which is cut off is found out at once, not after a tour of the whole network.
 func (g *graph) search(source, target *site, weigh Weigher) []LinkName {
+	g.survey()
 	g.searches++
-	for side, n := range [2]*site{source, target} {
-		n.labels[side] = label{search: g.searches}
+	ends := [2]*site{source, target}
+	// The two sides' estimates for a site add up to zero, so their keys add up to the length of a route through it.
+	estimate := func(n *site, side int) float64 {
+		return float64(n.position.leastHops(&ends[1-side].position)-n.position.leastHops(&ends[side].position)) / 2
+	}
+	for side, n := range ends {
+		n.labels[side] = label{search: g.searches, key: estimate(n, side)}
 		g.frontiers[side] = g.frontiers[side][:0]
-		g.frontiers[side].Push(0, n)
+		g.frontiers[side].Push(n.labels[side].key, n)
 	}
 	var meeting *site
 	best := math.Inf(1)
@@ -110,14 +122,15 @@ func (g *graph) search(source, target *site, weigh Weigher) []LinkName {
 		if len(g.frontiers[backward]) < len(g.frontiers[forward]) {
 			side = backward
 		}
-		reached, here := g.frontiers[side].Pop()
-		if reached > here.labels[side].distance {
+		key, here := g.frontiers[side].Pop()
+		if key > here.labels[side].key {
 			continue
 		}
+		reached := here.labels[side].distance
 		for _, link := range here.links[side] {
 			next := link.far(side)
 			known := &next.labels[side]
-			if known.search == g.searches && known.distance <= reached {
+			if known.search == g.searches && known.distance <= reached+1 {
 				continue
 			}
 			weight, usable := weigh(link)
@@ -125,8 +138,8 @@ func (g *graph) search(source, target *site, weigh Weigher) []LinkName {
 			if !usable || known.search == g.searches && known.distance <= distance {
 				continue
 			}
-			*known = label{search: g.searches, distance: distance, via: link}
-			g.frontiers[side].Push(distance, next)
+			*known = label{search: g.searches, distance: distance, key: distance + estimate(next, side), via: link}
+			g.frontiers[side].Push(known.key, next)
 			if other := &next.labels[1-side]; other.search == g.searches && distance+other.distance < best {
 				meeting, best = next, distance+other.distance
 			}

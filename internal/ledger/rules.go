@@ -77,6 +77,14 @@ func (l *Ledger) CheckCapacity(path []LinkName, bandwidth Bandwidth, at Instant)
 	return nil
 }
 
+// CheckPicked returns an obstacle if a selector does not pick a link of path.
+func (l *Ledger) CheckPicked(path []LinkName, selector Selector) *Obstacle {
+	if name := l.Excluded(path, selector); name != "" {
+		return obstacle(InvalidPath, "linkSelector no longer picks link %s", name)
+	}
+	return nil
+}
+
 // CheckPath returns an obstacle if the links do not join up, or one is missing. A plain
 // pipe may stand anywhere, and says nothing about where its neighbours must end.
 func (l *Ledger) CheckPath(path []LinkName) *Obstacle {

@@ -1,12 +1,17 @@
 package ledger
 
-import "math"
+import (
+	"cmp"
+	"math"
+	"slices"
+)
 
 const (
-	// maxSlotSteps is how many steps one search for a slot takes before it goes on in
-	// slotStrides strides. Only tens of thousands of gaps that are all too short take that many.
-	maxSlotSteps = 1 << 17
-	slotStrides  = 32
+	// defaultMaxSteps is how many steps one search for a slot takes before it goes on in slotStrides strides.
+	defaultMaxSteps = 1 << 17
+	slotStrides     = 32
+	// Each stride takes a search for a route, so on a large network it takes fewer: only so many steps' worth.
+	strideSteps = 1 << 12
 	// outageHops is what a link weighs besides, for each doubling of the time that its outages take.
 	outageHops = MaxHops
 )
@@ -35,15 +40,20 @@ type Search struct {
 	Ask
 	// Permit may be nil.
 	Permit Permit
-	// Weigh returns the positive weight of a link. If it is nil, each weighs the same.
+	// Weigh returns the weight of a link, which is at least 1. If it is nil, each weighs 1.
 	Weigh func(*Link, Window) float64
 	// Occupied allows capacity that others hold, and Clear allows no outage at all.
 	Occupied, Clear bool
+	// Held is a path on which the ledger has this bandwidth for this definite window already.
+	Held []LinkName
 }
 
-// Find returns the best way in the earliest slot that has one.
+// Find returns the best way in the earliest slot that has one. If every placement meets an outage, it returns:
+//   - for a definite window, the way that stays up for longest, since the holder can move again before then;
+//   - for a flexible one, the earliest slot that loses little or, if all are dead, the latest. That one waits
+//     for as long as it can for a link to come back.
 func (l *Ledger) Find(s Search) (Grant, bool) {
-	p := slotSearch{Search: s, ledger: l, lastStep: l.slotSteps + l.maxSlotSteps}
+	p := slotSearch{Search: s, ledger: l, lastStep: l.steps + l.maxSteps}
 	if g, found := p.find(); found || s.Clear || !p.metOutage {
 		return g, found
 	}
@@ -56,68 +66,100 @@ func (l *Ledger) Find(s Search) (Grant, bool) {
 		}
 	}
 	p.mayLose, p.lastResort = length-1, true
-	return p.find()
+	best, found := p.find()
+	switch {
+	case !found:
+	case s.Flexible():
+		best = p.latest(best)
+	default:
+		best = p.longestUp(best)
+	}
+	return best, found
 }
 
-// SlotSteps returns a count that grows with the work of searching for slots.
-func (l *Ledger) SlotSteps() int { return l.slotSteps }
-
-// LimitSlotSteps has each search for a slot go on in strides after so many steps, until restore is called.
-func (l *Ledger) LimitSlotSteps(steps int) (restore func()) {
-	before := l.maxSlotSteps
-	l.maxSlotSteps = steps
-	return func() { l.maxSlotSteps = before }
+// latest returns the last slot, given the first. It tries the end of the range, and then bisects.
+func (p *slotSearch) latest(best Grant) Grant {
+	tooLate := p.Deadline()
+	for p.Window.Start = tooLate - 1; p.Window.Start > best.Window.Start; p.Window.Start = (best.Window.Start + tooLate) / 2 {
+		if g, found := p.find(); found {
+			best = g
+		} else {
+			tooLate = p.Window.Start
+		}
+	}
+	return best
 }
 
-// placing is the state of a Search.
+// longestUp returns the way whose first outage comes last, given any way. None of them is clear.
+func (p *slotSearch) longestUp(best Grant) Grant {
+	for found, g := true, best; found; g, found = p.find() {
+		best, p.upThrough = g, Window{g.Window.Start, min(p.ledger.UpUntil(g), g.Window.End-1) + 1}
+		if p.upThrough == g.Window {
+			break
+		}
+	}
+	return best
+}
+
+// Steps returns a count that grows with the work of all searches. A step takes a fraction of a microsecond.
+func (l *Ledger) Steps() int { return l.steps }
+
+// Strides counts the times that a search for a slot has passed over some of its range.
+func (l *Ledger) Strides() int { return l.strides }
+
+// LimitSteps has each search for a slot go on in strides after so many steps, and may then miss a short gap.
+func (l *Ledger) LimitSteps(steps int) { l.maxSteps = steps }
+
+// slotSearch is the state of a Search.
 type slotSearch struct {
 	Search
 	ledger *Ledger
-	// lastStep is the ledger's slotSteps after which it goes on in strides.
+	// lastStep is the ledger's count of steps after which it goes on in strides.
 	lastStep int
 	// mayLose is how much of the window outages may take. As a last resort, only those of each link that have an end count.
 	mayLose    Seconds
 	lastResort bool
+	// upThrough is a time in which a link may have no outage at all.
+	upThrough Window
 	// metOutage is set once an outage has ruled something out.
 	metOutage bool
 }
 
 func (p *slotSearch) find() (Grant, bool) {
 	if !p.Flexible() {
-		return p.bestWay(p.Ask)
+		return p.bestWay()
 	}
 	for from := p.Window.Start; ; {
-		start, found := p.earliest(from)
+		g, found := p.earliest(from)
 		if !found {
 			return Grant{}, false
 		}
-		g, _ := p.bestWay(p.At(start))
 		// Each link may be within the limit, and their outages together not.
-		if from = p.ledger.Downtime(g.Path).skip(g.Window, p.mayLose); from == start || p.lastResort {
+		if from = p.ledger.Downtime(g.Path).skip(g.Window, p.mayLose); from == g.Window.Start || p.lastResort {
 			return g, true
 		}
 	}
 }
 
-func (p *slotSearch) bestWay(ask Ask) (Grant, bool) {
-	return p.ledger.Way(ask, func(link *Link) (float64, bool) {
-		if p.skip(link, ask.Window) != ask.Window.Start {
+func (p *slotSearch) bestWay() (Grant, bool) {
+	return p.ledger.Way(p.Ask, func(link *Link) (float64, bool) {
+		if p.skip(link, p.Window) != p.Window.Start {
 			return 0, false
 		}
-		weight := outageWeight(link, ask.Window)
-		if p.Weigh == nil {
-			return weight + 1, true
-		}
-		return weight + p.Weigh(link, ask.Window), true
+		return p.weigh(link, p.Window), true
 	})
 }
 
-// outageWeight is what a route search adds for a link's outages, so that it prefers any route that loses much less.
-func outageWeight(link *Link, w Window) float64 {
-	if len(link.Outages) == 0 {
-		return 0
+// weigh adds a link's outages to its weight, so that any route which loses much less is preferred.
+func (p *slotSearch) weigh(link *Link, w Window) float64 {
+	weight := 1.0
+	if p.Weigh != nil {
+		weight = p.Weigh(link, w)
 	}
-	return outageHops * math.Log2(1+float64(link.Outages.Lost(w)))
+	if len(link.Outages) > 0 {
+		weight += outageHops * math.Log2(1+float64(link.Outages.Lost(w)))
+	}
+	return weight
 }
 
 // skip is the Permit of everything that the search goes by.
@@ -130,10 +172,13 @@ func (p *slotSearch) skip(link *Link, w Window) Instant {
 		if next := link.load.Skip(w.Start, w.End, link.Capacity-p.Bandwidth); next != w.Start {
 			return next
 		}
-	case !link.Fits(p.Bandwidth, w):
+	case !link.Fits(p.Bandwidth, w) && !(slices.Contains(p.Held, link.Name) && link.Fits(0, w)):
 		return Forever
 	}
 	if outages := link.Outages; len(outages) > 0 {
+		if outages.Lost(p.upThrough) > 0 {
+			return Forever
+		}
 		if p.lastResort {
 			outages = outages.finite()
 		}
@@ -148,37 +193,35 @@ func (p *slotSearch) skip(link *Link, w Window) Instant {
 	return p.Permit(link, w)
 }
 
-// earliest returns the first start, from some on, at which there is a way. A search that fails has met every link
-// that cuts one end off, so there is no way before the first of those that it met comes free.
-func (p *slotSearch) earliest(start Instant) (Instant, bool) {
-	l, ask, deadline, strides := p.ledger, p.Ask, p.Deadline(), Instant(slotStrides)
-	ask.Selector = nil // firstFree asks it once for each link
-	// frees holds, for each link, an instant before which it has no slot.
-	frees := map[*Link]Instant{}
-	for start < deadline {
-		next := Forever
-		if _, found := l.Way(ask, Hops(func(link *Link) bool {
-			l.slotSteps++
-			free, known := frees[link]
-			if !known && !p.Selector.Picks(link.Labels) {
-				free = Forever
-			} else if !known || free <= start {
-				free = p.firstFree(link, start)
+// earliest returns the best way at the first start, from some on, that has one. A search that fails has met every
+// link that cuts one end off, so there is no way before the first of those comes free.
+func (p *slotSearch) earliest(start Instant) (Grant, bool) {
+	l, deadline, strides := p.ledger, p.Deadline(), Instant(slotStrides)
+	l.searches++
+	for serial := l.searches; start < deadline; {
+		ask, next := p.At(start), Forever
+		if g, found := l.Way(ask, func(link *Link) (float64, bool) {
+			if link.slotSearch != serial || link.freeFrom <= start {
+				link.slotSearch, link.freeFrom = serial, p.firstFree(link, start)
 			}
-			if frees[link] = free; free > start {
-				next = min(next, free)
+			if link.freeFrom > start {
+				next = min(next, link.freeFrom)
+				return 0, false
 			}
-			return free == start
-		})); found {
-			return start, true
+			return p.weigh(link, ask.Window), true
+		}); found {
+			return g, true
 		}
-		if l.slotSteps > p.lastStep {
+		if l.steps > p.lastStep {
+			if l.strides++; l.steps > p.lastStep+strideSteps {
+				strides = 1
+			}
 			next = max(next, start+l.stride(deadline-1-start, strides))
 			strides = max(1, strides-1)
 		}
 		start = next
 	}
-	return 0, false
+	return Grant{}, false
 }
 
 // stride returns the length of the next of some strides that cover a distance. It varies, or searches that are
@@ -189,15 +232,15 @@ func (l *Ledger) stride(distance, strides Instant) Instant {
 		return distance
 	}
 	even := distance / strides
-	return even/2 + Instant(uint64(l.slotSteps)*scatter>>1)%(even+1)
+	return even/2 + Instant(uint64(l.steps)*scatter>>1)%(even+1)
 }
 
 // firstFree returns the first start, from some on, at which a link has a slot. Once the steps are spent it
 // may return an earlier one, but for the one given.
 func (p *slotSearch) firstFree(link *Link, start Instant) Instant {
-	for deadline := p.Deadline(); start < deadline; p.ledger.slotSteps++ {
+	for deadline := p.Deadline(); start < deadline; p.ledger.steps++ {
 		next := p.skip(link, Window{start, start + Instant(p.Length)})
-		if next == start || p.ledger.slotSteps > p.lastStep {
+		if next == start || p.ledger.steps > p.lastStep {
 			return next
 		}
 		start = next
@@ -205,15 +248,25 @@ func (p *slotSearch) firstFree(link *Link, start Instant) Instant {
 	return Forever
 }
 
-// Misplaced reports whether what is left of a grant meets an outage, or is on a link that a selector no longer picks.
-func (l *Ledger) Misplaced(g Grant, selector Selector) bool {
-	on, _ := l.FirstOutage(g)
-	return on != "" || selector != nil && !l.usable(g.Path, Hops(func(link *Link) bool { return selector(link.Labels) }))
+// Excluded returns the first of some links that a selector does not pick, or nothing.
+func (l *Ledger) Excluded(path []LinkName, selector Selector) LinkName {
+	for _, name := range path {
+		if link := l.links[name]; selector != nil && link != nil && link.exists && !selector(link.Labels) {
+			return name
+		}
+	}
+	return ""
 }
 
-// Improves reports whether a misplaced grant is better off in another place. Both must be as of now.
-func (l *Ledger) Improves(placement, held Grant, selector Selector) bool {
-	there, here := l.Lost(placement), l.Lost(held)
-	held.Window = Window{}
-	return there < here || there == here && l.Misplaced(held, selector)
+// CompareService returns a positive number if outages harm one grant less than another, and a negative one if
+// they harm it more. Both must be as of now. Working now beats working later, unless the slot may yet be chosen.
+func (l *Ledger) CompareService(a, b Grant, flexible bool) int {
+	switch {
+	case !flexible:
+		return cmp.Or(cmp.Compare(l.UpUntil(a), l.UpUntil(b)), cmp.Compare(l.Lost(b), l.Lost(a)))
+	case l.Dead(a) && l.Dead(b):
+		return cmp.Compare(a.Window.Start, b.Window.Start)
+	default:
+		return cmp.Compare(l.Lost(b), l.Lost(a))
+	}
 }

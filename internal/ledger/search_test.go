@@ -81,10 +81,10 @@ func TestTheWorkOfFindingASlotDoesNotGoByTheClock(t *testing.T) {
 		if g, _ := l.Find(Search{Ask: Ask{Path: path, Bandwidth: 1, Window: Window{0, 300 * unit}, Length: Seconds(2 * unit)}}); g.Window.Start != 199*unit {
 			t.Fatalf("got %+v", g)
 		}
-		return l.SlotSteps()
+		return l.Steps()
 	}
 	if seconds, days := steps(1), steps(86_400); seconds != days || days > 110 {
-		t.Errorf("took %d looks among seconds, and %d among days", seconds, days)
+		t.Errorf("took %d steps among seconds, and %d among days", seconds, days)
 	}
 }
 

@@ -4,14 +4,16 @@ import "slices"
 
 // Way returns the ask's bandwidth and window on its path, or on its lightest route, and on the way back
 // if it wants one. It uses only links that exist and that weigh allows.
-func (l *Ledger) Way(a Ask, weigh Weigher) (Grant, bool) {
-	if picks, weighAny := a.Selector, weigh; picks != nil {
-		weigh = func(link *Link) (float64, bool) {
-			if !picks(link.Labels) {
-				return 0, false
+func (l *Ledger) Way(a Ask, weighAfresh Weigher) (Grant, bool) {
+	l.searches++
+	serial := l.searches
+	weigh := func(link *Link) (float64, bool) {
+		if l.steps++; link.waySearch != serial {
+			if link.waySearch, link.usable = serial, a.Selector.Picks(link.Labels); link.usable {
+				link.weight, link.usable = weighAfresh(link)
 			}
-			return weighAny(link)
 		}
+		return link.weight, link.usable
 	}
 	g := Grant{Path: a.Path, Bandwidth: a.Bandwidth, Window: a.Window}
 	switch {
@@ -46,7 +48,7 @@ func (l *Ledger) usable(path []LinkName, weigh Weigher) bool {
 	return true
 }
 
-// bothWays weighs a link together with its lightest reverse.
+// bothWays weighs a link as the mean of itself and its lightest reverse.
 func bothWays(weigh Weigher) Weigher {
 	return func(link *Link) (float64, bool) {
 		there, usable := weigh(link)
@@ -54,7 +56,7 @@ func bothWays(weigh Weigher) Weigher {
 			return 0, false
 		}
 		reverse, back := link.reverse(weigh)
-		return there + back, reverse != nil
+		return (there + back) / 2, reverse != nil
 	}
 }
 

@@ -46,6 +46,9 @@ func Reservation(e *engine.Engine, r *v1alpha1.PathReservation) error {
 		request := Request(r)
 		request.Cost, request.Displaced = ledger.Cost(status.Grant.Cost), min(ledger.Cost(status.DisplacedCost), maxDisplaced)
 		request.Guaranteed, request.Misdated = convert.Guaranteed(r), convert.EditRefusal(status) == v1alpha1.ReasonRescheduleRefused
+		if s := status.Shortening; s != nil {
+			request.Cut = &engine.Cut{End: convert.OriginalEnd(s), Reason: ledger.Reason(s.Reason), Message: s.Message, Bottleneck: convert.Shortfall(s.Bottleneck)}
+		}
 		return e.Adopt(request, grant)
 	case status.Phase == v1alpha1.PhaseRejected && status.Bottleneck != nil:
 		rejected(e, r)

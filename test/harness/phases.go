@@ -145,7 +145,7 @@ func WantedHealth(r *v1alpha1.PathReservation) status.Status {
 	switch {
 	case r.Status.Phase == v1alpha1.PhasePending:
 		return status.InProgressStatus
-	case r.Status.Phase == v1alpha1.PhaseRejected || r.Status.Reason == v1alpha1.ReasonGrowthRefused:
+	case r.Status.Phase == v1alpha1.PhaseRejected || r.Status.Reason == v1alpha1.ReasonGrowthRefused || r.Status.Shortening != nil:
 		return status.FailedStatus
 	default:
 		return status.CurrentStatus

@@ -29,7 +29,7 @@ func (r *reservation) mobile() bool {
 
 func (r *reservation) moved() bool {
 	reason := r.object.Status.Reason
-	return r.grant != nil && (reason == v1alpha1.ReasonRerouted || reason == v1alpha1.ReasonRescheduled)
+	return r.grant != nil && (reason == v1alpha1.ReasonRerouted || reason == v1alpha1.ReasonRescheduled || reason == v1alpha1.ReasonShortened && r.mobile())
 }
 
 func durationOf(spec *v1alpha1.PathReservationSpec) int64 {
@@ -40,7 +40,7 @@ func durationOf(spec *v1alpha1.PathReservationSpec) int64 {
 }
 
 func askOf(spec *v1alpha1.PathReservationSpec) *use {
-	ask := &use{spec.Path, spec.Bandwidth.Value(), unix(spec.StartTime, 0), unix(spec.EndTime, math.MaxInt64), spec.Cost, ongoing, false, true}
+	ask := &use{spec.Path, spec.Bandwidth.Value(), unix(spec.StartTime, 0), unix(spec.EndTime, math.MaxInt64), spec.Cost, ongoing, false, true, 0}
 	if spec.Bidirectional {
 		ask.path = nil
 	}
@@ -115,7 +115,7 @@ func (c *checker) checkBooking(r *reservation, was *v1alpha1.PathReservationStat
 		return fmt.Errorf("%w: its window was open, and has moved", ErrMisbooked)
 	case !slices.ContainsFunc(r.specs, func(spec *v1alpha1.PathReservationSpec) bool { return c.allows(spec, g) }):
 		return fmt.Errorf("%w: no spec of its allows the window from %d to %d", ErrMisbooked, g.start, g.end)
-	case whole && (!c.allows(spec, g) || g.end != askOf(spec).end && g.end-g.start != durationOf(spec)):
+	case whole && (!c.allows(spec, g) || wholeEnd(is) != askOf(spec).end && wholeEnd(is)-g.start != durationOf(spec)):
 		return fmt.Errorf("%w: the window from %d to %d is not all of its spec's", ErrMisbooked, g.start, g.end)
 	case spec.From == "" && !slices.Equal(is.Grant.Path, spec.Path):
 		return fmt.Errorf("%w: it is not on its path", ErrMisbooked)

@@ -19,6 +19,7 @@ import (
 var (
 	ErrOverbooked = errors.New("overbooked")
 	ErrNeedless   = errors.New("needless rejection")
+	ErrEarly      = errors.New("time was lost before its capacity was needed")
 	ErrRevived    = errors.New("a final phase was left")
 	ErrChanged    = errors.New("a decision changed with no cause")
 	ErrOverQuota  = errors.New("a quota was passed")
@@ -42,6 +43,8 @@ type use struct {
 	displaced bool
 	// asks is set unless it is a grant.
 	asks bool
+	// shortenedAt is set on the part of a grant that was lost at that position. It may be planned again once anything is freed.
+	shortenedAt int
 }
 
 func (u *use) on(link v1alpha1.LinkName) bool {
@@ -71,7 +74,7 @@ type reservation struct {
 	victims []*reservation
 	// specs holds all that it has had.
 	specs []*v1alpha1.PathReservationSpec
-	// lost is the grant that it held when it was preempted.
+	// lost is what it has last lost of a grant, by being rejected or shortened.
 	lost *use
 	// outran counts the versions that its owner has made since a decision on it was last stored.
 	outran int
@@ -102,7 +105,9 @@ type checker struct {
 	// planned is the position of the first change that may have come too late for the decision.
 	planned int
 	// clock is the latest time in the history. Nothing is promised of the past.
-	clock        int64
+	clock int64
+	// clocks holds the clock at each position.
+	clocks       []int64
 	gaveUp       bool
 	linkChanges  []int
 	reservations map[types.UID]*reservation
@@ -111,6 +116,8 @@ type checker struct {
 	capacities   map[v1alpha1.LinkName][]capacity
 	// disturbed is when something last happened that was not the controller's doing.
 	disturbed int
+	// freed is when a grant last gave anything up, other than by being shortened.
+	freed int
 	undecided int
 }
 
@@ -133,7 +140,7 @@ func (s Settings) Check(events []Event) error {
 	}
 	for i, event := range events {
 		c.now, c.known, c.clock, c.gaveUp = i, i, max(c.clock, event.At), c.gaveUp || event.AfterGivingUp
-		c.planned = i - event.Unplanned
+		c.planned, c.clocks = i-event.Unplanned, append(c.clocks, c.clock)
 		if event.UnseenLinkChanges > 0 {
 			c.known = c.linkChanges[len(c.linkChanges)-event.UnseenLinkChanges]
 		}
@@ -237,14 +244,11 @@ func (c *checker) changeReservation(event Event) error {
 	if oldGrant != nil && r.grant != oldGrant && !c.hasCause(r, was, oldGrant, routedBefore) {
 		return ErrChanged
 	}
-	if is.Phase == v1alpha1.PhaseRejected {
-		r.lost = oldGrant
-		return errors.Join(c.checkDisplacement(r), c.checkRejection(r))
-	}
-	if r.grant != nil && r.grant != oldGrant {
+	err := errors.Join(c.checkDisplacement(r, was), c.checkLoss(r, was, oldGrant))
+	if err == nil && r.grant != nil && r.grant != oldGrant {
 		return errors.Join(c.checkBooking(r, was, oldGrant), c.checkFits(r.grant, oldGrant, c.clock), c.checkQuotas(r, oldGrant), c.checkVictims(r))
 	}
-	return nil
+	return err
 }
 
 func (r *reservation) noteOrigin(event Event, position int) {
@@ -273,8 +277,13 @@ func (c *checker) updateGrant(r *reservation, before *v1alpha1.PathReservation, 
 	if !deleted && equality.Semantic.DeepEqual(g, before.Status.Grant) {
 		return
 	}
-	if old != nil {
-		old.until = c.now
+	for _, u := range r.uses {
+		if !u.asks && u.until == ongoing {
+			u.until = c.now
+		}
+	}
+	if old != nil && (deleted || r.object.Status.Shortening == nil) {
+		c.freed = c.now
 	}
 	if deleted || g == nil {
 		r.grant = nil
@@ -285,9 +294,14 @@ func (c *checker) updateGrant(r *reservation, before *v1alpha1.PathReservation, 
 	if old == nil || !slices.Equal(old.path, path) {
 		r.routed = c.known
 	}
-	r.grant = &use{path, g.Bandwidth.Value(), g.StartTime.Unix(), unix(g.EndTime, math.MaxInt64), g.Cost, ongoing, false, false}
+	r.grant = &use{path, g.Bandwidth.Value(), g.StartTime.Unix(), unix(g.EndTime, math.MaxInt64), g.Cost, ongoing, false, false, 0}
 	r.uses, c.holders[r] = append(r.uses, r.grant), true
 	c.noteDisplacement(r)
+	if status := &r.object.Status; status.Shortening != nil {
+		rest := *r.grant
+		rest.start, rest.end, rest.shortenedAt = rest.end, wholeEnd(status), min(c.planned, c.known)
+		r.uses = append(r.uses, &rest)
+	}
 }
 
 func (c *checker) updateAsk(r *reservation, before *v1alpha1.PathReservation, deleted bool) {
@@ -328,18 +342,29 @@ func (c *checker) hasCause(r *reservation, was *v1alpha1.PathReservationStatus, 
 	edited := is.ObservedGeneration != was.ObservedGeneration || r.given && r.object.Spec.Bandwidth.Value() != grant.bandwidth
 	switch {
 	case is.Phase == v1alpha1.PhaseExpired:
-		return edited || meta.FindStatusCondition(is.Conditions, v1alpha1.ConditionAdmitted).LastTransitionTime.Unix() >= grant.end
+		return edited || was.Shortening == nil && finishedAt(is) >= grant.end
+	case r.restored(was, grant), is.Phase == v1alpha1.PhaseRejected && was.Shortening != nil && finishedAt(is) >= grant.end:
+		return true
+	case r.moved() && (r.ask != nil || slices.ContainsFunc(r.specs, flexible) && len(c.troubled) > 0):
+		return true // it is about to grow there, or has waited for a link
 	case is.Phase == v1alpha1.PhaseAdmitted && edited:
 		return true
 	case r.grant != nil && r.ask != nil && r.grant.within(grant) && r.grant.start >= grant.start:
 		return true // what an edit gives up may be stored before the verdict on the rest
 	case r.moved() && (c.inTheWay(r, grant, nil, r.askedFor[1]) || c.troubledSince(grant.path, min(routed, c.planned))):
 		return true // several moves may be planned before even its admission is stored
-	case is.Reason == v1alpha1.ReasonPreempted:
+	case r.lossOf().reason == v1alpha1.ReasonPreempted:
 		return is.PreemptedBy != nil && c.reservations[is.PreemptedBy.UID] != nil
 	default:
 		return is.Phase != v1alpha1.PhasePending && c.changedSince(grant.path, routed)
 	}
+}
+
+func finishedAt(status *v1alpha1.PathReservationStatus) int64 {
+	if admitted := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionAdmitted); admitted != nil {
+		return admitted.LastTransitionTime.Unix()
+	}
+	return 0
 }
 
 // inTheWay reports whether a grant may have been moved for someone, other than except, who has

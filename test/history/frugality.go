@@ -4,10 +4,12 @@ import (
 	"fmt"
 	"slices"
 
+	"k8s.io/utils/ptr"
+
 	"wayleave.dev/wayleave/api/v1alpha1"
 )
 
-// checkRejection holds a rejection against the bottleneck that it gives as its reason.
+// checkRejection holds a rejection, or a shortening, against the bottleneck that it gives as its reason.
 //
 // A history does not show at what moment a decision was made, only that it came after its
 // cause. So everything held or asked for since then counts as competing. With one change at
@@ -16,12 +18,12 @@ func (c *checker) checkRejection(r *reservation) error {
 	if c.Wasteful {
 		return nil
 	}
-	status := &r.object.Status
+	status, lost := &r.object.Status, r.lossOf()
 	if err := c.checkRefusedPreemptor(r); err != nil {
 		return err
 	}
 	since, challenger := r.asked, r
-	switch status.Reason {
+	switch lost.reason {
 	case v1alpha1.ReasonInsufficientCapacity, v1alpha1.ReasonPreempted, v1alpha1.ReasonCapacityReduced:
 	case v1alpha1.ReasonQuotaExceeded:
 		return c.checkQuotaRefusal(r)
@@ -30,12 +32,8 @@ func (c *checker) checkRejection(r *reservation) error {
 	default:
 		return nil
 	}
-	if status.Bottleneck == nil {
-		return fmt.Errorf("%w: it names no bottleneck", ErrNeedless)
-	}
-	link, at := status.Bottleneck.Link, status.Bottleneck.Time.Unix()
-	if status.Reason == v1alpha1.ReasonCapacityReduced {
-		since = min(c.capacity(link).since, c.planned)
+	if lost.reason == v1alpha1.ReasonCapacityReduced {
+		since = min(c.capacity(ptr.Deref(lost.bottleneck, v1alpha1.Bottleneck{}).Link).since, c.planned)
 	} else if by := status.PreemptedBy; by != nil {
 		challenger = c.reservations[by.UID]
 		since, challenger.victims = challenger.askedFor[by.Generation], append(challenger.victims, r)
@@ -44,6 +42,13 @@ func (c *checker) checkRejection(r *reservation) error {
 			return fmt.Errorf("%w: its preemptor already has its room", ErrNeedless)
 		}
 	}
+	if err := c.checkNotEarly(r, since, challenger); err != nil {
+		return err
+	}
+	if lost.bottleneck == nil {
+		return c.checkGaveWayToOwn(r, challenger, since)
+	}
+	link, at := lost.bottleneck.Link, lost.bottleneck.Time.Unix()
 	if c.demand(r, link, at, since, nil) == 0 {
 		return fmt.Errorf("%w: it does not use %s at %d", ErrNeedless, link, at)
 	}
@@ -53,10 +58,20 @@ func (c *checker) checkRejection(r *reservation) error {
 		return fmt.Errorf("%w: only %d of the %d of %s is wanted at %d", ErrNeedless, demand, least, link, at)
 	}
 	// A later spec may have been decided as growth, on terms that the history does not show.
-	if by := status.PreemptedBy; status.Reason == v1alpha1.ReasonCapacityReduced || by != nil && by.Generation > 1 {
+	if by := status.PreemptedBy; lost.reason == v1alpha1.ReasonCapacityReduced || by != nil && by.Generation > 1 {
 		return nil
 	}
 	return c.checkNoFreePlace(challenger)
+}
+
+// checkGaveWayToOwn looks at a loss that names no bottleneck. Only its own namespace's guarantee can cause that, at a limit.
+func (c *checker) checkGaveWayToOwn(r, by *reservation, since int) error {
+	for link := range c.capacities {
+		if by != r && by.object.Spec.Guaranteed && by.object.Namespace == r.object.Namespace && c.mayBeAtLimit(r, link, since) {
+			return nil
+		}
+	}
+	return fmt.Errorf("%w: it names no bottleneck", ErrNeedless)
 }
 
 func (c *checker) checkRefusedPreemptor(r *reservation) error {
@@ -64,7 +79,7 @@ func (c *checker) checkRefusedPreemptor(r *reservation) error {
 	refused := status.Reason == v1alpha1.ReasonInsufficientCapacity || status.Reason == v1alpha1.ReasonQuotaExceeded
 	for _, victim := range r.victims {
 		// An edit since then has made it another request.
-		if refused && victim.object.Status.PreemptedBy.Generation == r.object.Generation && !c.interrupted(r) {
+		if by := victim.object.Status.PreemptedBy; refused && by != nil && by.UID == r.object.UID && by.Generation == r.object.Generation && !c.interrupted(r) {
 			return fmt.Errorf("%w: it is refused, yet it preempted %s", ErrNeedless, victim.object.Name)
 		}
 	}
@@ -105,7 +120,7 @@ func (c *checker) demand(r *reservation, link v1alpha1.LinkName, at int64, since
 		movedSince = min(since, r.routed)
 	}
 	for _, u := range r.uses {
-		if reach := r.reach(u); u.until < since || u.bandwidth <= most || at < reach.start || reach.end <= at {
+		if reach := r.reach(u); u.until < since || u.shortenedAt > max(c.freed, c.disturbed) || u.bandwidth <= most || at < reach.start || reach.end <= at {
 			continue
 		}
 		mayUse := reroutable(&r.object.Spec) || slices.Contains(u.path, link)
@@ -178,18 +193,31 @@ func (c *checker) checkVictims(r *reservation) error {
 		opened = r.grant.start
 	}
 	for _, victim := range victims {
+		if by := victim.object.Status.PreemptedBy; by == nil || by.UID != r.object.UID || c.mayHaveGivenQuota(victim, r) {
+			continue
+		}
 		if victim.lost != nil && c.checkFits(victim.lost, nil, r.askedAt) == nil {
 			return fmt.Errorf("%w: %s could have stayed", ErrNeedless, victim.object.Name)
 		}
-		if victim.lost != nil && len(victims) == 1 && len(r.uses) == 2 && c.hasFreeRoute(victim, r.askedAt, r.planned) {
+		if first, known := c.firstLost(victim, r.planned); known {
+			lost := *victim.lost
+			if lost.start, lost.end = first.start, first.end; c.checkFits(&lost, nil, 0) == nil {
+				return fmt.Errorf("%w: %s could have kept its grant at %d", ErrEarly, victim.object.Name, first.start)
+			}
+		}
+		if victim.lost != nil && victim.grant == nil && len(victims) == 1 && len(r.uses) == 2 && c.hasFreeRoute(victim, r.askedAt, r.planned) {
 			return fmt.Errorf("%w: %s could have moved", ErrNeedless, victim.object.Name)
 		}
-		if lost := victim.lost; lost != nil && !r.object.Spec.Guaranteed && lost.cost == r.grant.cost && lost.within(r.grant) && r.grant.within(lost) &&
+		if lost := victim.lost; lost != nil && victim.grant == nil && !r.object.Spec.Guaranteed && lost.cost == r.grant.cost && lost.within(r.grant) && r.grant.within(lost) &&
 			max(lost.start, r.askedAt, opened) == r.grant.start {
 			return fmt.Errorf("%w: nothing tells it from %s, which was there first", ErrNeedless, victim.object.Name)
 		}
 	}
 	return nil
+}
+
+func (c *checker) mayHaveGivenQuota(victim, by *reservation) bool {
+	return c.checkGaveWayToOwn(victim, by, by.planned) == nil
 }
 
 // decidedAlone reports whether the history shows all that a preemption was decided on.

@@ -1,12 +1,13 @@
 package history
 
 import (
+	"cmp"
 	"fmt"
 	"math"
 	"slices"
 	"strings"
 
-	"k8s.io/apimachinery/pkg/api/meta"
+	"k8s.io/apimachinery/pkg/api/equality"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 )
@@ -17,10 +18,10 @@ func (c *checker) checkQuotas(r *reservation, replaced *use) error {
 	within := func(link v1alpha1.LinkName, allows func(limits) bool) bool {
 		return slices.ContainsFunc(c.limitsSince(namespace, link, c.now), func(l limits) bool { return !l.closed && allows(l) })
 	}
-	if replaced == nil || g.cost > replaced.cost {
+	if !r.guaranteed() && (replaced == nil || g.cost > replaced.cost) {
 		var cost int64
 		for other := range c.holders {
-			if other.object.Namespace == namespace {
+			if other.object.Namespace == namespace && !other.guaranteed() {
 				cost += other.grant.cost
 			}
 		}
@@ -41,6 +42,8 @@ func (c *checker) checkQuotas(r *reservation, replaced *use) error {
 	}
 	return nil
 }
+
+func (r *reservation) guaranteed() bool { return r.object.Spec.Guaranteed && !r.unguaranteed }
 
 func (l limits) allowsWindow(start, end, now int64) bool {
 	return (l.maxDuration == unlimited || end != math.MaxInt64 && end-start <= l.maxDuration) && start-now <= l.maxAdvance
@@ -77,17 +80,22 @@ func (c *checker) peaks(namespace string, link v1alpha1.LinkName, from, until in
 type displacement struct {
 	victim   *reservation
 	cost, at int64
-	// planned is a position by which it had not been decided.
-	planned int
+	// charged is what its victim's status says that it counts for.
+	charged int64
+	// planned is a position by which it had not been decided, and erased the one from which no status shows it, or zero.
+	planned, erased int
 }
 
-// checkDisplacement looks at a rejection for the sake of guarantees, and of what a preemptor may displace.
-func (c *checker) checkDisplacement(victim *reservation) error {
+// checkDisplacement looks at a preemption for the sake of guarantees, and of what a preemptor may displace.
+func (c *checker) checkDisplacement(victim *reservation, was *v1alpha1.PathReservationStatus) error {
 	status := &victim.object.Status
-	if status.Reason != v1alpha1.ReasonPreempted || status.PreemptedBy == nil || c.reservations[status.PreemptedBy.UID] == nil {
+	if was.PreemptedBy != nil && !equality.Semantic.DeepEqual(was.PreemptedBy, status.PreemptedBy) {
+		c.erase(victim)
+	}
+	if !newlyPreempted(was, status) || c.reservations[status.PreemptedBy.UID] == nil {
 		return nil
 	}
-	if victim.object.Spec.Guaranteed && !victim.unguaranteed {
+	if victim.guaranteed() {
 		return ErrGuarantee
 	}
 	by := c.reservations[status.PreemptedBy.UID]
@@ -96,14 +104,12 @@ func (c *checker) checkDisplacement(victim *reservation) error {
 		return nil
 	}
 	// An edit may have been decided and not stored, so the victim counts for the least that it may have cost.
-	last := displacement{victim: victim, cost: victim.object.Spec.Cost, at: c.clock, planned: min(c.planned, by.planned, c.quotasKnown)}
+	last := displacement{victim: victim, cost: victim.object.Spec.Cost, at: unix(status.PreemptedBy.Time, cmp.Or(finishedAt(status), c.clock)),
+		charged: status.PreemptedBy.ChargedCost, planned: min(c.planned, by.planned, c.quotasKnown)}
 	for _, u := range victim.uses {
 		if u.until >= last.planned {
 			last.cost = min(last.cost, u.cost)
 		}
-	}
-	if admitted := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionAdmitted); admitted != nil {
-		last.at = admitted.LastTransitionTime.Unix()
 	}
 	c.displaced[namespace] = append(c.displaced[namespace], last)
 
@@ -120,13 +126,26 @@ func (c *checker) checkDisplacement(victim *reservation) error {
 	return nil
 }
 
-// displacedWithin adds up what a namespace has displaced in some time, but for the victims that were gone
-// when the writer took over. It also returns a position by which none of that had been decided.
+// erase takes note that a victim's status no longer shows its preemption.
+func (c *checker) erase(victim *reservation) {
+	for _, all := range c.displaced {
+		for i := range all {
+			if d := &all[i]; d.victim == victim && d.erased == 0 {
+				d.erased = c.now
+			}
+		}
+	}
+}
+
+// displacedWithin adds up what a namespace has displaced in some time, each victim once, but for what no status
+// showed when the writer took over. It also returns a position by which none of that had been decided.
 func (c *checker) displacedWithin(namespace string, from, until int64) (cost int64, planned int) {
 	planned = c.now
+	counted := map[*reservation]int64{}
 	for _, d := range c.displaced[namespace] {
-		if gone := d.victim.deletedAt; from <= d.at && d.at < until && (gone == 0 || gone >= c.writerBegan) {
-			cost, planned = cost+d.cost, min(planned, d.planned)
+		if gone := cmp.Or(d.erased, d.victim.deletedAt); from <= d.at && d.at < until && (gone == 0 || gone >= c.writerBegan) {
+			cost, planned = cost+d.cost-counted[d.victim], min(planned, d.planned)
+			counted[d.victim] = d.cost
 		}
 	}
 	return cost, planned
@@ -180,7 +199,7 @@ func (c *checker) checkQuotaRefusal(r *reservation) error {
 	})
 	for _, d := range c.displaced[namespace] {
 		if displacing && d.at+int64(c.RejectedMemory.Seconds()) >= r.askedAt {
-			cost += max(d.cost, d.victim.object.Status.PreemptedBy.ChargedCost)
+			cost += max(d.cost, d.charged)
 		}
 	}
 	for _, l := range c.limitsSince(namespace, "", since) {

@@ -91,9 +91,9 @@ func heldLinks(r *v1alpha1.PathReservation) []v1alpha1.LinkName {
 	return slices.Concat(r.Status.Grant.Path, r.Status.Grant.ReturnPath)
 }
 
-// checkEvaded makes sure, once all that is left lasts for ever, that nobody who only needs a way there is
-// suspended beside a route with room.
-func (w *World) checkEvaded() error {
+// checkRelocated makes sure, once no window or outage is about to change, that nobody who only needs a way there is
+// suspended beside a route with free capacity.
+func (w *World) checkRelocated() error {
 	for _, name := range w.Names() {
 		r := w.Get(name)
 		if spec := &r.Spec; spec.From == "" || spec.Bidirectional || spec.LinkSelector != nil || spec.Guaranteed ||

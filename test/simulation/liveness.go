@@ -10,6 +10,7 @@ import (
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/test/history"
 )
 
 // Patience is how long a reservation may wait for its answer, whatever other tenants do.
@@ -56,8 +57,8 @@ func (w *World) CheckAtRest(p *Process) error {
 	for name := range w.links {
 		holders, reserved := 0, ledger.Bandwidth(0)
 		for _, r := range w.reservations {
-			if grant := r.Status.Grant; grant != nil && slices.Contains(heldLinks(r), v1alpha1.LinkName(name)) {
-				holders, reserved = holders+1, reserved+ledger.Bandwidth(grant.Bandwidth.Value())
+			if link := v1alpha1.LinkName(name); slices.Contains(heldLinks(r), link) {
+				holders, reserved = holders+1, max(reserved, ledger.Bandwidth(w.loadAt(link, r.Status.Grant.StartTime.Time)))
 			}
 		}
 		if usage := p.Usage[ledger.LinkName(name)]; usage.Holders != holders || usage.Peak != reserved {
@@ -67,12 +68,56 @@ func (w *World) CheckAtRest(p *Process) error {
 	for namespace, q := range w.quotas {
 		var cost ledger.Cost
 		for _, r := range w.reservations {
-			if r.Namespace == namespace && r.Status.Grant != nil {
+			if r.Namespace == namespace && r.Status.Grant != nil && !r.Status.Grant.Guaranteed {
 				cost += ledger.Cost(r.Status.Grant.Cost)
 			}
 		}
 		if u := p.Quotas[namespace]; u.UID != q.UID || u.Generation != q.Generation || u.GrantedCost != cost || u.DisplacedCost+u.RejectedCost != 0 {
 			return fmt.Errorf("the grants of %s cost %d, and the leader reports %+v", namespace, cost, u)
+		}
+	}
+	return nil
+}
+
+// loadAt returns what is granted of a link at some time, or now if that is later.
+func (w *World) loadAt(link v1alpha1.LinkName, at time.Time) (load int64) {
+	if at.Before(w.Now()) {
+		at = w.Now()
+	}
+	for _, r := range w.reservations {
+		if g := r.Status.Grant; slices.Contains(heldLinks(r), link) && !g.StartTime.After(at) && (g.EndTime == nil || g.EndTime.After(at)) {
+			load += g.Bandwidth.Value()
+		}
+	}
+	return load
+}
+
+// checkRestored makes sure, of the reservations that no quota limits, that none stays shortened beside free capacity.
+func (w *World) checkRestored() error {
+	for _, name := range w.Names() {
+		r := w.Get(name)
+		if g := r.Status.Grant; g != nil && r.Status.Shortening != nil && !w.RequireQuota && !g.Guaranteed && w.quotas[r.Namespace] == nil &&
+			!slices.ContainsFunc(heldLinks(r), func(link v1alpha1.LinkName) bool {
+				return w.loadAt(link, g.EndTime.Time)+g.Bandwidth.Value() > w.links[string(link)].Spec.Capacity.Value()
+			}) {
+			return fmt.Errorf("%w: %s could have its window back", history.ErrEarly, describe(r))
+		}
+	}
+	return nil
+}
+
+// checkWarned makes sure that each holder's conditions show the outages in its window, and the links that it no longer selects.
+func (w *World) checkWarned() error {
+	for _, name := range w.Names() {
+		r := w.Get(name)
+		// All the outages that are left are under way, and have no end.
+		outage := w.down(heldLinks(r)...)
+		mismatch := r.Spec.LinkSelector != nil && slices.ContainsFunc(heldLinks(r), func(link v1alpha1.LinkName) bool {
+			return w.links[string(link)].Labels["tier"] != "wan"
+		})
+		if meta.IsStatusConditionTrue(r.Status.Conditions, v1alpha1.ConditionOutageInWindow) != outage ||
+			meta.IsStatusConditionTrue(r.Status.Conditions, v1alpha1.ConditionSelectorMismatch) != mismatch {
+			return fmt.Errorf("%w: %s has the conditions %v", ErrStarved, describe(r), r.Status.Conditions)
 		}
 	}
 	return nil

@@ -79,6 +79,18 @@ func TestEverySafeguardIsMissed(t *testing.T) {
 			decider + "transaction/rollback.go", "start <= now", "start < 0",
 			check{[]string{".", "-run", "TestAMoveThatIsNotWrittenBeforeTheWindowOpensIsDropped"}, "--- FAIL"},
 		},
+		"keeping a grant until it is needed": {
+			engine + "shorten.go", "if until <= had.Window.Start ||", "if until < had.Window.End ||", schedules(history.ErrEarly),
+		},
+		"giving a window back": {
+			engine + "shorten.go", "len(l.shortened) > 0 && !l.freed", "false", schedules(history.ErrEarly),
+		},
+		"remembering a shortening": {
+			"internal/load/load.go", "s != nil {", "s != nil && false {", schedules(history.ErrChanged),
+		},
+		"a guarantee's claim on its own namespace": {
+			engine + "arrive.go", "if ch.by.guaranteed {", "if false {", engineTest("TestAgreesWithABruteForceLedger"),
+		},
 		"refusing only on credit": {
 			engine + "marks.go", "return b.marked || m.credit >= b.Cost", "return true", engineTest("TestRefusalsInAHoldersFavourAreBounded"),
 		},

@@ -85,7 +85,7 @@ func (s *schedule) run() error {
 	}
 	clear(s.obstructions)
 	s.Run(2 * time.Minute)
-	return errors.Join(s.checkDecided(), s.checkEvaded(), s.CheckAtRest(s.leader))
+	return errors.Join(s.checkDecided(), s.checkRelocated(), s.checkRestored(), s.checkWarned(), s.CheckAtRest(s.leader))
 }
 
 func (s *schedule) makeTrouble() {

@@ -14,6 +14,9 @@ import (
 // hostile is the namespace of the tenant who misbehaves.
 const hostile = "hostile"
 
+// farAhead is more seconds than any run lasts.
+const farAhead = 3600
+
 var (
 	namespaces = []string{"one", "two", hostile}
 	meshLinks  = []string{"a--b", "a--b--2", "b--c", "a--c", "c--d", "b--d"}
@@ -62,11 +65,13 @@ func (t *tenants) draw(namespace string) *v1alpha1.PathReservation {
 	if r.Spec.Path == nil {
 		r.Spec.From, r.Spec.To = "a", pick[v1alpha1.NodeName](t.World, "b", "b", "c", "d")
 	}
-	switch t.random.IntN(6) {
+	switch t.random.IntN(7) {
 	case 0:
 		r.Spec.EndTime = t.soon(1)
 	case 1:
 		r.Spec.StartTime, r.Spec.EndTime = t.soon(0), t.soon(6)
+	case 2: // its victims are still shortened when the run ends
+		r.Spec.StartTime, r.Spec.EndTime = t.soon(farAhead), t.soon(farAhead+6)
 	}
 	if t.chance(0.1) {
 		r.Spec.PreemptionPolicy = v1alpha1.PreemptionPolicyNever

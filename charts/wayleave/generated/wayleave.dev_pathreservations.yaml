@@ -327,10 +327,10 @@ spec:
             properties:
               bottleneck:
                 description: bottleneck is where the reservation, or its last growth,
-                  lacked room.
+                  lacked capacity.
                 properties:
                   link:
-                    description: link is the Link that was shortest of room.
+                    description: link is the Link that stood in its way.
                     maxLength: 253
                     pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
                     type: string
@@ -354,8 +354,9 @@ spec:
                 type: object
                 x-kubernetes-map-type: atomic
               conditions:
-                description: conditions holds Admitted, Active, Ready, and where they
-                  apply Resized and Stalled.
+                description: |-
+                  conditions holds Admitted, Active, Ready, and where they apply Resized, Stalled,
+                  OutageInWindow and SelectorMismatch.
                 items:
                   description: Condition contains details for one aspect of the current
                     state of this API Resource.
@@ -448,8 +449,9 @@ spec:
                     minimum: 1
                     type: integer
                   endTime:
-                    description: endTime is when the window closes. Without it, the
-                      window never does.
+                    description: |-
+                      endTime is when the window closes, or when a shortened reservation is to be rejected.
+                      Without it, the window never closes.
                     format: date-time
                     type: string
                     x-kubernetes-validations:
@@ -529,7 +531,8 @@ spec:
                     and recreate it
                   rule: self == oldSelf || !(oldSelf in ['Rejected', 'Expired'])
               preemptedBy:
-                description: preemptedBy is the reservation that displaced this one.
+                description: preemptedBy is the reservation that rejected this one,
+                  shortened it, or moved it into an outage.
                 properties:
                   chargedCost:
                     description: chargedCost is what this preemption counts against
@@ -549,7 +552,7 @@ spec:
                     type: integer
                   generation:
                     description: generation is that of the preemptor's spec which
-                      needed the room.
+                      needed the capacity.
                     format: int64
                     type: integer
                   name:
@@ -561,6 +564,15 @@ spec:
                       namespace.
                     maxLength: 63
                     type: string
+                  time:
+                    description: time is when the victim was shortened or moved. It
+                      is absent if the victim was rejected at once.
+                    format: date-time
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be an RFC 3339 time in the years 1970 to 9998,
+                        such as 2030-01-31T22:00:00Z
+                      rule: self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')
                   uid:
                     description: uid is the preemptor's UID. kubectl wayleave explain
                       looks it up, for those who may list it.
@@ -583,6 +595,60 @@ spec:
                 maximum: 1000000000
                 minimum: 0
                 type: integer
+              shortening:
+                description: shortening is set while the grant ends early, and after
+                  the rejection at that end.
+                properties:
+                  bottleneck:
+                    description: bottleneck is where the rest of the window lacks
+                      capacity.
+                    properties:
+                      link:
+                        description: link is the Link that stood in its way.
+                        maxLength: 253
+                        pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                        type: string
+                      shortfall:
+                        description: shortfall is how much it lacked, in bit/s.
+                        maxLength: 32
+                        pattern: ^[0-9]+[kMGTPE]?$
+                        x-kubernetes-int-or-string: true
+                      time:
+                        description: time is an instant at which it lacked that much.
+                        format: date-time
+                        type: string
+                        x-kubernetes-validations:
+                        - message: must be an RFC 3339 time in the years 1970 to 9998,
+                            such as 2030-01-31T22:00:00Z
+                          rule: self >= timestamp('1970-01-01T00:00:00Z') && self
+                            < timestamp('9999-01-01T00:00:00Z')
+                    required:
+                    - link
+                    - shortfall
+                    - time
+                    type: object
+                    x-kubernetes-map-type: atomic
+                  message:
+                    description: message explains the rejection to a person.
+                    maxLength: 4096
+                    type: string
+                  originalEndTime:
+                    description: originalEndTime is the endTime that the grant had.
+                      It is absent if there was none.
+                    format: date-time
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be an RFC 3339 time in the years 1970 to 9998,
+                        such as 2030-01-31T22:00:00Z
+                      rule: self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')
+                  reason:
+                    description: 'reason is that of the rejection: Preempted or CapacityReduced.'
+                    maxLength: 64
+                    type: string
+                required:
+                - reason
+                type: object
+                x-kubernetes-map-type: atomic
             type: object
             x-kubernetes-validations:
             - message: a reservation has a grant if, and only if, it is Admitted

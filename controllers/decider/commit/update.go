@@ -86,12 +86,13 @@ func declaration(r *Reservation, u *Update) fence.Write {
 	switch {
 	case u == nil:
 		return w
-	case u.Dependent != nil && u.Preemptor != "":
-		w.Intents = append(w.Intents, intent.WithPreemptor(u.Preemptor))
 	case u.Takes() && u.CostLimited:
 		w.Intents = append(w.Intents, intent.WithGrant(*u.Grant, u.Cost))
 	case u.Takes():
 		w.Intents = append(w.Intents, intent.WithGrant(*u.Grant, 0))
+	}
+	if u.Dependent != nil && u.Preemptor != "" {
+		w.Intents = append(w.Intents, intent.WithPreemptor(u.Preemptor))
 	}
 	if u.Charge.Cost > 0 {
 		w.Intents = append(w.Intents, intent.WithCharge(u.Charge))

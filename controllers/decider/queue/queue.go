@@ -1,10 +1,11 @@
 // Package queue holds what is still to be decided. Items are served in order of their tickets, except
-// that a namespace which has used its time slice waits for the others. So one tenant's flood does not
-// hold up the rest.
+// that a namespace which has used its time slice waits for the others, for one more round for each slice
+// that it has overrun. So neither one tenant's flood nor its slow decisions hold up the rest.
 package queue
 
 import (
 	"math"
+	"slices"
 	"time"
 
 	"wayleave.dev/wayleave/internal/container/agenda"
@@ -14,6 +15,8 @@ import (
 const (
 	// timeSlice is how much time a tenant queue gets before the others have had theirs.
 	timeSlice = 20 * time.Millisecond
+	// maxSpent keeps a pause of the whole process from being charged to whoever was being served.
+	maxSpent = time.Second
 	// MaxOpen is how many of a tenant queue's transactions may be unwritten before it waits. Planning far
 	// ahead saves writes: a reservation that is admitted and preempted in the meantime is written once.
 	MaxOpen = 8192
@@ -48,7 +51,7 @@ type Queue[Item comparable] struct {
 	priorities map[Item]Priority
 	urgent     []Item
 	tenants    map[Key]*tenantQueue[Item]
-	// round and nextRound hold the tenant queues that may be served, by the ticket at their head.
+	// round holds the tenant queues that may be served, by the ticket at their head, and nextRound those that have used their slice.
 	round, nextRound agenda.Agenda[*tenantQueue[Item], Ticket]
 	lastTicket       Ticket
 }
@@ -100,6 +103,9 @@ func (q *Queue[Item]) Remove(item Item) {
 // Ready reports whether Serve has anything to do.
 func (q *Queue[Item]) Ready() bool { return len(q.urgent)+q.round.Len()+q.nextRound.Len() > 0 }
 
+// HasUrgent reports whether the next item is Urgent.
+func (q *Queue[Item]) HasUrgent() bool { return len(q.urgent) > 0 }
+
 // Serve takes the next item out, and passes it to a function that returns the time it took.
 func (q *Queue[Item]) Serve(handle func(Item) time.Duration) {
 	serve := func(item Item) time.Duration {
@@ -116,16 +122,16 @@ func (q *Queue[Item]) Serve(handle func(Item) time.Duration) {
 		serve(item)
 		return
 	}
-	if q.round.Len() == 0 {
-		for t := range q.nextRound.Due(math.MaxInt64) {
-			t.spent = 0
+	for q.round.Len() == 0 && q.nextRound.Len() > 0 {
+		for _, t := range slices.Collect(q.nextRound.Due(math.MaxInt64)) {
+			t.spent -= timeSlice
 			q.schedule(t)
 		}
 	}
 	for t := range q.round.Due(math.MaxInt64) {
 		_, item := t.items.Pop()
 		t.open++ // keeps the tenant queue from being deleted meanwhile
-		t.spent += serve(item)
+		t.spent = min(t.spent+serve(item), maxSpent)
 		q.CountOpen(t.key, -1)
 		return
 	}
@@ -153,14 +159,13 @@ func (q *Queue[Item]) schedule(t *tenantQueue[Item]) {
 	q.round.Cancel(t)
 	q.nextRound.Cancel(t)
 	switch {
+	case t.spent >= timeSlice: // even if it is empty, or sending one slow item at a time would cost it nothing
+		q.nextRound.Set(t, 0)
 	case len(t.items) == 0 && t.open == 0:
 		delete(q.tenants, t.key)
 	case len(t.items) == 0:
 		t.items = nil
-	case t.open >= MaxOpen:
-	case t.spent < timeSlice:
+	case t.open < MaxOpen:
 		q.round.Set(t, Ticket(t.items[0].Key))
-	default:
-		q.nextRound.Set(t, Ticket(t.items[0].Key))
 	}
 }

@@ -58,6 +58,26 @@ func TestOrder(t *testing.T) {
 	}
 }
 
+func TestAnOverrunIsPaidBackEvenByANamespaceThatQueuesOneItemAtATime(t *testing.T) {
+	var q queue.Queue[string]
+	add(&q, queue.Normal, "a1", "b1", "b2", "b3", "b4", "b5")
+	var served []string
+	for q.Ready() {
+		q.Serve(func(item string) time.Duration {
+			if served = append(served, item); item == "a1" {
+				return 70 * time.Millisecond
+			}
+			if item == "b1" {
+				add(&q, queue.Normal, "a2")
+			}
+			return 20 * time.Millisecond
+		})
+	}
+	if got := strings.Join(served, " "); got != "a1 b1 b2 b3 b4 a2 b5" {
+		t.Errorf("served %s", got)
+	}
+}
+
 func TestANamespaceWaitsWhileTooMuchIsUnwritten(t *testing.T) {
 	var q queue.Queue[string]
 	q.CountOpen(queue.Key{Namespace: "a"}, queue.MaxOpen)

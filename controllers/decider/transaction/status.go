@@ -26,10 +26,13 @@ func (l *Log) Status(last *Change) *v1alpha1.PathReservationStatus {
 			status = decided(&status, c, now)
 		case Trim:
 			status.Grant, status.Message = granted(&c.Verdict), c.Verdict.Message
+			if status.Shortening != nil {
+				noteLoss(&status, status.PreemptedBy, c, now)
+			}
 		case Refresh:
 		}
 	}
-	activity, _ := conditions.ActivityAt(now, last.Holds(), l.Committer.Record().Ledger)
+	activity, _ := conditions.ActivityAt(now, &stored.Spec, last.Holds(), l.Committer.Record().Ledger)
 	status = conditions.Refreshed(status, activity, now)
 	if !commit.EqualStatus(&status, &stored.Status) {
 		status.Fence = ""
@@ -41,19 +44,32 @@ func (l *Log) Status(last *Change) *v1alpha1.PathReservationStatus {
 func decided(old *v1alpha1.PathReservationStatus, c *Change, now ledger.Instant) v1alpha1.PathReservationStatus {
 	v := &c.Verdict
 	status := v1alpha1.PathReservationStatus{
-		Phase: v1alpha1.Phase(v.Phase), Reason: v1alpha1.Reason(v.Reason), Message: v.Message, Grant: granted(v), PreemptedBy: c.By,
+		Phase: v1alpha1.Phase(v.Phase), Reason: v1alpha1.Reason(v.Reason), Message: v.Message, Grant: granted(v), Bottleneck: convert.Bottleneck(v.Bottleneck),
 		DisplacedCost: int64(v.Displaced), ObservedGeneration: c.Generation, Fence: old.Fence, Conditions: slices.Clone(old.Conditions),
 	}
 	if cost := int64(v.Cost); v.Phase == engine.Rejected && cost != c.Of.Stored.Spec.Cost {
 		status.RejectedCost = cost
 	}
-	if short := v.Bottleneck; short != nil {
-		status.Bottleneck = &v1alpha1.Bottleneck{
-			Link: v1alpha1.LinkName(short.Link), Shortfall: convert.Quantity(short.Amount), Time: *convert.Time(short.At),
+	conditions.NoteVerdict(&status, v.Exceeded != "", now)
+	noteLoss(&status, old.PreemptedBy, c, now)
+	return status
+}
+
+// noteLoss records whether a change leaves its reservation shortened, and for whom. The earlier preemptor
+// stands for as long as the shortening does.
+func noteLoss(status *v1alpha1.PathReservationStatus, earlier *v1alpha1.Preemptor, c *Change, now ledger.Instant) {
+	reason, message := c.Verdict.Summary()
+	status.Reason, status.Message, status.Shortening, status.PreemptedBy = v1alpha1.Reason(reason), message, nil, nil
+	if cut := c.Verdict.Cut; cut != nil {
+		status.PreemptedBy, status.Shortening = earlier, &v1alpha1.Shortening{
+			OriginalEndTime: convert.Time(cut.End), Reason: v1alpha1.Reason(cut.Reason), Message: cut.Message, Bottleneck: convert.Bottleneck(cut.Bottleneck),
 		}
 	}
-	conditions.NoteVerdict(&status, now)
-	return status
+	if c.By != nil {
+		if status.PreemptedBy = c.By.DeepCopy(); !c.Final() {
+			status.PreemptedBy.Time = convert.Time(now)
+		}
+	}
 }
 
 func granted(v *engine.Verdict) *v1alpha1.Grant {

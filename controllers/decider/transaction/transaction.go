@@ -10,6 +10,7 @@ import (
 	"wayleave.dev/wayleave/controllers/decider/commit"
 	"wayleave.dev/wayleave/controllers/decider/fence"
 	"wayleave.dev/wayleave/controllers/decider/queue"
+	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
@@ -71,8 +72,8 @@ func (l *Log) Begin(background bool, changes ...*Change) {
 		r := c.Of
 		c.transaction, r.changes = t, append(r.changes, c)
 		c.Update = commit.Update{
-			Reservation: r.Reservation, Grant: c.Verdict.Grant, Cost: c.Verdict.Cost, CostLimited: l.Engine.Quotas().LimitsCost(r.Tenant()),
-			At: l.Engine.Now(), Serial: l.serial, Queue: key,
+			Reservation: r.Reservation, Grant: c.Verdict.Grant, Cost: c.Verdict.Cost, At: l.Engine.Now(), Serial: l.serial, Queue: key,
+			CostLimited: l.Engine.Quotas().LimitsCost(r.Tenant()) && !convert.Guaranteed(r.Stored),
 		}
 		if c.By != nil {
 			c.Preemptor, c.Charge = c.By.UID, fence.Charge{Tenant: subject.Of.Tenant(), Cost: c.Verdict.Charged}

@@ -123,6 +123,18 @@ func (t *Timeline[Time, Load]) AppendCrests(crests []Crest[Time, Load], start, e
 	return crests
 }
 
+// FirstAbove returns the first instant of [start, end) at which the load is above limit, or end if there is none.
+func (t *Timeline[Time, Load]) FirstAbove(start, end Time, limit Load) Time {
+	switch {
+	case t.Ceiling() <= limit:
+	case t.At(start) > limit:
+		return start
+	case !t.onlyFallsFrom(start):
+		return t.tree.firstAbove(t.tree.root, 0, start, end, limit)
+	}
+	return end
+}
+
 // Skip returns start if the load is at most limit, which must not be negative, throughout [start, end).
 // Otherwise it returns a later time, before which no span of that length can begin and stay within limit.
 // Any two skips pass a boundary and the whole length, so a search takes as many as the fewer of those.

@@ -198,6 +198,24 @@ func (t *tree[Time, Load]) lastAbove(i index, before Load, start, end Time, limi
 	return t.lastAbove(n.left, before, start, end, limit)
 }
 
+// firstAbove is lastAbove for the first such boundary. It returns end if there is none.
+func (t *tree[Time, Load]) firstAbove(i index, before Load, start, end Time, limit Load) Time {
+	if i == 0 || before+t.nodes[i].peak <= limit {
+		return end
+	}
+	n := &t.nodes[i]
+	here := before + t.nodes[n.left].total + n.step
+	if n.at > start {
+		if at := t.firstAbove(n.left, before, start, end, limit); at < end || n.at >= end {
+			return at
+		}
+		if here > limit {
+			return n.at
+		}
+	}
+	return t.firstAbove(n.right, here, start, end, limit)
+}
+
 // after returns the first boundary that is later than an instant. There must be one.
 func (t *tree[Time, Load]) after(at Time) (next Time) {
 	for i := t.root; i != 0; {

@@ -12,11 +12,18 @@ import (
 type Holding struct {
 	Tenant     Tenant
 	Guaranteed bool
-	// Room has no two parts on one link at one instant.
+	// Grants has no two parts on one link at one instant.
 	Grants []ledger.Grant
-	// Cost counts from the beginning of time, however late the window opens, up to Until.
+	// Cost counts from the beginning of time, however late the window opens, up to Until. A guaranteed one does not count.
 	Cost  ledger.Cost
 	Until ledger.Instant
+}
+
+func (h *Holding) cost() ledger.Cost {
+	if h.Guaranteed {
+		return 0
+	}
+	return h.Cost
 }
 
 // Book holds an account for each tenant that has a quota. It is not safe for concurrent use.
@@ -110,7 +117,7 @@ func (b *Book) Hold(h Holding) {
 			a.guaranteed.Hold(part)
 		}
 	}
-	if h.Cost > 0 && h.Until > 0 {
+	if h.cost() > 0 && h.Until > 0 {
 		a.costs.Add(0, h.Until, h.Cost)
 	}
 }
@@ -126,7 +133,7 @@ func (b *Book) Release(h Holding) {
 			a.guaranteed.Release(part)
 		}
 	}
-	if h.Cost > 0 && h.Until > 0 {
+	if h.cost() > 0 && h.Until > 0 {
 		a.costs.Remove(0, h.Until, h.Cost)
 	}
 }

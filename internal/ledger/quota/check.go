@@ -22,18 +22,19 @@ func (b *Book) CheckAsk(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Exce
 
 // CheckTerms is the part of CheckAsk that needs no link.
 func (b *Book) CheckTerms(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Excess {
-	return cmp.Or(b.CheckWindow(tenant, ask.At(ask.Window.Start).Window, now), b.CheckCost(tenant, ask.Cost, now))
+	h := Holding{Tenant: tenant, Guaranteed: ask.Guaranteed, Cost: ask.Cost}
+	return cmp.Or(b.CheckWindow(tenant, ask.At(ask.Window.Start).Window, now), b.Check(h, now))
 }
 
 // Check returns the limit on capacity or cost that a holding would pass, or nil.
 func (b *Book) Check(h Holding, now ledger.Instant) *Excess {
-	return cmp.Or(b.CheckCost(h.Tenant, h.Cost, now), b.CheckBandwidth(h.Tenant, h.Guaranteed, h.Grants...))
+	return cmp.Or(b.CheckCost(h.Tenant, h.cost(), now), b.CheckBandwidth(h.Tenant, h.Guaranteed, h.Grants...))
 }
 
 // Overdrawn reports whether a holding that the book has is where its tenant is over a limit.
 func (b *Book) Overdrawn(h Holding, now ledger.Instant) bool {
 	a := b.accounts[h.Tenant]
-	return a != nil && (h.Cost > 0 && a.costs.At(now) > a.totalCost.most || slices.ContainsFunc(h.Grants, func(part ledger.Grant) bool {
+	return a != nil && (h.cost() > 0 && a.costs.At(now) > a.totalCost.most || slices.ContainsFunc(h.Grants, func(part ledger.Grant) bool {
 		part.Bandwidth, part.Window = 0, part.Window.From(now)
 		return !part.Window.Empty() && b.CheckBandwidth(h.Tenant, h.Guaranteed, part) != nil
 	}))
@@ -74,18 +75,24 @@ func (b *Book) CheckCost(tenant Tenant, more ledger.Cost, now ledger.Instant) *E
 }
 
 // CheckBandwidth returns the limit that some more capacity would pass, or nil. It passes over links that do not exist.
-func (b *Book) CheckBandwidth(tenant Tenant, guaranteed bool, limit ...ledger.Grant) *Excess {
+func (b *Book) CheckBandwidth(tenant Tenant, guaranteed bool, grants ...ledger.Grant) *Excess {
+	return b.CheckRequest(tenant, ledger.Ask{Guaranteed: guaranteed, FreeOnly: true}, grants...)
+}
+
+// CheckRequest is CheckBandwidth for an ask that may preempt. A guaranteed one need not fit beside its
+// tenant's ordinary reservations, since they give way to it.
+func (b *Book) CheckRequest(tenant Tenant, ask ledger.Ask, grants ...ledger.Grant) *Excess {
 	a := b.accounts[tenant]
-	if len(limit) == 0 || a == nil && !guaranteed && !b.required {
+	if len(grants) == 0 || a == nil && !ask.Guaranteed && !b.required {
 		return nil
 	}
 	if closed := b.closed(tenant, a); closed != nil {
 		return closed
 	}
-	for _, part := range limit {
+	for _, part := range grants {
 		for _, name := range part.Path {
 			if link := b.network.Link(name); link != nil && link.Exists() {
-				if short := a.lacks(link, guaranteed, part.Bandwidth, part.Window); short.limit != "" {
+				if short := a.lacks(link, &ask, part.Bandwidth, part.Window); short.limit != "" {
 					return short.excess(tenant, name, part.Bandwidth)
 				}
 			}
@@ -113,25 +120,33 @@ type shortage struct {
 }
 
 // lacks may be called on a nil account.
-func (a *account) lacks(link *ledger.Link, guaranteed bool, more ledger.Bandwidth, w ledger.Window) shortage {
+func (a *account) lacks(link *ledger.Link, ask *ledger.Ask, more ledger.Bandwidth, w ledger.Window) shortage {
 	if a == nil {
-		if guaranteed {
+		if ask.Guaranteed {
 			return shortage{limit: Guaranteed}
 		}
 		return shortage{}
 	}
 	all, share := allowance(a.quotas, link.Labels)
-	if guaranteed {
+	if ask.Guaranteed {
 		if held := a.guaranteed.Peak(link.Name, w); more > share.most-held {
 			return shortage{Guaranteed, share, held}
 		}
 	}
 	if all.most != Unset {
-		if held := a.held.Peak(link.Name, w); more > all.most-held {
+		if held := a.firm(ask).Peak(link.Name, w); more > all.most-held {
 			return shortage{Bandwidth, all, held}
 		}
 	}
 	return shortage{}
+}
+
+// firm returns what an ask must fit beside, under the limit on bandwidth.
+func (a *account) firm(ask *ledger.Ask) ledger.Loads {
+	if ask.Guaranteed && !ask.FreeOnly {
+		return a.guaranteed
+	}
+	return a.held
 }
 
 func (s shortage) excess(tenant Tenant, link ledger.LinkName, more ledger.Bandwidth) *Excess {

@@ -62,6 +62,16 @@ func (b *Book) Refund(tenant Tenant, on Meter, key Key) {
 	}
 }
 
+// Charged returns what is on a tenant's meter for one reservation.
+func (b *Book) Charged(tenant Tenant, on Meter, key Key, now ledger.Instant) ledger.Cost {
+	a := b.accounts[tenant]
+	if a == nil {
+		return 0
+	}
+	a.meters[on].read(now)
+	return a.meters[on].charges[key]
+}
+
 // Read returns what is on a tenant's meter, and when that next falls.
 func (b *Book) Read(tenant Tenant, on Meter, now ledger.Instant) (total ledger.Cost, fallsAt ledger.Instant) {
 	if a := b.accounts[tenant]; a != nil {

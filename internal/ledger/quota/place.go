@@ -12,7 +12,7 @@ import (
 // enough, or nil.
 func (b *Book) CheckPlacement(tenant Tenant, ask ledger.Ask, now ledger.Instant) *Excess {
 	if !ask.LeavesChoice() {
-		return b.CheckBandwidth(tenant, ask.Guaranteed, ledger.Grant{Path: ask.Path, Bandwidth: ask.Bandwidth, Window: ask.Window})
+		return b.CheckRequest(tenant, ask, ledger.Grant{Path: ask.Path, Bandwidth: ask.Bandwidth, Window: ask.Window})
 	}
 	search := b.Search(tenant, ask, ledger.Grant{}, now)
 	if search.Occupied = true; search.Permit == nil {
@@ -25,7 +25,7 @@ func (b *Book) CheckPlacement(tenant Tenant, ask ledger.Ask, now ledger.Instant)
 	if !found {
 		return nil
 	}
-	excess := b.CheckBandwidth(tenant, ask.Guaranteed, wide)
+	excess := b.CheckRequest(tenant, ask, wide)
 	switch {
 	case excess == nil:
 		return cmp.Or(b.CheckWindow(tenant, wide.Window, now), NoSlotFound())
@@ -52,24 +52,25 @@ func (b *Book) Search(tenant Tenant, ask ledger.Ask, has ledger.Grant, now ledge
 	switch {
 	case a == nil && !ask.Guaranteed && !closed:
 	case !ask.Flexible():
-		search.Permit = a.permitInPlaceOf(has, ask.Guaranteed, ask.Bandwidth, closed)
+		search.Permit = a.permitInPlaceOf(has, &ask, closed)
 	case closed || a == nil || ask.Length > a.maxDuration.most:
 		search.Permit = func(*ledger.Link, ledger.Window) ledger.Instant { return ledger.Forever }
 	default:
-		search.Permit = a.permitSlots(ask.Guaranteed, ask.Bandwidth, now)
+		search.Permit = a.permitSlots(&ask, now)
 	}
 	return search
 }
 
 // permitInPlaceOf may be called on a nil account.
-func (a *account) permitInPlaceOf(has ledger.Grant, guaranteed bool, bandwidth ledger.Bandwidth, closed bool) ledger.Permit {
+func (a *account) permitInPlaceOf(has ledger.Grant, ask *ledger.Ask, closed bool) ledger.Permit {
+	bandwidth := ask.Bandwidth
 	return func(link *ledger.Link, w ledger.Window) ledger.Instant {
 		more := []ledger.Grant{{Bandwidth: bandwidth, Window: w}}
 		if slices.Contains(has.Path, link.Name) {
 			more = ledger.Grant{Path: []ledger.LinkName{link.Name}, Bandwidth: bandwidth, Window: w}.Beyond(has)
 		}
 		for _, part := range more {
-			if closed || a.lacks(link, guaranteed, part.Bandwidth, part.Window).limit != "" {
+			if closed || a.lacks(link, ask, part.Bandwidth, part.Window).limit != "" {
 				return ledger.Forever
 			}
 		}
@@ -77,13 +78,14 @@ func (a *account) permitInPlaceOf(has ledger.Grant, guaranteed bool, bandwidth l
 	}
 }
 
-func (a *account) permitSlots(guaranteed bool, bandwidth ledger.Bandwidth, now ledger.Instant) ledger.Permit {
+func (a *account) permitSlots(ask *ledger.Ask, now ledger.Instant) ledger.Permit {
+	guaranteed, bandwidth := ask.Guaranteed, ask.Bandwidth
 	return func(link *ledger.Link, w ledger.Window) ledger.Instant {
 		all, share := allowance(a.quotas, link.Labels)
 		if bandwidth > all.most || guaranteed && bandwidth > share.most || ledger.Seconds(w.Start-now) > a.maxAdvance.most {
 			return ledger.Forever
 		}
-		next := a.held.Skip(link.Name, w, all.most-bandwidth)
+		next := a.firm(ask).Skip(link.Name, w, all.most-bandwidth)
 		if guaranteed {
 			next = max(next, a.guaranteed.Skip(link.Name, w, share.most-bandwidth))
 		}

@@ -26,6 +26,7 @@ type explanation struct {
 	Message       string               `json:"message,omitempty"`
 	Grant         *v1alpha1.Grant      `json:"grant,omitempty"`
 	Bottleneck    *v1alpha1.Bottleneck `json:"bottleneck,omitempty"`
+	Shortening    *v1alpha1.Shortening `json:"shortening,omitempty"`
 	PreemptedBy   *v1alpha1.Preemptor  `json:"preemptedBy,omitempty"`
 	Pods          []podSummary         `json:"pods,omitempty"`
 	UnshapedLinks []unshapedLink       `json:"unshapedLinks,omitempty"`
@@ -98,7 +99,7 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 	status := &r.Status
 	e := explanation{
 		Reservation: r.Namespace + "/" + r.Name, Phase: status.Phase, Reason: status.Reason, Message: status.Message,
-		Grant: status.Grant, Bottleneck: status.Bottleneck, PreemptedBy: status.PreemptedBy.DeepCopy(),
+		Grant: status.Grant, Bottleneck: status.Bottleneck, Shortening: status.Shortening, PreemptedBy: status.PreemptedBy.DeepCopy(),
 	}
 	snapshot, unseen, err := c.snapshot(ctx, r.Namespace, policy)
 	if err != nil {
@@ -133,12 +134,19 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 // describeGrant says what is held, and which outage suspends it. The snapshot may be nil.
 func describeGrant(grant ledger.Grant, status *v1alpha1.PathReservationStatus, snapshot *forecast.Snapshot) []string {
 	details := []string{fmt.Sprintf("It holds %s %s, on %s.", grant.Bandwidth, grant.Window, describeWay(grant))}
+	activity := conditions.StoredActivity(status)
 	if snapshot != nil {
 		if link, outage := snapshot.Ledger().FirstOutage(grant.From(snapshot.Now)); link != "" {
 			details = append(details, "It is suspended while "+ledger.DescribeOutage(link, outage, snapshot.Now)+".")
 		}
-	} else if activity := conditions.StoredActivity(status); activity.Reason == v1alpha1.ReasonLinkOutage {
-		details = append(details, "It is suspended while "+printers.EscapeTerminal(activity.Message)+".")
+	} else if activity.Outage != "" {
+		details = append(details, "It is suspended while "+printers.EscapeTerminal(activity.Outage)+".")
+	}
+	if activity.Mismatch != "" {
+		details = append(details, "Its "+printers.EscapeTerminal(activity.Mismatch)+".")
+	}
+	if status.Shortening != nil {
+		details = append(details, "It is shortened, and will be rejected at "+grant.Window.End.String()+".")
 	}
 	return details
 }

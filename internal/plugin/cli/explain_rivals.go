@@ -26,7 +26,7 @@ func (c *cluster) explainRivals(ctx context.Context, e *explanation, snapshot *f
 		e.Message = strings.ReplaceAll(e.Message, engine.Anonymous(engine.ID(other.UID)), other.Namespace+"/"+other.Name)
 	}
 	by := e.PreemptedBy
-	if by == nil || e.Phase != v1alpha1.PhaseRejected {
+	if by == nil {
 		return nil
 	}
 

@@ -23,6 +23,7 @@ type decisionLine struct {
 	Quota       string          `json:"quota,omitempty"`
 	Admitted    bool            `json:"admitted"`
 	Preempted   []engine.ID     `json:"preempted"`
+	Shortened   []engine.ID     `json:"shortened,omitempty"`
 	Rerouted    []engine.ID     `json:"rerouted,omitempty"`
 	Event       simulate.Kind   `json:"event"`
 	Time        string          `json:"time"`
@@ -67,9 +68,10 @@ func lineOf(step simulate.Step) decisionLine {
 	line := decisionLine{
 		Reservation: step.Request.ID, Link: step.Link.Name, Preempted: []engine.ID{},
 		Admitted: step.Phase == engine.Admitted && !step.EditRefused(),
-		Event:    step.Kind, Time: step.At.String(), Phase: step.Phase, Reason: step.Reason, Message: step.Message, Cost: step.Cost,
+		Event:    step.Kind, Time: step.At.String(), Phase: step.Phase, Cost: step.Cost,
 		Limit: step.Exceeded, place: placeOf(step.Grant),
 	}
+	line.Reason, line.Message = step.Summary()
 	if edit := step.Quota; edit != nil {
 		line.Quota = string(edit.Tenant) + "/" + edit.Name
 	}
@@ -78,9 +80,18 @@ func lineOf(step simulate.Step) decisionLine {
 	}
 	for _, victim := range step.Victims {
 		if victim.Phase == engine.Admitted {
-			line.Rerouted, line.Moves = append(line.Rerouted, victim.ID), append(line.Moves, move{victim.ID, placeOf(victim.Grant)})
-		} else {
+			line.Moves = append(line.Moves, move{victim.ID, placeOf(victim.Grant)})
+		}
+		switch {
+		case victim.Reason == engine.Shortened:
+			line.Shortened = append(line.Shortened, victim.ID)
+		case victim.Phase != engine.Admitted:
 			line.Preempted = append(line.Preempted, victim.ID)
+		case victim.PreemptedBy != "":
+			line.Preempted = append(line.Preempted, victim.ID)
+			fallthrough
+		default:
+			line.Rerouted = append(line.Rerouted, victim.ID)
 		}
 	}
 	return line
@@ -104,9 +115,9 @@ func (a *app) printDecisionTable(scenario *simulate.Scenario, config engine.Conf
 	rows := [][]string{{"RESERVATION", "PHASE", "REASON", "MESSAGE"}}
 	simulate.Run(scenario, config, func(step simulate.Step) {
 		for _, v := range append(step.Victims, step.Verdict) {
-			if v.Reason != "" {
+			if reason, message := v.Summary(); reason != "" {
 				name := cmp.Or(string(v.ID), "link/"+string(step.Link.Name))
-				rows = append(rows, []string{name, cmp.Or(string(v.Phase), "(denied)"), string(v.Reason), v.Message})
+				rows = append(rows, []string{name, cmp.Or(string(v.Phase), "(denied)"), string(reason), message})
 			}
 		}
 	})

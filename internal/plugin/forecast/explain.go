@@ -17,6 +17,9 @@ func Remedies(r *v1alpha1.PathReservation, s *Snapshot) []string {
 	ask, status := convert.Ask(&r.Spec), &r.Status
 	grant, admitted := convert.Grant(status)
 	switch {
+	case admitted && status.Shortening != nil:
+		return []string{"Nothing, if its grant is long enough. It has the rest back if that comes free before " + grant.Window.End.String() + ".",
+			"Edit it with a higher cost, to compete for the rest, or create another reservation for the time after the conflict."}
 	case admitted && !meta.IsStatusConditionFalse(status.Conditions, v1alpha1.ConditionResized):
 		return nil
 	case admitted && s != nil && grant.Window.Start <= s.Now && movedInVain(status):

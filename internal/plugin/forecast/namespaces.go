@@ -15,7 +15,7 @@ import (
 type NamespaceUse struct {
 	Namespace quota.Tenant `json:"namespace"`
 	Grants    int          `json:"grants"`
-	// Cost is that of the grants, and RejectedCost that of the Rejected reservations which still exist.
+	// Cost is that of the grants that are not guaranteed, and RejectedCost that of the Rejected reservations which still exist.
 	Cost          ledger.Cost  `json:"cost"`
 	DisplacedCost ledger.Cost  `json:"displacedCost"`
 	RejectedCost  ledger.Cost  `json:"rejectedCost"`
@@ -88,9 +88,11 @@ func wanted(r *v1alpha1.PathReservation, link v1alpha1.LinkName) bool {
 }
 
 func (u *NamespaceUse) hold(r *v1alpha1.PathReservation, grant ledger.Grant) {
-	u.Grants, u.Cost = u.Grants+1, u.Cost+ledger.Cost(r.Status.Grant.Cost)
+	u.Grants++
 	if u.held.Hold(grant); convert.Guaranteed(r) {
 		u.guaranteed.Hold(grant)
+	} else {
+		u.Cost += ledger.Cost(r.Status.Grant.Cost)
 	}
 }
 

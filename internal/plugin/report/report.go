@@ -109,11 +109,11 @@ func measure(in Input) []*linkUse {
 	})
 }
 
-// replay charges each rejection to its bottleneck, and returns every grant for as long as
+// replay charges each rejection, and each shortening that lasts, to its bottleneck, and returns every grant for as long as
 // it was held.
 func replay(in Input, links map[ledger.LinkName]*linkUse) []ledger.Grant {
 	var grants []ledger.Grant
-	current := map[engine.ID]int{}
+	current, latest := map[engine.ID]int{}, map[engine.ID]engine.Verdict{}
 	simulate.Run(in.Scenario, in.Config, func(step simulate.Step) {
 		in.Progress()
 		if step.Denied {
@@ -131,12 +131,15 @@ func replay(in Input, links map[ledger.LinkName]*linkUse) []ledger.Grant {
 				current[v.ID] = len(grants)
 				grants = append(grants, ledger.Grant{Path: v.Grant.Path, Bandwidth: v.Grant.Bandwidth, Window: v.Grant.Window.From(step.At)})
 			}
-			if v.Phase == engine.Rejected && v.Bottleneck != nil {
-				link := links[v.Bottleneck.Link]
-				link.RejectedCost += v.Cost
-				link.shortfall = max(link.shortfall, v.Bottleneck.Amount)
-			}
+			latest[v.ID] = v
 		}
 	})
+	for _, v := range latest {
+		if short := v.LostAt(); short != nil {
+			link := links[short.Link]
+			link.RejectedCost += v.Cost
+			link.shortfall = max(link.shortfall, short.Amount)
+		}
+	}
 	return grants
 }

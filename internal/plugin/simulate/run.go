@@ -26,12 +26,14 @@ type run struct {
 	quotas  map[quota.Tenant][]quota.Quota
 	asks    map[engine.ID]ledger.Ask // the latest, kept only where there are edits
 	waiting []Event
+	// ended holds the verdicts of the edits that have ended their reservations before their turn.
+	ended map[engine.ID]engine.Decision
 }
 
 // Run replays a scenario, and shows each step to observe, which may be nil.
 func Run(s *Scenario, config engine.Config, observe func(Step)) Totals {
 	config.RevealNames = true // whoever has the manifests knows them all
-	r := run{engine: engine.New(config, 0), observe: observe, tally: tally{}, quotas: maps.Clone(s.Quotas)}
+	r := run{engine: engine.New(config, 0), observe: observe, tally: newTally(), quotas: maps.Clone(s.Quotas), ended: map[engine.ID]engine.Decision{}}
 	if slices.ContainsFunc(s.Events, func(e Event) bool { return e.Kind == Edit }) {
 		r.asks = map[engine.ID]ledger.Ask{}
 	}
@@ -65,10 +67,12 @@ func Run(s *Scenario, config engine.Config, observe func(Step)) Totals {
 	return r.tally.totals(config.Policy)
 }
 
-// advance moves the clock, and reports the holders that are relocated meanwhile.
-func (r *run) advance(to ledger.Instant) {
-	for _, decision := range r.engine.Advance(to) {
-		if decision.Cause == engine.Relocation {
+func (r *run) advance(to ledger.Instant) { r.recordMoves(r.engine.Advance(to)) }
+
+// recordMoves records those of some decisions that give a holder another grant which it has not asked for.
+func (r *run) recordMoves(decisions []engine.Decision) {
+	for _, decision := range decisions {
+		if decision.Cause == engine.Relocation || decision.Cause == engine.Restoration || decision.Cause == engine.Preparation {
 			request := engine.Request{ID: decision.ID, Name: string(decision.ID)}
 			r.record(Step{Event: Event{Kind: Move, At: decision.MadeAt, Request: request}, Decision: decision})
 		}
@@ -85,11 +89,22 @@ func (r *run) noteEdits(events []Event) {
 			r.engine.NoteEdit(event.Request)
 		}
 	}
-	r.engine.Settle() // each edit's answer includes what it has given up
+	// What an edit gives up shows in its answer, if it still gets one.
+	settled := r.engine.Settle()
+	for _, decision := range settled {
+		if decision.Phase == engine.Expired {
+			r.ended[decision.ID] = decision
+		}
+	}
+	r.recordMoves(settled)
 }
 
-// answer returns the engine's decision on a request. A run leaves it nothing else to settle.
-func (r *run) answer(request engine.Request) engine.Decision { return r.engine.Decide(request)[0] }
+// answer returns the engine's decision on a request.
+func (r *run) answer(request engine.Request) engine.Decision {
+	decisions := r.engine.Decide(request)
+	r.recordMoves(decisions)
+	return decisions[len(decisions)-1]
+}
 
 func (r *run) arrive(event Event) {
 	step := Step{Event: event}
@@ -128,6 +143,11 @@ func (r *run) edit(event Event) {
 		r.arrive(event)
 		return
 	}
+	if decision, ended := r.ended[id]; ended {
+		delete(r.ended, id)
+		r.record(Step{Event: event, Decision: decision})
+		return
+	}
 	if !r.engine.Holds(id) {
 		r.record(denied(event, Final, "a Rejected or Expired reservation cannot be edited back to life; delete it and recreate it"))
 		return
@@ -143,10 +163,16 @@ func (r *run) changeLink(event Event) {
 	}
 	r.engine.SetLink(event.Link)
 	step := Step{Event: event}
+	var restorations []engine.Decision
 	for _, decision := range r.engine.Advance(event.At) {
-		step.Victims = append(append(step.Victims, decision.Victims...), decision.Verdict)
+		if decision.Cause == engine.Restoration {
+			restorations = append(restorations, decision)
+		} else {
+			step.Victims = append(append(step.Victims, decision.Victims...), decision.Verdict)
+		}
 	}
 	r.record(step)
+	r.recordMoves(restorations)
 	r.retryWaiting(event.At)
 }
 
@@ -179,9 +205,10 @@ func denied(event Event, reason ledger.Reason, message string) Step {
 
 func (r *run) record(step Step) {
 	for _, victim := range step.Victims {
-		if victim.Phase == engine.Rejected {
-			r.tally.preempt(victim)
-		}
+		r.tally.follow(victim)
+	}
+	if step.Phase == engine.Admitted || step.Phase == engine.Expired {
+		r.tally.follow(step.Verdict)
 	}
 	if r.observe != nil {
 		r.observe(step)

@@ -28,8 +28,8 @@ const (
 	Edit        Kind = "edit"
 	LinkChange  Kind = "link-change"
 	QuotaChange Kind = "quota-change"
-	// Retry is a waiting reservation's next try, and Move a holder's to capacity that has come free out of
-	// an outage's way. Neither is ever part of a Scenario.
+	// Retry is a waiting reservation's next try, and Move gives a holder a grant that it has not asked for:
+	// another placement, or its window back. Neither is ever part of a Scenario.
 	Retry Kind = "retry"
 	Move  Kind = "move"
 )

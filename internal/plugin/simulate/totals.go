@@ -32,7 +32,7 @@ type Counts struct {
 	Refused int `json:"refused"`
 	// OverQuota counts those of the refused that a quota kept out.
 	OverQuota int `json:"overQuota,omitempty"`
-	// Preempted counts those rejected after admission, by a newcomer or by a link change.
+	// Preempted counts those rejected or shortened after admission, by a newcomer or by a link change.
 	Preempted int `json:"preempted"`
 	// Pending counts those still waiting for a link or a route at the end.
 	Pending      int         `json:"pending"`
@@ -49,16 +49,28 @@ func (c *Counts) add(more Counts) {
 	c.RejectedCost += more.RejectedCost
 }
 
-type tally map[quota.Tenant]*Counts
+type tally struct {
+	byTenant map[quota.Tenant]*Counts
+	// losses holds the holders that count as preempted, so that each counts once.
+	losses map[engine.ID]loss
+}
+
+type loss struct {
+	cost ledger.Cost
+	// shortened is set if it no longer counts once it has its window back.
+	shortened bool
+}
+
+func newTally() tally { return tally{map[quota.Tenant]*Counts{}, map[engine.ID]loss{}} }
 
 // of returns the counts of a reservation's namespace, with which its ID begins.
 func (t tally) of(id engine.ID) *Counts {
 	namespace, _, _ := strings.Cut(string(id), "/")
 	tenant := quota.Tenant(namespace)
-	if t[tenant] == nil {
-		t[tenant] = &Counts{}
+	if t.byTenant[tenant] == nil {
+		t.byTenant[tenant] = &Counts{}
 	}
-	return t[tenant]
+	return t.byTenant[tenant]
 }
 
 func (t tally) refuse(v engine.Verdict) {
@@ -69,11 +81,25 @@ func (t tally) refuse(v engine.Verdict) {
 	}
 }
 
-func (t tally) preempt(v engine.Verdict) { t.of(v.ID).add(Counts{Preempted: 1, RejectedCost: v.Cost}) }
+// follow takes note of a verdict on a holder.
+func (t tally) follow(v engine.Verdict) {
+	before, counted := t.losses[v.ID]
+	loses := v.Phase == engine.Rejected || v.Cut != nil || v.PreemptedBy != ""
+	if counted && (loses || before.shortened) {
+		t.of(v.ID).add(Counts{Preempted: -1, RejectedCost: -before.cost})
+		delete(t.losses, v.ID)
+	}
+	if loses {
+		t.of(v.ID).add(Counts{Preempted: 1, RejectedCost: v.Cost})
+	}
+	if loses && v.Phase == engine.Admitted {
+		t.losses[v.ID] = loss{v.Cost, v.Cut != nil}
+	}
+}
 
 func (t tally) totals(policy engine.Policy) Totals {
 	all := Totals{Policy: policy}
-	for tenant, c := range t {
+	for tenant, c := range t.byTenant {
 		c.Kept = c.Reservations - c.Refused - c.Preempted - c.Pending
 		all.add(*c)
 		all.Namespaces = append(all.Namespaces, NamespaceTotals{tenant, *c})

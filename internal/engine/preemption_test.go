@@ -1,0 +1,151 @@
+package engine
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
+)
+
+var untilFurtherNotice = ledger.Window{End: ledger.Forever}
+
+func only(t *testing.T, decisions []Decision) Decision {
+	t.Helper()
+	if len(decisions) != 1 {
+		t.Fatalf("want one decision, got %+v", decisions)
+	}
+	return decisions[0]
+}
+
+func TestAShortenedVictimIsChargedOnceAndRejectedAtTheConflict(t *testing.T) {
+	e := newEngine(Cheapest, 1, spec("l", 10*G))
+	e.limit("events", share(100, unset, unset))
+	e.arrive(ask("replication", 8*G, 30, "l").of("storage"))
+	for i, start := range []ledger.Instant{48, 24} {
+		d := e.arrive(ask(ID(fmt.Sprint(i)), 8*G, 40, "l").of("events").during(start*hour, (start+4)*hour))
+		expect(t, d, Admitted, PreemptedOthers, "replication")
+		expectAt(t, d.Victims[0], hours(0, start))
+	}
+	if displaced, _ := e.Quotas().Read("events", quota.Displaced, 0); displaced != 30 {
+		t.Errorf("it is charged %d", displaced)
+	}
+	expect(t, e.arrive(ask("cheaper", 8*G, 29, "l").during(23*hour, 24*hour)), Rejected, short)
+
+	e.Withdraw("1")
+	expectAt(t, only(t, e.Advance(hour)).Verdict, hours(0, 48))
+	if early := e.Advance(48*hour - 1); len(early) > 0 {
+		t.Fatalf("got %+v", early)
+	}
+	expect(t, only(t, e.Advance(48*hour)), Rejected, Preempted)
+}
+
+func TestAGuaranteeIsNoWayRoundTheLimitOnDisplacing(t *testing.T) {
+	e := newEngine(Randomized, 1, spec("l", 10*G))
+	e.limit("hostile", share(100, unset, G))
+	e.arrive(ask("bystander", 4*G, 90, "l").of("other"))
+	expect(t, e.arrive(ask("filler", 6*G, 100, "l").of("hostile").during(hour, hour+1)), Admitted, Fits)
+	expect(t, e.arrive(ask("wedge", ledger.Kbps, 1, "l").of("hostile").firm().during(hour, hour+1)), Admitted, PreemptedOthers, "filler")
+}
+
+func TestAGuaranteeReclaimsItsShareOnARouteThatWorks(t *testing.T) {
+	e := newEngine(Randomized, 1, spec("a-b", 10*G), spec("a-b-2", 10*G))
+	e.limit("team", share(unset, unset, 4*G))
+	e.arrive(ask("borrower", 10*G, 1000, "a-b-2").of("other"))
+	e.arrive(ask("share", 4*G, 1).between("a", "b").of("team").firm())
+	e.SetLink(down(spec("a-b", 10*G), untilFurtherNotice))
+	d := only(t, e.Advance(1))
+	expect(t, d, Admitted, Rerouted, "borrower")
+	expectAt(t, d.Verdict, untilFurtherNotice, "a-b-2")
+}
+
+func TestAFlexibleReservationWaitsForALinkThatIsDown(t *testing.T) {
+	e := newEngine(Randomized, 1, spec("l", 10*G))
+	e.arrive(ask("backup", G, 1, "l").within(1, 100, 2))
+	e.SetLink(down(spec("l", 10*G), untilFurtherNotice))
+	expectAt(t, only(t, e.Advance(30*hour)).Verdict, hours(98, 100))
+	e.SetLink(spec("l", 10*G))
+	expectAt(t, only(t, e.Advance(30*hour)).Verdict, hours(30, 32))
+}
+
+func TestWorkingNowBeatsWorkingLater(t *testing.T) {
+	e := newEngine(Randomized, 1, down(spec("a-b", G), hours(0, 1)), down(spec("a-b-2", G), hours(2, 9)))
+	expectAt(t, e.arrive(ask("r", G, 1).between("a", "b").during(0, 10*hour)).Verdict, hours(0, 10), "a-b-2")
+	moved := only(t, e.Advance(2*hour))
+	if expectAt(t, moved.Verdict, hours(0, 10), "a-b"); moved.MadeAt != hour {
+		t.Errorf("it moved at %d", moved.MadeAt)
+	}
+}
+
+func TestARequestThatWouldCarryNothingPreemptsNobody(t *testing.T) {
+	e := newEngine(Randomized, 1, spec("a-b", G), down(spec("b-c", G), untilFurtherNotice))
+	e.arrive(ask("live", G, 1, "a-b"))
+	d := e.arrive(ask("dead", G, 1000, "a-b", "b-c"))
+	expect(t, d, Rejected, short)
+	mustSay(t, d.Verdict, "link b-c has an outage")
+}
+
+func TestAMoveIntoAnOutageIsAPreemption(t *testing.T) {
+	e := newEngine(Cheapest, 1, spec("a-b", G), down(spec("a-b-2", G), untilFurtherNotice))
+	e.limit("team", share(100, unset, unset))
+	e.arrive(ask("holder", G, 10).between("a", "b").of("other"))
+	expect(t, e.arrive(ask("cheaper", G, 9, "a-b").of("team")), Rejected, short)
+	d := e.arrive(ask("costlier", G, 11, "a-b").of("team"))
+	if expect(t, d, Admitted, PreemptedOthers, "holder"); d.Victims[0].Phase != Admitted || d.Victims[0].Charged != 10 {
+		t.Errorf("got %+v", d.Victims[0])
+	}
+}
+
+func TestAHolderDoesNotGrowOnALinkThatItsSelectorNoLongerPicks(t *testing.T) {
+	e := newEngine(Randomized, 1, spec("a-b", 10*G))
+	r := ask("r", G, 1).between("a", "b")
+	r.Selector = func(labels ledger.Labels) bool { return labels["medium"] == "" }
+	e.arrive(r)
+	relabelled := spec("a-b", 10*G)
+	relabelled.Labels = ledger.Labels{"medium": "satellite"}
+	e.SetLink(relabelled)
+	r.Bandwidth = 2 * G
+	mustSay(t, mustEdit(t, e, r, GrowthRefused), "linkSelector")
+}
+
+func TestAVictimTakesTheRouteThatAGrowthLeaves(t *testing.T) {
+	e := newEngine(Cheapest, 1, spec("a-b", 4*G))
+	grower := ask("grower", 3*G, 100).between("a", "b")
+	e.arrive(grower)
+	e.SetLink(spec("a-b-2", 8*G))
+	e.arrive(ask("neighbour", 4*G, 1).between("a", "b"))
+	grower.Bandwidth = 6 * G
+	decisions := e.Decide(grower)
+	answer := decisions[len(decisions)-1]
+	expect(t, answer, Admitted, Resized, "neighbour")
+	expectAt(t, answer.Victims[0], untilFurtherNotice, "a-b")
+}
+
+func TestNoDecisionGoesFarPastItsBudget(t *testing.T) {
+	const side = 12
+	site := func(x, y int) ledger.SiteName { return ledger.SiteName(fmt.Sprint(x, ".", y)) }
+	e, random := newEngine(Randomized, 1), rand.New(rand.NewPCG(1, 0))
+	for x := range side {
+		for y := range side - 1 {
+			for _, ends := range [][2]ledger.SiteName{{site(x, y), site(x, y+1)}, {site(y, x), site(y+1, x)}} {
+				e.SetLink(spec(ledger.LinkName(ends[0]+"-"+ends[1]), 10*G))
+				e.SetLink(spec(ledger.LinkName(ends[1]+"-"+ends[0]), 10*G))
+			}
+		}
+	}
+	var spent []int
+	for i := range 1000 {
+		r := ask(ID(fmt.Sprint(i)), 200*M, 5).between(site(0, random.IntN(side)), site(side-1, random.IntN(side))).bothWays()
+		if r = r.during(hour+ledger.Instant(random.IntN(3600)), 6*hour).lasting(3 * hour); i >= 995 {
+			r.Bandwidth = 9 * G
+		}
+		before := e.steps()
+		e.Decide(r)
+		spent = append(spent, e.steps()-before)
+	}
+	if most := slices.Max(spent); most < decisionSteps/4 || most > decisionSteps*5/4 {
+		t.Errorf("the slowest decision took %d steps, with a budget of %d", most, decisionSteps)
+	}
+}

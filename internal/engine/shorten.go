@@ -1,0 +1,187 @@
+package engine
+
+import (
+	"slices"
+	"strings"
+
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/ledger/quota"
+)
+
+// Cut is what a shortened holder has lost. A victim keeps its grant until its capacity is needed, and
+// is rejected only then. A Cut is never changed, only replaced.
+type Cut struct {
+	// End is the end that its window had.
+	End ledger.Instant
+	// Reason, Message and Bottleneck are those of the rejection to come.
+	Reason     ledger.Reason
+	Message    string
+	Bottleneck *ledger.Shortfall
+}
+
+// whole returns the terms as they were before any cut.
+func (t terms) whole() terms {
+	if t.cut != nil {
+		t.Window.End, t.cut = t.cut.End, nil
+	}
+	return t
+}
+
+// giveBack lets holders that have just been rejected keep their grants until their capacity is needed, highest
+// cost first. It changes the verdicts of those that it shortens, and clears those of any that can stay after all.
+func (e *Engine) giveBack(rejections []*Verdict) {
+	if e.config.Policy == Paper {
+		return
+	}
+	// Most are needed at once, and are not worth sorting.
+	rejections = slices.DeleteFunc(rejections, func(v *Verdict) bool { return e.keepsUntil(v.Before) == 0 })
+	slices.SortFunc(rejections, func(a, b *Verdict) int { return costlierFirst(a.Before.booking, b.Before.booking) })
+	for _, v := range rejections {
+		switch until := e.keepsUntil(v.Before); until {
+		case 0:
+		case v.Before.held.Window.End:
+			v.Before.evidence = nil
+			e.Undo(v.Before)
+			*v = Verdict{}
+		default:
+			*v = e.shorten(*v, until)
+		}
+	}
+}
+
+// keepsUntil returns until when a rejected holder could keep what it had, or zero if it can keep nothing.
+func (e *Engine) keepsUntil(before Standing) ledger.Instant {
+	b, had := before.booking, before.held.grant().From(e.now)
+	if had.Window.Empty() {
+		return 0
+	}
+	first, _ := e.ledger.FirstShortfall(had)
+	until := first.At
+	// A limit that it was over before revokes nothing, so only the guarantee's own links and time count.
+	if taken := before.reclaimed; taken != nil {
+		shared := ledger.Grant{Bandwidth: had.Bandwidth, Window: had.Window.Within(taken.Window)}
+		shared.Path = slices.DeleteFunc(had.Path, func(name ledger.LinkName) bool { return !slices.Contains(taken.Path, name) })
+		if at := e.quotas.FirstExcess(b.tenant, false, shared); at < shared.Window.End {
+			until = min(until, at)
+		}
+	}
+	indivisible := b.choice != nil && b.choice.Flexible() && had.Window.Start > e.now
+	if until <= had.Window.Start || indivisible && until < had.Window.End {
+		return 0
+	}
+	return until
+}
+
+// shorten turns the rejection of a holder into a grant that ends at an instant.
+func (e *Engine) shorten(rejection Verdict, end ledger.Instant) Verdict {
+	before := rejection.Before
+	b, kept := before.booking, before.held
+	e.quotas.Refund(b.tenant, quota.Rejected, quota.Key(b.id))
+	if !b.fed { // a repair forgets those whom it rejects
+		e.bookings[b.id] = b
+		e.feed(b)
+	}
+	cut := &Cut{End: kept.whole().Window.End, Reason: rejection.Reason, Message: rejection.Message}
+	// It is told what it lacks at the cut, which may not be where the most was lacking.
+	if first, short := e.ledger.FirstShortfall(kept.grant().From(end)); short && first.At == end {
+		cut.Bottleneck = &first
+	}
+	if rejection.lack != "" {
+		cut.Message = strings.Replace(cut.Message, rejection.lack, e.describeLack(cut.Bottleneck, kept.Bandwidth, true), 1)
+	}
+	kept.cut, kept.Window.End = cut, end
+	e.rewrite(b, kept)
+	v := admitted(b, e.admit(b), Shortened).after(before)
+	v.PreemptedBy, v.Charged = rejection.PreemptedBy, rejection.Charged
+	return v
+}
+
+// rejectAtCut rejects a shortened holder whose time is up.
+func (e *Engine) rejectAtCut(b *booking) Verdict {
+	v := verdict(b, Rejected, b.cut.Reason, b.cut.Message)
+	v.Cut, v.Bottleneck = b.cut, b.cut.Bottleneck
+	e.rewrite(b, b.whole())
+	e.reject(b)
+	return v
+}
+
+// restore gives shortened holders as much of their windows as has come free, highest cost first.
+func (e *Engine) restore() (decisions []Decision) {
+	var hopeful []*booking
+	for _, l := range e.freed {
+		for b := range l.shortened {
+			if at := max(b.Window.End, e.now); !b.pinned && at < b.cut.End && l.account.Fits(b.Bandwidth, ledger.Window{Start: at, End: at + 1}) {
+				hopeful = append(hopeful, b)
+			}
+		}
+	}
+	slices.SortFunc(hopeful, costlierFirst)
+	for _, b := range slices.Compact(hopeful) {
+		if to, ok := e.extended(b, b.terms); ok {
+			before := b.standing()
+			if e.rewrite(b, to); to.cut == nil {
+				e.marks.refund(b)
+			}
+			decisions = append(decisions, Decision{Cause: Restoration, Verdict: admitted(b, e.admit(b), Restored).after(before)})
+		}
+	}
+	for _, l := range e.freed {
+		l.freed = false
+	}
+	e.freed = e.freed[:0]
+	return decisions
+}
+
+// extended returns the longest terms that a holder can have in place of some shortened ones, or false if it can have no more.
+func (e *Engine) extended(b *booking, shortened terms) (terms, bool) {
+	to := shortened.whole()
+	rest := to.grant().From(max(shortened.Window.End, e.now))
+	if rest.Window.Empty() {
+		return terms{}, false
+	}
+	first, short := e.ledger.FirstShortfall(rest)
+	to.Window.End = min(first.At, e.quotas.FirstExcess(b.tenant, b.guaranteed, rest))
+	if to.Window.End <= rest.Window.Start || e.quotas.CheckWindow(b.tenant, to.Window, e.now) != nil {
+		return terms{}, false
+	}
+	if to.Window.End < rest.Window.End {
+		to.cut = new(*shortened.cut)
+	}
+	if to.cut != nil && short && first.At == to.Window.End {
+		to.cut.Bottleneck, to.cut.Message = &first, "only a part of what it had lost has come free, and "+e.ledger.Describe(first, b.Bandwidth)
+	}
+	return to, true
+}
+
+// trackShortened keeps a booking's links up to date on whether it is a shortened holder.
+func (e *Engine) trackShortened(b *booking) {
+	if b.cut == nil {
+		return
+	}
+	for _, l := range b.links {
+		if b.state != held {
+			delete(l.shortened, b)
+			continue
+		}
+		if l.shortened == nil {
+			l.shortened = map[*booking]struct{}{}
+		}
+		l.shortened[b] = struct{}{}
+		e.noteFreed(l)
+	}
+}
+
+// noteFreed has restore look at the shortened holders of some links.
+func (e *Engine) noteFreed(links ...*link) {
+	for _, l := range links {
+		if len(l.shortened) > 0 && !l.freed {
+			l.freed, e.freed = true, append(e.freed, l)
+		}
+	}
+}
+
+func (e *Engine) noteAllFreed() {
+	for _, l := range e.links {
+		e.noteFreed(l)
+	}
+}
