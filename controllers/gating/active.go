@@ -62,6 +62,6 @@ func (g *gate) activeIn(ctx context.Context, reader client.Reader, r *v1alpha1.P
 		}
 		network.SetLink(convert.LinkSpec(&link))
 	}
-	activity, _ := conditions.ActivityAt(now, grant, network)
+	activity, _ := conditions.ActivityAt(now, &r.Spec, grant, network)
 	return activity.Reason == v1alpha1.ReasonWindowOpen && network.CheckHeld(ask, grant) == nil, nil
 }

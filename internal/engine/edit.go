@@ -175,10 +175,8 @@ func (e *Engine) grow(v revision) Decision {
 	if !result.wins {
 		return e.editLost(v, r, &ch, result)
 	}
-	if !v.roams && !v.shifts && !r.prepared && e.leavesPlacementFor(&ch, result.victims) {
-		if decision, ok := e.prepare(v, &ch); ok {
-			return decision
-		}
+	if decision, ok := e.prepare(v, &ch, result.victims); ok {
+		return decision
 	}
 	victims, made := e.displace(&ch, result)
 	b.displaced += made.cost
@@ -187,7 +185,10 @@ func (e *Engine) grow(v revision) Decision {
 
 // prepare is for a growth whose victim could have the route that it leaves. The two cannot swap without
 // overbooking a link, so it first moves as it is. If even that does not fit, the growth is refused, unless it is guaranteed.
-func (e *Engine) prepare(v revision, ch *challenge) (Decision, bool) {
+func (e *Engine) prepare(v revision, ch *challenge, victims []*booking) (Decision, bool) {
+	if v.roams || v.shifts || v.prepared || !e.leavesPlacementFor(ch, victims) {
+		return Decision{}, false
+	}
 	b, there := v.holder, ch.grant()
 	there.Bandwidth, there.Window = b.Bandwidth, b.Window
 	added := ledger.From(e.now, there.Beyond(b.grant()))

@@ -92,8 +92,12 @@ func (m *model) checkRefusal(t *rapid.T, d Decision) {
 			}
 		}
 	}
+	m.checkBlame(t, r, short)
+}
 
-	// Where nobody can move, a link and a time that higher costs fill are to blame before any that it could win.
+// checkBlame makes sure, where nobody can move, that a link and a time which higher costs fill are named
+// before any that a request could have won.
+func (m *model) checkBlame(t *rapid.T, r Request, short *ledger.Shortfall) {
 	blocked := func(link ledger.LinkName, at ledger.Instant) bool {
 		firm := func(other Request) bool { return other.Guaranteed || m.costs[other.ID] >= r.Cost }
 		return m.loadOf(firm, link, at)+r.Bandwidth > m.capacities[link]

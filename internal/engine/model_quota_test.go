@@ -72,7 +72,9 @@ func (m *model) withinQuota(id ID, g ledger.Grant) bool { return m.withinQuotaBe
 func (m *model) withinQuotaBeside(id ID, g ledger.Grant, ordinary bool) bool {
 	r := m.requests[id]
 	_, bandwidth, guaranteed := m.limitsOf(r.Tenant)
-	own := func(other Request) bool { return other.ID != id && other.Tenant == r.Tenant && (ordinary || other.Guaranteed) }
+	own := func(other Request) bool {
+		return other.ID != id && other.Tenant == r.Tenant && (ordinary || other.Guaranteed)
+	}
 	firm := func(other Request) bool { return own(other) && other.Guaranteed }
 	return m.limits == nil || m.everywhere(g, func(link ledger.LinkName, at ledger.Instant) bool {
 		return m.loadOf(own, link, at)+g.Bandwidth <= bandwidth && (!r.Guaranteed || m.loadOf(firm, link, at)+g.Bandwidth <= guaranteed)

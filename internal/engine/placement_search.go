@@ -109,7 +109,8 @@ func (t *placementSearch) tryRoutes(r Request) {
 		}
 		avoided = append(avoided, ledger.Worst(shortfalls).Link)
 	}
-	if t.ch.links != nil && !(t.best.wins && (t.ch.by.guaranteed || t.ch.outweighs(t.best.victimSet))) {
+	clearWin := t.best.wins && (t.ch.by.guaranteed || t.ch.outweighs(t.best.victimSet))
+	if t.ch.links != nil && !clearWin {
 		if placement, found := t.cheapestRoute(r); found {
 			t.try(placement, r.Cost)
 		}

@@ -87,15 +87,15 @@ type latitude struct {
 // rest, and of each kind the one at its present time before the earliest.
 func (e *Engine) otherPlacements(b *booking, allowed latitude) iter.Seq[ledger.Grant] {
 	return func(yield func(ledger.Grant) bool) {
-		try := func(r Request, clear bool) bool {
+		try := func(r Request, noOutage bool) bool {
 			r.FreeOnly, r.yieldsQuota = true, allowed.yieldsQuota
-			placement, found := e.find(b, r, func(s *ledger.Search) { s.Clear = clear })
+			placement, found := e.find(b, r, func(s *ledger.Search) { s.Clear = noOutage })
 			return !found || yield(placement)
 		}
-		tryBoth := func(clear bool) bool {
+		tryBoth := func(noOutage bool) bool {
 			anyTime := e.anyPlacement(b)
 			sameTime := Request{Ask: anyTime.At(b.Window.Start)}
-			return (!b.reroutable() || try(sameTime, clear)) && (!anyTime.Flexible() || allowed.sameTime || try(anyTime, clear))
+			return (!b.reroutable() || try(sameTime, noOutage)) && (!anyTime.Flexible() || allowed.sameTime || try(anyTime, noOutage))
 		}
 		if tryBoth(true) && allowed.outages && e.ledger.HasOutages() {
 			tryBoth(false)

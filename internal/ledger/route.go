@@ -34,7 +34,7 @@ type label struct {
 	distance float64
 	// key is the distance, plus an estimate that draws the search towards the other end.
 	key float64
-	via      *Link
+	via *Link
 }
 
 type graph struct {

@@ -172,7 +172,7 @@ func (p *slotSearch) skip(link *Link, w Window) Instant {
 		if next := link.load.Skip(w.Start, w.End, link.Capacity-p.Bandwidth); next != w.Start {
 			return next
 		}
-	case !link.Fits(p.Bandwidth, w) && !(slices.Contains(p.Held, link.Name) && link.Fits(0, w)):
+	case !link.Fits(p.Bandwidth, w) && (!slices.Contains(p.Held, link.Name) || !link.Fits(0, w)):
 		return Forever
 	}
 	if outages := link.Outages; len(outages) > 0 {

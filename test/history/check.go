@@ -117,7 +117,7 @@ type checker struct {
 	// disturbed is when something last happened that was not the controller's doing.
 	disturbed int
 	// freed is when a grant last gave anything up, other than by being shortened.
-	freed int
+	freed     int
 	undecided int
 }
 
@@ -343,21 +343,23 @@ func (c *checker) hasCause(r *reservation, was *v1alpha1.PathReservationStatus, 
 	switch {
 	case is.Phase == v1alpha1.PhaseExpired:
 		return edited || was.Shortening == nil && finishedAt(is) >= grant.end
-	case r.restored(was, grant), is.Phase == v1alpha1.PhaseRejected && was.Shortening != nil && finishedAt(is) >= grant.end:
+	case r.restored(was, grant), r.rejectedAtCut(was, grant), r.moved() && c.mayMove(r, grant, routed):
 		return true
-	case r.moved() && (r.ask != nil || slices.ContainsFunc(r.specs, flexible) && len(c.troubled) > 0):
-		return true // it is about to grow there, or has waited for a link
 	case is.Phase == v1alpha1.PhaseAdmitted && edited:
 		return true
 	case r.grant != nil && r.ask != nil && r.grant.within(grant) && r.grant.start >= grant.start:
 		return true // what an edit gives up may be stored before the verdict on the rest
-	case r.moved() && (c.inTheWay(r, grant, nil, r.askedFor[1]) || c.troubledSince(grant.path, min(routed, c.planned))):
-		return true // several moves may be planned before even its admission is stored
 	case r.lossOf().reason == v1alpha1.ReasonPreempted:
 		return is.PreemptedBy != nil && c.reservations[is.PreemptedBy.UID] != nil
 	default:
 		return is.Phase != v1alpha1.PhasePending && c.changedSince(grant.path, routed)
 	}
+}
+
+// mayMove reports whether anything explains a move. Several may be planned before even its admission is stored.
+func (c *checker) mayMove(r *reservation, from *use, routed int) bool {
+	aboutToGrow, postponed := r.ask != nil, slices.ContainsFunc(r.specs, flexible) && len(c.troubled) > 0
+	return aboutToGrow || postponed || c.inTheWay(r, from, nil, r.askedFor[1]) || c.troubledSince(from.path, min(routed, c.planned))
 }
 
 func finishedAt(status *v1alpha1.PathReservationStatus) int64 {

@@ -196,14 +196,8 @@ func (c *checker) checkVictims(r *reservation) error {
 		if by := victim.object.Status.PreemptedBy; by == nil || by.UID != r.object.UID || c.mayHaveGivenQuota(victim, r) {
 			continue
 		}
-		if victim.lost != nil && c.checkFits(victim.lost, nil, r.askedAt) == nil {
-			return fmt.Errorf("%w: %s could have stayed", ErrNeedless, victim.object.Name)
-		}
-		if first, known := c.firstLost(victim, r.planned); known {
-			lost := *victim.lost
-			if lost.start, lost.end = first.start, first.end; c.checkFits(&lost, nil, 0) == nil {
-				return fmt.Errorf("%w: %s could have kept its grant at %d", ErrEarly, victim.object.Name, first.start)
-			}
+		if err := c.checkCouldNotStay(victim, r); err != nil {
+			return err
 		}
 		if victim.lost != nil && victim.grant == nil && len(victims) == 1 && len(r.uses) == 2 && c.hasFreeRoute(victim, r.askedAt, r.planned) {
 			return fmt.Errorf("%w: %s could have moved", ErrNeedless, victim.object.Name)
@@ -211,6 +205,19 @@ func (c *checker) checkVictims(r *reservation) error {
 		if lost := victim.lost; lost != nil && victim.grant == nil && !r.object.Spec.Guaranteed && lost.cost == r.grant.cost && lost.within(r.grant) && r.grant.within(lost) &&
 			max(lost.start, r.askedAt, opened) == r.grant.start {
 			return fmt.Errorf("%w: nothing tells it from %s, which was there first", ErrNeedless, victim.object.Name)
+		}
+	}
+	return nil
+}
+
+func (c *checker) checkCouldNotStay(victim, by *reservation) error {
+	if victim.lost != nil && c.checkFits(victim.lost, nil, by.askedAt) == nil {
+		return fmt.Errorf("%w: %s could have stayed", ErrNeedless, victim.object.Name)
+	}
+	if first, known := c.firstLost(victim, by.planned); known {
+		lost := *victim.lost
+		if lost.start, lost.end = first.start, first.end; c.checkFits(&lost, nil, 0) == nil {
+			return fmt.Errorf("%w: %s could have kept its grant at %d", ErrEarly, victim.object.Name, first.start)
 		}
 	}
 	return nil

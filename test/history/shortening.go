@@ -37,6 +37,12 @@ func (r *reservation) restored(was *v1alpha1.PathReservationStatus, old *use) bo
 	return was.Shortening != nil && r.grant != nil && old.within(r.grant) && wholeEnd(&r.object.Status) <= wholeEnd(was)
 }
 
+// rejectedAtCut reports whether a shortened reservation is rejected now that its grant has ended.
+func (r *reservation) rejectedAtCut(was *v1alpha1.PathReservationStatus, had *use) bool {
+	is := &r.object.Status
+	return is.Phase == v1alpha1.PhaseRejected && was.Shortening != nil && finishedAt(is) >= had.end
+}
+
 // newlyPreempted reports whether a status names a preemption that the one before it did not.
 func newlyPreempted(was, is *v1alpha1.PathReservationStatus) bool {
 	return is.PreemptedBy != nil && !equality.Semantic.DeepEqual(was.PreemptedBy, is.PreemptedBy)
@@ -46,7 +52,7 @@ func newlyPreempted(was, is *v1alpha1.PathReservationStatus) bool {
 func (c *checker) checkLoss(r *reservation, was *v1alpha1.PathReservationStatus, had *use) error {
 	is := &r.object.Status
 	switch {
-	case is.Phase == v1alpha1.PhaseRejected && is.Shortening != nil && was.Shortening != nil && finishedAt(is) >= had.end:
+	case is.Shortening != nil && r.rejectedAtCut(was, had):
 		return c.checkRejectionAtCut(r, had)
 	case is.Phase == v1alpha1.PhaseRejected:
 		r.lost = had
