@@ -87,7 +87,7 @@ func (e *Engine) rescue(ch *challenge, mobile []Verdict, moves []detour) (reject
 			e.vacated(b, func() { losesAll = e.keepsUntil(v.Before) == 0 })
 		}
 		move, found := d.find(b, true, losesAll)
-		if found {
+		if found && len(move.placement.From(e.now).Beyond(b.grant())) > 0 { // otherwise it can stay, now that others have gone
 			moves = append(moves, move)
 		}
 		return found

@@ -149,3 +149,11 @@ func TestNoDecisionGoesFarPastItsBudget(t *testing.T) {
 		t.Errorf("the slowest decision took %d steps, with a budget of %d", most, decisionSteps)
 	}
 }
+
+func TestAVictimThatCanStayIsNotReportedAsMoved(t *testing.T) {
+	e := newEngine(Cheapest, 1, spec("a-b", 10*G))
+	e.limit("team", share(unset, 9*G, 3*G))
+	e.arrive(ask("borrower", 8*G, 5, "a-b").of("other"))
+	e.arrive(ask("own", 2*G, 9).between("a", "b").of("team"))
+	expect(t, e.arrive(ask("share", 3*G, 1, "a-b").of("team").firm()), Admitted, PreemptedOthers, "borrower")
+}
