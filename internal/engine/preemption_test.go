@@ -157,3 +157,18 @@ func TestAVictimThatCanStayIsNotReportedAsMoved(t *testing.T) {
 	e.arrive(ask("own", 2*G, 9).between("a", "b").of("team"))
 	expect(t, e.arrive(ask("share", 3*G, 1, "a-b").of("team").firm()), Admitted, PreemptedOthers, "borrower")
 }
+
+func TestASelectorDoesNotMoveAGuaranteeInTime(t *testing.T) {
+	e := newEngine(Cheapest, 1, spec("a-b", 10*G), spec("a-b-2", 10*G))
+	e.limit("team", share(unset, unset, 5*G))
+	e.arrive(ask("busy", 10*G, 1, "a-b-2").of("other").during(0, 100*hour))
+	r := ask("share", 2*G, 1).between("a", "b").of("team").firm().within(5, 200, 2)
+	r.Selector = func(labels ledger.Labels) bool { return labels["medium"] == "" }
+	e.arrive(r)
+	relabelled := spec("a-b", 10*G)
+	relabelled.Labels = ledger.Labels{"medium": "satellite"}
+	e.SetLink(relabelled)
+	if moves := e.Advance(hour); len(moves) > 0 {
+		t.Errorf("got %+v", moves)
+	}
+}

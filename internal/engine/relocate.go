@@ -71,7 +71,8 @@ func (e *Engine) relocate(b *booking) *Decision {
 	has, why := b.grant().From(e.now), e.whyMisplaced(b)
 	reclaims := e.reclaims(b, has)
 	var better *ledger.Grant
-	for placement := range e.otherPlacements(b, latitude{outages: true}) {
+	sameTime := b.guaranteed && !b.postponed && e.ledger.UpUntil(has) == ledger.Forever // only an outage moves it in time
+	for placement := range e.otherPlacements(b, latitude{outages: true, sameTime: sameTime}) {
 		if e.improves(b, placement.From(e.now), has) {
 			better = &placement
 			break
