@@ -78,16 +78,11 @@ func (e *Engine) rescue(ch *challenge, mobile []Verdict, moves []detour) (reject
 	}
 	slices.SortFunc(mobile, func(a, b Verdict) int { return costlierFirst(a.Before.booking, b.Before.booking) })
 	rescued := func(v Verdict) bool {
-		// A victim that can keep a part of its window is better off with that than with an outage.
-		b, losesAll := v.Before.booking, false
 		if e.stepsLeft() == 0 {
 			return false
 		}
-		if e.ledger.HasOutages() {
-			e.vacated(b, func() { losesAll = e.keepsUntil(v.Before) == 0 })
-		}
-		move, found := d.find(b, true, losesAll)
-		if found && len(move.placement.From(e.now).Beyond(b.grant())) > 0 { // otherwise it can stay, now that others have gone
+		move, found := d.find(v.Before, true)
+		if found && len(move.placement.From(e.now).Beyond(move.holder.grant())) > 0 { // otherwise it can stay, now that others have gone
 			moves = append(moves, move)
 		}
 		return found

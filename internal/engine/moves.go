@@ -39,11 +39,12 @@ func (d *draft) hold(grant ledger.Grant, b *booking) {
 func (d *draft) add(move detour) { d.hold(move.placement, move.holder) }
 
 // find adds a detour for a holder, if it has one. A guaranteed one is moved in time only for another guarantee.
-func (d *draft) find(b *booking, outages, harm bool) (detour, bool) {
-	e := d.engine
-	allowed := latitude{outages: outages, sameTime: b.guaranteed && !d.by.guaranteed, yieldsQuota: d.by.guaranteed && d.by.tenant == b.tenant}
+// Only a holder that must leave is moved into an outage.
+func (d *draft) find(holder Standing, mustLeave bool) (detour, bool) {
+	e, b := d.engine, holder.booking
+	allowed := latitude{outages: mustLeave, sameTime: b.guaranteed && !d.by.guaranteed, yieldsQuota: d.by.guaranteed && d.by.tenant == b.tenant}
 	for placement := range e.otherPlacements(b, allowed) {
-		if move := (detour{b, placement, outages && e.harms(b, placement)}); harm || !move.harmful {
+		if move := (detour{b, placement, mustLeave && e.harms(b, placement)}); !move.harmful || e.outlasts(placement, holder) {
 			d.add(move)
 			return move, true
 		}
@@ -55,6 +56,14 @@ func (d *draft) find(b *booking, outages, harm bool) (detour, bool) {
 func (e *Engine) harms(b *booking, placement ledger.Grant) bool {
 	there, here := placement.From(e.now), b.grant().From(e.now)
 	return e.ledger.Lost(there) > e.ledger.Lost(here) || e.ledger.OpensDown(there) && !e.ledger.OpensDown(here)
+}
+
+// outlasts reports whether a placement stays up past the time at which a holder that must leave would lose its
+// own. If not, the holder is better off shortened.
+func (e *Engine) outlasts(placement ledger.Grant, holder Standing) bool {
+	var until ledger.Instant
+	e.vacated(holder.booking, func() { until = e.keepsUntil(holder) })
+	return until == 0 || e.ledger.UpUntil(placement.From(e.now)) > until
 }
 
 func (d *draft) discard() {
@@ -122,7 +131,7 @@ func (e *Engine) tryDetours(ch *challenge, c *selection, holders []*booking) (mo
 		if c.steps += len(misses) / 8; slices.ContainsFunc(misses, func(other *booking) bool { return e.asksNoLess(b, other) }) || !left.needs(b) {
 			continue
 		}
-		if move, found := d.find(b, false, false); found {
+		if move, found := d.find(b.standing(), false); found {
 			moves = append(moves, move)
 			left.without(b)
 		} else {

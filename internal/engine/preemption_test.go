@@ -172,3 +172,28 @@ func TestASelectorDoesNotMoveAGuaranteeInTime(t *testing.T) {
 		t.Errorf("got %+v", moves)
 	}
 }
+
+func TestAShrinkMovesNobodyIntoAnOutageWhoCouldStay(t *testing.T) {
+	shrunk := func(other Request) Decision {
+		e := newEngine(Cheapest, 1, spec("a-b", 10*G), down(spec("a-b-2", 10*G), untilFurtherNotice))
+		e.arrive(ask("routed", 5*G, 10).between("a", "b"))
+		e.arrive(other)
+		e.SetLink(spec("a-b", 6*G))
+		return only(t, e.Settle())
+	}
+	if d := shrunk(ask("cheaper", 5*G, 1, "a-b")); d.ID != "cheaper" {
+		t.Errorf("got %+v", d)
+	}
+	expectAt(t, shrunk(ask("later", 5*G, 100, "a-b").during(48*hour, 52*hour)).Verdict, hours(0, 48), "a-b")
+}
+
+func TestAVictimTakesADetourWhoseOutageComesAfterTheConflict(t *testing.T) {
+	for outage, want := range map[ledger.Window]ledger.LinkName{hours(100, 101): "a-b-2", hours(10, 11): "a-b"} {
+		e := newEngine(Cheapest, 1, spec("a-b", 10*G), down(spec("a-b-2", 10*G), outage))
+		e.arrive(ask("running", 8*G, 10).between("a", "b"))
+		d := e.arrive(ask("event", 8*G, 100, "a-b").during(48*hour, 52*hour))
+		if expect(t, d, Admitted, PreemptedOthers, "running"); d.Victims[0].Grant.Path[0] != want {
+			t.Errorf("with an outage %v, got %+v", outage, d.Victims[0])
+		}
+	}
+}

@@ -86,14 +86,14 @@ func (r *repair) moveAway(suspects []*link) (broken []loss) {
 			r.add(r.expire(b))
 		case b.guaranteed && obstacle == nil && !slices.ContainsFunc(b.links, func(l *link) bool { return tooFull[l.account.Name] }):
 			undisturbed = append(undisturbed, b)
-		case r.move(b) || b.guaranteed && r.contend(b):
+		case r.move(b, obstacle != nil) || b.guaranteed && r.contend(b, obstacle != nil):
 		case obstacle != nil:
 			broken = append(slices.Grow(broken, len(holders)-i), loss{b, r.severed(b, obstacle)})
 		}
 	}
 	for _, b := range slices.Backward(undisturbed) {
 		if r.overloads(b) {
-			r.moveWithin(b, latitude{sameTime: true})
+			r.moveWithin(b, latitude{sameTime: true}, false)
 		}
 	}
 	return broken
@@ -198,37 +198,47 @@ func (r *repair) settle(losses []loss) {
 	}
 	r.forgetHolders(fixed)
 	for _, l := range losses {
-		if b := l.holder; !settled(b) && !r.move(b) {
-			r.contend(b)
+		if b := l.holder; !settled(b) && !r.move(b, true) {
+			r.contend(b, true)
 		}
 	}
 	losses = slices.DeleteFunc(losses, func(l loss) bool { return settled(l.holder) })
 	for _, l := range slices.Backward(losses) {
-		if !settled(l.holder) && !r.move(l.holder) {
+		if !settled(l.holder) && !r.move(l.holder, true) {
 			r.add(l.rejection.after(l.holder.standing()))
 			r.forget(l.holder)
 		}
 	}
 }
 
-// move puts a holder in a place with free capacity, if there is one.
-func (r *repair) move(b *booking) bool { return r.moveWithin(b, latitude{outages: true}) }
+// accepts reports whether a holder may be moved to a placement. Only one that must leave is moved to where outages
+// take more of its time, and only if that is better than being shortened.
+func (r *repair) accepts(b *booking, placement ledger.Grant, mustLeave bool) bool {
+	return !r.ledger.HasOutages() || !r.harms(b, placement) || mustLeave && (r.brokenPath(b) != nil || r.outlasts(placement, b.standing()))
+}
 
-func (r *repair) moveWithin(b *booking, allowed latitude) bool {
+// move puts a holder in a place with free capacity, if there is one.
+func (r *repair) move(b *booking, mustLeave bool) bool {
+	return r.moveWithin(b, latitude{outages: true}, mustLeave)
+}
+
+func (r *repair) moveWithin(b *booking, allowed latitude, mustLeave bool) bool {
 	if !r.movable(b) {
 		return false
 	}
-	placement, found := r.otherPlacement(b, allowed)
-	if found {
-		moved := r.moveTo(detour{holder: b, placement: placement})
-		moved.Message += afterRepair
-		r.add(moved)
+	for placement := range r.otherPlacements(b, allowed) {
+		if r.accepts(b, placement, mustLeave) {
+			moved := r.moveTo(detour{holder: b, placement: placement})
+			moved.Message += afterRepair
+			r.add(moved)
+			return true
+		}
 	}
-	return found
+	return false
 }
 
 // contend has a holder compete for a placement, and reports whether it has won one.
-func (r *repair) contend(b *booking) bool {
+func (r *repair) contend(b *booking, mustLeave bool) bool {
 	if !r.movable(b) || !r.competes(b) || r.stepsLeft() == 0 && !b.guaranteed {
 		return false
 	}
@@ -239,7 +249,7 @@ func (r *repair) contend(b *booking) bool {
 		}
 	}
 	defer r.allot(repairSteps / decisionSteps)()
-	decision, won := r.compete(b, barred, func(ledger.Grant) bool { return true }, afterRepair)
+	decision, won := r.compete(b, barred, func(g ledger.Grant) bool { return r.accepts(b, g, mustLeave) }, afterRepair)
 	if won {
 		decision.Cause = Repair
 		r.decisions = append(r.decisions, decision)
