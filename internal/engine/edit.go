@@ -68,6 +68,9 @@ func (e *Engine) revise(b *booking, r Request) revision {
 		v.kept.Window.End = min(b.Window.End, v.asked.End)
 	case !edit.Opened && v.asked.Start < r.Deadline() && b.Window.Covers(v.asked) && e.quotas.CheckWindow(b.tenant, v.asked, e.now) == nil:
 		v.kept.Window = v.asked
+	case !edit.Opened && !edit.Roams && b.whole().Window.Covers(v.asked) && v.asked.Start < b.Window.End &&
+		e.quotas.CheckWindow(b.tenant, v.asked, e.now) == nil: // a shortened holder starts later
+		v.kept.Window.Start = v.asked.Start
 	default:
 		v.shifts = true
 	}

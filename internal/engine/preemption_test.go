@@ -197,3 +197,13 @@ func TestAVictimTakesADetourWhoseOutageComesAfterTheConflict(t *testing.T) {
 		}
 	}
 }
+
+func TestAShortenedHolderMayStartLater(t *testing.T) {
+	e := newEngine(Cheapest, 1, spec("l", 10*G))
+	r := ask("r", 8*G, 10, "l").during(10*hour, 100*hour)
+	e.arrive(r)
+	e.arrive(ask("event", 5*G, 100, "l").during(48*hour, 52*hour))
+	expectAt(t, mustEdit(t, e, r.during(20*hour, 100*hour), Resized), hours(20, 48))
+	e.Withdraw("event")
+	expectAt(t, only(t, e.Advance(hour)).Verdict, hours(20, 100))
+}
