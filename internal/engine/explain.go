@@ -158,7 +158,7 @@ func (e *Engine) whyNot(ch *challenge, lost ruling) string {
 	case b.freeOnly:
 		return "preemptionPolicy is Never"
 	case lost.ground == onOutage:
-		link, outage := e.ledger.FirstOutage(ch.grant())
+		link, outage := e.ledger.FirstOutage(e.opening(ch))
 		return "it preempts nobody, since it would carry nothing at first: " + ledger.DescribeOutage(link, outage, e.now)
 	case lost.ground == onGuarantee:
 		return "too much of the link is held by guaranteed reservations, which are never preempted"

@@ -207,3 +207,11 @@ func TestAShortenedHolderMayStartLater(t *testing.T) {
 	e.Withdraw("event")
 	expectAt(t, only(t, e.Advance(hour)).Verdict, hours(20, 100))
 }
+
+func TestAnExtensionIntoAnOutagePreemptsNobody(t *testing.T) {
+	e := newEngine(Cheapest, 1, down(spec("a-b", G), ledger.Window{Start: 2 * hour, End: ledger.Forever}), spec("b-c", G))
+	r := ask("r", G, 100, "a-b", "b-c").during(0, 2*hour)
+	e.arrive(r)
+	e.arrive(ask("live", G, 1, "b-c").during(3*hour, 9*hour))
+	mustSay(t, mustEdit(t, e, r.during(0, 10*hour), GrowthRefused), "link a-b has an outage")
+}

@@ -131,10 +131,20 @@ func (e *Engine) rule(ch *challenge) ruling {
 }
 
 func (e *Engine) choose(ch *challenge, c *selection) ruling {
-	if e.ledger.HasOutages() && e.ledger.OpensDown(ch.grant()) {
+	if e.ledger.HasOutages() && e.ledger.OpensDown(e.opening(ch)) {
 		return ruling{ground: onOutage}
 	}
 	return e.withinMeans(ch, c, e.byPolicy(ch, c))
+}
+
+// opening returns what a challenger wants, from the instant at which it must carry traffic in order to preempt.
+// For a holder that is up and only extends its window, that is the start of the extension.
+func (e *Engine) opening(ch *challenge) ledger.Grant {
+	wanted := ch.grant()
+	if gain := ch.gain(); ch.grows && len(gain) == 1 && !e.ledger.OpensDown(wanted) {
+		return wanted.From(gain[0].Window.Start)
+	}
+	return wanted
 }
 
 func (e *Engine) byPolicy(ch *challenge, c *selection) ruling {
