@@ -91,6 +91,8 @@ func (e *Engine) Advance(to ledger.Instant) (decisions []Decision) {
 		next := to
 		if at, ok := e.NextWork(); ok && e.ledger.HasOutages() {
 			next = min(next, at)
+		} else if at, ok := e.relocations.lastTries.Next(); ok {
+			next = min(next, at)
 		}
 		for _, verdict := range e.expireUntil(next) {
 			decisions = append(decisions, Decision{Cause: Expiry, MadeAt: e.now, Verdict: verdict})

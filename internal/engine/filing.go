@@ -73,6 +73,8 @@ func (e *Engine) list(b *booking, to state, deadline ledger.Instant) {
 	e.trackShortened(b)
 	if to == held {
 		e.watch(b)
+	} else if from == held {
+		e.relocations.lastTries.Cancel(b)
 	}
 	if deadline == ledger.Forever {
 		e.deadlines.Cancel(b)

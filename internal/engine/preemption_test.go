@@ -215,3 +215,25 @@ func TestAnExtensionIntoAnOutagePreemptsNobody(t *testing.T) {
 	e.arrive(ask("live", G, 1, "b-c").during(3*hour, 9*hour))
 	mustSay(t, mustEdit(t, e, r.during(0, 10*hour), GrowthRefused), "link a-b has an outage")
 }
+
+func TestAFlexibleReservationWaitsForLongerThanMaxAdvance(t *testing.T) {
+	e := newEngine(Cheapest, 1, down(spec("l", G), untilFurtherNotice))
+	limits := share(unset, unset, unset)
+	limits.MaxAdvance = ledger.Seconds(24 * hour)
+	e.limit("team", limits)
+	e.arrive(ask("backup", G, 1, "l").of("team").within(0, 168, 2))
+	e.Advance(60 * hour)
+	e.SetLink(spec("l", G))
+	expectAt(t, only(t, e.Advance(60*hour)).Verdict, hours(60, 62))
+}
+
+func TestAShortenedHolderTakesARouteThatHasComeFree(t *testing.T) {
+	e := newEngine(Cheapest, 1, spec("a-b", 10*G), spec("a-b-2", 10*G))
+	e.arrive(ask("busy", 10*G, 50, "a-b-2").during(0, 3*hour))
+	e.arrive(ask("running", 8*G, 10).between("a", "b"))
+	expect(t, e.arrive(ask("event", 8*G, 100, "a-b").during(48*hour, 52*hour)), Admitted, PreemptedOthers, "running")
+	decisions := e.Advance(48 * hour)
+	last := decisions[len(decisions)-1]
+	expect(t, last, Admitted, Restored)
+	expectAt(t, last.Verdict, untilFurtherNotice, "a-b-2")
+}

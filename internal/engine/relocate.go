@@ -1,19 +1,40 @@
 package engine
 
-import "wayleave.dev/wayleave/internal/ledger"
+import (
+	"slices"
 
-// misplaced reports whether a mobile holder meets an outage, has been postponed for one, or is on a link
-// that its selector no longer picks.
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+// misplaced reports whether a mobile holder meets an outage, has been postponed for one, is on a link
+// that its selector no longer picks, or is shortened and about to be rejected.
 func (e *Engine) misplaced(b *booking) bool {
-	if b.choice == nil || !e.ledger.HasOutages() && b.choice.Selector == nil && !b.postponed || b.state != held || b.Window.End <= e.now || !e.mobile(b) {
+	if b.choice == nil || !e.ledger.HasOutages() && b.choice.Selector == nil && !b.postponed && b.cut == nil || b.state != held || b.Window.End <= e.now || !e.mobile(b) {
 		return false
 	}
 	has := b.grant().From(e.now)
-	return b.postponed && e.shiftable(b) || e.ledger.UpUntil(has) != ledger.Forever || e.ledger.Excluded(has.Path, b.choice.Selector) != ""
+	return e.nearsCut(b) || b.postponed && e.shiftable(b) || e.ledger.UpUntil(has) != ledger.Forever || e.ledger.Excluded(has.Path, b.choice.Selector) != ""
+}
+
+func (e *Engine) nearsCut(b *booking) bool { return b.cut != nil && e.lastTry(b) <= e.now }
+
+// lastTry returns when to look once more for another placement for a holder, or Forever if there is no need. A route
+// may have come free for a shortened one, and maxAdvance may allow a later slot for one whose links are down.
+func (e *Engine) lastTry(b *booking) ledger.Instant {
+	switch {
+	case b.cut != nil && b.reroutable():
+		return b.Window.End - lastTryLead
+	case e.ledger.HasOutages() && e.shiftable(b) && e.ledger.Dead(b.grant()):
+		return b.Window.Start - lastTryLead
+	}
+	return ledger.Forever
 }
 
 // watch queues a holder for relocation, if it is misplaced.
 func (e *Engine) watch(b *booking) {
+	if at := e.lastTry(b); e.now < at && at != ledger.Forever {
+		e.relocations.lastTries.Set(b, at)
+	}
 	if !e.misplaced(b) {
 		return
 	}
@@ -40,7 +61,7 @@ func (e *Engine) nextRelocation() (ledger.Instant, bool) {
 	if v.round.Len()+v.nextRound.Len() > 0 {
 		return e.now, true
 	}
-	return earliest(v.retries.Next, e.outageChanges.Next)
+	return earliest(v.retries.Next, v.lastTries.Next, e.outageChanges.Next)
 }
 
 // relocateNext looks for a better placement for the misplaced holder of the highest cost. It returns the
@@ -52,6 +73,9 @@ func (e *Engine) relocateNext() (moved *Decision, ok bool) {
 		v.hope()
 	}
 	v.retry(e.now)
+	for b := range v.lastTries.Due(e.now) {
+		e.watch(b)
+	}
 	b, ok := v.next()
 	if b == nil || b.pinned || !e.misplaced(b) {
 		return nil, ok
@@ -68,6 +92,11 @@ func (e *Engine) relocateNext() (moved *Decision, ok bool) {
 // relocate moves a holder to a free placement that is better. Only a guarantee that is down displaces others.
 func (e *Engine) relocate(b *booking) *Decision {
 	e.startBudget(decisionSteps)
+	if e.nearsCut(b) {
+		if moved := e.escapeCut(b); moved != nil {
+			return moved
+		}
+	}
 	has, why := b.grant().From(e.now), e.whyMisplaced(b)
 	reclaims := e.reclaims(b, has)
 	var better *ledger.Grant
@@ -89,6 +118,21 @@ func (e *Engine) relocate(b *booking) *Decision {
 	}
 	moved := e.moveTo(detour{holder: b, placement: *better})
 	moved.Message += why
+	return &Decision{Cause: Relocation, Verdict: moved}
+}
+
+// escapeCut moves a shortened holder to a route that is free for all of its original window, which restore then gives back.
+func (e *Engine) escapeCut(b *booking) *Decision {
+	r, has := e.anyPlacement(b), b.grant().From(e.now)
+	r.Window.End = b.cut.End
+	placement, found := e.freePlacement(b, r)
+	if !found || slices.Equal(placement.Path, has.Path) || e.ledger.UpUntil(placement.From(e.now)) <= b.Window.End ||
+		e.quotas.CheckWindow(b.tenant, b.whole().Window, e.now) != nil {
+		return nil
+	}
+	placement.Window = b.Window
+	moved := e.moveTo(detour{holder: b, placement: placement})
+	moved.Message += ", after it was moved to a route that is free for the rest of its window"
 	return &Decision{Cause: Relocation, Verdict: moved}
 }
 

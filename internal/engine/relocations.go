@@ -14,6 +14,8 @@ const (
 	retrySteps = 1 << 15
 	// roundSteps is how many steps one tenant's holders take before those of the others have their turn.
 	roundSteps = 1 << 20
+	// lastTryLead is how many seconds are left for writing a move that is found at the last try.
+	lastTryLead = 10
 )
 
 // relocations holds the mobile holders that are misplaced: in the way of an outage, or on a link that
@@ -27,6 +29,8 @@ type relocations struct {
 	// Each of stuck is in hopeless until some capacity comes free, and then in retries.
 	hopeless []*stuck
 	retries  agenda.Agenda[*stuck, ledger.Instant]
+	// lastTries says when a holder is tried again because it will soon be too late to move it.
+	lastTries agenda.Agenda[*booking, ledger.Instant]
 }
 
 // stuck is those of a tenant's holders who found no better placement.
