@@ -99,7 +99,7 @@ type link struct {
 	edge     fractional.Edge
 	// ownGaps is the range of the gaps that only the challenger's own tenant can close.
 	ownGaps victims.Span
-	// shortened holds those of its holders that have a cut.
+	// shortened holds the shortened holders that are waiting for its capacity.
 	shortened map[*booking]struct{}
 	// repriced and freed are set while it is in the Engine's lists of those names.
 	repriced, freed bool

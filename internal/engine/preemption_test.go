@@ -237,3 +237,17 @@ func TestAShortenedHolderTakesARouteThatHasComeFree(t *testing.T) {
 	expect(t, last, Admitted, Restored)
 	expectAt(t, last.Verdict, untilFurtherNotice, "a-b-2")
 }
+
+func TestAShortenedHolderWaitsOnlyOnALinkThatIsFull(t *testing.T) {
+	e := newEngine(Cheapest, 1, spec("x", 10*G), spec("y", 10*G))
+	e.arrive(ask("r", 8*G, 1, "x", "y"))
+	e.arrive(ask("on-x", 8*G, 9, "x").during(48*hour, 52*hour))
+	if e.Advance(hour); len(e.links["y"].shortened) > 0 {
+		t.Error("it is looked at whenever capacity comes free on y")
+	}
+	e.arrive(ask("on-y", 8*G, 9, "y").during(48*hour, 52*hour))
+	e.Withdraw("on-x")
+	e.Advance(2 * hour)
+	e.Withdraw("on-y")
+	expect(t, only(t, e.Advance(3*hour)), Admitted, Restored)
+}

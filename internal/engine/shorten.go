@@ -110,7 +110,14 @@ func (e *Engine) restore() (decisions []Decision) {
 	var hopeful []*booking
 	for _, l := range e.freed {
 		for b := range l.shortened {
-			if at := max(b.Window.End, e.now); !b.pinned && at < b.cut.End && l.account.Fits(b.Bandwidth, ledger.Window{Start: at, End: at + 1}) {
+			at := max(b.Window.End, e.now)
+			full := func(l *link) bool { return !l.account.Fits(b.Bandwidth, ledger.Window{Start: at, End: at + 1}) }
+			if b.pinned || at >= b.cut.End || full(l) {
+				continue
+			}
+			if i := slices.IndexFunc(b.links, full); i >= 0 {
+				b.waitOn(b.links[i]) // so that it costs nothing when capacity comes free on its other links
+			} else {
 				hopeful = append(hopeful, b)
 			}
 		}
@@ -123,6 +130,8 @@ func (e *Engine) restore() (decisions []Decision) {
 				e.marks.refund(b)
 			}
 			decisions = append(decisions, Decision{Cause: Restoration, Verdict: admitted(b, e.admit(b), Restored).after(before)})
+		} else {
+			b.waitOn(b.links...)
 		}
 	}
 	for _, l := range e.freed {
@@ -155,19 +164,26 @@ func (e *Engine) extended(b *booking, shortened terms) (terms, bool) {
 
 // trackShortened keeps a booking's links up to date on whether it is a shortened holder.
 func (e *Engine) trackShortened(b *booking) {
-	if b.cut == nil {
-		return
+	switch {
+	case b.cut == nil:
+	case b.state == held:
+		b.waitOn(b.links...)
+		e.noteFreed(b.links...)
+	default:
+		b.waitOn()
 	}
+}
+
+// waitOn has restore look at a shortened holder when capacity comes free on some of its links, and on no others.
+func (b *booking) waitOn(links ...*link) {
 	for _, l := range b.links {
-		if b.state != held {
-			delete(l.shortened, b)
-			continue
-		}
+		delete(l.shortened, b)
+	}
+	for _, l := range links {
 		if l.shortened == nil {
 			l.shortened = map[*booking]struct{}{}
 		}
 		l.shortened[b] = struct{}{}
-		e.noteFreed(l)
 	}
 }
 
