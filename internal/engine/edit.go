@@ -181,8 +181,9 @@ func (e *Engine) grow(v revision) Decision {
 	if decision, ok := e.prepare(v, &ch, result.victims); ok {
 		return decision
 	}
+	earlier := ch.spentBesides(result.victims)
 	victims, made := e.displace(&ch, result)
-	b.displaced += made.cost
+	b.displaced = max(b.displaced, earlier+made.cost)
 	return Decision{Verdict: e.withVictims(b, grown(r.whole(ch.grant())), made).after(Standing{evidence: ch.evidence}), Victims: victims}
 }
 

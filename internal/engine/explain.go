@@ -153,7 +153,7 @@ func (e *Engine) refused(ch *challenge, lost ruling) Verdict {
 
 // whyNot says why a challenger has lost.
 func (e *Engine) whyNot(ch *challenge, lost ruling) string {
-	b, cost, spent := ch.by, ch.Cost, ch.spent
+	b, cost, spent := ch.by, ch.Cost, ch.spentBesides(lost.victims)
 	switch {
 	case b.freeOnly:
 		return "preemptionPolicy is Never"

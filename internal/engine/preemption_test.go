@@ -251,3 +251,14 @@ func TestAShortenedHolderWaitsOnlyOnALinkThatIsFull(t *testing.T) {
 	e.Withdraw("on-y")
 	expect(t, only(t, e.Advance(3*hour)), Admitted, Restored)
 }
+
+func TestABookingPaysOnceForAVictimThatItShortensFurther(t *testing.T) {
+	e := newEngine(Randomized, 1, spec("l", 10*G))
+	e.arrive(ask("running", 8*G, 60, "l"))
+	event := ask("event", 8*G, 100, "l")
+	e.arrive(event.during(48*hour, 52*hour))
+	d := only(t, e.Decide(event.during(47*hour, 52*hour)))
+	if expect(t, d, Admitted, Resized, "running"); d.Displaced != 60 {
+		t.Errorf("it has displaced %d", d.Displaced)
+	}
+}

@@ -175,7 +175,18 @@ func (ch *challenge) byCost(c *selection) ruling {
 }
 
 func (ch *challenge) outweighs(r victimSet) bool {
-	return r.found && (len(r.victims) == 0 || ch.spent+r.cost < ch.Cost)
+	return r.found && (len(r.victims) == 0 || ch.spentBesides(r.victims)+r.cost < ch.Cost)
+}
+
+// spentBesides returns the cost of its earlier victims, without those that it would now shorten further. Each counts once.
+func (ch *challenge) spentBesides(victims []*booking) ledger.Cost {
+	spent := ch.spent
+	for i := 0; spent > 0 && i < len(victims); i++ {
+		if b := victims[i]; b.cut != nil && b.cut.By == ch.by.id {
+			spent = max(0, spent-b.Cost)
+		}
+	}
+	return spent
 }
 
 // byPrices rules for a challenger that is worth more than the victims of least worth. It leaves
@@ -201,7 +212,7 @@ func (e *Engine) byPrices(ch *challenge, c *selection) ruling {
 			result.victimSet, result.gain = cheapest, max(result.gain, worth-measure(proven.ofHolder).total(cheapest.victims))
 		}
 	}
-	if result.wins = ch.outweighs(result.victimSet); result.wins && result.gain <= 0 && longestOdds*(ch.spent+result.cost) >= ch.Cost {
+	if result.wins = ch.outweighs(result.victimSet); result.wins && result.gain <= 0 && longestOdds*(ch.spentBesides(result.victims)+result.cost) >= ch.Cost {
 		result.wins, result.ground = false, onPrices
 	}
 	return result

@@ -13,6 +13,8 @@ import (
 type Cut struct {
 	// End is the end that its window had.
 	End ledger.Instant
+	// By is its preemptor, or empty if a link has shrunk.
+	By ID
 	// Reason, Message and Bottleneck are those of the rejection to come.
 	Reason     ledger.Reason
 	Message    string
@@ -81,7 +83,7 @@ func (e *Engine) shorten(rejection Verdict, end ledger.Instant) Verdict {
 		e.bookings[b.id] = b
 		e.feed(b)
 	}
-	cut := &Cut{End: kept.whole().Window.End, Reason: rejection.Reason, Message: rejection.Message}
+	cut := &Cut{End: kept.whole().Window.End, By: rejection.PreemptedBy, Reason: rejection.Reason, Message: rejection.Message}
 	// It is told what it lacks at the cut, which may not be where the most was lacking.
 	if first, short := e.ledger.FirstShortfall(kept.grant().From(end)); short && first.At == end {
 		cut.Bottleneck = &first

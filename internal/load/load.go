@@ -48,6 +48,9 @@ func Reservation(e *engine.Engine, r *v1alpha1.PathReservation) error {
 		request.Guaranteed, request.Misdated = convert.Guaranteed(r), convert.EditRefusal(status) == v1alpha1.ReasonRescheduleRefused
 		if s := status.Shortening; s != nil {
 			request.Cut = &engine.Cut{End: convert.OriginalEnd(s), Reason: ledger.Reason(s.Reason), Message: s.Message, Bottleneck: convert.Shortfall(s.Bottleneck)}
+			if by := status.PreemptedBy; by != nil {
+				request.Cut.By = engine.ID(by.UID)
+			}
 		}
 		return e.Adopt(request, grant)
 	case status.Phase == v1alpha1.PhaseRejected && status.Bottleneck != nil:
