@@ -29,7 +29,7 @@ func (e *Engine) Settle() (decisions []Decision) {
 // Decide settles, and then answers a request, which is an edit if its reservation holds a grant. The
 // Answer comes last. There is none if settling has ended that grant, since that is final.
 //
-// Shortened holders have what has come free first, unless it was cleared for this request.
+// Free capacity goes to shortened holders before the request, unless the request has already preempted them for it.
 func (e *Engine) Decide(r Request) []Decision {
 	held := e.Holds(r.ID)
 	decisions := e.Settle()

@@ -48,7 +48,7 @@ type revision struct {
 	ends bool
 }
 
-// onlyAsksBack reports whether all that a shortened holder lacks of the edit is what it has lost anyway.
+// onlyAsksBack reports whether a shortened holder has all that the edit asks for, except the time that was cut off.
 func (v *revision) onlyAsksBack() bool {
 	now := v.holder.whole()
 	return now.Bandwidth == v.Bandwidth && now.Cost == v.Cost && now.Window == v.asked && v.holder.cut != nil

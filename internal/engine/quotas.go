@@ -64,7 +64,7 @@ func (e *Engine) checkQuota(r Request) *quota.Excess {
 
 // fitsFree reports whether a new request would find free capacity, in a place that its quota allows.
 func (e *Engine) fitsFree(r Request) bool {
-	// This is no decision, and nobody's turn pays for it.
+	// No namespace is charged for this search, so it gets a small budget.
 	e.startBudget(decisionSteps / 32)
 	if r.FreeOnly = true; e.ledger.Check(r.Ask, e.now) != nil {
 		return false

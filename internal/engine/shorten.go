@@ -35,7 +35,7 @@ func (e *Engine) giveBack(rejections []*Verdict) {
 	if e.config.Policy == Paper {
 		return
 	}
-	// Most are needed at once, and are not worth sorting.
+	// Most victims can keep nothing, so they are dropped before the sort.
 	rejections = slices.DeleteFunc(rejections, func(v *Verdict) bool { return e.keepsUntil(v.Before) == 0 })
 	slices.SortFunc(rejections, func(a, b *Verdict) int { return costlierFirst(a.Before.booking, b.Before.booking) })
 	for _, v := range rejections {
@@ -59,7 +59,8 @@ func (e *Engine) keepsUntil(before Standing) ledger.Instant {
 	}
 	first, _ := e.ledger.FirstShortfall(had)
 	until := first.At
-	// A limit that it was over before revokes nothing, so only the guarantee's own links and time count.
+	// It also gives way at its namespace's limit on bandwidth, but only on the guarantee's links and in its window,
+	// because a limit that was lowered revokes nothing elsewhere.
 	if taken := before.reclaimed; taken != nil {
 		shared := ledger.Grant{Bandwidth: had.Bandwidth, Window: had.Window.Within(taken.Window)}
 		shared.Path = slices.DeleteFunc(had.Path, func(name ledger.LinkName) bool { return !slices.Contains(taken.Path, name) })
@@ -84,7 +85,7 @@ func (e *Engine) shorten(rejection Verdict, end ledger.Instant) Verdict {
 		e.feed(b)
 	}
 	cut := &Cut{End: kept.whole().Window.End, By: rejection.PreemptedBy, Reason: rejection.Reason, Message: rejection.Message}
-	// It is told what it lacks at the cut, which may not be where the most was lacking.
+	// Its message names the shortfall at its new end, which need not be the largest.
 	if first, short := e.ledger.FirstShortfall(kept.grant().From(end)); short && first.At == end {
 		cut.Bottleneck = &first
 	}
