@@ -72,14 +72,15 @@ func (c *charges) preemptor(subject, victim *transaction.Change) *v1alpha1.Preem
 // stored charges for a reservation's stored preemption, if it has one.
 func (c *charges) stored(r *v1alpha1.PathReservation) {
 	by := r.Status.PreemptedBy
-	if by == nil || by.ChargedCost <= 0 {
+	at, preempted := convert.PreemptedAt(r)
+	if !preempted || by.ChargedCost <= 0 {
 		return
 	}
 	tenant := quota.Tenant(by.Namespace) // a status that an earlier release stored has no pseudonym
 	if by.ChargedTo != "" {
 		tenant = c.tenants[by.ChargedTo]
 	}
-	c.engine.Charge(tenant, engine.ID(r.UID), ledger.Cost(by.ChargedCost), convert.PreemptedAt(r))
+	c.engine.Charge(tenant, engine.ID(r.UID), ledger.Cost(by.ChargedCost), at)
 }
 
 // update brings a victim's charges into line with its changes and with its writes that may yet land.

@@ -69,7 +69,7 @@ func (e *entry) awaitsRollback() bool {
 // Previous is the version that the victim had before, or nil if that is unknown.
 func (d *Decider) creditPreemptor(victim *entry, previous *v1alpha1.PathReservation) {
 	by := victim.Stored.Status.PreemptedBy
-	if by == nil || previous != nil && equality.Semantic.DeepEqual(previous.Status.PreemptedBy, by) {
+	if _, preempted := convert.PreemptedAt(victim.Stored); !preempted || previous != nil && equality.Semantic.DeepEqual(previous.Status.PreemptedBy, by) {
 		return
 	}
 	e := d.entries[by.UID]

@@ -91,7 +91,11 @@ func Shortfall(b *v1alpha1.Bottleneck) *ledger.Shortfall {
 	return &ledger.Shortfall{Link: ledger.LinkName(b.Link), Amount: Bandwidth(b.Shortfall), At: ledger.InstantOf(b.Time.Time)}
 }
 
-// PreemptedAt returns when a reservation that has preemptedBy was preempted.
-func PreemptedAt(r *v1alpha1.PathReservation) ledger.Instant {
-	return ledger.InstantOf(ptr.Deref(r.Status.PreemptedBy.Time, FinishedAt(r)).Time)
+// PreemptedAt returns when a reservation was preempted, or false if its status records no preemption.
+func PreemptedAt(r *v1alpha1.PathReservation) (ledger.Instant, bool) {
+	by := r.Status.PreemptedBy
+	if by == nil || by.Time == nil && r.Status.Phase != v1alpha1.PhaseRejected {
+		return 0, false
+	}
+	return ledger.InstantOf(ptr.Deref(by.Time, FinishedAt(r)).Time), true
 }

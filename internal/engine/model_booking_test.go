@@ -213,7 +213,7 @@ func (m *model) changeOutages(t *rapid.T) {
 		moves := m.engine.relocateAll()
 		for _, d := range moves {
 			old := m.grants[d.ID]
-			if m.clear(old) && d.Grant.Window.Start >= old.Window.Start || len(d.Victims) > 0 && !d.Guaranteed {
+			if m.clear(old) && d.Cut == nil && d.Grant.Window.Start >= old.Window.Start || len(d.Victims) > 0 && !d.Guaranteed {
 				t.Fatalf("%+v, although it was in no outage's way, or may displace nobody", d)
 			}
 			if len(d.Victims) == 0 {

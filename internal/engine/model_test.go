@@ -97,7 +97,10 @@ func (m *model) decide(t *rapid.T, d Decision, fitted bool) {
 		t.Fatalf("fitted is %t, but the decision is %+v", fitted, d)
 	}
 	for _, victim := range d.Victims {
-		m.checkNeeded(t, victim)
+		// A guarantee's own tenant gives up its part first, even if a larger victim then frees enough.
+		if movedForOwn := d.Guaranteed && victim.PreemptedBy == "" && m.requests[victim.ID].Tenant == m.requests[d.ID].Tenant; !movedForOwn {
+			m.checkNeeded(t, victim)
+		}
 	}
 }
 

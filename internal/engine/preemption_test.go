@@ -262,3 +262,29 @@ func TestABookingPaysOnceForAVictimThatItShortensFurther(t *testing.T) {
 		t.Errorf("it has displaced %d", d.Displaced)
 	}
 }
+
+func TestAFlexibleReservationDoesNotSpendItsSlotOnTheLastSecondsBeforeAnOutage(t *testing.T) {
+	for downFrom, want := range map[ledger.Instant]ledger.Window{5*hour + 36: hours(98, 100), 7*hour - 36: hours(5, 7)} {
+		link := down(spec("l", G), ledger.Window{Start: downFrom, End: ledger.Forever})
+		r := ask("backup", G, 1, "l").within(5, 100, 2)
+		expectAt(t, newEngine(Randomized, 1, link).arrive(r).Verdict, want)
+
+		e := newEngine(Randomized, 1, spec("l", G))
+		e.arrive(r)
+		e.SetLink(link)
+		if e.Advance(hour); e.holder("backup").Window != want {
+			t.Errorf("it holds %s, want %s", e.holder("backup").Window, want)
+		}
+	}
+}
+
+func TestAGuaranteeThatOpensInAnOutageDisplacesOnlyItsOwnTenant(t *testing.T) {
+	for holder, want := range map[quota.Tenant]Phase{"team": Admitted, "other": Rejected} {
+		e := newEngine(Randomized, 1, down(spec("l", 4*G), hours(0, 1)))
+		e.limit("team", share(unset, 4*G, 3*G))
+		e.arrive(ask("ordinary", 4*G, 1, "l").of(holder))
+		if d := e.arrive(ask("share", 3*G, 1, "l").of("team").firm()); d.Phase != want {
+			t.Errorf("beside a holder of %s: %s", holder, d.Message)
+		}
+	}
+}

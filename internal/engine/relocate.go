@@ -24,7 +24,7 @@ func (e *Engine) lastTry(b *booking) ledger.Instant {
 	switch {
 	case b.cut != nil && b.reroutable():
 		return b.Window.End - lastTryLead
-	case e.ledger.HasOutages() && e.shiftable(b) && e.ledger.Dead(b.grant()):
+	case e.ledger.HasOutages() && e.shiftable(b) && e.ledger.Wasted(b.grant()):
 		return b.Window.Start - lastTryLead
 	}
 	return ledger.Forever
@@ -38,7 +38,7 @@ func (e *Engine) watch(b *booking) {
 	if !e.misplaced(b) {
 		return
 	}
-	if b.postponed = b.postponed || e.shiftable(b) && e.ledger.Dead(b.grant()); e.anchored(b) {
+	if b.postponed = b.postponed || e.shiftable(b) && e.ledger.Wasted(b.grant()); e.anchored(b) {
 		e.relocations.stick(b, 0, e.now)
 		e.relocations.hope()
 	} else {

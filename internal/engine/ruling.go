@@ -132,6 +132,11 @@ func (e *Engine) rule(ch *challenge) ruling {
 
 func (e *Engine) choose(ch *challenge, c *selection) ruling {
 	if e.ledger.HasOutages() && e.ledger.OpensDown(e.opening(ch)) {
+		if ch.by.guaranteed { // its own tenant's reservations give way even so
+			if own := c.leastWorth(among(func(b *booking) bool { return b.tenant == ch.by.tenant }, costOf)); own.found {
+				return ruling{victimSet: own, wins: true, ground: onGuarantee, gain: -own.weight}
+			}
+		}
 		return ruling{ground: onOutage}
 	}
 	return e.withinMeans(ch, c, e.byPolicy(ch, c))

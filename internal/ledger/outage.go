@@ -90,6 +90,9 @@ func (o Outages) Lost(w Window) (lost Seconds) {
 	return lost
 }
 
+// waste reports whether the outage that has no end takes over half of a window.
+func (o Outages) waste(w Window) bool { return o[len(o.finite()):].Lost(w) > w.Length()/2 }
+
 // Bury reports whether all of a window lies within outages that have an end.
 func (o Outages) Bury(w Window) bool {
 	return slices.ContainsFunc(o.finite(), func(outage Window) bool { return outage.Covers(w) })
@@ -147,8 +150,11 @@ func (l *Ledger) UpUntil(g Grant) Instant {
 // OpensDown reports whether a grant is suspended from its first instant.
 func (l *Ledger) OpensDown(g Grant) bool { return l.UpUntil(g) == g.Window.Start }
 
-// Dead reports whether outages take all of a grant's window.
-func (l *Ledger) Dead(g Grant) bool { return l.HasOutages() && l.Lost(g) == g.Window.Length() }
+// Wasted reports whether outages take all of a grant's window, or one with no end takes most of it.
+func (l *Ledger) Wasted(g Grant) bool {
+	down := l.Downtime(g.Path)
+	return down.Lost(g.Window) == g.Window.Length() || down.waste(g.Window)
+}
 
 // FirstOutage returns the outage that first suspends a grant, and its link, which is empty if there is none.
 func (l *Ledger) FirstOutage(g Grant) (on LinkName, first Window) {

@@ -50,7 +50,7 @@ type Search struct {
 
 // Find returns the best way in the earliest slot that has one. If every placement meets an outage, it returns:
 //   - for a definite window, the way that stays up for longest, since the holder can move again before then;
-//   - for a flexible one, the earliest slot that loses little or, if all are dead, the latest. That one waits
+//   - for a flexible one, the earliest slot that loses little or, if all are Wasted, the latest. That one waits
 //     for as long as it can for a link to come back.
 func (l *Ledger) Find(s Search) (Grant, bool) {
 	p := slotSearch{Search: s, ledger: l, lastStep: l.steps + l.maxSteps}
@@ -181,6 +181,9 @@ func (p *slotSearch) skip(link *Link, w Window) Instant {
 		}
 		if p.lastResort {
 			outages = outages.finite()
+		} else if p.Flexible() && outages.waste(w) {
+			p.metOutage = true
+			return Forever
 		}
 		if next := outages.skip(w, p.mayLose); next != w.Start {
 			p.metOutage = true
@@ -264,8 +267,12 @@ func (l *Ledger) CompareService(a, b Grant, flexible bool) int {
 	switch {
 	case !flexible:
 		return cmp.Or(cmp.Compare(l.UpUntil(a), l.UpUntil(b)), cmp.Compare(l.Lost(b), l.Lost(a)))
-	case l.Dead(a) && l.Dead(b):
+	case l.Wasted(a) && l.Wasted(b):
 		return cmp.Compare(a.Window.Start, b.Window.Start)
+	case l.Wasted(a):
+		return -1
+	case l.Wasted(b):
+		return 1
 	default:
 		return cmp.Compare(l.Lost(b), l.Lost(a))
 	}

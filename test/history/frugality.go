@@ -199,10 +199,13 @@ func (c *checker) checkVictims(r *reservation) error {
 		if err := c.checkCouldNotStay(victim, r); err != nil {
 			return err
 		}
-		if victim.lost != nil && victim.grant == nil && len(victims) == 1 && len(r.uses) == 2 && c.hasFreeRoute(victim, r.askedAt, r.planned) {
+		if victim.lost == nil || victim.grant != nil {
+			continue
+		}
+		if len(victims) == 1 && len(r.uses) == 2 && c.hasFreeRoute(victim, r.askedAt, r.planned) {
 			return fmt.Errorf("%w: %s could have moved", ErrNeedless, victim.object.Name)
 		}
-		if lost := victim.lost; lost != nil && victim.grant == nil && !r.object.Spec.Guaranteed && lost.cost == r.grant.cost && lost.within(r.grant) && r.grant.within(lost) &&
+		if lost := victim.lost; !r.object.Spec.Guaranteed && lost.cost == r.grant.cost && lost.within(r.grant) && r.grant.within(lost) &&
 			max(lost.start, r.askedAt, opened) == r.grant.start {
 			return fmt.Errorf("%w: nothing tells it from %s, which was there first", ErrNeedless, victim.object.Name)
 		}

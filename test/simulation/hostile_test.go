@@ -422,7 +422,7 @@ func TestAMassExpiryTakesTurnsEvenInItsOwnNamespace(t *testing.T) {
 	s.rests()
 }
 
-// Only the controller rejects, so only a rejected victim proves that a preemption was begun.
+// preemptedBy alone does not prove that a preemption was begun.
 func TestAForgedVictimBuysNothing(t *testing.T) {
 	s := newScenario(t, "l", "10G", "m", "1G")
 	s.decide(ask("dear", "8G", 1_000_000, "l"), v1alpha1.ReasonFits)
