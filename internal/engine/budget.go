@@ -10,6 +10,8 @@ const (
 	repairSteps = 1 << 22
 	// callSteps is what a search counts as, besides the links that it looks at.
 	callSteps = 64
+	// moveSteps is what carrying out a move counts as, for each link.
+	moveSteps = 16
 )
 
 // steps returns the count of all the work so far.

@@ -46,6 +46,7 @@ func (d *draft) find(holder Standing, mustLeave bool) (detour, bool) {
 	for placement := range e.otherPlacements(b, allowed) {
 		if move := (detour{b, placement, mustLeave && e.harms(b, placement)}); !move.harmful || e.outlasts(placement, holder) {
 			d.add(move)
+			e.selection.steps += moveSteps * len(placement.Path)
 			return move, true
 		}
 	}

@@ -12,8 +12,8 @@ const (
 	contestedRoutes, contestedSlots = 4, 12
 	// fullLinkHops is what a link without free capacity weighs in that search, in hops.
 	fullLinkHops = 8
-	// estimateParts is how much less than the whole budget the estimate for one placement may spend on moves.
-	estimateParts = 64
+	// estimateParts is the part of the steps that are left, as a divisor, that the estimate for one placement may spend on moves.
+	estimateParts = 32
 )
 
 // placementSearch compares the placements in which a challenger could preempt.
@@ -22,6 +22,8 @@ type placementSearch struct {
 	// ch is aimed at the best so far, if it has links.
 	ch   *challenge
 	best prospect
+	// giveUpAt is the end of the whole budget. Finding a placement that wins may take all of it.
+	giveUpAt int
 }
 
 // prospect is how a challenger would fare in a placement.
@@ -50,8 +52,8 @@ func (p prospect) beats(other prospect) bool {
 // aimAtBestPlacement aims a challenge, for a request that no placement has free capacity for, at the one in which it
 // gains most. Any that it has already is among them. It returns false if none is wide enough.
 func (e *Engine) aimAtBestPlacement(ch *challenge, r Request) bool {
+	t := placementSearch{Engine: e, ch: ch, giveUpAt: e.lastStep}
 	defer e.allot(2)()
-	t := placementSearch{Engine: e, ch: ch}
 	r.FreeOnly = false
 	if ch.links != nil {
 		t.consider(*ch)
@@ -69,7 +71,7 @@ func (e *Engine) aimAtBestPlacement(ch *challenge, r Request) bool {
 }
 
 // exhausted reports whether to stop looking for a placement that wins. A guarantee never does, since it has a right to one.
-func (t *placementSearch) exhausted() bool { return t.stepsLeft() == 0 && !t.ch.by.guaranteed }
+func (t *placementSearch) exhausted() bool { return t.steps() >= t.giveUpAt && !t.ch.by.guaranteed }
 
 func (t *placementSearch) consider(trial challenge) {
 	p := prospect{ruling: ruling{victimSet: victimSet{found: true}, wins: true, gain: math.Inf(1)}}
@@ -97,8 +99,7 @@ func (t *placementSearch) try(placement ledger.Grant, cost ledger.Cost) []ledger
 
 func (t *placementSearch) tryRoutes(r Request) {
 	avoided := slices.Clone(t.ch.barred)
-	reserve := t.stepsLeft() / 2 // for the cheapest route, which is the one that may turn a loss into a win
-	for i := 0; i == 0 || i < contestedRoutes && t.stepsLeft() > reserve; i++ {
+	for i := 0; i == 0 || i < contestedRoutes && t.stepsLeft() > 0; i++ {
 		placement, found := t.leastCongested(r, keepingOff(avoided))
 		if !found {
 			break

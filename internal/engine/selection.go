@@ -30,7 +30,7 @@ type selection struct {
 	// forced is set if the guaranteed may be victims too.
 	forced  bool
 	reaches []victims.Span // scratch space of reach
-	// steps counts the holders that all selections so far have looked at.
+	// steps counts the holders and the shortfalls that all selections so far have looked at.
 	steps int
 	// amounts is filled from the shortfalls when it is first needed, which sets hasAmounts.
 	amounts    maxtree.Tree[ledger.Bandwidth]
@@ -58,7 +58,7 @@ func (e *Engine) openFor(tenant quota.Tenant, shortfalls, own []ledger.Shortfall
 	clear(c.detours)
 	c.shortfalls, c.linkGaps, c.own = append(slices.Clip(shortfalls), own...), int32(len(shortfalls)), tenant
 	c.links, c.ownLinks, c.candidates, c.hasAmounts = c.links[:0], c.ownLinks[:0], c.candidates[:0], false
-	c.serial, c.forced = c.serial+1, false
+	c.serial, c.forced, c.steps = c.serial+1, false, c.steps+len(c.shortfalls)
 	c.instants = slices.Grow(c.instants[:0], len(c.shortfalls))
 	var gaps *victims.Span
 	for i, short := range c.shortfalls {
