@@ -63,8 +63,8 @@ func (v *view) warnOfOutage(ask ledger.Ask) admission.Warnings {
 	}
 	before := v.stored.Ledger.Strides()
 	for _, occupied := range []bool{false, true} {
-		if place, found := v.stored.Ledger.Find(ledger.Search{Ask: ask.AsOf(now), Occupied: occupied}); found {
-			if link, outage := v.stored.Ledger.FirstOutage(place); link != "" && v.stored.Ledger.Strides() == before {
+		if placement, found := v.stored.Ledger.Find(ledger.Search{Ask: ask.AsOf(now), Occupied: occupied}); found {
+			if link, outage := v.stored.Ledger.FirstOutage(placement); link != "" && v.stored.Ledger.Strides() == before {
 				return admission.Warnings{ledger.DescribeOutage(link, outage, now) + "; the reservation cannot avoid it, and will be suspended meanwhile"}
 			}
 			break

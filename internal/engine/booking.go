@@ -84,7 +84,7 @@ type booking struct {
 	id     ID
 	name   string
 	tenant quota.Tenant
-	// choice is its latest ask, or nil if that leaves the engine no choice of place.
+	// choice is its latest ask, or nil if that leaves the engine no choice of placement.
 	choice *ledger.Ask
 }
 

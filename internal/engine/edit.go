@@ -9,7 +9,7 @@ import (
 
 // edit gives an admitted reservation the bandwidth, times and cost of r. Whatever the edit gives
 // up is always given up, except that a window which is to move stays whole until it has. What it
-// adds is granted whole or not at all, in another place if need be. It competes with the
+// adds is granted whole or not at all, in another placement if need be. It competes with the
 // reservation's cost, less that of its earlier victims.
 //
 // It returns false if the reservation holds no grant.

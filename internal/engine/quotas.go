@@ -62,7 +62,7 @@ func (e *Engine) checkQuota(r Request) *quota.Excess {
 	return e.quotas.CheckAsk(r.Tenant, r.Ask, e.now)
 }
 
-// fitsFree reports whether a new request would find free capacity, in a place that its quota allows.
+// fitsFree reports whether a new request would find free capacity, in a placement that its quota allows.
 func (e *Engine) fitsFree(r Request) bool {
 	// No namespace is charged for this search, so it gets a small budget.
 	e.startBudget(decisionSteps / 32)

@@ -10,7 +10,7 @@ import (
 
 // repair makes the grants fit again after links have shrunk, changed or gone. It moves
 // mobile reservations to free capacity where it can, lets the rest of those compete for another
-// place, and rejects the least worth otherwise.
+// placement, and rejects the least worth otherwise.
 //
 // Each decision fits once those before it are carried out, so they can be recorded one
 // by one without ever overbooking a link.
@@ -217,7 +217,7 @@ func (r *repair) accepts(b *booking, placement ledger.Grant, mustLeave bool) boo
 	return !r.ledger.HasOutages() || !r.harms(b, placement) || mustLeave && (r.brokenPath(b) != nil || r.outlasts(placement, b.standing()))
 }
 
-// move puts a holder in a place with free capacity, if there is one.
+// move puts a holder in a free placement, if there is one.
 func (r *repair) move(b *booking, mustLeave bool) bool {
 	return r.moveWithin(b, latitude{outages: true}, mustLeave)
 }

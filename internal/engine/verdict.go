@@ -35,7 +35,7 @@ type Request struct {
 	yieldsQuota bool
 }
 
-// on returns the place of a request with a definite window on a path.
+// on returns the placement of a request with a definite window on a path.
 func (r Request) on(path []ledger.LinkName) ledger.Grant {
 	return ledger.Grant{Path: path, Bandwidth: r.Bandwidth, Window: r.Window}
 }

@@ -88,5 +88,5 @@ func (a *Algorithm) normalize(scale Scale) (unit, g float64) {
 		return a.seen.cheapest, 1
 	}
 	unit = max(a.seen.cheapest, a.guess.alpha/(scale.M*scale.C))
-	return unit, max(1, min(a.seen.dearest, 2*a.guess.alpha)/unit)
+	return unit, max(1, min(a.seen.costliest, 2*a.guess.alpha)/unit)
 }

@@ -24,7 +24,7 @@ func (a *Algorithm) Scale() Scale {
 	scale := Scale{
 		M:        float64(max(1, len(a.edges)-len(a.freeEdges))),
 		C:        1,
-		Weighted: a.seen.cheapest != a.seen.dearest,
+		Weighted: a.seen.cheapest != a.seen.costliest,
 	}
 	if a.seen.demand > 0 {
 		scale.C = float64(max(1, a.seen.capacity/a.seen.demand))
@@ -34,8 +34,8 @@ func (a *Algorithm) Scale() Scale {
 
 // extremes are taken over the requests since there last were none. Zero means none seen.
 type extremes struct {
-	cheapest, dearest float64
-	demand            int64 // the smallest
+	cheapest, costliest float64
+	demand              int64 // the smallest
 	// beyondPaper is set if demands differ, or some request ends.
 	beyondPaper bool
 
@@ -59,7 +59,7 @@ func (a *Algorithm) observe(r *Request) {
 		if seen.cheapest == 0 || r.Cost < seen.cheapest {
 			seen.cheapest = r.Cost
 		}
-		seen.dearest = max(seen.dearest, r.Cost)
+		seen.costliest = max(seen.costliest, r.Cost)
 	}
 	if seen.capacityIsStale {
 		seen.capacity, seen.capacityIsStale = 0, false

@@ -28,7 +28,7 @@ type prediction struct {
 	Message  string `json:"message"`
 	// Limit is set if a quota is what keeps it out.
 	Limit quota.Limit `json:"limit,omitempty"`
-	place
+	placement
 	Displaces []string `json:"displaces,omitempty"`
 	// EarliestStart is set if it does not fit now, but would later.
 	EarliestStart string   `json:"earliestStart,omitempty"`
@@ -52,7 +52,7 @@ func (a *app) dryRun(ctx context.Context, c *cluster, r *v1alpha1.PathReservatio
 
 	p := predict(snapshot, r.Namespace+"/"+r.Name, ask)
 	if p.NotVisible = unseen; denial != nil {
-		p.Admitted, p.place, p.Displaces, p.Message = false, place{}, nil, denial.Error()
+		p.Admitted, p.placement, p.Displaces, p.Message = false, placement{}, nil, denial.Error()
 	}
 	if o.output.structured() {
 		err = printValue(a.Out, o.output, p)
@@ -78,7 +78,7 @@ func predict(s *forecast.Snapshot, name string, ask ledger.Ask) prediction {
 	}
 	decision := s.Decide(name, ask)
 	p.Admitted, p.Message, p.Limit = decision.Phase == engine.Admitted, decision.Message, decision.Exceeded
-	p.place = placeOf(decision.Grant)
+	p.placement = placementOf(decision.Grant)
 	for i := range s.Reservations {
 		other := load.Request(&s.Reservations[i])
 		if slices.ContainsFunc(decision.Victims, func(victim engine.Verdict) bool { return victim.PreemptedBy != "" && victim.ID == other.ID }) {

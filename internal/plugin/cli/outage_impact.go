@@ -12,9 +12,9 @@ import (
 )
 
 type affected struct {
-	Reservation string `json:"reservation"`
-	Suspended   bool   `json:"suspended"`
-	MovedTo     *place `json:"movedTo,omitempty"`
+	Reservation string     `json:"reservation"`
+	Suspended   bool       `json:"suspended"`
+	MovedTo     *placement `json:"movedTo,omitempty"`
 }
 
 // listAffected adds the holders to a report, and prints them unless the output is to be structured.
@@ -40,7 +40,7 @@ func (a *app) listAffected(ctx context.Context, c *cluster, report *outageReport
 		r := effect.Reservation
 		holder := affected{Reservation: r.Namespace + "/" + r.Name, Suspended: effect.Suspended}
 		if effect.Moved != nil {
-			holder.MovedTo = new(placeOf(effect.Moved))
+			holder.MovedTo = new(placementOf(effect.Moved))
 		}
 		report.Affected = append(report.Affected, holder)
 		rows = append(rows, []string{holder.Reservation, convert.Bandwidth(r.Status.Grant.Bandwidth).String(), fmt.Sprint(r.Status.Grant.Cost), describeEffect(effect)})

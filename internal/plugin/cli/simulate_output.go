@@ -31,14 +31,14 @@ type decisionLine struct {
 	Reason      ledger.Reason   `json:"reason,omitempty"`
 	Message     string          `json:"message,omitempty"`
 	Cost        ledger.Cost     `json:"cost,omitempty"`
-	place
+	placement
 	Bottleneck ledger.LinkName `json:"bottleneck,omitempty"`
 	Limit      quota.Limit     `json:"limit,omitempty"`
 	Moves      []move          `json:"moves,omitempty"`
 }
 
-// place is a grant in machine-readable output.
-type place struct {
+// placement is a grant in machine-readable output.
+type placement struct {
 	Path       []ledger.LinkName `json:"path,omitempty"`
 	ReturnPath []ledger.LinkName `json:"returnPath,omitempty"`
 	Bandwidth  ledger.Bandwidth  `json:"bandwidth,omitempty"`
@@ -46,12 +46,12 @@ type place struct {
 	EndTime    string            `json:"endTime,omitempty"`
 }
 
-// placeOf returns an empty place for nil.
-func placeOf(grant *ledger.Grant) place {
+// placementOf returns an empty placement for nil.
+func placementOf(grant *ledger.Grant) placement {
 	if grant == nil {
-		return place{}
+		return placement{}
 	}
-	p := place{Path: grant.Forward(), ReturnPath: grant.Return(), Bandwidth: grant.Bandwidth, StartTime: grant.Window.Start.String()}
+	p := placement{Path: grant.Forward(), ReturnPath: grant.Return(), Bandwidth: grant.Bandwidth, StartTime: grant.Window.Start.String()}
 	if grant.Window.End != ledger.Forever {
 		p.EndTime = grant.Window.End.String()
 	}
@@ -61,7 +61,7 @@ func placeOf(grant *ledger.Grant) place {
 // move says where a reservation has gone.
 type move struct {
 	Reservation engine.ID `json:"reservation"`
-	place
+	placement
 }
 
 func lineOf(step simulate.Step) decisionLine {
@@ -69,7 +69,7 @@ func lineOf(step simulate.Step) decisionLine {
 		Reservation: step.Request.ID, Link: step.Link.Name, Preempted: []engine.ID{},
 		Admitted: step.Phase == engine.Admitted && !step.EditRefused(),
 		Event:    step.Kind, Time: step.At.String(), Phase: step.Phase, Cost: step.Cost,
-		Limit: step.Exceeded, place: placeOf(step.Grant),
+		Limit: step.Exceeded, placement: placementOf(step.Grant),
 	}
 	line.Reason, line.Message = step.Summary()
 	if edit := step.Quota; edit != nil {
@@ -80,7 +80,7 @@ func lineOf(step simulate.Step) decisionLine {
 	}
 	for _, victim := range step.Victims {
 		if victim.Phase == engine.Admitted {
-			line.Moves = append(line.Moves, move{victim.ID, placeOf(victim.Grant)})
+			line.Moves = append(line.Moves, move{victim.ID, placementOf(victim.Grant)})
 		}
 		switch {
 		case victim.Reason == engine.Shortened:

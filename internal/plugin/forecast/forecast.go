@@ -115,7 +115,7 @@ func (s *Snapshot) Widest(ask ledger.Ask) ledger.Bandwidth {
 }
 
 // Earliest returns the first start, from the one asked for, at which a window of the same
-// length fits. Room appears only where a grant or an outage ends, so no other start needs trying.
+// length fits. Capacity comes free only where a grant or an outage ends, so no other start needs trying.
 func (s *Snapshot) Earliest(ask ledger.Ask) (ledger.Instant, bool) {
 	ask = ask.Earliest(s.Now)
 	asked := ask.Window
