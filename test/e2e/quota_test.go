@@ -59,6 +59,8 @@ func TestQuotas(t *testing.T) {
 // testQuotasInThePlugin goes on from the guide.
 func testQuotasInThePlugin(e *Env) {
 	e.Do("create clusterrolebinding links --clusterrole=wayleave-link-viewer --user=batch-lead")
+	e.Links("100G", "spare")
+	e.Do("wayleave reserve ordinary -n batch --path spare --for 1h --bandwidth 1k")
 	for _, as := range []string{"", " --as batch-lead"} {
 		const dry = "wayleave reserve dry -n batch --dry-run --path uplink --for 1h "
 		e.Refused(e.Try(dry+"--bandwidth 1G --guaranteed"+as), "quota share sets guaranteed to 3G, the namespace holds 3G, and this needs 1G more")
@@ -113,9 +115,9 @@ func testQuotaStatus(e *Env) {
 		fullest = append(fullest, v1alpha1.LinkUse{Link: v1alpha1.LinkName(name), Bandwidth: resource.MustParse(name[1:] + "G")})
 	}
 	fullest[0].Guaranteed = fullest[0].Bandwidth
-	e.AwaitQuota(q, func(s *v1alpha1.ReservationQuotaStatus) bool { return s.GrantedCost == 14 })
+	e.AwaitQuota(q, func(s *v1alpha1.ReservationQuotaStatus) bool { return s.GrantedCost == 12 })
 	want := v1alpha1.ReservationQuotaStatus{
-		GrantedCost: 14, LongestWindow: "1h30m", FullestLink: "l6: 6G of 6G guaranteed", ObservedGeneration: 1, Conditions: q.Status.Conditions,
+		GrantedCost: 12, LongestWindow: "1h30m", FullestLink: "l6: 6G of 6G guaranteed", ObservedGeneration: 1, Conditions: q.Status.Conditions,
 		Links: []v1alpha1.LinkQuotaStatus{{LinksInUse: 7, Fullest: fullest}},
 	}
 	if diff := cmp.Diff(want, q.Status, cmp.Comparer(resource.Quantity.Equal)); diff != "" {

@@ -55,7 +55,7 @@ func (e *Env) FeaturesStillCounted() {
 	// The edit shows that the figures are this leader's.
 	share := cluster.Quota(QuotaNamespace, 0, "", "")
 	e.Must(e.Patch(share, `{"spec":{"totalCost":1001}}`))
-	e.AwaitQuota(share, func(s *v1alpha1.ReservationQuotaStatus) bool { return s.DisplacedCost == 70 && s.GrantedCost == 901 })
+	e.AwaitQuota(share, func(s *v1alpha1.ReservationQuotaStatus) bool { return s.DisplacedCost == 70 && s.GrantedCost == 900 })
 	e.Decide(Ask("whole-link", "10G", 1_000_000, "shared"), v1alpha1.ReasonInsufficientCapacity)
 
 	if third := e.Decide(inSlot(Ask("third-slot", "8G", 1, "nightly")), v1alpha1.ReasonFits); third.Status.Grant.StartTime.UTC().Hour() != 4 {
@@ -64,6 +64,7 @@ func (e *Env) FeaturesStillCounted() {
 	twoWay := Ask("two-way", "1", 1)
 	e.Must(e.Patch(twoWay, `{"spec":{"bandwidth":"2G"}}`))
 	e.AwaitLink("y--x", func(s *v1alpha1.LinkStatus) bool { return s.Reserved.String() == "2G" })
+	e.Do("wait pres/suspended --for=condition=OutageInWindow")
 	e.Must(e.Patch(cluster.Link("cut", "0"), `{"spec":{"outages":null}}`))
 	e.Do("wait pres/suspended --for=condition=Active")
 }

@@ -32,6 +32,7 @@ func TestBackupAndRestore(t *testing.T) {
 		stored = e.StoreEveryPhase()
 		e.Quotas(cluster.Quota("kube-public", 5, "", "2G"))
 		e.Decide(cluster.Guaranteed(cluster.Reservation("kube-public", "firm", "2G", 5, "roomy")), v1alpha1.ReasonFits)
+		e.Decide(cluster.Reservation("kube-public", "ordinary", "1G", 5, "roomy"), v1alpha1.ReasonFits)
 		undecided := e.Decide(Ask("undecided", "1G", 1, "roomy"), v1alpha1.ReasonFits)
 		leaving := e.Decide(Ask("leaving", "1G", 1, "roomy"), v1alpha1.ReasonFits)
 		for _, object := range []client.Object{leaving, cluster.Link("shrunk", "1")} {
