@@ -18,13 +18,15 @@ const ConditionShaped = "Shaped"
 
 // Reasons that an agent reports, which also go with Shaped.
 const (
-	ReasonInForce           Reason = "InForce"
-	ReasonInterfaceNotFound Reason = "InterfaceNotFound"
-	ReasonInterfaceUnusable Reason = "InterfaceUnusable"
-	ReasonForeignQdisc      Reason = "ForeignQdisc"
-	ReasonPeersOverlap      Reason = "PeersOverlap"
-	ReasonLimitExceeded     Reason = "LimitExceeded"
-	ReasonKernelError       Reason = "KernelError"
+	ReasonInForce            Reason = "InForce"
+	ReasonInterfaceNotFound  Reason = "InterfaceNotFound"
+	ReasonInterfaceUnusable  Reason = "InterfaceUnusable"
+	ReasonInterfaceAmbiguous Reason = "InterfaceAmbiguous"
+	ReasonInvalidPeers       Reason = "InvalidPeers"
+	ReasonForeignQdisc       Reason = "ForeignQdisc"
+	ReasonPeersOverlap       Reason = "PeersOverlap"
+	ReasonLimitExceeded      Reason = "LimitExceeded"
+	ReasonKernelError        Reason = "KernelError"
 )
 
 // Other reasons that go with Shaped=False.
@@ -59,9 +61,10 @@ type Shaping struct {
 	// +required
 	NodeSelector map[string]LabelValue `json:"nodeSelector"`
 
-	// interface is the network interface by which the link's traffic leaves those nodes.
-	// +required
-	Interface InterfaceName `json:"interface"`
+	// interface is the network interface by which the link's traffic leaves those nodes. By default
+	// it is the one by which each node reaches the peers, or that of its default route if there are none.
+	// +optional
+	Interface InterfaceName `json:"interface,omitempty"`
 
 	// lineRate is what the link really carries, in bit/s, from 100k to 1T.
 	// The capacity may be 95% of it at most.
@@ -80,6 +83,21 @@ type Shaping struct {
 	// +kubebuilder:validation:MaxItems=64
 	// +optional
 	Peers []CIDR `json:"peers,omitempty"`
+
+	// exceptPeers takes addresses out of peers, or out of all addresses if there are no peers. With
+	// the cluster's own ranges here, the link is for what leaves the cluster.
+	// +listType=atomic
+	// +kubebuilder:validation:MinItems=1
+	// +kubebuilder:validation:MaxItems=64
+	// +optional
+	ExceptPeers []CIDR `json:"exceptPeers,omitempty"`
+
+	// dscp is the mark that reserved traffic carries on the link, so that a router further on can
+	// protect it. The mark is taken off any other traffic that has it.
+	// +kubebuilder:validation:Minimum=1
+	// +kubebuilder:validation:Maximum=63
+	// +optional
+	DSCP int32 `json:"dscp,omitempty"`
 }
 
 // AgentReport is what the agent on one node last made of a Link.

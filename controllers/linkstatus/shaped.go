@@ -1,6 +1,7 @@
 package linkstatus
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
@@ -63,5 +64,5 @@ func shapedReason(link *v1alpha1.Link, nodes []selectedNode) (v1alpha1.Reason, s
 		}
 		names = append(names, node.name)
 	}
-	return v1alpha1.ReasonInForce, fmt.Sprintf("%s is shaped on %s", link.Spec.Shaping.Interface, strings.Join(names, ", "))
+	return v1alpha1.ReasonInForce, fmt.Sprintf("%s is shaped on %s", cmp.Or(string(link.Spec.Shaping.Interface), "the way to its peers"), strings.Join(names, ", "))
 }

@@ -167,7 +167,7 @@ func (a *Agent) apply(found *kernel.Finding) {
 	if len(nodes) == 0 {
 		return // a Node that is being registered again still has its traffic
 	}
-	objects := plan.Objects{Now: a.clock.Now()}
+	objects := plan.Objects{Now: a.clock.Now(), InterfaceTo: a.kernel.InterfaceTo}
 	objects.Links = a.links.list(func(link *v1alpha1.Link) bool { return convert.Selects(link, nodes[0].Labels) })
 	shaped := sets.New[v1alpha1.LinkName]()
 	for _, link := range objects.Links {
@@ -185,7 +185,7 @@ func (a *Agent) apply(found *kernel.Finding) {
 	a.plan = plan.Make(objects, a.plan)
 	problems, err := a.kernel.Apply(a.plan)
 	a.reporter.update(objects.Links, err, func(link *v1alpha1.Link) *plan.Problem {
-		if problem := problems[link.Spec.Shaping.Interface]; problem != nil {
+		if problem := problems[a.plan.InterfaceOf(v1alpha1.LinkName(link.Name))]; problem != nil {
 			return problem
 		}
 		return a.plan.Problems[v1alpha1.LinkName(link.Name)]

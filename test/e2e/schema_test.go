@@ -60,6 +60,7 @@ func TestSchemaHoldsWithNoWebhook(t *testing.T) {
 		}
 		const shaped = "capacity: 190M, shaping: {nodeSelector: {a: b}, interface: wan, lineRate: 200M, peers: [10.0.0.0/8, 'fd00::/8']}"
 		for _, tc := range []struct{ old, with, want string }{
+			{"interface: wan", "dscp: 64", "spec.shaping.dscp"}, {"interface: wan", "exceptPeers: [10.0.0.0]", "range of addresses"},
 			{"190M", "190000001", "95% of shaping.lineRate"}, {"190M", `"1e999999999"`, "spec.capacity"},
 			{"200M", "200m", "did you mean 200M?"}, {"200M", "200Mbps", unit}, {"200M", `"1e999999999"`, "lineRate"}, {"200M", "2T", "from 100k to 1T"},
 			{"{a: b}", "{}", "nodeSelector"}, {"wan", `"wan; drop"`, "interface"}, {"wan", "sixteen-letters0", "interface"},

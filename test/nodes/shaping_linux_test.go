@@ -169,13 +169,40 @@ func (s *shaping) answers() {
 	}
 }
 
-// Two unreserved pods get a queue each, and the node competes with them as an equal.
+// laneOf returns the class of the link with no peers in which an unreserved pod's traffic goes.
+func (e *env) laneOf(path traffic.Path) string {
+	sent := func() map[string]int {
+		all := map[string]int{}
+		for _, m := range regexp.MustCompile(`class htb 5761:(20\w) .*\n Sent (\d+)`).FindAllStringSubmatch(e.onGateway("tc -s class show dev wan"), -1) {
+			all[m[1]], _ = strconv.Atoi(m[2])
+		}
+		return all
+	}
+	before := sent()
+	e.transfer(path, false)
+	for lane, after := range sent() {
+		if after-before[lane] >= 1<<20 {
+			return lane
+		}
+	}
+	e.T.Fatal("the traffic went in no lane")
+	return ""
+}
+
+// Two unreserved pods that are in different queues share the link, and the node competes with them as an equal.
 func (s *shaping) fairness() {
-	polite := podOn(1, "polite", "")
 	const tableHandle = "nft -a list table inet wayleave | grep '^table'"
 	table := s.onGateway(tableHandle)
-	s.run(polite)
-	path, before := s.from(polite), s.counters("dropped_packets")[unreserved]
+	path := s.stranger
+	for i := 0; s.laneOf(path) == s.laneOf(s.stranger); i++ { // one pod in 16 falls beside the flooder
+		if i == 10 {
+			s.T.Fatal("every pod is in the same lane")
+		}
+		polite := podOn(1, fmt.Sprint("polite-", i), "")
+		s.run(polite)
+		path = s.from(polite)
+	}
+	before := s.counters("dropped_packets")[unreserved]
 	flood := s.flowing(traffic.UDP(s.T.Context(), s.stranger, 2*lineRate, 1472))
 	defer flood.Stop()
 	s.Eventually(func() error {
@@ -256,7 +283,7 @@ func (s *shaping) bothDirections() {
 func (s *shaping) sharing() {
 	rival := s.shapedLink("rival", "9M", "10M", "wan", "10.99.0.0/24")
 	s.Says(s.awaitShaped("rival", v1alpha1.ReasonPeersOverlap), "uplink")
-	s.Must(s.Patch(cluster.Link("uplink", "0"), `{"spec":{"shaping":{"peers":["fd99::/64"]}}}`))
+	s.Must(s.Patch(cluster.Link("uplink", "0"), `{"spec":{"shaping":{"peers":["fd99::/64"],"interface":null}}}`))
 	s.awaitShaped("rival", v1alpha1.ReasonInForce)
 	s.awaitShaped("uplink", v1alpha1.ReasonInForce)
 	overIPv6 := s.encoder
@@ -269,7 +296,7 @@ func (s *shaping) sharing() {
 	s.goesAs(s.encoder, "")
 	s.awaitGateway("tc -s class show dev wan classid 5761:200", `(?s)parent 5761:80 .*Sent \d{7}`, true)
 	s.goesAs(traffic.Path{Client: s.nodes.Gateway().Netns(), Server: nodes.Remote, Address: nodes.RemoteIP, Priority: s.classNumber("120Mbit")}, "")
-	s.Must(s.Patch(cluster.Link("uplink", "0"), `{"spec":{"shaping":{"peers":null}}}`))
+	s.Must(s.Patch(cluster.Link("uplink", "0"), `{"spec":{"shaping":{"peers":null,"interface":"wan"}}}`))
 	s.goesAs(s.encoder, video)
 	s.awaitGateway("tc class show dev wan | wc -l", fmt.Sprintf(`^%d\n`, linkClasses+1), true)
 }

@@ -154,9 +154,34 @@ spec:
                 description: shaping makes packets obey the grants, where the link
                   passes through a node of the cluster.
                 properties:
+                  dscp:
+                    description: |-
+                      dscp is the mark that reserved traffic carries on the link, so that a router further on can
+                      protect it. The mark is taken off any other traffic that has it.
+                    format: int32
+                    maximum: 63
+                    minimum: 1
+                    type: integer
+                  exceptPeers:
+                    description: |-
+                      exceptPeers takes addresses out of peers, or out of all addresses if there are no peers. With
+                      the cluster's own ranges here, the link is for what leaves the cluster.
+                    items:
+                      description: CIDR is a range of IPv4 or IPv6 addresses.
+                      maxLength: 49
+                      type: string
+                      x-kubernetes-validations:
+                      - message: must be a range of addresses, such as 10.99.0.0/16,
+                          192.0.2.7/32 or 2001:db8::/32
+                        rule: isCIDR(self)
+                    maxItems: 64
+                    minItems: 1
+                    type: array
+                    x-kubernetes-list-type: atomic
                   interface:
-                    description: interface is the network interface by which the link's
-                      traffic leaves those nodes.
+                    description: |-
+                      interface is the network interface by which the link's traffic leaves those nodes. By default
+                      it is the one by which each node reaches the peers, or that of its default route if there are none.
                     maxLength: 15
                     pattern: ^[A-Za-z0-9_][-A-Za-z0-9_.+]*$
                     type: string
@@ -205,7 +230,6 @@ spec:
                     type: array
                     x-kubernetes-list-type: atomic
                 required:
-                - interface
                 - lineRate
                 - nodeSelector
                 type: object

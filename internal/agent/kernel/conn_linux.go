@@ -69,7 +69,7 @@ func explain(err error) error {
 		}
 		return err
 	case unix.ENOENT, unix.EOPNOTSUPP, unix.EAFNOSUPPORT:
-		return fmt.Errorf("%w; the kernel needs nftables with the inet family and fib, so use one with CONFIG_NF_TABLES_INET and load the module nft_fib_inet", errno)
+		return fmt.Errorf("%w; the kernel needs nftables with the inet family, fib and hash, so use one with CONFIG_NF_TABLES_INET and load the modules nft_fib_inet and nft_hash", errno)
 	case unix.EPERM, unix.EACCES:
 		return fmt.Errorf("%w; the agent needs the capability NET_ADMIN, and a security policy that allows netlink", errno)
 	case unix.ENOBUFS, unix.EMSGSIZE:

@@ -3,6 +3,7 @@ package kernel
 import (
 	"errors"
 	"maps"
+	"net/netip"
 	"slices"
 
 	"github.com/vishvananda/netlink"
@@ -17,6 +18,9 @@ type Kernel struct {
 	// trees is nil when the kernel has to be read again.
 	trees map[v1alpha1.InterfaceName]*tree
 	table table
+	// tunnels is read with the trees, and routes holds the interfaces of the routes that have been looked up since.
+	tunnels []v1alpha1.InterfaceName
+	routes  map[netip.Addr][]string
 }
 
 // Finding is what an inspection has found. The zero value has found nothing out.
@@ -31,7 +35,7 @@ func (k *Kernel) Inspection() func() Finding {
 
 // Doubt has the next Apply read the kernel, and repair whatever has changed behind its back.
 func (k *Kernel) Doubt(found Finding) {
-	if k.trees = nil; !found.tableInForce {
+	if k.trees, k.routes = nil, nil; !found.tableInForce {
 		k.table.doubt() // the inspection may only have met a change of ours
 	}
 }
@@ -46,12 +50,17 @@ func (k *Kernel) Apply(p plan.Plan) (map[v1alpha1.InterfaceName]*plan.Problem, e
 	}
 	var err error
 	if k.trees == nil || !slices.Equal(names, slices.Sorted(maps.Keys(k.trees))) {
+		if len(names) > 0 {
+			if k.tunnels, err = findTunnels(); err != nil {
+				return nil, err
+			}
+		}
 		if k.trees, err = survey(names); k.trees == nil {
 			return nil, err
 		}
 	}
 
-	trees, tableErr := k.trees, k.classify(p.Interfaces)
+	trees, tableErr := k.trees, k.classify(p)
 	if tableErr != nil {
 		_, err = survey(nil) // removes every tree
 		k.trees = nil
@@ -70,15 +79,17 @@ func (k *Kernel) Apply(p plan.Plan) (map[v1alpha1.InterfaceName]*plan.Problem, e
 }
 
 // classify adds the classes and sets the rules. Its error is that of the rules.
-func (k *Kernel) classify(interfaces []plan.Interface) error {
-	where := func(wanted func(*tree) bool) []plan.Interface {
-		return slices.DeleteFunc(slices.Clone(interfaces), func(i plan.Interface) bool { return !wanted(k.trees[i.Name]) })
+func (k *Kernel) classify(p plan.Plan) error {
+	interfaces := p.Interfaces
+	where := func(wanted func(*tree) bool) plan.Plan {
+		p.Interfaces = slices.DeleteFunc(slices.Clone(interfaces), func(i plan.Interface) bool { return !wanted(k.trees[i.Name]) })
+		return p
 	}
 	planted := func(t *tree) bool { return t.planted }
 	// While nothing is shaped the rules go first, so that a kernel that refuses them does not gain and
 	// lose a qdisc at each attempt.
-	if len(interfaces) > 0 && k.table.applied == nil && len(where(planted)) == 0 {
-		if err := k.table.apply(where(func(t *tree) bool { return t.problem == nil })); err != nil {
+	if len(interfaces) > 0 && k.table.applied == nil && len(where(planted).Interfaces) == 0 {
+		if err := k.table.apply(newRuleset(where(func(t *tree) bool { return t.problem == nil }), k.tunnels)); err != nil {
 			return err
 		}
 	}
@@ -86,7 +97,7 @@ func (k *Kernel) classify(interfaces []plan.Interface) error {
 	for _, i := range interfaces {
 		k.trees[i.Name].grow(i)
 	}
-	return k.table.apply(where(planted))
+	return k.table.apply(newRuleset(where(planted), k.tunnels))
 }
 
 // survey reads the trees of some interfaces, and removes those of all others.

@@ -1,7 +1,6 @@
 package kernel
 
 import (
-	"encoding/binary"
 	"fmt"
 	"os"
 	"slices"
@@ -69,5 +68,5 @@ func transport(offset, length uint32) rule {
 }
 
 func port(offset uint32, op expr.CmpOp, number uint16) rule {
-	return slices.Concat(transport(offset, 2), compare(op, binary.BigEndian.AppendUint16(nil, number)...))
+	return slices.Concat(transport(offset, 2), compare(op, bigEndian(number)...))
 }

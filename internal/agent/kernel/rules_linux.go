@@ -1,16 +1,14 @@
 package kernel
 
 import (
-	"encoding/binary"
 	"fmt"
-	"net"
 	"net/netip"
 	"slices"
 
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
-	"golang.org/x/sys/unix"
 
+	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/agent/plan"
 )
 
@@ -21,9 +19,11 @@ var beforeSourceNAT = new(*nftables.ChainPriorityNATSource - 1)
 // are only ever data to compare with.
 type ruleset struct {
 	chains []chain
-	maps   []podMap
+	maps   []priorityMap
 	// ephemeral is where the node takes the ports of its own connections from.
 	ephemeral portRange
+	// tagged is set if packets that enter a tunnel are tagged.
+	tagged bool
 }
 
 type chain struct {
@@ -31,151 +31,143 @@ type chain struct {
 	rules []rule
 }
 
-type rule []expr.Any
+func (c *chain) add(parts ...rule) { c.rules = append(c.rules, slices.Concat(parts...)) }
 
-// podMap gives the classes of one link's addresses of one family.
-type podMap struct {
-	name    string
-	family  family
-	classes map[netip.Addr]plan.ClassID
+// key is the bytes of an address or a tag.
+type key string
+
+// priorityMap gives packets their priorities.
+type priorityMap struct {
+	name       string
+	keyType    nftables.SetDatatype
+	priorities map[key]uint32
 }
 
-func (m podMap) set() *nftables.Set {
-	return &nftables.Set{Table: ourTable, Name: m.name, IsMap: true, KeyType: m.family.datatype, DataType: nftables.TypeClassID}
+func (m priorityMap) set() *nftables.Set {
+	return &nftables.Set{Table: ourTable, Name: m.name, IsMap: true, KeyType: m.keyType, DataType: nftables.TypeClassID}
 }
 
-type family struct {
-	version  int
-	protocol byte
-	datatype nftables.SetDatatype
-	// offsets are those of the source and the destination in the header.
-	offsets [2]uint32
+// lookup replaces the key that is loaded with its priority. Without one, the rule ends.
+func (m priorityMap) lookup() rule {
+	return rule{&expr.Lookup{SourceRegister: 1, DestRegister: 1, IsDestRegSet: true, SetName: m.name}}
 }
 
-// end is an index into a family's offsets.
-type end int
+func (r *ruleset) addMap(name string, keyType nftables.SetDatatype) priorityMap {
+	m := priorityMap{name, keyType, map[key]uint32{}}
+	r.maps = append(r.maps, m)
+	return m
+}
 
-const (
-	source end = iota
-	destination
-)
+// addressMaps has a map for each version of IP.
+type addressMaps map[int]priorityMap
 
-var (
-	ipv4 = family{4, unix.NFPROTO_IPV4, nftables.TypeIPAddr, [2]uint32{12, 16}}
-	ipv6 = family{6, unix.NFPROTO_IPV6, nftables.TypeIP6Addr, [2]uint32{8, 24}}
-)
-
-func familyOf(address netip.Addr) family {
-	if address.Is4() {
-		return ipv4
+func (r *ruleset) addAddressMaps(chain string) addressMaps {
+	maps := addressMaps{}
+	for _, f := range families {
+		maps[f.version] = r.addMap(fmt.Sprintf("%s_pods%d", chain, f.version), f.datatype)
 	}
-	return ipv6
+	return maps
+}
+
+func (maps addressMaps) set(address netip.Addr, priority uint32) {
+	maps[familyOf(address).version].priorities[key(address.AsSlice())] = priority
 }
 
 // newRuleset gives every packet that crosses a link a class, whatever priority it came with.
-func newRuleset(interfaces []plan.Interface) *ruleset {
-	r := &ruleset{ephemeral: ephemeralPorts()}
-	if len(interfaces) == 0 {
+func newRuleset(p plan.Plan, tunnels []v1alpha1.InterfaceName) *ruleset {
+	r := &ruleset{ephemeral: ephemeralPorts(), tagged: len(tunnels) > 0}
+	if len(p.Interfaces) == 0 {
 		return r
 	}
 	base := chain{Chain: &nftables.Chain{
 		Table: ourTable, Name: "classify", Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookPostrouting, Priority: beforeSourceNAT,
 	}}
-	for number, i := range interfaces {
-		dispatch := chain{Chain: &nftables.Chain{Table: ourTable, Name: fmt.Sprint("interface", number)}}
-		name := make([]byte, unix.IFNAMSIZ)
-		copy(name, i.Name)
-		base.add(metaIs(expr.MetaKeyOIFNAME, name...), goTo(dispatch.Name))
-
-		var fromPeers []rule
-		for _, link := range i.Links {
-			target := goTo(r.addLink(fmt.Sprintf("%s_link%x", dispatch.Name, link.Top.ID), link))
-			if len(link.Peers) == 0 {
-				dispatch.add(target)
-			}
-			for _, peer := range link.Peers {
-				dispatch.add(within(destination, peer), target)
-				fromPeers = append(fromPeers, slices.Concat(within(source, peer), target))
-			}
+	if r.tagged {
+		base.rules = dropForgedTags()
+	}
+	for number, i := range p.Interfaces {
+		base.add(leavesBy(i.Name), goTo(r.addInterface(fmt.Sprint("interface", number), i)))
+	}
+	if r.tagged {
+		tagging := r.addTagging(p)
+		for _, name := range tunnels {
+			base.add(leavesBy(name), goTo(tagging))
 		}
-		dispatch.rules = append(dispatch.rules, fromPeers...)
-		// What crosses no link must not name one of the classes itself.
-		dispatch.add(rule{&expr.Meta{Key: expr.MetaKeyPRIORITY, Register: 1}}, masked(word(0xffff0000)), equals(word(rootHandle)...), classify(0))
-		r.chains = append(r.chains, dispatch)
+		base.add(isTag, classify(0)) // it leaves by an interface that is not shaped
 	}
 	r.chains = append(r.chains, base)
 	return r
 }
 
+// addInterface returns the name of the chain that passes packets to their links.
+func (r *ruleset) addInterface(name string, i plan.Interface) string {
+	c := chain{Chain: &nftables.Chain{Table: ourTable, Name: name}}
+	var fromPeers []rule
+	for _, link := range i.Links {
+		target := goTo(r.addLink(fmt.Sprintf("%s_link%x", name, link.Top.ID), link))
+		if len(link.Peers) == 0 {
+			c.add(target)
+		}
+		for _, peers := range link.Peers {
+			c.add(within(destination, peers), target)
+			fromPeers = append(fromPeers, slices.Concat(within(source, peers), target))
+		}
+	}
+	c.rules = append(c.rules, fromPeers...)
+	// What crosses no link must not name one of the classes itself.
+	c.add(hasMajor(rootHandle), classify(0))
+	if r.tagged {
+		c.add(isTag, classify(0))
+	}
+	r.chains = append(r.chains, c)
+	return name
+}
+
 // addLink returns the name of the link's chain.
 func (r *ruleset) addLink(name string, link plan.Link) string {
-	maps := map[int]podMap{}
-	for _, f := range []family{ipv4, ipv6} {
-		maps[f.version] = podMap{fmt.Sprintf("%s_pods%d", name, f.version), f, map[netip.Addr]plan.ClassID{}}
-		r.maps = append(r.maps, maps[f.version])
+	c := chain{Chain: &nftables.Chain{Table: ourTable, Name: name}}
+	reserve := func(f family, load, lookup rule) {
+		if link.DSCP == 0 {
+			c.add(load, lookup, storePriority, accept)
+		} else {
+			c.add(load, lookup, storePriority, f.setDSCP(link.DSCP), accept)
+		}
 	}
-	for address, id := range link.Pods {
-		maps[familyOf(address).version].classes[address] = id
+	lane := func(keyBytes uint32) rule {
+		return slices.Concat(hash(keyBytes, handle(link.Lane(0).ID), plan.Lanes), storePriority, accept)
 	}
 
-	c := chain{Chain: &nftables.Chain{Table: ourTable, Name: name}}
+	for i := 0; link.DSCP != 0 && i < len(families); i++ {
+		c.add(families[i].hasDSCP(link.DSCP), families[i].setDSCP(0))
+	}
+	if r.tagged {
+		tags := r.addMap(name+"_tags", nftables.TypeClassID)
+		for _, grant := range link.Grants {
+			if grant.Tag != 0 {
+				tags.priorities[key(word(tagPriority(grant.Tag)))] = handle(grant.ID)
+			}
+		}
+		for _, f := range families {
+			reserve(f, slices.Concat(f.matches(), loadPriority), tags.lookup())
+		}
+		c.add(isTag, loadPriority, lane(nftables.TypeClassID.Bytes))
+	}
+	pods := r.addAddressMaps(name)
+	for address, id := range link.Pods {
+		pods.set(address, handle(id))
+	}
 	for _, e := range []end{source, destination} {
-		for _, f := range []family{ipv4, ipv6} {
-			lookup := rule{&expr.Lookup{SourceRegister: 1, DestRegister: 1, IsDestRegSet: true, SetName: maps[f.version].name}}
-			c.add(f.load(e), lookup, setPriority)
+		for _, f := range families {
+			reserve(f, f.load(e), pods[f.version].lookup())
 		}
 	}
 	for _, kind := range nodeTraffic(r.ephemeral) {
 		c.add(kind, fromTheNode, classify(handle(link.Node.ID)))
 	}
 	c.add(serverTraffic, fromTheNode, classify(handle(link.Server.ID)))
-	for _, f := range []family{ipv4, ipv6} {
-		c.add(f.lane(link.Lane(0).ID), setPriority)
+	for _, f := range families {
+		c.add(f.load(source), lane(f.datatype.Bytes))
 	}
 	r.chains = append(r.chains, c)
 	return name
-}
-
-func (c *chain) add(parts ...rule) { c.rules = append(c.rules, slices.Concat(parts...)) }
-
-var setPriority = rule{&expr.Meta{Key: expr.MetaKeyPRIORITY, SourceRegister: true, Register: 1}, &expr.Verdict{Kind: expr.VerdictAccept}}
-
-func word(value uint32) []byte { return binary.NativeEndian.AppendUint32(nil, value) }
-
-func classify(priority uint32) rule {
-	return append(rule{&expr.Immediate{Register: 1, Data: word(priority)}}, setPriority...)
-}
-
-func goTo(chain string) rule { return rule{&expr.Verdict{Kind: expr.VerdictGoto, Chain: chain}} }
-
-func compare(op expr.CmpOp, data ...byte) rule {
-	return rule{&expr.Cmp{Op: op, Register: 1, Data: data}}
-}
-
-func equals(data ...byte) rule { return compare(expr.CmpOpEq, data...) }
-
-func masked(mask []byte) rule {
-	return rule{&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: uint32(len(mask)), Mask: mask, Xor: make([]byte, len(mask))}}
-}
-
-func metaIs(key expr.MetaKey, data ...byte) rule {
-	return append(rule{&expr.Meta{Key: key, Register: 1}}, equals(data...)...)
-}
-
-func (f family) load(e end) rule {
-	return append(metaIs(expr.MetaKeyNFPROTO, f.protocol),
-		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: f.offsets[e], Len: f.datatype.Bytes})
-}
-
-// lane loads the class that the last bits of the source address give, counting from first.
-func (f family) lane(first plan.ClassID) rule {
-	return append(metaIs(expr.MetaKeyNFPROTO, f.protocol),
-		&expr.Payload{DestRegister: 1, Base: expr.PayloadBaseNetworkHeader, Offset: f.offsets[source] + f.datatype.Bytes - 4, Len: 4},
-		&expr.Byteorder{SourceRegister: 1, DestRegister: 1, Op: expr.ByteorderNtoh, Len: 4, Size: 4},
-		&expr.Bitwise{SourceRegister: 1, DestRegister: 1, Len: 4, Mask: word(plan.Lanes - 1), Xor: word(handle(first))})
-}
-
-func within(e end, prefix netip.Prefix) rule {
-	address := prefix.Addr()
-	return slices.Concat(familyOf(address).load(e), masked(net.CIDRMask(prefix.Bits(), address.BitLen())), equals(address.AsSlice()...))
 }

@@ -4,14 +4,11 @@ import (
 	"bytes"
 	"errors"
 	"fmt"
-	"net/netip"
 	"reflect"
 	"slices"
 
 	"github.com/google/nftables"
 	"golang.org/x/sys/unix"
-
-	"wayleave.dev/wayleave/internal/agent/plan"
 )
 
 // elementsAtOnce keeps a message within the 64 KiB that one attribute may have.
@@ -34,7 +31,7 @@ func (t *table) doubt() {
 }
 
 // inForce reports whether the table has as many rules as a ruleset, which may be nil, and the same
-// addresses. A reload of the node's firewall may have flushed it.
+// maps. A reload of the node's firewall may have flushed it.
 func (r *ruleset) inForce(conn *nftables.Conn) bool {
 	if r == nil {
 		return false
@@ -50,9 +47,8 @@ func (r *ruleset) inForce(conn *nftables.Conn) bool {
 	}
 	for _, m := range r.maps {
 		elements, err := conn.GetSetElements(m.set())
-		if err != nil || len(elements) != len(m.classes) || slices.ContainsFunc(elements, func(e nftables.SetElement) bool {
-			address, _ := netip.AddrFromSlice(e.Key)
-			return !bytes.Equal(e.Val, word(handle(m.classes[address])))
+		if err != nil || len(elements) != len(m.priorities) || slices.ContainsFunc(elements, func(e nftables.SetElement) bool {
+			return !bytes.Equal(e.Val, word(m.priorities[key(e.Key)]))
 		}) {
 			return false
 		}
@@ -60,13 +56,13 @@ func (r *ruleset) inForce(conn *nftables.Conn) bool {
 	return true
 }
 
-func (t *table) apply(interfaces []plan.Interface) error {
-	wanted, known := newRuleset(interfaces), t.applied != nil
+func (t *table) apply(wanted *ruleset) error {
+	known := t.applied != nil
 	err := t.write(wanted)
 	if err != nil && known { // the table may have been flushed since it was read, so write all of it
 		err = t.write(wanted)
 	}
-	if err == nil || errors.Is(err, errNoNFTables) && len(interfaces) == 0 {
+	if err == nil || errors.Is(err, errNoNFTables) && len(wanted.chains) == 0 {
 		return nil
 	}
 	return fmt.Errorf("setting the nftables table %s: %w", ourTable.Name, explain(err))
@@ -74,7 +70,7 @@ func (t *table) apply(interfaces []plan.Interface) error {
 
 // remove deletes the table if it can. Either way, the next apply starts from nothing.
 func (t *table) remove() {
-	_ = t.apply(nil) // the caller has an earlier error to report
+	_ = t.apply(new(ruleset)) // the caller has an earlier error to report
 	t.forget()
 }
 
@@ -96,7 +92,7 @@ func (t *table) write(wanted *ruleset) (err error) {
 	}
 	if t.applied != nil && reflect.DeepEqual(t.applied.chains, wanted.chains) {
 		for i, m := range wanted.maps {
-			err = errors.Join(err, t.update(m, t.applied.maps[i].classes))
+			err = errors.Join(err, t.update(m, t.applied.maps[i].priorities))
 		}
 	} else {
 		err = t.replace(wanted)
@@ -146,16 +142,16 @@ func (t *table) replace(wanted *ruleset) error {
 	return nil
 }
 
-func (t *table) update(m podMap, had map[netip.Addr]plan.ClassID) (err error) {
+func (t *table) update(m priorityMap, had map[key]uint32) (err error) {
 	var gone, added []nftables.SetElement
-	for address, id := range had {
-		if m.classes[address] != id {
-			gone = append(gone, nftables.SetElement{Key: address.AsSlice()})
+	for k, priority := range had {
+		if m.priorities[k] != priority {
+			gone = append(gone, nftables.SetElement{Key: []byte(k)})
 		}
 	}
-	for address, id := range m.classes {
-		if had[address] != id {
-			added = append(added, nftables.SetElement{Key: address.AsSlice(), Val: word(handle(id))})
+	for k, priority := range m.priorities {
+		if had[k] != priority {
+			added = append(added, nftables.SetElement{Key: []byte(k), Val: word(priority)})
 		}
 	}
 	for elements := range slices.Chunk(gone, elementsAtOnce) {

@@ -40,21 +40,36 @@ type Objects struct {
 	Links        []*v1alpha1.Link
 	Reservations []*v1alpha1.PathReservation
 	Pods         []*corev1.Pod
+	// InterfaceTo returns the interface by which the node reaches some peers, for a Link that names none.
+	InterfaceTo func(Peers) (v1alpha1.InterfaceName, *Problem)
 }
 
 // Make returns the wanted state. Each class keeps the number that it had in the previous plan.
 func Make(objects Objects, previous Plan) Plan {
 	p := Plan{Problems: map[v1alpha1.LinkName]*Problem{}}
 	holders, addresses := activeGrants(objects.Reservations), podAddresses(objects.Pods, objects.Now)
-	byInterface := map[v1alpha1.InterfaceName][]*v1alpha1.Link{}
+	type wanted struct {
+		*v1alpha1.Link
+		peers Peers
+	}
+	byInterface := map[v1alpha1.InterfaceName][]wanted{}
 	for _, link := range slices.SortedFunc(slices.Values(objects.Links), byAge) {
-		byInterface[link.Spec.Shaping.Interface] = append(byInterface[link.Spec.Shaping.Interface], link)
+		name := link.Spec.Shaping.Interface
+		peers, problem := peersOf(link.Spec.Shaping)
+		if problem == nil && name == "" {
+			name, problem = objects.InterfaceTo(peers)
+		}
+		if problem != nil {
+			p.Problems[v1alpha1.LinkName(link.Name)] = problem
+		} else {
+			byInterface[name] = append(byInterface[name], wanted{link, peers})
+		}
 	}
 
 	for _, name := range slices.Sorted(maps.Keys(byInterface)) {
 		i, room := Interface{Name: name}, mostGrants
 		for _, object := range byInterface[name] {
-			link := Link{Name: v1alpha1.LinkName(object.Name), Peers: peers(object.Spec.Shaping)}
+			link := Link{Name: v1alpha1.LinkName(object.Name), Peers: object.peers, DSCP: uint8(object.Spec.Shaping.DSCP)}
 			if problem := i.refuses(&link); problem != nil {
 				p.Problems[link.Name] = problem
 				continue
@@ -75,6 +90,7 @@ func Make(objects Objects, previous Plan) Plan {
 		}
 		p.Interfaces = append(p.Interfaces, i)
 	}
+	p.tag(addresses)
 	return p
 }
 
@@ -89,7 +105,7 @@ func activeGrants(reservations []*v1alpha1.PathReservation) map[v1alpha1.LinkNam
 		return cmp.Or(cmp.Compare(a.Namespace, b.Namespace), cmp.Compare(a.Name, b.Name))
 	}) {
 		if g := r.Status.Grant; g != nil && g.Bandwidth.Sign() > 0 && meta.IsStatusConditionTrue(r.Status.Conditions, v1alpha1.ConditionActive) {
-			grant := Grant{Class{Rate: convert.Bandwidth(g.Bandwidth)}, types.NamespacedName{Namespace: r.Namespace, Name: r.Name}}
+			grant := Grant{Class: Class{Rate: convert.Bandwidth(g.Bandwidth)}, Reservation: types.NamespacedName{Namespace: r.Namespace, Name: r.Name}}
 			links := convert.HeldLinks(g)
 			for i, link := range links {
 				if slices.Index(links, link) == i {
@@ -101,22 +117,10 @@ func activeGrants(reservations []*v1alpha1.PathReservation) map[v1alpha1.LinkNam
 	return grants
 }
 
-func peers(shaping *v1alpha1.Shaping) (prefixes []netip.Prefix) {
-	for _, text := range shaping.Peers {
-		prefix, _ := netip.ParsePrefix(string(text)) // refuses reports a failure
-		prefixes = append(prefixes, prefix.Masked())
-	}
-	return prefixes
-}
-
 // refuses returns why a link cannot join those that an interface has, or nil.
 func (i *Interface) refuses(link *Link) *Problem {
-	if slices.ContainsFunc(link.Peers, func(p netip.Prefix) bool { return !p.IsValid() }) {
-		return NewProblem(v1alpha1.ReasonInterfaceUnusable, "one of the peers is not a range of addresses")
-	}
 	for _, older := range i.Links {
-		shared := func(p netip.Prefix) bool { return slices.ContainsFunc(older.Peers, p.Overlaps) }
-		if len(link.Peers) == 0 || len(older.Peers) == 0 || slices.ContainsFunc(link.Peers, shared) {
+		if link.Peers.overlaps(older.Peers) {
 			return NewProblem(v1alpha1.ReasonPeersOverlap, "the older link %s has some of the same traffic on %s; give both peers that do not overlap", older.Name, i.Name)
 		}
 	}

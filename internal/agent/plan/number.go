@@ -12,7 +12,7 @@ import (
 // ClassID is the minor number of a class, which is unique on its interface.
 type ClassID uint16
 
-// Lanes is how many queues the unreserved traffic of a link is spread over, by the last bits of its
+// Lanes is how many queues the unreserved traffic of a link is spread over, by a secret hash of its
 // source address. So a flood starves only those who share its lane.
 const Lanes = 16
 

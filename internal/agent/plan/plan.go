@@ -5,6 +5,7 @@ package plan
 import (
 	"fmt"
 	"net/netip"
+	"slices"
 
 	"k8s.io/apimachinery/pkg/types"
 
@@ -18,6 +19,18 @@ type Plan struct {
 	Interfaces []Interface
 	// Problems holds the Links that select the node and are left out, in whole or in part.
 	Problems map[v1alpha1.LinkName]*Problem
+	// Tags gives the tag of each address that has a grant on any link.
+	Tags map[netip.Addr]Tag
+}
+
+// InterfaceOf returns the interface that a link is on, or nothing if it is left out.
+func (p *Plan) InterfaceOf(name v1alpha1.LinkName) v1alpha1.InterfaceName {
+	for _, i := range p.Interfaces {
+		if slices.ContainsFunc(i.Links, func(l Link) bool { return l.Name == name }) {
+			return i.Name
+		}
+	}
+	return ""
 }
 
 // Problem is why a Link is not in force.
@@ -43,8 +56,10 @@ type Interface struct {
 type Link struct {
 	Name v1alpha1.LinkName
 	// Peers is empty if all of the interface's traffic crosses the link.
-	Peers []netip.Prefix
-	Top   Class
+	Peers Peers
+	// DSCP is the mark of reserved traffic, or zero.
+	DSCP uint8
+	Top  Class
 	// LineRate is what any class may borrow up to, if Top has it to lend.
 	LineRate ledger.Bandwidth
 	// RestRate is for all that is unreserved. Node and Server share it with the lanes, as equals once
@@ -67,6 +82,8 @@ type Class struct {
 type Grant struct {
 	Class
 	Reservation types.NamespacedName
+	// Tag is zero if the reservation has none.
+	Tag Tag
 }
 
 // Rest returns the class of the unreserved traffic.

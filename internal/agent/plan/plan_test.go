@@ -104,14 +104,26 @@ func TestMake(t *testing.T) {
 			plan.Objects{Links: links{link("up")}, Reservations: reservations{granted("a", "1P", "up", "up"), granted("b", "200M", "up"), granted("c", "0", "up")}},
 			"up on wan []: 200M, rest 20M, node 2M\n  team/a 90M []\n  team/b 90M []",
 		},
+		"exceptions make room for another link": {
+			plan.Objects{Links: links{
+				with(link("a", "10.0.0.0/8"), func(l *v1alpha1.Link) { l.Spec.Shaping.ExceptPeers = []v1alpha1.CIDR{"10.1.0.0/16", "192.0.2.0/24"} }),
+				link("b", "10.1.0.0/16"),
+				with(link("c"), func(l *v1alpha1.Link) { l.Spec.Shaping.ExceptPeers = []v1alpha1.CIDR{"0.0.0.0/1", "::/0"} }),
+				with(link("d", "10.1.0.0/16"), func(l *v1alpha1.Link) { l.Spec.Shaping.ExceptPeers = []v1alpha1.CIDR{"10.0.0.0/8"} }),
+			}},
+			`a on wan [10.0.0.0-10.0.255.255 10.2.0.0-10.255.255.255]: 197M, rest 197M, node 2M
+b on wan [10.1.0.0-10.1.255.255]: 197M, rest 197M, node 2M
+c on wan [128.0.0.0-255.255.255.255]: 197M, rest 197M, node 2M
+d: InvalidPeers: exceptPeers leaves none of the peers`,
+		},
 		"links share an interface, and the older wins an overlap": {
 			plan.Objects{Links: links{
 				with(link("a", "10.1.2.0/24"), func(l *v1alpha1.Link) { l.CreationTimestamp = metav1.NewTime(now) }),
 				link("b", "10.1.0.9/16"), link("c", "10.2.0.0/16", "::/0"), link("d"), cluster.ShapedLink("e", "1M", "10M", "eth0"),
 			}},
 			`e on eth0 []: 9.85M, rest 9.85M, node 100k
-b on wan [10.1.0.0/16]: 197M, rest 197M, node 2M
-c on wan [10.2.0.0/16 ::/0]: 197M, rest 197M, node 2M
+b on wan [10.1.0.0-10.1.255.255]: 197M, rest 197M, node 2M
+c on wan [10.2.0.0-10.2.255.255 ::-ffff:ffff:ffff:ffff:ffff:ffff:ffff:ffff]: 197M, rest 197M, node 2M
 a: PeersOverlap: the older link b has some of the same traffic on wan; give both peers that do not overlap
 d: PeersOverlap: the older link b has some of the same traffic on wan; give both peers that do not overlap`,
 		},
