@@ -178,6 +178,10 @@ func TestTraffic(t *testing.T) {
 
 	d.followShaping("kind: Link")
 	d.awaitShaped("uplink", v1alpha1.ReasonInForce)
+	for d.laneOf(d.video) == d.laneOf(d.flood) { // as they are one time in 16; new rules have a new secret
+		d.onGateway("nft delete table inet wayleave")
+		d.awaitGateway("nft list tables", "wayleave", true)
+	}
 	d.story()
 
 	fmt.Println("\nWith the link fully booked, as TCP payload unless it says otherwise:")
