@@ -70,7 +70,8 @@ func TestEverySafeguardIsMissed(t *testing.T) {
 			decider + "commit/record.go", "rec.Book.Check(claim, u.At) != nil", "false", schedules(history.ErrOverQuota),
 		},
 		"the limit on displacing": {
-			engine + "quotas.go", "return !e.quotas.Tracks(by.tenant) ||", "return true ||", schedules(history.ErrOverQuota),
+			engine + "quotas.go", "return !e.quotas.Tracks(by.tenant) ||", "return true ||", // about one schedule in a thousand shows it
+			check{[]string{".", "-run", "TestSchedules", "-schedules", "20000", "-failures", "2"}, history.ErrOverQuota.Error()},
 		},
 		"sparing the guaranteed": {
 			engine + "selection.go", "c.candidates[i].guaranteed && !c.forced", "false", schedules(history.ErrGuarantee),
@@ -113,7 +114,7 @@ func TestEverySafeguardIsMissed(t *testing.T) {
 			engine + "marks.go", "b.marked && !m.collect", "false", engineTest("TestAnEditDoesNotWashOffAMark"),
 		},
 		"the limit on what prices overrule": {
-			engine + "ruling.go", " && longestOdds*(ch.spent+result.cost) >= ch.Cost", "", engineTest("TestPricesOverruleNoMoreThanTenToOne"),
+			engine + "ruling.go", " && longestOdds*(ch.spentBesides(result.victims)+result.cost) >= ch.Cost", "", engineTest("TestPricesOverruleNoMoreThanTenToOne"),
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
