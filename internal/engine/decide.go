@@ -106,10 +106,13 @@ func (e *Engine) Advance(to ledger.Instant) (decisions []Decision) {
 // Holds reports whether a reservation has a grant.
 func (e *Engine) Holds(id ID) bool { return e.holder(id) != nil }
 
-// Avoidable reports whether a rejection is no longer needed, because capacity or quota has come free
+// Avoidable reports whether a rejection or a shortening is no longer needed, because capacity or quota has come free
 // since it was decided. Request returns what the reservation asks for.
 func (e *Engine) Avoidable(v *Verdict, request func() Request) bool {
 	switch {
+	case v.Reason == Shortened:
+		b := e.holder(v.ID)
+		return b != nil && b.Window.End >= v.Before.held.Window.End // it has been restored since
 	case v.Phase != Rejected:
 		return false
 	case v.Exceeded != "" && !v.LacksCapacity():
@@ -122,7 +125,9 @@ func (e *Engine) Avoidable(v *Verdict, request func() Request) bool {
 		_, longer := e.extended(v.Before.booking, v.Before.held)
 		return longer
 	case v.Before.held.links != nil: // after a link is removed, the rest of the path may be free but lead elsewhere
-		return v.Reason != LinkRemoved && e.keepsUntil(v.Before) != 0
+		b, kept := v.Before.booking, v.Before.held.grant().From(e.now)
+		kept.Window.End = e.keepsUntil(v.Before)
+		return v.Reason != LinkRemoved && !kept.Window.Empty() && e.quotas.CheckBandwidth(b.tenant, b.guaranteed, kept) == nil
 	default:
 		return v.LacksCapacity() && e.fitsFree(request())
 	}

@@ -13,7 +13,6 @@ import (
 func (e *Engine) displace(ch *challenge, won ruling) ([]Verdict, victimSet) {
 	// The verdicts are worded while the selection stands. A mobile victim's may turn out not to be needed.
 	all := make([]Verdict, 0, len(won.victims)+len(won.moves))
-	var fixed []*booking
 	var mobile []Verdict
 	wanted := ch.grant()
 	for _, b := range won.victims {
@@ -24,14 +23,13 @@ func (e *Engine) displace(ch *challenge, won ruling) ([]Verdict, victimSet) {
 		if e.movable(b) {
 			mobile = append(mobile, v)
 		} else {
-			fixed, all = append(fixed, b), append(all, v)
+			all = append(all, v)
 		}
 	}
 	if len(won.victims) > 0 {
 		e.overflowed(ch, won.victims...)
 	}
-	e.rejectHolders(fixed)
-	stranded, moves := e.rescue(ch, mobile, won.moves)
+	stranded, moves := e.rescue(ch, all, mobile, won.moves)
 	all = append(all, stranded...)
 
 	made := victimSet{found: true}
@@ -65,10 +63,11 @@ func (e *Engine) displace(ch *challenge, won ruling) ([]Verdict, victimSet) {
 	return all, made
 }
 
-// rescue adds to some moves the detours of as many mobile victims as have one, highest cost first. It rejects
-// the rest, and returns their verdicts.
-func (e *Engine) rescue(ch *challenge, mobile []Verdict, moves []detour) (rejections []Verdict, _ []detour) {
+// rescue rejects the fixed victims, and adds to some moves the detours of as many mobile victims as have one,
+// highest cost first. It rejects the rest, and returns their verdicts.
+func (e *Engine) rescue(ch *challenge, fixed, mobile []Verdict, moves []detour) (rejections []Verdict, _ []detour) {
 	if len(mobile) == 0 {
+		e.rejectHolders(holdersIn(fixed))
 		return nil, moves
 	}
 	d := e.draft(ch)
@@ -76,6 +75,7 @@ func (e *Engine) rescue(ch *challenge, mobile []Verdict, moves []detour) (reject
 	for _, move := range moves {
 		d.add(move)
 	}
+	d.evict(e.rejectHolders, fixed...)
 	slices.SortFunc(mobile, func(a, b Verdict) int { return costlierFirst(a.Before.booking, b.Before.booking) })
 	rescued := func(v Verdict) bool {
 		if e.stepsLeft() == 0 {
@@ -91,11 +91,19 @@ func (e *Engine) rescue(ch *challenge, mobile []Verdict, moves []detour) (reject
 	stranded := slices.DeleteFunc(mobile, rescued)
 	for i, v := range slices.Backward(stranded) {
 		if i == len(stranded)-1 || !rescued(v) {
-			e.reject(v.Before.booking)
+			d.evict(e.rejectHolders, v)
 			rejections = append(rejections, v)
 		}
 	}
 	return rejections, moves
+}
+
+func holdersIn(verdicts []Verdict) []*booking {
+	holders := make([]*booking, len(verdicts))
+	for i := range verdicts {
+		holders[i] = verdicts[i].Before.booking
+	}
+	return holders
 }
 
 // asGranted runs f while a challenger holds what it wants, in place of what it has.

@@ -38,6 +38,25 @@ func (d *draft) hold(grant ledger.Grant, b *booking) {
 
 func (d *draft) add(move detour) { d.hold(move.placement, move.holder) }
 
+// evict removes the holders that some verdicts reject. The draft goes on holding what each can keep by being
+// shortened, so that no move takes that time from it.
+func (d *draft) evict(remove func([]*booking), rejections ...Verdict) {
+	e := d.engine
+	var kept []quota.Holding
+	for i := range rejections {
+		if v := &rejections[i]; v.Reason != LinkRemoved && e.config.Policy != Paper {
+			b, part := v.Before.booking, v.Before.held.grant().From(e.now)
+			if e.vacated(b, func() { part.Window.End = e.keepsUntil(v.Before) }); !part.Window.Empty() {
+				kept = append(kept, quota.Holding{Tenant: b.tenant, Guaranteed: b.guaranteed, Grants: []ledger.Grant{part}})
+			}
+		}
+	}
+	remove(holdersIn(rejections))
+	for _, h := range kept {
+		d.held = append(d.held, e.hold(h))
+	}
+}
+
 // find adds a detour for a holder, if it has one. A guaranteed one is moved in time only for another guarantee.
 // Only a holder that must leave is moved into an outage.
 func (d *draft) find(holder Standing, mustLeave bool) (detour, bool) {

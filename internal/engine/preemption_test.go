@@ -288,3 +288,45 @@ func TestAGuaranteeThatOpensInAnOutageDisplacesOnlyItsOwnTenant(t *testing.T) {
 		}
 	}
 }
+
+func TestNoMoveTakesTheTimeThatAVictimCanKeep(t *testing.T) {
+	for name, cause := range map[string]func(*Engine) []Verdict{
+		"a newcomer": func(e *Engine) []Verdict {
+			return e.arrive(ask("booking", 4*G, 100, "b-c", "c-d").during(48*hour, 50*hour)).Victims
+		},
+		"a shrink": func(e *Engine) (all []Verdict) {
+			e.SetLink(spec("b-c", 8*G))
+			e.SetLink(spec("c-d", 8*G))
+			e.arrive(ask("booking", 4*G, 100, "b-c", "c-d").during(48*hour, 50*hour))
+			e.SetLink(spec("b-c", 4*G))
+			e.SetLink(spec("c-d", 4*G))
+			for _, d := range e.Settle() {
+				all = append(all, d.Verdict)
+			}
+			return all
+		},
+	} {
+		e := newEngine(Cheapest, 1, spec("a-b", 4*G), spec("b-c", 4*G), spec("a-c", 4*G), spec("c-d", 4*G))
+		e.arrive(ask("fixed", 4*G, 1, "a-c", "c-d"))
+		e.arrive(ask("routed", 4*G, 2).between("a", "c"))
+		victims := cause(e)
+		if len(victims) != 2 {
+			t.Fatalf("after %s: got %+v", name, victims)
+		}
+		for _, v := range victims {
+			expectAt(t, v, hours(0, 48))
+		}
+	}
+}
+
+func TestARejectionAtTheCutStandsOnceItsLinkIsGone(t *testing.T) {
+	e := newEngine(Cheapest, 1, spec("l", G))
+	e.limit("team", share(unset, unset, unset))
+	e.arrive(ask("victim", G, 1, "l").of("team"))
+	e.arrive(ask("booking", G, 2, "l").during(hour, 2*hour))
+	rejection := only(t, e.Advance(hour))
+	e.RemoveLink("l")
+	if e.Settle(); e.Avoidable(&rejection.Verdict, nil) {
+		t.Error("it could have a link that does not exist")
+	}
+}

@@ -188,15 +188,21 @@ func (r *repair) settle(losses []loss) {
 	settled := func(b *booking) bool {
 		return b.state != held || r.brokenPath(b) == nil && !r.overloads(b)
 	}
-	var fixed []*booking
+	var fixed []Verdict
 	r.decisions = slices.Grow(r.decisions, len(losses))
 	for _, l := range slices.Backward(losses) {
 		if !r.mobile(l.holder) && l.holder.state == held {
-			r.add(l.rejection.after(l.holder.standing()))
-			fixed = append(fixed, l.holder)
+			fixed = append(fixed, l.rejection.after(l.holder.standing()))
+			r.add(fixed[len(fixed)-1])
 		}
 	}
-	r.forgetHolders(fixed)
+	if len(fixed) == len(losses) {
+		r.forgetHolders(holdersIn(fixed))
+		return
+	}
+	d := &draft{engine: r.Engine}
+	defer d.discard()
+	d.evict(r.forgetHolders, fixed...)
 	for _, l := range losses {
 		if b := l.holder; !settled(b) && !r.move(b, true) {
 			r.contend(b, true)
@@ -205,8 +211,9 @@ func (r *repair) settle(losses []loss) {
 	losses = slices.DeleteFunc(losses, func(l loss) bool { return settled(l.holder) })
 	for _, l := range slices.Backward(losses) {
 		if !settled(l.holder) && !r.move(l.holder, true) {
-			r.add(l.rejection.after(l.holder.standing()))
-			r.forget(l.holder)
+			rejection := l.rejection.after(l.holder.standing())
+			r.add(rejection)
+			d.evict(r.forgetHolders, rejection)
 		}
 	}
 }

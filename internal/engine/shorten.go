@@ -61,7 +61,7 @@ func (e *Engine) keepsUntil(before Standing) ledger.Instant {
 	until := first.At
 	// It also gives way at its namespace's limit on bandwidth, but only on the guarantee's links and in its window,
 	// because a limit that was lowered revokes nothing elsewhere.
-	if taken := before.reclaimed; taken != nil {
+	if taken := before.reclaimed; taken != nil && until > had.Window.Start {
 		shared := ledger.Grant{Bandwidth: had.Bandwidth, Window: had.Window.Within(taken.Window)}
 		shared.Path = slices.DeleteFunc(had.Path, func(name ledger.LinkName) bool { return !slices.Contains(taken.Path, name) })
 		if at := e.quotas.FirstExcess(b.tenant, false, shared); at < shared.Window.End {
@@ -152,6 +152,9 @@ func (e *Engine) extended(b *booking, shortened terms) (terms, bool) {
 		return terms{}, false
 	}
 	first, short := e.ledger.FirstShortfall(rest)
+	if first.At == rest.Window.Start { // as it is if a link has gone
+		return terms{}, false
+	}
 	to.Window.End = min(first.At, e.quotas.FirstExcess(b.tenant, b.guaranteed, rest))
 	if to.Window.End <= rest.Window.Start || e.quotas.CheckWindow(b.tenant, to.Window, e.now) != nil {
 		return terms{}, false

@@ -320,9 +320,9 @@ func (c *checker) updateAsk(r *reservation, before *v1alpha1.PathReservation, de
 		r.uses, r.unanswered[r.object.Generation] = append(r.uses, r.ask), r.ask
 		r.askedFor[r.object.Generation] = r.asked
 	}
-	// A spec may be granted after the next has been stored, so it competes until it is answered.
+	// A spec may be granted after the next has been stored, so it competes until it is answered. Pending is no answer.
 	for generation, ask := range r.unanswered {
-		if r.ask == nil || generation < r.object.Generation && generation <= status.ObservedGeneration {
+		if r.ask == nil || generation < r.object.Generation && generation <= status.ObservedGeneration && status.Phase != v1alpha1.PhasePending {
 			ask.until = c.now
 			delete(r.unanswered, generation)
 		}

@@ -236,7 +236,13 @@ func (c *checker) decidedAlone(r *reservation, victims []*reservation) bool {
 		return false
 	}
 	finished := func(u *use) bool { return u.until > r.asked && u.until != ongoing }
+	mayBeRestored := func(u *use) bool {
+		return u.until == ongoing && u.shortenedAt > 0 && u.shortenedAt <= min(max(c.freed, c.disturbed), r.asked)
+	}
 	for _, other := range c.reservations {
+		if slices.ContainsFunc(other.uses, mayBeRestored) {
+			return false // that may be planned, and not yet stored
+		}
 		if other != r && !slices.Contains(victims, other) && slices.ContainsFunc(other.uses, finished) ||
 			other.grant != nil && other.grant.displaced {
 			return false
