@@ -44,6 +44,7 @@ type Config struct {
 type Decider struct {
 	log   logr.Logger
 	clock clock.PassiveClock
+	began time.Time
 
 	entries map[types.UID]*entry
 	queue   queue.Queue[*entry]
@@ -121,7 +122,7 @@ type Health struct {
 func New(config Config, inherited fence.Intents, events Events) *Decider {
 	now := config.Clock.Now()
 	d := &Decider{
-		log: config.Log, clock: config.Clock, entries: make(map[types.UID]*entry, len(events.Reservations)), unroutable: sets.New[*entry](),
+		log: config.Log, clock: config.Clock, began: now, entries: make(map[types.UID]*entry, len(events.Reservations)), unroutable: sets.New[*entry](),
 		engine:    engine.New(config.Engine, ledger.InstantOf(now)),
 		committer: commit.New(commit.Config{Clock: config.Clock, Log: config.Log, RequireQuota: config.Engine.RequireQuota}, inherited),
 	}
@@ -180,6 +181,9 @@ func (d *Decider) nextWake(now time.Time, tookOver bool) time.Time {
 	wakes := []time.Time{d.committer.NextWake(now.Add(maxSleep))}
 	if at, ok := d.reporter.next(); ok {
 		wakes = append(wakes, at)
+	}
+	if after, ok := d.queue.NextResume(); ok {
+		wakes = append(wakes, d.began.Add(after))
 	}
 	for _, next := range []func() (ledger.Instant, bool){d.engine.NextWork, d.alarms.Next} {
 		if at, ok := next(); ok && tookOver {

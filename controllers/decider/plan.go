@@ -56,6 +56,7 @@ func (d *Decider) relocate() {
 // plan serves the queue until its budget is spent, and reports whether there is more to do.
 func (d *Decider) plan() (unfinished bool) {
 	began := d.clock.Now()
+	d.queue.Resume(began.Sub(d.began))
 	for d.enqueueDue(began) || d.queue.Ready() {
 		d.queue.Serve(d.timedServe)
 		if d.clock.Since(began) >= planBudget {

@@ -1,11 +1,10 @@
 // Package queue holds what is still to be decided. Items are served in order of their tickets, except
-// that a namespace which has used its time slice waits for the others, for one more round for each slice
-// that it has overrun. So neither one tenant's flood nor its slow decisions hold up the rest.
+// that a namespace which has used its time slice waits for the others, and one whose item has overrun a whole
+// slice is paused. So neither one tenant's flood nor its slow decisions hold up the rest.
 package queue
 
 import (
 	"math"
-	"slices"
 	"time"
 
 	"wayleave.dev/wayleave/internal/container/agenda"
@@ -15,8 +14,11 @@ import (
 const (
 	// timeSlice is how much time a tenant queue gets before the others have had theirs.
 	timeSlice = 20 * time.Millisecond
-	// maxSpent keeps a pause of the whole process from being charged to whoever was being served.
-	maxSpent = time.Second
+	// A tenant queue is paused for pauseFactor times its overrun, even if no other has an item, since the
+	// others' events and writes wait for a slow decision too.
+	pauseFactor = 4
+	// maxPause bounds the harm of a stall of the whole process, which looks like an overrun.
+	maxPause = 2 * time.Second
 	// MaxOpen is how many of a tenant queue's transactions may be unwritten before it waits. Planning far
 	// ahead saves writes: a reservation that is admitted and preempted in the meantime is written once.
 	MaxOpen = 8192
@@ -54,14 +56,18 @@ type Queue[Item comparable] struct {
 	// round holds the tenant queues that may be served, by the ticket at their head, and nextRound those that have used their slice.
 	round, nextRound agenda.Agenda[*tenantQueue[Item], Ticket]
 	lastTicket       Ticket
+	// paused says when a tenant queue may be served again, and now is the time that Resume was last given.
+	paused agenda.Agenda[*tenantQueue[Item], time.Duration]
+	now    time.Duration
 }
 
 type tenantQueue[Item comparable] struct {
 	key Key
 	// items may hold some that have since been served or removed, which are skipped.
-	items minheap.Heap[Item]
-	spent time.Duration
-	open  int
+	items  minheap.Heap[Item]
+	spent  time.Duration
+	open   int
+	paused bool
 }
 
 // NextTicket returns a ticket that is later than all before it.
@@ -122,20 +128,36 @@ func (q *Queue[Item]) Serve(handle func(Item) time.Duration) {
 		serve(item)
 		return
 	}
-	for q.round.Len() == 0 && q.nextRound.Len() > 0 {
-		for _, t := range slices.Collect(q.nextRound.Due(math.MaxInt64)) {
-			t.spent -= timeSlice
+	if q.round.Len() == 0 {
+		for t := range q.nextRound.Due(math.MaxInt64) {
+			t.spent = 0
 			q.schedule(t)
 		}
 	}
 	for t := range q.round.Due(math.MaxInt64) {
 		_, item := t.items.Pop()
 		t.open++ // keeps the tenant queue from being deleted meanwhile
-		t.spent = min(t.spent+serve(item), maxSpent)
+		took := serve(item)
+		if t.spent += took; took > timeSlice {
+			t.paused = true
+			q.paused.Set(t, q.now+took+min(pauseFactor*(took-timeSlice), maxPause))
+		}
 		q.CountOpen(t.key, -1)
 		return
 	}
 }
+
+// Resume ends the pauses that are over at some time since any fixed origin.
+func (q *Queue[Item]) Resume(now time.Duration) {
+	q.now = now
+	for t := range q.paused.Due(now) {
+		t.paused = false
+		q.schedule(t)
+	}
+}
+
+// NextResume returns when a pause next ends, or false if there is none.
+func (q *Queue[Item]) NextResume() (time.Duration, bool) { return q.paused.Next() }
 
 // CountOpen adds to the number of a tenant queue's transactions that are not yet written.
 func (q *Queue[Item]) CountOpen(key Key, delta int) {
@@ -159,13 +181,15 @@ func (q *Queue[Item]) schedule(t *tenantQueue[Item]) {
 	q.round.Cancel(t)
 	q.nextRound.Cancel(t)
 	switch {
-	case t.spent >= timeSlice: // even if it is empty, or sending one slow item at a time would cost it nothing
-		q.nextRound.Set(t, 0)
+	case t.paused: // it stays even if it is empty, or sending one slow item at a time would cost it nothing
 	case len(t.items) == 0 && t.open == 0:
 		delete(q.tenants, t.key)
 	case len(t.items) == 0:
 		t.items = nil
-	case t.open < MaxOpen:
+	case t.open >= MaxOpen:
+	case t.spent < timeSlice:
 		q.round.Set(t, Ticket(t.items[0].Key))
+	default:
+		q.nextRound.Set(t, Ticket(t.items[0].Key))
 	}
 }

@@ -39,7 +39,7 @@ func TestOrder(t *testing.T) {
 		"background work has time of its own": {func(q *queue.Queue[string]) {
 			add(q, queue.Background, "a1", "a2", "a3")
 			add(q, queue.Normal, "a4")
-		}, time.Second, "a1 a4 a2 a3"},
+		}, 20 * time.Millisecond, "a1 a4 a2 a3"},
 		"an urgent item goes first, and once": {func(q *queue.Queue[string]) {
 			add(q, queue.Normal, "a1", "b1")
 			add(q, queue.Urgent, "b1")
@@ -58,23 +58,20 @@ func TestOrder(t *testing.T) {
 	}
 }
 
-func TestAnOverrunIsPaidBackEvenByANamespaceThatQueuesOneItemAtATime(t *testing.T) {
+func TestANamespaceIsPausedForItsOverrunEvenIfItQueuesOneItemAtATime(t *testing.T) {
+	const ms = time.Millisecond
 	var q queue.Queue[string]
-	add(&q, queue.Normal, "a1", "b1", "b2", "b3", "b4", "b5")
-	var served []string
-	for q.Ready() {
-		q.Serve(func(item string) time.Duration {
-			if served = append(served, item); item == "a1" {
-				return 70 * time.Millisecond
-			}
-			if item == "b1" {
-				add(&q, queue.Normal, "a2")
-			}
-			return 20 * time.Millisecond
-		})
+	add(&q, queue.Normal, "a1")
+	drain(&q, 70*ms)
+	add(&q, queue.Normal, "a2", "b1")
+	until, _ := q.NextResume()
+	q.Resume(until - 1)
+	if got := drain(&q, 0); until != 270*ms || !slices.Equal(got, []string{"b1"}) {
+		t.Fatalf("served %v before %s", got, until)
 	}
-	if got := strings.Join(served, " "); got != "a1 b1 b2 b3 b4 a2 b5" {
-		t.Errorf("served %s", got)
+	q.Resume(until)
+	if got := drain(&q, 0); !slices.Equal(got, []string{"a2"}) {
+		t.Errorf("then served %v", got)
 	}
 }
 
