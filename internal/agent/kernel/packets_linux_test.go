@@ -182,9 +182,8 @@ func (n *network) send(d datagram) (class plan.ClassID, dscp int) {
 		namespace, from = n.node, to.Prev()
 	}
 	receiver := open(n.far, to, [3]int{level, report, 1})
-	defer receiver.Close()
 	sender := open(namespace, from, [3]int{level, mark, d.dscp << 2}, [3]int{unix.SOL_SOCKET, unix.SO_PRIORITY, d.priority})
-	defer sender.Close()
+	defer func() { must(n.t, errors.Join(receiver.Close(), sender.Close())) }()
 
 	name := n.plan.Interfaces[0].Name
 	before, err := n.Counters(name)
