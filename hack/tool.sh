@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Prints the folder that holds a pinned tool, building the tool first if need be.
 #
-#   hack/tool.sh controlplane|oldest|nodes|containerd|controller-gen|helm|golangci-lint
+#   hack/tool.sh controlplane|oldest|nodes|containerd|cilium|controller-gen|helm|golangci-lint
 #
 # "oldest" is the control plane of the oldest Kubernetes that the chart allows, and "nodes" is
 # the rest of the newest one.
@@ -22,6 +22,7 @@ export CGO_ENABLED=0
 pinned() { go list -m -f '{{.Version}}' "$1"; }
 
 ldflags="-s -w"
+gcflags=
 programs=()
 kubernetes() {
   version=$(pinned k8s.io/kubernetes)
@@ -52,6 +53,12 @@ containerd)
   for name in containerd containerd-shim-runc-v2 ctr; do programs+=("$name=github.com/containerd/containerd/v2/cmd/$name"); done
   minutes=3
   ;;
+cilium)
+  version=$(pinned github.com/cilium/cilium)
+  programs=(cilium-agent=github.com/cilium/cilium/daemon cilium-cni=github.com/cilium/cilium/plugins/cilium-cni)
+  gcflags='all=-N -l -dwarf=false' # its datapath is not Go, and optimizing the rest would double the time
+  minutes=7
+  ;;
 controller-gen)
   version=$(pinned sigs.k8s.io/controller-tools)
   programs=(controller-gen=sigs.k8s.io/controller-tools/cmd/controller-gen)
@@ -77,7 +84,7 @@ for program in "${programs[@]}"; do
   [[ -x $target ]] && continue
   echo "Building ${program%%=*} into $folder. This happens once; $tool takes about $minutes min on two cores." >&2
   # Renamed into place, so that an interrupted build is never taken for a finished one.
-  go build -ldflags "$ldflags" -o "$target.$$" "${program#*=}" >&2
+  go build -ldflags "$ldflags" -gcflags "$gcflags" -o "$target.$$" "${program#*=}" >&2
   mv "$target.$$" "$target"
 done
 [[ $tool != oldest ]] || ln -sf "$("$hack/tool.sh" controlplane)/etcd" "$folder/etcd"
