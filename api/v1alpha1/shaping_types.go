@@ -13,7 +13,7 @@ const (
 )
 
 // ConditionShaped is on a Link that has shaping. It is true while an agent on every selected
-// node has the present spec in force.
+// node has the present spec in force, and sees no traffic miss its class.
 const ConditionShaped = "Shaped"
 
 // Reasons that an agent reports, which also go with Shaped.
@@ -27,6 +27,14 @@ const (
 	ReasonPeersOverlap       Reason = "PeersOverlap"
 	ReasonLimitExceeded      Reason = "LimitExceeded"
 	ReasonKernelError        Reason = "KernelError"
+)
+
+// Reasons that an agent reports when its counters show traffic that may belong to a grant, and
+// has missed its class.
+const (
+	ReasonTrafficUnclassified Reason = "TrafficUnclassified"
+	ReasonTrafficMasqueraded  Reason = "TrafficMasqueraded"
+	ReasonTrafficEncapsulated Reason = "TrafficEncapsulated"
 )
 
 // Other reasons that go with Shaped=False.

@@ -64,7 +64,7 @@ spec:
             readOnlyRootFilesystem: true
             capabilities:
               drop: [ALL]
-              add: [NET_ADMIN]
+              add: [NET_ADMIN, BPF]
 {{- include "wayleave.policies" (list . "policy.yaml") }}
 {{- if .Values.serviceMonitor.enabled }}
 ---
