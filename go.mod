@@ -45,6 +45,8 @@ require (
 
 require go4.org/netipx v0.0.0-20260823151212-3075585bcbeb
 
+require github.com/cilium/ebpf v0.22.0
+
 require (
 	cel.dev/expr v0.25.1 // indirect
 	codeberg.org/go-fonts/liberation v0.5.0 // indirect

@@ -1,6 +1,7 @@
 package agent
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"net/http"
@@ -23,6 +24,8 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/agent/kernel"
 	"wayleave.dev/wayleave/internal/agent/plan"
+	"wayleave.dev/wayleave/internal/agent/usage"
+	"wayleave.dev/wayleave/internal/agent/verify"
 	"wayleave.dev/wayleave/internal/convert"
 )
 
@@ -54,9 +57,11 @@ type Agent struct {
 	// daemonSet is the last version that the watch delivered.
 	daemonSet atomic.Pointer[appsv1.DaemonSet]
 
-	mutex  sync.Mutex
-	kernel kernel.Kernel
-	plan   plan.Plan
+	mutex    sync.Mutex
+	kernel   kernel.Kernel
+	plan     plan.Plan
+	meters   map[v1alpha1.InterfaceName]usage.Meter
+	verifier verify.Verifier
 }
 
 // Setup adds an agent to a manager whose cache uses CacheOptions.
@@ -128,6 +133,7 @@ func (a *Agent) crosses(r *v1alpha1.PathReservation) bool {
 func (a *Agent) Start(ctx context.Context) error {
 	findings := make(chan kernel.Finding)
 	go a.audit(ctx, findings)
+	go a.runRounds(ctx)
 	for found := (*kernel.Finding)(nil); ctx.Err() == nil; {
 		a.apply(found)
 		select {
@@ -161,13 +167,13 @@ func (a *Agent) audit(ctx context.Context, findings chan<- kernel.Finding) {
 	}
 }
 
-// apply puts the objects in force. With a finding, it also repairs the kernel.
+// apply puts the objects in force. With a finding, it also repairs the kernel and verifies the counters.
 func (a *Agent) apply(found *kernel.Finding) {
 	nodes := a.nodes.list(nil)
 	if len(nodes) == 0 {
 		return // a Node that is being registered again still has its traffic
 	}
-	objects := plan.Objects{Now: a.clock.Now(), InterfaceTo: a.kernel.InterfaceTo}
+	objects := plan.Objects{Now: a.clock.Now(), Node: a.Node, Network: &a.kernel}
 	objects.Links = a.links.list(func(link *v1alpha1.Link) bool { return convert.Selects(link, nodes[0].Labels) })
 	shaped := sets.New[v1alpha1.LinkName]()
 	for _, link := range objects.Links {
@@ -184,11 +190,12 @@ func (a *Agent) apply(found *kernel.Finding) {
 	}
 	a.plan = plan.Make(objects, a.plan)
 	problems, err := a.kernel.Apply(a.plan)
+	if a.verifier.Track(objects.Links, a.Node, objects.Now); found != nil {
+		a.verify(objects.Links, *found)
+	}
 	a.reporter.update(objects.Links, err, func(link *v1alpha1.Link) *plan.Problem {
-		if problem := problems[a.plan.InterfaceOf(v1alpha1.LinkName(link.Name))]; problem != nil {
-			return problem
-		}
-		return a.plan.Problems[v1alpha1.LinkName(link.Name)]
+		name := v1alpha1.LinkName(link.Name)
+		return cmp.Or(problems[a.plan.InterfaceOf(name)], a.plan.Problems[name], a.verifier.Problem(link, objects.Now))
 	})
 	a.applied.Store(true)
 }

@@ -1,7 +1,9 @@
 // Package agent shapes the traffic that leaves one node, so that packets obey the grants.
 //
 // It watches Links, admitted reservations and labelled pods. Package plan turns those into a
-// wanted state, and package kernel puts that in force. Its only write is its report on each Link.
+// wanted state, and package kernel puts that in force. From the kernel's counters, package usage works
+// out what the wire carries, and package verify whether traffic reaches its class. The agent's only
+// write is its report on each Link.
 package agent
 
 // +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations,verbs=list;watch,roleName=agent

@@ -4,8 +4,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/internal/agent/kernel"
 	"wayleave.dev/wayleave/internal/agent/plan"
+	"wayleave.dev/wayleave/internal/agent/usage"
 )
 
 // The label "namespace" is left to Prometheus, which gives it the scraped pod's.
@@ -24,26 +24,19 @@ type series struct {
 
 // tally carries a class's counts on past the kernel's 32 bits.
 type tally struct {
-	last              kernel.Counters
+	last              usage.Counters
 	borrowed, dropped float64
 }
 
-func (t tally) after(now kernel.Counters) tally {
-	if now.SentBytes < t.last.SentBytes { // the class is a new one
-		t.last = kernel.Counters{}
+func (t tally) after(now usage.Counters) tally {
+	growth := now.Since(t.last)
+	if borrowed := float64(growth.BorrowedPackets); borrowed > 0 {
+		t.borrowed += float64(growth.SentBytes) * borrowed / (float64(growth.OwnPackets) + borrowed)
 	}
-	own, borrowed := growth(t.last.OwnPackets, now.OwnPackets), growth(t.last.BorrowedPackets, now.BorrowedPackets)
-	if borrowed > 0 {
-		t.borrowed += float64(now.SentBytes-t.last.SentBytes) * borrowed / (own + borrowed)
-	}
-	t.dropped += growth(t.last.DroppedPackets, now.DroppedPackets)
+	t.dropped += float64(growth.DroppedPackets)
 	t.last = now
 	return t
 }
-
-// growth returns that of a count which wraps round. One that has gone back is a sum over classes
-// of which some are new, and what they have counted is left out.
-func growth(from, to uint32) float64 { return float64(max(0, int32(to-from))) }
 
 // meter reads the kernel's counters at each scrape.
 type meter struct {
@@ -74,17 +67,14 @@ func (m *meter) read() map[series]tally {
 	defer a.mutex.Unlock()
 	tallies := make(map[series]tally, len(m.tallies))
 	for _, i := range a.plan.Interfaces {
-		counters, err := a.kernel.Counters(i.Name)
-		if err != nil {
-			a.mgr.GetLogger().Error(err, "Cannot read the counters", "interface", i.Name)
-		}
+		counters := a.sample(i.Name).Classes
 		add := func(s series, class plan.Class) {
 			if now, ok := counters[class.ID]; ok {
 				tallies[s] = m.tallies[s].after(now)
 			}
 		}
 		for _, link := range i.Links {
-			if rest, ok := kernel.RestCounters(&link, counters); ok {
+			if rest, ok := counters.Unreserved(&link); ok {
 				counters[link.Rest().ID] = rest
 			}
 			add(series{link: link.Name, class: "unreserved"}, link.Rest())

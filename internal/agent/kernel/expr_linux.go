@@ -52,8 +52,8 @@ func metaIs(key expr.MetaKey, data ...byte) rule {
 	return append(rule{&expr.Meta{Key: key, Register: 1}}, equals(data...)...)
 }
 
-func hasMajor(major uint32) rule {
-	return slices.Concat(loadPriority, masked(word(0xffff0000)), equals(word(major)...))
+func priorityIs(mask, value uint32) rule {
+	return slices.Concat(loadPriority, masked(word(mask)), equals(word(value)...))
 }
 
 func leavesBy(name v1alpha1.InterfaceName) rule {
@@ -63,11 +63,13 @@ func leavesBy(name v1alpha1.InterfaceName) rule {
 }
 
 type family struct {
-	version  int
-	protocol byte
-	datatype nftables.SetDatatype
+	version   int
+	protocol  byte
+	etherType uint16
+	datatype  nftables.SetDatatype
 	// offsets are those of the source and the destination in the header.
-	offsets [2]uint32
+	offsets                        [2]uint32
+	protocolOffset, hopLimitOffset uint32
 	// dscpShift places the DSCP in the header's first two bytes.
 	dscpShift int
 	// checksum says whether the header has one, and checksumOffset where.
@@ -84,8 +86,8 @@ const (
 )
 
 var (
-	ipv4     = family{4, unix.NFPROTO_IPV4, nftables.TypeIPAddr, [2]uint32{12, 16}, 2, expr.CsumTypeInet, 10}
-	ipv6     = family{6, unix.NFPROTO_IPV6, nftables.TypeIP6Addr, [2]uint32{8, 24}, 6, expr.CsumTypeNone, 0}
+	ipv4     = family{4, unix.NFPROTO_IPV4, unix.ETH_P_IP, nftables.TypeIPAddr, [2]uint32{12, 16}, 9, 8, 2, expr.CsumTypeInet, 10}
+	ipv6     = family{6, unix.NFPROTO_IPV6, unix.ETH_P_IPV6, nftables.TypeIP6Addr, [2]uint32{8, 24}, 6, 7, 6, expr.CsumTypeNone, 0}
 	families = []family{ipv4, ipv6}
 )
 

@@ -8,6 +8,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
@@ -89,7 +90,7 @@ func uplink(addresses ...string) plan.Plan {
 	link := &v1alpha1.Link{Spec: v1alpha1.LinkSpec{
 		Capacity: resource.MustParse("180M"), Shaping: &v1alpha1.Shaping{Interface: "wan", LineRate: resource.MustParse("200M")},
 	}}
-	p := plan.Make(plan.Objects{Links: []*v1alpha1.Link{link}}, plan.Plan{})
+	p := plan.Make(plan.Objects{Network: new(Kernel), Links: []*v1alpha1.Link{link}}, plan.Plan{})
 	for _, address := range addresses {
 		p.Interfaces[0].Links[0].Pods[netip.MustParseAddr(address)] = plan.DefaultClass
 	}
@@ -145,8 +146,8 @@ func (n *node) checkRefusal(advice string) {
 	if wan.Attrs().TxQLen != 0 {
 		n.t.Error("wan had a qdisc for a moment, which drops the packets in its queue")
 	}
-	if counters, err := n.Counters("wan"); counters != nil || err != nil {
-		n.t.Errorf("Counters() = %v, %v, want none", counters, err)
+	if sample, err := n.Sample("wan", time.Now()); sample.Classes != nil || err != nil {
+		n.t.Errorf("Sample() = %v, %v, want no counters", sample, err)
 	}
 
 	// An earlier agent may have left a qdisc.

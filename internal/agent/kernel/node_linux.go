@@ -31,7 +31,7 @@ var (
 	fromTheNode = slices.Concat(metaIs(expr.MetaKeyIIF, word(0)...),
 		rule{&expr.Fib{Register: 1, FlagSADDR: true, ResultADDRTYPE: true}}, equals(word(unix.RTN_LOCAL)...))
 	// Anyone can draw a reset from a closed port.
-	tcpButResets = slices.Concat(metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_TCP), transport(tcpFlags, 1), masked([]byte{tcpReset}), equals(0))
+	tcpButResets = slices.Concat(isTCP, transport(tcpFlags, 1), masked([]byte{tcpReset}), equals(0))
 	// serverTraffic matches the TCP that nodeTraffic has left, but for the kubelet's: a tenant can make
 	// that stream, with exec, logs and port-forward.
 	serverTraffic = slices.Concat(tcpButResets, port(sourcePort, expr.CmpOpNeq, kubeletPort))

@@ -25,11 +25,11 @@ func (k *Kernel) InterfaceTo(peers plan.Peers) (v1alpha1.InterfaceName, *plan.Pr
 	names := sets.New[string]()
 	for _, candidates := range samples(peers) {
 		for _, address := range candidates {
-			found, err := k.interfacesTo(address)
+			found, err := k.wayTo(address)
 			if err != nil {
 				return "", plan.NewProblem(v1alpha1.ReasonKernelError, "looking up the route to %s: %v", address, err)
 			}
-			if names.Insert(found...); len(found) > 0 {
+			if names.Insert(found.interfaces...); len(found.interfaces) > 0 {
 				break
 			}
 		}
@@ -64,16 +64,28 @@ func samples(peers plan.Peers) (all [][]netip.Addr) {
 	return all
 }
 
-// interfacesTo returns those of the route to an address. There are none if it is the node's own, or out of reach.
-func (k *Kernel) interfacesTo(address netip.Addr) (names []string, _ error) {
-	if names, known := k.routes[address]; known {
-		return names, nil
+// NextHop implements plan.Network.
+func (k *Kernel) NextHop(address netip.Addr) netip.Addr {
+	found, _ := k.wayTo(address) // the address is only a hint
+	return found.nextHop
+}
+
+// way is the route to an address. It has no interfaces if that is the node's own, or out of reach.
+type way struct {
+	interfaces []string
+	nextHop    netip.Addr
+}
+
+func (k *Kernel) wayTo(address netip.Addr) (found way, _ error) {
+	if found, known := k.routes[address]; known {
+		return found, nil
 	}
 	routes, err := netlink.RouteGetWithOptions(address.AsSlice(), &netlink.RouteGetOptions{FIBMatch: true})
 	if err != nil && !slices.Contains([]error{unix.ENETUNREACH, unix.EHOSTUNREACH, unix.EACCES, unix.EINVAL, unix.EOPNOTSUPP}, err) {
-		return nil, err // those are the answers for no route, for one that rejects, and with no IPv6
+		return way{}, err // those are the answers for no route, for one that rejects, and with no IPv6
 	}
 	for _, route := range routes {
+		found.nextHop, _ = netipx.FromStdIP(route.Gw)
 		indexes := []int{route.LinkIndex}
 		for _, hop := range route.MultiPath {
 			indexes = append(indexes, hop.LinkIndex)
@@ -84,14 +96,14 @@ func (k *Kernel) interfacesTo(address netip.Addr) (names []string, _ error) {
 			}
 			link, err := netlink.LinkByIndex(index)
 			if err != nil {
-				return nil, fmt.Errorf("finding its interface: %w", err)
+				return way{}, fmt.Errorf("finding its interface: %w", err)
 			}
-			names = append(names, link.Attrs().Name)
+			found.interfaces = append(found.interfaces, link.Attrs().Name)
 		}
 	}
 	if k.routes == nil {
-		k.routes = map[netip.Addr][]string{}
+		k.routes = map[netip.Addr]way{}
 	}
-	k.routes[address] = names
-	return names, nil
+	k.routes[address] = found
+	return found, nil
 }

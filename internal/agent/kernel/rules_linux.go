@@ -8,12 +8,14 @@ import (
 	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 
-	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/agent/plan"
 )
 
 // beforeSourceNAT still sees the pod's address, and comes after whatever else sets priorities.
-var beforeSourceNAT = new(*nftables.ChainPriorityNATSource - 1)
+var beforeSourceNAT = *nftables.ChainPriorityNATSource - 1
+
+// forwardedOnce is the hop limit of what a neighbour has sent itself, as this node forwards it. Its pods' packets have less.
+const forwardedOnce = 64 - 1
 
 // ruleset is the table's content. No name in it comes from a user, and interfaces and addresses
 // are only ever data to compare with.
@@ -22,13 +24,15 @@ type ruleset struct {
 	maps   []priorityMap
 	// ephemeral is where the node takes the ports of its own connections from.
 	ephemeral portRange
-	// tagged is set if packets that enter a tunnel are tagged.
-	tagged bool
+	// tagged is set if the node has carriers, and opaque if any of them may lose a tag.
+	tagged, opaque bool
 }
 
 type chain struct {
 	*nftables.Chain
 	rules []rule
+	// counters says what some of the rules count, by their position.
+	counters map[int]counter
 }
 
 func (c *chain) add(parts ...rule) { c.rules = append(c.rules, slices.Concat(parts...)) }
@@ -61,10 +65,10 @@ func (r *ruleset) addMap(name string, keyType nftables.SetDatatype) priorityMap 
 // addressMaps has a map for each version of IP.
 type addressMaps map[int]priorityMap
 
-func (r *ruleset) addAddressMaps(chain string) addressMaps {
+func (r *ruleset) addAddressMaps(name string) addressMaps {
 	maps := addressMaps{}
 	for _, f := range families {
-		maps[f.version] = r.addMap(fmt.Sprintf("%s_pods%d", chain, f.version), f.datatype)
+		maps[f.version] = r.addMap(fmt.Sprint(name, f.version), f.datatype)
 	}
 	return maps
 }
@@ -74,29 +78,39 @@ func (maps addressMaps) set(address netip.Addr, priority uint32) {
 }
 
 // newRuleset gives every packet that crosses a link a class, whatever priority it came with.
-func newRuleset(p plan.Plan, tunnels []v1alpha1.InterfaceName) *ruleset {
-	r := &ruleset{ephemeral: ephemeralPorts(), tagged: len(tunnels) > 0}
+func newRuleset(p plan.Plan, carriers []device) *ruleset {
+	r := &ruleset{ephemeral: ephemeralPorts(), tagged: len(carriers) > 0}
 	if len(p.Interfaces) == 0 {
 		return r
 	}
-	base := chain{Chain: &nftables.Chain{
-		Table: ourTable, Name: "classify", Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookPostrouting, Priority: beforeSourceNAT,
-	}}
-	if r.tagged {
-		base.rules = dropForgedTags()
+	later := baseChain("count", beforeSourceNAT+2)
+	for _, d := range carriers {
+		if wrappings[d.Type()].opaque {
+			later.count(counter{kind: intoTunnels}, leavesBy(d.name()), isReserved)
+		}
 	}
+	if r.opaque = len(later.rules) > 0; r.opaque {
+		r.chains = append(r.chains, later)
+	}
+
+	base := baseChain("classify", beforeSourceNAT)
+	base.rules = dropForgedPriorities()
 	for number, i := range p.Interfaces {
 		base.add(leavesBy(i.Name), goTo(r.addInterface(fmt.Sprint("interface", number), i)))
 	}
 	if r.tagged {
 		tagging := r.addTagging(p)
-		for _, name := range tunnels {
-			base.add(leavesBy(name), goTo(tagging))
+		for _, d := range carriers {
+			base.add(leavesBy(d.name()), goTo(tagging))
 		}
 		base.add(isTag, classify(0)) // it leaves by an interface that is not shaped
 	}
 	r.chains = append(r.chains, base)
 	return r
+}
+
+func baseChain(name string, priority nftables.ChainPriority) chain {
+	return chain{Chain: &nftables.Chain{Table: ourTable, Name: name, Type: nftables.ChainTypeFilter, Hooknum: nftables.ChainHookPostrouting, Priority: &priority}}
 }
 
 // addInterface returns the name of the chain that passes packets to their links.
@@ -114,11 +128,7 @@ func (r *ruleset) addInterface(name string, i plan.Interface) string {
 		}
 	}
 	c.rules = append(c.rules, fromPeers...)
-	// What crosses no link must not name one of the classes itself.
-	c.add(hasMajor(rootHandle), classify(0))
-	if r.tagged {
-		c.add(isTag, classify(0))
-	}
+	c.add(classify(handle(plan.UnlinkedClass)))
 	r.chains = append(r.chains, c)
 	return name
 }
@@ -133,10 +143,9 @@ func (r *ruleset) addLink(name string, link plan.Link) string {
 			c.add(load, lookup, storePriority, f.setDSCP(link.DSCP), accept)
 		}
 	}
-	lane := func(keyBytes uint32) rule {
-		return slices.Concat(hash(keyBytes, handle(link.Lane(0).ID), plan.Lanes), storePriority, accept)
-	}
+	firstLane := handle(link.Lane(0).ID)
 
+	c.count(counter{link.Name, rewrapped}, isReservedClass)
 	for i := 0; link.DSCP != 0 && i < len(families); i++ {
 		c.add(families[i].hasDSCP(link.DSCP), families[i].setDSCP(0))
 	}
@@ -148,13 +157,16 @@ func (r *ruleset) addLink(name string, link plan.Link) string {
 			}
 		}
 		for _, f := range families {
-			reserve(f, slices.Concat(f.matches(), loadPriority), tags.lookup())
+			reserve(f, slices.Concat(f.matches(), loadPriority, masked(word(^uint32(plan.TCPLanes)))), tags.lookup())
 		}
-		c.add(isTag, loadPriority, lane(nftables.TypeClassID.Bytes))
+		c.add(isTag, loadPriority, bitwise(word(plan.Lanes-1), word(firstLane)), storePriority, accept)
 	}
-	pods := r.addAddressMaps(name)
+	pods, nodes := r.addAddressMaps(name+"_pods"), r.addAddressMaps(name+"_nodes")
 	for address, id := range link.Pods {
 		pods.set(address, handle(id))
+	}
+	for address := range link.OtherNodes {
+		nodes.set(address, rootHandle) // only the key matters
 	}
 	for _, e := range []end{source, destination} {
 		for _, f := range families {
@@ -165,8 +177,13 @@ func (r *ruleset) addLink(name string, link plan.Link) string {
 		c.add(kind, fromTheNode, classify(handle(link.Node.ID)))
 	}
 	c.add(serverTraffic, fromTheNode, classify(handle(link.Server.ID)))
+	if r.opaque {
+		c.count(counter{link.Name, fromNode}, fromTheNode)
+	}
 	for _, f := range families {
-		c.add(f.load(source), lane(f.datatype.Bytes))
+		c.count(counter{link.Name, masqueraded}, f.load(source), nodes[f.version].lookup(), header(f.hopLimitOffset, 1), compare(expr.CmpOpLt, forwardedOnce))
+		c.add(isTCP, f.load(source), hash(f.datatype.Bytes, firstLane+plan.TCPLanes, plan.TCPLanes), storePriority, accept)
+		c.add(f.load(source), hash(f.datatype.Bytes, firstLane, plan.TCPLanes), storePriority, accept)
 	}
 	r.chains = append(r.chains, c)
 	return name

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
 	"golang.org/x/sys/unix"
 )
 
@@ -25,24 +26,33 @@ type table struct {
 
 // doubt forgets what was applied, unless the table still holds it.
 func (t *table) doubt() {
-	if t.applied != nil && (t.conn.begin() != nil || !t.applied.inForce(t.conn.Conn)) {
+	if t.applied != nil && (t.conn.begin() != nil || !t.applied.inspect(t.conn.Conn).tableInForce) {
 		t.applied = nil
 	}
 }
 
-// inForce reports whether the table has as many rules as a ruleset, which may be nil, and the same
+// inspect finds whether the table has as many rules as a ruleset, which may be nil, and the same
 // maps. A reload of the node's firewall may have flushed it.
-func (r *ruleset) inForce(conn *nftables.Conn) bool {
+func (r *ruleset) inspect(conn *nftables.Conn) Finding {
 	if r == nil {
-		return false
+		return Finding{}
 	}
 	if len(r.chains) == 0 {
 		_, err := conn.ListTableOfFamily(ourTable.Name, ourTable.Family)
-		return errors.Is(err, unix.ENOENT)
+		return Finding{tableInForce: errors.Is(err, unix.ENOENT)}
 	}
+	counts := map[counter]uint64{}
 	for _, c := range r.chains {
-		if rules, err := conn.GetRules(ourTable, c.Chain); err != nil || len(rules) != len(c.rules) {
-			return false
+		rules, err := conn.GetRules(ourTable, c.Chain)
+		if err != nil || len(rules) != len(c.rules) {
+			return Finding{}
+		}
+		for position, as := range c.counters {
+			for _, part := range rules[position].Exprs {
+				if count, ok := part.(*expr.Counter); ok {
+					counts[as] += count.Bytes
+				}
+			}
 		}
 	}
 	for _, m := range r.maps {
@@ -50,10 +60,10 @@ func (r *ruleset) inForce(conn *nftables.Conn) bool {
 		if err != nil || len(elements) != len(m.priorities) || slices.ContainsFunc(elements, func(e nftables.SetElement) bool {
 			return !bytes.Equal(e.Val, word(m.priorities[key(e.Key)]))
 		}) {
-			return false
+			return Finding{}
 		}
 	}
-	return true
+	return Finding{true, counts}
 }
 
 func (t *table) apply(wanted *ruleset) error {

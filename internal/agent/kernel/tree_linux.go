@@ -6,11 +6,14 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/cilium/ebpf"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/agent/plan"
+	"wayleave.dev/wayleave/internal/agent/usage"
+	"wayleave.dev/wayleave/internal/ledger"
 )
 
 const (
@@ -34,13 +37,16 @@ func isOurRoot(q netlink.Qdisc) bool {
 
 // tree is the qdisc and the classes of one interface.
 type tree struct {
-	name  v1alpha1.InterfaceName
-	index int
+	name v1alpha1.InterfaceName
+	// device is empty if there is no such interface.
+	device
 	// planted is set once the root qdisc is ours.
 	planted bool
 	// problem, once set, ends all work on the tree.
 	problem      *plan.Problem
 	have, wanted map[plan.ClassID]class
+	// programs are those that the root qdisc's filters name.
+	programs []ebpf.ProgramID
 }
 
 func (t *tree) fail(doing string, err error) bool {
@@ -58,13 +64,12 @@ func (t *tree) find() error {
 	} else if err != nil {
 		return fmt.Errorf("finding %s: %w", t.name, err)
 	}
-	if t.index = link.Attrs().Index; link.Attrs().MasterIndex == 0 {
+	if t.device = (device{link}); link.Attrs().MasterIndex == 0 {
 		return nil
 	}
 	master, err := netlink.LinkByIndex(link.Attrs().MasterIndex)
-	if err == nil && master.Type() != "vrf" {
-		t.problem = plan.NewProblem(v1alpha1.ReasonInterfaceUnusable,
-			"%s is a port of %s, and nothing is routed to it; name %[2]s in its place", t.name, master.Attrs().Name)
+	if err == nil {
+		t.problem = t.unusable(device{master})
 	}
 	return err
 }
@@ -85,11 +90,11 @@ func (t *tree) adopt(qdiscs []netlink.Qdisc) {
 	}
 }
 
-// read takes in the classes under a root qdisc that is ours, and makes sure of its filter.
+// read takes in the classes under a root qdisc that is ours, and its filters.
 func (t *tree) read(qdiscs []netlink.Qdisc) {
 	t.planted = true
 	var err error
-	if t.have, _, err = readClasses(t.index); t.fail("reading the classes", err) || t.fail("exempting ARP", t.exemptARP()) {
+	if t.have, _, err = readClasses(t.index()); t.fail("reading the classes", err) || t.fail("setting the filters", t.readFilters()) {
 		return
 	}
 	for _, q := range qdiscs {
@@ -102,44 +107,66 @@ func (t *tree) read(qdiscs []netlink.Qdisc) {
 	}
 }
 
-// exemptARP sends ARP straight out. Netfilter's inet hooks do not see it, and in the default
-// class a flood would cost the interface its neighbours.
-func (t *tree) exemptARP() error {
+// filtersOf returns the programs that the filters of a root qdisc name, and whether it has the one for ARP.
+func filtersOf(index int) (programs []ebpf.ProgramID, exemptsARP bool, _ error) {
 	filters, err := whole(func() ([]netlink.Filter, error) {
-		return netlink.FilterList(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: t.index}}, rootHandle)
+		return netlink.FilterList(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Index: index}}, rootHandle)
 	})
-	if err != nil || len(filters) > 0 {
+	for _, filter := range filters {
+		if f, ok := filter.(*netlink.BpfFilter); ok && f.Name == programName {
+			programs = append(programs, ebpf.ProgramID(f.Id))
+		}
+		exemptsARP = exemptsARP || filter.Attrs().Protocol == unix.ETH_P_ARP
+	}
+	return programs, exemptsARP, err
+}
+
+// readFilters also has ARP sent straight out. No rule sees it, and in the default class a flood
+// would cost the interface its neighbours.
+func (t *tree) readFilters() (err error) {
+	var exemptsARP bool
+	if t.programs, exemptsARP, err = filtersOf(t.index()); err != nil || exemptsARP {
 		return err
 	}
 	return netlink.FilterAdd(&netlink.U32{
-		FilterAttrs: netlink.FilterAttrs{LinkIndex: t.index, Parent: rootHandle, Priority: 1, Protocol: unix.ETH_P_ARP}, ClassId: rootHandle,
+		FilterAttrs: netlink.FilterAttrs{LinkIndex: t.index(), Parent: rootHandle, Priority: 1, Protocol: unix.ETH_P_ARP}, ClassId: rootHandle,
 	})
 }
 
 // grow adds the root qdisc if there is none, and adds and changes classes.
-func (t *tree) grow(i plan.Interface) {
+func (t *tree) grow(i plan.Interface, scales usage.Scales) {
 	// Adding, unlike replacing, fails if someone else has just been faster.
-	if !t.planted && t.problem == nil && !t.fail("adding the HTB qdisc", netlink.QdiscAdd(rootQdisc(t.index))) {
+	if !t.planted && t.problem == nil && !t.fail("adding the HTB qdisc", netlink.QdiscAdd(rootQdisc(t.index()))) {
 		t.read(nil)
+	}
+	if t.problem != nil {
+		return
+	}
+	scaled := func(c plan.Class) plan.Class {
+		if scale, ok := scales[c.ID]; ok {
+			c.Rate = max(1, ledger.Bandwidth(float64(c.Rate)*scale))
+		}
+		return c
 	}
 	t.wanted = make(map[plan.ClassID]class, len(t.have))
 	for _, link := range i.Links {
 		top, rest, ceil := link.Top, link.Rest(), link.LineRate
-		t.set(top.ID, topClass(top))
-		t.set(rest.ID, innerClass(rest, top.ID, ceil))
-		for i := range plan.ClassID(plan.Lanes) {
-			t.set(link.Lane(i).ID, leafClass(link.Lane(i), rest.ID, ceil))
+		t.set(top.ID, t.topClass(scaled(top)))
+		t.set(rest.ID, t.innerClass(scaled(rest), top.ID, ceil))
+		for _, queue := range append(link.Queues(), link.Node) {
+			t.set(queue.ID, t.leafClass(queue, rest.ID, ceil))
 		}
-		t.set(link.Node.ID, leafClass(link.Node, rest.ID, ceil))
-		t.set(link.Server.ID, leafClass(link.Server, rest.ID, ceil))
 		for _, grant := range link.Grants {
-			t.set(grant.ID, leafClass(grant.Class, top.ID, ceil))
+			t.set(grant.ID, t.leafClass(scaled(grant.Class), top.ID, ceil))
 		}
 	}
+	// Traffic that crosses no link has no limit to speak of, but borrows nearly all that it sends. So
+	// where the interface itself is full, it goes after whatever a link has promised.
 	if _, taken := t.wanted[plan.DefaultClass]; !taken {
-		root, leaf := unlinkedClasses()
-		t.set(plan.UnlinkedRoot, root)
-		t.set(plan.DefaultClass, leaf)
+		t.set(plan.UnlinkedRoot, t.topClass(plan.Class{Rate: unlimited}))
+		for _, id := range []plan.ClassID{plan.DefaultClass, plan.UnlinkedClass} {
+			t.set(id, t.leafClass(plan.Class{Rate: unlinkedRate}, plan.UnlinkedRoot, unlimited))
+		}
 	}
 }
 
@@ -152,7 +179,7 @@ func (t *tree) set(id plan.ClassID, wanted class) {
 	if exists && had.parent != wanted.parent && t.fail("moving a class", t.fell(id)) {
 		return
 	}
-	if !t.fail("setting a class", writeClass(t.index, id, wanted)) {
+	if !t.fail("setting a class", t.writeClass(id, wanted)) {
 		t.have[id] = wanted
 	}
 }
@@ -167,13 +194,13 @@ func (t *tree) fell(id plan.ClassID) error {
 		}
 	}
 	delete(t.have, id)
-	return deleteClass(t.index, id)
+	return deleteClass(t.index(), id)
 }
 
 // prune deletes the classes that grow did not ask for. A class has a higher number than its parent.
 func (t *tree) prune() {
 	for _, id := range slices.Backward(slices.Sorted(maps.Keys(t.have))) {
-		if _, wanted := t.wanted[id]; !wanted && t.problem == nil && !t.fail("deleting a class", deleteClass(t.index, id)) {
+		if _, wanted := t.wanted[id]; !wanted && t.problem == nil && !t.fail("deleting a class", deleteClass(t.index(), id)) {
 			delete(t.have, id)
 		}
 	}

@@ -16,6 +16,9 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
+// FrameBytes is the size of a full Ethernet frame, as the kernel counts it.
+const FrameBytes = 1514
+
 // What one interface may have. The kernel numbers at most 32,767 queues on it.
 const (
 	mostLinks  = 120
@@ -29,25 +32,35 @@ const (
 	// later. Only a link that is all but fully booked goes above it.
 	topShare  = 985
 	nodeShare = 10
-	// laneShare is that of all the lanes and Server together. With Node's, it is the least that the rest can have.
+	// laneShare is that of all the Queues together. With Node's, it is the least that the rest can have.
 	laneShare = 40
 )
 
 // Objects is what a plan is made from. Make changes none of it.
 type Objects struct {
-	Now time.Time
+	Now  time.Time
+	Node string
 	// Links holds those that select the node.
 	Links        []*v1alpha1.Link
 	Reservations []*v1alpha1.PathReservation
 	Pods         []*corev1.Pod
+	Network      Network
+}
+
+// Network is what a plan needs to know of the node's routes and interfaces.
+type Network interface {
 	// InterfaceTo returns the interface by which the node reaches some peers, for a Link that names none.
-	InterfaceTo func(Peers) (v1alpha1.InterfaceName, *Problem)
+	InterfaceTo(Peers) (v1alpha1.InterfaceName, *Problem)
+	// NextHop returns the router by which the node reaches an address, or the zero value.
+	NextHop(netip.Addr) netip.Addr
+	// TunnelBytes returns the most that any of the node's tunnels adds to a packet.
+	TunnelBytes() int
 }
 
 // Make returns the wanted state. Each class keeps the number that it had in the previous plan.
 func Make(objects Objects, previous Plan) Plan {
 	p := Plan{Problems: map[v1alpha1.LinkName]*Problem{}}
-	holders, addresses := activeGrants(objects.Reservations), podAddresses(objects.Pods, objects.Now)
+	holders, pods := activeGrants(objects.Reservations), podsByReservation(objects.Pods, objects.Now)
 	type wanted struct {
 		*v1alpha1.Link
 		peers Peers
@@ -57,7 +70,7 @@ func Make(objects Objects, previous Plan) Plan {
 		name := link.Spec.Shaping.Interface
 		peers, problem := peersOf(link.Spec.Shaping)
 		if problem == nil && name == "" {
-			name, problem = objects.InterfaceTo(peers)
+			name, problem = objects.Network.InterfaceTo(peers)
 		}
 		if problem != nil {
 			p.Problems[v1alpha1.LinkName(link.Name)] = problem
@@ -74,6 +87,9 @@ func Make(objects Objects, previous Plan) Plan {
 				p.Problems[link.Name] = problem
 				continue
 			}
+			if len(link.Peers) == 0 {
+				link.Unclassified.ID = DefaultClass
+			}
 			if link.Grants = holders[link.Name]; len(link.Grants) > room {
 				p.Problems[link.Name] = NewProblem(v1alpha1.ReasonLimitExceeded,
 					"%s may have %d active grants, so the smallest %d of this link's are not shaped", name, mostGrants, len(link.Grants)-room)
@@ -81,16 +97,16 @@ func Make(objects Objects, previous Plan) Plan {
 				link.Grants = link.Grants[:room]
 			}
 			room -= len(link.Grants)
-			link.share(convert.Bandwidth(object.Spec.Shaping.LineRate), convert.Bandwidth(object.Spec.Capacity))
+			link.share(convert.Bandwidth(object.Spec.Shaping.LineRate), convert.Bandwidth(object.Spec.Capacity), objects.Network.TunnelBytes())
 			i.Links = append(i.Links, link)
 		}
 		i.number(previous)
 		for l := range i.Links {
-			i.Links[l].place(addresses)
+			i.Links[l].place(pods, objects)
 		}
 		p.Interfaces = append(p.Interfaces, i)
 	}
-	p.tag(addresses)
+	p.tag(pods)
 	return p
 }
 
@@ -130,32 +146,48 @@ func (i *Interface) refuses(link *Link) *Problem {
 	return nil
 }
 
-// share gives the classes that are no grants their rates.
-func (l *Link) share(lineRate, capacity ledger.Bandwidth) {
-	var granted ledger.Bandwidth
+// share gives the classes their rates. Each grant gets enough more to carry a tunnel's header on
+// full-size packets, as far as the capacity allows. Grants pass the capacity themselves only until a
+// forced shrink is repaired, or a victim's status arrives.
+func (l *Link) share(lineRate, capacity ledger.Bandwidth, tunnelBytes int) {
+	var asked, granted ledger.Bandwidth
 	for i := range l.Grants {
 		l.Grants[i].Rate = min(l.Grants[i].Rate, lineRate)
-		granted += l.Grants[i].Rate
+		asked += l.Grants[i].Rate
 	}
-	if granted > capacity { // until a forced shrink is repaired, or the news of a victim arrives
-		scale := float64(capacity) / float64(granted)
-		granted = 0
-		for i := range l.Grants {
-			l.Grants[i].Rate = max(1, ledger.Bandwidth(float64(l.Grants[i].Rate)*scale))
-			granted += l.Grants[i].Rate
-		}
+	scale := min(FrameBytes/float64(FrameBytes-tunnelBytes), float64(capacity)/float64(asked))
+	for i := range l.Grants {
+		l.Grants[i].Rate = max(1, ledger.Bandwidth(float64(l.Grants[i].Rate)*scale))
+		granted += l.Grants[i].Rate
 	}
 	l.Top.Rate, l.Node.Rate = max(lineRate*topShare/1000, granted+lineRate-capacity), lineRate*nodeShare/1000
 	l.LineRate = lineRate
 	l.RestRate = max(1, l.Top.Rate-granted)
-	l.Server.Rate = l.laneRate()
+	l.Server.Rate, l.Unclassified.Rate = l.laneRate(), l.laneRate()
 }
 
-func (l *Link) place(addresses map[types.NamespacedName][]netip.Addr) {
-	l.Pods = map[netip.Addr]ClassID{}
+// place records the addresses of the grants' pods, and of the other nodes that those run on. A node
+// masquerades as the address that it has on the way here, which is usually the next hop to its pods.
+func (l *Link) place(pods map[types.NamespacedName][]pod, objects Objects) {
+	l.Pods, l.OtherNodes = map[netip.Addr]ClassID{}, map[netip.Addr]string{}
+	type nodeFamily struct {
+		node string
+		bits int
+	}
+	seen := map[nodeFamily]bool{}
 	for _, grant := range l.Grants {
-		for _, address := range addresses[grant.Reservation] {
-			l.Pods[address] = grant.ID
+		for _, pod := range pods[grant.Reservation] {
+			l.Pods[pod.address] = grant.ID
+			key := nodeFamily{pod.Spec.NodeName, pod.address.BitLen()}
+			if key.node == objects.Node || seen[key] {
+				continue
+			}
+			seen[key] = true
+			for _, address := range append(pod.nodeAddresses(), objects.Network.NextHop(pod.address)) {
+				if address.IsValid() {
+					l.OtherNodes[address] = key.node
+				}
+			}
 		}
 	}
 }

@@ -3,6 +3,7 @@ package plan
 import (
 	"hash/crc32"
 	"iter"
+	"math"
 
 	"k8s.io/apimachinery/pkg/types"
 
@@ -12,22 +13,28 @@ import (
 // ClassID is the minor number of a class, which is unique on its interface.
 type ClassID uint16
 
-// Lanes is how many queues the unreserved traffic of a link is spread over, by a secret hash of its
-// source address. So a flood starves only those who share its lane.
-const Lanes = 16
+// Unreserved traffic is spread over Lanes queues, by a secret hash of its source address. TCP has the
+// upper half of them, since it gets nothing in a queue that is flooded with packets that never slow down.
+const (
+	Lanes    = 2 * TCPLanes
+	TCPLanes = 16
+)
 
 // A class has a higher number than its parent. Those of Rest and the lanes follow from Top's.
 const (
 	// tops is above the number of any Top.
 	tops      ClassID = 0x80
 	firstRest         = 2 * tops
-	// DefaultClass gets the packets that are given no other. It is the first lane of a link with no
-	// peers, and otherwise belongs to no link. It and those above it are leaves.
+	// DefaultClass gets the packets that are given no other. It is the Unclassified class of a link
+	// with no peers, and otherwise belongs to no link. It and those above it are leaves.
 	DefaultClass ClassID = 0x200
-	// UnlinkedRoot lends to DefaultClass when that belongs to no link.
-	UnlinkedRoot         = tops
-	firstFree            = DefaultClass + tops*Lanes
-	lastClass    ClassID = 0xfffe
+	// UnlinkedClass is for traffic that crosses no link.
+	UnlinkedClass = DefaultClass + 1
+	// UnlinkedRoot lends to the classes that belong to no link.
+	UnlinkedRoot = tops
+	firstFree    = DefaultClass + tops*Lanes
+	// Reserved is the bit that is set in a grant's class and in its Tag, and in no other.
+	Reserved = 0x8000
 )
 
 // IsRest reports whether a number is that of some link's Rest.
@@ -39,6 +46,7 @@ const (
 	topRole role = iota
 	nodeRole
 	serverRole
+	unclassifiedRole
 	grantRole
 )
 
@@ -53,8 +61,8 @@ func (i *Interface) classes() iter.Seq2[owner, *Class] {
 	return func(yield func(owner, *Class) bool) {
 		for l := range i.Links {
 			link := &i.Links[l]
-			for r, class := range []*Class{topRole: &link.Top, nodeRole: &link.Node, serverRole: &link.Server} {
-				if !yield(owner{link: link.Name, role: role(r)}, class) {
+			for r, class := range []*Class{topRole: &link.Top, nodeRole: &link.Node, serverRole: &link.Server, unclassifiedRole: &link.Unclassified} {
+				if class.ID != DefaultClass && !yield(owner{link: link.Name, role: role(r)}, class) {
 					return
 				}
 			}
@@ -84,18 +92,25 @@ func (i *Interface) number(previous Plan) {
 		taken[class.ID] = true
 	}
 	for o, class := range i.classes() {
-		first, count := firstFree, uint32(lastClass-firstFree+1)
-		if o.role == topRole {
-			first, count = 1, uint32(tops-1)
-		}
 		if class.ID != 0 {
 			continue
 		}
-		hash := crc32.ChecksumIEEE(append([]byte(string(o.link)+" "+o.reservation.String()), byte(o.role)))
-		for ; class.ID == 0; hash++ {
-			if id := first + ClassID(hash%count); !taken[id] {
-				class.ID, taken[id] = id, true
-			}
+		first, end := firstFree, ClassID(Reserved)
+		if o.role == topRole {
+			first, end = 1, tops
+		} else if o.role == grantRole {
+			first, end = Reserved, math.MaxUint16
+		}
+		class.ID = probe(string(o.link)+" "+o.reservation.String()+string(rune(o.role)), first, end, func(id ClassID) bool { return !taken[id] })
+		taken[class.ID] = true
+	}
+}
+
+// probe returns the first number below end that is free, going round from a name's hash.
+func probe[Number ClassID | Tag](name string, first, end Number, free func(Number) bool) Number {
+	for hash := crc32.ChecksumIEEE([]byte(name)); ; hash++ {
+		if number := first + Number(hash%uint32(end-first)); free(number) {
+			return number
 		}
 	}
 }

@@ -4,8 +4,8 @@ package plan
 
 import (
 	"fmt"
+	"iter"
 	"net/netip"
-	"slices"
 
 	"k8s.io/apimachinery/pkg/types"
 
@@ -23,11 +23,24 @@ type Plan struct {
 	Tags map[netip.Addr]Tag
 }
 
+// Links yields every link, with the name of its interface.
+func (p *Plan) Links() iter.Seq2[v1alpha1.InterfaceName, *Link] {
+	return func(yield func(v1alpha1.InterfaceName, *Link) bool) {
+		for _, i := range p.Interfaces {
+			for l := range i.Links {
+				if !yield(i.Name, &i.Links[l]) {
+					return
+				}
+			}
+		}
+	}
+}
+
 // InterfaceOf returns the interface that a link is on, or nothing if it is left out.
 func (p *Plan) InterfaceOf(name v1alpha1.LinkName) v1alpha1.InterfaceName {
-	for _, i := range p.Interfaces {
-		if slices.ContainsFunc(i.Links, func(l Link) bool { return l.Name == name }) {
-			return i.Name
+	for on, link := range p.Links() {
+		if link.Name == name {
+			return on
 		}
 	}
 	return ""
@@ -62,13 +75,18 @@ type Link struct {
 	Top  Class
 	// LineRate is what any class may borrow up to, if Top has it to lend.
 	LineRate ledger.Bandwidth
-	// RestRate is for all that is unreserved. Node and Server share it with the lanes, as equals once
-	// Node has had its rate. Node is for what the node itself asks of others, and Server for its answers.
-	RestRate     ledger.Bandwidth
+	// RestRate is for all that is unreserved. The next three classes share it with the lanes, as equals
+	// once Node has had its rate.
+	RestRate ledger.Bandwidth
+	// Node is for what the node itself asks of others, and Server for its answers.
 	Node, Server Class
+	// Unclassified is for packets whose sender cannot be told.
+	Unclassified Class
 	Grants       []Grant
 	// Pods gives the class of each address that has a grant.
 	Pods map[netip.Addr]ClassID
+	// OtherNodes names the other nodes that run such pods, by each address that they may masquerade as.
+	OtherNodes map[netip.Addr]string
 }
 
 // Class is a share of a link.
@@ -92,13 +110,20 @@ func (l *Link) Rest() Class { return Class{l.Top.ID + firstRest, l.RestRate} }
 // Lane returns one of the Lanes of Rest. Their numbers run on from a multiple of Lanes. They borrow
 // most of what they send from Rest, so that a change of a grant need not change them.
 func (l *Link) Lane(lane ClassID) Class {
-	first := DefaultClass
-	if len(l.Peers) > 0 {
-		first += l.Top.ID * Lanes
-	}
-	return Class{first + lane, l.laneRate()}
+	return Class{DefaultClass + l.Top.ID*Lanes + lane, l.laneRate()}
 }
 
+// Queues returns the classes under Rest, but for Node.
+func (l *Link) Queues() []Class {
+	queues := append(make([]Class, 0, restQueues), l.Server, l.Unclassified)
+	for lane := range ClassID(Lanes) {
+		queues = append(queues, l.Lane(lane))
+	}
+	return queues
+}
+
+const restQueues = Lanes + 2
+
 func (l *Link) laneRate() ledger.Bandwidth {
-	return max(1, min(l.RestRate-l.Node.Rate, l.LineRate*laneShare/1000)/(Lanes+1))
+	return max(1, min(l.RestRate-l.Node.Rate, l.LineRate*laneShare/1000)/restQueues)
 }

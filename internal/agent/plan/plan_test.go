@@ -48,6 +48,20 @@ func with[T any](object T, change func(T)) T {
 	return object
 }
 
+// network has no routes, but for one next hop.
+type network struct {
+	plan.Network
+	nextHop     netip.Addr
+	tunnelBytes int
+}
+
+func (n network) NextHop(netip.Addr) netip.Addr { return n.nextHop }
+func (n network) TunnelBytes() int              { return n.tunnelBytes }
+
+func on(node, address string) func(*corev1.Pod) {
+	return func(p *corev1.Pod) { p.Spec.NodeName, p.Status.HostIPs = node, []corev1.HostIP{{IP: address}} }
+}
+
 type (
 	links        = []*v1alpha1.Link
 	reservations = []*v1alpha1.PathReservation
@@ -71,6 +85,20 @@ func TestMake(t *testing.T) {
 				r.Status.Grant.ReturnPath = []v1alpha1.LinkName{"up"}
 			})}, Pods: pods{pod("video", "10.0.0.1")}},
 			withVideo + "  team/video 120M [10.0.0.1]",
+		},
+		"other nodes that run a grant's pods": {
+			plan.Objects{Node: "here", Network: network{nextHop: netip.MustParseAddr("172.16.0.2")}, Links: links{link("up")}, Reservations: video, Pods: pods{
+				with(pod("video", "10.0.0.1"), on("here", "192.0.2.1")), with(pod("video", "10.0.0.2"), on("there", "192.0.2.2")), with(pod("other", "10.0.0.3"), on("far", "192.0.2.3")),
+			}},
+			withVideo + "  team/video 120M [10.0.0.1 10.0.0.2]\n  from map[172.16.0.2:there 192.0.2.2:there]",
+		},
+		"a grant has room for a tunnel's header": {
+			plan.Objects{Network: network{tunnelBytes: 50}, Links: links{link("up")}, Reservations: reservations{granted("video", "146400k", "up")}},
+			"up on wan []: 197M, rest 45.6M, node 2M\n  team/video 151.4M []",
+		},
+		"but only within the capacity": {
+			plan.Objects{Network: network{tunnelBytes: 50}, Links: links{link("up")}, Reservations: reservations{granted("a", "89M", "up"), granted("b", "89M", "up")}},
+			"up on wan []: 200M, rest 20M, node 2M\n  team/a 90M []\n  team/b 90M []",
 		},
 		"a window that has not opened": {
 			plan.Objects{Links: links{link("up")}, Reservations: reservations{with(granted("later", "1M", "up"), func(r *v1alpha1.PathReservation) {
@@ -129,7 +157,9 @@ d: PeersOverlap: the older link b has some of the same traffic on wan; give both
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			tc.objects.Now = now
+			if tc.objects.Now = now; tc.objects.Network == nil {
+				tc.objects.Network = network{}
+			}
 			for i, p := range tc.objects.Pods {
 				tc.objects.Pods[i] = plan.SlimPod(p)
 			}
@@ -141,7 +171,7 @@ d: PeersOverlap: the older link b has some of the same traffic on wan; give both
 }
 
 func TestTheSmallestGrantsGoWithoutPastTheLimit(t *testing.T) {
-	objects := plan.Objects{Links: links{link("up")}, Reservations: reservations{granted("z-large", "1M", "up")}}
+	objects := plan.Objects{Network: network{}, Links: links{link("up")}, Reservations: reservations{granted("z-large", "1M", "up")}}
 	for i := range 16_000 {
 		objects.Reservations = append(objects.Reservations, granted(fmt.Sprint("sliver", i), "1k", "up"))
 	}
@@ -159,22 +189,26 @@ func numbers(t rapid.TB, p plan.Plan) map[string]plan.ClassID {
 		if other, clash := taken[class.ID]; clash || class.ID <= parent.ID || class.Rate <= 0 {
 			t.Fatalf("%s is %+v, under %+v; that number is also %q's", name, class, parent, other)
 		}
+		if (class.ID&plan.Reserved != 0) != strings.Contains(name, "/") {
+			t.Fatalf("%s has the number %x", name, class.ID)
+		}
 		all[name], taken[class.ID] = class.ID, name
 	}
 	for _, i := range p.Interfaces {
 		for _, l := range i.Links {
-			if first := l.Lane(0).ID; (first == plan.DefaultClass) != (len(l.Peers) == 0) || first%plan.Lanes != 0 {
+			if first := l.Lane(0).ID; (l.Unclassified.ID == plan.DefaultClass) != (len(l.Peers) == 0) || first%plan.Lanes != 0 {
 				t.Fatalf("%s has the peers %v, and lanes from %x", l.Name, l.Peers, first)
 			}
 			add(fmt.Sprint(l.Name, " top"), l.Top, plan.Class{})
 			add(fmt.Sprint(l.Name, " rest"), l.Rest(), l.Top)
 			add(fmt.Sprint(l.Name, " node"), l.Node, l.Rest())
 			add(fmt.Sprint(l.Name, " server"), l.Server, l.Rest())
-			if queues := l.Node.Rate + l.Server.Rate + plan.Lanes*l.Lane(0).Rate; queues > l.RestRate {
+			add(fmt.Sprint(l.Name, " unclassified ", len(l.Peers)), l.Unclassified, l.Rest())
+			if queues := l.Node.Rate + l.Server.Rate + l.Unclassified.Rate + plan.Lanes*l.Lane(0).Rate; queues > l.RestRate {
 				t.Fatalf("the rest of %s has %s, and its queues %s", l.Name, l.RestRate, queues)
 			}
 			for lane := range plan.ClassID(plan.Lanes) {
-				add(fmt.Sprint(l.Name, " lane ", lane, len(l.Peers)), l.Lane(lane), l.Rest())
+				add(fmt.Sprint(l.Name, " lane ", lane), l.Lane(lane), l.Rest())
 			}
 			for _, g := range l.Grants {
 				add(fmt.Sprint(l.Name, " ", g.Reservation), g.Class, l.Top)
@@ -188,7 +222,7 @@ func TestClassesKeepTheirNumbersAndTheRestItsShare(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		var previous plan.Plan
 		for range 4 {
-			objects, names := plan.Objects{}, []v1alpha1.LinkName{"a", "b", "c"}
+			objects, names := plan.Objects{Network: network{tunnelBytes: rapid.IntRange(0, 60).Draw(t, "tunnelBytes")}}, []v1alpha1.LinkName{"a", "b", "c"}
 			for i, name := range names {
 				lineRate := rapid.Int64Range(100_000, 1e12).Draw(t, "lineRate")
 				l := cluster.ShapedLink(string(name), fmt.Sprint(rapid.Int64Range(0, lineRate*95/100).Draw(t, "capacity")), fmt.Sprint(lineRate), "wan")
@@ -238,6 +272,9 @@ func describe(p plan.Plan) string {
 			}
 			for _, g := range l.Grants {
 				fmt.Fprintf(&text, "  %s %s %v\n", g.Reservation, g.Rate, addresses[g.ID])
+			}
+			if len(l.OtherNodes) > 0 {
+				fmt.Fprintln(&text, "  from", l.OtherNodes)
 			}
 		}
 	}

@@ -11,9 +11,24 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 )
 
-// podAddresses returns the addresses of each reservation's pods. Where two pods show the same
-// one, it has gone to the younger, and the other's status is behind.
-func podAddresses(pods []*corev1.Pod, now time.Time) map[types.NamespacedName][]netip.Addr {
+// pod is a pod under one of its addresses.
+type pod struct {
+	*corev1.Pod
+	address netip.Addr
+}
+
+// nodeAddresses has the zero value for any that is not an address.
+func (p pod) nodeAddresses() (addresses []netip.Addr) {
+	for _, ip := range p.Status.HostIPs {
+		address, _ := netip.ParseAddr(ip.IP)
+		addresses = append(addresses, address.Unmap())
+	}
+	return addresses
+}
+
+// podsByReservation returns each reservation's pods. Where two show the same address, it has gone to
+// the younger, and the other's status is behind.
+func podsByReservation(pods []*corev1.Pod, now time.Time) map[types.NamespacedName][]pod {
 	owners := make(map[netip.Addr]*corev1.Pod, len(pods))
 	for _, pod := range pods {
 		if !ownsAddresses(pod, now) {
@@ -26,12 +41,12 @@ func podAddresses(pods []*corev1.Pod, now time.Time) map[types.NamespacedName][]
 			}
 		}
 	}
-	addresses := map[types.NamespacedName][]netip.Addr{}
-	for address, pod := range owners {
-		reservation := types.NamespacedName{Namespace: pod.Namespace, Name: pod.Labels[v1alpha1.ReservationLabel]}
-		addresses[reservation] = append(addresses[reservation], address)
+	all := map[types.NamespacedName][]pod{}
+	for address, owner := range owners {
+		reservation := types.NamespacedName{Namespace: owner.Namespace, Name: owner.Labels[v1alpha1.ReservationLabel]}
+		all[reservation] = append(all[reservation], pod{owner, address})
 	}
-	return addresses
+	return all
 }
 
 // ownsAddresses is false for a pod that shares its node's addresses, and for one whose status
@@ -58,7 +73,7 @@ func SlimPod(pod *corev1.Pod) *corev1.Pod {
 	slim.Namespace, slim.Name, slim.UID, slim.ResourceVersion = pod.Namespace, pod.Name, pod.UID, pod.ResourceVersion
 	slim.CreationTimestamp, slim.DeletionTimestamp = pod.CreationTimestamp, pod.DeletionTimestamp
 	slim.Labels = map[string]string{v1alpha1.ReservationLabel: pod.Labels[v1alpha1.ReservationLabel]}
-	slim.Spec.HostNetwork = pod.Spec.HostNetwork
+	slim.Spec.HostNetwork, slim.Spec.NodeName, slim.Status.HostIPs = pod.Spec.HostNetwork, pod.Spec.NodeName, pod.Status.HostIPs
 	slim.Status.Phase, slim.Status.PodIPs, slim.Status.StartTime = pod.Status.Phase, pod.Status.PodIPs, pod.Status.StartTime
 	for _, condition := range pod.Status.Conditions {
 		if condition.Type == corev1.PodReadyToStartContainers && condition.Status == corev1.ConditionFalse {

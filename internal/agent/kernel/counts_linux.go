@@ -1,0 +1,68 @@
+package kernel
+
+import (
+	"slices"
+	"time"
+
+	"github.com/google/nftables/expr"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/agent/plan"
+	"wayleave.dev/wayleave/internal/agent/usage"
+	"wayleave.dev/wayleave/internal/agent/verify"
+)
+
+// counter names what some rules count. It is one of the fields of verify.Counts.
+type counter struct {
+	// link is empty for intoTunnels, which is the whole node's.
+	link v1alpha1.LinkName
+	kind counterKind
+}
+
+type counterKind uint8
+
+const (
+	masqueraded counterKind = iota
+	rewrapped
+	intoTunnels
+	fromNode
+)
+
+// count adds a rule that counts the packets which match, and lets them go on.
+func (c *chain) count(as counter, parts ...rule) {
+	if c.counters == nil {
+		c.counters = map[int]counter{}
+	}
+	c.counters[len(c.rules)] = as
+	c.add(slices.Concat(parts...), rule{&expr.Counter{}})
+}
+
+// Sample reads the counters of an interface's classes. It has none if the interface is not shaped.
+func (k *Kernel) Sample(name v1alpha1.InterfaceName, now time.Time) (usage.Sample, error) {
+	t := k.trees[name]
+	if t == nil || !t.planted {
+		return usage.Sample{}, nil
+	}
+	_, classes, err := readClasses(t.index())
+	return usage.Sample{At: now, Classes: classes, Overhead: t.overhead()}, err
+}
+
+// Reading returns what is known of the traffic that has missed its class on a link, given a sample of
+// its interface's classes. It is false unless both that and the inspection have found the counters.
+func (k *Kernel) Reading(found Finding, on v1alpha1.InterfaceName, link *plan.Link, classes usage.Classes) (verify.Reading, bool) {
+	counts := verify.Counts{
+		Unclassified: classes[plan.DefaultClass].SentBytes,
+		Masqueraded:  found.counts[counter{link.Name, masqueraded}],
+		Rewrapped:    found.counts[counter{link.Name, rewrapped}],
+		FromNode:     found.counts[counter{link.Name, fromNode}],
+		// The program sees all that the rules do, and more.
+		IntoTunnels: k.program.reservedIntoTunnels(),
+	}
+	if k.noProgram != nil {
+		counts.IntoTunnels = found.counts[counter{kind: intoTunnels}]
+	}
+	if link.Unclassified.ID != plan.DefaultClass {
+		counts.Unclassified += classes[link.Unclassified.ID].SentBytes
+	}
+	return verify.Reading{Counts: counts, Interface: on, Link: link, NoProgram: k.noProgram}, found.tableInForce && classes != nil
+}

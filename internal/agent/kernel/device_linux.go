@@ -1,0 +1,149 @@
+package kernel
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"slices"
+
+	"github.com/vishvananda/netlink"
+	"go4.org/netipx"
+	"golang.org/x/sys/unix"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/agent/plan"
+	"wayleave.dev/wayleave/internal/agent/usage"
+)
+
+const ethernetHeaderBytes = 14
+
+// wrapping is what one kind of interface does to a packet, on its way to another.
+type wrapping struct {
+	// headerBytes is what it adds to the IP packet, besides the Ethernet header of the interface under it.
+	headerBytes int
+	// stacked is set if it sends straight to its parent, and otherwise it is a tunnel.
+	stacked bool
+	// opaque is set if the packet may lose its priority.
+	opaque bool
+}
+
+// wrappings holds the usual sizes: IPv4 outside a tunnel, and one option in Geneve.
+var wrappings = map[string]wrapping{
+	"vlan": {headerBytes: 4, stacked: true}, "macvlan": {stacked: true}, "ipvlan": {stacked: true},
+	"vxlan": {headerBytes: 50}, "geneve": {headerBytes: 58},
+	"ipip": {headerBytes: 20}, "ip6tnl": {headerBytes: 48}, "gre": {headerBytes: 28}, "ip6gre": {headerBytes: 56},
+	"wireguard": {headerBytes: 60, opaque: true}, "tuntap": {headerBytes: 60, opaque: true},
+	"xfrm": {headerBytes: 60, opaque: true}, "vti": {headerBytes: 60, opaque: true},
+}
+
+// device is a network interface.
+type device struct{ netlink.Link }
+
+func (d device) name() v1alpha1.InterfaceName { return v1alpha1.InterfaceName(d.Attrs().Name) }
+
+func (d device) index() int { return d.Attrs().Index }
+
+// wrapping is false for an interface that is down, or that wraps nothing.
+func (d device) wrapping() (wrapping, bool) {
+	w, ok := wrappings[d.Type()]
+	return w, ok && d.Attrs().RawFlags&unix.IFF_UP != 0
+}
+
+// linkHeaderBytes is how much of a packet comes before its IP header.
+func (d device) linkHeaderBytes() int {
+	if d.Attrs().EncapType == "ether" {
+		return ethernetHeaderBytes
+	}
+	return 0
+}
+
+// overhead is what the wire carries for each frame beyond the bytes that the kernel counts here.
+func (d device) overhead() int {
+	if w, ok := wrappings[d.Type()]; ok {
+		return usage.FramingBytes + w.headerBytes + ethernetHeaderBytes - d.linkHeaderBytes()
+	}
+	return usage.FramingBytes
+}
+
+// largestPacket is that of GSO, with its segments' headers. One that is forwarded may have 64 KiB
+// whatever this interface takes.
+func (d device) largestPacket() uint32 {
+	return max(64<<10, d.Attrs().GSOMaxSize, d.Attrs().GSOIPv4MaxSize) / 8 * 9
+}
+
+// unusable returns why an interface cannot be shaped, given the one that it is a port of, or nil.
+func (d device) unusable(master device) *plan.Problem {
+	switch master.Type() {
+	case "vrf":
+		return nil
+	case "openvswitch":
+		return openVSwitch(d.name())
+	default:
+		return plan.NewProblem(v1alpha1.ReasonInterfaceUnusable, "%s is a port of %s, and nothing is routed to it; name %[2]s in its place", d.name(), master.name())
+	}
+}
+
+func openVSwitch(name v1alpha1.InterfaceName) *plan.Problem {
+	return plan.NewProblem(v1alpha1.ReasonInterfaceUnusable, "%s belongs to Open vSwitch, which forwards and masquerades pods' traffic out of the agent's sight; "+
+		"route the link's traffic through the node's own stack, and out by an interface that is not in Open vSwitch", name)
+}
+
+// inventory is a node's interfaces and addresses.
+type inventory struct {
+	// devices is in order of name.
+	devices   []device
+	addresses []netip.Addr
+}
+
+// inventory asks the kernel once, until Doubt.
+func (k *Kernel) inventory() (*inventory, error) {
+	if k.known != nil {
+		return k.known, nil
+	}
+	links, err := whole(netlink.LinkList)
+	addresses, addressesErr := whole(func() ([]netlink.Addr, error) { return netlink.AddrList(nil, netlink.FAMILY_ALL) })
+	if err = cmp.Or(err, addressesErr); err != nil {
+		return nil, fmt.Errorf("listing the interfaces: %w", err)
+	}
+	k.known = &inventory{}
+	for _, link := range links {
+		k.known.devices = append(k.known.devices, device{link})
+	}
+	slices.SortFunc(k.known.devices, func(a, b device) int { return cmp.Compare(a.name(), b.name()) })
+	for _, address := range addresses {
+		if ip, ok := netipx.FromStdIP(address.IP); ok {
+			k.known.addresses = append(k.known.addresses, ip)
+		}
+	}
+	return k.known, nil
+}
+
+// carriers returns the interfaces through which a packet may reach a shaped one with its pod hidden.
+func (all *inventory) carriers(shaped map[v1alpha1.InterfaceName]*tree) (carriers []device) {
+	parents := map[int]bool{}
+	for _, t := range shaped {
+		if t.Link != nil {
+			parents[t.index()] = true
+		}
+	}
+	for _, d := range all.devices {
+		if w, ok := d.wrapping(); ok && (!w.stacked || parents[d.Attrs().ParentIndex]) {
+			carriers = append(carriers, d)
+		}
+	}
+	return carriers
+}
+
+// TunnelBytes implements plan.Network.
+func (k *Kernel) TunnelBytes() (most int) {
+	all, err := k.inventory()
+	if err != nil {
+		return 0 // Apply reports it
+	}
+	for _, d := range all.devices {
+		if w, ok := d.wrapping(); ok && !w.stacked {
+			most = max(most, w.headerBytes)
+		}
+	}
+	return most
+}

@@ -1,0 +1,108 @@
+package kernel
+
+import (
+	"net/netip"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/agent/plan"
+)
+
+// entryKey is a key of the tcx program's map, which finds the longest prefix. It holds four kinds:
+//
+//	Index      Link     Address      Entry
+//	interface  0        peers        the route: a link, or the carrier that the interface is
+//	interface  its top  pod, or tag  the class of a grant on that link
+//	0          1        pod          the tag of its reservation
+//	0          0        the node's   empty
+type entryKey struct {
+	Bits    uint32
+	Index   uint32
+	Link    plan.ClassID
+	Version uint16
+	Address [16]byte
+}
+
+const (
+	carrierIndex, carrierLink = 0, 1
+	// tagVersion is the Version of a key whose Address begins with a tag's priority.
+	tagVersion   = 0
+	scopeBits    = 8 * (4 + 2 + 2)
+	wholeKeyBits = scopeBits + 8*16
+)
+
+// entry is a value of that map. Only a route has more than a Priority.
+type entry struct {
+	// Priority is a route's first lane.
+	Priority, Unclassified uint32
+	// Index and Link are where the route's pods are to be looked up.
+	Index uint32
+	Link  plan.ClassID
+	// Opaque is set on a tunnel that may lose a packet's priority.
+	Opaque     bool
+	LinkHeader uint8
+	// DSCPBits and DSCP are as in the first two bytes of the IP header.
+	DSCPBits, DSCP [2]byte
+}
+
+type entries map[entryKey]entry
+
+func prefixKey(index uint32, link plan.ClassID, prefix netip.Prefix) entryKey {
+	key := entryKey{Bits: uint32(scopeBits + prefix.Bits()), Index: index, Link: link, Version: uint16(familyOf(prefix.Addr()).version)}
+	copy(key.Address[:], prefix.Addr().AsSlice())
+	return key
+}
+
+func addressKey(index uint32, link plan.ClassID, address netip.Addr) entryKey {
+	return prefixKey(index, link, netip.PrefixFrom(address, address.BitLen()))
+}
+
+// newEntries returns what the program needs in order to do as newRuleset does.
+func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, carriers []device, nodeAddresses []netip.Addr) entries {
+	all := entries{}
+	for _, address := range nodeAddresses {
+		all[addressKey(0, 0, address)] = entry{}
+	}
+	for _, d := range carriers {
+		if t := trees[d.name()]; t == nil || !t.planted {
+			all.addRoute(d, nil, 0, entry{Priority: tagMajor, Unclassified: tagMajor, Index: carrierIndex, Link: carrierLink})
+		}
+	}
+	if len(carriers) > 0 {
+		for address, tag := range p.Tags {
+			all[addressKey(carrierIndex, carrierLink, address)] = entry{Priority: tagPriority(tag)}
+		}
+	}
+	for name, link := range p.Links() {
+		d := trees[name].device
+		index := uint32(d.index())
+		all.addRoute(d, link.Peers, link.DSCP, entry{Priority: handle(link.Lane(0).ID), Unclassified: handle(link.Unclassified.ID), Index: index, Link: link.Top.ID})
+		for address, id := range link.Pods {
+			all[addressKey(index, link.Top.ID, address)] = entry{Priority: handle(id)}
+		}
+		for _, grant := range link.Grants {
+			if grant.Tag != 0 && len(carriers) > 0 {
+				key := entryKey{Bits: wholeKeyBits, Index: index, Link: link.Top.ID, Version: tagVersion}
+				copy(key.Address[:], word(tagPriority(grant.Tag)))
+				all[key] = entry{Priority: handle(grant.ID)}
+			}
+		}
+	}
+	return all
+}
+
+// addRoute adds an entry for some peers of an interface, or for all if there are none.
+func (all entries) addRoute(d device, peers plan.Peers, dscp uint8, e entry) {
+	var prefixes []netip.Prefix
+	for _, r := range peers {
+		prefixes = r.AppendPrefixes(prefixes)
+	}
+	if len(peers) == 0 {
+		prefixes = []netip.Prefix{netip.PrefixFrom(netip.IPv4Unspecified(), 0), netip.PrefixFrom(netip.IPv6Unspecified(), 0)}
+	}
+	e.Opaque, e.LinkHeader = wrappings[d.Type()].opaque, uint8(d.linkHeaderBytes())
+	for _, prefix := range prefixes {
+		shift := familyOf(prefix.Addr()).dscpShift
+		e.DSCPBits, e.DSCP = [2]byte(bigEndian(dscpBits<<shift)), [2]byte(bigEndian(uint16(dscp)<<shift))
+		all[prefixKey(uint32(d.index()), 0, prefix)] = e
+	}
+}
