@@ -49,7 +49,7 @@ linters:
             - {pkg: wayleave.dev/wayleave/internal/load, desc: storing a decision safely must not depend on how it was made}
             - {pkg: wayleave.dev/wayleave/controllers/decider/transaction, desc: storing a decision safely must not depend on how it was made}
         pure-plan:
-          files: ["**/internal/agent/plan/**"]
+          files: ["**/internal/agent/{plan,usage,verify}/**"]
           deny:
             - {pkg: k8s.io/client-go, desc: a plan is made with no I/O}
             - {pkg: sigs.k8s.io/controller-runtime, desc: a plan is made with no I/O}

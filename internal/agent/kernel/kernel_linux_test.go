@@ -212,8 +212,7 @@ func TestNoPermission(t *testing.T) {
 	sandboxed(t, func() {
 		n := newNode(t)
 		n.needNFTables()
-		var none [2]unix.CapUserData
-		must(t, unix.Capset(&unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}, &none[0]))
+		keepCapabilities(t)
 		n.wantRefusal(n.audit(uplink()), "NET_ADMIN")
 		n.wantRefusal(n.Clean(), "NET_ADMIN") // it cannot tell whether a table is left
 	})

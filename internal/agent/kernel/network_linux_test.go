@@ -13,6 +13,8 @@ import (
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
 	"github.com/cilium/ebpf/link"
+	"github.com/google/nftables"
+	"github.com/google/nftables/expr"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 	corev1 "k8s.io/api/core/v1"
@@ -36,6 +38,11 @@ type network struct {
 	plan            plan.Plan
 	// bypassed is set if the pods' datagrams are to pass no hook of nftables.
 	bypassed bool
+	// redirection is the program that sees to that, and sends them to redirectedTo.
+	redirection  link.Link
+	redirectedTo string
+	// capabilities are those that the agent has.
+	capabilities []int
 }
 
 // Addresses that far has.
@@ -101,7 +108,7 @@ func (n *network) add(link netlink.Link) {
 
 func newNetwork(t *testing.T) *network {
 	t.Helper()
-	n := &network{t: t}
+	n := &network{t: t, capabilities: []int{unix.CAP_NET_ADMIN, unix.CAP_BPF}}
 	for _, namespace := range []**os.File{&n.pods, &n.far, &n.node} {
 		must(t, unix.Unshare(unix.CLONE_NEWNET))
 		*namespace = n.thisNamespace()
@@ -138,12 +145,18 @@ func newNetwork(t *testing.T) *network {
 // shape puts a Link in force, on which the first pod has a grant.
 func (n *network) shape(shaping v1alpha1.Shaping) *plan.Problem {
 	n.t.Helper()
-	shaping.LineRate = resource.MustParse("200M")
+	if shaping.LineRate.IsZero() {
+		shaping.LineRate = resource.MustParse("200M")
+	}
+	percent := func(n int64) resource.Quantity {
+		return *resource.NewQuantity(shaping.LineRate.Value()*n/100, resource.DecimalSI)
+	}
 	meta := metav1.ObjectMeta{Name: "it", Labels: map[string]string{v1alpha1.ReservationLabel: "it"}}
+	defer keepCapabilities(n.t, n.capabilities...)()
 	n.Doubt(n.Inspection()())
 	n.plan = plan.Make(plan.Objects{
 		Now: time.Now(), Network: &n.Kernel,
-		Links: []*v1alpha1.Link{{ObjectMeta: meta, Spec: v1alpha1.LinkSpec{Capacity: resource.MustParse("180M"), Shaping: &shaping}}},
+		Links: []*v1alpha1.Link{{ObjectMeta: meta, Spec: v1alpha1.LinkSpec{Capacity: percent(90), Shaping: &shaping}}},
 		Pods: []*corev1.Pod{
 			{ObjectMeta: meta, Status: corev1.PodStatus{PodIPs: []corev1.PodIP{{IP: "10.244.1.2"}, {IP: "fd44:1::2"}}}},
 			{ObjectMeta: meta, Spec: corev1.PodSpec{NodeName: "neighbour"}, Status: corev1.PodStatus{
@@ -151,7 +164,7 @@ func (n *network) shape(shaping v1alpha1.Shaping) *plan.Problem {
 			}},
 		},
 		Reservations: []*v1alpha1.PathReservation{{ObjectMeta: meta, Status: v1alpha1.PathReservationStatus{
-			Grant:      &v1alpha1.Grant{Path: []v1alpha1.LinkName{"it"}, Bandwidth: resource.MustParse("120M")},
+			Grant:      &v1alpha1.Grant{Path: []v1alpha1.LinkName{"it"}, Bandwidth: percent(60)},
 			Conditions: []metav1.Condition{{Type: v1alpha1.ConditionActive, Status: metav1.ConditionTrue}},
 		}}},
 	}, n.plan)
@@ -211,23 +224,31 @@ func (n *network) attach(name string, hook ebpf.AttachType, code ...asm.Instruct
 	return attached
 }
 
-// redirect sends the pods' datagrams straight to an interface, as BPF host routing does.
-func (n *network) redirect(to string) link.Link {
+// steer has the pods' datagrams go straight to the interface that leads to an address, as BPF host routing
+// does, if they are to bypass nftables.
+func (n *network) steer(address netip.Addr) {
 	n.t.Helper()
-	return n.attach("host", ebpf.AttachTCXIngress,
+	way, err := n.wayTo(address)
+	if must(n.t, err); !n.bypassed || n.redirectedTo == way.interfaces[0] {
+		return
+	}
+	if n.redirectedTo = way.interfaces[0]; n.redirection != nil {
+		must(n.t, n.redirection.Detach())
+	}
+	n.redirection = n.attach("host", ebpf.AttachTCXIngress,
 		asm.Mov.Imm(asm.R0, tcxNext), asm.LoadMem(asm.R2, asm.R1, skbLength, asm.Word), asm.JLT.Imm(asm.R2, datagramBytes, "return"),
-		asm.Mov.Imm(asm.R1, int32(n.up(to).Attrs().Index)), asm.Mov.Imm(asm.R2, 0), asm.Mov.Imm(asm.R3, 0), asm.Mov.Imm(asm.R4, 0),
+		asm.Mov.Imm(asm.R1, int32(n.up(n.redirectedTo).Attrs().Index)), asm.Mov.Imm(asm.R2, 0), asm.Mov.Imm(asm.R3, 0), asm.Mov.Imm(asm.R4, 0),
 		asm.FnRedirectNeigh.Call(), asm.Return().WithSymbol("return"))
 }
 
 // onEachDatapath runs a test with the pods' datagrams routed by the kernel, and redirected by BPF.
-func onEachDatapath(t *testing.T, test func(t *testing.T, n *network)) {
+func onEachDatapath(t *testing.T, test func(*network)) {
 	for name, bypassed := range map[string]bool{"routed": false, "redirected": true} {
 		t.Run(name, func(t *testing.T) {
 			sandboxed(t, func() {
 				n := newNetwork(t)
 				n.bypassed = bypassed
-				test(t, n)
+				test(n)
 			})
 		})
 	}
@@ -248,30 +269,74 @@ func (n *network) send(d datagram) (class plan.ClassID, dscp int) {
 	if d.fromNode {
 		namespace, from = n.node, to.Prev()
 	}
-	if n.bypassed {
-		way, err := n.wayTo(to)
-		must(n.t, err)
-		redirect := n.redirect(way.interfaces[0])
-		defer func() { must(n.t, redirect.Detach()) }()
-	}
+	n.steer(to)
 	receiver := n.open(n.far, to, [3]int{level, report, 1})
 	sender := n.open(namespace, from, [3]int{level, mark, d.dscp << 2}, [3]int{unix.SOL_SOCKET, unix.SO_PRIORITY, d.priority}, [3]int{level, hops, cmp.Or(d.hopLimit, -1)})
 
-	before := n.counters()
-	_, sendErr := sender.WriteTo(make([]byte, datagramBytes), receiver.LocalAddr())
 	control := make([]byte, 64)
-	_, length, _, _, receiveErr := receiver.ReadMsgUDP(make([]byte, datagramBytes), control)
-	messages, parseErr := unix.ParseSocketControlMessage(control[:length])
-	must(n.t, errors.Join(sendErr, receiveErr, parseErr))
+	class = n.classOf(func() {
+		_, sendErr := sender.WriteTo(make([]byte, datagramBytes), receiver.LocalAddr())
+		_, length, _, _, receiveErr := receiver.ReadMsgUDP(make([]byte, datagramBytes), control)
+		must(n.t, errors.Join(sendErr, receiveErr))
+		control = control[:length]
+	})
+	messages, err := unix.ParseSocketControlMessage(control)
+	must(n.t, err)
+	for _, part := range messages[0].Data { // one byte or a word, in either order
+		dscp |= int(part >> 2)
+	}
+	return class, dscp
+}
+
+// classOf returns the class that carries a datagram's worth of bytes during some work.
+func (n *network) classOf(work func()) (class plan.ClassID) {
+	n.t.Helper()
+	before := n.counters()
+	work()
 	for id, after := range n.counters() {
 		if id >= plan.DefaultClass && after.Since(before[id]).SentBytes >= datagramBytes {
 			class = id
 		}
 	}
-	for _, part := range messages[0].Data { // one byte or a word, in either order
-		dscp |= int(part >> 2)
+	return class
+}
+
+// masquerade has the node hide the pods' IPv4 addresses.
+func (n *network) masquerade() {
+	n.t.Helper()
+	conn := new(nftables.Conn)
+	table := conn.AddTable(&nftables.Table{Family: nftables.TableFamilyIPv4, Name: "cni"})
+	conn.AddRule(&nftables.Rule{Table: table, Exprs: rule{&expr.Masq{}}, Chain: conn.AddChain(&nftables.Chain{
+		Table: table, Name: "out", Type: nftables.ChainTypeNAT, Hooknum: nftables.ChainHookPostrouting, Priority: nftables.ChainPriorityNATSource,
+	})})
+	if err := conn.Flush(); err != nil {
+		n.t.Skipf("Cannot masquerade: %v", err)
 	}
-	return class, dscp
+}
+
+// keepCapabilities takes all others from this thread.
+func keepCapabilities(t *testing.T, capabilities ...int) (restore func()) {
+	t.Helper()
+	header := &unix.CapUserHeader{Version: unix.LINUX_CAPABILITY_VERSION_3}
+	var had [2]unix.CapUserData
+	must(t, unix.Capget(header, &had[0]))
+	kept := had
+	kept[0].Effective, kept[1].Effective = 0, 0
+	for _, c := range capabilities {
+		kept[c/32].Effective |= 1 << (c % 32)
+	}
+	must(t, unix.Capset(header, &kept[0]))
+	return func() { must(t, unix.Capset(header, &had[0])) }
+}
+
+// needProgram skips a test on a kernel with no tcx, or for a user who may not load programs.
+func (n *network) needProgram() {
+	n.t.Helper()
+	var p program
+	if _, _, err := attached(loopbackIndex); err != nil || errors.Is(p.load(), unix.EPERM) {
+		n.t.Skip("Cannot run a tcx program")
+	}
+	p.close()
 }
 
 func (n *network) link() *plan.Link { return &n.plan.Interfaces[0].Links[0] }

@@ -1,7 +1,10 @@
 package kernel
 
 import (
+	"errors"
+	"io"
 	"net"
+	"net/netip"
 	"strings"
 	"testing"
 
@@ -12,7 +15,7 @@ import (
 )
 
 func TestAPodKeepsItsClassThroughATunnel(t *testing.T) {
-	onEachDatapath(t, func(t *testing.T, n *network) {
+	onEachDatapath(t, func(n *network) {
 		for _, name := range []v1alpha1.InterfaceName{"wan", "overlay"} {
 			n.shape(v1alpha1.Shaping{Interface: name})
 			grant := n.link().Grants[0]
@@ -31,7 +34,8 @@ func TestAPodKeepsItsClassThroughATunnel(t *testing.T) {
 }
 
 func TestUnreservedSendersAreSpreadByASecret(t *testing.T) {
-	onEachDatapath(t, func(t *testing.T, n *network) {
+	onEachDatapath(t, func(n *network) {
+		t := n.t
 		for _, to := range []string{direct, direct6, tunnelled} {
 			spread := func() (lanes [podCount]plan.ClassID, used map[plan.ClassID]bool) {
 				must(t, n.Clean())
@@ -57,8 +61,88 @@ func TestUnreservedSendersAreSpreadByASecret(t *testing.T) {
 	})
 }
 
+func TestUnreservedTCPHasLanesOfItsOwn(t *testing.T) {
+	onEachDatapath(t, func(n *network) {
+		t := n.t
+		n.in(n.far, func() { n.defaultRoutes("10.77.0.1", "fd77::1") })
+		n.shape(v1alpha1.Shaping{Interface: "wan"})
+		for _, to := range []string{direct, direct6, tunnelled} {
+			address := netip.MustParseAddr(to)
+			n.steer(address)
+			stream := func(pod int) plan.ClassID {
+				var (
+					listener       *net.TCPListener
+					client         *net.TCPConn
+					err, clientErr error
+				)
+				n.in(n.far, func() { listener, err = net.ListenTCP("tcp", &net.TCPAddr{IP: address.AsSlice()}) })
+				must(t, err)
+				n.in(n.pods, func() {
+					client, clientErr = net.DialTCP("tcp", &net.TCPAddr{IP: podAddress(pod, address).AsSlice()}, listener.Addr().(*net.TCPAddr))
+				})
+				must(t, clientErr)
+				server, err := listener.Accept()
+				must(t, err)
+				defer func() { must(t, errors.Join(listener.Close(), client.Close(), server.Close())) }()
+				return n.classOf(func() {
+					_, writeErr := client.Write(make([]byte, datagramBytes))
+					_, readErr := io.ReadFull(server, make([]byte, datagramBytes))
+					must(t, errors.Join(writeErr, readErr))
+				})
+			}
+			if got := stream(0); got != n.link().Grants[0].ID {
+				t.Errorf("To %s the reserved pod's TCP goes in %x", to, got)
+			}
+			if got := stream(1); got < n.link().Lane(plan.TCPLanes).ID || got > n.link().Lane(plan.Lanes-1).ID {
+				t.Errorf("To %s an unreserved pod's TCP goes in %x", to, got)
+			}
+		}
+	})
+}
+
+// stackMacvlan moves the addresses of wan to a macvlan on top of it.
+func (n *network) stackMacvlan() {
+	n.t.Helper()
+	wan := n.up("wan")
+	addresses, err := netlink.AddrList(wan, netlink.FAMILY_ALL)
+	for _, address := range addresses {
+		err = errors.Join(err, netlink.AddrDel(wan, &address))
+	}
+	must(n.t, err)
+	n.add(&netlink.Macvlan{LinkAttrs: netlink.LinkAttrs{Name: "upper", ParentIndex: wan.Attrs().Index}})
+	n.up("upper", "10.77.0.1/24", "fd77::1/64")
+}
+
+func TestAPodKeepsItsClassUnderAMacvlan(t *testing.T) {
+	onEachDatapath(t, func(n *network) {
+		n.needProgram()
+		n.stackMacvlan()
+		n.masquerade()
+		n.shape(v1alpha1.Shaping{Interface: "wan", DSCP: 34})
+		for _, to := range []string{direct, direct6, tunnelled} {
+			mark := map[bool]int{false: 34}[to == tunnelled] // that of the outer packet is lost with it
+			n.goesAs(datagram{to: to}, "reserved", mark)
+			n.goesAs(datagram{pod: 1, to: to, dscp: mark}, "unreserved", 0)
+		}
+	})
+}
+
+func TestAPodWithAMacvlanCannotChooseItsClass(t *testing.T) {
+	sandboxed(t, func() {
+		n := newNetwork(t)
+		n.needProgram()
+		n.add(&netlink.Macvlan{LinkAttrs: netlink.LinkAttrs{Name: "net1", ParentIndex: n.up("wan").Attrs().Index, Namespace: netlink.NsFd(n.pods.Fd())}})
+		n.in(n.pods, func() { n.up("net1", "10.77.0.9/24") })
+		n.shape(v1alpha1.Shaping{Interface: "wan"})
+		grant := n.link().Grants[0]
+		for _, priority := range []uint32{rootHandle, handle(grant.ID), tagPriority(grant.Tag)} {
+			n.goesAs(datagram{pod: 1, to: direct, priority: int(priority)}, "unreserved", 0)
+		}
+	})
+}
+
 func TestOnlyReservedTrafficCarriesTheLinksDSCP(t *testing.T) {
-	onEachDatapath(t, func(t *testing.T, n *network) {
+	onEachDatapath(t, func(n *network) {
 		n.shape(v1alpha1.Shaping{Interface: "wan", DSCP: 34})
 		for _, to := range []string{direct, direct6} {
 			n.goesAs(datagram{to: to}, "reserved", 34)
@@ -71,7 +155,7 @@ func TestOnlyReservedTrafficCarriesTheLinksDSCP(t *testing.T) {
 }
 
 func TestExceptedPeersCrossNoLink(t *testing.T) {
-	onEachDatapath(t, func(t *testing.T, n *network) {
+	onEachDatapath(t, func(n *network) {
 		n.shape(v1alpha1.Shaping{Interface: "wan", DSCP: 34, ExceptPeers: []v1alpha1.CIDR{"10.0.0.0/8", "fd44::/16"}})
 		n.goesAs(datagram{to: direct6}, "reserved", 34)
 		n.goesAs(datagram{to: direct}, "unshaped", 0)

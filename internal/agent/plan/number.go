@@ -96,10 +96,12 @@ func (i *Interface) number(previous Plan) {
 			continue
 		}
 		first, end := firstFree, ClassID(Reserved)
-		if o.role == topRole {
+		switch o.role {
+		case topRole:
 			first, end = 1, tops
-		} else if o.role == grantRole {
+		case grantRole:
 			first, end = Reserved, math.MaxUint16
+		default:
 		}
 		class.ID = probe(string(o.link)+" "+o.reservation.String()+string(rune(o.role)), first, end, func(id ClassID) bool { return !taken[id] })
 		taken[class.ID] = true

@@ -12,7 +12,7 @@ import (
 // qdisc can be told otherwise, so the rates are scaled down by what the counters show.
 
 const (
-	// An Ethernet frame takes a preamble, a checksum and a gap, which the kernel does not count.
+	// FramingBytes is an Ethernet frame's preamble, checksum and gap, which the kernel does not count.
 	FramingBytes = 24
 	// SmallestFrameBytes includes those. A shorter frame is padded.
 	SmallestFrameBytes = 84
@@ -42,12 +42,12 @@ type sent struct {
 func (s *sent) add(other sent) { s.wire, s.uncharged = s.wire+other.wire, s.uncharged+other.uncharged }
 
 // onTheWire takes the growth of a leaf's counters. These do not show which frames were padded, so it
-// supposes as many as the bytes allow.
+// supposes as many as the bytes allow. At least half of a GSO packet's segments are extra ones.
 func onTheWire(c Counters, overhead int) sent {
 	bytes, segments := float64(c.SentBytes), float64(c.Segments)
 	extra := max(0, segments-float64(c.OwnPackets)-float64(c.BorrowedPackets))
 	const shortest = SmallestFrameBytes - FramingBytes - mostPadding
-	padding := mostPadding * min(extra, max(0, segments*plan.FrameBytes-bytes)/(plan.FrameBytes-shortest))
+	padding := mostPadding * min(2*extra, max(0, segments*plan.FrameBytes-bytes)/(plan.FrameBytes-shortest))
 	return sent{wire: bytes + segments*float64(overhead) + padding, uncharged: extra*float64(overhead) + padding}
 }
 
