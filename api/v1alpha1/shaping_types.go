@@ -27,6 +27,9 @@ const (
 	ReasonPeersOverlap       Reason = "PeersOverlap"
 	ReasonLimitExceeded      Reason = "LimitExceeded"
 	ReasonKernelError        Reason = "KernelError"
+
+	ReasonAllocatorUnreachable Reason = "AllocatorUnreachable"
+	ReasonDirectionUnsupported Reason = "DirectionUnsupported"
 )
 
 // Reasons that an agent reports when its counters show traffic that may belong to a grant, and
@@ -59,10 +62,44 @@ type CIDR string
 // +kubebuilder:validation:MaxLength=63
 type LabelValue string
 
+// ShapingMode says how the selected nodes divide a line.
+// +kubebuilder:validation:Enum=PerNode;Shared
+type ShapingMode string
+
+const (
+	// ShapingPerNode has each node shape the whole rate. An empty mode means the same.
+	ShapingPerNode ShapingMode = "PerNode"
+	// ShapingShared divides the rate among the nodes, by their demand.
+	ShapingShared ShapingMode = "Shared"
+)
+
+// Direction says which of a node's traffic crosses a link.
+// +kubebuilder:validation:Enum=Out;In
+type Direction string
+
+const (
+	// DirectionOut is what the node sends to the peers. An empty direction means the same.
+	DirectionOut Direction = "Out"
+	// DirectionIn is what arrives from the peers.
+	DirectionIn Direction = "In"
+)
+
 // Shaping says where a Link's packets can be made to obey its grants.
+// +kubebuilder:validation:XValidation:rule="!has(self.mode) || self.mode != 'Shared' || has(self.peers)",message="is required when mode is Shared",fieldPath=".peers",reason=FieldValueRequired
+// +kubebuilder:validation:XValidation:rule="!has(self.direction) || self.direction != 'In' || !has(self.dscp)",message="cannot be set when direction is In, since what arrives has already crossed the link",fieldPath=".dscp",reason=FieldValueForbidden
 type Shaping struct {
+	// mode is PerNode, the default, if each selected node is to shape the whole rate, as a gateway does.
+	// It is Shared if the nodes all send over one line, which is then divided among them by their demand.
+	// Shared requires peers.
+	// +optional
+	Mode ShapingMode `json:"mode,omitempty"`
+
+	// direction is Out, the default, to shape what the nodes send to the peers, or In to shape what
+	// arrives from them. In slows TCP and QUIC senders down, but cannot stop a flood from outside.
+	// +optional
+	Direction Direction `json:"direction,omitempty"`
+
 	// nodeSelector holds the labels of the Kubernetes nodes that the link passes through.
-	// Each of them, up to 64, shapes the whole rate.
 	// +mapType=atomic
 	// +kubebuilder:validation:MinProperties=1
 	// +kubebuilder:validation:MaxProperties=16

@@ -11,6 +11,7 @@ package agent
 // +kubebuilder:rbac:groups="",resources=nodes;pods,verbs=list;watch,roleName=agent
 // +kubebuilder:rbac:groups="",resources=namespaces,verbs=get,namespace=system,roleName=agent
 // +kubebuilder:rbac:groups=apps,resources=daemonsets,verbs=get;list;watch,namespace=system,resourceNames=wayleave-agent,roleName=agent
+// +kubebuilder:rbac:groups=coordination.k8s.io,resources=leases,verbs=list;watch,namespace=system,resourceNames=wayleave-allocator,roleName=agent
 
 // The metrics server asks the API server who is scraping, and whether they may.
 // +kubebuilder:rbac:groups=authentication.k8s.io,resources=tokenreviews,verbs=create,roleName=agent

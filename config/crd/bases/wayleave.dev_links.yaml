@@ -154,6 +154,14 @@ spec:
                 description: shaping makes packets obey the grants, where the link
                   passes through a node of the cluster.
                 properties:
+                  direction:
+                    description: |-
+                      direction is Out, the default, to shape what the nodes send to the peers, or In to shape what
+                      arrives from them. In slows TCP and QUIC senders down, but cannot stop a flood from outside.
+                    enum:
+                    - Out
+                    - In
+                    type: string
                   dscp:
                     description: |-
                       dscp is the mark that reserved traffic carries on the link, so that a router further on can
@@ -201,14 +209,22 @@ spec:
                       rule: 'type(self) == int ? self >= 100000 && self <= 1000000000000
                         : !self.matches(''^-?[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
                         || (!quantity(self).isLessThan(quantity(''100k'')) && !quantity(self).isGreaterThan(quantity(''1T'')))'
+                  mode:
+                    description: |-
+                      mode is PerNode, the default, if each selected node is to shape the whole rate, as a gateway does.
+                      It is Shared if the nodes all send over one line, which is then divided among them by their demand.
+                      Shared requires peers.
+                    enum:
+                    - PerNode
+                    - Shared
+                    type: string
                   nodeSelector:
                     additionalProperties:
                       description: LabelValue is the value of a label.
                       maxLength: 63
                       type: string
-                    description: |-
-                      nodeSelector holds the labels of the Kubernetes nodes that the link passes through.
-                      Each of them, up to 64, shapes the whole rate.
+                    description: nodeSelector holds the labels of the Kubernetes nodes
+                      that the link passes through.
                     maxProperties: 16
                     minProperties: 1
                     type: object
@@ -233,6 +249,16 @@ spec:
                 - lineRate
                 - nodeSelector
                 type: object
+                x-kubernetes-validations:
+                - fieldPath: .peers
+                  message: is required when mode is Shared
+                  reason: FieldValueRequired
+                  rule: '!has(self.mode) || self.mode != ''Shared'' || has(self.peers)'
+                - fieldPath: .dscp
+                  message: cannot be set when direction is In, since what arrives
+                    has already crossed the link
+                  reason: FieldValueForbidden
+                  rule: '!has(self.direction) || self.direction != ''In'' || !has(self.dscp)'
               to:
                 description: to is the node where traffic leaves.
                 maxLength: 253
