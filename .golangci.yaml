@@ -54,6 +54,12 @@ linters:
             - {pkg: k8s.io/client-go, desc: a plan is made with no I/O}
             - {pkg: sigs.k8s.io/controller-runtime, desc: a plan is made with no I/O}
             - {pkg: wayleave.dev/wayleave/internal/agent/kernel, desc: a plan is made with no I/O}
+        pure-allocation:
+          files: ["**/internal/allocation/*.go"]
+          deny:
+            - {pkg: k8s.io/client-go, desc: a line is divided with no I/O}
+            - {pkg: sigs.k8s.io/controller-runtime, desc: a line is divided with no I/O}
+            - {pkg: google.golang.org/grpc, desc: a line is divided with no I/O}
         no-plugin:
           files: ["**/admission/**", "**/controllers/**", "**/cmd/wayleave-controller/**", "**/cmd/wayleave-agent/**", "**/internal/wiring/**", "**/internal/agent/**"]
           deny:

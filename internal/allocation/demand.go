@@ -1,0 +1,45 @@
+package allocation
+
+import (
+	"time"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
+
+const (
+	// growth is how many times its rate a saturated class is taken to want.
+	growth = 4
+	// headroom is the part of its rate that any other class is given on top, so that it can speed up.
+	headroom = 8
+	// saturatedPercent is how much of its rate a class must use for a backlog to count. A bursty class
+	// often has one, but with its headroom it uses only 89%.
+	saturatedPercent = 92
+	// memory is how slowly an estimate falls while its class keeps sending. It carries TCP over the
+	// time after a loss, when its queue is empty and it sends less than it could.
+	memory = 1500 * time.Millisecond
+)
+
+// demand estimates what one class on one node would send if nothing held it back.
+type demand struct {
+	sent, wanted ledger.Bandwidth
+	// allowed is the rate that it could count on at the last report.
+	allowed ledger.Bandwidth
+}
+
+// next returns the estimate after a report. A class that is saturated wants at least start.
+func (d demand) next(elapsed time.Duration, usage Usage, allowed, start ledger.Bandwidth) demand {
+	// A report that closely follows another has seen few packets, so it counts for less.
+	sent := d.sent + portion(usage.Sent-d.sent, elapsed, Round/2)
+	// The rate may have changed at any time since the last report.
+	limit := min(d.wanted, d.allowed, allowed)
+	if usage.HeldBack && sent*100 >= limit*saturatedPercent {
+		return demand{sent, max(growth*sent, start), allowed}
+	}
+	remembered := d.wanted - portion(d.wanted, elapsed, memory)
+	return demand{sent, min(max(remembered, sent+sent/headroom), growth*sent), allowed}
+}
+
+// portion returns the part of a rate that elapsed is of whole, and at most all of it.
+func portion(b ledger.Bandwidth, elapsed, whole time.Duration) ledger.Bandwidth {
+	return b * ledger.Bandwidth(min(elapsed, whole).Milliseconds()) / ledger.Bandwidth(whole.Milliseconds())
+}
