@@ -63,11 +63,14 @@ func NewClient(config *rest.Config, options ClientOptions) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
+	return newClient(api.Leases(options.Namespace), cmp.Or(options.TokenFile, DefaultTokenFile)), nil
+}
+
+func newClient(leases coordinationclient.LeaseInterface, tokenFile string) *Client {
 	return &Client{
-		leases: api.Leases(options.Namespace), tokenFile: cmp.Or(options.TokenFile, DefaultTokenFile),
+		leases: leases, tokenFile: tokenFile, answered: time.Now(),
 		answers: newMailbox[allocation.Answer](), unsent: newMailbox[struct{}](), retarget: newMailbox[struct{}](),
-		answered: time.Now(),
-	}, nil
+	}
 }
 
 // Report sends a report in place of any that is still unsent. It never blocks. The caller must not

@@ -1,0 +1,183 @@
+package stream
+
+import (
+	"context"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync/atomic"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"golang.org/x/sync/semaphore"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	authenticationv1 "k8s.io/api/authentication/v1"
+	coordinationv1 "k8s.io/api/coordination/v1"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/runtime/schema"
+	"k8s.io/apimachinery/pkg/util/wait"
+	"k8s.io/apimachinery/pkg/watch"
+	"k8s.io/apiserver/pkg/authentication/serviceaccount"
+	coordinationclient "k8s.io/client-go/kubernetes/typed/coordination/v1"
+
+	"wayleave.dev/wayleave/internal/allocation"
+)
+
+// Tokens and changes of leader are tested on a real API server, in test/install.
+
+// stubLeases passes on the Lease that is created, and counts watches, which deliver nothing.
+type stubLeases struct {
+	coordinationclient.LeaseInterface
+	created mailbox[*coordinationv1.Lease]
+	watches atomic.Int32
+}
+
+func (*stubLeases) Get(context.Context, string, metav1.GetOptions) (*coordinationv1.Lease, error) {
+	return nil, apierrors.NewNotFound(schema.GroupResource{}, LeaseName)
+}
+
+func (s *stubLeases) Create(_ context.Context, lease *coordinationv1.Lease, _ metav1.CreateOptions) (*coordinationv1.Lease, error) {
+	s.created.put(lease)
+	return lease, nil
+}
+
+func (*stubLeases) List(context.Context, metav1.ListOptions) (*coordinationv1.LeaseList, error) {
+	return &coordinationv1.LeaseList{}, nil
+}
+
+func (s *stubLeases) Watch(ctx context.Context, _ metav1.ListOptions) (watch.Interface, error) {
+	s.watches.Add(1)
+	defer s.watches.Add(-1)
+	<-ctx.Done()
+	return nil, ctx.Err()
+}
+
+// stubReviews takes every token for that of the agent on one node.
+type stubReviews struct{ audiences []string }
+
+func (s stubReviews) Create(_ context.Context, review *authenticationv1.TokenReview, _ metav1.CreateOptions) (*authenticationv1.TokenReview, error) {
+	review.Status = authenticationv1.TokenReviewStatus{Authenticated: true, Audiences: s.audiences, User: authenticationv1.UserInfo{
+		Username: "agent", Extra: map[string]authenticationv1.ExtraValue{serviceaccount.NodeNameKey: {"node"}},
+	}}
+	return review, nil
+}
+
+var idle = allocation.Report{"uplink": {}}
+
+func start(t *testing.T, run func(context.Context) error) {
+	var running task
+	running.start(t.Context(), func(ctx context.Context) {
+		if err := run(ctx); err != nil {
+			t.Error(err)
+		}
+	})
+	t.Cleanup(running.stop)
+}
+
+// serve starts a server that answers each report, and returns its endpoint.
+func serve(t *testing.T, audiences ...string) endpoint {
+	listener, err := new(net.ListenConfig).Listen(t.Context(), "tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	leases := &stubLeases{created: newMailbox[*coordinationv1.Lease]()}
+	s := &Server{leases: leases, sessions: map[allocation.NodeName]*session{}, authenticator: authenticator{stubReviews{audiences}, "agent", semaphore.NewWeighted(1)}}
+	s.options = ServerOptions{Listener: listener, Report: func(node allocation.NodeName, _ allocation.Report) { s.Answer(node, allocation.Answer{}) }}
+	start(t, s.Start)
+	return endpointOf(<-leases.created)
+}
+
+func testClient(t *testing.T, leases *stubLeases, report allocation.Report) *Client {
+	c := newClient(leases, filepath.Join(t.TempDir(), "token"))
+	if err := os.WriteFile(c.tokenFile, []byte("token"), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	c.Report(report)
+	return c
+}
+
+// ending returns why one stream ends.
+func ending(t *testing.T, c *Client, leader endpoint) error {
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	return c.converse(ctx, leader)
+}
+
+func TestASilentAllocatorIsLeft(t *testing.T) {
+	t.Parallel()
+	c := testClient(t, nil, idle)
+	if err := ending(t, c, serve(t, Audience)); err != errSilent || len(c.Answers()) == 0 { //nolint:errorlint // it is not wrapped
+		t.Errorf("got %v, after %d answers", err, len(c.Answers()))
+	}
+}
+
+func TestAnOversizedReportIsRefused(t *testing.T) {
+	class := allocation.Class(strings.Repeat("x", maxReportBytes))
+	c := testClient(t, nil, allocation.Report{"uplink": {Classes: map[allocation.Class]allocation.Usage{class: {}}}})
+	if err := ending(t, c, serve(t, Audience)); status.Code(err) != codes.ResourceExhausted {
+		t.Error(err)
+	}
+}
+
+// An authenticator that knows nothing of audiences approves a token and names none.
+func TestAReviewMustNameTheAudience(t *testing.T) {
+	if err := ending(t, testClient(t, nil, idle), serve(t)); status.Code(err) != codes.Unauthenticated {
+		t.Error(err)
+	}
+}
+
+func TestANodeHasOneStream(t *testing.T) {
+	leader, first, second := serve(t, Audience), testClient(t, nil, idle), testClient(t, nil, idle)
+	start(t, func(ctx context.Context) error {
+		select {
+		case <-first.Answers():
+			_ = second.converse(ctx, leader)
+		case <-ctx.Done():
+		}
+		return nil
+	})
+	if err := ending(t, first, leader); status.Code(err) != codes.Aborted {
+		t.Error(err)
+	}
+}
+
+// endless is a stream that always has another report.
+type endless struct{ grpc.ServerStream }
+
+func (endless) RecvMsg(any) error { return nil }
+
+func TestReportsArePaced(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		taken := 0
+		s := &Server{options: ServerOptions{Report: func(allocation.NodeName, allocation.Report) {
+			if taken++; taken > 100 {
+				t.Fatal("more than 100 reports were taken in a second")
+			}
+		}}}
+		_ = s.receive(ctx, "node", endless{})
+	})
+}
+
+func TestAClientIsIdleWithoutLinks(t *testing.T) {
+	leases := &stubLeases{}
+	c := testClient(t, leases, idle)
+	start(t, c.Start)
+	await := func(what string, done func() bool) {
+		t.Helper()
+		if wait.PollUntilContextTimeout(t.Context(), time.Millisecond, time.Minute, true, func(context.Context) (bool, error) { return done(), nil }) != nil {
+			t.Fatal("still waiting for", what)
+		}
+	}
+	await("the watch", func() bool { return leases.watches.Load() == 1 })
+	c.setLeader(serve(t, Audience))
+	await("an answer", func() bool { return c.Err() == nil })
+	c.Report(nil)
+	await("the client to stop", func() bool { return leases.watches.Load() == 0 && c.target() == target{} })
+}
