@@ -7,6 +7,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"k8s.io/utils/ptr"
 
+	"wayleave.dev/wayleave/controllers/allocator"
 	"wayleave.dev/wayleave/internal/engine"
 )
 
@@ -28,6 +29,8 @@ type Options struct {
 	DeleteFinishedAfter time.Duration
 	// Shaping turns on the gating of pods, and the watch on the agents, which run in Namespace.
 	Shaping bool
+	// Allocator divides the Shared links, if Shaping is on.
+	Allocator allocator.Options
 
 	// Namespace holds the fence, so processes that may run at the same time must agree on it.
 	// It defaults to DefaultNamespace.

@@ -19,6 +19,7 @@ import (
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/config"
 
+	"wayleave.dev/wayleave/controllers/allocator"
 	"wayleave.dev/wayleave/controllers/decider"
 	"wayleave.dev/wayleave/controllers/events"
 	"wayleave.dev/wayleave/controllers/gating"
@@ -93,6 +94,9 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 			return err
 		}
 		if err := errors.Join(mgr.Add(podEvents), gating.Setup(ctx, mgr, podEvents, links)); err != nil {
+			return err
+		}
+		if err := allocator.Setup(ctx, mgr, fleet.Cache(), namespace, options.Allocator, metrics); err != nil {
 			return err
 		}
 	}

@@ -47,6 +47,7 @@ shaping:
       memory: 512Mi
   metricsPort: 9843
   probePort: 9844
+  allocatorPort: 9444
 
 crds:
   install: true
@@ -80,3 +81,4 @@ networkPolicy:
   enabled: false
   webhookFrom: []
   metricsFrom: []
+  allocatorFrom: []

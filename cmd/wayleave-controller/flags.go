@@ -4,6 +4,7 @@ import (
 	"errors"
 	"flag"
 	"fmt"
+	"net"
 	"os"
 	"strconv"
 	"time"
@@ -49,6 +50,8 @@ func (o *options) bind(flags *flag.FlagSet) {
 	flags.Int64Var(&o.replica.MaxCost, "max-cost", 0, "highest cost allowed in namespaces without a wayleave.dev/max-cost annotation (default no cap)")
 	flags.BoolVar(&o.replica.RequireQuota, "require-quota", false, "grant nothing to a namespace that has no ReservationQuota")
 	flags.BoolVar(&o.replica.Shaping, "shaping", false, "gate labelled pods, and report on the agents")
+	flags.StringVar(&o.replica.Allocator.Address, "allocator-bind-address", "", "with --shaping, this pod's IP address and a port, at which agents reach the allocator (default: Shared links are not divided)")
+	flags.StringVar(&o.replica.Allocator.AgentAccount, "agent-service-account", "wayleave-agent", "service account of the agents, in --namespace")
 
 	flags.StringVar(&o.replica.Namespace, "namespace", os.Getenv("POD_NAMESPACE"), "namespace of the leases and the certificate's Secret (default $POD_NAMESPACE)")
 	flags.BoolVar(&o.leaderElect, "leader-elect", true, "wait for the leader's lease before deciding")
@@ -81,8 +84,16 @@ func (o *options) validate() error {
 		return errors.New("--leader-elect-lease-duration must be at least 1s")
 	case o.certSecret != "" && o.tlsSecret != "":
 		return errors.New("set --webhook-cert-secret or --webhook-tls-secret, not both")
+	case o.replica.Allocator.Address != "" && !dialable(o.replica.Allocator.Address):
+		return fmt.Errorf("--allocator-bind-address is %q, but agents connect to it, so it must be like 10.0.0.7:9444", o.replica.Allocator.Address)
 	}
 	return nil
+}
+
+func dialable(address string) bool {
+	host, _, err := net.SplitHostPort(address)
+	ip := net.ParseIP(host)
+	return err == nil && ip != nil && !ip.IsUnspecified()
 }
 
 func (o *options) certificate() certs.Source {

@@ -55,3 +55,10 @@ spec:
             capabilities:
               drop: [ALL]
               add: [NET_ADMIN, BPF]
+          volumeMounts:
+            - {name: allocator-token, mountPath: /var/run/secrets/wayleave.dev, readOnly: true}
+      volumes:
+        - name: allocator-token
+          projected:
+            sources:
+              - serviceAccountToken: {audience: wayleave.dev/allocator, path: token}

@@ -1,4 +1,4 @@
-# config/default, with shaping: the agent, and the gating of pods.
+# config/default, with shaping: the agent, the allocator, and the gating of pods.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
@@ -11,6 +11,9 @@ patches:
   - target: {kind: Deployment}
     patch: |
       - {op: add, path: /spec/template/spec/containers/0/args/-, value: --shaping}
+      - {op: add, path: /spec/template/spec/containers/0/args/-, value: "--allocator-bind-address=[$(POD_IP)]:9444"}
+      - {op: add, path: /spec/template/spec/containers/0/env, value: [{name: POD_IP, valueFrom: {fieldRef: {fieldPath: status.podIP}}}]}
+      - {op: add, path: /spec/template/spec/containers/0/ports/-, value: {name: allocator, containerPort: 9444}}
   # The agent uses the host's network.
   - target: {kind: Namespace}
     patch: |

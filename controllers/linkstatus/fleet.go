@@ -44,6 +44,9 @@ func NewFleet(mgr ctrl.Manager, namespace string) (*Fleet, error) {
 	return &Fleet{objects.GetCache()}, mgr.Add(objects)
 }
 
+// Cache returns the cache that holds the nodes' metadata.
+func (f *Fleet) Cache() cache.Cache { return f.cache }
+
 // notify makes a controller reconcile every Link with shaping whenever the fleet changes.
 func (f *Fleet) notify(controller *builder.Builder, links client.Reader) {
 	shaped := handler.EnqueueRequestsFromMapFunc(func(ctx context.Context, _ client.Object) (requests []ctrl.Request) {

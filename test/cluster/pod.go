@@ -96,6 +96,7 @@ func (i *Installation) StartPod(ctx context.Context, options PodOptions) (*Pod, 
 		"--webhook-bind-address=" + pod.WebhookAddress,
 		"--metrics-bind-address=" + pod.MetricsAddress,
 		"--health-probe-bind-address=" + pod.probeAddress,
+		"--allocator-bind-address=127.0.0.1:0",
 	}, options.Args)...)
 	pod.command.Stdout, pod.command.Stderr = log, log
 	pod.command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true} // so that Ctrl-C reaches only its owner

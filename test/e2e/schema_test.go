@@ -61,6 +61,8 @@ func TestSchemaHoldsWithNoWebhook(t *testing.T) {
 		const shaped = "capacity: 190M, shaping: {nodeSelector: {a: b}, interface: wan, lineRate: 200M, peers: [10.0.0.0/8, 'fd00::/8']}"
 		for _, tc := range []struct{ old, with, want string }{
 			{"interface: wan", "dscp: 64", "spec.shaping.dscp"}, {"interface: wan", "exceptPeers: [10.0.0.0]", "range of addresses"},
+			{"peers: [10.0.0.0/8, 'fd00::/8']", "mode: Shared", "is required when mode is Shared"}, {"interface: wan", "mode: Both", "spec.shaping.mode"},
+			{"interface: wan", "direction: In, dscp: 34", "cannot be set when direction is In"},
 			{"190M", "190000001", "95% of shaping.lineRate"}, {"190M", `"1e999999999"`, "spec.capacity"},
 			{"200M", "200m", "did you mean 200M?"}, {"200M", "200Mbps", unit}, {"200M", `"1e999999999"`, "lineRate"}, {"200M", "2T", "from 100k to 1T"},
 			{"{a: b}", "{}", "nodeSelector"}, {"wan", `"wan; drop"`, "interface"}, {"wan", "sixteen-letters0", "interface"},

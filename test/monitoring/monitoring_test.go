@@ -52,7 +52,7 @@ func testAlerts(e *Env) {
 }
 
 // testDashboard has Prometheus scrape a controller whose link is contested. Every panel must then have
-// data, but for the agent's: test/nodes checks their names.
+// data, but for the agent's and the allocator's: test/nodes and test/install check their names.
 func testDashboard(e *Env) {
 	var dashboard struct {
 		Panels []struct {
@@ -82,7 +82,7 @@ func testDashboard(e *Env) {
 			query := url.Values{"query": {strings.ReplaceAll(target.Expr, "$__rate_interval", "1m")}}
 			e.Eventually(func() error {
 				body, err := cluster.Get(e.T.Context(), http.DefaultClient, "http://"+address+"/api/v1/query?"+query.Encode())
-				if err == nil && !strings.Contains(body, `"value"`) && !strings.Contains(target.Expr, "wayleave_shaped_") {
+				if err == nil && !strings.Contains(body, `"value"`) && !strings.Contains(target.Expr, "wayleave_shaped_") && !strings.Contains(target.Expr, "wayleave_allocator_") {
 					err = fmt.Errorf("%q has no data for %s", panel.Title, target.Expr)
 				}
 				return err

@@ -236,6 +236,15 @@ rules:
 - apiGroups:
   - coordination.k8s.io
   resourceNames:
+  - wayleave-allocator
+  resources:
+  - leases
+  verbs:
+  - get
+  - update
+- apiGroups:
+  - coordination.k8s.io
+  resourceNames:
   - wayleave-fence
   - wayleave-leader
   resources:

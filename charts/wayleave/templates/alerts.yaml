@@ -55,4 +55,10 @@ spec:
           labels: {severity: warning}
           annotations:
             summary: {{ "Packets may not obey the grants on link {{ $labels.link }}. Its Shaped condition gives the cause." | quote }}
+        - alert: WayleaveAllocatorStalled
+          expr: wayleave_allocator_round_age_seconds > 2
+          for: 2m
+          labels: {severity: warning}
+          annotations:
+            summary: The allocator's rounds are late or have stopped, so grants on Shared links may not be protected. See whether the leader is short of CPU.
 {{- end }}

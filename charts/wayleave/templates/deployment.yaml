@@ -3,6 +3,7 @@
 {{- $webhookPort := .Values.webhook.port | default 9443 | int }}
 {{- $metricsPort := .Values.metricsPort | default 8443 | int }}
 {{- $probePort := .Values.probePort | default 8081 | int }}
+{{- $allocatorPort := (.Values.shaping).allocatorPort | default 9444 | int }}
 apiVersion: apps/v1
 kind: Deployment
 metadata:
@@ -65,14 +66,23 @@ spec:
             {{- end }}
             {{- if (.Values.shaping).enabled }}
             - --shaping
+            - --allocator-bind-address=[$(POD_IP)]:{{ $allocatorPort }}
+            - --agent-service-account={{ $prefix }}-agent
             {{- end }}
             {{- range .Values.extraArgs }}
             - {{ quote . }}
             {{- end }}
+          {{- if (.Values.shaping).enabled }}
+          env:
+            - {name: POD_IP, valueFrom: {fieldRef: {fieldPath: status.podIP}}}
+          {{- end }}
           ports:
             - {name: webhook, containerPort: {{ $webhookPort }}}
             - {name: metrics, containerPort: {{ $metricsPort }}}
             - {name: probes, containerPort: {{ $probePort }}}
+            {{- if (.Values.shaping).enabled }}
+            - {name: allocator, containerPort: {{ $allocatorPort }}}
+            {{- end }}
           livenessProbe:
             httpGet: {path: /healthz, port: probes}
             timeoutSeconds: 5

@@ -9,7 +9,11 @@ spec:
       {{- include "wayleave.selector" . | nindent 6 }}
   policyTypes: [Ingress]
   ingress:
-    {{- range $port, $from := dict "webhook" .Values.networkPolicy.webhookFrom "metrics" .Values.networkPolicy.metricsFrom }}
+    {{- $peers := dict "webhook" .Values.networkPolicy.webhookFrom "metrics" .Values.networkPolicy.metricsFrom }}
+    {{- if (.Values.shaping).enabled }}
+    {{- $_ := set $peers "allocator" .Values.networkPolicy.allocatorFrom }}
+    {{- end }}
+    {{- range $port, $from := $peers }}
     - ports:
         - port: {{ $port }}
       {{- with $from }}

@@ -65,6 +65,13 @@ spec:
             capabilities:
               drop: [ALL]
               add: [NET_ADMIN, BPF]
+          volumeMounts:
+            - {name: allocator-token, mountPath: /var/run/secrets/wayleave.dev, readOnly: true}
+      volumes:
+        - name: allocator-token
+          projected:
+            sources:
+              - serviceAccountToken: {audience: wayleave.dev/allocator, path: token}
 {{- include "wayleave.policies" (list . "policy.yaml") }}
 {{- if .Values.serviceMonitor.enabled }}
 ---

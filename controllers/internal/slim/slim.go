@@ -44,6 +44,7 @@ func Transform(object any) (any, error) {
 func pod(p *corev1.Pod) *corev1.Pod {
 	slim := &corev1.Pod{ObjectMeta: identity(&p.ObjectMeta), Status: corev1.PodStatus{Phase: p.Status.Phase}}
 	slim.Labels = map[string]string{v1alpha1.ReservationLabel: p.Labels[v1alpha1.ReservationLabel]}
+	slim.Spec.NodeName = p.Spec.NodeName
 	if !convert.Waits(p) {
 		slim.Annotations = map[string]string{v1alpha1.WaitAnnotation: "false"}
 	}

@@ -14,6 +14,7 @@ tests:
       - {series: 'wayleave_link_capacity_bits_per_second{link="l"}', values: 10x10 5x19}
       - {series: 'wayleave_link_reserved_bits_per_second{link="l"}', values: 10x12 5x17}
       - {series: 'wayleave_link_shaped{link="l"}', values: 1x10 0 0 0 1x16}
+      - {series: wayleave_allocator_round_age_seconds, values: 0.2x10 3 3 0.2x17}
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{alertstate="firing"}[1h])', eval_time: 30m, exp_samples: []}
 
@@ -36,12 +37,14 @@ tests:
       - {series: 'wayleave_link_capacity_bits_per_second{link="l"}', values: 5x30}
       - {series: 'wayleave_link_reserved_bits_per_second{link="l"}', values: 10x30}
       - {series: 'wayleave_link_shaped{link="l"}', values: 0x30}
+      - {series: wayleave_allocator_round_age_seconds, values: 3+60x30}
       - {series: 'wayleave_quota_valid{reservation_namespace="team", quota="share"}', values: 0x30}
     promql_expr_test:
       # The minute at which each first fires.
       - expr: 'min by (alertname) (min_over_time(timestamp(ALERTS{alertstate="firing"})[1h:1m])) / 60'
         eval_time: 30m
         exp_samples:
+          - {labels: '{alertname="WayleaveAllocatorStalled"}', value: 2}
           - {labels: '{alertname="WayleaveStalled"}', value: 3}
           - {labels: '{alertname="WayleaveNotDeciding"}', value: 5}
           - {labels: '{alertname="WayleaveUnwritableReservations"}', value: 5}
