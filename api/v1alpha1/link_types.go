@@ -141,8 +141,16 @@ type LinkStatus struct {
 	// +optional
 	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
 
-	// agents holds the report of the agent on each node that shapes the link. The condition
-	// Shaped sums them up.
+	// selectedNodes counts the nodes that the link's shaping selects.
+	// +optional
+	SelectedNodes int32 `json:"selectedNodes,omitempty"`
+
+	// shapedNodes counts those of them on which it is in force.
+	// +optional
+	ShapedNodes int32 `json:"shapedNodes,omitempty"`
+
+	// agents holds the reports of the agents on up to eight nodes. If more are selected, it has
+	// only those that report a problem. The condition Shaped sums them all up.
 	// +listType=map
 	// +listMapKey=node
 	// +kubebuilder:validation:MaxItems=64

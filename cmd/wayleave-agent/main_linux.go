@@ -1,4 +1,4 @@
-// Command wayleave-agent makes the packets that leave one node obey the grants.
+// Command wayleave-agent makes the packets of one node obey the grants.
 package main
 
 import (
@@ -35,8 +35,9 @@ type options struct {
 
 func (o *options) bind(flags *flag.FlagSet) {
 	flags.StringVar(&o.agent.Node, "node", "", "name of the Node that the agent runs on")
-	flags.StringVar(&o.agent.DaemonSet.Name, "daemonset", "", "DaemonSet whose end has the agent clean up as it stops (default: it never does)")
-	flags.StringVar(&o.agent.DaemonSet.Namespace, "namespace", "", "namespace of that DaemonSet")
+	flags.StringVar(&o.agent.Pod, "pod", "", "name of the agent's own pod, on which it reports")
+	flags.StringVar(&o.agent.DaemonSet, "daemonset", "", "DaemonSet whose end has the agent clean up as it stops (default: it never does)")
+	flags.StringVar(&o.agent.Namespace, "namespace", "", "namespace of the pod, the DaemonSet and the controller")
 	flags.StringVar(&o.metricsAddress, "metrics-bind-address", "127.0.0.1:9843", "address of the authenticated metrics, or 0 for none")
 	flags.StringVar(&o.probeAddress, "health-probe-bind-address", "127.0.0.1:9844", "address of /healthz and /readyz, or 0 for none")
 	flags.BoolVar(&o.clean, "clean", false, "remove what any agent has set up on this node, and exit")
@@ -72,8 +73,8 @@ func main() {
 }
 
 func run(ctx context.Context, o *options) error {
-	if o.agent.Node == "" || o.agent.DaemonSet.Name != "" && o.agent.DaemonSet.Namespace == "" {
-		return errors.New("set --node, and with --daemonset also --namespace")
+	if o.agent.Node == "" || o.agent.Pod == "" || o.agent.Namespace == "" {
+		return errors.New("set --node, --pod and --namespace")
 	}
 	// A gateway may be a small machine.
 	if os.Getenv("GOGC") == "" {

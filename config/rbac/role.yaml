@@ -32,12 +32,6 @@ rules:
   verbs:
   - list
   - watch
-- apiGroups:
-  - wayleave.dev
-  resources:
-  - links/status
-  verbs:
-  - patch
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
@@ -159,6 +153,12 @@ rules:
   - namespaces
   verbs:
   - get
+- apiGroups:
+  - ""
+  resources:
+  - pods/status
+  verbs:
+  - patch
 - apiGroups:
   - apps
   resourceNames:

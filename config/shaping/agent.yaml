@@ -29,12 +29,14 @@ spec:
           command: [/wayleave-agent]
           args:
             - --node=$(NODE_NAME)
+            - --pod=$(POD_NAME)
             - --daemonset=wayleave-agent
             - --namespace=wayleave-system
             - --metrics-bind-address=[$(NODE_IP)]:9843
             - --health-probe-bind-address=127.0.0.1:9844
           env:
             - {name: NODE_NAME, valueFrom: {fieldRef: {fieldPath: spec.nodeName}}}
+            - {name: POD_NAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
             - {name: NODE_IP, valueFrom: {fieldRef: {fieldPath: status.hostIP}}}
           ports:
             - {name: metrics, containerPort: 9843}

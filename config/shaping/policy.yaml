@@ -9,32 +9,31 @@ spec:
   failurePolicy: Fail
   matchConstraints:
     resourceRules:
-      - apiGroups: [wayleave.dev]
-        apiVersions: ["*"]
-        resources: [links/status]
+      - apiGroups: [""]
+        apiVersions: [v1]
+        resources: [pods/status]
         operations: [UPDATE]
   matchConditions:
     - name: an-agent
       expression: request.userInfo.username.endsWith(':wayleave-agent')
   variables:
-    - name: node
-      expression: request.userInfo.?extra[?'authentication.kubernetes.io/node-name'][?0].orValue('')
+    - name: pod
+      expression: request.userInfo.?extra[?'authentication.kubernetes.io/pod-uid'][?0].orValue('')
     # Each of these is a list, of the new object's part and then the old one's.
-    - name: statuses
-      expression: "[dyn(object.status), dyn(oldObject.status)]"
-    - name: othersReports
-      expression: variables.statuses.map(status, status.?agents.orValue([]).filter(report, report.node != variables.node))
+    - name: metadata
+      expression: "[dyn(object.metadata), dyn(oldObject.metadata)]"
+    - name: annotations
+      expression: variables.metadata.map(metadata, metadata.?annotations.orValue({}))
   validations:
-    - expression: variables.node != ''
-      message: the agent's token names no node; it must be one that is bound to a pod or a node
-      reason: Forbidden
-    - expression: variables.othersReports[0] == variables.othersReports[1]
-      messageExpression: "'the agent on ' + variables.node + ' may write only the report of that node'"
+    - expression: variables.pod == variables.metadata[1].uid
+      message: an agent may report only on the pod that its token is bound to
       reason: Forbidden
     - expression: >-
-        variables.statuses.all(status, status.all(field,
-          field == 'agents' || variables.statuses[0][?field] == variables.statuses[1][?field]))
-      message: an agent may write only status.agents
+        object.status == oldObject.status &&
+        ['labels', 'finalizers', 'ownerReferences', 'generateName'].all(field, variables.metadata[0][?field] == variables.metadata[1][?field]) &&
+        variables.annotations.all(annotations, annotations.all(key,
+          key == 'wayleave.dev/reports' || variables.annotations[0][?key] == variables.annotations[1][?key]))
+      message: an agent may write only the annotation wayleave.dev/reports
       reason: Forbidden
 ---
 apiVersion: admissionregistration.k8s.io/v1

@@ -94,7 +94,7 @@ func (o *objects) sharedLinks(ctx context.Context) (map[ledger.LinkName]allocati
 	links := map[ledger.LinkName]allocation.Link{}
 	for i := range all.Items {
 		object := &all.Items[i]
-		if object.Spec.Shaping == nil || object.Spec.Shaping.Mode != v1alpha1.ShapingShared {
+		if !convert.Shared(object) {
 			continue
 		}
 		link := allocation.Link{

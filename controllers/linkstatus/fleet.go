@@ -3,7 +3,9 @@ package linkstatus
 import (
 	"cmp"
 	"context"
+	"encoding/json"
 	"errors"
+	"regexp"
 	"slices"
 
 	corev1 "k8s.io/api/core/v1"
@@ -26,8 +28,8 @@ import (
 
 var nodeKind = corev1.SchemeGroupVersion.WithKind("Node")
 
-// Fleet knows the nodes' labels, and where an agent is ready. It reads the readiness of the agents'
-// pods, so that the agents need no heartbeat.
+// Fleet knows the nodes' labels, and what their agents report. It reads the readiness of the agents'
+// pods too, so that the agents need no heartbeat.
 type Fleet struct{ cache cache.Cache }
 
 // NewFleet makes a manager watch the nodes, and the agents in a namespace.
@@ -80,20 +82,37 @@ func (f *Fleet) selected(ctx context.Context, link *v1alpha1.Link) (selected []s
 	if err := errors.Join(f.cache.List(ctx, &nodes, client.UnsafeDisableDeepCopy), f.cache.List(ctx, &agents, client.UnsafeDisableDeepCopy)); err != nil {
 		return nil, err
 	}
-	ready := map[string]bool{}
+	byNode := map[string]selectedNode{}
 	for i := range agents.Items {
-		pod := &agents.Items[i]
-		for _, condition := range pod.Status.Conditions {
-			if condition.Type == corev1.PodReady && condition.Status == corev1.ConditionTrue && pod.DeletionTimestamp == nil {
-				ready[pod.Spec.NodeName] = true
-			}
+		if pod := &agents.Items[i]; pod.DeletionTimestamp == nil && !byNode[pod.Spec.NodeName].agentReady {
+			byNode[pod.Spec.NodeName] = selectedNode{agentReady: isReady(pod), report: reportOn(link, pod)}
 		}
 	}
 	for i := range nodes.Items {
 		if node := &nodes.Items[i]; convert.Selects(link, node.Labels) {
-			selected = append(selected, selectedNode{node.Name, ready[node.Name]})
+			found := byNode[node.Name]
+			found.name = node.Name
+			selected = append(selected, found)
 		}
 	}
 	slices.SortFunc(selected, func(a, b selectedNode) int { return cmp.Compare(a.name, b.name) })
 	return selected, nil
+}
+
+func isReady(pod *corev1.Pod) bool {
+	return slices.ContainsFunc(pod.Status.Conditions, func(c corev1.PodCondition) bool { return c.Type == corev1.PodReady && c.Status == corev1.ConditionTrue })
+}
+
+// validReason is the schema's rule. An agent's report that broke it would keep the Link's status from being written.
+var validReason = regexp.MustCompile(`^[A-Za-z]{1,32}$`)
+
+// reportOn returns what an agent's pod says of a Link, or the zero value.
+func reportOn(link *v1alpha1.Link, pod *corev1.Pod) v1alpha1.AgentReport {
+	var reports convert.AgentReports
+	_ = json.Unmarshal([]byte(pod.Annotations[convert.ReportsAnnotation]), &reports) // what cannot be read is no report
+	report := reports[link.UID]
+	if report.Node = pod.Spec.NodeName; !validReason.MatchString(string(report.Reason)) || len(report.Message) > convert.MostReportBytes {
+		return v1alpha1.AgentReport{}
+	}
+	return report
 }

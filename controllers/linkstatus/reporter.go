@@ -32,6 +32,9 @@ const (
 	coalesceFor = 250 * time.Millisecond
 	// longestWait caps the wait for an outage to begin or end, in case the wall clock jumps.
 	longestWait = 10 * time.Minute
+	// perWatcher keeps a Link's writes apart by this much for each node that it selects, since every agent
+	// watches them. While a thousand agents report on a new spec, it is written every two seconds.
+	perWatcher = 2 * time.Millisecond
 )
 
 // reporter copies the usage board into the Links' statuses.
@@ -43,6 +46,8 @@ type reporter struct {
 	pacer  *pace.Pacer
 	fleet  *Fleet
 	shaped shapedGauge
+	// written holds when each Link's status was last written.
+	written map[string]time.Time
 }
 
 // Setup makes a manager report what is on a board. The fleet is nil unless shaping is enabled.
@@ -51,7 +56,7 @@ func Setup(mgr ctrl.Manager, api statuses.Client, board *board.Links, fleet *Fle
 	if err := errors.Join(metrics.Register(collector{board, clock.RealClock{}}), metrics.Register(shaped)); err != nil {
 		return err
 	}
-	r := &reporter{cache: mgr.GetClient(), api: api, clock: clock.RealClock{}, board: board, pacer: pacer, fleet: fleet, shaped: shaped}
+	r := &reporter{cache: mgr.GetClient(), api: api, clock: clock.RealClock{}, board: board, pacer: pacer, fleet: fleet, shaped: shaped, written: map[string]time.Time{}}
 	controller := ctrl.NewControllerManagedBy(mgr).For(&v1alpha1.Link{}).WatchesRawSource(board.Changes(coalesceFor))
 	if fleet != nil {
 		fleet.notify(controller, r.cache)
@@ -63,6 +68,7 @@ func (r *reporter) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Re
 	var link v1alpha1.Link
 	if err := r.cache.Get(ctx, request.NamespacedName, &link); err != nil {
 		r.shaped.DeleteLabelValues(request.Name)
+		delete(r.written, request.Name)
 		return ctrl.Result{}, client.IgnoreNotFound(err)
 	}
 	u := r.board.Get(request.NamespacedName)
@@ -83,6 +89,10 @@ func (r *reporter) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Re
 	if equality.Semantic.DeepEqual(status, link.Status) {
 		return result, nil
 	}
+	if wait := time.Duration(len(nodes))*perWatcher - r.clock.Since(r.written[link.Name]); wait > 0 {
+		return ctrl.Result{RequeueAfter: wait}, nil
+	}
+	r.written[link.Name] = r.clock.Now()
 	err = r.api.WriteLink(ctx, &link, &status)
 	r.pacer.Wait(ctx)
 	if err := watcher.IgnoreStale(err); err != nil {

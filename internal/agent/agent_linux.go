@@ -13,9 +13,7 @@ import (
 
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
-	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/sets"
-	toolscache "k8s.io/client-go/tools/cache"
 	"k8s.io/utils/clock"
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/client"
@@ -24,8 +22,8 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/agent/kernel"
 	"wayleave.dev/wayleave/internal/agent/plan"
-	"wayleave.dev/wayleave/internal/agent/usage"
 	"wayleave.dev/wayleave/internal/agent/verify"
+	"wayleave.dev/wayleave/internal/allocation/stream"
 	"wayleave.dev/wayleave/internal/convert"
 )
 
@@ -35,22 +33,27 @@ const auditEvery = 2 * time.Second
 // Options says where an agent runs.
 type Options struct {
 	Node string
+	// Namespace is that of the agent's Pod, and the controller's.
+	Namespace, Pod string
 	// DaemonSet, if it is named, is the one whose end has the agent clean up as it stops.
-	DaemonSet types.NamespacedName
+	DaemonSet string
 }
 
 // Agent keeps a node's kernel as the objects want it.
 type Agent struct {
 	Options
-	mgr      ctrl.Manager
-	clock    clock.WithTicker
-	reporter *reporter
+	mgr       ctrl.Manager
+	clock     clock.WithTicker
+	reporter  *reporter
+	allocator *stream.Client
 
 	nodes        store[*corev1.Node]
 	links        store[*v1alpha1.Link]
 	reservations store[*v1alpha1.PathReservation]
 	pods         store[*corev1.Pod]
-	changed      chan struct{}
+	// otherPods belongs to the goroutine that applies plans.
+	otherPods *otherPods
+	changed   signal
 	// shaped holds the Links that select the node. It is nil until the first plan.
 	shaped  atomic.Pointer[sets.Set[v1alpha1.LinkName]]
 	applied atomic.Bool
@@ -60,67 +63,33 @@ type Agent struct {
 	mutex    sync.Mutex
 	kernel   kernel.Kernel
 	plan     plan.Plan
-	meters   map[v1alpha1.InterfaceName]usage.Meter
+	gauges   map[v1alpha1.InterfaceName]*gauge
 	verifier verify.Verifier
+	share    share
 }
 
 // Setup adds an agent to a manager whose cache uses CacheOptions.
 func Setup(ctx context.Context, mgr ctrl.Manager, options Options) (*Agent, error) {
-	a := &Agent{Options: options, mgr: mgr, clock: clock.RealClock{}, changed: make(chan struct{}, 1)}
+	a := &Agent{Options: options, mgr: mgr, clock: clock.RealClock{}, changed: make(signal, 1)}
 	var err error
-	if a.reporter, err = addReporter(mgr, options.Node); err != nil {
+	if a.reporter, err = addReporter(mgr, options); err != nil {
 		return nil, err
 	}
+	if a.allocator, err = stream.NewClient(mgr.GetConfig(), stream.ClientOptions{Namespace: options.Namespace}); err != nil {
+		return nil, err
+	}
+	objects := mgr.GetCache()
 	return a, errors.Join(
-		a.nodes.watch(ctx, a, &corev1.Node{}, func(old, node *corev1.Node) bool { return !reflect.DeepEqual(old.Labels, node.Labels) }),
-		a.links.watch(ctx, a, &v1alpha1.Link{}, func(old, link *v1alpha1.Link) bool {
+		a.nodes.watch(ctx, objects, a.changed, &corev1.Node{}, func(old, node *corev1.Node) bool { return !reflect.DeepEqual(old.Labels, node.Labels) }),
+		a.links.watch(ctx, objects, a.changed, &v1alpha1.Link{}, func(old, link *v1alpha1.Link) bool {
 			return (old.UID != link.UID || old.Generation != link.Generation) && (old.Spec.Shaping != nil || link.Spec.Shaping != nil)
 		}),
-		a.reservations.watch(ctx, a, &v1alpha1.PathReservation{}, func(old, r *v1alpha1.PathReservation) bool {
+		a.reservations.watch(ctx, objects, a.changed, &v1alpha1.PathReservation{}, func(old, r *v1alpha1.PathReservation) bool {
 			return (a.crosses(old) || a.crosses(r)) && !reflect.DeepEqual(old.Status, r.Status)
 		}),
-		a.pods.watch(ctx, a, &corev1.Pod{}, func(old, pod *corev1.Pod) bool {
-			same := *old
-			same.ResourceVersion = pod.ResourceVersion
-			return len(old.Status.PodIPs)+len(pod.Status.PodIPs) > 0 && !reflect.DeepEqual(&same, pod)
-		}),
-		a.watchDaemonSet(ctx), metrics.Registry.Register(newMeter(a)), mgr.AddReadyzCheck("agent", a.ready), mgr.Add(a),
+		a.pods.watch(ctx, objects, a.changed, &corev1.Pod{}, podMatters),
+		a.watchDaemonSet(ctx), metrics.Registry.Register(newMeter(a)), mgr.AddReadyzCheck("agent", a.ready), mgr.Add(a), mgr.Add(a.allocator),
 	)
-}
-
-// store is an informer's objects of one kind.
-type store[T client.Object] struct{ toolscache.Store }
-
-// watch has an agent plan again after each change that matters. The empty object stands for one
-// that is not there.
-func (s *store[T]) watch(ctx context.Context, a *Agent, empty T, matters func(old, current T) bool) error {
-	informer, err := a.mgr.GetCache().GetInformer(ctx, empty)
-	if err != nil {
-		return err
-	}
-	s.Store = informer.(toolscache.SharedIndexInformer).GetStore()
-	note := func(old, current any) {
-		before, known := old.(T) // a tombstone is not
-		if !known || matters(before, current.(T)) {
-			select {
-			case a.changed <- struct{}{}:
-			default:
-			}
-		}
-	}
-	_, err = informer.AddEventHandler(toolscache.ResourceEventHandlerFuncs{
-		AddFunc: func(object any) { note(empty, object) }, UpdateFunc: note, DeleteFunc: func(object any) { note(object, empty) },
-	})
-	return err
-}
-
-func (s *store[T]) list(wanted func(T) bool) (objects []T) {
-	for _, object := range s.List() {
-		if o := object.(T); wanted == nil || wanted(o) {
-			objects = append(objects, o)
-		}
-	}
-	return objects
 }
 
 func (a *Agent) crosses(r *v1alpha1.PathReservation) bool {
@@ -135,7 +104,9 @@ func (a *Agent) Start(ctx context.Context) error {
 	go a.audit(ctx, findings)
 	go a.runRounds(ctx)
 	for found := (*kernel.Finding)(nil); ctx.Err() == nil; {
-		a.apply(found)
+		if err := a.apply(ctx, found); err != nil {
+			return err
+		}
 		select {
 		case <-ctx.Done():
 		case <-a.changed:
@@ -168,10 +139,10 @@ func (a *Agent) audit(ctx context.Context, findings chan<- kernel.Finding) {
 }
 
 // apply puts the objects in force. With a finding, it also repairs the kernel and verifies the counters.
-func (a *Agent) apply(found *kernel.Finding) {
+func (a *Agent) apply(ctx context.Context, found *kernel.Finding) error {
 	nodes := a.nodes.list(nil)
 	if len(nodes) == 0 {
-		return // a Node that is being registered again still has its traffic
+		return nil // a Node that is being registered again still has its traffic
 	}
 	objects := plan.Objects{Now: a.clock.Now(), Node: a.Node, Network: &a.kernel}
 	objects.Links = a.links.list(func(link *v1alpha1.Link) bool { return convert.Selects(link, nodes[0].Labels) })
@@ -179,8 +150,12 @@ func (a *Agent) apply(found *kernel.Finding) {
 	for _, link := range objects.Links {
 		shaped.Insert(v1alpha1.LinkName(link.Name))
 	}
+	elsewhere, ok, err := a.podsElsewhere(ctx, slices.ContainsFunc(objects.Links, func(link *v1alpha1.Link) bool { return !convert.Shared(link) }))
+	if !ok {
+		return err
+	}
 	if a.shaped.Store(&shaped); len(shaped) > 0 {
-		objects.Reservations, objects.Pods = a.reservations.list(a.crosses), a.pods.list(nil)
+		objects.Reservations, objects.Pods = a.reservations.list(a.crosses), append(a.pods.list(nil), elsewhere...)
 	}
 
 	a.mutex.Lock()
@@ -189,15 +164,32 @@ func (a *Agent) apply(found *kernel.Finding) {
 		a.kernel.Doubt(*found)
 	}
 	a.plan = plan.Make(objects, a.plan)
-	problems, err := a.kernel.Apply(a.plan)
+	problems, err := a.kernel.Apply(a.plan.Allocated(a.share.answer))
 	if a.verifier.Track(objects.Links, a.Node, objects.Now); found != nil {
 		a.verify(objects.Links, *found)
 	}
 	a.reporter.update(objects.Links, err, func(link *v1alpha1.Link) *plan.Problem {
 		name := v1alpha1.LinkName(link.Name)
-		return cmp.Or(problems[a.plan.InterfaceOf(name)], a.plan.Problems[name], a.verifier.Problem(link, objects.Now))
+		return cmp.Or(problems[a.plan.InterfaceOf(name)], a.plan.Problems[name], a.verifier.Problem(link, objects.Now), a.allocationProblem(link))
 	})
 	a.applied.Store(true)
+	return nil
+}
+
+// verify holds the counters against the plan that is in force, for some Links.
+func (a *Agent) verify(links []*v1alpha1.Link, found kernel.Finding) {
+	byName := make(map[v1alpha1.LinkName]*v1alpha1.Link, len(links))
+	for _, link := range links {
+		byName[v1alpha1.LinkName(link.Name)] = link
+	}
+	for _, i := range a.plan.Interfaces {
+		classes := a.sample(i.Name).Classes
+		for l := range i.Links {
+			if reading, ok := a.kernel.Reading(found, &i, &i.Links[l], classes); ok {
+				a.verifier.Observe(byName[i.Links[l].Name], reading, a.clock.Now())
+			}
+		}
+	}
 }
 
 // HasApplied reports whether the agent has put any plan in force.

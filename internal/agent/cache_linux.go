@@ -30,16 +30,16 @@ func RESTMapper(*rest.Config, *http.Client) (meta.RESTMapper, error) {
 	return mapper, nil
 }
 
-// CacheOptions returns those of a cache that holds only what the agent reads.
+// CacheOptions returns those of a cache that holds only what the agent reads. Of the pods, it has its node's.
 func CacheOptions(o Options) cache.Options {
 	named := func(name string) fields.Selector { return fields.OneTermEqualSelector("metadata.name", name) }
 	byObject := map[client.Object]cache.ByObject{
 		&corev1.Node{}:              {Field: named(o.Node)},
-		&corev1.Pod{}:               {Label: convert.LabelledPods},
+		&corev1.Pod{}:               {Label: convert.LabelledPods, Field: fields.OneTermEqualSelector(nodeField, o.Node)},
 		&v1alpha1.PathReservation{}: {Field: fields.OneTermEqualSelector("status.phase", string(v1alpha1.PhaseAdmitted))},
 	}
-	if o.DaemonSet.Name != "" {
-		byObject[&appsv1.DaemonSet{}] = cache.ByObject{Namespaces: map[string]cache.Config{o.DaemonSet.Namespace: {FieldSelector: named(o.DaemonSet.Name)}}}
+	if o.DaemonSet != "" {
+		byObject[&appsv1.DaemonSet{}] = cache.ByObject{Namespaces: map[string]cache.Config{o.Namespace: {FieldSelector: named(o.DaemonSet)}}}
 	}
 	return cache.Options{ByObject: byObject, DefaultTransform: slim, DefaultUnsafeDisableDeepCopy: new(true)}
 }

@@ -20,7 +20,7 @@ const lastLook = 2 * time.Second
 // watchDaemonSet keeps a watch open, which outlasts the agent's permissions. An uninstall takes
 // those away before the agent is told to stop.
 func (a *Agent) watchDaemonSet(ctx context.Context) error {
-	if a.DaemonSet.Name == "" {
+	if a.DaemonSet == "" {
 		return nil
 	}
 	informer, err := a.mgr.GetCache().GetInformer(ctx, &appsv1.DaemonSet{})
@@ -39,7 +39,7 @@ func (a *Agent) watchDaemonSet(ctx context.Context) error {
 // Leave is called once the manager has stopped. It cleans the node if no agent is to follow. In
 // any doubt the rules stay, as they must through a restart or an outage of the API server.
 func (a *Agent) Leave() error {
-	if a.DaemonSet.Name == "" || !a.applied.Load() || a.isFollowed() {
+	if a.DaemonSet == "" || !a.applied.Load() || a.isFollowed() {
 		return nil
 	}
 	a.mgr.GetLogger().Info("Cleaning up, since no agent is to follow on this node")
@@ -52,12 +52,12 @@ func (a *Agent) isFollowed() bool {
 	ctx, cancel := context.WithTimeout(context.Background(), lastLook)
 	defer cancel()
 	// A namespace that is deleted loses its pods first, and gets no new ones.
-	if home := new(corev1.Namespace); a.mgr.GetAPIReader().Get(ctx, client.ObjectKey{Name: a.DaemonSet.Namespace}, home) == nil && home.DeletionTimestamp != nil {
+	if home := new(corev1.Namespace); a.mgr.GetAPIReader().Get(ctx, client.ObjectKey{Name: a.Namespace}, home) == nil && home.DeletionTimestamp != nil {
 		return false
 	}
 	set := &appsv1.DaemonSet{}
 	// Unauthorized proves nothing: the token of a pod that is deleted by force ends at once.
-	if err := a.mgr.GetAPIReader().Get(ctx, a.DaemonSet, set); apierrors.IsNotFound(err) {
+	if err := a.mgr.GetAPIReader().Get(ctx, client.ObjectKey{Namespace: a.Namespace, Name: a.DaemonSet}, set); apierrors.IsNotFound(err) {
 		return false
 	} else if err != nil {
 		if set = a.daemonSet.Load(); set == nil {

@@ -1,22 +1,45 @@
 package agent
 
 import (
+	"cmp"
 	"context"
+	"maps"
 	"time"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/internal/agent/kernel"
+	"wayleave.dev/wayleave/internal/agent/plan"
 	"wayleave.dev/wayleave/internal/agent/usage"
+	"wayleave.dev/wayleave/internal/allocation"
+	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/ledger"
 )
 
 const (
-	// roundEvery is how often the classes' counters are read.
-	roundEvery = 200 * time.Millisecond
+	// roundEvery is how often the classes' counters are read. With a Shared link it is sharedRoundEvery,
+	// so that the allocator soon hears of a class that has become busy.
+	roundEvery       = 200 * time.Millisecond
+	sharedRoundEvery = 50 * time.Millisecond
 	// With thousands of classes rounds are further apart, so that they take one part in roundShare of the time.
 	roundShare = 20
 )
 
-// runRounds adjusts the classes' rates to what they send.
+// gauge follows the counters of one interface.
+type gauge struct {
+	usage.Meter
+	// latest is the last sample, and reported the one since which the allocator has not been told.
+	latest, reported usage.Sample
+}
+
+// share is the agent's side of the allocation.
+type share struct {
+	// answer is the allocator's last, and nil once that has lapsed.
+	answer     allocation.Answer
+	lapsed     bool
+	report     allocation.Report
+	reportedAt time.Time
+}
+
+// runRounds adjusts the classes' rates to what they send, and to the allocator's answers.
 func (a *Agent) runRounds(ctx context.Context) {
 	timer := a.clock.NewTimer(roundEvery)
 	defer timer.Stop()
@@ -24,24 +47,83 @@ func (a *Agent) runRounds(ctx context.Context) {
 		select {
 		case <-ctx.Done():
 			return
+		case answer := <-a.allocator.Answers():
+			timer.Reset(a.round(&answer))
 		case <-timer.C():
-			timer.Reset(max(roundEvery, roundShare*a.round()))
+			timer.Reset(a.round(nil))
 		}
 	}
 }
 
-// round returns how long it has worked.
-func (a *Agent) round() time.Duration {
+// round takes an answer if one has come, and returns the time until the next round.
+func (a *Agent) round(answer *allocation.Answer) time.Duration {
 	a.mutex.Lock()
 	defer a.mutex.Unlock()
-	began, meters := a.clock.Now(), make(map[v1alpha1.InterfaceName]usage.Meter, len(a.plan.Interfaces))
-	for _, i := range a.plan.Interfaces {
-		meter := a.meters[i.Name]
-		a.kernel.Scale(i, meter.Observe(i, a.sample(i.Name)))
-		meters[i.Name] = meter
+	began := a.clock.Now()
+	a.takeAnswer(answer)
+	gauges, report := make(map[v1alpha1.InterfaceName]*gauge, len(a.plan.Interfaces)), allocation.Report{}
+	for _, i := range a.plan.Allocated(a.share.answer).Interfaces {
+		g := cmp.Or(a.gauges[i.Name], &gauge{})
+		gauges[i.Name], g.latest = g, a.sample(i.Name)
+		// An interface that cannot be shaped is the next audit's to report.
+		if g.latest.Classes == nil || a.kernel.SetRates(i, g.Observe(i, g.latest)) != nil {
+			continue
+		}
+		for l := range i.Links {
+			if link, name := &i.Links[l], ledger.LinkName(i.Links[l].Name); link.Shared {
+				report[name] = allocation.LinkReport{InForce: a.share.answer[name], Classes: usage.Demand(link, g.reported, g.latest)}
+			}
+		}
 	}
-	a.meters = meters
-	return a.clock.Since(began)
+	a.gauges = gauges
+	a.tellAllocator(report, began)
+	if len(report) > 0 {
+		// A round that is late only because the node is busy must not make the next one later still.
+		return min(max(sharedRoundEvery, roundShare*a.clock.Since(began)), allocation.Round)
+	}
+	return max(roundEvery, roundShare*a.clock.Since(began))
+}
+
+// takeAnswer has the agent report again if a link has gained or lost its rates.
+func (a *Agent) takeAnswer(answer *allocation.Answer) {
+	before := a.share
+	if answer != nil {
+		a.share.answer = *answer
+	}
+	if a.share.lapsed = len(a.share.report) > 0 && a.allocator.Age() >= allocation.Lapse; a.share.lapsed || len(a.share.report) == 0 {
+		a.share.answer = nil
+	}
+	if a.share.lapsed != before.lapsed || !maps.EqualFunc(a.share.answer, before.answer, func(_, _ allocation.Rates) bool { return true }) {
+		a.changed.send()
+	}
+}
+
+func (a *Agent) tellAllocator(report allocation.Report, now time.Time) {
+	dueAfter := report.DueAfter(a.share.report)
+	due := now.Sub(a.share.reportedAt) >= dueAfter
+	if due {
+		a.allocator.Report(report)
+		a.share.report, a.share.reportedAt = report, now
+	}
+	for _, g := range a.gauges {
+		// On an idle node the next report covers one round at most, so that a burst is not averaged away.
+		if due || g.reported.Classes == nil || dueAfter > allocation.Round && now.Sub(g.reported.At) >= allocation.Round {
+			g.reported = g.latest
+		}
+	}
+}
+
+// allocationProblem returns why a Shared link does not have the allocator's rates, or nil.
+func (a *Agent) allocationProblem(link *v1alpha1.Link) *plan.Problem {
+	switch {
+	case !convert.Shared(link) || a.share.answer[ledger.LinkName(link.Name)].Number != 0:
+		return nil
+	case a.share.lapsed:
+		return plan.NewProblem(v1alpha1.ReasonAllocatorUnreachable,
+			"the agent has had no rates for %s, and lets the node use the whole line; see that it can reach the controller's leader (%v)", allocation.Lapse, a.allocator.Err())
+	default:
+		return plan.NewProblem(v1alpha1.ReasonApplying, "the agent is waiting for its first rates from the allocator")
+	}
 }
 
 func (a *Agent) sample(name v1alpha1.InterfaceName) usage.Sample {
@@ -50,20 +132,4 @@ func (a *Agent) sample(name v1alpha1.InterfaceName) usage.Sample {
 		a.mgr.GetLogger().Error(err, "Cannot read the counters", "interface", name)
 	}
 	return sample
-}
-
-// verify holds the counters against the plan that is in force, for some Links.
-func (a *Agent) verify(links []*v1alpha1.Link, found kernel.Finding) {
-	byName := make(map[v1alpha1.LinkName]*v1alpha1.Link, len(links))
-	for _, link := range links {
-		byName[v1alpha1.LinkName(link.Name)] = link
-	}
-	for _, i := range a.plan.Interfaces {
-		classes := a.sample(i.Name).Classes
-		for l := range i.Links {
-			if reading, ok := a.kernel.Reading(found, i.Name, &i.Links[l], classes); ok {
-				a.verifier.Observe(byName[i.Links[l].Name], reading, a.clock.Now())
-			}
-		}
-	}
 }

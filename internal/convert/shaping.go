@@ -5,6 +5,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/labels"
+	"k8s.io/apimachinery/pkg/types"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 )
@@ -24,6 +25,21 @@ func Selects(link *v1alpha1.Link, nodeLabels map[string]string) bool {
 	}
 	return true
 }
+
+// Shared reports whether a Link's line is divided among its nodes.
+func Shared(link *v1alpha1.Link) bool {
+	return link.Spec.Shaping != nil && link.Spec.Shaping.Mode == v1alpha1.ShapingShared
+}
+
+// ReportsAnnotation, on an agent's pod, holds its AgentReports as JSON. They are not written to the
+// Links, where each of a thousand nodes would have to watch the writes of all the others.
+const ReportsAnnotation = "wayleave.dev/reports"
+
+// MostReportBytes is the schema's limit on a report's message.
+const MostReportBytes = 1024
+
+// AgentReports holds an agent's report on each Link that selects its node, by the Link's UID.
+type AgentReports map[types.UID]v1alpha1.AgentReport
 
 // Gated reports whether a pod is held back for its reservation.
 func Gated(pod *corev1.Pod) bool {

@@ -291,8 +291,8 @@ spec:
             properties:
               agents:
                 description: |-
-                  agents holds the report of the agent on each node that shapes the link. The condition
-                  Shaped sums them up.
+                  agents holds the reports of the agents on up to eight nodes. If more are selected, it has
+                  only those that report a problem. The condition Shaped sums them all up.
                 items:
                   description: AgentReport is what the agent on one node last made
                     of a Link.
@@ -450,6 +450,15 @@ spec:
                 maxLength: 32
                 pattern: ^[0-9]+[kMGTPE]?$
                 x-kubernetes-int-or-string: true
+              selectedNodes:
+                description: selectedNodes counts the nodes that the link's shaping
+                  selects.
+                format: int32
+                type: integer
+              shapedNodes:
+                description: shapedNodes counts those of them on which it is in force.
+                format: int32
+                type: integer
             type: object
         required:
         - spec

@@ -39,6 +39,7 @@ spec:
           command: [/wayleave-agent]
           args:
             - --node=$(NODE_NAME)
+            - --pod=$(POD_NAME)
             - --daemonset={{ $prefix }}-agent
             - --namespace={{ .Release.Namespace }}
             - --metrics-bind-address=[$(NODE_IP)]:{{ $shaping.metricsPort }}
@@ -46,6 +47,7 @@ spec:
             - --zap-log-level={{ .Values.logLevel }}
           env:
             - {name: NODE_NAME, valueFrom: {fieldRef: {fieldPath: spec.nodeName}}}
+            - {name: POD_NAME, valueFrom: {fieldRef: {fieldPath: metadata.name}}}
             - {name: NODE_IP, valueFrom: {fieldRef: {fieldPath: status.hostIP}}}
           ports:
             - {name: metrics, containerPort: {{ $shaping.metricsPort }}}

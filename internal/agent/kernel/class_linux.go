@@ -152,6 +152,7 @@ func readClasses(index int) (map[plan.ClassID]class, usage.Classes, error) {
 		classes[id], counters[id] = c, usage.Counters{
 			SentBytes: stats.uint64(nl.TCA_STATS_BASIC), Segments: stats.word(nl.TCA_STATS_BASIC, 2),
 			OwnPackets: stats.word(nl.TCA_STATS_APP, 0), BorrowedPackets: stats.word(nl.TCA_STATS_APP, 1), DroppedPackets: stats.word(nl.TCA_STATS_QUEUE, 2),
+			Backlogged: stats.word(nl.TCA_STATS_QUEUE, 0) > 0,
 		}
 	}
 	return classes, counters, nil

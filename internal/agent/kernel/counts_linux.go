@@ -49,20 +49,23 @@ func (k *Kernel) Sample(name v1alpha1.InterfaceName, now time.Time) (usage.Sampl
 
 // Reading returns what is known of the traffic that has missed its class on a link, given a sample of
 // its interface's classes. It is false unless both that and the inspection have found the counters.
-func (k *Kernel) Reading(found Finding, on v1alpha1.InterfaceName, link *plan.Link, classes usage.Classes) (verify.Reading, bool) {
+func (k *Kernel) Reading(found Finding, on *plan.Interface, link *plan.Link, classes usage.Classes) (verify.Reading, bool) {
+	counted := k.programs.counted()
 	counts := verify.Counts{
 		Unclassified: classes[plan.DefaultClass].SentBytes,
 		Masqueraded:  found.counts[counter{link.Name, masqueraded}],
 		Rewrapped:    found.counts[counter{link.Name, rewrapped}],
 		FromNode:     found.counts[counter{link.Name, fromNode}],
-		// The program sees all that the rules do, and more.
-		IntoTunnels: k.program.reservedIntoTunnels(),
+		IntoTunnels:  counted[reservedIntoTunnels], // the program sees all that the rules do, and more
 	}
 	if k.noProgram != nil {
 		counts.IntoTunnels = found.counts[counter{kind: intoTunnels}]
 	}
+	if on.From != "" {
+		counts.Rewrapped, counts.FromNode = counted[wrappedToInPeers], counted[nodeToInPeers]
+	}
 	if link.Unclassified.ID != plan.DefaultClass {
 		counts.Unclassified += classes[link.Unclassified.ID].SentBytes
 	}
-	return verify.Reading{Counts: counts, Interface: on, Link: link, NoProgram: k.noProgram}, found.tableInForce && classes != nil
+	return verify.Reading{Counts: counts, Interface: on.Outer(), Link: link, NoProgram: k.noProgram}, found.tableInForce && classes != nil
 }

@@ -3,6 +3,7 @@ package kernel
 import (
 	"net"
 	"net/netip"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -35,7 +36,7 @@ func (n *network) wantVerdict(reason v1alpha1.Reason, advice string, traffic fun
 	link, now := &v1alpha1.Link{}, time.Now()
 	verifier.Track([]*v1alpha1.Link{link}, "", now)
 	for range 5 {
-		reading, ok := n.Reading(n.Inspection()(), n.plan.Interfaces[0].Name, n.link(), n.counters())
+		reading, ok := n.Reading(n.Inspection()(), &n.plan.Interfaces[0], n.link(), n.counters())
 		if !ok {
 			n.t.Fatal("There is no reading")
 		}
@@ -151,10 +152,8 @@ func TestATunnelThatHidesPodsIsReported(t *testing.T) {
 func TestALinkUnderAShapedTunnelIsReported(t *testing.T) {
 	sandboxed(t, func() {
 		n := newNetwork(t)
-		n.shape(v1alpha1.Shaping{Interface: "wan"})
-		n.plan.Interfaces = append(n.plan.Interfaces, plan.Interface{Name: "overlay", Links: n.plan.Interfaces[0].Links})
-		_, err := n.Apply(n.plan)
-		must(t, err)
+		n.shape(v1alpha1.Shaping{Interface: "wan"}, v1alpha1.Shaping{Interface: "overlay"})
+		slices.Reverse(n.plan.Interfaces)
 		n.wantVerdict(v1alpha1.ReasonTrafficEncapsulated, "a tunnel that another Link shapes", func() { n.send(datagram{to: tunnelled}) })
 	})
 }
@@ -196,7 +195,7 @@ func TestSmallSegmentsDoNotOverfillTheLine(t *testing.T) {
 						}
 						sample, err := n.Sample(test.on, time.Now())
 						if must(t, err); scaled {
-							n.Scale(n.plan.Interfaces[0], meter.Observe(n.plan.Interfaces[0], sample))
+							must(t, n.SetRates(n.plan.Interfaces[0], meter.Observe(n.plan.Interfaces[0], sample)))
 						}
 					}
 					return float64(n.counters()[n.link().Top.ID].Segments-before) * test.frame * 8 / lineRate / time.Since(began).Seconds()

@@ -25,19 +25,28 @@ type wrapping struct {
 	stacked bool
 	// opaque is set if the packet may lose its priority.
 	opaque bool
+	// attachesState is set if it passes more than bytes on with a packet that arrives, such as the tunnel's key.
+	attachesState bool
 }
 
 // wrappings holds the usual sizes: IPv4 outside a tunnel, and one option in Geneve.
 var wrappings = map[string]wrapping{
 	"vlan": {headerBytes: 4, stacked: true}, "macvlan": {stacked: true}, "ipvlan": {stacked: true},
-	"vxlan": {headerBytes: 50}, "geneve": {headerBytes: 58},
-	"ipip": {headerBytes: 20}, "ip6tnl": {headerBytes: 48}, "gre": {headerBytes: 28}, "ip6gre": {headerBytes: 56},
+	"vxlan": {headerBytes: 50, attachesState: true}, "geneve": {headerBytes: 58, attachesState: true},
+	"ipip": {headerBytes: 20, attachesState: true}, "ip6tnl": {headerBytes: 48, attachesState: true},
+	"gre": {headerBytes: 28, attachesState: true}, "ip6gre": {headerBytes: 56, attachesState: true},
 	"wireguard": {headerBytes: 60, opaque: true}, "tuntap": {headerBytes: 60, opaque: true},
-	"xfrm": {headerBytes: 60, opaque: true}, "vti": {headerBytes: 60, opaque: true},
+	"xfrm": {headerBytes: 60, opaque: true, attachesState: true}, "vti": {headerBytes: 60, opaque: true, attachesState: true},
 }
 
 // device is a network interface.
-type device struct{ netlink.Link }
+type device struct {
+	netlink.Link
+	// headerBytes is what the wire carries of a packet beyond its Ethernet frame here.
+	headerBytes int
+}
+
+func newDevice(link netlink.Link) device { return device{link, wrappings[link.Type()].headerBytes} }
 
 func (d device) name() v1alpha1.InterfaceName { return v1alpha1.InterfaceName(d.Attrs().Name) }
 
@@ -59,10 +68,7 @@ func (d device) linkHeaderBytes() int {
 
 // overhead is what the wire carries for each frame beyond the bytes that the kernel counts here.
 func (d device) overhead() int {
-	if w, ok := wrappings[d.Type()]; ok {
-		return usage.FramingBytes + w.headerBytes + ethernetHeaderBytes - d.linkHeaderBytes()
-	}
-	return usage.FramingBytes
+	return usage.FramingBytes + d.headerBytes + ethernetHeaderBytes - d.linkHeaderBytes()
 }
 
 // largestPacket is that of GSO, with its segments' headers. One that is forwarded may have 64 KiB
@@ -107,7 +113,7 @@ func (k *Kernel) inventory() (*inventory, error) {
 	}
 	k.known = &inventory{}
 	for _, link := range links {
-		k.known.devices = append(k.known.devices, device{link})
+		k.known.devices = append(k.known.devices, newDevice(link))
 	}
 	slices.SortFunc(k.known.devices, func(a, b device) int { return cmp.Compare(a.name(), b.name()) })
 	for _, address := range addresses {
@@ -122,7 +128,9 @@ func (k *Kernel) inventory() (*inventory, error) {
 func (all *inventory) carriers(shaped map[v1alpha1.InterfaceName]*tree) (carriers []device) {
 	parents := map[int]bool{}
 	for _, t := range shaped {
-		if t.Link != nil {
+		if t.detour != nil {
+			parents[t.detour.from.index()] = true
+		} else if t.Link != nil {
 			parents[t.index()] = true
 		}
 	}

@@ -2,32 +2,44 @@ package kernel
 
 import (
 	"net/netip"
+	"slices"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/agent/plan"
 )
 
-// entryKey is a key of the tcx program's map, which finds the longest prefix. It holds four kinds:
+// entryKey is a key of the tcx programs' map, which finds the longest prefix. It holds these kinds:
 //
-//	Index      Link     Address      Entry
-//	interface  0        peers        the route: a link, or the carrier that the interface is
-//	interface  its top  pod, or tag  the class of a grant on that link
-//	0          1        pod          the tag of its reservation
-//	0          0        the node's   empty
+//	Index      Link            Address      Entry
+//	interface  outScope        peers        the route of what leaves: a link, or the carrier that the interface is
+//	interface  inScope         peers        the route of what arrives
+//	interface  interfaceScope  any          the Priority of what crosses no link, or the Index that a detour returns to
+//	interface  a link's top    pod, or tag  the class of a grant on that link
+//	0          carrierLink     pod          the tag of its reservation
+//	0          0               the node's   empty
 type entryKey struct {
 	Bits    uint32
 	Index   uint32
 	Link    plan.ClassID
 	Version uint16
-	Address [16]byte
+	Address [addressBytes]byte
 }
+
+// These are above the number of any link's top.
+const (
+	outScope = plan.DefaultClass + iota
+	inScope
+	interfaceScope
+)
 
 const (
 	carrierIndex, carrierLink = 0, 1
 	// tagVersion is the Version of a key whose Address begins with a tag's priority.
 	tagVersion   = 0
-	scopeBits    = 8 * (4 + 2 + 2)
-	wholeKeyBits = scopeBits + 8*16
+	addressBytes = 16
+	scopeBits    = 8 * (4 + 2)
+	versionBits  = 8 * 2
+	wholeKeyBits = scopeBits + versionBits + 8*addressBytes
 )
 
 // entry is a value of that map. Only a route has more than a Priority.
@@ -47,7 +59,7 @@ type entry struct {
 type entries map[entryKey]entry
 
 func prefixKey(index uint32, link plan.ClassID, prefix netip.Prefix) entryKey {
-	key := entryKey{Bits: uint32(scopeBits + prefix.Bits()), Index: index, Link: link, Version: uint16(familyOf(prefix.Addr()).version)}
+	key := entryKey{Bits: uint32(scopeBits + versionBits + prefix.Bits()), Index: index, Link: link, Version: uint16(familyOf(prefix.Addr()).version)}
 	copy(key.Address[:], prefix.Addr().AsSlice())
 	return key
 }
@@ -56,7 +68,11 @@ func addressKey(index uint32, link plan.ClassID, address netip.Addr) entryKey {
 	return prefixKey(index, link, netip.PrefixFrom(address, address.BitLen()))
 }
 
-// newEntries returns what the program needs in order to do as newRuleset does.
+func interfaceKey(d device) entryKey {
+	return entryKey{Bits: scopeBits, Index: uint32(d.index()), Link: interfaceScope}
+}
+
+// newEntries returns what the programs need in order to do as newRuleset does.
 func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, carriers []device, nodeAddresses []netip.Addr) entries {
 	all := entries{}
 	for _, address := range nodeAddresses {
@@ -64,23 +80,31 @@ func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, carriers []
 	}
 	for _, d := range carriers {
 		if t := trees[d.name()]; t == nil || !t.planted {
-			all.addRoute(d, nil, 0, entry{Priority: tagMajor, Unclassified: tagMajor, Index: carrierIndex, Link: carrierLink})
+			all.addRoute(d, outScope, nil, 0, entry{Priority: tagMajor, Unclassified: tagMajor, Index: carrierIndex, Link: carrierLink})
 		}
 	}
-	if len(carriers) > 0 {
+	tagged := len(carriers) > 0 || hasDownloads(p)
+	if tagged {
 		for address, tag := range p.Tags {
 			all[addressKey(carrierIndex, carrierLink, address)] = entry{Priority: tagPriority(tag)}
 		}
 	}
 	for name, link := range p.Links() {
-		d := trees[name].device
-		index := uint32(d.index())
-		all.addRoute(d, link.Peers, link.DSCP, entry{Priority: handle(link.Lane(0).ID), Unclassified: handle(link.Unclassified.ID), Index: index, Link: link.Top.ID})
+		t := trees[name]
+		index := uint32(t.index())
+		route := entry{Priority: handle(link.Lane(0).ID), Unclassified: handle(link.Unclassified.ID), Index: index, Link: link.Top.ID}
+		if t.detour != nil {
+			all.addRoute(t.detour.from, inScope, link.Peers, 0, route)
+			all[interfaceKey(t.detour.exit)] = entry{Index: uint32(t.detour.from.index())}
+		} else {
+			all.addRoute(t.device, outScope, link.Peers, link.DSCP, route)
+			all[interfaceKey(t.device)] = entry{Priority: handle(plan.UnlinkedClass)}
+		}
 		for address, id := range link.Pods {
 			all[addressKey(index, link.Top.ID, address)] = entry{Priority: handle(id)}
 		}
 		for _, grant := range link.Grants {
-			if grant.Tag != 0 && len(carriers) > 0 {
+			if grant.Tag != 0 && tagged {
 				key := entryKey{Bits: wholeKeyBits, Index: index, Link: link.Top.ID, Version: tagVersion}
 				copy(key.Address[:], word(tagPriority(grant.Tag)))
 				all[key] = entry{Priority: handle(grant.ID)}
@@ -90,8 +114,12 @@ func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, carriers []
 	return all
 }
 
+func hasDownloads(p plan.Plan) bool {
+	return slices.ContainsFunc(p.Interfaces, func(i plan.Interface) bool { return i.From != "" })
+}
+
 // addRoute adds an entry for some peers of an interface, or for all if there are none.
-func (all entries) addRoute(d device, peers plan.Peers, dscp uint8, e entry) {
+func (all entries) addRoute(d device, scope plan.ClassID, peers plan.Peers, dscp uint8, e entry) {
 	var prefixes []netip.Prefix
 	for _, r := range peers {
 		prefixes = r.AppendPrefixes(prefixes)
@@ -103,6 +131,6 @@ func (all entries) addRoute(d device, peers plan.Peers, dscp uint8, e entry) {
 	for _, prefix := range prefixes {
 		shift := familyOf(prefix.Addr()).dscpShift
 		e.DSCPBits, e.DSCP = [2]byte(bigEndian(dscpBits<<shift)), [2]byte(bigEndian(uint16(dscp)<<shift))
-		all[prefixKey(uint32(d.index()), 0, prefix)] = e
+		all[prefixKey(uint32(d.index()), scope, prefix)] = e
 	}
 }

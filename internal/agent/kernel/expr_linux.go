@@ -30,6 +30,8 @@ func classify(priority uint32) rule { return slices.Concat(immediate(priority), 
 
 func goTo(chain string) rule { return rule{&expr.Verdict{Kind: expr.VerdictGoto, Chain: chain}} }
 
+func jumpTo(chain string) rule { return rule{&expr.Verdict{Kind: expr.VerdictJump, Chain: chain}} }
+
 func compare(op expr.CmpOp, data ...byte) rule {
 	return rule{&expr.Cmp{Op: op, Register: 1, Data: data}}
 }

@@ -2,12 +2,11 @@ package kernel
 
 import (
 	"errors"
-	"maps"
 	"net/netip"
 	"slices"
 
+	"github.com/cilium/ebpf"
 	"github.com/vishvananda/netlink"
-	"k8s.io/apimachinery/pkg/util/sets"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/agent/plan"
@@ -18,11 +17,13 @@ import (
 // value is ready for use, by one goroutine at a time.
 type Kernel struct {
 	// trees is nil when the kernel has to be read again.
-	trees   map[v1alpha1.InterfaceName]*tree
-	table   table
-	program program
-	// noProgram is why the program is not running, if it is not.
+	trees    map[v1alpha1.InterfaceName]*tree
+	table    table
+	programs programs
+	// noProgram is why the programs are not running, if they are not.
 	noProgram error
+	// idle is set once nothing is left of any plan.
+	idle bool
 	// known and routes hold what has been looked up since the last Doubt.
 	known  *inventory
 	routes map[netip.Addr]way
@@ -53,136 +54,145 @@ func (k *Kernel) Doubt(found Finding) {
 // an error for any other. Whatever failed is tried again after Doubt. If the kernel refuses the
 // rules, no interface stays shaped: a qdisc without them would put all traffic in one limited queue.
 func (k *Kernel) Apply(p plan.Plan) (map[v1alpha1.InterfaceName]*plan.Problem, error) {
-	var names []v1alpha1.InterfaceName
-	for _, i := range p.Interfaces {
-		names = append(names, i.Name)
+	node, surveyed, err := k.prepare(p)
+	if node == nil {
+		return nil, err
 	}
-	node, err := new(inventory), error(nil)
-	if len(names) > 0 { // most nodes may have nothing to shape
-		if node, err = k.inventory(); err != nil {
-			return nil, err
-		}
-	}
-	surveyed := k.trees == nil || !slices.Equal(names, slices.Sorted(maps.Keys(k.trees)))
-	if surveyed {
-		if k.trees, err = k.survey(names); k.trees == nil {
-			return nil, err
-		}
-	}
-
-	trees, carriers := k.trees, node.carriers(k.trees)
-	shaped, tableErr := k.classify(p, carriers)
+	trees, tableErr := k.trees, k.classify(p, node, surveyed)
 	if tableErr != nil {
-		_, err = k.survey(nil) // removes every tree
-		k.trees, shaped = nil, plan.Plan{}
+		_, err = k.survey(plan.Plan{}) // removes every tree
+		k.trees = nil
 		k.table.remove()
 	}
-	if len(shaped.Interfaces) == 0 {
-		err = errors.Join(err, k.removePrograms())
-	} else if k.noProgram == nil || surveyed {
-		k.noProgram = k.runProgram(shaped, node, carriers, surveyed)
+	if k.noProgram != nil || len(k.planted(p).Interfaces) == 0 {
+		// An earlier agent's programs would go by old addresses.
+		err = errors.Join(err, k.removePrograms(node))
 	}
+	if surveyed || tableErr != nil {
+		err = errors.Join(err, k.removeDetours(node))
+	}
+	k.idle = len(p.Interfaces) == 0 && err == nil
+
 	problems := map[v1alpha1.InterfaceName]*plan.Problem{}
 	for name, t := range trees {
 		if tableErr == nil {
 			t.prune()
 		}
-		if t.problem != nil {
+		switch {
+		case t.problem != nil:
 			problems[name] = t.problem
-		} else if t.Type() == "openvswitch" { // it is shaped for whatever does pass through it
+		case t.detour != nil && k.noProgram != nil:
+			problems[name] = noDownloadsWithout(k.noProgram)
+		case t.Type() == "openvswitch": // it is shaped for whatever does pass through it
 			problems[name] = openVSwitch(name)
 		}
 	}
 	return problems, errors.Join(tableErr, err)
 }
 
-// Scale sets the share of their rates that some classes of an interface get, until it is called again.
-func (k *Kernel) Scale(i plan.Interface, scales usage.Scales) {
-	if maps.Equal(scales, k.scales[i.Name]) {
-		return
+// prepare surveys the kernel if it is in doubt, or if a plan has other interfaces than the last. There is
+// no inventory if that has failed so badly that nothing can be applied.
+func (k *Kernel) prepare(p plan.Plan) (node *inventory, surveyed bool, err error) {
+	surveyed = k.trees == nil || len(k.trees) != len(p.Interfaces) || slices.ContainsFunc(p.Interfaces, func(i plan.Interface) bool { return k.trees[i.Name] == nil })
+	if surveyed {
+		if k.noProgram = nil; len(p.Interfaces) > 0 {
+			k.noProgram = k.programs.load(hasDownloads(p))
+		}
+		if k.trees, err = k.survey(p); k.trees == nil {
+			return nil, true, err
+		}
 	}
+	if k.idle && len(p.Interfaces) == 0 && len(k.programs.earlier) == 0 { // as most nodes may be
+		return &inventory{}, surveyed, err
+	}
+	node, inventoryErr := k.inventory()
+	return node, surveyed, errors.Join(err, inventoryErr)
+}
+
+// SetRates changes the rates of an interface in the plan that was last applied, and the share of those
+// that some classes get. The scales hold until it is called again.
+func (k *Kernel) SetRates(i plan.Interface, scales usage.Scales) error {
 	if k.scales == nil {
 		k.scales = map[v1alpha1.InterfaceName]usage.Scales{}
 	}
-	if k.scales[i.Name] = scales; k.trees[i.Name] != nil {
-		k.trees[i.Name].grow(i, scales)
+	k.scales[i.Name] = scales
+	t := k.trees[i.Name]
+	if t == nil {
+		return errors.New("the kernel has not been read")
 	}
+	if t.grow(i, scales); t.problem != nil {
+		return errors.New(t.problem.Message)
+	}
+	return nil
 }
 
-// classify adds the classes and sets the rules. It returns the part of the plan that has both, and the error of the rules.
-func (k *Kernel) classify(p plan.Plan, carriers []device) (plan.Plan, error) {
-	interfaces := p.Interfaces
-	where := func(wanted func(*tree) bool) plan.Plan {
-		p.Interfaces = slices.DeleteFunc(slices.Clone(interfaces), func(i plan.Interface) bool { return !wanted(k.trees[i.Name]) })
-		return p
-	}
-	planted := func(t *tree) bool { return t.planted }
+// where returns the part of a plan whose trees are wanted.
+func (k *Kernel) where(p plan.Plan, wanted func(*tree) bool) plan.Plan {
+	p.Interfaces = slices.DeleteFunc(slices.Clone(p.Interfaces), func(i plan.Interface) bool { return k.trees[i.Name] == nil || !wanted(k.trees[i.Name]) })
+	return p
+}
+
+func (k *Kernel) planted(p plan.Plan) plan.Plan {
+	return k.where(p, func(t *tree) bool { return t.planted && (t.detour == nil || k.noProgram == nil) })
+}
+
+// classify adds the classes, and sets the programs and the rules. Its error is that of the rules.
+func (k *Kernel) classify(p plan.Plan, node *inventory, surveyed bool) error {
+	carriers := node.carriers(k.trees)
 	// While nothing is shaped the rules go first, so that a kernel that refuses them does not gain and
 	// lose a qdisc at each attempt.
-	if len(interfaces) > 0 && k.table.applied == nil && len(where(planted).Interfaces) == 0 {
-		if err := k.table.apply(newRuleset(where(func(t *tree) bool { return t.problem == nil }), carriers)); err != nil {
-			return plan.Plan{}, err
+	if len(p.Interfaces) > 0 && k.table.applied == nil && len(k.planted(p).Interfaces) == 0 {
+		if err := k.table.apply(newRuleset(k.where(p, func(t *tree) bool { return t.problem == nil }), carriers)); err != nil {
+			return err
 		}
 	}
 	// Otherwise a class exists for as long as any packet is sent to it.
-	for _, i := range interfaces {
+	for _, i := range p.Interfaces {
 		k.trees[i.Name].grow(i, k.scales[i.Name])
 	}
-	shaped := where(planted)
-	return shaped, k.table.apply(newRuleset(shaped, carriers))
+	if shaped := k.planted(p); len(shaped.Interfaces) > 0 && k.noProgram == nil {
+		if k.noProgram = k.programs.fill(newEntries(shaped, k.trees, carriers, node.addresses)); k.noProgram == nil && surveyed {
+			k.noProgram = k.attachPrograms(shaped, node, carriers)
+		}
+	}
+	return k.table.apply(newRuleset(k.planted(p), carriers))
 }
 
-// runProgram has the tcx program classify for a plan. After a survey it also sees that the program is
-// attached where it should be. If it cannot, no program stays: an earlier agent's would go by old addresses.
-func (k *Kernel) runProgram(p plan.Plan, node *inventory, carriers []device, surveyed bool) (err error) {
-	defer func() {
-		if err != nil {
-			_ = k.removePrograms() // the first error is the one to report
-		}
-	}()
-	if err := k.program.load(); err != nil {
-		return err
-	}
-	if err := k.program.fill(newEntries(p, k.trees, carriers, node.addresses)); err != nil || !surveyed {
-		return err
-	}
-	wanted := sets.New[int]()
+func (k *Kernel) attachPrograms(p plan.Plan, node *inventory, carriers []device) error {
+	var hooks []hook
 	for _, d := range carriers {
-		wanted.Insert(d.index())
+		hooks = append(hooks, hook{d.index(), ebpf.AttachTCXEgress})
 	}
 	for _, i := range p.Interfaces {
-		if err := k.program.record(k.trees[i.Name]); err != nil {
+		t := k.trees[i.Name]
+		if err := k.programs.record(t); err != nil {
 			return err
 		}
-		wanted.Insert(k.trees[i.Name].index())
+		if d := t.detour; d != nil { // the way back comes before the way in
+			hooks = append(hooks, hook{d.exit.index(), ebpf.AttachTCXIngress}, hook{d.from.index(), ebpf.AttachTCXEgress}, hook{d.from.index(), ebpf.AttachTCXIngress})
+		} else {
+			hooks = append(hooks, hook{t.index(), ebpf.AttachTCXEgress})
+		}
 	}
-	if err := k.program.placeOn(node.devices, wanted); err != nil {
+	if err := k.programs.placeOn(node.devices, hooks); err != nil {
 		return err
 	}
 	for _, i := range p.Interfaces {
-		k.program.forgetOthers(k.trees[i.Name])
+		k.programs.forgetOthers(k.trees[i.Name])
 	}
 	return nil
 }
 
-// removePrograms detaches the agent's own program, and any earlier one's.
-func (k *Kernel) removePrograms() error {
-	if k.program.code == nil && len(k.program.earlier) == 0 {
+// removePrograms detaches the agent's own programs, and any earlier ones.
+func (k *Kernel) removePrograms(node *inventory) error {
+	if k.programs.close(); len(k.programs.earlier) == 0 {
 		return nil
 	}
-	node, err := k.inventory()
-	if err != nil {
-		return err
-	}
-	if err := k.program.placeOn(node.devices, nil); err != nil {
-		return err
-	}
-	k.program.close()
-	return nil
+	return k.programs.placeOn(node.devices, nil)
 }
 
-// survey reads the trees of some interfaces, and removes those of all others. It notes the programs that any of them names.
-func (k *Kernel) survey(names []v1alpha1.InterfaceName) (map[v1alpha1.InterfaceName]*tree, error) {
+// survey reads the trees of a plan's interfaces, and removes those of all others. It notes the programs that any of them names.
+func (k *Kernel) survey(p plan.Plan) (map[v1alpha1.InterfaceName]*tree, error) {
 	all, err := whole(func() ([]netlink.Qdisc, error) { return netlink.QdiscList(nil) })
 	if err != nil {
 		return nil, err
@@ -192,21 +202,26 @@ func (k *Kernel) survey(names []v1alpha1.InterfaceName) (map[v1alpha1.InterfaceN
 		qdiscs[qdisc.Attrs().LinkIndex] = append(qdiscs[qdisc.Attrs().LinkIndex], qdisc)
 	}
 	trees := map[v1alpha1.InterfaceName]*tree{}
-	for _, name := range names {
-		t := &tree{name: name}
-		if err := t.find(); err != nil {
+	for _, i := range p.Interfaces {
+		t := &tree{name: i.Name}
+		if i.From == "" {
+			err = t.find()
+		} else {
+			err, k.known = t.findDetour(i.From, k.noProgram), nil
+		}
+		if err != nil {
 			return nil, err // it may be shaped, and must not be taken for unwanted
 		}
-		if trees[name] = t; t.problem == nil {
+		if trees[i.Name] = t; t.problem == nil {
 			t.adopt(qdiscs[t.index()])
-			k.program.note(t.programs)
+			k.programs.note(t.programs)
 			delete(qdiscs, t.index())
 		}
 	}
 	for index, unwanted := range qdiscs {
 		if slices.ContainsFunc(unwanted, isOurRoot) {
 			programs, _, filtersErr := filtersOf(index)
-			k.program.note(programs)
+			k.programs.note(programs)
 			err = errors.Join(err, filtersErr, netlink.QdiscDel(rootQdisc(index)))
 		}
 	}

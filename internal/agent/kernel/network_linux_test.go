@@ -142,21 +142,27 @@ func newNetwork(t *testing.T) *network {
 	return n
 }
 
-// shape puts a Link in force, on which the first pod has a grant.
-func (n *network) shape(shaping v1alpha1.Shaping) *plan.Problem {
+// shape puts some Links in force, on which the first pod has a grant.
+func (n *network) shape(shapings ...v1alpha1.Shaping) {
 	n.t.Helper()
-	if shaping.LineRate.IsZero() {
-		shaping.LineRate = resource.MustParse("200M")
+	if problem := n.try(shapings...); problem != nil {
+		n.t.Fatalf("The plan is not in force: %v", *problem)
+	}
+}
+
+// try is shape for Links that may have a problem.
+func (n *network) try(shapings ...v1alpha1.Shaping) (problem *plan.Problem) {
+	n.t.Helper()
+	lineRate := resource.MustParse("200M")
+	if !shapings[0].LineRate.IsZero() {
+		lineRate = shapings[0].LineRate
 	}
 	percent := func(n int64) resource.Quantity {
-		return *resource.NewQuantity(shaping.LineRate.Value()*n/100, resource.DecimalSI)
+		return *resource.NewQuantity(lineRate.Value()*n/100, resource.DecimalSI)
 	}
-	meta := metav1.ObjectMeta{Name: "it", Labels: map[string]string{v1alpha1.ReservationLabel: "it"}}
-	defer keepCapabilities(n.t, n.capabilities...)()
-	n.Doubt(n.Inspection()())
-	n.plan = plan.Make(plan.Objects{
+	meta, grant := metav1.ObjectMeta{Name: "it", Labels: map[string]string{v1alpha1.ReservationLabel: "it"}}, &v1alpha1.Grant{Bandwidth: percent(60)}
+	objects := plan.Objects{
 		Now: time.Now(), Network: &n.Kernel,
-		Links: []*v1alpha1.Link{{ObjectMeta: meta, Spec: v1alpha1.LinkSpec{Capacity: percent(90), Shaping: &shaping}}},
 		Pods: []*corev1.Pod{
 			{ObjectMeta: meta, Status: corev1.PodStatus{PodIPs: []corev1.PodIP{{IP: "10.244.1.2"}, {IP: "fd44:1::2"}}}},
 			{ObjectMeta: meta, Spec: corev1.PodSpec{NodeName: "neighbour"}, Status: corev1.PodStatus{
@@ -164,15 +170,26 @@ func (n *network) shape(shaping v1alpha1.Shaping) *plan.Problem {
 			}},
 		},
 		Reservations: []*v1alpha1.PathReservation{{ObjectMeta: meta, Status: v1alpha1.PathReservationStatus{
-			Grant:      &v1alpha1.Grant{Path: []v1alpha1.LinkName{"it"}, Bandwidth: percent(60)},
-			Conditions: []metav1.Condition{{Type: v1alpha1.ConditionActive, Status: metav1.ConditionTrue}},
+			Grant: grant, Conditions: []metav1.Condition{{Type: v1alpha1.ConditionActive, Status: metav1.ConditionTrue}},
 		}}},
-	}, n.plan)
-	problems, err := n.Apply(n.plan)
-	if must(n.t, err); len(problems) > 0 || !n.Inspection()().tableInForce {
-		n.t.Fatalf("The plan is not in force: %v", problems)
 	}
-	return n.plan.Problems["it"]
+	for i, shaping := range shapings {
+		link := &v1alpha1.Link{Spec: v1alpha1.LinkSpec{Capacity: percent(90), Shaping: &shaping}}
+		link.Name, shaping.LineRate = fmt.Sprint("link", i), lineRate
+		objects.Links, grant.Path = append(objects.Links, link), append(grant.Path, v1alpha1.LinkName(link.Name))
+	}
+
+	defer keepCapabilities(n.t, n.capabilities...)()
+	n.Doubt(n.Inspection()())
+	n.plan = plan.Make(objects, n.plan)
+	problems, err := n.Apply(n.plan)
+	if must(n.t, err); !n.Inspection()().tableInForce {
+		n.t.Fatal("The table does not hold the plan")
+	}
+	for _, name := range grant.Path {
+		problem = cmp.Or(problem, n.plan.Problems[name], problems[n.plan.InterfaceOf(name)])
+	}
+	return problem
 }
 
 // datagram is one that a pod sends, or the node if fromNode is set.
@@ -332,8 +349,8 @@ func keepCapabilities(t *testing.T, capabilities ...int) (restore func()) {
 // needProgram skips a test on a kernel with no tcx, or for a user who may not load programs.
 func (n *network) needProgram() {
 	n.t.Helper()
-	var p program
-	if _, _, err := attached(loopbackIndex); err != nil || errors.Is(p.load(), unix.EPERM) {
+	var p programs
+	if _, _, err := (hook{loopbackIndex, ebpf.AttachTCXEgress}).attached(); err != nil || errors.Is(p.load(false), unix.EPERM) {
 		n.t.Skip("Cannot run a tcx program")
 	}
 	p.close()
@@ -341,22 +358,26 @@ func (n *network) needProgram() {
 
 func (n *network) link() *plan.Link { return &n.plan.Interfaces[0].Links[0] }
 
-// goesAs fails the test unless a datagram is reserved, unreserved, unclassified or unshaped, and arrives with some DSCP.
+// describe says whether a class of the first interface is reserved, unreserved, unclassified or unshaped.
+func (n *network) describe(class plan.ClassID) string {
+	switch link := n.link(); {
+	case class == link.Grants[0].ID:
+		return "reserved"
+	case link.Lane(0).ID <= class && class <= link.Lane(plan.Lanes-1).ID:
+		return "unreserved"
+	case class == link.Unclassified.ID:
+		return "unclassified"
+	case class == plan.UnlinkedClass:
+		return "unshaped"
+	default:
+		return fmt.Sprintf("in class %x", class)
+	}
+}
+
+// goesAs fails the test unless a datagram leaves in some kind of class, and arrives with some DSCP.
 func (n *network) goesAs(d datagram, want string, wantDSCP int) {
 	n.t.Helper()
-	class, dscp := n.send(d)
-	got, link := fmt.Sprintf("in class %x", class), n.link()
-	switch {
-	case class == link.Grants[0].ID:
-		got = "reserved"
-	case link.Lane(0).ID <= class && class <= link.Lane(plan.Lanes-1).ID:
-		got = "unreserved"
-	case class == link.Unclassified.ID:
-		got = "unclassified"
-	case class == plan.UnlinkedClass:
-		got = "unshaped"
-	}
-	if got != want || dscp != wantDSCP {
-		n.t.Errorf("%+v went %s with DSCP %d, want %s with %d", d, got, dscp, want, wantDSCP)
+	if class, dscp := n.send(d); n.describe(class) != want || dscp != wantDSCP {
+		n.t.Errorf("%+v went %s with DSCP %d, want %s with %d", d, n.describe(class), dscp, want, wantDSCP)
 	}
 }

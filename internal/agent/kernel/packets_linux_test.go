@@ -64,7 +64,7 @@ func TestUnreservedSendersAreSpreadByASecret(t *testing.T) {
 func TestUnreservedTCPHasLanesOfItsOwn(t *testing.T) {
 	onEachDatapath(t, func(n *network) {
 		t := n.t
-		n.in(n.far, func() { n.defaultRoutes("10.77.0.1", "fd77::1") })
+		n.routeBack()
 		n.shape(v1alpha1.Shaping{Interface: "wan"})
 		for _, to := range []string{direct, direct6, tunnelled} {
 			address := netip.MustParseAddr(to)
@@ -168,8 +168,8 @@ func TestTheInterfaceIsTheOneThatLeadsToThePeers(t *testing.T) {
 		n := newNetwork(t)
 		expect := func(want string, shaping v1alpha1.Shaping) {
 			t.Helper()
-			problem := n.shape(shaping)
-			got := string(n.plan.InterfaceOf("it"))
+			problem := n.try(shaping)
+			got := string(n.plan.InterfaceOf("link0"))
 			if problem != nil {
 				got = string(problem.Reason) + ": " + problem.Message
 			}

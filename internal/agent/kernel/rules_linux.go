@@ -24,7 +24,7 @@ type ruleset struct {
 	maps   []priorityMap
 	// ephemeral is where the node takes the ports of its own connections from.
 	ephemeral portRange
-	// tagged is set if the node has carriers, and opaque if any of them may lose a tag.
+	// tagged is set if any packets are tagged, and opaque if a carrier may lose a tag.
 	tagged, opaque bool
 }
 
@@ -79,7 +79,7 @@ func (maps addressMaps) set(address netip.Addr, priority uint32) {
 
 // newRuleset gives every packet that crosses a link a class, whatever priority it came with.
 func newRuleset(p plan.Plan, carriers []device) *ruleset {
-	r := &ruleset{ephemeral: ephemeralPorts(), tagged: len(carriers) > 0}
+	r := &ruleset{ephemeral: ephemeralPorts(), tagged: len(carriers) > 0 || hasDownloads(p)}
 	if len(p.Interfaces) == 0 {
 		return r
 	}
@@ -96,12 +96,24 @@ func newRuleset(p plan.Plan, carriers []device) *ruleset {
 	base := baseChain("classify", beforeSourceNAT)
 	base.rules = dropForgedPriorities()
 	for number, i := range p.Interfaces {
-		base.add(leavesBy(i.Name), goTo(r.addInterface(fmt.Sprint("interface", number), i)))
+		if i.From != "" {
+			base.add(leavesBy(i.From), isForwarded, jumpTo(r.addDownloads(fmt.Sprint("interface", number), i, p)))
+		}
+	}
+	for number, i := range p.Interfaces {
+		if i.From == "" {
+			base.add(leavesBy(i.Name), goTo(r.addInterface(fmt.Sprint("interface", number), i)))
+		}
 	}
 	if r.tagged {
-		tagging := r.addTagging(p)
+		r.addTagging(p)
 		for _, d := range carriers {
-			base.add(leavesBy(d.name()), goTo(tagging))
+			base.add(leavesBy(d.name()), goTo(tagChain))
+		}
+		for _, i := range p.Interfaces {
+			if i.From != "" {
+				base.add(leavesBy(i.From), accept) // the egress program takes the tag off
+			}
 		}
 		base.add(isTag, classify(0)) // it leaves by an interface that is not shaped
 	}
@@ -133,6 +145,40 @@ func (r *ruleset) addInterface(name string, i plan.Interface) string {
 	return name
 }
 
+// addDownloads returns the name of the chain that tags what pods send to the peers of links with the
+// direction In. The egress program learns their flows from that, and gives them their class.
+func (r *ruleset) addDownloads(name string, i plan.Interface, p plan.Plan) string {
+	c := chain{Chain: &nftables.Chain{Table: ourTable, Name: name}}
+	for _, link := range i.Links {
+		tagging := chain{Chain: &nftables.Chain{Table: ourTable, Name: fmt.Sprintf("%s_link%x", name, link.Top.ID)}}
+		r.countMasqueraded(&tagging, link)
+		for on, out := range p.Links() {
+			if on == i.From && out.Peers.Overlaps(link.Peers) { // its own chain does not see these packets
+				r.countMasqueraded(&tagging, *out)
+			}
+		}
+		tagging.add(goTo(tagChain))
+		if r.chains = append(r.chains, tagging); len(link.Peers) == 0 {
+			c.add(goTo(tagging.Name))
+		}
+		for _, peers := range link.Peers {
+			c.add(within(destination, peers), goTo(tagging.Name))
+		}
+	}
+	r.chains = append(r.chains, c)
+	return name
+}
+
+func (r *ruleset) countMasqueraded(c *chain, link plan.Link) {
+	nodes := r.addAddressMaps(fmt.Sprintf("%s_rule%d_nodes", c.Name, len(c.rules)))
+	for address := range link.OtherNodes {
+		nodes.set(address, rootHandle) // only the key matters
+	}
+	for _, f := range families {
+		c.count(counter{link.Name, masqueraded}, f.load(source), nodes[f.version].lookup(), header(f.hopLimitOffset, 1), compare(expr.CmpOpLt, forwardedOnce))
+	}
+}
+
 // addLink returns the name of the link's chain.
 func (r *ruleset) addLink(name string, link plan.Link) string {
 	c := chain{Chain: &nftables.Chain{Table: ourTable, Name: name}}
@@ -146,6 +192,7 @@ func (r *ruleset) addLink(name string, link plan.Link) string {
 	firstLane := handle(link.Lane(0).ID)
 
 	c.count(counter{link.Name, rewrapped}, isReservedClass)
+	r.countMasqueraded(&c, link)
 	for i := 0; link.DSCP != 0 && i < len(families); i++ {
 		c.add(families[i].hasDSCP(link.DSCP), families[i].setDSCP(0))
 	}
@@ -161,12 +208,9 @@ func (r *ruleset) addLink(name string, link plan.Link) string {
 		}
 		c.add(isTag, loadPriority, bitwise(word(plan.Lanes-1), word(firstLane)), storePriority, accept)
 	}
-	pods, nodes := r.addAddressMaps(name+"_pods"), r.addAddressMaps(name+"_nodes")
+	pods := r.addAddressMaps(name + "_pods")
 	for address, id := range link.Pods {
 		pods.set(address, handle(id))
-	}
-	for address := range link.OtherNodes {
-		nodes.set(address, rootHandle) // only the key matters
 	}
 	for _, e := range []end{source, destination} {
 		for _, f := range families {
@@ -181,7 +225,6 @@ func (r *ruleset) addLink(name string, link plan.Link) string {
 		c.count(counter{link.Name, fromNode}, fromTheNode)
 	}
 	for _, f := range families {
-		c.count(counter{link.Name, masqueraded}, f.load(source), nodes[f.version].lookup(), header(f.hopLimitOffset, 1), compare(expr.CmpOpLt, forwardedOnce))
 		c.add(isTCP, f.load(source), hash(f.datatype.Bytes, firstLane+plan.TCPLanes, plan.TCPLanes), storePriority, accept)
 		c.add(f.load(source), hash(f.datatype.Bytes, firstLane, plan.TCPLanes), storePriority, accept)
 	}

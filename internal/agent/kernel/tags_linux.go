@@ -27,6 +27,7 @@ var (
 	isOurs          = priorityIs(ourBits, tagMajor)
 	isReserved      = priorityIs(ourBits|plan.Reserved, tagMajor|plan.Reserved)
 	isReservedClass = priorityIs(majorBits|plan.Reserved, rootHandle|plan.Reserved)
+	isForwarded     = slices.Concat(rule{&expr.Meta{Key: expr.MetaKeyIIF, Register: 1}}, compare(expr.CmpOpNeq, word(0)...))
 	isTCP           = metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_TCP)
 )
 
@@ -42,9 +43,11 @@ func dropForgedPriorities() []rule {
 	}
 }
 
-// addTagging returns the name of the chain for packets that enter a carrier. A later rule overrides an earlier one.
-func (r *ruleset) addTagging(p plan.Plan) string {
-	c := chain{Chain: &nftables.Chain{Table: ourTable, Name: "tag"}}
+const tagChain = "tag"
+
+// addTagging adds tagChain, in which a later rule overrides an earlier one.
+func (r *ruleset) addTagging(p plan.Plan) {
+	c := chain{Chain: &nftables.Chain{Table: ourTable, Name: tagChain}}
 	c.add(isOurs, accept) // it comes from another carrier
 	for _, f := range families {
 		c.add(f.load(source), hash(f.datatype.Bytes, tagMajor, plan.TCPLanes), storePriority)
@@ -59,6 +62,6 @@ func (r *ruleset) addTagging(p plan.Plan) string {
 		}
 	}
 	c.add(isTCP, loadPriority, bitwise(word(^uint32(plan.TCPLanes)), word(plan.TCPLanes)), storePriority)
+	c.add(accept)
 	r.chains = append(r.chains, c)
-	return c.Name
 }

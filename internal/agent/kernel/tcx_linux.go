@@ -7,34 +7,54 @@ import (
 	"unsafe"
 
 	"github.com/cilium/ebpf"
+	"github.com/cilium/ebpf/asm"
 	"github.com/cilium/ebpf/link"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
-	"k8s.io/apimachinery/pkg/util/sets"
 )
 
 const (
-	programName = "wayleave"
-	// mostEntries takes no memory until it is used.
-	mostEntries = 1 << 22
+	programName   = "wayleave"
+	loopbackIndex = 1
 )
 
-// program is the tcx program and its maps. It is attached with no BPF link, so it goes on running when
-// the agent stops, and needs no BPF file system. An agent knows the programs of earlier ones only by their
+// program is one that is loaded. The zero value is none.
+type program struct {
+	*ebpf.Program
+	id ebpf.ProgramID
+}
+
+func (p *program) load(code asm.Instructions) (err error) {
+	if p.Program, err = ebpf.NewProgram(&ebpf.ProgramSpec{Name: programName, Type: ebpf.SchedCLS, License: "Apache-2.0", Instructions: code}); err != nil {
+		return err
+	}
+	info, err := p.Info()
+	if err == nil {
+		p.id, _ = info.ID() // every kernel with tcx gives it
+	}
+	return err
+}
+
+// programs is the tcx programs and their maps. They are attached with no BPF link, so they go on running when
+// the agent stops, and need no BPF file system. An agent knows the programs of earlier ones only by their
 // numbers, since opening one takes SYS_ADMIN. So each is also a filter of the root qdiscs, which no
 // packet matches.
-type program struct {
-	code           *ebpf.Program
-	id             ebpf.ProgramID
-	entries, count *ebpf.Map
-	have           entries
-	// earlier holds the programs of earlier agents, until they are detached.
+type programs struct {
+	programMaps
+	egress, ingress program
+	// earlier holds the programs that these replace, until they are detached.
 	earlier []ebpf.ProgramID
 }
 
-// attached returns the programs on an interface's egress, in order, and their revision.
-func attached(index int) (ids []ebpf.ProgramID, revision uint64, _ error) {
-	result, err := link.QueryPrograms(link.QueryOptions{Target: index, Attach: ebpf.AttachTCXEgress})
+// hook is the ingress or the egress of an interface.
+type hook struct {
+	index int
+	side  ebpf.AttachType
+}
+
+// attached returns the programs on a hook, in order, and their revision.
+func (h hook) attached() (ids []ebpf.ProgramID, revision uint64, _ error) {
+	result, err := link.QueryPrograms(link.QueryOptions{Target: h.index, Attach: h.side})
 	if err != nil {
 		return nil, 0, err
 	}
@@ -44,78 +64,44 @@ func attached(index int) (ids []ebpf.ProgramID, revision uint64, _ error) {
 	return ids, result.Revision, nil
 }
 
-const loopbackIndex = 1
-
-// load does nothing if the program is loaded.
-func (p *program) load() (err error) {
-	if p.code != nil {
+// load does nothing if the programs are loaded, with or without the part for downloads as wanted.
+func (p *programs) load(downloads bool) (err error) {
+	if p.egress.Program != nil && downloads == (p.ingress.Program != nil) {
 		return nil
 	}
-	defer func() {
-		if err != nil {
-			p.close()
-		}
-	}()
-	if _, _, err := attached(loopbackIndex); errors.Is(err, unix.EINVAL) {
+	p.close()
+	if _, _, err := (hook{loopbackIndex, ebpf.AttachTCXEgress}).attached(); errors.Is(err, unix.EINVAL) {
 		return errors.New("the kernel has no tcx")
-	} else if err != nil {
-		return err
 	}
-	if p.entries, err = ebpf.NewMap(&ebpf.MapSpec{
-		Name: programName, Type: ebpf.LPMTrie, Flags: unix.BPF_F_NO_PREALLOC, MaxEntries: mostEntries,
-		KeySize: uint32(unsafe.Sizeof(entryKey{})), ValueSize: uint32(unsafe.Sizeof(entry{})),
-	}); err != nil {
-		return err
+	if err = p.create(downloads); err == nil {
+		err = p.egress.load(assembleEgress(&p.programMaps))
 	}
-	if p.count, err = ebpf.NewMap(&ebpf.MapSpec{Name: programName, Type: ebpf.Array, KeySize: 4, ValueSize: 8, MaxEntries: 1}); err != nil {
-		return err
+	if err == nil && downloads {
+		err = p.ingress.load(assembleIngress(&p.programMaps))
 	}
-	if p.code, err = ebpf.NewProgram(&ebpf.ProgramSpec{
-		Name: programName, Type: ebpf.SchedCLS, License: "Apache-2.0", Instructions: assemble(p.entries.FD(), p.count.FD()),
-	}); err != nil {
-		return err
-	}
-	info, err := p.code.Info()
-	if err == nil {
-		p.id, _ = info.ID() // every kernel with tcx gives it
-		p.have = entries{}
+	if err != nil {
+		p.close()
 	}
 	return err
 }
 
-// close leaves the program to whatever it is attached to.
-func (p *program) close() {
-	_ = errors.Join(p.code.Close(), p.entries.Close(), p.count.Close()) // each takes nil
-	*p = program{earlier: p.earlier}
+// close leaves the programs attached, as earlier ones.
+func (p *programs) close() {
+	_ = errors.Join(p.egress.Close(), p.ingress.Close(), p.programMaps.close()) // each takes nil
+	ids, earlier := []ebpf.ProgramID{p.egress.id, p.ingress.id}, p.earlier
+	*p = programs{earlier: earlier}
+	p.note(ids)
 }
 
-// fill adds entries before it deletes any, so that no packet falls between two.
-func (p *program) fill(wanted entries) error {
-	for key, value := range wanted {
-		if had, ok := p.have[key]; !ok || had != value {
-			if err := p.entries.Put(&key, &value); err != nil {
-				return err
-			}
-			p.have[key] = value
-		}
-	}
-	for key := range p.have {
-		if _, ok := wanted[key]; !ok {
-			if err := p.entries.Delete(&key); err != nil {
-				return err
-			}
-			delete(p.have, key)
-		}
-	}
-	return nil
-}
+func (p *programs) has(id ebpf.ProgramID) bool { return id == p.egress.id || id == p.ingress.id }
 
-// reservedIntoTunnels returns the bytes that countReserved has counted.
-func (p *program) reservedIntoTunnels() (bytes uint64) {
-	if p.code != nil {
-		_ = p.count.Lookup(uint32(0), &bytes) // an array has every key
+// note takes in the programs that a root qdisc names.
+func (p *programs) note(ids []ebpf.ProgramID) {
+	for _, id := range ids {
+		if id != 0 && !p.has(id) && !slices.Contains(p.earlier, id) {
+			p.earlier = append(p.earlier, id)
+		}
 	}
-	return bytes
 }
 
 func programFilter(index int, id ebpf.ProgramID) *netlink.BpfFilter {
@@ -125,79 +111,87 @@ func programFilter(index int, id ebpf.ProgramID) *netlink.BpfFilter {
 	}
 }
 
-// record names the program on a root qdisc.
-func (p *program) record(t *tree) error {
-	if slices.Contains(t.programs, p.id) {
-		return nil
+// record names the programs on a root qdisc.
+func (p *programs) record(t *tree) error {
+	for _, ours := range []program{p.egress, p.ingress} {
+		if ours.Program == nil || slices.Contains(t.programs, ours.id) {
+			continue
+		}
+		filter := programFilter(t.index(), ours.id)
+		filter.Fd = ours.FD()
+		if err := netlink.FilterAdd(filter); err != nil {
+			return fmt.Errorf("adding a filter of the kind cls_bpf: %w", err)
+		}
+		t.programs = append(t.programs, ours.id)
 	}
-	filter := programFilter(t.index(), p.id)
-	filter.Fd = p.code.FD()
-	if err := netlink.FilterAdd(filter); err != nil {
-		return fmt.Errorf("adding a filter of the kind cls_bpf: %w", err)
-	}
-	t.programs = append(t.programs, p.id)
 	return nil
 }
 
 // forgetOthers takes the names of other programs off a root qdisc.
-func (p *program) forgetOthers(t *tree) {
+func (p *programs) forgetOthers(t *tree) {
 	t.programs = slices.DeleteFunc(t.programs, func(id ebpf.ProgramID) bool {
-		return id != p.id && netlink.FilterDel(programFilter(t.index(), id)) == nil
+		return !p.has(id) && netlink.FilterDel(programFilter(t.index(), id)) == nil
 	})
 }
 
-// note takes in the programs that a root qdisc names.
-func (p *program) note(ids []ebpf.ProgramID) {
-	for _, id := range ids {
-		if id != p.id && !slices.Contains(p.earlier, id) {
-			p.earlier = append(p.earlier, id)
+// placeOn makes the programs the first on some hooks, in the order given, and takes them off all others.
+// It takes the earlier ones off every hook, and leaves anyone else's in their order.
+func (p *programs) placeOn(devices []device, wanted []hook) error {
+	for _, h := range wanted {
+		first := p.egress
+		if h.side == ebpf.AttachTCXIngress {
+			first = p.ingress
+		}
+		if err := p.place(h, first); err != nil {
+			return err
 		}
 	}
-}
-
-// placeOn makes the program the first on the interfaces that are wanted, and takes it off the others.
-// It takes those of earlier agents off them all, and leaves anyone else's in their order.
-func (p *program) placeOn(devices []device, wanted sets.Set[int]) error {
 	for _, d := range devices {
-		if err := p.place(d.index(), wanted.Has(d.index())); err != nil {
-			return fmt.Errorf("on %s: %w", d.name(), err)
+		for _, h := range []hook{{d.index(), ebpf.AttachTCXEgress}, {d.index(), ebpf.AttachTCXIngress}} {
+			if slices.Contains(wanted, h) {
+				continue
+			}
+			if err := p.place(h, program{}); err != nil {
+				return err
+			}
 		}
 	}
 	p.earlier = nil
 	return nil
 }
 
-func (p *program) place(index int, wanted bool) error {
+// place leaves one program of ours on a hook, or none.
+func (p *programs) place(h hook, first program) error {
 	for range 10 + len(p.earlier) {
-		ids, revision, err := attached(index)
+		ids, revision, err := h.attached()
 		unwanted := slices.IndexFunc(ids, func(id ebpf.ProgramID) bool {
-			return id == p.id && (!wanted || id != ids[0]) || slices.Contains(p.earlier, id)
+			return (p.has(id) || slices.Contains(p.earlier, id)) && (id != first.id || id != ids[0])
 		})
 		switch {
 		case err != nil:
-		case wanted && !slices.Contains(ids, p.id):
-			err = link.RawAttachProgram(link.RawAttachProgramOptions{Target: index, Program: p.code, Attach: ebpf.AttachTCXEgress, Anchor: link.Head()})
+		case first.Program != nil && !slices.Contains(ids, first.id):
+			err = link.RawAttachProgram(link.RawAttachProgramOptions{Target: h.index, Program: first.Program, Attach: h.side, Anchor: link.Head()})
 		case unwanted >= 0:
-			err = detach(index, ids, unwanted, revision)
+			err = h.detach(ids, unwanted, revision)
 		default:
 			return nil
 		}
 		if errors.Is(err, unix.ENODEV) { // the interface has gone
 			return nil
 		} else if err != nil && !errors.Is(err, unix.ESTALE) && !errors.Is(err, unix.ENOSPC) { // those mean that the programs have just changed
-			return err
+			return fmt.Errorf("on the interface %d: %w", h.index, err)
 		}
 	}
-	return errors.New("the programs keep changing")
+	return fmt.Errorf("the programs of the interface %d keep changing", h.index)
 }
 
-// detach removes one of an interface's programs by its position, unless they have changed since some
+// detach removes one of a hook's programs by its position, unless they have changed since some
 // revision. The library can only remove one that is open.
-func detach(index int, ids []ebpf.ProgramID, position int, revision uint64) error {
+func (h hook) detach(ids []ebpf.ProgramID, position int, revision uint64) error {
 	attr := struct {
 		target, _, attachType, flags, _, relative uint32
 		revision                                  uint64
-	}{target: uint32(index), attachType: unix.BPF_TCX_EGRESS, flags: unix.BPF_F_BEFORE, revision: revision}
+	}{target: uint32(h.index), attachType: uint32(h.side), flags: unix.BPF_F_BEFORE, revision: revision}
 	if position > 0 {
 		attr.flags, attr.relative = unix.BPF_F_AFTER|unix.BPF_F_ID, uint32(ids[position-1])
 	}

@@ -28,7 +28,7 @@ func (n *network) addCNIProgram(name string, verdict int32) ebpf.ProgramID {
 
 func (n *network) wantPrograms(name string, want ...ebpf.ProgramID) {
 	n.t.Helper()
-	got, _, err := attached(n.up(name).Attrs().Index)
+	got, _, err := hook{n.up(name).Attrs().Index, ebpf.AttachTCXEgress}.attached()
 	if must(n.t, err); !slices.Equal(got, want) {
 		n.t.Fatalf("%s has the programs %v, want %v; the agent's failed with %v", name, got, want, n.noProgram)
 	}
@@ -36,7 +36,7 @@ func (n *network) wantPrograms(name string, want ...ebpf.ProgramID) {
 
 // restart has the agent stop, and another start that has applied nothing yet.
 func (n *network) restart() {
-	n.program.close()
+	n.programs.close()
 	n.Kernel = Kernel{}
 }
 
@@ -49,13 +49,13 @@ func TestTheProgramComesFirstAndLeavesTheCNIsAlone(t *testing.T) {
 			t.Helper()
 			n.shape(v1alpha1.Shaping{Interface: "wan"})
 			for name, cni := range cnis {
-				n.wantPrograms(name, n.program.id, cni)
+				n.wantPrograms(name, n.programs.egress.id, cni)
 			}
 			n.wantPrograms("host")
 			n.goesAs(datagram{to: direct}, "reserved", 0)
 			n.goesAs(datagram{to: tunnelled}, "reserved", 0)
 			named, _, err := filtersOf(n.up("wan").Attrs().Index)
-			if diff := cmp.Diff([]ebpf.ProgramID{n.program.id}, named); diff != "" || err != nil {
+			if diff := cmp.Diff([]ebpf.ProgramID{n.programs.egress.id}, named); diff != "" || err != nil {
 				t.Errorf("The qdisc names other programs: %v\n%s", err, diff)
 			}
 		}
@@ -63,7 +63,7 @@ func TestTheProgramComesFirstAndLeavesTheCNIsAlone(t *testing.T) {
 
 		// With no agent the program goes on. The next replaces it, even after a reload of the firewall.
 		n.restart()
-		n.trees = map[v1alpha1.InterfaceName]*tree{"wan": {device: device{n.up("wan")}, planted: true}} // only to read the counters
+		n.trees = map[v1alpha1.InterfaceName]*tree{"wan": {device: newDevice(n.up("wan")), planted: true}} // only to read the counters
 		n.goesAs(datagram{to: direct}, "reserved", 0)
 		n.goesAs(datagram{to: tunnelled}, "reserved", 0)
 		n.restart()
@@ -107,7 +107,7 @@ func TestAnAgentThatMayNotLoadProgramsLeavesNoOldOne(t *testing.T) {
 		n := newNetwork(t)
 		n.needProgram()
 		n.shape(v1alpha1.Shaping{Interface: "wan"})
-		n.wantPrograms("wan", n.program.id)
+		n.wantPrograms("wan", n.programs.egress.id)
 		n.restart()
 		n.capabilities = []int{unix.CAP_NET_ADMIN}
 		n.shape(v1alpha1.Shaping{Interface: "wan"})
@@ -138,13 +138,13 @@ func TestTheProgramFollowsThePods(t *testing.T) {
 }
 
 func TestPortsAreRefusedWithAdviceThatFits(t *testing.T) {
-	port := device{&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "eth0"}}}
+	port := newDevice(&netlink.Device{LinkAttrs: netlink.LinkAttrs{Name: "eth0"}})
 	for kind, want := range map[string]string{
 		"vrf":         "<nil>",
 		"bond":        "&{InterfaceUnusable eth0 is a port of master, and nothing is routed to it; name master in its place}",
 		"openvswitch": fmt.Sprint(openVSwitch("eth0")),
 	} {
-		if got := fmt.Sprint(port.unusable(device{&netlink.GenericLink{LinkAttrs: netlink.LinkAttrs{Name: "master"}, LinkType: kind}})); got != want {
+		if got := fmt.Sprint(port.unusable(newDevice(&netlink.GenericLink{LinkAttrs: netlink.LinkAttrs{Name: "master"}, LinkType: kind}))); got != want {
 			t.Errorf("Under a %s: got %s, want %s", kind, got, want)
 		}
 	}

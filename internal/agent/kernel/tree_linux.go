@@ -40,6 +40,8 @@ type tree struct {
 	name v1alpha1.InterfaceName
 	// device is empty if there is no such interface.
 	device
+	// detour is set if the interface is the agent's own.
+	detour *detour
 	// planted is set once the root qdisc is ours.
 	planted bool
 	// problem, once set, ends all work on the tree.
@@ -64,12 +66,12 @@ func (t *tree) find() error {
 	} else if err != nil {
 		return fmt.Errorf("finding %s: %w", t.name, err)
 	}
-	if t.device = (device{link}); link.Attrs().MasterIndex == 0 {
+	if t.device = newDevice(link); link.Attrs().MasterIndex == 0 {
 		return nil
 	}
 	master, err := netlink.LinkByIndex(link.Attrs().MasterIndex)
 	if err == nil {
-		t.problem = t.unusable(device{master})
+		t.problem = t.unusable(newDevice(master))
 	}
 	return err
 }

@@ -61,11 +61,12 @@ type Network interface {
 func Make(objects Objects, previous Plan) Plan {
 	p := Plan{Problems: map[v1alpha1.LinkName]*Problem{}}
 	holders, pods := activeGrants(objects.Reservations), podsByReservation(objects.Pods, objects.Now)
+	local := podsOn(objects.Node, pods)
 	type wanted struct {
 		*v1alpha1.Link
 		peers Peers
 	}
-	byInterface := map[v1alpha1.InterfaceName][]wanted{}
+	byInterface, from := map[v1alpha1.InterfaceName][]wanted{}, map[v1alpha1.InterfaceName]v1alpha1.InterfaceName{}
 	for _, link := range slices.SortedFunc(slices.Values(objects.Links), byAge) {
 		name := link.Spec.Shaping.Interface
 		peers, problem := peersOf(link.Spec.Shaping)
@@ -74,15 +75,18 @@ func Make(objects Objects, previous Plan) Plan {
 		}
 		if problem != nil {
 			p.Problems[v1alpha1.LinkName(link.Name)] = problem
-		} else {
-			byInterface[name] = append(byInterface[name], wanted{link, peers})
+			continue
 		}
+		if link.Spec.Shaping.Direction == v1alpha1.DirectionIn {
+			from[detourOf(name)], name = name, detourOf(name)
+		}
+		byInterface[name] = append(byInterface[name], wanted{link, peers})
 	}
 
 	for _, name := range slices.Sorted(maps.Keys(byInterface)) {
-		i, room := Interface{Name: name}, mostGrants
+		i, room := Interface{Name: name, From: from[name]}, mostGrants
 		for _, object := range byInterface[name] {
-			link := Link{Name: v1alpha1.LinkName(object.Name), Peers: object.peers, DSCP: uint8(object.Spec.Shaping.DSCP)}
+			link := Link{Name: v1alpha1.LinkName(object.Name), Peers: object.peers, DSCP: uint8(object.Spec.Shaping.DSCP), Shared: convert.Shared(object.Link)}
 			if problem := i.refuses(&link); problem != nil {
 				p.Problems[link.Name] = problem
 				continue
@@ -90,9 +94,11 @@ func Make(objects Objects, previous Plan) Plan {
 			if len(link.Peers) == 0 {
 				link.Unclassified.ID = DefaultClass
 			}
-			if link.Grants = holders[link.Name]; len(link.Grants) > room {
+			if link.Grants = slices.DeleteFunc(holders[link.Name], func(g Grant) bool {
+				return link.Shared && len(local[g.Reservation]) == 0
+			}); len(link.Grants) > room {
 				p.Problems[link.Name] = NewProblem(v1alpha1.ReasonLimitExceeded,
-					"%s may have %d active grants, so the smallest %d of this link's are not shaped", name, mostGrants, len(link.Grants)-room)
+					"%s may have %d active grants, so the smallest %d of this link's are not shaped", i.Outer(), mostGrants, len(link.Grants)-room)
 				slices.SortStableFunc(link.Grants, func(a, b Grant) int { return cmp.Compare(b.Rate, a.Rate) })
 				link.Grants = link.Grants[:room]
 			}
@@ -102,7 +108,11 @@ func Make(objects Objects, previous Plan) Plan {
 		}
 		i.number(previous)
 		for l := range i.Links {
-			i.Links[l].place(pods, objects)
+			if link := &i.Links[l]; link.Shared {
+				link.place(local, objects)
+			} else {
+				link.place(pods, objects)
+			}
 		}
 		p.Interfaces = append(p.Interfaces, i)
 	}
@@ -136,12 +146,12 @@ func activeGrants(reservations []*v1alpha1.PathReservation) map[v1alpha1.LinkNam
 // refuses returns why a link cannot join those that an interface has, or nil.
 func (i *Interface) refuses(link *Link) *Problem {
 	for _, older := range i.Links {
-		if link.Peers.overlaps(older.Peers) {
-			return NewProblem(v1alpha1.ReasonPeersOverlap, "the older link %s has some of the same traffic on %s; give both peers that do not overlap", older.Name, i.Name)
+		if link.Peers.Overlaps(older.Peers) {
+			return NewProblem(v1alpha1.ReasonPeersOverlap, "the older link %s has some of the same traffic on %s; give both peers that do not overlap", older.Name, i.Outer())
 		}
 	}
 	if len(i.Links) == mostLinks {
-		return NewProblem(v1alpha1.ReasonLimitExceeded, "%s already has %d links", i.Name, mostLinks)
+		return NewProblem(v1alpha1.ReasonLimitExceeded, "%s already has %d links", i.Outer(), mostLinks)
 	}
 	return nil
 }

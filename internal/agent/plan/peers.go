@@ -41,8 +41,8 @@ func peersOf(shaping *v1alpha1.Shaping) (Peers, *Problem) {
 	return set.Ranges(), nil
 }
 
-// overlaps reports whether two links on one interface would have some of the same traffic.
-func (p Peers) overlaps(other Peers) bool {
+// Overlaps reports whether two links on one interface would have some of the same traffic.
+func (p Peers) Overlaps(other Peers) bool {
 	return len(p) == 0 || len(other) == 0 ||
 		slices.ContainsFunc(p, func(r netipx.IPRange) bool { return slices.ContainsFunc(other, r.Overlaps) })
 }

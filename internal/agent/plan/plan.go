@@ -3,7 +3,9 @@
 package plan
 
 import (
+	"cmp"
 	"fmt"
+	"hash/crc32"
 	"iter"
 	"net/netip"
 
@@ -60,9 +62,22 @@ func NewProblem(reason v1alpha1.Reason, format string, args ...any) *Problem {
 // Interface is the wanted state of one network interface.
 type Interface struct {
 	Name v1alpha1.InterfaceName
+	// From is set if the interface is the agent's own, for links with the direction In. What arrives
+	// by From makes a detour through it, since only what leaves an interface can be queued.
+	From v1alpha1.InterfaceName
 	// Links is in order of age. Their peers do not overlap.
 	Links []Link
 }
+
+// DetourPrefix begins the name of each interface that has a From.
+const DetourPrefix = "wl-in-"
+
+func detourOf(from v1alpha1.InterfaceName) v1alpha1.InterfaceName {
+	return v1alpha1.InterfaceName(fmt.Sprintf("%s%08x", DetourPrefix, crc32.ChecksumIEEE([]byte(from))))
+}
+
+// Outer returns the name of the interface that its links are on, as a Link's spec would give it.
+func (i *Interface) Outer() v1alpha1.InterfaceName { return cmp.Or(i.From, i.Name) }
 
 // Link is one tree of classes. Top lends the others whatever they leave idle, and their rates never
 // add up to more than its own: it would run up a debt, and later lend nothing until that was paid.
@@ -72,7 +87,10 @@ type Link struct {
 	Peers Peers
 	// DSCP is the mark of reserved traffic, or zero.
 	DSCP uint8
-	Top  Class
+	// Shared is set if other nodes send over the same line. The link then has only the grants that have
+	// pods on this node.
+	Shared bool
+	Top    Class
 	// LineRate is what any class may borrow up to, if Top has it to lend.
 	LineRate ledger.Bandwidth
 	// RestRate is for all that is unreserved. The next three classes share it with the lanes, as equals
@@ -125,5 +143,8 @@ func (l *Link) Queues() []Class {
 const restQueues = Lanes + 2
 
 func (l *Link) laneRate() ledger.Bandwidth {
+	if l.Shared {
+		return leastRate // the rest's own rate changes in every round
+	}
 	return max(1, min(l.RestRate-l.Node.Rate, l.LineRate*laneShare/1000)/restQueues)
 }

@@ -49,6 +49,18 @@ func podsByReservation(pods []*corev1.Pod, now time.Time) map[types.NamespacedNa
 	return all
 }
 
+func podsOn(node string, all map[types.NamespacedName][]pod) map[types.NamespacedName][]pod {
+	local := map[types.NamespacedName][]pod{}
+	for reservation, pods := range all {
+		for _, pod := range pods {
+			if pod.Spec.NodeName == node {
+				local[reservation] = append(local[reservation], pod)
+			}
+		}
+	}
+	return local
+}
+
 // ownsAddresses is false for a pod that shares its node's addresses, and for one whose status
 // may still show addresses that it has given back.
 func ownsAddresses(pod *corev1.Pod, now time.Time) bool {

@@ -23,6 +23,8 @@ const (
 	// recovery is how fast a scale returns to 1, each second. It is slow, so that a sender gains
 	// nothing by sending in bursts.
 	recovery = 0.01
+	// shortestSample keeps a single burst from passing for a rate.
+	shortestSample = 100 * time.Millisecond
 )
 
 // Sample is a reading of an interface.
@@ -56,18 +58,22 @@ type Scales map[plan.ClassID]float64
 
 // Meter follows one interface. Its zero value is ready for use.
 type Meter struct {
-	last   Sample
-	scales Scales
+	last Sample
+	// rounded is what Observe last returned.
+	scales, rounded Scales
 }
 
 // Observe takes the next sample, and returns the scales from now on. They move in steps of 1%.
 func (m *Meter) Observe(i plan.Interface, now Sample) Scales {
+	if m.last.Classes != nil && now.At.Sub(m.last.At) < shortestSample {
+		return m.rounded
+	}
 	last, held, rounded := m.last, m.scales, Scales{}
-	m.last, m.scales = now, Scales{}
-	seconds := now.At.Sub(last.At).Seconds()
-	if last.Classes == nil || seconds <= 0 {
+	m.last, m.scales, m.rounded = now, Scales{}, rounded
+	if last.Classes == nil {
 		return rounded
 	}
+	seconds := now.At.Sub(last.At).Seconds()
 	leaf := func(class plan.Class) sent {
 		return onTheWire(now.Classes[class.ID].Since(last.Classes[class.ID]), now.Overhead)
 	}

@@ -12,6 +12,8 @@ type Counters struct {
 	Segments uint32
 	// OwnPackets were sent within its rate, and BorrowedPackets beyond it.
 	OwnPackets, BorrowedPackets, DroppedPackets uint32
+	// Backlogged is set if packets were waiting when it was read.
+	Backlogged bool
 }
 
 // Since returns the growth from an earlier reading.
@@ -24,7 +26,7 @@ func (c Counters) Since(earlier Counters) Counters {
 	return Counters{
 		SentBytes: c.SentBytes - earlier.SentBytes, Segments: growth(earlier.Segments, c.Segments),
 		OwnPackets: growth(earlier.OwnPackets, c.OwnPackets), BorrowedPackets: growth(earlier.BorrowedPackets, c.BorrowedPackets),
-		DroppedPackets: growth(earlier.DroppedPackets, c.DroppedPackets),
+		DroppedPackets: growth(earlier.DroppedPackets, c.DroppedPackets), Backlogged: c.Backlogged,
 	}
 }
 
