@@ -27,7 +27,7 @@ type Options struct {
 	// DeleteFinishedAfter is how long Rejected and Expired reservations are kept, or zero
 	// to keep them for ever.
 	DeleteFinishedAfter time.Duration
-	// Shaping turns on the gating of pods, and the watch on the agents, which run in Namespace.
+	// Shaping turns on the gating of pods, the condition Enforced, and the watch on the agents, which run in Namespace.
 	Shaping bool
 	// Allocator divides the Shared links, if Shaping is on.
 	Allocator allocator.Options

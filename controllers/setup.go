@@ -67,7 +67,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	activity, links, quotas := pace.NewActivity(), board.New[decider.Usage](), board.New[decider.QuotaUsage]()
 	queue := events.NewQueue(mgr.GetLogger().WithName("events"), mgr.GetClient(), activity.NewPacer(reportRate))
 	if err := leader.Setup(ctx, mgr, leader.Options{
-		Engine: engine, Namespace: namespace, Metrics: metrics,
+		Engine: engine, Shaping: options.Shaping, Namespace: namespace, Metrics: metrics,
 		Statuses: api, Links: links, Quotas: quotas, Events: queue, Activity: activity,
 	}); err != nil {
 		return err
@@ -75,7 +75,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 	if err := mgr.Add(queue); err != nil {
 		return err
 	}
-	if err := refresher.Setup(mgr, api, activity.NewPacer(sweepRate)); err != nil {
+	if err := refresher.Setup(ctx, mgr, api, options.Shaping, activity.NewPacer(sweepRate)); err != nil {
 		return err
 	}
 	if err := quotastatus.Setup(mgr, api, quotas, activity.NewPacer(reportRate), metrics); err != nil {

@@ -28,6 +28,9 @@ const (
 	ConditionOutageInWindow = "OutageInWindow"
 	// ConditionSelectorMismatch is present, and true, while a grant is on a Link that its linkSelector does not pick.
 	ConditionSelectorMismatch = "SelectorMismatch"
+	// ConditionEnforced is present while a reservation holds a grant, if the controller runs with shaping.
+	// It is true while every Link of the grant is Shaped.
+	ConditionEnforced = "Enforced"
 )
 
 // Phase is where a reservation stands.
@@ -103,6 +106,12 @@ const (
 	ReasonWindowOpen Reason = "WindowOpen"
 	// ReasonLinkNotSelected goes with SelectorMismatch=True.
 	ReasonLinkNotSelected Reason = "LinkNotSelected"
+	// ReasonLinksShaped goes with Enforced=True.
+	ReasonLinksShaped Reason = "LinksShaped"
+	// ReasonShapingNotConfigured goes with Enforced=False, if a Link has no spec.shaping.
+	ReasonShapingNotConfigured Reason = "ShapingNotConfigured"
+	// ReasonShapingNotInForce goes with Enforced=False, if a Link has spec.shaping and is not Shaped.
+	ReasonShapingNotInForce Reason = "ShapingNotInForce"
 	// ReasonInService goes with a Link's Ready=True.
 	ReasonInService Reason = "InService"
 	// ReasonDown goes with a Link's Ready=True, if its capacity is 0.

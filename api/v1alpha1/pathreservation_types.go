@@ -180,7 +180,7 @@ type PathReservationStatus struct {
 	Fence string `json:"fence,omitempty"`
 
 	// conditions holds Admitted, Active, Ready, and where they apply Resized, Stalled,
-	// OutageInWindow and SelectorMismatch.
+	// OutageInWindow, SelectorMismatch and Enforced.
 	// +listType=map
 	// +listMapKey=type
 	// +kubebuilder:validation:MaxItems=16
@@ -204,6 +204,7 @@ type PathReservationStatus struct {
 // +kubebuilder:printcolumn:name="Start",type=string,JSONPath=`.status.grant.startTime`,priority=1
 // +kubebuilder:printcolumn:name="End",type=string,JSONPath=`.status.grant.endTime`,priority=1
 // +kubebuilder:printcolumn:name="Guaranteed",type=boolean,JSONPath=`.spec.guaranteed`,priority=1
+// +kubebuilder:printcolumn:name="Enforced",type=string,JSONPath=`.status.conditions[?(@.type=="Enforced")].status`,priority=1
 // +kubebuilder:printcolumn:name="Message",type=string,JSONPath=`.status.message`,priority=1
 // +kubebuilder:validation:XValidation:rule="!(oldSelf.?status.?phase.orValue('Pending') in ['Rejected', 'Expired']) || self.spec == oldSelf.spec || (self.spec.cost == oldSelf.spec.cost && (has(self.spec.endTime) ? has(oldSelf.spec.endTime) && int(self.spec.endTime) == int(oldSelf.spec.endTime) : !has(oldSelf.spec.endTime)) && (has(self.spec.startTime) ? has(oldSelf.spec.startTime) && int(self.spec.startTime) == int(oldSelf.spec.startTime) : !has(oldSelf.spec.startTime)) && (has(self.spec.duration) ? has(oldSelf.spec.duration) && duration(self.spec.duration) == duration(oldSelf.spec.duration) : !has(oldSelf.spec.duration)) && string(self.spec.bandwidth).matches('^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$') && quantity(string(self.spec.bandwidth)).compareTo(quantity(string(oldSelf.spec.bandwidth))) == 0)",message="a Rejected or Expired reservation cannot be edited back to life; delete it and recreate it",fieldPath=".spec"
 type PathReservation struct {

@@ -38,6 +38,8 @@ type Config struct {
 	Log    logr.Logger
 	// Secret is the same for every leader, and unknown to tenants.
 	Secret []byte
+	// Shaping adds the condition Enforced to the statuses that are written. It causes no write.
+	Shaping bool
 }
 
 // Decider is the state of one term of leadership. It is not safe for concurrent use.
@@ -128,6 +130,9 @@ func New(config Config, inherited fence.Intents, events Events) *Decider {
 	}
 	record := d.committer.Record()
 	d.transactions.Config = transaction.Config{Engine: d.engine, Committer: d.committer, CountOpen: d.queue.CountOpen, Undone: d.requeue}
+	if config.Shaping {
+		d.transactions.Links = record.Link
+	}
 	d.alarms.network = record.Ledger
 	d.charges = newCharges(d.engine, record, config.Secret)
 	d.reporter = newReporter(d.engine, record, now, config.Engine.RequireQuota)

@@ -29,7 +29,8 @@ import (
 
 // Options is what the leader works with.
 type Options struct {
-	Engine engine.Config
+	Engine  engine.Config
+	Shaping bool
 	// Namespace holds the fence.
 	Namespace string
 	Metrics   prometheus.Registerer
@@ -135,7 +136,7 @@ func (l *leader) takeOver(ctx context.Context) (*decider.Decider, error) {
 			return nil, err
 		}
 	}
-	config := decider.Config{Engine: l.Engine, Clock: clock.RealClock{}, Log: l.log, Secret: l.fence.secret()}
+	config := decider.Config{Engine: l.Engine, Clock: clock.RealClock{}, Log: l.log, Secret: l.fence.secret(), Shaping: l.Shaping}
 	return decider.New(config, l.fence.intents(), l.drainFeeds()), nil
 }
 

@@ -1,5 +1,6 @@
 // Package refresher brings a status up to date where its decision stands, so that tools which
-// judge health by conditions and observedGeneration get it right. It changes no decision.
+// judge health by conditions and observedGeneration get it right, and so that Enforced follows
+// the shaping of the Links. It changes no decision.
 package refresher
 
 import (
@@ -23,20 +24,32 @@ import (
 )
 
 type refresher struct {
-	cache client.Reader
-	api   statuses.Client
-	clock clock.PassiveClock
-	pacer *pace.Pacer
+	cache   client.Reader
+	api     statuses.Client
+	clock   clock.PassiveClock
+	pacer   *pace.Pacer
+	shaping bool
 }
 
-// Setup adds the refresher to a manager.
-func Setup(mgr ctrl.Manager, api statuses.Client, pacer *pace.Pacer) error {
+// Setup adds the refresher to a manager. Without shaping, it removes the condition Enforced.
+func Setup(ctx context.Context, mgr ctrl.Manager, api statuses.Client, shaping bool, pacer *pace.Pacer) error {
+	f := &refresher{cache: mgr.GetClient(), api: api, clock: clock.RealClock{}, pacer: pacer, shaping: shaping}
 	wanted := predicate.NewPredicateFuncs(func(object client.Object) bool {
 		r, ok := object.(*v1alpha1.PathReservation)
-		return ok && stale(r)
+		return ok && (stale(r) || shaping && r.Status.Grant != nil || conditions.StoredEnforcement(&r.Status).Reason != "")
 	})
-	return ctrl.NewControllerManagedBy(mgr).Named("refresher").For(&v1alpha1.PathReservation{}, builder.WithPredicates(wanted)).
-		Complete(&refresher{cache: mgr.GetClient(), api: api, clock: clock.RealClock{}, pacer: pacer})
+	controller := ctrl.NewControllerManagedBy(mgr).Named("refresher").For(&v1alpha1.PathReservation{}, builder.WithPredicates(wanted))
+	if shaping {
+		if err := f.watchLinks(ctx, mgr.GetFieldIndexer(), controller); err != nil {
+			return err
+		}
+	}
+	return controller.Complete(f)
+}
+
+// awaitsDecision is true if the decider is about to write the status. A write from here could only conflict with that.
+func awaitsDecision(r *v1alpha1.PathReservation) bool {
+	return r.DeletionTimestamp == nil && convert.Answered(r) != r.Generation
 }
 
 // stale is true after a restore, after a finished reservation's spec is respelled, and for an
@@ -52,18 +65,33 @@ func stale(r *v1alpha1.PathReservation) bool {
 
 func (f *refresher) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Result, error) {
 	var r v1alpha1.PathReservation
-	if err := f.cache.Get(ctx, request.NamespacedName, &r); err != nil || !stale(&r) {
+	if err := f.cache.Get(ctx, request.NamespacedName, &r); err != nil || awaitsDecision(&r) {
 		return ctrl.Result{}, client.IgnoreNotFound(err)
 	}
-	status := r.Status
-	status.ObservedGeneration, status.Conditions = r.Generation, slices.Clone(status.Conditions)
-	if status.Phase.Final() {
-		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionResized)
-	} else if resized := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionResized); resized != nil {
-		resized.ObservedGeneration = r.Generation
+	status, now := r.Status, f.clock.Now()
+	enforcement, until := conditions.EnforcementAt(ledger.InstantOf(now), &status, &status, f.links(ctx))
+	switch {
+	case stale(&r):
+		status = atGeneration(status, r.Generation)
+	case enforcement != conditions.StoredEnforcement(&status):
+	case until != ledger.Forever:
+		return ctrl.Result{RequeueAfter: until.Time().Sub(now)}, nil
+	default:
+		return ctrl.Result{}, nil
 	}
-	status = conditions.Refreshed(status, conditions.StoredActivity(&status), ledger.InstantOf(f.clock.Now()))
+	status = conditions.Refreshed(status, conditions.StoredActivity(&status), enforcement, ledger.InstantOf(now))
 	_, err := f.api.WriteAtVersion(ctx, &r, &status)
 	f.pacer.Wait(ctx)
 	return ctrl.Result{}, watcher.IgnoreStale(err)
+}
+
+// atGeneration returns a status whose decision answers another generation. It has yet to be refreshed.
+func atGeneration(status v1alpha1.PathReservationStatus, generation int64) v1alpha1.PathReservationStatus {
+	status.ObservedGeneration, status.Conditions = generation, slices.Clone(status.Conditions)
+	if status.Phase.Final() {
+		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionResized)
+	} else if resized := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionResized); resized != nil {
+		resized.ObservedGeneration = generation
+	}
+	return status
 }

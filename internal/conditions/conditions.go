@@ -20,7 +20,7 @@ const most = 16
 // else, such as an agent that programs the network.
 var Own = []string{
 	v1alpha1.ConditionAdmitted, v1alpha1.ConditionActive, v1alpha1.ConditionReady, v1alpha1.ConditionStalled, v1alpha1.ConditionResized,
-	v1alpha1.ConditionOutageInWindow, v1alpha1.ConditionSelectorMismatch,
+	v1alpha1.ConditionOutageInWindow, v1alpha1.ConditionSelectorMismatch, v1alpha1.ConditionEnforced,
 }
 
 func foreign(c metav1.Condition) bool { return !slices.Contains(Own, c.Type) }
@@ -44,7 +44,7 @@ func NoteVerdict(status *v1alpha1.PathReservationStatus, overQuota bool, now led
 
 // Refreshed returns a status with the other conditions up to date. Only Ready, Stalled and
 // Resized repeat the message, to keep objects small.
-func Refreshed(status v1alpha1.PathReservationStatus, activity Activity, now ledger.Instant) v1alpha1.PathReservationStatus {
+func Refreshed(status v1alpha1.PathReservationStatus, activity Activity, enforcement Enforcement, now ledger.Instant) v1alpha1.PathReservationStatus {
 	stored := status.Conditions
 	status.Conditions = slices.DeleteFunc(slices.Clone(stored), foreign)
 	set := setter(&status, now)
@@ -77,6 +77,15 @@ func Refreshed(status v1alpha1.PathReservationStatus, activity Activity, now led
 	}
 	setOrRemove(v1alpha1.ConditionOutageInWindow, activity.Outage != "", v1alpha1.ReasonLinkOutage, activity.Outage)
 	setOrRemove(v1alpha1.ConditionSelectorMismatch, activity.Mismatch != "", v1alpha1.ReasonLinkNotSelected, activity.Mismatch)
+
+	switch enforcement.Reason {
+	case "":
+		meta.RemoveStatusCondition(&status.Conditions, v1alpha1.ConditionEnforced)
+	case v1alpha1.ReasonLinksShaped:
+		set(v1alpha1.ConditionEnforced, metav1.ConditionTrue, enforcement.Reason, "")
+	default:
+		set(v1alpha1.ConditionEnforced, metav1.ConditionFalse, enforcement.Reason, enforcement.Message)
+	}
 
 	reason, message := status.Reason, status.Message
 	stalled := status.Phase == v1alpha1.PhaseRejected || reason == v1alpha1.ReasonShortened

@@ -84,7 +84,7 @@ func TestWebhook(t *testing.T) {
 		} {
 			e.Refused(e.Try(patch+`--type=merge -p {"status":`+status+`}`), "only the controller")
 		}
-		for _, own := range []string{"Admitted", "Active", "Ready", "Stalled", "Resized"} {
+		for _, own := range []string{"Admitted", "Active", "Ready", "Stalled", "Resized", "Enforced"} {
 			forged := e.Await(holder, v1alpha1.ReasonFits).DeepCopy()
 			meta.SetStatusCondition(&forged.Status.Conditions, metav1.Condition{Type: own, Status: metav1.ConditionFalse, Reason: "Forged"})
 			e.Refused(e.Client.Status().Update(ctx, forged), "only the controller may change the condition "+own)

@@ -97,7 +97,8 @@ func (e *Env) Unchanged(before Reservations) {
 			cmpopts.IgnoreFields(v1alpha1.PathReservationStatus{}, "ObservedGeneration", "Fence"),
 			cmpopts.IgnoreFields(metav1.Condition{}, "ObservedGeneration"),
 			cmpopts.IgnoreSliceElements(func(c metav1.Condition) bool {
-				newKind := c.Type == v1alpha1.ConditionOutageInWindow // which is added to what an earlier release stored
+				// These are added to what an earlier release stored.
+				newKind := c.Type == v1alpha1.ConditionOutageInWindow || c.Type == v1alpha1.ConditionEnforced
 				return newKind || old.Status.Phase == v1alpha1.PhaseExpired && (c.Type == v1alpha1.ConditionReady || c.Type == v1alpha1.ConditionStalled)
 			}),
 		}

@@ -53,6 +53,10 @@ spec:
       name: Guaranteed
       priority: 1
       type: boolean
+    - jsonPath: .status.conditions[?(@.type=="Enforced")].status
+      name: Enforced
+      priority: 1
+      type: string
     - jsonPath: .status.message
       name: Message
       priority: 1
@@ -356,7 +360,7 @@ spec:
               conditions:
                 description: |-
                   conditions holds Admitted, Active, Ready, and where they apply Resized, Stalled,
-                  OutageInWindow and SelectorMismatch.
+                  OutageInWindow, SelectorMismatch and Enforced.
                 items:
                   description: Condition contains details for one aspect of the current
                     state of this API Resource.

@@ -33,7 +33,8 @@ func (l *Log) Status(last *Change) *v1alpha1.PathReservationStatus {
 		}
 	}
 	activity, _ := conditions.ActivityAt(now, &stored.Spec, last.Holds(), l.Committer.Record().Ledger)
-	status = conditions.Refreshed(status, activity, now)
+	enforcement, _ := conditions.EnforcementAt(now, &status, &stored.Status, l.Links)
+	status = conditions.Refreshed(status, activity, enforcement, now)
 	if !commit.EqualStatus(&status, &stored.Status) {
 		status.Fence = ""
 	}

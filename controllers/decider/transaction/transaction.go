@@ -10,6 +10,7 @@ import (
 	"wayleave.dev/wayleave/controllers/decider/commit"
 	"wayleave.dev/wayleave/controllers/decider/fence"
 	"wayleave.dev/wayleave/controllers/decider/queue"
+	"wayleave.dev/wayleave/internal/conditions"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger/quota"
@@ -19,6 +20,8 @@ import (
 type Config struct {
 	Engine    *engine.Engine
 	Committer *commit.Committer
+	// Links is what the condition Enforced goes by. It is nil if shaping is off.
+	Links conditions.Links
 	// CountOpen is told of each transaction that begins, with 1, and that ends, with -1.
 	CountOpen func(queue.Key, int)
 	// Undone is told of each change that has been rolled back.
