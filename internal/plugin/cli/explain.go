@@ -112,7 +112,7 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 		return e, err
 	}
 	if snapshot != nil {
-		e.UnshapedLinks = unshapedLinks(r, snapshot.Links)
+		e.UnshapedLinks = unshapedLinks(status, snapshot)
 	}
 
 	if grant, ok := convert.Grant(status); ok {
@@ -144,6 +144,9 @@ func describeGrant(grant ledger.Grant, status *v1alpha1.PathReservationStatus, s
 	}
 	if activity.Mismatch != "" {
 		details = append(details, "Its "+printers.EscapeTerminal(activity.Mismatch)+".")
+	}
+	if cause := conditions.StoredEnforcement(status).Message; cause != "" {
+		details = append(details, "It is not enforced, because "+printers.EscapeTerminal(cause)+".")
 	}
 	if status.Shortening != nil {
 		details = append(details, "It is shortened, and will be rejected at "+grant.Window.End.String()+".")

@@ -6,14 +6,15 @@ import (
 	"slices"
 
 	corev1 "k8s.io/api/core/v1"
-	"k8s.io/apimachinery/pkg/api/meta"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/util/validation"
 	"k8s.io/cli-runtime/pkg/printers"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/conditions"
 	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/plugin/forecast"
 )
 
 // mostListed is how many pods or links the text shows. The structured output has all.
@@ -62,22 +63,21 @@ func (c *cluster) podsOf(ctx context.Context, r *v1alpha1.PathReservation) (summ
 	return summaries, err
 }
 
-func unshapedLinks(r *v1alpha1.PathReservation, links []v1alpha1.Link) (unshaped []unshapedLink) {
-	if r.Status.Grant == nil {
+// unshapedLinks returns nothing while Enforced rides out a brief fault, so that the two agree.
+func unshapedLinks(status *v1alpha1.PathReservationStatus, snapshot *forecast.Snapshot) (unshaped []unshapedLink) {
+	links := func(name ledger.LinkName) *v1alpha1.Link {
+		if i := slices.IndexFunc(snapshot.Links, func(link v1alpha1.Link) bool { return link.Name == string(name) }); i >= 0 {
+			return &snapshot.Links[i]
+		}
 		return nil
 	}
-	for _, name := range convert.HeldLinks(r.Status.Grant) {
-		i := slices.IndexFunc(links, func(link v1alpha1.Link) bool { return link.Name == string(name) })
-		if i < 0 {
-			continue
-		}
-		switch shaped := meta.FindStatusCondition(links[i].Status.Conditions, v1alpha1.ConditionShaped); {
-		case links[i].Spec.Shaping == nil:
-			unshaped = append(unshaped, unshapedLink{name, "it has no spec.shaping"})
-		case shaped == nil || shaped.ObservedGeneration != links[i].Generation:
-			unshaped = append(unshaped, unshapedLink{name, "its shaping has not been reported on yet"})
-		case shaped.Status != metav1.ConditionTrue:
-			unshaped = append(unshaped, unshapedLink{name, shaped.Message})
+	if enforcement, _ := conditions.EnforcementAt(snapshot.Now, status, status, links); enforcement.Reason == v1alpha1.ReasonLinksShaped {
+		return nil
+	}
+	grant, _ := convert.Grant(status)
+	for _, name := range grant.Path {
+		if fault, found := conditions.ShapingFaultOf(links(name)); found {
+			unshaped = append(unshaped, unshapedLink{v1alpha1.LinkName(name), fault.Cause})
 		}
 	}
 	return unshaped
