@@ -48,7 +48,7 @@ func TestEnforced(t *testing.T) {
 	e.Create(node, agent)
 	setReady(e, agent, corev1.ConditionTrue)
 	e.Links("190M", "bare", "a--c", "c--b", "y--x")
-	uplink, direct := shapedLink(e, "uplink"), shapedLink(e, "a--b")
+	uplink, direct, stuck := shapedLink(e, "uplink"), shapedLink(e, "a--b"), shapedLink(e, "stuck")
 	shapedLink(e, "x--y")
 
 	holder := Ask("holder", "1M", 1, "uplink")
@@ -64,7 +64,7 @@ func TestEnforced(t *testing.T) {
 		e.Must(e.Patch(direct, `{"spec":{"outages":[{}]}}`))
 		e.Await(routed, v1alpha1.ReasonRerouted)
 		booked := Ask("booked", "1M", 1, "x--y")
-		booked.Spec.StartTime = cluster.At(time.Now().Add(3 * time.Second))
+		booked.Spec.StartTime = cluster.At(time.Now().Add(5 * time.Second))
 		e.Create(booked)
 		awaitWrites(e, "booked", enforced, enforced) // the second opens its window
 
@@ -125,14 +125,14 @@ func TestEnforced(t *testing.T) {
 	})
 
 	e.Run("a brief fault that lasts reaches even a holder that is being deleted", func(e *Env) {
-		link, leaving := shapedLink(e, "stuck"), Ask("leaving", "1M", 1, "stuck")
+		leaving := Ask("leaving", "1M", 1, "stuck")
 		leaving.Finalizers = []string{"example.com/keep"}
 		e.Delete(e.Decide(leaving, v1alpha1.ReasonFits))
-		e.Must(e.Patch(link, `{"spec":{"capacity":"180M"}}`))
+		e.Must(e.Patch(stuck, `{"spec":{"capacity":"180M"}}`))
 		e.Must(retry.RetryOnConflict(retry.DefaultRetry, func() error { // brings the end of the grace period near
-			awaitShaped(e, link, v1alpha1.ReasonApplying)
-			meta.FindStatusCondition(link.Status.Conditions, v1alpha1.ConditionShaped).LastTransitionTime.Time = time.Now().Add(-27 * time.Second)
-			return e.Client.Status().Update(t.Context(), link)
+			awaitShaped(e, stuck, v1alpha1.ReasonApplying)
+			meta.FindStatusCondition(stuck.Status.Conditions, v1alpha1.ConditionShaped).LastTransitionTime.Time = time.Now().Add(-27 * time.Second)
+			return e.Client.Status().Update(t.Context(), stuck)
 		}))
 		awaitWrites(e, "leaving", enforced, notInForce)
 	})
