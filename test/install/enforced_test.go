@@ -11,11 +11,9 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
-	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/rand"
 	"k8s.io/client-go/util/retry"
 	"sigs.k8s.io/cli-utils/pkg/kstatus/status"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/test/cluster"
@@ -41,11 +39,8 @@ func TestEnforced(t *testing.T) {
 		leader = e.StartLeader(cluster.PodOptions{Args: args})
 		e.Must(e.WaitForWebhook(t.Context()))
 	}
-	node, agent := &corev1.Node{}, cluster.LabelledPod(namespace, "agent", "")
-	node.Name, node.Labels = "gateway", map[string]string{"role": "gateway"}
-	agent.Labels, agent.Spec.NodeName = map[string]string{"app.kubernetes.io/name": "wayleave-agent"}, node.Name
-	agent.Spec.ServiceAccountName = prefix + "-agent"
-	e.Create(node, agent)
+	agent, err := e.AddNode(t.Context(), "gateway")
+	e.Must(err)
 	setReady(e, agent, corev1.ConditionTrue)
 	e.Links("190M", "bare", "a--c", "c--b", "y--x")
 	uplink, direct, stuck := shapedLink(e, "uplink"), shapedLink(e, "a--b"), shapedLink(e, "stuck")
@@ -187,12 +182,6 @@ func awaitRefresher(e *Env) {
 	awaitWrites(e, name, notConfigured, notInForce)
 }
 
-func setReady(e *Env, agent *corev1.Pod, ready corev1.ConditionStatus) {
-	e.T.Helper()
-	agent.Status.Conditions = []corev1.PodCondition{{Type: corev1.PodReady, Status: ready}}
-	e.Must(e.Client.Status().Update(e.T.Context(), agent))
-}
-
 // shapedLink creates a Link, and waits until it is Shaped.
 func shapedLink(e *Env, name string) *v1alpha1.Link {
 	e.T.Helper()
@@ -205,19 +194,6 @@ func shapedLink(e *Env, name string) *v1alpha1.Link {
 // report writes what the agent on the node gateway would, and waits for Shaped to follow.
 func report(e *Env, link *v1alpha1.Link, reason v1alpha1.Reason) {
 	e.T.Helper()
-	patch := fmt.Appendf(nil, `{"status":{"agents":[{"node":"gateway","observedGeneration":%d,"reason":%q,"message":"why"}]}}`, link.Generation, reason)
-	e.Must(e.Client.Status().Patch(e.T.Context(), link, client.RawPatch(types.MergePatchType, patch)))
+	e.Must(reportAs(e, e.Client, "gateway", link, reason))
 	awaitShaped(e, link, reason)
-}
-
-// awaitShaped refreshes a Link until Shaped has some reason.
-func awaitShaped(e *Env, link *v1alpha1.Link, reason v1alpha1.Reason) {
-	e.T.Helper()
-	e.Eventually(func() error {
-		e.Must(e.Client.Get(e.T.Context(), client.ObjectKeyFromObject(link), link))
-		if c := meta.FindStatusCondition(link.Status.Conditions, v1alpha1.ConditionShaped); c == nil || c.Reason != string(reason) {
-			return fmt.Errorf("link %s has %v, want %s", link.Name, c, reason)
-		}
-		return nil
-	})
 }

@@ -2,13 +2,11 @@ package install_test
 
 import (
 	"fmt"
-	"os"
 	"strings"
 	"testing"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
-	"k8s.io/apimachinery/pkg/api/meta"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -44,8 +42,8 @@ func TestShapingWithNoNodes(t *testing.T) {
 	e.Run("the controller's rights", checkPodPatches)
 	e.Run("the agent's rights", func(e *Env) {
 		agent := "auth can-i -A --as=system:serviceaccount:" + namespace + ":" + prefix + "-agent "
-		e.Do(agent + "patch links --subresource=status")
-		for _, right := range []string{"patch links", "patch pres", "patch pres --subresource=status", "update pres --subresource=status", "patch pods", "patch nodes", "update leases", "get secrets"} {
+		e.Do(strings.Replace(agent, "-A", "-n "+namespace, 1) + "patch pods --subresource=status")
+		for _, right := range []string{"patch links", "patch links --subresource=status", "patch pods --subresource=status", "patch pres", "patch pres --subresource=status", "update pres --subresource=status", "patch pods", "patch nodes", "update leases", "get secrets"} {
 			e.Refused(e.Try(agent+right), "no")
 		}
 	})
@@ -144,66 +142,5 @@ func testNotWaiting(e *Env) {
 	}
 	if got := append(e.PodEvents(impatient, lost), e.PodEvents(placed, lost)...); len(got) > 0 {
 		e.T.Errorf("pods have lost what they never had: %q", got)
-	}
-}
-
-// testShapedCondition writes what two agents and their kubelets would.
-func testShapedCondition(e *Env) {
-	ctx, link := e.T.Context(), cluster.ShapedLink("shaped", "190M", "200M", "wan")
-	await := func(reason v1alpha1.Reason, text string) {
-		e.T.Helper()
-		e.Eventually(func() error {
-			e.Must(e.Client.Get(ctx, client.ObjectKeyFromObject(link), link))
-			c := meta.FindStatusCondition(link.Status.Conditions, v1alpha1.ConditionShaped)
-			if c == nil || c.Reason != string(reason) || !strings.Contains(c.Message, text) || (c.Status == "True") != (reason == v1alpha1.ReasonInForce) {
-				return fmt.Errorf("got %v, want %s", c, reason)
-			}
-			return nil
-		})
-	}
-	tokens := map[string]string{}
-	write := func(as, status string) error {
-		manifest := "---\n{apiVersion: wayleave.dev/v1alpha1, kind: Link, metadata: {name: shaped}, status: {" + status + "}}"
-		_, err := e.Kubectl(ctx, manifest, "apply", "--server-side", "--force-conflicts", "--subresource=status", "--field-manager="+as, "-f", "-",
-			"--kubeconfig="+os.DevNull, "--server="+e.Config.Host, "--insecure-skip-tls-verify", "--token="+tokens[as])
-		return err
-	}
-	reportOf := func(node string, reason v1alpha1.Reason) string {
-		return fmt.Sprintf("agents: [{node: %s, observedGeneration: %d, reason: %s, message: why}]", node, link.Generation, reason)
-	}
-	report := func(node string, reason v1alpha1.Reason) { e.Must(write(node, reportOf(node, reason))) }
-	createToken := "create token " + prefix + "-agent -n " + namespace
-	e.Create(link)
-	await(v1alpha1.ReasonNoNodeSelected, "")
-	for _, name := range []string{"a", "b"} {
-		node, agent := &corev1.Node{}, cluster.LabelledPod(namespace, name, "")
-		node.Name, node.Labels = name, map[string]string{"role": "gateway"}
-		agent.Labels, agent.Spec.NodeName = map[string]string{"app.kubernetes.io/name": "wayleave-agent"}, name
-		agent.Spec.ServiceAccountName = prefix + "-agent"
-		e.Create(node, agent)
-		tokens[name] = strings.TrimSpace(e.Do(createToken + " --bound-object-kind=Pod --bound-object-name=" + name))
-		await(v1alpha1.ReasonAgentNotReady, "ready on "+name)
-		agent.Status.Conditions = []corev1.PodCondition{{Type: corev1.PodReady, Status: corev1.ConditionTrue}}
-		e.Must(e.Client.Status().Update(ctx, agent))
-		await(v1alpha1.ReasonApplying, "agent on "+name)
-		report(name, v1alpha1.ReasonInForce)
-		await(v1alpha1.ReasonInForce, name)
-	}
-	e.Must(e.Patch(link, `{"spec":{"capacity":"180M"}}`))
-	await(v1alpha1.ReasonApplying, "agent on a")
-	report("a", v1alpha1.ReasonInForce)
-	report("b", v1alpha1.ReasonForeignQdisc)
-	await(v1alpha1.ReasonForeignQdisc, "on b, why")
-
-	tokens["unbound"] = strings.TrimSpace(e.Do(createToken))
-	e.Refused(write("a", reportOf("b", v1alpha1.ReasonInForce)), "the agent on a may write only the report of that node")
-	e.Refused(write("a", reportOf("c", v1alpha1.ReasonInForce)), "the agent on a may write only the report of that node")
-	e.Refused(write("a", reportOf("a", v1alpha1.ReasonInForce)+", holders: 7"), "may write only status.agents")
-	e.Refused(write("a", reportOf("a", v1alpha1.ReasonInForce)+", rejectedCost: 7"), "may write only status.agents")
-	e.Refused(write("unbound", reportOf("b", v1alpha1.ReasonInForce)), "names no node")
-
-	e.Do("label node b role-")
-	if await(v1alpha1.ReasonInForce, "shaped on a"); len(link.Status.Agents) != 1 {
-		e.T.Errorf("the reports are %v", link.Status.Agents)
 	}
 }
