@@ -132,6 +132,43 @@ func TestFailover(t *testing.T) {
 	f.run(3 * time.Second)
 }
 
+func TestAGrantKeepsItsRateWhileOthersReconnect(t *testing.T) {
+	const backup Class = "default/backup"
+	f := newFleet(3, rates{video: 50 * mega, backup: 40 * mega})
+	f.agents[0].offered[video], f.agents[1].offered[backup], f.agents[2].offered[backup] = flood, flood, flood
+	f.agents[2].offered[Unreserved] = flood
+	f.run(3 * time.Second)
+	f.keeps(t, 50*mega)
+	f.agents[2].mute = true
+	f.elect()
+	f.run(3 * time.Second)
+}
+
+func TestARestartedAgentGetsItsRatesBack(t *testing.T) {
+	f := contested()
+	for f.agents[0].answered != f.now { // so that no heartbeat is near
+		f.run(tick)
+	}
+	f.run(Round)
+	f.agents[0].inForce = Rates{}
+	f.run(2 * Round)
+	atLeast(t, "its total", f.agents[0].inForce.Total, mega)
+}
+
+func TestASilentNodeIsGivenNoMore(t *testing.T) {
+	f := contested()
+	f.agents[2].mute = true
+	f.run(Silence + Round)
+	f.agents[1].offered[Unreserved] = 0
+	f.run(time.Second)
+	atLeast(t, "an idle node's total", f.agents[0].inForce.Total, 48*mega)
+}
+
+func TestAnInheritedShareIsClamped(t *testing.T) {
+	var now time.Time
+	atLeast(t, "the line", 100*mega, new(takeover).inherit(now, Rates{Number: 1, Total: math.MaxInt64}, mega, 100*mega))
+}
+
 func TestAMissingNodeDoesNotThrottleAnIdleLine(t *testing.T) {
 	f := newFleet(3, nil)
 	f.agents[2].mute = true

@@ -28,8 +28,8 @@ type target struct {
 func newTarget(n *node, floor ledger.Bandwidth) *target {
 	t := &target{node: n, floor: floor}
 	for class, d := range n.demands {
-		if wanted := d.wanted - t.floorOf(class); wanted > 0 {
-			t.claims = append(t.claims, &claim{class: class, sent: d.sent, wanted: wanted})
+		if d.wanted -= t.floorOf(class); d.wanted > 0 {
+			t.claims = append(t.claims, &claim{class: class, demand: d})
 		}
 	}
 	return t
@@ -128,7 +128,7 @@ func (l *line) approach(now time.Time, targets []*target, spare, free ledger.Ban
 
 	shares := make([]*claim, len(raises))
 	for i, t := range raises {
-		shares[i] = &claim{rate: l.heldBy(t.node), assured: t.assured(), wanted: t.share()}
+		shares[i] = &claim{rate: l.heldBy(t.node), assured: t.assured(), demand: demand{wanted: t.share()}}
 	}
 	free -= fill(free, shares, func(c *claim) ledger.Bandwidth { return c.assured })
 	fill(free, shares, func(c *claim) ledger.Bandwidth { return c.wanted })

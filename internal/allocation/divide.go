@@ -8,8 +8,8 @@ import (
 
 // claim is what one class on one node wants of a line, beyond the node's floor.
 type claim struct {
-	class        Class
-	sent, wanted ledger.Bandwidth
+	class Class
+	demand
 	// rate is what it is given. Of that, assured is its right, and the rest is lent.
 	rate, assured ledger.Bandwidth
 }
@@ -40,9 +40,15 @@ func (l *line) divide(budget ledger.Bandwidth, claims []*claim) (left ledger.Ban
 		return given
 	}
 
-	// Each grant gets its bandwidth, and unreserved traffic what can never be granted.
-	left = budget
-	left -= toGrants(min(left, l.Capacity), func(class Class, _ []*claim) ledger.Bandwidth { return l.Grants[class].Bandwidth })
+	// Each grant gets its bandwidth. While unresponsive nodes hold too much for that, none loses what it has to another.
+	granted := toGrants(min(budget, l.Capacity), func(class Class, group []*claim) ledger.Bandwidth {
+		return min(l.Grants[class].Bandwidth, sum(group, func(c *claim) ledger.Bandwidth { return c.allowed }))
+	})
+	granted += toGrants(min(budget, l.Capacity)-granted, func(class Class, group []*claim) ledger.Bandwidth {
+		return l.Grants[class].Bandwidth - sum(group, func(c *claim) ledger.Bandwidth { return c.rate })
+	})
+	left = budget - granted
+	// Unreserved traffic gets what can never be granted.
 	left -= fill(min(left, l.LineRate-l.Capacity-l.floor*ledger.Bandwidth(len(l.nodes))), unreserved, wanted)
 	// What one of a grant's nodes holds and does not use is made up to the others, ahead of any borrower.
 	left -= toGrants(left, func(_ Class, group []*claim) ledger.Bandwidth {

@@ -166,10 +166,12 @@ func testAllocatorTokens(e *Env, agent *corev1.Pod) {
 	} {
 		e.Run(name, func(e *Env) {
 			refused := connect(e, tc.pod, tc.audiences...)
-			e.Eventually(func() error { return refused.fails(tc.want) })
-			if len(refused.Answers()) > 0 {
-				e.T.Error("it was answered")
-			}
+			e.Eventually(func() error {
+				if len(refused.Answers()) > 0 {
+					e.T.Fatal("it was answered")
+				}
+				return refused.fails(tc.want)
+			})
 		})
 	}
 }

@@ -18,7 +18,7 @@ import (
 )
 
 // concurrentReviews keeps a fleet that connects at once from crowding out the controller's other requests.
-const concurrentReviews = 8
+const concurrentReviews = 32
 
 // authenticator asks the API server whose token a stream has.
 type authenticator struct {
