@@ -1,7 +1,7 @@
 // Command bench-scale measures the built controller against a real API server, each figure
 // beside a bare client's in the same run. It needs Linux, whose /proc it reads.
 //
-//	bench-scale [-profile FOLDER] [-rate N] [drain] [quotas] [hostile] [expiry] [outage] [size] [large]
+//	bench-scale [-profile FOLDER] [-rate N] [drain] [quotas] [hostile] [expiry] [outage] [size] [allocator] [large]
 package main
 
 import (
@@ -36,18 +36,18 @@ func run() error {
 	}
 	parts := map[string]func(context.Context) error{
 		"drain": benchDrain, "quotas": benchQuotas, "large": benchLarge, "hostile": benchHostile, "expiry": benchExpiry, "outage": benchOutage,
-		"size": benchSize,
+		"size": benchSize, "allocator": benchAllocator,
 	}
 	if runtime.GOOS != "linux" {
 		return errors.New("bench-scale needs Linux")
 	}
 	names := flag.Args()
 	if len(names) == 0 {
-		names = []string{"drain", "quotas", "hostile", "expiry", "outage", "size", "large"}
+		names = []string{"drain", "quotas", "hostile", "expiry", "outage", "size", "allocator", "large"}
 	}
 	for _, name := range names {
 		if parts[name] == nil || *latencyRate < 1 {
-			return errors.New("usage: bench-scale [-profile FOLDER] [-rate N] [drain] [quotas] [hostile] [expiry] [outage] [size] [large]")
+			return errors.New("usage: bench-scale [-profile FOLDER] [-rate N] [drain] [quotas] [hostile] [expiry] [outage] [size] [allocator] [large]")
 		}
 		if err := parts[name](ctx); err != nil {
 			return fmt.Errorf("%s: %w", name, err)
