@@ -86,7 +86,7 @@ clean: ## Remove bin/ and dist/.
 
 ##@ Check
 
-.PHONY: test test-unit test-race test-safeguards lint verify soak test-image test-nodes test-oldest test-monitoring
+.PHONY: test test-unit test-race test-safeguards lint verify soak test-image test-nodes test-cnis test-oldest test-monitoring
 test: build control-plane test-unit ## Run every test that needs only Go, those on a real API server included.
 	@hack/tool.sh helm >/dev/null
 	KUBEBUILDER_ASSETS=$$(hack/tool.sh controlplane) go test $(SUITE_FLAGS) $(REAL_SUITES) $(IN_PROCESS_SUITES)
@@ -119,8 +119,11 @@ soak: build control-plane ## Run 100,000 simulated schedules, and the fault suit
 test-image: ## Build the image with buildah and no registry, and run it. Needs root.
 	@hack/test-image.sh '$(VERSION)'
 
-test-nodes: build ## Install, drain, upgrade and uninstall on two real nodes. Needs Linux and root.
+test-nodes: build ## Install, shape, drain, upgrade and uninstall on real nodes. Needs Linux and root.
 	@hack/test-nodes.sh '$(VERSION)' $(TEST_ARGS)
+
+test-cnis: build ## Shape real pods' traffic under ptp, a bridge with VXLAN, and Cilium. Needs Linux and root.
+	@hack/test-nodes.sh '$(VERSION)' --no-release --cilium -churn 360 -run '^Test(CNIs|ChurnBehindAGateway|TrafficThatMissesItsClass)$$' $(TEST_ARGS)
 
 test-oldest: build ## Run the e2e and install suites on the oldest Kubernetes that the chart allows.
 	@hack/tool.sh helm >/dev/null

@@ -32,6 +32,7 @@ var kubeletSettings = map[string]string{
 // blueprint is what a node's first process is sent, once its network is up.
 type blueprint struct {
 	Name, IP   string
+	CNI        CNI
 	PodRanges  []string
 	Cgroup     cgroup
 	Kubeconfig []byte
@@ -41,14 +42,15 @@ type blueprint struct {
 	Images map[string]string
 }
 
-// runNode is a node's first process. It returns when any of the node's daemons does.
+// runNode is a node's first process. It returns when any of the node's daemons does, but for
+// a Cilium agent that was told to stop: that is started again.
 func runNode() error {
 	runtime.LockOSThread() // only this thread gets the cgroup namespace
 	var b blueprint
 	if err := json.NewDecoder(os.Stdin).Decode(&b); err != nil {
 		return err
 	}
-	for _, step := range []func() error{ownMounts, b.mountFiles, shieldKernel, b.Cgroup.becomeRoot, b.configure} {
+	for _, step := range []func() error{ownMounts, b.mountFiles, shieldKernel, b.Cgroup.becomeRoot, b.confineCilium, b.configure} {
 		if err := step(); err != nil {
 			return err
 		}
@@ -113,7 +115,8 @@ func (b *blueprint) configure() error {
 	}
 	return errors.Join(
 		os.WriteFile("kubeconfig", b.Kubeconfig, 0o600), unix.Sethostname([]byte(b.Name)), mount("", "/", "", unix.MS_REC|unix.MS_SHARED, ""),
-		os.Setenv("PATH", state+"/nodes:"+state+"/containerd:/usr/sbin:/usr/bin:/sbin:/bin"), os.Setenv("TMPDIR", "/tmp"),
+		os.Setenv("PATH", state+"/nodes:"+state+"/containerd:/usr/lib/llvm-19/bin:/usr/sbin:/usr/bin:/sbin:/bin"),
+		os.Setenv("TMPDIR", "/tmp"), os.Setenv("K8S_NODE_NAME", b.Name),
 	)
 }
 
@@ -144,16 +147,24 @@ func (b *blueprint) runDaemons() error {
 			return fmt.Errorf("importing %s: %w", name, err)
 		}
 	}
-	if err := errors.Join(
-		start("kubelet", "--config=kubelet.yaml", "--kubeconfig=kubeconfig", "--node-ip="+b.IP),
-		start("kube-proxy", "--config=kube-proxy.yaml"),
-	); err != nil {
-		return err
+	err := start("kubelet", "--config=kubelet.yaml", "--kubeconfig=kubeconfig", "--node-ip="+b.IP)
+	if b.CNI != CiliumBPF {
+		err = errors.Join(err, start("kube-proxy", "--config=kube-proxy.yaml"))
 	}
-	for {
+	if b.CNI.IsCilium() {
+		err = errors.Join(err, start(ciliumAgent, b.ciliumFlags()...))
+	}
+	for err == nil || errors.Is(err, unix.EINTR) {
+		var pid int
 		var status unix.WaitStatus
-		if pid, err := unix.Wait4(-1, &status, 0, nil); daemons[pid] != "" || err != nil && !errors.Is(err, unix.EINTR) {
-			return errors.Join(fmt.Errorf("%s exited with %d", daemons[pid], status.ExitStatus()), err)
+		pid, err = unix.Wait4(-1, &status, 0, nil)
+		name := daemons[pid]
+		delete(daemons, pid)
+		if name == ciliumAgent && status.ExitStatus() == 0 {
+			err = start(ciliumAgent, b.ciliumFlags()...)
+		} else if name != "" {
+			err = fmt.Errorf("%s exited with %d", name, status.ExitStatus())
 		}
 	}
+	return err
 }

@@ -14,7 +14,11 @@ import (
 	"wayleave.dev/wayleave/test/cluster"
 )
 
-const cgroupRoot = "/sys/fs/cgroup"
+const (
+	cgroupRoot = "/sys/fs/cgroup"
+	// unifiedRoot is where a machine with version 1 may have version 2 as well.
+	unifiedRoot = cgroupRoot + "/unified"
+)
 
 // cgroup is a path that is the same in every hierarchy.
 type cgroup string
@@ -31,10 +35,14 @@ func (h hierarchy) mountPoint() string {
 	return filepath.Join(cgroupRoot, strings.TrimPrefix(h.controllers, "name="))
 }
 
+func isVersion2(path string) bool {
+	var info unix.Statfs_t
+	return unix.Statfs(path, &info) == nil && info.Type == unix.CGROUP2_SUPER_MAGIC
+}
+
 func hierarchies() ([]hierarchy, error) {
-	var root unix.Statfs_t
-	if err := unix.Statfs(cgroupRoot, &root); err != nil || root.Type == unix.CGROUP2_SUPER_MAGIC {
-		return []hierarchy{{base: cgroupRoot}}, err // a cgroup with processes cannot pass controllers on
+	if isVersion2(cgroupRoot) {
+		return []hierarchy{{base: cgroupRoot}}, nil // a cgroup with processes cannot pass controllers on
 	}
 	table, err := os.ReadFile("/proc/self/cgroup")
 	var all []hierarchy
@@ -43,6 +51,8 @@ func hierarchies() ([]hierarchy, error) {
 			h := hierarchy{controllers: fields[1]}
 			h.base = filepath.Join(h.mountPoint(), fields[2])
 			all = append(all, h)
+		} else if isVersion2(unifiedRoot) {
+			all = append(all, hierarchy{base: filepath.Join(unifiedRoot, fields[2])})
 		}
 	}
 	return all, err
@@ -100,8 +110,9 @@ func (g cgroup) remove() error {
 // new /sys then shows it as the root of every hierarchy.
 func (g cgroup) becomeRoot() error {
 	all, err := hierarchies()
-	if err = errors.Join(err, g.each(func(h hierarchy, dir string) error {
-		if h.controllers == "" {
+	onlyVersion2 := isVersion2(cgroupRoot)
+	if err = errors.Join(err, g.each(func(_ hierarchy, dir string) error {
+		if onlyVersion2 {
 			if err := passControllersOn(filepath.Dir(dir)); err != nil {
 				return err
 			}
@@ -113,12 +124,15 @@ func (g cgroup) becomeRoot() error {
 	if err := errors.Join(unix.Unshare(unix.CLONE_NEWCGROUP), unix.Unmount("/sys", unix.MNT_DETACH), mount("sysfs", "/sys", "sysfs", unix.MS_RDONLY, "")); err != nil {
 		return err
 	}
-	if all[0].controllers == "" {
+	if onlyVersion2 {
 		const leaf = cgroupRoot + "/daemons"
 		return errors.Join(mount("cgroup2", cgroupRoot, "cgroup2", 0, ""), os.Mkdir(leaf, 0o755), join(leaf), passControllersOn(cgroupRoot))
 	}
 	err = mount("tmpfs", cgroupRoot, "tmpfs", 0, "")
 	for _, h := range all {
+		if h.controllers == "" {
+			continue // only Cilium needs it, and has its own mount
+		}
 		options := h.controllers
 		if strings.HasPrefix(options, "name=") {
 			options = "none," + options

@@ -27,7 +27,7 @@ import (
 const (
 	lineRate = 200_000_000
 	// linkClasses is how many classes a link has besides its grants.
-	linkClasses = 4 + plan.Lanes
+	linkClasses = 5 + plan.Lanes
 )
 
 // startShaping returns a cluster on which the docs' first two steps have turned shaping on.
@@ -36,9 +36,34 @@ func startShaping(t *testing.T) *env {
 	e := start(t, map[string]string{installedImage: "current"})
 	e.install()
 	e.followShaping("helm upgrade")
+	e.awaitInstalled()
+	return e
+}
+
+// installShaping gets to where startShaping does with no upgrade, which is quicker.
+func (e *env) installShaping() {
+	e.T.Helper()
+	const on = `--set shaping.enabled=true,'nodeSelector.kubernetes\.io/hostname=node-1,shaping.nodeSelector.kubernetes\.io/hostname'=`
+	e.Shell(strings.Replace(e.Documented("operations.md", "Install", "helm install"), "--wait", "--wait "+on+e.nodes.Gateway().Name, 1))
+	e.Must(e.WaitForWebhook(e.T.Context()))
+	e.awaitInstalled()
+}
+
+func (e *env) awaitInstalled() {
+	e.T.Helper()
 	e.awaitPods(3, installedImage)
 	e.Do("create serviceaccount scraper")
 	e.Do("create clusterrolebinding scraper --serviceaccount=default:scraper --clusterrole=wayleave-metrics-reader")
+}
+
+// startGateway returns a cluster with the worked example's Link and reservation, and no pod.
+func startGateway(t *testing.T, cni nodes.CNI) *env {
+	t.Helper()
+	e := startWith(t, map[string]string{installedImage: "current"}, nodes.Options{CNI: cni})
+	e.Must(e.nodes.AddWAN(t.Context(), lineRate))
+	e.installShaping()
+	e.followShaping("kind: Link")
+	e.followShaping("kind: PathReservation")
 	return e
 }
 
@@ -124,12 +149,31 @@ func (e *env) from(pod *corev1.Pod) traffic.Path {
 	return traffic.Path{Client: netns, Server: nodes.Remote, Address: nodes.RemoteIP}
 }
 
+// between waits for two pods to run, and returns the path from one to the other.
+func (e *env) between(client, server *corev1.Pod) traffic.Path {
+	e.T.Helper()
+	path := e.from(client)
+	path.Server = e.from(server).Client
+	path.Address = server.Status.PodIP
+	return path
+}
+
 // flowing takes the result of starting a flow, which ends with the test at the latest.
 func (e *env) flowing(flow *traffic.Flow, err error) *traffic.Flow {
 	e.T.Helper()
 	e.Must(err)
 	e.T.Cleanup(flow.Stop)
 	return flow
+}
+
+func (e *env) tcp(path traffic.Path, connections int) *traffic.Flow {
+	e.T.Helper()
+	return e.flowing(traffic.TCP(e.T.Context(), path, traffic.Bulk{Connections: connections, Bytes: endless}))
+}
+
+func (e *env) udp(path traffic.Path, rate int64) *traffic.Flow {
+	e.T.Helper()
+	return e.flowing(traffic.UDP(e.T.Context(), path, traffic.Stream{Rate: rate, Size: datagram}))
 }
 
 func (e *env) scrapeAgent() string {
@@ -219,6 +263,21 @@ func (e *env) agentPID() (int, error) {
 		}
 	}
 	return 0, errors.New("no agent runs")
+}
+
+func (e *env) stopAgent() {
+	e.Do("set image daemonset/wayleave-agent agent=localhost/pause:latest -n " + namespace) // which has no agent to start
+	e.Eventually(func() error {
+		if _, err := e.agentPID(); err == nil {
+			return errors.New("the agent still runs")
+		}
+		return nil
+	})
+}
+
+func (e *env) startAgent() {
+	e.Do("set image daemonset/wayleave-agent agent=" + installedImage + " -n " + namespace)
+	e.awaitShaped("uplink", v1alpha1.ReasonInForce)
 }
 
 // restartAgent returns once a new agent is ready.

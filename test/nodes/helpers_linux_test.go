@@ -44,11 +44,16 @@ type env struct {
 // start returns a cluster with nothing installed. Builds holds "current" or "release", by image.
 func start(t *testing.T, builds map[string]string) *env {
 	t.Helper()
+	return startWith(t, builds, nodes.Options{})
+}
+
+func startWith(t *testing.T, builds map[string]string, options nodes.Options) *env {
+	t.Helper()
 	images := map[string]string{nodes.PauseImage: filepath.Join(inputs, "pause.tar")}
 	for name, build := range builds {
 		images[name] = filepath.Join(inputs, build+".tar")
 	}
-	c, err := nodes.Start(t.Context(), images)
+	c, err := nodes.Start(t.Context(), images, options)
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -71,15 +76,20 @@ func start(t *testing.T, builds map[string]string) *env {
 	return e
 }
 
-// step runs a subtest that the later ones depend on.
-func (e *env) step(name string, test func()) {
+// check runs a subtest, and reports whether it passed.
+func (e *env) check(name string, test func()) bool {
 	outer := e.T
-	passed := outer.Run(name, func(t *testing.T) {
+	defer func() { e.T = outer }()
+	return outer.Run(name, func(t *testing.T) {
 		e.T = t
 		test()
 	})
-	if e.T = outer; !passed {
-		outer.FailNow()
+}
+
+// step runs a subtest that the later ones depend on.
+func (e *env) step(name string, test func()) {
+	if !e.check(name, test) {
+		e.T.FailNow()
 	}
 }
 

@@ -34,7 +34,13 @@ func (n Netns) Run(ctx context.Context, stdin string, program ...string) (string
 
 // IP runs commands of iproute2.
 func (n Netns) IP(ctx context.Context, commands ...string) error {
-	_, err := n.Run(ctx, strings.Join(commands, "\n")+"\n", "ip", "-batch", "-")
+	return n.batch(ctx, "ip", commands)
+}
+
+func (n Netns) tc(ctx context.Context, commands ...string) error { return n.batch(ctx, "tc", commands) }
+
+func (n Netns) batch(ctx context.Context, program string, commands []string) error {
+	_, err := n.Run(ctx, strings.Join(commands, "\n")+"\n", program, "-batch", "-")
 	return err
 }
 

@@ -1,6 +1,7 @@
 package nodes
 
 import (
+	"cmp"
 	"context"
 	"encoding/json"
 	"errors"
@@ -14,6 +15,7 @@ import (
 
 	"golang.org/x/sys/unix"
 	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	certutil "k8s.io/client-go/util/cert"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/envtest"
@@ -32,14 +34,22 @@ const (
 	// apiServiceIP is the first address of serviceRange.
 	apiServiceIP = "10.90.0.1"
 	serviceRange = "10.90.0.0/24"
-	nodeCount    = 2
 	// PauseImage must be among a cluster's images.
 	PauseImage = "localhost/pause:latest"
 )
 
+// Options describes a cluster.
+type Options struct {
+	// CNI is PTP by default.
+	CNI CNI
+	// Nodes is two by default.
+	Nodes int
+}
+
 // Cluster is a control plane with nodes.
 type Cluster struct {
 	*cluster.Cluster
+	CNI   CNI
 	Nodes []*Node
 
 	logs []string
@@ -56,6 +66,9 @@ type Node struct {
 func (n *Node) IP() string { return fmt.Sprintf("10.88.%d.1", n.number) }
 
 func (n *Node) ipv6() string { return fmt.Sprint("fd88::", n.number) }
+
+// mac is fixed, since the control plane may remember that of the last cluster's node.
+func (n *Node) mac() string { return fmt.Sprintf("02:00:00:00:01:%02x", n.number) }
 
 func (n *Node) podRanges() []string {
 	return []string{fmt.Sprintf("10.89.%d.0/24", n.number), fmt.Sprintf("fd89:%d::/64", n.number)}
@@ -78,11 +91,11 @@ func (n *Node) Connect(ctx context.Context) error {
 
 // Start starts a cluster whose nodes have some images, given as the paths of OCI archives by the
 // images' names. One cluster may run at a time, and only in a Sandbox.
-func Start(ctx context.Context, images map[string]string) (_ *Cluster, err error) {
+func Start(ctx context.Context, images map[string]string, options Options) (_ *Cluster, err error) {
 	if role(os.Getenv(roleVariable)) != sandboxRole {
 		return nil, errors.New("nodes start only in a Sandbox")
 	}
-	c := &Cluster{}
+	c := &Cluster{CNI: cmp.Or(options.CNI, PTP)}
 	if c.Cluster, err = cluster.StartWith(ctx, configureAPIServer); err != nil {
 		return nil, err
 	}
@@ -92,12 +105,17 @@ func Start(ctx context.Context, images map[string]string) (_ *Cluster, err error
 		}
 	}()
 
-	shared := blueprint{Files: map[string]string{}, Images: map[string]string{}}
+	shared := blueprint{CNI: c.CNI, Files: map[string]string{}, Images: map[string]string{}}
 	if shared.Kubeconfig, err = os.ReadFile(c.Kubeconfig); err != nil {
 		return nil, err
 	}
 	for _, tool := range []string{"nodes", "containerd"} {
 		if shared.Files[tool], err = cluster.Tool(ctx, tool); err != nil {
+			return nil, err
+		}
+	}
+	if c.CNI.IsCilium() {
+		if err := c.installCilium(ctx, shared.Files); err != nil {
 			return nil, err
 		}
 	}
@@ -116,7 +134,7 @@ func Start(ctx context.Context, images map[string]string) (_ *Cluster, err error
 			return nil, err
 		}
 	}
-	for i := range nodeCount {
+	for i := range cmp.Or(options.Nodes, 2) {
 		c.Nodes = append(c.Nodes, &Node{Name: fmt.Sprint("node-", i+1), number: i + 1})
 	}
 	for _, node := range c.Nodes {
@@ -124,7 +142,12 @@ func Start(ctx context.Context, images map[string]string) (_ *Cluster, err error
 			return nil, err
 		}
 	}
-	return c, c.WaitUntilSchedulable(ctx)
+	return c, errors.Join(c.WaitUntilSchedulable(ctx), c.checkCilium(ctx))
+}
+
+// others returns every node but one.
+func (c *Cluster) others(node *Node) []*Node {
+	return slices.DeleteFunc(slices.Clone(c.Nodes), func(n *Node) bool { return n == node })
 }
 
 // The files in which envtest expects the API server's certificate.
@@ -187,14 +210,11 @@ func (c *Cluster) boot(ctx context.Context, node *Node, b blueprint) error {
 		"link set lo up", "link set eth0 up", "address add " + node.IP() + "/16 dev eth0", "address add " + node.ipv6() + "/64 dev eth0",
 		"route add default via " + ControlPlaneIP,
 	}
-	for _, other := range c.Nodes {
-		if other != node {
-			inside = append(inside, other.routes()...)
-		}
-	}
-	// The MAC address is fixed, since the control plane may remember that of the last cluster's node.
-	port := fmt.Sprintf("link add %s up master %s type veth peer eth0 address 02:00:00:00:01:%02x netns %d", node.Name, bridge, node.number, node.pid)
-	if err := errors.Join(node.Netns().route(), ControlPlane.IP(ctx, port, node.routes()[0]), node.Netns().IP(ctx, inside...)); err != nil {
+	port := fmt.Sprintf("link add %s up master %s type veth peer eth0 address %s netns %d", node.Name, bridge, node.mac(), node.pid)
+	if err := errors.Join(
+		node.Netns().route(), ControlPlane.IP(ctx, port, node.routes()[0]), node.Netns().IP(ctx, inside...), c.connectPods(ctx, node),
+		c.Client.Create(ctx, &corev1.Node{ObjectMeta: metav1.ObjectMeta{Name: node.Name}, Spec: corev1.NodeSpec{PodCIDR: b.PodRanges[0]}}),
+	); err != nil {
 		return err
 	}
 	return json.NewEncoder(stdin).Encode(b)

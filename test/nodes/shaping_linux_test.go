@@ -137,7 +137,7 @@ func (s *shaping) classification() {
 	// before anything is dropped.
 	for metric, path := range map[string]traffic.Path{"borrowed_bytes": s.from(host), "dropped_packets": s.stranger} {
 		before, least := s.counters(metric)[unreserved], map[string]float64{"borrowed_bytes": 1 << 20, "dropped_packets": 1}[metric]
-		flood := s.flowing(traffic.UDP(ctx, path, 2*lineRate, 1472))
+		flood := s.flowing(traffic.UDP(ctx, path, traffic.Stream{Rate: 2 * lineRate, Size: 1472}))
 		s.Eventually(func() error {
 			if got := s.counters(metric)[unreserved] - before; got < least {
 				return fmt.Errorf("the flood has brought %g %s", got, metric)
@@ -169,41 +169,15 @@ func (s *shaping) answers() {
 	}
 }
 
-// laneOf returns the class of the link with no peers in which an unreserved pod's traffic goes.
-func (e *env) laneOf(path traffic.Path) string {
-	sent := func() map[string]int {
-		all := map[string]int{}
-		for _, m := range regexp.MustCompile(`class htb 5761:(20\w) .*\n Sent (\d+)`).FindAllStringSubmatch(e.onGateway("tc -s class show dev wan"), -1) {
-			all[m[1]], _ = strconv.Atoi(m[2])
-		}
-		return all
-	}
-	before := sent()
-	e.transfer(path, false)
-	for lane, after := range sent() {
-		if after-before[lane] >= 1<<20 {
-			return lane
-		}
-	}
-	e.T.Fatal("the traffic went in no lane")
-	return ""
-}
-
-// Two unreserved pods that are in different queues share the link, and the node competes with them as an equal.
+// An unreserved pod's TCP shares the link with another's flood, and the node competes with them as an equal.
 func (s *shaping) fairness() {
 	const tableHandle = "nft -a list table inet wayleave | grep '^table'"
 	table := s.onGateway(tableHandle)
-	path := s.stranger
-	for i := 0; s.laneOf(path) == s.laneOf(s.stranger); i++ { // one pod in 16 falls beside the flooder
-		if i == 10 {
-			s.T.Fatal("every pod is in the same lane")
-		}
-		polite := podOn(1, fmt.Sprint("polite-", i), "")
-		s.run(polite)
-		path = s.from(polite)
-	}
+	polite := podOn(1, "polite", "")
+	s.run(polite)
+	path := s.from(polite)
 	before := s.counters("dropped_packets")[unreserved]
-	flood := s.flowing(traffic.UDP(s.T.Context(), s.stranger, 2*lineRate, 1472))
+	flood := s.flowing(traffic.UDP(s.T.Context(), s.stranger, traffic.Stream{Rate: 2 * lineRate, Size: 1472}))
 	defer flood.Stop()
 	s.Eventually(func() error {
 		if s.counters("dropped_packets")[unreserved] == before {
@@ -213,7 +187,7 @@ func (s *shaping) fairness() {
 	})
 	const size = 20 << 20
 	s.awaitBytes(s.flowing(traffic.TCP(s.T.Context(), path, traffic.Bulk{Connections: 1, Bytes: size})), size)
-	s.awaitGateway("tc -s class show dev wan | grep -A1 'class htb 5761:20. ' | grep -cE 'Sent [0-9]{8}'", `^[2-9]\n`, true)
+	s.awaitGateway("tc -s class show dev wan | grep -A1 'class htb .* parent 5761:1.. ' | grep -cE 'Sent [0-9]{8}'", `^[2-9]\n`, true)
 	gateway := s.nodes.Gateway().Netns()
 	for download, own := range map[bool]traffic.Path{
 		false: {Client: gateway, Server: nodes.Remote, Address: nodes.RemoteIP},
@@ -294,7 +268,7 @@ func (s *shaping) sharing() {
 	// What crosses no link is not shaped, and cannot ask to be.
 	s.Delete(rival)
 	s.goesAs(s.encoder, "")
-	s.awaitGateway("tc -s class show dev wan classid 5761:200", `(?s)parent 5761:80 .*Sent \d{7}`, true)
+	s.awaitGateway("tc -s class show dev wan classid 5761:201", `(?s)parent 5761:80 .*Sent \d{7}`, true)
 	s.goesAs(traffic.Path{Client: s.nodes.Gateway().Netns(), Server: nodes.Remote, Address: nodes.RemoteIP, Priority: s.classNumber("120Mbit")}, "")
 	s.Must(s.Patch(cluster.Link("uplink", "0"), `{"spec":{"shaping":{"peers":null,"interface":"wan"}}}`))
 	s.goesAs(s.encoder, video)
@@ -415,7 +389,7 @@ func (s *shaping) nodeTraffic() {
 	var floods []*traffic.Flow
 	for _, pod := range []*corev1.Pod{holder, flooder} {
 		path := traffic.Path{Client: s.from(pod).Client, Server: s.nodes.Nodes[0].Netns(), Address: s.nodes.Nodes[0].IP()}
-		floods = append(floods, s.flowing(traffic.UDP(ctx, path, 40_000_000, 1400)))
+		floods = append(floods, s.flowing(traffic.UDP(ctx, path, traffic.Stream{Rate: 40_000_000, Size: 1400})))
 	}
 	s.Eventually(func() error {
 		if dropped := s.counters("dropped_packets"); dropped["nic unreserved"] == 0 || dropped["nic default/nic"] == 0 {
@@ -451,21 +425,6 @@ const listAddresses = `nft list table inet wayleave | grep -oE '[0-9a-f.:]+ : [0
 // rules describes what the agent has put in force on wan.
 func (s *shaping) rules() string {
 	return s.onGateway("tc class show dev wan | sort; " + listAddresses)
-}
-
-func (s *shaping) stopAgent() {
-	s.Do("set image daemonset/wayleave-agent agent=localhost/pause:latest -n " + namespace) // which has no agent to start
-	s.Eventually(func() error {
-		if _, err := s.agentPID(); err == nil {
-			return errors.New("the agent still runs")
-		}
-		return nil
-	})
-}
-
-func (s *shaping) startAgent() {
-	s.Do("set image daemonset/wayleave-agent agent=" + installedImage + " -n " + namespace)
-	s.awaitShaped("uplink", v1alpha1.ReasonInForce)
 }
 
 func (s *shaping) agentDown() {

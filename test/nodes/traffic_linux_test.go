@@ -88,12 +88,8 @@ type demo struct {
 	sharers []traffic.Path
 }
 
-func (d *demo) tcp(path traffic.Path, connections int) *traffic.Flow {
-	return d.flowing(traffic.TCP(d.T.Context(), path, traffic.Bulk{Connections: connections, Bytes: endless}))
-}
-
 func (d *demo) udpFlood() *traffic.Flow {
-	return d.flowing(traffic.UDP(d.T.Context(), d.flood, 2*lineRate, 1472))
+	return d.flowing(traffic.UDP(d.T.Context(), d.flood, traffic.Stream{Rate: 2 * lineRate, Size: 1472}))
 }
 
 func (d *demo) tcpFlood() *traffic.Flow { return d.tcp(d.flood, 16) }
@@ -112,7 +108,7 @@ type share struct {
 
 // contest has every pod that is to have a grant send, against a flood.
 func (d *demo) contest(flood func() *traffic.Flow) share {
-	filler := d.flowing(traffic.UDP(d.T.Context(), d.filler, 20_000_000, 1472))
+	filler := d.flowing(traffic.UDP(d.T.Context(), d.filler, traffic.Stream{Rate: 20_000_000, Size: 1472}))
 	flows := []*traffic.Flow{d.tcp(d.video, 1), d.tcp(d.backup, 1), flood()}
 	time.Sleep(settling)
 	got := rates(counting, flows...)
@@ -178,10 +174,6 @@ func TestTraffic(t *testing.T) {
 
 	d.followShaping("kind: Link")
 	d.awaitShaped("uplink", v1alpha1.ReasonInForce)
-	for d.laneOf(d.video) == d.laneOf(d.flood) { // as they are one time in 16; new rules have a new secret
-		d.onGateway("nft delete table inet wayleave")
-		d.awaitGateway("nft list tables", "wayleave", true)
-	}
 	d.story()
 
 	fmt.Println("\nWith the link fully booked, as TCP payload unless it says otherwise:")

@@ -77,18 +77,38 @@ func (f *Flow) count(from io.Reader) {
 	})
 }
 
-func (f *Flow) dial(p Path, network string, to net.Addr) (connection net.Conn, err error) {
-	dialer := net.Dialer{Timeout: time.Minute, Control: func(_, _ string, raw syscall.RawConn) (err error) {
+// option sets something on a new socket.
+type option func(fd int) error
+
+// number leaves the socket as it is if the value is zero.
+func number(level, name, value int) option {
+	return func(fd int) error {
+		if value == 0 {
+			return nil
+		}
+		return unix.SetsockoptInt(fd, level, name, value)
+	}
+}
+
+// cubic is what most machines use. BBR would hold its own against a flood with no help.
+func cubic(fd int) error {
+	return unix.SetsockoptString(fd, unix.IPPROTO_TCP, unix.TCP_CONGESTION, "cubic")
+}
+
+func control(options ...option) func(_, _ string, raw syscall.RawConn) error {
+	return func(_, _ string, raw syscall.RawConn) (err error) {
 		controlErr := raw.Control(func(fd uintptr) {
-			if p.TrafficClass != 0 {
-				err = unix.SetsockoptInt(int(fd), unix.IPPROTO_IP, unix.IP_TOS, p.TrafficClass)
-			}
-			if p.Priority != 0 {
-				err = errors.Join(err, unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_PRIORITY, p.Priority))
+			for _, set := range options {
+				err = errors.Join(err, set(int(fd)))
 			}
 		})
 		return errors.Join(err, controlErr)
-	}}
+	}
+}
+
+func (f *Flow) dial(p Path, network string, to net.Addr, options ...option) (connection net.Conn, err error) {
+	options = append(options, number(unix.IPPROTO_IP, unix.IP_TOS, p.TrafficClass), number(unix.SOL_SOCKET, unix.SO_PRIORITY, p.Priority))
+	dialer := net.Dialer{Timeout: time.Minute, Control: control(options...)}
 	if err = p.Client.Do(func() (err error) {
 		connection, err = dialer.DialContext(f.ctx, network, to.String())
 		return err
@@ -107,7 +127,7 @@ type Bulk struct {
 	Download bool
 }
 
-// TCP starts a flow over TCP.
+// TCP starts a flow over TCP, with cubic at both ends.
 func TCP(ctx context.Context, p Path, bulk Bulk) (_ *Flow, err error) {
 	f := newFlow(ctx)
 	defer func() {
@@ -117,7 +137,9 @@ func TCP(ctx context.Context, p Path, bulk Bulk) (_ *Flow, err error) {
 	}()
 	var listener net.Listener
 	if err := p.Server.Do(func() (err error) {
-		listener, err = new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(p.Address, fmt.Sprint(p.Port)))
+		config := net.ListenConfig{Control: control(cubic)}
+		config.SetMultipathTCP(false)
+		listener, err = config.Listen(ctx, "tcp", net.JoinHostPort(p.Address, fmt.Sprint(p.Port)))
 		return err
 	}); err != nil {
 		return nil, err
@@ -125,7 +147,7 @@ func TCP(ctx context.Context, p Path, bulk Bulk) (_ *Flow, err error) {
 	f.closeAtEnd(listener)
 	var senders []net.Conn
 	for range bulk.Connections {
-		sender, err := f.dial(p, "tcp", listener.Addr())
+		sender, err := f.dial(p, "tcp", listener.Addr(), cubic)
 		if err != nil {
 			return nil, err
 		}
@@ -154,14 +176,14 @@ func TCP(ctx context.Context, p Path, bulk Bulk) (_ *Flow, err error) {
 }
 
 // udpPair returns the two ends of a flow over UDP.
-func (f *Flow) udpPair(p Path) (client net.Conn, server *net.UDPConn, err error) {
+func (f *Flow) udpPair(p Path, options ...option) (client net.Conn, server *net.UDPConn, err error) {
 	err = p.Server.Do(func() (err error) {
 		server, err = net.ListenUDP("udp", &net.UDPAddr{IP: net.ParseIP(p.Address)})
 		return err
 	})
 	if err == nil {
 		f.closeAtEnd(server)
-		client, err = f.dial(p, "udp", server.LocalAddr())
+		client, err = f.dial(p, "udp", server.LocalAddr(), options...)
 		err = errors.Join(err, server.SetReadBuffer(4<<20))
 	}
 	if err != nil {
@@ -170,10 +192,24 @@ func (f *Flow) udpPair(p Path) (client net.Conn, server *net.UDPConn, err error)
 	return client, server, err
 }
 
-// UDP starts sending some bit/s of payload in datagrams of some size, whatever becomes of them.
-func UDP(ctx context.Context, p Path, rate int64, size int) (*Flow, error) {
+// Stream describes UDP traffic at a steady rate.
+type Stream struct {
+	// Rate is the payload's, in bit/s.
+	Rate int64
+	// Size is each datagram's payload.
+	Size int
+	// Segments, unless it is zero, is how many datagrams go in each GSO packet, by UDP_SEGMENT.
+	Segments int
+}
+
+// UDP starts sending datagrams, whatever becomes of them.
+func UDP(ctx context.Context, p Path, stream Stream) (*Flow, error) {
 	f := newFlow(ctx)
-	client, server, err := f.udpPair(p)
+	size, options := stream.Size, []option(nil)
+	if stream.Segments > 0 {
+		size, options = stream.Size*stream.Segments, []option{number(unix.IPPROTO_UDP, unix.UDP_SEGMENT, stream.Size)}
+	}
+	client, server, err := f.udpPair(p, options...)
 	if err != nil {
 		return nil, err
 	}
@@ -182,7 +218,7 @@ func UDP(ctx context.Context, p Path, rate int64, size int) (*Flow, error) {
 		pace, payload, began := time.NewTicker(time.Millisecond), make([]byte, size), time.Now()
 		defer pace.Stop()
 		for sent := 0.0; f.ctx.Err() == nil; <-pace.C {
-			for due := time.Since(began).Seconds() * float64(rate) / 8; sent < due && f.ctx.Err() == nil; sent += float64(size) {
+			for due := time.Since(began).Seconds() * float64(stream.Rate) / 8; sent < due && f.ctx.Err() == nil; sent += float64(size) {
 				_, _ = client.Write(payload) // a datagram that is dropped counts as sent
 			}
 		}
