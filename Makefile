@@ -40,7 +40,7 @@ try: ## Decide generated traffic under three policies, with no cluster and nothi
 demo: bin/local-cluster ## Show an admission, a refusal, a preemption and a denial on a real API server.
 	@exec bin/local-cluster demo
 
-demo-traffic: build ## Show a pod keep its bandwidth under a flood, on two real nodes. Needs Linux and root.
+demo-traffic: build ## Show a pod keep its bandwidth under a flood from another node, with no gateway. Needs Linux and root.
 	@hack/test-nodes.sh '$(VERSION)' --no-release -run '^TestTraffic$$' -traffic $(CURDIR)/bin/traffic.svg
 
 up: ## Run an empty local cluster until interrupted; use it through bin/kubeconfig.
@@ -135,7 +135,7 @@ test-monitoring: build control-plane ## Test the alerts and the dashboard's quer
 
 ##@ Measure
 
-.PHONY: bench bench-engine bench-scale bench-agent
+.PHONY: bench bench-engine bench-scale bench-agent bench-shared
 bench: ## Compare the policies on generated traffic.
 	@go run ./hack/bench-policies
 
@@ -147,3 +147,7 @@ bench-scale: build control-plane ## Measure the controller on a real API server,
 
 bench-agent: build ## Measure the agent with 1,000 grants and 5,000 pods on one link. Needs Linux and root.
 	@hack/test-nodes.sh '$(VERSION)' --no-release -run '^TestAgentAtScale$$' -scale
+
+bench-shared: build control-plane ## Measure a line that four real nodes share, and the allocator with 1,000 agents. Needs Linux and root.
+	@hack/test-nodes.sh '$(VERSION)' --no-release -run '^TestSharedLine$$' -shared $(TEST_ARGS)
+	@go run ./hack/bench-scale allocator

@@ -18,10 +18,10 @@ type chart struct {
 	seconds float64
 }
 
-const chartTop = 235
+const chartTop = 118
 
 func (c *chart) begin(phase string) {
-	c.phases.XYs, c.phases.Labels = append(c.phases.XYs, plotter.XY{X: c.seconds + 0.3, Y: chartTop - 15}), append(c.phases.Labels, phase)
+	c.phases.XYs, c.phases.Labels = append(c.phases.XYs, plotter.XY{X: c.seconds + 0.3, Y: chartTop - 8}), append(c.phases.Labels, phase)
 }
 
 func (c *chart) add(step time.Duration, rates []float64) {
@@ -33,7 +33,7 @@ func (c *chart) add(step time.Duration, rates []float64) {
 
 func (c *chart) save(path string) error {
 	p := plot.New()
-	p.X.Label.Text, p.Y.Label.Text = "Seconds", "Mbit/s of payload, on a 200M link"
+	p.X.Label.Text, p.Y.Label.Text = "Seconds", "Mbit/s of payload, on a 100M line"
 	for _, start := range c.phases.XYs[1:] {
 		divider := &plotter.Line{XYs: plotter.XYs{{X: start.X - 0.3}, {X: start.X - 0.3, Y: chartTop}}}
 		divider.LineStyle = draw.LineStyle{Color: color.Gray{Y: 0xcc}, Width: vg.Points(1)}

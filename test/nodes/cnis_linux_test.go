@@ -56,6 +56,7 @@ func TestCNIs(t *testing.T) {
 			}
 			c.check("the agent restarts", c.agentRestarts)
 			c.check("pods come and go", func() { c.churn([]int{2}, c.paths(c.holder)...) })
+			c.check("the nodes share a line", c.sharesALine)
 			c.check("uninstall", c.uninstall)
 		})
 	}

@@ -36,22 +36,22 @@ func startShaping(t *testing.T) *env {
 	e := start(t, map[string]string{installedImage: "current"})
 	e.install()
 	e.followShaping("helm upgrade")
-	e.awaitInstalled()
+	e.awaitInstalled(1)
 	return e
 }
 
-// installShaping gets to where startShaping does with no upgrade, which is quicker.
+// installShaping installs the chart with an agent on every node, and the controller on the first.
 func (e *env) installShaping() {
 	e.T.Helper()
-	const on = `--set shaping.enabled=true,'nodeSelector.kubernetes\.io/hostname=node-1,shaping.nodeSelector.kubernetes\.io/hostname'=`
-	e.Shell(strings.Replace(e.Documented("operations.md", "Install", "helm install"), "--wait", "--wait "+on+e.nodes.Gateway().Name, 1))
+	const on = `--set shaping.enabled=true,'nodeSelector.kubernetes\.io/hostname=node-1'`
+	e.Shell(strings.Replace(e.Documented("operations.md", "Install", "helm install"), "--wait", "--wait "+on, 1))
 	e.Must(e.WaitForWebhook(e.T.Context()))
-	e.awaitInstalled()
+	e.awaitInstalled(len(e.nodes.Nodes))
 }
 
-func (e *env) awaitInstalled() {
+func (e *env) awaitInstalled(agents int) {
 	e.T.Helper()
-	e.awaitPods(3, installedImage)
+	e.awaitPods(2+agents, installedImage)
 	e.Do("create serviceaccount scraper")
 	e.Do("create clusterrolebinding scraper --serviceaccount=default:scraper --clusterrole=wayleave-metrics-reader")
 }
@@ -75,7 +75,7 @@ func (e *env) followShaping(text string) string {
 		"gateway-1", e.nodes.Gateway().Name,
 		"registry.example.com/encoder:v1}]", nodes.PauseImage+", imagePullPolicy: Never}]\n  nodeSelector: {kubernetes.io/hostname: node-1}",
 		"--set shaping.enabled", `--set 'nodeSelector.kubernetes\.io/hostname=node-1' --set shaping.enabled`,
-	).Replace(e.Documented("shaping.md", "Example", text)))
+	).Replace(e.Documented("shaping.md", "A link through one node", text)))
 }
 
 // onGateway runs a command in the gateway's network.
@@ -256,20 +256,28 @@ func (e *env) awaitGateway(command, pattern string, matches bool) {
 
 // agentPID returns the process of the gateway's agent, or an error if none runs.
 func (e *env) agentPID() (int, error) {
-	paths, _ := filepath.Glob("/proc/[0-9]*/cmdline")
-	for _, path := range paths {
-		if line, _ := os.ReadFile(path); strings.HasPrefix(string(line), "/wayleave-agent\x00--node="+e.nodes.Gateway().Name+"\x00") {
-			return strconv.Atoi(filepath.Base(filepath.Dir(path)))
-		}
-	}
-	return 0, errors.New("no agent runs")
+	return findProcess("/wayleave-agent\x00--node="+e.nodes.Gateway().Name+"\x00", "")
 }
 
+// findProcess returns one of the sandbox's, by the start of its command line and a part of its environment.
+func findProcess(command, environment string) (int, error) {
+	folders, _ := filepath.Glob("/proc/[0-9]*")
+	for _, folder := range folders {
+		line, _ := os.ReadFile(folder + "/cmdline")
+		if variables, _ := os.ReadFile(folder + "/environ"); strings.HasPrefix(string(line), command) && strings.Contains(string(variables), environment) {
+			return strconv.Atoi(filepath.Base(folder))
+		}
+	}
+	return 0, fmt.Errorf("no process has the command %q and the environment %q", command, environment)
+}
+
+// stopAgent stops those of all nodes.
 func (e *env) stopAgent() {
+	e.Do(`patch daemonset/wayleave-agent -p {"spec":{"updateStrategy":{"rollingUpdate":{"maxUnavailable":"100%"}}}} -n ` + namespace)
 	e.Do("set image daemonset/wayleave-agent agent=localhost/pause:latest -n " + namespace) // which has no agent to start
 	e.Eventually(func() error {
-		if _, err := e.agentPID(); err == nil {
-			return errors.New("the agent still runs")
+		if _, err := findProcess("/wayleave-agent\x00", ""); err == nil {
+			return errors.New("an agent still runs")
 		}
 		return nil
 	})

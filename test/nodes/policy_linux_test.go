@@ -57,6 +57,17 @@ func (c *cniTest) forbidden() (paths []traffic.Path) {
 	return paths
 }
 
+// policyHoldsForDownloads sends from the outside, over the downlink, to the confined pod and to another.
+func (c *cniTest) policyHoldsForDownloads() {
+	to := func(pod *corev1.Pod) *traffic.Flow {
+		return c.udp(traffic.Path{Client: nodes.Remote, Server: c.from(pod).Client, Address: pod.Status.PodIP}, trickle)
+	}
+	blocked := to(c.confined)
+	if c.awaitBytes(to(c.holder), trickle/8); blocked.Received() > 0 {
+		c.T.Errorf("%d bytes have passed the policy", blocked.Received())
+	}
+}
+
 // policyHolds counts what arrives one way, since an echo would be lost even if only its return were blocked.
 func (c *cniTest) policyHolds() {
 	blocked := map[traffic.Path]*traffic.Flow{}

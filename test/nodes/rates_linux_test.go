@@ -7,8 +7,47 @@ import (
 	"wayleave.dev/wayleave/test/traffic"
 )
 
-// window is how long a rate must hold. It is long beside the 50 ms that a queue can store.
-const window = 2 * time.Second
+const (
+	// window is how long a rate must hold. It is long beside the 50 ms that a queue can store.
+	window = 2 * time.Second
+	// A benchmark lets TCP settle, and then counts.
+	settling = 3 * time.Second
+	counting = 5 * time.Second
+	// endless is more bytes than any flow has time for.
+	endless = 10 << 30
+)
+
+// rates returns each flow's payload over some time, in Mbit/s.
+func rates(over time.Duration, flows ...*traffic.Flow) []float64 {
+	all, began := make([]float64, len(flows)), time.Now()
+	for i, flow := range flows {
+		all[i] = -float64(flow.Received())
+	}
+	time.Sleep(over)
+	for i, flow := range flows {
+		all[i] = (all[i] + float64(flow.Received())) * 8 / 1e6 / time.Since(began).Seconds()
+	}
+	return all
+}
+
+// settledRate returns the payload of some flows together, in Mbit/s.
+func settledRate(flows ...*traffic.Flow) float64 {
+	time.Sleep(settling)
+	return total(rates(counting, flows...))
+}
+
+func total(rates []float64) (sum float64) {
+	for _, rate := range rates {
+		sum += rate
+	}
+	return sum
+}
+
+func stop(flows ...*traffic.Flow) {
+	for _, flow := range flows {
+		flow.Stop()
+	}
+}
 
 // bound is a range for a flow's payload, in Mbit/s.
 type bound struct {

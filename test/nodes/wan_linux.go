@@ -121,6 +121,11 @@ func (c *Cluster) addCable(ctx context.Context, delay time.Duration) error {
 	return errors.Join(router.IP(ctx, "link set out txqueuelen 10000"), Remote.IP(ctx, "link set eth0 txqueuelen 10000"))
 }
 
+// SetLineRate changes the rate of the line that AddRouter has built.
+func SetLineRate(ctx context.Context, rate int64) error {
+	return router.tc(ctx, "qdisc change dev in root "+tokenBucket(rate), "qdisc change dev out root "+tokenBucket(rate))
+}
+
 // Throttle limits what one node sends to another to some bit/s, beyond the sender's interface.
 // A node can be the receiver only once. What the control plane sends it is not held up.
 func Throttle(ctx context.Context, from, to *Node, rate int64) error {

@@ -46,6 +46,7 @@ const (
 const (
 	entryPriority     = int16(unsafe.Offsetof(entry{}.Priority))
 	entryUnclassified = int16(unsafe.Offsetof(entry{}.Unclassified))
+	entryLease        = int16(unsafe.Offsetof(entry{}.Lease))
 	entryIndex        = int16(unsafe.Offsetof(entry{}.Index))
 	entryLink         = int16(unsafe.Offsetof(entry{}.Link))
 	entryOpaque       = int16(unsafe.Offsetof(entry{}.Opaque))

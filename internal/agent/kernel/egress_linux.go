@@ -57,6 +57,7 @@ func (a *assembler) findRoute() {
 		a.lookup(key)
 		a.emit(asm.JNE.Imm(asm.R0, 0, "routed"))
 	}
+	a.label("unrouted")
 	a.ifMasked(asm.JEq, majorBits, rootHandle, "next")
 	a.lookupInterface()
 	a.emit(asm.JEq.Imm(asm.R0, 0, "unshaped"), asm.LoadMem(priority, asm.R0, entryPriority, asm.Word), asm.Ja.Label("unlinked"))
@@ -66,7 +67,9 @@ func (a *assembler) findRoute() {
 	a.emit(asm.StoreMem(packet, skbPriority, priority, asm.Word), asm.Ja.Label("next"))
 
 	a.label("routed")
-	a.emit(asm.Mov.Reg(route, asm.R0), asm.JEq.Imm(priority, 0, "classify"))
+	a.emit(asm.Mov.Reg(route, asm.R0))
+	a.ifLapsed("unrouted")
+	a.emit(asm.JEq.Imm(priority, 0, "classify"))
 	a.ifMasked(asm.JEq, majorBits, rootHandle, "store")
 	a.emit(asm.LoadMem(asm.R1, route, entryIndex, asm.Word), asm.JEq.Imm(asm.R1, carrierIndex, "store"))
 	a.label("classify")

@@ -46,6 +46,8 @@ const (
 type entry struct {
 	// Priority is a route's first lane.
 	Priority, Unclassified uint32
+	// Lease is zero unless the route is a Shared link.
+	Lease lease
 	// Index and Link are where the route's pods are to be looked up.
 	Index uint32
 	Link  plan.ClassID
@@ -73,7 +75,7 @@ func interfaceKey(d device) entryKey {
 }
 
 // newEntries returns what the programs need in order to do as newRuleset does.
-func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, carriers []device, nodeAddresses []netip.Addr) entries {
+func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, carriers []device, nodeAddresses []netip.Addr, shared lease) entries {
 	all := entries{}
 	for _, address := range nodeAddresses {
 		all[addressKey(0, 0, address)] = entry{}
@@ -93,6 +95,9 @@ func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, carriers []
 		t := trees[name]
 		index := uint32(t.index())
 		route := entry{Priority: handle(link.Lane(0).ID), Unclassified: handle(link.Unclassified.ID), Index: index, Link: link.Top.ID}
+		if link.Shared {
+			route.Lease = shared
+		}
 		if t.detour != nil {
 			all.addRoute(t.detour.from, inScope, link.Peers, 0, route)
 			all[interfaceKey(t.detour.exit)] = entry{Index: uint32(t.detour.from.index())}

@@ -39,6 +39,7 @@ func assembleIngress(maps *programMaps) asm.Instructions {
 	a.scopeToInterface(inScope)
 	a.lookup(farKey)
 	a.emit(asm.JEq.Imm(asm.R0, 0, "next"), asm.Mov.Reg(route, asm.R0))
+	a.ifLapsed("next")
 	a.ifDecrypted("next")
 	a.emit(asm.Mov.Imm(priority, 0))
 	a.ifFromElsewhere("recalled")

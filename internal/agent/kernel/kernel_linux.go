@@ -23,7 +23,8 @@ type Kernel struct {
 	// noProgram is why the programs are not running, if they are not.
 	noProgram error
 	// idle is set once nothing is left of any plan.
-	idle bool
+	idle  bool
+	lease lease
 	// known and routes hold what has been looked up since the last Doubt.
 	known  *inventory
 	routes map[netip.Addr]way
@@ -139,10 +140,11 @@ func (k *Kernel) planted(p plan.Plan) plan.Plan {
 // classify adds the classes, and sets the programs and the rules. Its error is that of the rules.
 func (k *Kernel) classify(p plan.Plan, node *inventory, surveyed bool) error {
 	carriers := node.carriers(k.trees)
+	k.lease = k.lease.renewed()
 	// While nothing is shaped the rules go first, so that a kernel that refuses them does not gain and
 	// lose a qdisc at each attempt.
 	if len(p.Interfaces) > 0 && k.table.applied == nil && len(k.planted(p).Interfaces) == 0 {
-		if err := k.table.apply(newRuleset(k.where(p, func(t *tree) bool { return t.problem == nil }), carriers)); err != nil {
+		if err := k.table.apply(newRuleset(k.where(p, func(t *tree) bool { return t.problem == nil }), carriers, k.lease)); err != nil {
 			return err
 		}
 	}
@@ -151,11 +153,11 @@ func (k *Kernel) classify(p plan.Plan, node *inventory, surveyed bool) error {
 		k.trees[i.Name].grow(i, k.scales[i.Name])
 	}
 	if shaped := k.planted(p); len(shaped.Interfaces) > 0 && k.noProgram == nil {
-		if k.noProgram = k.programs.fill(newEntries(shaped, k.trees, carriers, node.addresses)); k.noProgram == nil && surveyed {
+		if k.noProgram = k.programs.fill(newEntries(shaped, k.trees, carriers, node.addresses, k.lease)); k.noProgram == nil && surveyed {
 			k.noProgram = k.attachPrograms(shaped, node, carriers)
 		}
 	}
-	return k.table.apply(newRuleset(k.planted(p), carriers))
+	return k.table.apply(newRuleset(k.planted(p), carriers, k.lease))
 }
 
 func (k *Kernel) attachPrograms(p plan.Plan, node *inventory, carriers []device) error {

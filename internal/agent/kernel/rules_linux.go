@@ -26,6 +26,8 @@ type ruleset struct {
 	ephemeral portRange
 	// tagged is set if any packets are tagged, and opaque if a carrier may lose a tag.
 	tagged, opaque bool
+	// lease is zero unless the rules have a Shared link.
+	lease lease
 }
 
 type chain struct {
@@ -78,10 +80,15 @@ func (maps addressMaps) set(address netip.Addr, priority uint32) {
 }
 
 // newRuleset gives every packet that crosses a link a class, whatever priority it came with.
-func newRuleset(p plan.Plan, carriers []device) *ruleset {
+func newRuleset(p plan.Plan, carriers []device, shared lease) *ruleset {
 	r := &ruleset{ephemeral: ephemeralPorts(), tagged: len(carriers) > 0 || hasDownloads(p)}
 	if len(p.Interfaces) == 0 {
 		return r
+	}
+	for _, link := range p.Links() {
+		if link.Shared {
+			r.lease = shared
+		}
 	}
 	later := baseChain("count", beforeSourceNAT+2)
 	for _, d := range carriers {
@@ -131,6 +138,9 @@ func (r *ruleset) addInterface(name string, i plan.Interface) string {
 	var fromPeers []rule
 	for _, link := range i.Links {
 		target := goTo(r.addLink(fmt.Sprintf("%s_link%x", name, link.Top.ID), link))
+		if link.Shared {
+			target = slices.Concat(isLeased, target)
+		}
 		if len(link.Peers) == 0 {
 			c.add(target)
 		}

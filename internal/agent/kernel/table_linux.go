@@ -100,12 +100,17 @@ func (t *table) write(wanted *ruleset) (err error) {
 	} else if err != nil {
 		return err
 	}
-	if t.applied != nil && reflect.DeepEqual(t.applied.chains, wanted.chains) {
+	var had lease
+	if t.applied != nil && reflect.DeepEqual(t.applied.chains, wanted.chains) && (t.applied.lease == 0) == (wanted.lease == 0) {
+		had = t.applied.lease
 		for i, m := range wanted.maps {
 			err = errors.Join(err, t.update(m, t.applied.maps[i].priorities))
 		}
 	} else {
 		err = t.replace(wanted)
+	}
+	if wanted.lease != had {
+		err = errors.Join(err, t.renewLease())
 	}
 	if err != nil {
 		return err
@@ -136,6 +141,11 @@ func (t *table) replace(wanted *ruleset) error {
 		return nil
 	}
 	t.conn.AddTable(ourTable)
+	if wanted.lease != 0 {
+		if err := t.conn.AddSet(leaseSet(), nil); err != nil {
+			return err
+		}
+	}
 	for _, m := range wanted.maps {
 		if err := errors.Join(t.conn.AddSet(m.set(), nil), t.update(m, nil)); err != nil {
 			return err
