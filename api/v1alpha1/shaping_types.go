@@ -37,6 +37,7 @@ const (
 const (
 	ReasonTrafficUnclassified Reason = "TrafficUnclassified"
 	ReasonTrafficMasqueraded  Reason = "TrafficMasqueraded"
+	ReasonTrafficMisrouted    Reason = "TrafficMisrouted"
 	ReasonTrafficEncapsulated Reason = "TrafficEncapsulated"
 )
 

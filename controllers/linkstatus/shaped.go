@@ -61,7 +61,7 @@ func sumUp(link *v1alpha1.Link, nodes []selectedNode) (reason v1alpha1.Reason, m
 	if len(nodes) == 0 {
 		return v1alpha1.ReasonNoNodeSelected, "no node has the labels in spec.shaping.nodeSelector", 0
 	}
-	mildness := map[v1alpha1.Reason]int{v1alpha1.ReasonInForce: 3, v1alpha1.ReasonApplying: 2, v1alpha1.ReasonAgentNotReady: 1}
+	severity := map[v1alpha1.Reason]int{v1alpha1.ReasonInForce: -3, v1alpha1.ReasonApplying: -2, v1alpha1.ReasonAgentNotReady: -1}
 	reason = v1alpha1.ReasonInForce
 	var names []string
 	for _, node := range nodes {
@@ -69,7 +69,7 @@ func sumUp(link *v1alpha1.Link, nodes []selectedNode) (reason v1alpha1.Reason, m
 		if names = append(names, node.name); its != v1alpha1.ReasonInForce {
 			failing++
 		}
-		if mildness[its] < mildness[reason] {
+		if severity[its] > severity[reason] {
 			reason, message = its, why
 		}
 	}
@@ -80,7 +80,7 @@ func sumUp(link *v1alpha1.Link, nodes []selectedNode) (reason v1alpha1.Reason, m
 		if len(nodes) > mostNamed {
 			names = []string{fmt.Sprint(len(nodes), " nodes")}
 		}
-		message = fmt.Sprintf("%s is shaped on %s", cmp.Or(string(link.Spec.Shaping.Interface), "the way to its peers"), strings.Join(names, ", "))
+		message = fmt.Sprintf("%s is shaped on %s", cmp.Or(string(link.Spec.Shaping.Interface), "the traffic with its peers"), strings.Join(names, ", "))
 	}
 	return reason, message, failing
 }
@@ -91,6 +91,9 @@ func namedReports(link *v1alpha1.Link, nodes []selectedNode) (reports []v1alpha1
 		report := node.report
 		if i := slices.IndexFunc(link.Status.Agents, func(r v1alpha1.AgentReport) bool { return r.Node == node.name }); i >= 0 {
 			report = cmp.Or(report, link.Status.Agents[i])
+		}
+		if reason, _ := node.state(link); len(nodes) > mostNamed && reason == v1alpha1.ReasonAgentNotReady && cmp.Or(report.Reason, v1alpha1.ReasonInForce) == v1alpha1.ReasonInForce {
+			report = v1alpha1.AgentReport{Node: node.name, ObservedGeneration: link.Generation, Reason: reason}
 		}
 		if report.Node != "" && len(reports) < mostNamed && (len(nodes) <= mostNamed || report.Reason != v1alpha1.ReasonInForce) {
 			reports = append(reports, report)

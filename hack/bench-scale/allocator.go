@@ -23,6 +23,8 @@ const (
 	sharedLink = "uplink"
 	eachGrant  = 8 * ledger.Mbps
 	steadyFor  = 30 * time.Second
+	// The allocator may add this much to the leader.
+	mostCores, mostMiB = 0.5, 100
 )
 
 // benchAllocator compares a leader that divides a congested line among simulated agents with one
@@ -61,6 +63,14 @@ func benchAllocator(ctx context.Context) error {
 		}
 		fmt.Printf("without the allocator: %s\nwith it: %s\nit adds %.2f cores and %.0f MiB; %d agents have their grants at the end\n",
 			without, with, with.cores-without.cores, with.peakMiB-without.peakMiB, served(agents))
+		if with.cores-without.cores > mostCores || with.peakMiB-without.peakMiB > mostMiB || served(agents) < fleetSize {
+			return fmt.Errorf("want at most %g cores and %d MiB more, and every agent served", mostCores, mostMiB)
+		}
+		for resource, writes := range with.writes {
+			if writes > without.writes[resource]*1.2+1 {
+				return fmt.Errorf("the allocator adds writes of %s", resource)
+			}
+		}
 		return nil
 	})
 }

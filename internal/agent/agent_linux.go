@@ -161,10 +161,10 @@ func (a *Agent) apply(ctx context.Context, found *kernel.Finding) error {
 	a.mutex.Lock()
 	defer a.mutex.Unlock()
 	if found != nil {
-		a.kernel.Doubt(*found)
+		a.kernel.Invalidate(*found)
 	}
 	a.plan = plan.Make(objects, a.plan)
-	problems, err := a.kernel.Apply(a.plan.Allocated(a.share.answer))
+	problems, err := a.kernel.Apply(a.plan.Allocated(a.share.answer, a.hasHeadStart))
 	if a.verifier.Track(objects.Links, a.Node, objects.Now); found != nil {
 		a.verify(objects.Links, *found)
 	}
@@ -196,10 +196,13 @@ func (a *Agent) verify(links []*v1alpha1.Link, found kernel.Finding) {
 func (a *Agent) HasApplied() bool { return a.applied.Load() }
 
 // ready is what lets the controller believe the agent's reports, so it fails while the agent
-// could not hear of a change.
+// could not hear of a change, or report one.
 func (a *Agent) ready(request *http.Request) error {
 	if !a.applied.Load() {
 		return errors.New("nothing is applied yet; the Node " + a.Node + " must exist")
+	}
+	if err := a.reporter.stuck(a.clock.Now()); err != nil {
+		return err
 	}
 	return a.mgr.GetAPIReader().List(request.Context(), &v1alpha1.LinkList{}, client.MatchingFields{"metadata.name": "-"})
 }

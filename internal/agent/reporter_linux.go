@@ -7,6 +7,7 @@ import (
 	"maps"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/go-logr/logr"
 	corev1 "k8s.io/api/core/v1"
@@ -38,6 +39,9 @@ type reporter struct {
 	// reports is nil until the first update.
 	reports convert.AgentReports
 	lastErr string
+	// writeErr is why the reports have not been written since failingSince.
+	writeErr     error
+	failingSince time.Time
 }
 
 func addReporter(mgr ctrl.Manager, options Options) (*reporter, error) {
@@ -87,5 +91,22 @@ func (r *reporter) Reconcile(ctx context.Context, _ ctrl.Request) (ctrl.Result, 
 	reports, _ := json.Marshal(r.reports) // these types cannot fail to marshal
 	r.mutex.Unlock()
 	patch, _ := json.Marshal(map[string]metav1.ObjectMeta{"metadata": {Annotations: map[string]string{convert.ReportsAnnotation: string(reports)}}})
-	return ctrl.Result{}, r.client.Status().Patch(ctx, r.pod.DeepCopy(), client.RawPatch(types.MergePatchType, patch))
+	err := r.client.Status().Patch(ctx, r.pod.DeepCopy(), client.RawPatch(types.MergePatchType, patch))
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if r.writeErr == nil {
+		r.failingSince = time.Now()
+	}
+	r.writeErr = err
+	return ctrl.Result{}, err
+}
+
+// stuck returns an error if the reports on the pod have been out of date for more than a moment.
+func (r *reporter) stuck(now time.Time) error {
+	r.mutex.Lock()
+	defer r.mutex.Unlock()
+	if r.writeErr == nil || now.Sub(r.failingSince) < 2*auditEvery {
+		return nil
+	}
+	return fmt.Errorf("cannot write the reports: %w", r.writeErr)
 }

@@ -21,6 +21,8 @@ const (
 	sharedRoundEvery = 50 * time.Millisecond
 	// With thousands of classes rounds are further apart, so that they take one part in roundShare of the time.
 	roundShare = 20
+	// briefFailure is how long a link keeps its rates while its counters cannot be read, or its classes set.
+	briefFailure = time.Second
 )
 
 // gauge follows the counters of one interface.
@@ -28,11 +30,13 @@ type gauge struct {
 	usage.Meter
 	// latest is the last sample, and reported the one since which the allocator has not been told.
 	latest, reported usage.Sample
+	overdrafts       usage.Overdrafts
+	workedAt         time.Time
 }
 
 // share is the agent's side of the allocation.
 type share struct {
-	// answer is the allocator's last, and nil once that has lapsed.
+	// answer is the allocator's last, and empty once that has lapsed.
 	answer     allocation.Answer
 	lapsed     bool
 	report     allocation.Report
@@ -61,21 +65,24 @@ func (a *Agent) round(answer *allocation.Answer) time.Duration {
 	defer a.mutex.Unlock()
 	began := a.clock.Now()
 	a.takeAnswer(answer)
-	gauges, report := make(map[v1alpha1.InterfaceName]*gauge, len(a.plan.Interfaces)), allocation.Report{}
-	for _, i := range a.plan.Allocated(a.share.answer).Interfaces {
-		g := cmp.Or(a.gauges[i.Name], &gauge{})
-		gauges[i.Name], g.latest = g, a.sample(i.Name)
-		// An interface that cannot be shaped is the next audit's to report.
-		if g.latest.Classes == nil || a.kernel.SetRates(i, g.Observe(i, g.latest)) != nil {
-			continue
+	a.readGauges()
+	report := allocation.Report{}
+	for _, i := range a.plan.Allocated(a.share.answer, a.hasHeadStart).Interfaces {
+		g := a.gauges[i.Name]
+		inForce := g.latest.Classes != nil && a.kernel.SetRates(i, g.Observe(i, g.latest)) == nil
+		if inForce {
+			g.workedAt = began
 		}
+		// A lasting failure is the next audit's to report.
 		for l := range i.Links {
-			if link, name := &i.Links[l], ledger.LinkName(i.Links[l].Name); link.Shared {
-				report[name] = allocation.LinkReport{InForce: a.share.answer[name], Classes: usage.Demand(link, g.reported, g.latest)}
+			name := ledger.LinkName(i.Links[l].Name)
+			if last, reported := a.share.report[name]; inForce && i.Links[l].Shared {
+				report[name] = allocation.LinkReport{InForce: a.share.answer[name], Classes: usage.Demand(&i.Links[l], g.reported, g.latest)}
+			} else if !inForce && reported && began.Sub(g.workedAt) < briefFailure {
+				report[name] = last
 			}
 		}
 	}
-	a.gauges = gauges
 	a.tellAllocator(report, began)
 	if len(report) > 0 {
 		// A round that is late only because the node is busy must not make the next one later still.
@@ -84,15 +91,32 @@ func (a *Agent) round(answer *allocation.Answer) time.Duration {
 	return max(roundEvery, roundShare*a.clock.Since(began))
 }
 
+func (a *Agent) readGauges() {
+	gauges := make(map[v1alpha1.InterfaceName]*gauge, len(a.plan.Interfaces))
+	for _, i := range a.plan.Allocated(a.share.answer, plan.NoHeadStart).Interfaces {
+		g, sample := cmp.Or(a.gauges[i.Name], &gauge{}), a.sample(i.Name)
+		gauges[i.Name], g.overdrafts, g.latest = g, g.overdrafts.After(i, g.latest, sample), sample
+	}
+	a.gauges = gauges
+}
+
+func (a *Agent) hasHeadStart(on v1alpha1.InterfaceName, class plan.ClassID) bool {
+	return a.gauges[on] == nil || a.gauges[on].overdrafts.HasHeadStart(class)
+}
+
 // takeAnswer has the agent report again if a link has gained or lost its rates.
 func (a *Agent) takeAnswer(answer *allocation.Answer) {
 	before := a.share
 	if answer != nil {
 		a.share.answer = *answer
 	}
-	if a.share.lapsed = len(a.share.report) > 0 && a.allocator.Age() >= allocation.Lapse; a.share.lapsed || len(a.share.report) == 0 {
-		a.share.answer = nil
-	}
+	a.share.lapsed = len(a.share.report) > 0 && a.allocator.Age() >= allocation.Lapse
+	// The allocator takes a link that is not reported on for a dead agent's, and gives it next to nothing.
+	a.share.answer = maps.Clone(a.share.answer)
+	maps.DeleteFunc(a.share.answer, func(name ledger.LinkName, _ allocation.Rates) bool {
+		_, reported := a.share.report[name]
+		return a.share.lapsed || !reported
+	})
 	if a.share.lapsed != before.lapsed || !maps.EqualFunc(a.share.answer, before.answer, func(_, _ allocation.Rates) bool { return true }) {
 		a.changed.send()
 	}

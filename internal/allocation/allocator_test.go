@@ -179,6 +179,21 @@ func TestAMissingNodeDoesNotThrottleAnIdleLine(t *testing.T) {
 	f.run(time.Second)
 }
 
+func TestOneNodeCannotHideTheSpareFromANewLeader(t *testing.T) {
+	f := newFleet(5, nil)
+	f.agents[4].mute = true
+	f.run(Silence + time.Second)
+	f.agents[3].forge = func(r *LinkReport) { r.InForce = Rates{Number: math.MaxInt64, Total: mega} }
+	f.elect()
+	f.run(time.Second)
+	atLeast(t, "an idle node's total", f.agents[0].inForce.Total, 94*mega)
+}
+
+func TestAStalledClassKeepsItsDemand(t *testing.T) {
+	busy := demand{sent: mega, wanted: 4 * mega}
+	atLeast(t, "the estimate", busy.next(Round, Usage{HeldBack: true}, 4*mega, 0).wanted, 4*mega)
+}
+
 func TestAnUnresponsiveNodeKeepsItsShareAndBlocksNobody(t *testing.T) {
 	for name, fail := range map[string]func(*agent){
 		"silent":             func(a *agent) { a.mute = true },

@@ -24,19 +24,25 @@ type demand struct {
 	sent, wanted ledger.Bandwidth
 	// allowed is the rate that it could count on at the last report.
 	allowed ledger.Bandwidth
+	// limited is set from when it uses all of that until it is no longer held back. It may then want any amount.
+	limited bool
 }
 
 // next returns the estimate after a report. A class that is saturated wants at least start.
 func (d demand) next(elapsed time.Duration, usage Usage, allowed, start ledger.Bandwidth) demand {
 	// A report that closely follows another has seen few packets, so it counts for less.
 	sent := d.sent + portion(usage.Sent-d.sent, elapsed, Round/2)
+	limited := usage.HeldBack && (d.limited || allowed > 0 && sent*100 >= allowed*saturatedPercent)
+	if usage.HeldBack && usage.Sent == 0 { // it is still paying for a packet that was large beside its rate
+		return demand{sent, max(d.wanted, start), allowed, limited}
+	}
 	// The rate may have changed at any time since the last report.
 	limit := min(d.wanted, d.allowed, allowed)
 	if usage.HeldBack && sent*100 >= limit*saturatedPercent {
-		return demand{sent, max(growth*sent, start), allowed}
+		return demand{sent, max(growth*sent, start), allowed, limited}
 	}
 	remembered := d.wanted - portion(d.wanted, elapsed, memory)
-	return demand{sent, min(max(remembered, sent+sent/headroom), growth*sent), allowed}
+	return demand{sent, min(max(remembered, sent+sent/headroom), growth*sent), allowed, limited}
 }
 
 // portion returns the part of a rate that elapsed is of whole, and at most all of it.

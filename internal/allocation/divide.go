@@ -57,7 +57,9 @@ func (l *line) divide(budget ledger.Bandwidth, claims []*claim) (left ledger.Ban
 	for _, c := range claims {
 		c.assured = c.rate
 	}
-	return left - fill(left, claims, wanted)
+	left -= fill(left, claims, wanted)
+	// As spare, the remainder would be offered to each class that its rate holds back, and they would overfill the line.
+	return left - fill(left, slices.DeleteFunc(slices.Clone(claims), func(c *claim) bool { return !c.limited }), func(*claim) ledger.Bandwidth { return l.LineRate })
 }
 
 // fill raises the claims' rates max-min fairly, each to its limit at most. It returns how much of the amount that took.

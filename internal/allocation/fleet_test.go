@@ -68,8 +68,9 @@ type fleet struct {
 	loss  float64
 	// changes counts the rates that have come into force.
 	changes int
-	// inheritedSpare adds up the largest spare rate that was in force at each election.
+	// inheritedSpare adds up the largest spare rate that was in force at each election, until every node has the rates of the last.
 	inheritedSpare ledger.Bandwidth
+	elected        time.Time
 	// check runs after each tick.
 	check func()
 }
@@ -107,7 +108,7 @@ func (f *fleet) elect() {
 	for _, a := range f.agents {
 		a.last, spare = nil, max(spare, a.inForce.Spare)
 	}
-	f.inheritedSpare += spare
+	f.inheritedSpare, f.elected = f.inheritedSpare+spare, f.now
 }
 
 func (f *fleet) arrival() time.Time {
@@ -122,6 +123,9 @@ func (f *fleet) run(duration time.Duration) {
 		}
 		if f.allocator != nil {
 			f.lead()
+		}
+		if f.shares() <= top && !slices.ContainsFunc(f.agents, func(a *agent) bool { return a.inForce.Number <= f.elected.UnixMicro() }) {
+			f.inheritedSpare = 0
 		}
 		f.check()
 	}

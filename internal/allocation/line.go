@@ -150,7 +150,7 @@ func (l *line) survey(now time.Time) (responsive []*node, kept ledger.Bandwidth,
 		}
 	}
 	if len(unheard) > 0 {
-		if l.takeover.blind(now) {
+		if l.takeover.awaitingReports(now) {
 			return nil, 0, false
 		}
 		kept = max(sum(unheard, l.heldBy), l.takeover.unaccounted(now, l.top))
@@ -159,8 +159,8 @@ func (l *line) survey(now time.Time) (responsive []*node, kept ledger.Bandwidth,
 	// The others are not cut to make room for that.
 	excess := kept + sum(responsive, l.heldBy) + sum(silent, l.heldBy) - l.top
 	for _, n := range silent {
-		doubted := clamp(excess, l.heldBy(n)-l.floor)
-		n.held, excess = n.held-doubted, excess-doubted
+		unverified := clamp(excess, l.heldBy(n)-l.floor)
+		n.held, excess = n.held-unverified, excess-unverified
 	}
 	return responsive, kept + sum(silent, l.heldBy), true
 }

@@ -6,8 +6,8 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// patience is how long a round counts on an acknowledgement, before it looks for the capacity elsewhere.
-const patience = 2 * Round
+// ackTimeout is how long a round counts on an acknowledgement, before it looks for the capacity elsewhere.
+const ackTimeout = 2 * Round
 
 // node is what is known of one node on one line. It is given new rates only once it has acknowledged
 // the last, so it has one of two in force.
@@ -30,7 +30,7 @@ type node struct {
 
 // responsive reports whether the node can be counted on to take new rates.
 func (n *node) responsive(now time.Time) bool {
-	return now.Sub(n.confirmed) < Silence && (!n.awaited || now.Sub(n.issued) < patience)
+	return now.Sub(n.confirmed) < Silence && (!n.awaited || now.Sub(n.issued) < ackTimeout)
 }
 
 // lapsed reports whether the node has had time to drop its rates. Heartbeats go on for Silence after its last report.

@@ -73,8 +73,17 @@ func TestSharesNeverPassTheLine(t *testing.T) {
 		disturb(t, f)
 		f.agents[0].offered[Unreserved] = flood
 		f.run(4 * time.Second)
-		if f.totals() > top {
-			t.Fatalf("the line is congested, and the totals in force add up to %s", f.totals())
+		// From here on the line stays congested, while the other traffic changes.
+		f.check = func() {
+			if f.totals() > top {
+				t.Fatalf("the line is congested, and the totals in force add up to %s", f.totals())
+			}
+		}
+		for range 5 {
+			f.run(time.Duration(rapid.IntRange(1, 60).Draw(t, "pause")) * tick)
+			if node, class := rapid.IntRange(0, len(f.agents)-1).Draw(t, "node"), rapid.SampledFrom(f.classes()).Draw(t, "class"); node > 0 || class != Unreserved {
+				f.agents[node].offered[class] = rapid.SampledFrom([]ledger.Bandwidth{flood, 0, 11 * mega}).Draw(t, "offered")
+			}
 		}
 	})
 }

@@ -1,6 +1,7 @@
 package allocation
 
 import (
+	"slices"
 	"time"
 
 	"wayleave.dev/wayleave/internal/ledger"
@@ -12,9 +13,8 @@ type takeover struct {
 	began time.Time
 	// claimed adds up the shares that nodes had when they were first heard from.
 	claimed ledger.Bandwidth
-	// newest is the number of the newest rates among those, and spare what they show was given to nobody.
-	newest int64
-	spare  ledger.Bandwidth
+	// spares holds, in order, what each node that had rates showed to be given to nobody.
+	spares []ledger.Bandwidth
 }
 
 func (t *takeover) over(now time.Time) bool { return now.Sub(t.began) >= Lapse }
@@ -26,23 +26,26 @@ func (t *takeover) inherit(now time.Time, rates Rates, floor, lineRate ledger.Ba
 	}
 	total := clamp(rates.Total, lineRate)
 	spare := clamp(rates.Spare, total)
-	if rates.Number > t.newest {
-		t.newest, t.spare = rates.Number, spare
+	if rates.Number != 0 {
+		at, _ := slices.BinarySearch(t.spares, spare)
+		t.spares = slices.Insert(t.spares, at, spare)
 	}
 	share := max(total-spare, floor)
 	t.claimed += share
 	return share
 }
 
-// blind reports whether it is too early to tell if any node has rates.
-func (t *takeover) blind(now time.Time) bool { return t.newest == 0 && now.Sub(t.began) < Silence }
+// awaitingReports reports whether it is too early to tell if any node has rates.
+func (t *takeover) awaitingReports(now time.Time) bool {
+	return len(t.spares) == 0 && now.Sub(t.began) < Silence
+}
 
 // unaccounted returns the part of a line that the nodes yet to be heard from may hold.
 func (t *takeover) unaccounted(now time.Time, line ledger.Bandwidth) ledger.Bandwidth {
-	if t.newest == 0 || t.over(now) {
+	if len(t.spares) == 0 || t.over(now) {
 		return 0
 	}
-	return line - t.claimed - t.spare
+	return line - t.claimed - t.spares[(len(t.spares)-1)/2] // the median, which no one node can sway
 }
 
 func clamp(b, most ledger.Bandwidth) ledger.Bandwidth { return min(max(b, 0), most) }

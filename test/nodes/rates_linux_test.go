@@ -9,7 +9,7 @@ import (
 
 const (
 	// window is how long a rate must hold. It is long beside the 50 ms that a queue can store.
-	window = 2 * time.Second
+	window = 1500 * time.Millisecond
 	// A benchmark lets TCP settle, and then counts.
 	settling = 3 * time.Second
 	counting = 5 * time.Second
@@ -57,8 +57,8 @@ type bound struct {
 
 func within(flow *traffic.Flow, least, most float64) bound { return bound{flow, least, most} }
 
-// awaitRates measures one window after another until all flows are within their bounds in the
-// same one, and returns their rates in it. A busy machine spoils some windows, but not every one.
+// awaitRates measures one window after another until all flows are within their bounds in two in a
+// row, and returns their rates in the second. A busy machine spoils some windows, but not every one.
 func (e *env) awaitRates(bounds ...bound) (got []float64) {
 	e.T.Helper()
 	var flows []*traffic.Flow
@@ -67,11 +67,13 @@ func (e *env) awaitRates(bounds ...bound) (got []float64) {
 	}
 	var windows [][]float64
 	e.Eventually(func() error {
-		got = rates(window, flows...)
-		windows = append(windows, got)
-		for i, b := range bounds {
-			if got[i] < b.least || got[i] > b.most {
-				return fmt.Errorf("want flow %d to have %.1fM to %.1fM; the windows had %.1f", i, b.least, b.most, windows)
+		for range 2 {
+			got = rates(window, flows...)
+			windows = append(windows, got)
+			for i, b := range bounds {
+				if got[i] < b.least || got[i] > b.most {
+					return fmt.Errorf("want flow %d to have %.1fM to %.1fM; the windows had %.1f", i, b.least, b.most, windows)
+				}
 			}
 		}
 		return nil

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/test/nodes"
@@ -54,6 +55,7 @@ func TestSharedLine(t *testing.T) {
 		shaped := b.transfer()
 		b.score.row("a new transfer of 1 MB on an idle line, against no shaping", shaped/transfer, "x", "<", 1.5)
 		b.score.baseline("it takes", shaped, "ms")
+		b.manyNodes()
 		b.failures()
 	})
 	t.Run("far", func(t *testing.T) {
@@ -128,6 +130,22 @@ func (b *sharedBench) rampUp(flood flood) {
 	}
 	b.score.row("from the first packet to 90%, under "+flood.name+", worst of 3", slices.Max(starts), "s", "<", 2)
 	b.score.row("from a move to another node to 90%, worst of 3", slices.Max(moves), "s", "<", 2)
+}
+
+// manyNodes has the link select forty nodes, so that an idle one has only a tenth of the usual floor.
+func (b *sharedBench) manyNodes() {
+	for i := len(b.nodes.Nodes); i < 40; i++ {
+		b.Create(&corev1.Node{ObjectMeta: metav1.ObjectMeta{Name: fmt.Sprint("absent-", i), Labels: map[string]string{corev1.LabelOSStable: "linux", "absent": "true"}}})
+	}
+	udp := b.floods()[0]
+	udp.name = "the same, with 40 nodes"
+	b.rampUp(udp)
+	b.Do("delete nodes --selector absent --wait=false")
+	b.Do("delete pods --field-selector status.phase=Pending --force -n " + namespace)
+
+	neighbour := podOn(3, "flood-3", "")
+	b.run(neighbour)
+	b.rampUp(flood{"16 flows on its node", func() []*traffic.Flow { return []*traffic.Flow{b.tcp(b.from(neighbour), 16)} }})
 }
 
 // untilGranted returns the time until the end of the first 300 ms in which a new connection has 90% of the grant.

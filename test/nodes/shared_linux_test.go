@@ -69,6 +69,7 @@ func (c *cniTest) sharesALine() {
 	c.shareTheLine()
 	c.check("UDP", func() { c.awaitSharedGrant(0.9, c.tcp(holder, 1), c.udp(other, sharedFlood)) })
 	c.check("16 TCP flows", func() { c.awaitSharedGrant(0.9, c.tcp(holder, 1), c.tcp(other, 16)) })
+	c.check("a flood on the same node", func() { c.awaitSharedGrant(0.9, c.tcp(holder, 1), c.tcp(c.from(c.flooder), 16)) })
 	c.check("small GSO segments", func() {
 		flood := c.flowing(traffic.UDP(c.T.Context(), other, traffic.Stream{Rate: sharedFlood / 2, Size: 400, Segments: 64}))
 		c.awaitSharedGrant(0.9, c.tcp(holder, 1), flood)

@@ -46,7 +46,7 @@ const (
 const (
 	entryPriority     = int16(unsafe.Offsetof(entry{}.Priority))
 	entryUnclassified = int16(unsafe.Offsetof(entry{}.Unclassified))
-	entryLease        = int16(unsafe.Offsetof(entry{}.Lease))
+	entryExpiry       = int16(unsafe.Offsetof(entry{}.Expiry))
 	entryIndex        = int16(unsafe.Offsetof(entry{}.Index))
 	entryLink         = int16(unsafe.Offsetof(entry{}.Link))
 	entryOpaque       = int16(unsafe.Offsetof(entry{}.Opaque))
@@ -60,9 +60,9 @@ const (
 	packet = asm.R6
 	// tcp is plan.TCPLanes for a packet of TCP, and otherwise zero.
 	tcp = asm.R7
-	// priority is the one that the packet came with, if that is to be believed, and later the one that it gets.
+	// priority is the one that the packet came with, if that is to be trusted, and later the one that it gets.
 	priority = asm.R8
-	// route is the entry of the link or the carrier.
+	// route is the entry of the link or the wrapper.
 	route = asm.R9
 )
 
@@ -152,18 +152,18 @@ func (a *assembler) ifFromElsewhere(label string) {
 	a.emit(asm.JEq.Imm(asm.R0, 0, label))
 }
 
-// readHeader fills the keys and the register tcp, and hands on any packet that is not IP.
-func (a *assembler) readHeader(near end) {
+// readHeader fills the keys and the register tcp, or jumps if the packet is not IP.
+func (a *assembler) readHeader(near end, otherwise string) {
 	a.emit(asm.LoadMem(asm.R1, packet, skbProtocol, asm.Word))
 	for _, f := range families {
 		a.emit(asm.JEq.Imm(asm.R1, int32(binary.NativeEndian.Uint16(bigEndian(f.etherType))), fmt.Sprint("ipv", f.version)))
 	}
-	a.emit(asm.Ja.Label("next"))
+	a.emit(asm.Ja.Label(otherwise))
 	for _, f := range families {
 		a.label(fmt.Sprint("ipv", f.version))
 		a.emit(asm.Mov.Imm(asm.R2, 0))
 		a.loadBytes(headerCopy, int32(f.offsets[destination]+f.datatype.Bytes))
-		a.emit(asm.JNE.Imm(asm.R0, 0, "next"))
+		a.emit(asm.JNE.Imm(asm.R0, 0, otherwise))
 		for i, key := range []int16{nearKey, farKey} {
 			a.emit(asm.StoreImm(asm.RFP, key+keyBits, wholeKeyBits, asm.Word), asm.StoreImm(asm.RFP, key+keyVersion, int64(f.version), asm.Half))
 			a.copyWords(key+keyAddress, headerCopy+int16(f.offsets[near^end(i)]), int16(f.datatype.Bytes))

@@ -23,6 +23,8 @@ type counterKind uint8
 
 const (
 	masqueraded counterKind = iota
+	misrouted
+	untagged
 	rewrapped
 	intoTunnels
 	fromNode
@@ -40,7 +42,7 @@ func (c *chain) count(as counter, parts ...rule) {
 // Sample reads the counters of an interface's classes. It has none if the interface is not shaped.
 func (k *Kernel) Sample(name v1alpha1.InterfaceName, now time.Time) (usage.Sample, error) {
 	t := k.trees[name]
-	if t == nil || !t.planted {
+	if t == nil || !t.installed {
 		return usage.Sample{}, nil
 	}
 	_, classes, err := readClasses(t.index())
@@ -54,12 +56,17 @@ func (k *Kernel) Reading(found Finding, on *plan.Interface, link *plan.Link, cla
 	counts := verify.Counts{
 		Unclassified: classes[plan.DefaultClass].SentBytes,
 		Masqueraded:  found.counts[counter{link.Name, masqueraded}],
+		Misrouted:    found.counts[counter{link.Name, misrouted}],
 		Rewrapped:    found.counts[counter{link.Name, rewrapped}],
 		FromNode:     found.counts[counter{link.Name, fromNode}],
 		IntoTunnels:  counted[reservedIntoTunnels], // the program sees all that the rules do, and more
 	}
 	if k.noProgram != nil {
 		counts.IntoTunnels = found.counts[counter{kind: intoTunnels}]
+		counts.Unclassified += found.counts[counter{link.Name, untagged}]
+	}
+	if t := k.trees[on.Name]; t != nil && t.Link != nil && wrappings[t.Type()].opaque {
+		counts.IntoTunnels = 0 // the link is on the tunnel itself
 	}
 	if on.From != "" {
 		counts.Rewrapped, counts.FromNode = counted[wrappedToInPeers], counted[nodeToInPeers]

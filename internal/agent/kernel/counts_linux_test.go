@@ -10,6 +10,7 @@ import (
 
 	"github.com/cilium/ebpf"
 	"github.com/cilium/ebpf/asm"
+	"github.com/google/nftables"
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 	"k8s.io/apimachinery/pkg/api/resource"
@@ -21,11 +22,13 @@ import (
 )
 
 // toss has a pod send a datagram that need not arrive.
-func (n *network) toss(pod int, to string) {
+func (n *network) toss(pod int, to string) { n.tossTo(pod, to, 9) }
+
+func (n *network) tossTo(pod int, to string, port uint16) {
 	n.t.Helper()
 	address := netip.MustParseAddr(to)
 	n.steer(address)
-	_, err := n.open(n.pods, podAddress(pod, address)).WriteToUDPAddrPort(make([]byte, datagramBytes), netip.AddrPortFrom(address, 9))
+	_, err := n.open(n.pods, podAddress(pod, address)).WriteToUDPAddrPort(make([]byte, datagramBytes), netip.AddrPortFrom(address, port))
 	must(n.t, err)
 }
 
@@ -84,6 +87,9 @@ func TestBypassWithNoProgramIsReported(t *testing.T) {
 					n.capabilities = []int{unix.CAP_NET_ADMIN}
 					n.shape(v1alpha1.Shaping{Interface: "wan", Peers: peers})
 					n.wantVerdict(v1alpha1.ReasonTrafficUnclassified, "the capability BPF", func() { n.send(datagram{to: direct}) })
+					if n.bypassed {
+						n.wantVerdict(v1alpha1.ReasonTrafficUnclassified, "the capability BPF", func() { n.send(datagram{to: tunnelled}) })
+					}
 				})
 			})
 		}
@@ -106,6 +112,43 @@ func TestNATBeforeTheProgramIsReportedAndHeldToTheLink(t *testing.T) {
 	}
 }
 
+func TestNATAboveAMacvlanIsReported(t *testing.T) {
+	sandboxed(t, func() {
+		n := newNetwork(t)
+		n.stackMacvlan()
+		n.bypassed = true
+		n.up("lo", podAddress(1, netip.IPv6Unspecified()).String()+"/128")
+		n.shape(v1alpha1.Shaping{Interface: "wan"})
+		n.goesAs(datagram{to: direct6}, "reserved", 0)
+		n.wantVerdict(v1alpha1.ReasonTrafficUnclassified, "turn off flow offload", func() { n.goesAs(datagram{pod: 1, to: direct6}, "unclassified", 0) })
+	})
+}
+
+func TestAFrameThatIsNotIPCannotChooseItsClass(t *testing.T) {
+	sandboxed(t, func() {
+		n := newNetwork(t)
+		n.needProgram()
+		n.shape(v1alpha1.Shaping{Interface: "wan"})
+		socket, err := unix.Socket(unix.AF_PACKET, unix.SOCK_DGRAM, 0)
+		must(t, err)
+		defer func() { must(t, unix.Close(socket)) }()
+		must(t, unix.SetsockoptInt(socket, unix.SOL_SOCKET, unix.SO_PRIORITY, int(handle(n.link().Grants[0].ID))))
+		to := &unix.SockaddrLinklayer{Ifindex: n.up("wan").Attrs().Index, Protocol: 0xb588, Halen: 6}
+		if got := n.describe(n.classOf(func() { must(t, unix.Sendto(socket, make([]byte, datagramBytes), 0, to)) })); got != "unclassified" {
+			t.Errorf("The frame went %s", got)
+		}
+	})
+}
+
+func TestWhatComesFromThePeersCrossesOnlyAGatewaysLink(t *testing.T) {
+	onEachDatapath(t, func(n *network) {
+		for mode, want := range map[v1alpha1.ShapingMode]string{v1alpha1.ShapingPerNode: "reserved", v1alpha1.ShapingShared: "unshaped"} {
+			n.shape(v1alpha1.Shaping{Interface: "wan", Mode: mode, Peers: []v1alpha1.CIDR{"10.244.1.0/24"}})
+			n.goesAs(datagram{to: direct}, want, 0)
+		}
+	})
+}
+
 func TestAnOverwrittenPriorityIsReported(t *testing.T) {
 	sandboxed(t, func() {
 		n := newNetwork(t)
@@ -122,6 +165,59 @@ func TestANeighbourThatMasqueradesIsReported(t *testing.T) {
 		for _, to := range []string{direct, direct6} {
 			n.wantVerdict(v1alpha1.ReasonTrafficMasqueraded, "masqueraded as neighbour,", func() { n.send(datagram{to: to, pod: neighbour, hopLimit: 63}) })
 		}
+	})
+}
+
+func TestANeighboursOverlayIsReported(t *testing.T) {
+	sandboxed(t, func() {
+		n := newNetwork(t)
+		n.shape(v1alpha1.Shaping{Interface: "wan"})
+		n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.tossTo(1, direct, 4789) })
+		n.wantVerdict(v1alpha1.ReasonTrafficEncapsulated, "another node's overlay", func() { n.tossTo(neighbour, direct, 4789) })
+	})
+}
+
+// Policy-based IPsec has a packet pass the rules twice, and keeps its priority. Here a rule stands in for the first pass.
+func TestPolicyBasedIPsecIsReported(t *testing.T) {
+	for name, peers := range map[string]v1alpha1.CIDR{"peers behind the tunnel": "10.55.0.0/16", "its far end as the peer": direct + "/32"} {
+		t.Run(name, func(t *testing.T) {
+			sandboxed(t, func() {
+				n := newNetwork(t)
+				n.shape(v1alpha1.Shaping{Interface: "wan", Peers: []v1alpha1.CIDR{peers}})
+				n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.tossTo(1, direct, 4500) })
+				first := n.link().Grants[0].ID
+				if peers == direct+"/32" {
+					first = plan.UnlinkedClass
+				}
+				conn, earlier := new(nftables.Conn), baseChain("first", beforeSourceNAT-1).Chain
+				earlier.Table = conn.AddTable(&nftables.Table{Family: nftables.TableFamilyINet, Name: "ipsec"})
+				conn.AddRule(&nftables.Rule{Table: earlier.Table, Chain: conn.AddChain(earlier), Exprs: classify(handle(first))})
+				must(t, conn.Flush())
+				n.wantVerdict(v1alpha1.ReasonTrafficEncapsulated, "xfrm interface", func() { n.tossTo(1, direct, 4500) })
+			})
+		})
+	}
+}
+
+func TestReservedTrafficByAnotherInterfaceIsReported(t *testing.T) {
+	sandboxed(t, func() {
+		n := newNetwork(t)
+		n.add(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "spare"}, PeerName: "spare-peer"})
+		n.up("spare-peer")
+		n.add(&netlink.Macvlan{LinkAttrs: netlink.LinkAttrs{Name: "second", ParentIndex: n.up("spare", "10.55.0.1/24").Attrs().Index}})
+		second := n.up("second")
+		if problem := n.try(v1alpha1.Shaping{Peers: []v1alpha1.CIDR{"10.55.0.0/24"}}); problem == nil || !strings.Contains(problem.Message, "hands packets to the CNI") {
+			t.Errorf("For peers behind a veth that stays on the node, the problem is %v", problem)
+		}
+
+		// Only one address of the range is routed by the second interface, so looking the range up does not show it.
+		const stray = "10.77.0.99"
+		must(t, netlink.RouteAdd(&netlink.Route{LinkIndex: second.Attrs().Index, Dst: &net.IPNet{IP: net.ParseIP(stray), Mask: net.CIDRMask(32, 32)}}))
+		n.shape(v1alpha1.Shaping{Peers: []v1alpha1.CIDR{"10.77.0.0/24"}})
+		n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.toss(0, direct); n.toss(1, stray) })
+		n.wantVerdict(v1alpha1.ReasonTrafficMisrouted, "another interface than wan", func() { n.toss(0, stray) })
+		n.shape(v1alpha1.Shaping{Interface: "wan", Peers: []v1alpha1.CIDR{"10.77.0.0/24"}})
+		n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.toss(0, stray) })
 	})
 }
 
@@ -144,6 +240,15 @@ func TestATunnelThatHidesPodsIsReported(t *testing.T) {
 				n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.toss(0, "10.66.0.2") })
 				n.wantVerdict(v1alpha1.ReasonInForce, "", wrapped(1))
 				n.wantVerdict(v1alpha1.ReasonTrafficEncapsulated, "name the tunnel's own interface", wrapped(0))
+				n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.send(datagram{to: direct}) })
+
+				n.shape(v1alpha1.Shaping{Interface: "vpn"})
+				own := n.open(n.node, netip.MustParseAddr("10.66.0.1"))
+				n.wantVerdict(v1alpha1.ReasonInForce, "", func() {
+					n.toss(0, "10.66.0.2")
+					_, err := own.WriteTo(make([]byte, datagramBytes), &net.UDPAddr{IP: net.ParseIP("10.66.0.2"), Port: 9})
+					must(t, err)
+				})
 			})
 		})
 	}

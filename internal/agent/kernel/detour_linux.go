@@ -47,7 +47,7 @@ func (t *tree) findDetour(from v1alpha1.InterfaceName, noProgram error) error {
 	case outer.Type() == "openvswitch":
 		t.problem = openVSwitch(from)
 	case wraps && w.attachesState:
-		t.problem = noDownloads("what arrives by %s cannot be queued without losing what the tunnel knows of it; name the interface under it", from)
+		t.problem = noDownloads("what arrives by %s cannot be queued without losing its tunnel metadata; name the interface under it", from)
 	default:
 		t.detour = &detour{from: outer.device}
 		t.fail("adding the veth pair", t.addDetour())

@@ -101,7 +101,7 @@ type inventory struct {
 	addresses []netip.Addr
 }
 
-// inventory asks the kernel once, until Doubt.
+// inventory asks the kernel once, until Invalidate.
 func (k *Kernel) inventory() (*inventory, error) {
 	if k.known != nil {
 		return k.known, nil
@@ -124,8 +124,8 @@ func (k *Kernel) inventory() (*inventory, error) {
 	return k.known, nil
 }
 
-// carriers returns the interfaces through which a packet may reach a shaped one with its pod hidden.
-func (all *inventory) carriers(shaped map[v1alpha1.InterfaceName]*tree) (carriers []device) {
+// wrappers returns the interfaces through which a packet may reach a shaped one with its pod hidden.
+func (all *inventory) wrappers(shaped map[v1alpha1.InterfaceName]*tree) (wrappers []device) {
 	parents := map[int]bool{}
 	for _, t := range shaped {
 		if t.detour != nil {
@@ -136,10 +136,10 @@ func (all *inventory) carriers(shaped map[v1alpha1.InterfaceName]*tree) (carrier
 	}
 	for _, d := range all.devices {
 		if w, ok := d.wrapping(); ok && (!w.stacked || parents[d.Attrs().ParentIndex]) {
-			carriers = append(carriers, d)
+			wrappers = append(wrappers, d)
 		}
 	}
-	return carriers
+	return wrappers
 }
 
 // TunnelBytes implements plan.Network.

@@ -12,8 +12,8 @@ import (
 
 func assembleEgress(maps *programMaps) asm.Instructions {
 	a := begin(maps)
-	a.readHeader(source)
-	a.believe()
+	a.readHeader(source, "foreign")
+	a.trustPriority()
 	if maps.flows != nil {
 		a.learnFlow()
 	}
@@ -28,6 +28,12 @@ func assembleEgress(maps *programMaps) asm.Instructions {
 	a.emit(asm.StoreMem(packet, skbPriority, priority, asm.Word), asm.LoadMem(asm.R1, route, entryOpaque, asm.Byte), asm.JEq.Imm(asm.R1, 0, "next"))
 	a.ifMasked(asm.JEq, plan.Reserved, 0, "next")
 	a.count(reservedIntoTunnels)
+	a.emit(asm.Ja.Label("next"))
+
+	a.label("foreign") // a frame that is not IP has passed no rule, so its sender has chosen any class that it names
+	a.emit(asm.LoadMem(priority, packet, skbPriority, asm.Word))
+	a.ifMasked(asm.JNE, ourBits, tagMajor, "next")
+	a.emit(asm.Mov.Imm(priority, 0), asm.StoreMem(packet, skbPriority, priority, asm.Word))
 	return a.end()
 }
 
@@ -37,26 +43,26 @@ func (a *assembler) ifSenderKnown(label string) {
 	a.ifFromElsewhere(label)
 }
 
-// believe sets the register priority. Only a packet that the node has forwarded or sent has passed the rules, or
+// trustPriority sets the register priority. Only a packet that the node has forwarded or sent has passed the rules, or
 // lost its priority in a veth. Any other is from a pod with a macvlan or an ipvlan, which may have chosen its own.
-func (a *assembler) believe() {
+func (a *assembler) trustPriority() {
 	a.emit(asm.LoadMem(priority, packet, skbPriority, asm.Word))
-	a.ifMasked(asm.JNE, ourBits, tagMajor, "disbelieve")
-	a.emit(asm.LoadMem(asm.R1, packet, skbIngress, asm.Word), asm.JNE.Imm(asm.R1, 0, "believed"))
-	a.ifFromElsewhere("disbelieve")
-	a.emit(asm.Ja.Label("believed"))
-	a.label("disbelieve")
+	a.ifMasked(asm.JNE, ourBits, tagMajor, "distrust")
+	a.emit(asm.LoadMem(asm.R1, packet, skbIngress, asm.Word), asm.JNE.Imm(asm.R1, 0, "trusted"))
+	a.ifFromElsewhere("distrust")
+	a.emit(asm.Ja.Label("trusted"))
+	a.label("distrust")
 	a.emit(asm.Mov.Imm(priority, 0))
-	a.label("believed")
+	a.label("trusted")
 }
 
 // findRoute sets the register route, and is done with a packet that needs no class from here.
 func (a *assembler) findRoute() {
 	a.scopeToInterface(outScope)
-	for _, key := range []int16{farKey, nearKey} {
-		a.lookup(key)
-		a.emit(asm.JNE.Imm(asm.R0, 0, "routed"))
-	}
+	a.lookup(farKey)
+	a.emit(asm.JNE.Imm(asm.R0, 0, "routed"))
+	a.lookup(nearKey) // what comes from the peers crosses a link too, unless that is Shared
+	a.emit(asm.JEq.Imm(asm.R0, 0, "unrouted"), asm.LoadMem(asm.R1, asm.R0, entryExpiry, asm.Word), asm.JEq.Imm(asm.R1, 0, "routed"))
 	a.label("unrouted")
 	a.ifMasked(asm.JEq, majorBits, rootHandle, "next")
 	a.lookupInterface()
@@ -71,7 +77,7 @@ func (a *assembler) findRoute() {
 	a.ifLapsed("unrouted")
 	a.emit(asm.JEq.Imm(priority, 0, "classify"))
 	a.ifMasked(asm.JEq, majorBits, rootHandle, "store")
-	a.emit(asm.LoadMem(asm.R1, route, entryIndex, asm.Word), asm.JEq.Imm(asm.R1, carrierIndex, "store"))
+	a.emit(asm.LoadMem(asm.R1, route, entryIndex, asm.Word), asm.JEq.Imm(asm.R1, wrapperIndex, "store"))
 	a.label("classify")
 }
 

@@ -11,11 +11,11 @@ import (
 // entryKey is a key of the tcx programs' map, which finds the longest prefix. It holds these kinds:
 //
 //	Index      Link            Address      Entry
-//	interface  outScope        peers        the route of what leaves: a link, or the carrier that the interface is
+//	interface  outScope        peers        the route of what leaves: a link, or the wrapper that the interface is
 //	interface  inScope         peers        the route of what arrives
 //	interface  interfaceScope  any          the Priority of what crosses no link, or the Index that a detour returns to
 //	interface  a link's top    pod, or tag  the class of a grant on that link
-//	0          carrierLink     pod          the tag of its reservation
+//	0          wrapperLink     pod          the tag of its reservation
 //	0          0               the node's   empty
 type entryKey struct {
 	Bits    uint32
@@ -33,7 +33,7 @@ const (
 )
 
 const (
-	carrierIndex, carrierLink = 0, 1
+	wrapperIndex, wrapperLink = 0, 1
 	// tagVersion is the Version of a key whose Address begins with a tag's priority.
 	tagVersion   = 0
 	addressBytes = 16
@@ -46,8 +46,8 @@ const (
 type entry struct {
 	// Priority is a route's first lane.
 	Priority, Unclassified uint32
-	// Lease is zero unless the route is a Shared link.
-	Lease lease
+	// Expiry is zero unless the route is a Shared link.
+	Expiry expiry
 	// Index and Link are where the route's pods are to be looked up.
 	Index uint32
 	Link  plan.ClassID
@@ -70,25 +70,35 @@ func addressKey(index uint32, link plan.ClassID, address netip.Addr) entryKey {
 	return prefixKey(index, link, netip.PrefixFrom(address, address.BitLen()))
 }
 
+func tagKey(index uint32, link plan.ClassID, tag plan.Tag) entryKey {
+	key := entryKey{Bits: wholeKeyBits, Index: index, Link: link, Version: tagVersion}
+	copy(key.Address[:], word(tagPriority(tag)))
+	return key
+}
+
 func interfaceKey(d device) entryKey {
 	return entryKey{Bits: scopeBits, Index: uint32(d.index()), Link: interfaceScope}
 }
 
 // newEntries returns what the programs need in order to do as newRuleset does.
-func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, carriers []device, nodeAddresses []netip.Addr, shared lease) entries {
+func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, wrappers []device, nodeAddresses []netip.Addr, shared expiry) entries {
 	all := entries{}
 	for _, address := range nodeAddresses {
 		all[addressKey(0, 0, address)] = entry{}
 	}
-	for _, d := range carriers {
-		if t := trees[d.name()]; t == nil || !t.planted {
-			all.addRoute(d, outScope, nil, 0, entry{Priority: tagMajor, Unclassified: tagMajor, Index: carrierIndex, Link: carrierLink})
+	for _, d := range wrappers {
+		if t := trees[d.name()]; t == nil || !t.installed {
+			route := entry{Priority: tagMajor, Unclassified: tagMajor, Index: wrapperIndex, Link: wrapperLink}
+			if wrappings[d.Type()].stacked {
+				route.Unclassified = tagPriority(plan.UnknownSender)
+			}
+			all.addRoute(d, outScope, nil, 0, route)
 		}
 	}
-	tagged := len(carriers) > 0 || hasDownloads(p)
+	tagged := len(wrappers) > 0 || hasDownloads(p)
 	if tagged {
 		for address, tag := range p.Tags {
-			all[addressKey(carrierIndex, carrierLink, address)] = entry{Priority: tagPriority(tag)}
+			all[addressKey(wrapperIndex, wrapperLink, address)] = entry{Priority: tagPriority(tag)}
 		}
 	}
 	for name, link := range p.Links() {
@@ -96,7 +106,7 @@ func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, carriers []
 		index := uint32(t.index())
 		route := entry{Priority: handle(link.Lane(0).ID), Unclassified: handle(link.Unclassified.ID), Index: index, Link: link.Top.ID}
 		if link.Shared {
-			route.Lease = shared
+			route.Expiry = shared
 		}
 		if t.detour != nil {
 			all.addRoute(t.detour.from, inScope, link.Peers, 0, route)
@@ -110,11 +120,10 @@ func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, carriers []
 		}
 		for _, grant := range link.Grants {
 			if grant.Tag != 0 && tagged {
-				key := entryKey{Bits: wholeKeyBits, Index: index, Link: link.Top.ID, Version: tagVersion}
-				copy(key.Address[:], word(tagPriority(grant.Tag)))
-				all[key] = entry{Priority: handle(grant.ID)}
+				all[tagKey(index, link.Top.ID, grant.Tag)] = entry{Priority: handle(grant.ID)}
 			}
 		}
+		all[tagKey(index, link.Top.ID, plan.UnknownSender)] = entry{Priority: route.Unclassified}
 	}
 	return all
 }

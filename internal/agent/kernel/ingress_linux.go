@@ -28,7 +28,7 @@ const detoured = 0x8000
 
 func assembleIngress(maps *programMaps) asm.Instructions {
 	a := begin(maps)
-	a.readHeader(destination)
+	a.readHeader(destination, "next")
 	a.emit(asm.LoadMem(priority, packet, skbTCIndex, asm.Word))
 	a.ifMasked(asm.JEq, detoured, 0, "first")
 	a.lookupInterface()
@@ -114,7 +114,7 @@ func (a *assembler) learnFlow() {
 	a.label("sender")
 	a.emit(asm.Mov.Reg(tag, priority))
 	a.ifMasked(asm.JEq, majorBits, tagMajor, "tagged")
-	a.emit(asm.Mov.Imm(asm.R1, carrierIndex), asm.Mov.Imm(asm.R2, carrierLink))
+	a.emit(asm.Mov.Imm(asm.R1, wrapperIndex), asm.Mov.Imm(asm.R2, wrapperLink))
 	a.scope()
 	a.lookup(nearKey)
 	a.emit(asm.JEq.Imm(asm.R0, 0, "unreserved"), asm.LoadMem(tag, asm.R0, entryPriority, asm.Word), asm.Or.Reg(tag, tcp), asm.Ja.Label("tagged"))

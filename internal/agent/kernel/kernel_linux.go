@@ -23,9 +23,9 @@ type Kernel struct {
 	// noProgram is why the programs are not running, if they are not.
 	noProgram error
 	// idle is set once nothing is left of any plan.
-	idle  bool
-	lease lease
-	// known and routes hold what has been looked up since the last Doubt.
+	idle   bool
+	expiry expiry
+	// known and routes hold what has been looked up since the last Invalidate.
 	known  *inventory
 	routes map[netip.Addr]way
 	scales map[v1alpha1.InterfaceName]usage.Scales
@@ -44,15 +44,15 @@ func (k *Kernel) Inspection() func() Finding {
 	return func() Finding { return applied.inspect(briefConn()) }
 }
 
-// Doubt has the next Apply read the kernel, and repair whatever has changed behind its back.
-func (k *Kernel) Doubt(found Finding) {
+// Invalidate has the next Apply read the kernel, and repair whatever has changed behind its back.
+func (k *Kernel) Invalidate(found Finding) {
 	if k.trees, k.known, k.routes = nil, nil, nil; !found.tableInForce {
-		k.table.doubt() // the inspection may only have met a change of ours
+		k.table.invalidate() // the inspection may only have met a change of ours
 	}
 }
 
 // Apply puts a plan in force as far as it can. It returns the problems of single interfaces, and
-// an error for any other. Whatever failed is tried again after Doubt. If the kernel refuses the
+// an error for any other. Whatever failed is tried again after Invalidate. If the kernel refuses the
 // rules, no interface stays shaped: a qdisc without them would put all traffic in one limited queue.
 func (k *Kernel) Apply(p plan.Plan) (map[v1alpha1.InterfaceName]*plan.Problem, error) {
 	node, surveyed, err := k.prepare(p)
@@ -65,7 +65,7 @@ func (k *Kernel) Apply(p plan.Plan) (map[v1alpha1.InterfaceName]*plan.Problem, e
 		k.trees = nil
 		k.table.remove()
 	}
-	if k.noProgram != nil || len(k.planted(p).Interfaces) == 0 {
+	if k.noProgram != nil || len(k.installed(p).Interfaces) == 0 {
 		// An earlier agent's programs would go by old addresses.
 		err = errors.Join(err, k.removePrograms(node))
 	}
@@ -133,18 +133,18 @@ func (k *Kernel) where(p plan.Plan, wanted func(*tree) bool) plan.Plan {
 	return p
 }
 
-func (k *Kernel) planted(p plan.Plan) plan.Plan {
-	return k.where(p, func(t *tree) bool { return t.planted && (t.detour == nil || k.noProgram == nil) })
+func (k *Kernel) installed(p plan.Plan) plan.Plan {
+	return k.where(p, func(t *tree) bool { return t.installed && (t.detour == nil || k.noProgram == nil) })
 }
 
 // classify adds the classes, and sets the programs and the rules. Its error is that of the rules.
 func (k *Kernel) classify(p plan.Plan, node *inventory, surveyed bool) error {
-	carriers := node.carriers(k.trees)
-	k.lease = k.lease.renewed()
+	wrappers := node.wrappers(k.trees)
+	k.expiry = k.expiry.renewed()
 	// While nothing is shaped the rules go first, so that a kernel that refuses them does not gain and
 	// lose a qdisc at each attempt.
-	if len(p.Interfaces) > 0 && k.table.applied == nil && len(k.planted(p).Interfaces) == 0 {
-		if err := k.table.apply(newRuleset(k.where(p, func(t *tree) bool { return t.problem == nil }), carriers, k.lease)); err != nil {
+	if len(p.Interfaces) > 0 && k.table.applied == nil && len(k.installed(p).Interfaces) == 0 {
+		if err := k.table.apply(newRuleset(k.where(p, func(t *tree) bool { return t.problem == nil }), node, wrappers, k.expiry)); err != nil {
 			return err
 		}
 	}
@@ -152,17 +152,17 @@ func (k *Kernel) classify(p plan.Plan, node *inventory, surveyed bool) error {
 	for _, i := range p.Interfaces {
 		k.trees[i.Name].grow(i, k.scales[i.Name])
 	}
-	if shaped := k.planted(p); len(shaped.Interfaces) > 0 && k.noProgram == nil {
-		if k.noProgram = k.programs.fill(newEntries(shaped, k.trees, carriers, node.addresses, k.lease)); k.noProgram == nil && surveyed {
-			k.noProgram = k.attachPrograms(shaped, node, carriers)
+	if shaped := k.installed(p); len(shaped.Interfaces) > 0 && k.noProgram == nil {
+		if k.noProgram = k.programs.fill(newEntries(shaped, k.trees, wrappers, node.addresses, k.expiry)); k.noProgram == nil && surveyed {
+			k.noProgram = k.attachPrograms(shaped, node, wrappers)
 		}
 	}
-	return k.table.apply(newRuleset(k.planted(p), carriers, k.lease))
+	return k.table.apply(newRuleset(k.installed(p), node, wrappers, k.expiry))
 }
 
-func (k *Kernel) attachPrograms(p plan.Plan, node *inventory, carriers []device) error {
+func (k *Kernel) attachPrograms(p plan.Plan, node *inventory, wrappers []device) error {
 	var hooks []hook
-	for _, d := range carriers {
+	for _, d := range wrappers {
 		hooks = append(hooks, hook{d.index(), ebpf.AttachTCXEgress})
 	}
 	for _, i := range p.Interfaces {
@@ -242,7 +242,7 @@ func whole[T any](dump func() (T, error)) (result T, err error) {
 
 // Clean removes all that any agent has put in force.
 func (k *Kernel) Clean() error {
-	k.Doubt(Finding{})
+	k.Invalidate(Finding{})
 	_, err := k.Apply(plan.Plan{})
 	return err
 }

@@ -100,7 +100,7 @@ func uplink(addresses ...string) plan.Plan {
 // audit does what the agent does every few seconds.
 func (n *node) audit(p plan.Plan) error {
 	n.t.Helper()
-	n.Doubt(n.Inspection()())
+	n.Invalidate(n.Inspection()())
 	problems, err := n.Apply(p)
 	if problem := problems["wan"]; problem != nil {
 		n.t.Fatalf("wan has the problem %v", *problem)

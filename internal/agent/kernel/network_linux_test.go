@@ -180,7 +180,7 @@ func (n *network) try(shapings ...v1alpha1.Shaping) (problem *plan.Problem) {
 	}
 
 	defer keepCapabilities(n.t, n.capabilities...)()
-	n.Doubt(n.Inspection()())
+	n.Invalidate(n.Inspection()())
 	n.plan = plan.Make(objects, n.plan)
 	problems, err := n.Apply(n.plan)
 	if must(n.t, err); !n.Inspection()().tableInForce {

@@ -27,9 +27,9 @@ const (
 )
 
 var (
+	hasLocalSource = slices.Concat(rule{&expr.Fib{Register: 1, FlagSADDR: true, ResultADDRTYPE: true}}, equals(word(unix.RTN_LOCAL)...))
 	// Before Linux 5.5 no packet has an input interface here, so the source is checked too.
-	fromTheNode = slices.Concat(metaIs(expr.MetaKeyIIF, word(0)...),
-		rule{&expr.Fib{Register: 1, FlagSADDR: true, ResultADDRTYPE: true}}, equals(word(unix.RTN_LOCAL)...))
+	fromTheNode = slices.Concat(metaIs(expr.MetaKeyIIF, word(0)...), hasLocalSource)
 	// Anyone can draw a reset from a closed port.
 	tcpButResets = slices.Concat(isTCP, transport(tcpFlags, 1), masked([]byte{tcpReset}), equals(0))
 	// serverTraffic matches the TCP that nodeTraffic has left, but for the kubelet's: a tenant can make
@@ -44,7 +44,7 @@ func nodeTraffic(ephemeral portRange) []rule {
 	return []rule{
 		slices.Concat(tcpButResets, port(sourcePort, expr.CmpOpGte, ephemeral.first), port(sourcePort, expr.CmpOpLte, ephemeral.last),
 			port(sourcePort, expr.CmpOpNeq, kubeletPort)),
-		slices.Concat(metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_UDP), port(destinationPort, expr.CmpOpEq, dnsPort)),
+		udpTo(dnsPort),
 		slices.Concat(metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_ICMPV6), transport(icmpType, 1), compare(expr.CmpOpGte, firstNeighbourType)),
 		metaIs(expr.MetaKeyL4PROTO, ospf),
 		metaIs(expr.MetaKeyL4PROTO, vrrp),

@@ -20,7 +20,7 @@ import (
 var outside = []netip.Addr{netip.MustParseAddr("192.0.2.1"), netip.MustParseAddr("2001:db8::1")}
 
 // InterfaceTo returns the interface by which the node reaches some peers, or the outside if there are none.
-// It asks the kernel once for each address, until Doubt.
+// It asks the kernel once for each address, until Invalidate.
 func (k *Kernel) InterfaceTo(peers plan.Peers) (v1alpha1.InterfaceName, *plan.Problem) {
 	names := sets.New[string]()
 	for _, candidates := range samples(peers) {
@@ -38,11 +38,21 @@ func (k *Kernel) InterfaceTo(peers plan.Peers) (v1alpha1.InterfaceName, *plan.Pr
 	case 0:
 		return "", plan.NewProblem(v1alpha1.ReasonInterfaceNotFound, "no route leads to the link's peers; add one, or set spec.shaping.interface")
 	case 1:
+		if k.leadsBackIn(v1alpha1.InterfaceName(sorted[0])) {
+			return "", plan.NewProblem(v1alpha1.ReasonInterfaceAmbiguous,
+				"the route to the link's peers leads to %s, which hands packets to the CNI; set spec.shaping.interface to the one by which they leave the node", sorted[0])
+		}
 		return v1alpha1.InterfaceName(sorted[0]), nil
 	default:
 		return "", plan.NewProblem(v1alpha1.ReasonInterfaceAmbiguous,
 			"the link's peers are reached by %s; set spec.shaping.interface, or narrow the peers", strings.Join(sorted, " and "))
 	}
+}
+
+// leadsBackIn reports whether an interface is a veth whose other end is on the node too, as cilium_host is.
+func (k *Kernel) leadsBackIn(name v1alpha1.InterfaceName) bool {
+	all, err := k.inventory() // Apply reports its error
+	return err == nil && slices.ContainsFunc(all.devices, func(d device) bool { return d.name() == name && d.Type() == "veth" && d.Attrs().NetNsID < 0 })
 }
 
 // samples returns, for each range that is to be looked up, addresses to try until one has a route. If the

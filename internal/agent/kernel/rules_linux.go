@@ -14,9 +14,6 @@ import (
 // beforeSourceNAT still sees the pod's address, and comes after whatever else sets priorities.
 var beforeSourceNAT = *nftables.ChainPriorityNATSource - 1
 
-// forwardedOnce is the hop limit of what a neighbour has sent itself, as this node forwards it. Its pods' packets have less.
-const forwardedOnce = 64 - 1
-
 // ruleset is the table's content. No name in it comes from a user, and interfaces and addresses
 // are only ever data to compare with.
 type ruleset struct {
@@ -24,10 +21,12 @@ type ruleset struct {
 	maps   []priorityMap
 	// ephemeral is where the node takes the ports of its own connections from.
 	ephemeral portRange
-	// tagged is set if any packets are tagged, and opaque if a carrier may lose a tag.
+	// tunnelPorts are those to which the node's own VXLAN and Geneve tunnels send.
+	tunnelPorts []uint16
+	// tagged is set if any packets are tagged, and opaque if a wrapper may lose a tag.
 	tagged, opaque bool
-	// lease is zero unless the rules have a Shared link.
-	lease lease
+	// expiry is zero unless the rules have a Shared link.
+	expiry expiry
 }
 
 type chain struct {
@@ -36,6 +35,8 @@ type chain struct {
 	// counters says what some of the rules count, by their position.
 	counters map[int]counter
 }
+
+func newChain(name string) chain { return chain{Chain: &nftables.Chain{Table: ourTable, Name: name}} }
 
 func (c *chain) add(parts ...rule) { c.rules = append(c.rules, slices.Concat(parts...)) }
 
@@ -80,18 +81,18 @@ func (maps addressMaps) set(address netip.Addr, priority uint32) {
 }
 
 // newRuleset gives every packet that crosses a link a class, whatever priority it came with.
-func newRuleset(p plan.Plan, carriers []device, shared lease) *ruleset {
-	r := &ruleset{ephemeral: ephemeralPorts(), tagged: len(carriers) > 0 || hasDownloads(p)}
+func newRuleset(p plan.Plan, node *inventory, wrappers []device, shared expiry) *ruleset {
+	r := &ruleset{ephemeral: ephemeralPorts(), tunnelPorts: tunnelPorts(wrappers), tagged: len(wrappers) > 0 || hasDownloads(p)}
 	if len(p.Interfaces) == 0 {
 		return r
 	}
 	for _, link := range p.Links() {
 		if link.Shared {
-			r.lease = shared
+			r.expiry = shared
 		}
 	}
 	later := baseChain("count", beforeSourceNAT+2)
-	for _, d := range carriers {
+	for _, d := range wrappers {
 		if wrappings[d.Type()].opaque {
 			later.count(counter{kind: intoTunnels}, leavesBy(d.name()), isReserved)
 		}
@@ -102,6 +103,9 @@ func newRuleset(p plan.Plan, carriers []device, shared lease) *ruleset {
 
 	base := baseChain("classify", beforeSourceNAT)
 	base.rules = dropForgedPriorities()
+	for number, i := range p.Interfaces {
+		r.countMisrouted(&base, fmt.Sprint("interface", number), i, node.otherWays(i.Outer()))
+	}
 	for number, i := range p.Interfaces {
 		if i.From != "" {
 			base.add(leavesBy(i.From), isForwarded, jumpTo(r.addDownloads(fmt.Sprint("interface", number), i, p)))
@@ -114,7 +118,7 @@ func newRuleset(p plan.Plan, carriers []device, shared lease) *ruleset {
 	}
 	if r.tagged {
 		r.addTagging(p)
-		for _, d := range carriers {
+		for _, d := range wrappers {
 			base.add(leavesBy(d.name()), goTo(tagChain))
 		}
 		for _, i := range p.Interfaces {
@@ -134,22 +138,25 @@ func baseChain(name string, priority nftables.ChainPriority) chain {
 
 // addInterface returns the name of the chain that passes packets to their links.
 func (r *ruleset) addInterface(name string, i plan.Interface) string {
-	c := chain{Chain: &nftables.Chain{Table: ourTable, Name: name}}
+	c := newChain(name)
 	var fromPeers []rule
 	for _, link := range i.Links {
 		target := goTo(r.addLink(fmt.Sprintf("%s_link%x", name, link.Top.ID), link))
 		if link.Shared {
-			target = slices.Concat(isLeased, target)
+			target = slices.Concat(notExpired, target)
 		}
 		if len(link.Peers) == 0 {
 			c.add(target)
 		}
 		for _, peers := range link.Peers {
 			c.add(within(destination, peers), target)
-			fromPeers = append(fromPeers, slices.Concat(within(source, peers), target))
+			if !link.Shared { // what a node relays from the peers of a shared line stays on the nodes' own network
+				fromPeers = append(fromPeers, slices.Concat(within(source, peers), target))
+			}
 		}
 	}
 	c.rules = append(c.rules, fromPeers...)
+	countUnlinkedIPsec(&c, i)
 	c.add(classify(handle(plan.UnlinkedClass)))
 	r.chains = append(r.chains, c)
 	return name
@@ -158,13 +165,13 @@ func (r *ruleset) addInterface(name string, i plan.Interface) string {
 // addDownloads returns the name of the chain that tags what pods send to the peers of links with the
 // direction In. The egress program learns their flows from that, and gives them their class.
 func (r *ruleset) addDownloads(name string, i plan.Interface, p plan.Plan) string {
-	c := chain{Chain: &nftables.Chain{Table: ourTable, Name: name}}
+	c := newChain(name)
 	for _, link := range i.Links {
-		tagging := chain{Chain: &nftables.Chain{Table: ourTable, Name: fmt.Sprintf("%s_link%x", name, link.Top.ID)}}
-		r.countMasqueraded(&tagging, link)
+		tagging := newChain(fmt.Sprintf("%s_link%x", name, link.Top.ID))
+		r.countOtherNodes(&tagging, link)
 		for on, out := range p.Links() {
 			if on == i.From && out.Peers.Overlaps(link.Peers) { // its own chain does not see these packets
-				r.countMasqueraded(&tagging, *out)
+				r.countOtherNodes(&tagging, *out)
 			}
 		}
 		tagging.add(goTo(tagChain))
@@ -179,19 +186,9 @@ func (r *ruleset) addDownloads(name string, i plan.Interface, p plan.Plan) strin
 	return name
 }
 
-func (r *ruleset) countMasqueraded(c *chain, link plan.Link) {
-	nodes := r.addAddressMaps(fmt.Sprintf("%s_rule%d_nodes", c.Name, len(c.rules)))
-	for address := range link.OtherNodes {
-		nodes.set(address, rootHandle) // only the key matters
-	}
-	for _, f := range families {
-		c.count(counter{link.Name, masqueraded}, f.load(source), nodes[f.version].lookup(), header(f.hopLimitOffset, 1), compare(expr.CmpOpLt, forwardedOnce))
-	}
-}
-
 // addLink returns the name of the link's chain.
 func (r *ruleset) addLink(name string, link plan.Link) string {
-	c := chain{Chain: &nftables.Chain{Table: ourTable, Name: name}}
+	c := newChain(name)
 	reserve := func(f family, load, lookup rule) {
 		if link.DSCP == 0 {
 			c.add(load, lookup, storePriority, accept)
@@ -202,7 +199,8 @@ func (r *ruleset) addLink(name string, link plan.Link) string {
 	firstLane := handle(link.Lane(0).ID)
 
 	c.count(counter{link.Name, rewrapped}, isReservedClass)
-	r.countMasqueraded(&c, link)
+	c.count(counter{link.Name, rewrapped}, priorityIs(^uint32(0), handle(plan.UnlinkedClass)))
+	r.countOtherNodes(&c, link)
 	for i := 0; link.DSCP != 0 && i < len(families); i++ {
 		c.add(families[i].hasDSCP(link.DSCP), families[i].setDSCP(0))
 	}
@@ -216,8 +214,10 @@ func (r *ruleset) addLink(name string, link plan.Link) string {
 		for _, f := range families {
 			reserve(f, slices.Concat(f.matches(), loadPriority, masked(word(^uint32(plan.TCPLanes)))), tags.lookup())
 		}
+		c.add(priorityIs(^uint32(0), tagPriority(plan.UnknownSender)), classify(handle(link.Unclassified.ID)))
 		c.add(isTag, loadPriority, bitwise(word(plan.Lanes-1), word(firstLane)), storePriority, accept)
 	}
+	r.countUntagged(&c, link)
 	pods := r.addAddressMaps(name + "_pods")
 	for address, id := range link.Pods {
 		pods.set(address, handle(id))

@@ -24,8 +24,8 @@ type table struct {
 	applied *ruleset
 }
 
-// doubt forgets what was applied, unless the table still holds it.
-func (t *table) doubt() {
+// invalidate forgets what was applied, unless the table still holds it.
+func (t *table) invalidate() {
 	if t.applied != nil && (t.conn.begin() != nil || !t.applied.inspect(t.conn.Conn).tableInForce) {
 		t.applied = nil
 	}
@@ -100,17 +100,17 @@ func (t *table) write(wanted *ruleset) (err error) {
 	} else if err != nil {
 		return err
 	}
-	var had lease
-	if t.applied != nil && reflect.DeepEqual(t.applied.chains, wanted.chains) && (t.applied.lease == 0) == (wanted.lease == 0) {
-		had = t.applied.lease
+	var had expiry
+	if t.applied != nil && reflect.DeepEqual(t.applied.chains, wanted.chains) && (t.applied.expiry == 0) == (wanted.expiry == 0) {
+		had = t.applied.expiry
 		for i, m := range wanted.maps {
 			err = errors.Join(err, t.update(m, t.applied.maps[i].priorities))
 		}
 	} else {
 		err = t.replace(wanted)
 	}
-	if wanted.lease != had {
-		err = errors.Join(err, t.renewLease())
+	if wanted.expiry != had {
+		err = errors.Join(err, t.renewExpiry())
 	}
 	if err != nil {
 		return err
@@ -141,8 +141,8 @@ func (t *table) replace(wanted *ruleset) error {
 		return nil
 	}
 	t.conn.AddTable(ourTable)
-	if wanted.lease != 0 {
-		if err := t.conn.AddSet(leaseSet(), nil); err != nil {
+	if wanted.expiry != 0 {
+		if err := t.conn.AddSet(expirySet(), nil); err != nil {
 			return err
 		}
 	}

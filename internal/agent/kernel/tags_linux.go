@@ -3,7 +3,6 @@ package kernel
 import (
 	"slices"
 
-	"github.com/google/nftables"
 	"github.com/google/nftables/expr"
 	"golang.org/x/sys/unix"
 
@@ -47,8 +46,8 @@ const tagChain = "tag"
 
 // addTagging adds tagChain, in which a later rule overrides an earlier one.
 func (r *ruleset) addTagging(p plan.Plan) {
-	c := chain{Chain: &nftables.Chain{Table: ourTable, Name: tagChain}}
-	c.add(isOurs, accept) // it comes from another carrier
+	c := newChain(tagChain)
+	c.add(isOurs, accept) // it comes from another wrapper
 	for _, f := range families {
 		c.add(f.load(source), hash(f.datatype.Bytes, tagMajor, plan.TCPLanes), storePriority)
 	}

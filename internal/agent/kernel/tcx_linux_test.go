@@ -63,7 +63,7 @@ func TestTheProgramComesFirstAndLeavesTheCNIsAlone(t *testing.T) {
 
 		// With no agent the program goes on. The next replaces it, even after a reload of the firewall.
 		n.restart()
-		n.trees = map[v1alpha1.InterfaceName]*tree{"wan": {device: newDevice(n.up("wan")), planted: true}} // only to read the counters
+		n.trees = map[v1alpha1.InterfaceName]*tree{"wan": {device: newDevice(n.up("wan")), installed: true}} // only to read the counters
 		n.goesAs(datagram{to: direct}, "reserved", 0)
 		n.goesAs(datagram{to: tunnelled}, "reserved", 0)
 		n.restart()

@@ -42,8 +42,8 @@ type tree struct {
 	device
 	// detour is set if the interface is the agent's own.
 	detour *detour
-	// planted is set once the root qdisc is ours.
-	planted bool
+	// installed is set once the root qdisc is ours.
+	installed bool
 	// problem, once set, ends all work on the tree.
 	problem      *plan.Problem
 	have, wanted map[plan.ClassID]class
@@ -94,7 +94,7 @@ func (t *tree) adopt(qdiscs []netlink.Qdisc) {
 
 // read takes in the classes under a root qdisc that is ours, and its filters.
 func (t *tree) read(qdiscs []netlink.Qdisc) {
-	t.planted = true
+	t.installed = true
 	var err error
 	if t.have, _, err = readClasses(t.index()); t.fail("reading the classes", err) || t.fail("setting the filters", t.readFilters()) {
 		return
@@ -138,7 +138,7 @@ func (t *tree) readFilters() (err error) {
 // grow adds the root qdisc if there is none, and adds and changes classes.
 func (t *tree) grow(i plan.Interface, scales usage.Scales) {
 	// Adding, unlike replacing, fails if someone else has just been faster.
-	if !t.planted && t.problem == nil && !t.fail("adding the HTB qdisc", netlink.QdiscAdd(rootQdisc(t.index()))) {
+	if !t.installed && t.problem == nil && !t.fail("adding the HTB qdisc", netlink.QdiscAdd(rootQdisc(t.index()))) {
 		t.read(nil)
 	}
 	if t.problem != nil {
@@ -178,7 +178,7 @@ func (t *tree) set(id plan.ClassID, wanted class) {
 	if t.problem != nil || had == wanted {
 		return
 	}
-	if exists && had.parent != wanted.parent && t.fail("moving a class", t.fell(id)) {
+	if exists && had.parent != wanted.parent && t.fail("moving a class", t.deleteSubtree(id)) {
 		return
 	}
 	if !t.fail("setting a class", t.writeClass(id, wanted)) {
@@ -186,11 +186,11 @@ func (t *tree) set(id plan.ClassID, wanted class) {
 	}
 }
 
-// fell deletes a class, after those under it.
-func (t *tree) fell(id plan.ClassID) error {
+// deleteSubtree deletes a class, after those under it.
+func (t *tree) deleteSubtree(id plan.ClassID) error {
 	for child, c := range t.have {
 		if c.parent == id {
-			if err := t.fell(child); err != nil {
+			if err := t.deleteSubtree(child); err != nil {
 				return err
 			}
 		}

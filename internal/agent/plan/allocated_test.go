@@ -39,26 +39,31 @@ func TestAllocated(t *testing.T) {
 		down = "\ndown on wl-in-* [10.9.0.0-10.9.255.255]: 197M, rest 77M, node 2M\n  team/video 120M [10.0.0.1]"
 	)
 	for name, tc := range map[string]struct {
-		rates allocation.Rates
-		want  string
+		rates     allocation.Rates
+		headStart bool
+		want      string
 	}{
 		"with no rates the node has the whole line": {
-			allocation.Rates{},
+			allocation.Rates{}, false,
 			up + "197M, rest 37M, node 2M\n  team/backup 40M [10.0.0.2]\n  team/video 120M [10.0.0.1]",
 		},
 		"a grant that is not listed only borrows": {
-			allocation.Rates{Number: 1, Total: 62 * ledger.Mbps, Classes: classes{"team/video": 60 * ledger.Mbps, allocation.Unreserved: 2 * ledger.Mbps}},
-			up + "62M, rest 1.999992M, node 999.996k\n  team/backup 8 [10.0.0.2]\n  team/video 60M [10.0.0.1]",
+			allocation.Rates{Number: 1, Total: 62 * ledger.Mbps, Classes: classes{"team/video": 60 * ledger.Mbps, allocation.Unreserved: 2 * ledger.Mbps}}, false,
+			up + "62M, rest 2M, node 1M\n  team/backup 8 [10.0.0.2]\n  team/video 60M [10.0.0.1]",
+		},
+		"quiet classes start at a rate at which a packet takes little time": {
+			allocation.Rates{Number: 1, Total: 100 * ledger.Kbps}, true,
+			up + "2M, rest 100k, node 50k\n  team/backup 2M [10.0.0.2]\n  team/video 2M [10.0.0.1]",
 		},
 		"the rest has what is meant for a grant that the node does not know": {
-			allocation.Rates{Number: 1, Total: 50 * ledger.Mbps, Classes: classes{"team/video": 5 * ledger.Mbps, "team/backup": 5 * ledger.Mbps, "team/new": 30 * ledger.Mbps}},
+			allocation.Rates{Number: 1, Total: 50 * ledger.Mbps, Classes: classes{"team/video": 5 * ledger.Mbps, "team/backup": 5 * ledger.Mbps, "team/new": 30 * ledger.Mbps}}, false,
 			up + "50M, rest 40M, node 2M\n  team/backup 5M [10.0.0.2]\n  team/video 5M [10.0.0.1]",
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			p := sharedPlan()
 			before := describe(p)
-			got := describe(p.Allocated(allocation.Answer{"up": tc.rates}))
+			got := describe(p.Allocated(allocation.Answer{"up": tc.rates}, func(v1alpha1.InterfaceName, plan.ClassID) bool { return tc.headStart }))
 			if diff := cmp.Diff(tc.want+down, strings.Replace(strings.TrimSpace(got), string(p.Interfaces[1].Name), "wl-in-*", 1)); diff != "" {
 				t.Error(diff)
 			}
@@ -75,7 +80,7 @@ func TestAnyAnswerGivesClassesThatFitTheLine(t *testing.T) {
 		rate := rapid.Custom(func(t *rapid.T) ledger.Bandwidth { return ledger.Bandwidth(rapid.Int64().Draw(t, "rate")) })
 		names := rapid.SampledFrom([]allocation.Class{"team/video", "team/backup", "team/away", allocation.Unreserved})
 		rates := allocation.Rates{Number: 1, Total: rate.Draw(t, "total"), Classes: rapid.MapOf(names, rate).Draw(t, "classes")}
-		l := p.Allocated(allocation.Answer{"up": rates}).Interfaces[0].Links[0]
+		l := p.Allocated(allocation.Answer{"up": rates}, plan.NoHeadStart).Interfaces[0].Links[0]
 		const slack = 3 * 8 // each class has a byte a second
 		if least, sum := min(l.RestRate, l.Grants[0].Rate, l.Grants[1].Rate), l.RestRate+l.Grants[0].Rate+l.Grants[1].Rate; least <= 0 || sum > l.Top.Rate+slack || l.Top.Rate > l.LineRate {
 			t.Fatalf("the link has become %+v", l)

@@ -94,6 +94,7 @@ func Make(objects Objects, previous Plan) Plan {
 			if len(link.Peers) == 0 {
 				link.Unclassified.ID = DefaultClass
 			}
+			link.OnlyWay = len(link.Peers) > 0 && (link.Shared || object.Spec.Shaping.Interface == "")
 			if link.Grants = slices.DeleteFunc(holders[link.Name], func(g Grant) bool {
 				return link.Shared && len(local[g.Reservation]) == 0
 			}); len(link.Grants) > room {

@@ -90,7 +90,9 @@ type Link struct {
 	// Shared is set if other nodes send over the same line. The link then has only the grants that have
 	// pods on this node.
 	Shared bool
-	Top    Class
+	// OnlyWay is set if all traffic to the peers should leave by this interface, so that any other is a fault.
+	OnlyWay bool
+	Top     Class
 	// LineRate is what any class may borrow up to, if Top has it to lend.
 	LineRate ledger.Bandwidth
 	// RestRate is for all that is unreserved. The next three classes share it with the lanes, as equals

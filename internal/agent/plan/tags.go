@@ -12,6 +12,9 @@ import (
 // and an unreserved sender's has no others.
 type Tag uint16
 
+// UnknownSender is the tag of a packet that had lost its pod's address before the agent saw it.
+const UnknownSender Tag = Reserved / 2
+
 // mostTags is how many have the bit Reserved, and leave the bit TCPLanes for each packet to set.
 const mostTags = Reserved / 2
 

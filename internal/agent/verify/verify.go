@@ -32,7 +32,9 @@ type Counts struct {
 	Unclassified uint64
 	// Masqueraded has come from a pod of one of the link's OtherNodes, with that node's address.
 	Masqueraded uint64
-	// Rewrapped had been given a grant's class before something wrapped it.
+	// Misrouted has gone from a reserved pod to the peers by another interface.
+	Misrouted uint64
+	// Rewrapped was in a tunnel that had hidden its pod.
 	Rewrapped uint64
 	// IntoTunnels is what reserved pods have sent into tunnels that lose a packet's tag. If that crosses
 	// the link it shows in FromNode, which is what the node itself has sent in the lanes.
@@ -47,8 +49,8 @@ func (c Counts) since(earlier Counts) Counts {
 		return to - from
 	}
 	return Counts{
-		growth(earlier.Unclassified, c.Unclassified), growth(earlier.Masqueraded, c.Masqueraded), growth(earlier.Rewrapped, c.Rewrapped),
-		growth(earlier.IntoTunnels, c.IntoTunnels), growth(earlier.FromNode, c.FromNode),
+		growth(earlier.Unclassified, c.Unclassified), growth(earlier.Masqueraded, c.Masqueraded), growth(earlier.Misrouted, c.Misrouted),
+		growth(earlier.Rewrapped, c.Rewrapped), growth(earlier.IntoTunnels, c.IntoTunnels), growth(earlier.FromNode, c.FromNode),
 	}
 }
 
@@ -69,6 +71,7 @@ var causes = [...]struct {
 }{
 	{v1alpha1.ReasonTrafficUnclassified, func(c Counts) uint64 { return c.Unclassified }, adviseOnUnclassified},
 	{v1alpha1.ReasonTrafficMasqueraded, func(c Counts) uint64 { return c.Masqueraded }, adviseOnMasquerade},
+	{v1alpha1.ReasonTrafficMisrouted, func(c Counts) uint64 { return c.Misrouted }, adviseOnRoutes},
 	{v1alpha1.ReasonTrafficEncapsulated, encapsulated, adviseOnTunnels},
 }
 
@@ -82,7 +85,8 @@ func encapsulated(c Counts) uint64 {
 func adviseOnUnclassified(r Reading) string {
 	if r.NoProgram != nil {
 		return "traffic leaves " + string(r.Interface) + " without passing nftables, and the tcx program that would classify it is not running (" + r.NoProgram.Error() +
-			"); give the agent Linux 6.6 and the capability BPF, or turn off BPF host routing and flow offload, and name any VLAN or macvlan on top of the interface in its place"
+			"); give the agent Linux 6.6 and the capability BPF. If you cannot, turn off the CNI's BPF routing and flow offload, " +
+			"or, if the traffic comes from a VLAN or a macvlan, name that interface in spec.shaping.interface"
 	}
 	return "traffic leaves " + string(r.Interface) + " with its pod's address already replaced, or with its priority overwritten; turn off flow offload " +
 		"(kindnet's --fastpath-threshold=0), and if a BPF load balancer relays Services to pods on other nodes, give those externalTrafficPolicy: Local"
@@ -97,9 +101,14 @@ func adviseOnMasquerade(r Reading) string {
 		", so it cannot be told apart; exempt the link's peers from the CNI's masquerade, or shape on the nodes that send"
 }
 
+func adviseOnRoutes(r Reading) string {
+	return "reserved pods send to the link's peers by another interface than " + string(r.Interface) +
+		"; list the addresses that are reached that way in spec.shaping.exceptPeers, or route them by " + string(r.Interface)
+}
+
 func adviseOnTunnels(r Reading) string {
-	return "reserved traffic leaves " + string(r.Interface) + " inside WireGuard, IPsec, a VPN or a tunnel that another Link shapes, which hides its pod; " +
-		"name the tunnel's own interface in spec.shaping.interface"
+	return "pods' traffic leaves " + string(r.Interface) + " inside WireGuard, IPsec, a VPN, another node's overlay or a tunnel that another Link shapes, which hides its pod; " +
+		"name the tunnel's own interface in spec.shaping.interface, on the node where it begins. Policy-based IPsec has none, so give it an xfrm interface"
 }
 
 // Verifier follows a node's links. Its zero value is ready for use.

@@ -21,6 +21,7 @@ import (
 	authenticationclient "k8s.io/client-go/kubernetes/typed/authentication/v1"
 	coordinationclient "k8s.io/client-go/kubernetes/typed/coordination/v1"
 	"k8s.io/client-go/rest"
+	"k8s.io/utils/lru"
 
 	"wayleave.dev/wayleave/internal/allocation"
 )
@@ -71,7 +72,7 @@ func NewServer(config *rest.Config, options ServerOptions) (*Server, error) {
 	agent := serviceaccount.MakeUsername(options.Agent.Namespace, options.Agent.Name)
 	return &Server{
 		options: options, leases: coordination.Leases(options.Agent.Namespace), sessions: map[allocation.NodeName]*session{},
-		authenticator: authenticator{authentication.TokenReviews(), agent, semaphore.NewWeighted(concurrentReviews)},
+		authenticator: authenticator{authentication.TokenReviews(), agent, semaphore.NewWeighted(concurrentReviews), lru.New(addressesRemembered)},
 	}, nil
 }
 

@@ -14,6 +14,8 @@ import (
 	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/status"
 	authenticationv1 "k8s.io/api/authentication/v1"
 	coordinationv1 "k8s.io/api/coordination/v1"
@@ -24,6 +26,7 @@ import (
 	"k8s.io/apimachinery/pkg/watch"
 	"k8s.io/apiserver/pkg/authentication/serviceaccount"
 	coordinationclient "k8s.io/client-go/kubernetes/typed/coordination/v1"
+	"k8s.io/utils/lru"
 
 	"wayleave.dev/wayleave/internal/allocation"
 )
@@ -86,7 +89,7 @@ func serve(t *testing.T, audiences ...string) endpoint {
 		t.Fatal(err)
 	}
 	leases := &stubLeases{created: newMailbox[*coordinationv1.Lease]()}
-	s := &Server{leases: leases, sessions: map[allocation.NodeName]*session{}, authenticator: authenticator{stubReviews{audiences}, "agent", semaphore.NewWeighted(1)}}
+	s := &Server{leases: leases, sessions: map[allocation.NodeName]*session{}, authenticator: authenticator{stubReviews{audiences}, "agent", semaphore.NewWeighted(1), lru.New(1)}}
 	s.options = ServerOptions{Listener: listener, Report: func(node allocation.NodeName, _ allocation.Report) { s.Answer(node, allocation.Answer{}) }}
 	start(t, s.Start)
 	return endpointOf(<-leases.created)
@@ -180,4 +183,28 @@ func TestAClientIsIdleWithoutLinks(t *testing.T) {
 	await("an answer", func() bool { return c.Err() == nil })
 	c.Report(nil)
 	await("the client to stop", func() bool { return leases.watches.Load() == 0 && c.target() == target{} })
+}
+
+func TestBadTokensKeepOnlyTheirOwnAddressOut(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		a := authenticator{stubReviews{}, "agent", semaphore.NewWeighted(1), lru.New(2)}
+		try := func(address net.IP) codes.Code {
+			ctx := metadata.NewIncomingContext(t.Context(), metadata.Pairs(tokenHeader, "token"))
+			_, err := a.nodeOf(peer.NewContext(ctx, &peer.Peer{Addr: &net.TCPAddr{IP: address}}))
+			return status.Code(err)
+		}
+		pod, node := net.IPv4(192, 0, 2, 1), net.IPv4(192, 0, 2, 2)
+		for range failureBurst {
+			if got := try(pod); got != codes.Unauthenticated {
+				t.Fatalf("a bad token gets %s", got)
+			}
+		}
+		a.reviews = stubReviews{[]string{Audience}}
+		if first, second := try(pod), try(node); first != codes.ResourceExhausted || second != codes.OK {
+			t.Errorf("the address that has failed gets %s, and another %s", first, second)
+		}
+		if time.Sleep(time.Second); try(pod) != codes.OK {
+			t.Error("the address is kept out for good")
+		}
+	})
 }

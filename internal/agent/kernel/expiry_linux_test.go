@@ -8,8 +8,8 @@ import (
 )
 
 func TestASharedLinkIsNotShapedOnceItsAgentHasGone(t *testing.T) {
-	defer func(was time.Duration) { leaseTime = was }(leaseTime)
-	leaseTime = time.Second
+	defer func(was time.Duration) { lifetime = was }(lifetime)
+	lifetime = time.Second
 	onEachDatapath(t, func(n *network) {
 		n.needProgram()
 		n.routeBack()
