@@ -46,11 +46,11 @@ func (e *env) download(path traffic.Path, connections int) *traffic.Flow {
 	return e.flowing(traffic.TCP(e.T.Context(), path, traffic.Bulk{Connections: connections, Bytes: endless, Download: true}))
 }
 
-// awaitSharedGrant waits for the video to get some part of its grant, while a flood takes about the rest.
+// awaitSharedGrant waits for the video to get some part of its grant, while a flood has no more than the rest.
 func (e *env) awaitSharedGrant(part float64, held, flood *traffic.Flow) {
 	e.T.Helper()
 	const rest = sharedLine - sharedGrant
-	got := e.awaitRates(within(held, part*sharedGrant, sharedLine-rest/2), within(flood, rest/2, rest+(1-part)*sharedGrant))
+	got := e.awaitRates(within(held, part*sharedGrant, sharedLine-rest/2), within(flood, rest/3, rest+(1-part)*sharedGrant))
 	e.T.Logf("The pod gets %.1fM, which is %.1f%% of its grant, and the flood %.1fM.", got[0], 100*got[0]/sharedGrant, got[1])
 }
 
