@@ -60,6 +60,11 @@ linters:
             - {pkg: k8s.io/client-go, desc: a line is divided with no I/O}
             - {pkg: sigs.k8s.io/controller-runtime, desc: a line is divided with no I/O}
             - {pkg: google.golang.org/grpc, desc: a line is divided with no I/O}
+        pure-planner:
+          files: ["**/controllers/claim/planner/**", "**/controllers/kueue/answer.go"]
+          deny:
+            - {pkg: k8s.io/client-go, desc: runs are planned with no I/O}
+            - {pkg: sigs.k8s.io/controller-runtime, desc: runs are planned with no I/O}
         no-plugin:
           files: ["**/admission/**", "**/controllers/**", "**/cmd/wayleave-controller/**", "**/cmd/wayleave-agent/**", "**/internal/wiring/**", "**/internal/agent/**"]
           deny:

@@ -12,7 +12,7 @@ VERSION ?= $(shell git describe --tags --match 'v*' --dirty 2>/dev/null || echo 
 LDFLAGS := -s -w -X wayleave.dev/wayleave/internal/version.Version=$(VERSION)
 IMAGE ?= wayleave-controller:dev
 PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64 windows/amd64
-GENERATED := api/v1alpha1/zz_generated.deepcopy.go config/crd/bases config/rbac/role.yaml config/webhook/manifests.yaml charts/wayleave/generated
+GENERATED := api/v1alpha1/zz_generated.deepcopy.go controllers/kueue/kueueapi/zz_generated.deepcopy.go config/crd/bases config/rbac/role.yaml config/webhook/manifests.yaml charts/wayleave/generated
 REAL_SUITES := ./test/e2e ./test/fault ./test/install
 # These run the controller and the webhook in the test's own process, and need KUBEBUILDER_ASSETS.
 IN_PROCESS_SUITES := ./pkg/wayleavetest
@@ -75,11 +75,12 @@ dist: ## Write archives for PLATFORMS, the packaged chart and checksums to dist/
 generate: ## Regenerate deep copies, CRDs, RBAC and webhooks, and the chart's copies of them.
 	@rm -rf charts/wayleave/generated
 	$(call tool,controller-gen) object crd paths=./api/... output:crd:dir=config/crd/bases
+	$(call tool,controller-gen) object paths=./controllers/kueue/kueueapi
 	hack/atomic-conditions.sh config/crd/bases/wayleave.dev_pathreservations.yaml
 	$(call tool,controller-gen) rbac:roleName=controller webhook output:rbac:dir=config/rbac output:webhook:dir=config/webhook \
 		'paths={./admission,./controllers/...,./cmd/wayleave-controller,./internal/certs,./internal/agent}'
 	@mkdir charts/wayleave/generated
-	cp config/crd/bases/*.yaml config/rbac/role.yaml config/rbac/user_roles.yaml config/webhook/manifests.yaml config/policy/{flowschema,installation,metadata}.yaml config/shaping/{gating,policy}.yaml charts/wayleave/generated
+	cp config/crd/bases/*.yaml config/rbac/role.yaml config/rbac/user_roles.yaml config/webhook/manifests.yaml config/policy/{flowschema,installation,metadata}.yaml config/default/gating.yaml config/claims/pods.yaml config/shaping/policy.yaml charts/wayleave/generated
 
 clean: ## Remove bin/ and dist/.
 	rm -rf bin dist

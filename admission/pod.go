@@ -17,14 +17,18 @@ import (
 	"wayleave.dev/wayleave/internal/convert"
 )
 
-// SetupGating adds the webhook that holds labelled pods back. Its configuration is in config/shaping.
-func SetupGating(mgr ctrl.Manager) {
-	mgr.GetWebhookServer().Register("/mutate--v1-pod", &admission.Webhook{Handler: admission.HandlerFunc(gatePod), LogConstructor: plainLog})
+// SetupGating adds the webhook that holds labelled pods back. Its configuration is in config/default.
+// Unless it is enabled it gates no pod, but still answers, in case that configuration has been left in place.
+func SetupGating(mgr ctrl.Manager, enabled bool) {
+	handler := admission.HandlerFunc(func(_ context.Context, request admission.Request) admission.Response {
+		return gatePod(request, enabled)
+	})
+	mgr.GetWebhookServer().Register("/mutate--v1-pod", &admission.Webhook{Handler: handler, LogConstructor: plainLog})
 }
 
 // gatePod gives a pod the gate if it is to wait, and takes it away if not. It patches only the
 // gates, so that fields of a newer Kubernetes are left as they are.
-func gatePod(_ context.Context, request admission.Request) admission.Response {
+func gatePod(request admission.Request, enabled bool) admission.Response {
 	var pod corev1.Pod
 	if err := json.Unmarshal(request.Object.Raw, &pod); err != nil {
 		return admission.Errored(http.StatusBadRequest, err)
@@ -40,7 +44,7 @@ func gatePod(_ context.Context, request admission.Request) admission.Response {
 
 	const path = "/spec/schedulingGates"
 	gates, gate := pod.Spec.SchedulingGates, corev1.PodSchedulingGate{Name: v1alpha1.ReservationGate}
-	switch waits := convert.Waits(&pod) && pod.Spec.NodeName == ""; {
+	switch waits := enabled && convert.Waits(&pod) && pod.Spec.NodeName == ""; {
 	case waits && !convert.Gated(&pod) && creating:
 		response.Patches = []jsonpatch.Operation{jsonpatch.NewOperation("add", path, append(gates, gate))}
 	case !waits && convert.Gated(&pod):
@@ -55,8 +59,10 @@ func checkPod(pod *corev1.Pod) (warnings admission.Warnings, err error) {
 	if wait, set := pod.Annotations[v1alpha1.WaitAnnotation]; set && wait != "true" && wait != "false" {
 		return nil, fmt.Errorf(`the annotation %s is %.64q, but must be "true" or "false"`, v1alpha1.WaitAnnotation, wait)
 	}
-	if name, labelled := pod.Labels[v1alpha1.ReservationLabel]; labelled && name == "" {
-		return nil, fmt.Errorf("the label %s is empty, but must name a reservation in the pod's namespace", v1alpha1.ReservationLabel)
+	for label, kind := range map[string]string{v1alpha1.ReservationLabel: "a reservation", v1alpha1.ClaimLabel: "a BandwidthClaim"} {
+		if name, labelled := pod.Labels[label]; labelled && name == "" {
+			return nil, fmt.Errorf("the label %s is empty, but must name %s in the pod's namespace", label, kind)
+		}
 	}
 	if pod.Spec.HostNetwork {
 		warnings = append(warnings, "a hostNetwork pod shares its node's address, so its traffic never counts as its reservation's")

@@ -5,5 +5,5 @@ import "embed"
 
 // Manifests holds the kustomizations "default" and "shaping", and all that they refer to.
 //
-//go:embed crd/kustomization.yaml crd/bases default manager policy rbac shaping webhook
+//go:embed crd/kustomization.yaml crd/bases claims default manager policy rbac shaping webhook
 var Manifests embed.FS

@@ -27,7 +27,11 @@ type Options struct {
 	// DeleteFinishedAfter is how long Rejected and Expired reservations are kept, or zero
 	// to keep them for ever.
 	DeleteFinishedAfter time.Duration
-	// Shaping turns on the gating of pods, the condition Enforced, and the watch on the agents, which run in Namespace.
+	// MaxCost caps costs in namespaces that have no cap of their own, unless it is zero.
+	MaxCost int64
+	// DisableClaims turns off BandwidthClaims, the admission check for Kueue, and the gating of pods.
+	DisableClaims bool
+	// Shaping turns on the condition Enforced and the watch on the agents, which run in Namespace.
 	Shaping bool
 	// Allocator divides the Shared links, if Shaping is on.
 	Allocator allocator.Options

@@ -2,6 +2,7 @@
 // verdicts into status writes.
 //
 // One leader makes every decision, in one loop: see packages decider and leader.
+// Package claim books reservations for pods, as a tenant would.
 // Other controllers write Link and quota status and events, and refresh and delete decided reservations.
 // They are rate-limited while the leader is busy, so that they do not delay its decisions.
 // docs/architecture.md explains why no link is ever overbooked.
@@ -16,21 +17,29 @@ import (
 	"errors"
 
 	"github.com/prometheus/client_golang/prometheus"
+	"k8s.io/apimachinery/pkg/fields"
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/config"
 
 	"wayleave.dev/wayleave/controllers/allocator"
+	"wayleave.dev/wayleave/controllers/claim"
+	"wayleave.dev/wayleave/controllers/claim/planner"
 	"wayleave.dev/wayleave/controllers/decider"
 	"wayleave.dev/wayleave/controllers/events"
 	"wayleave.dev/wayleave/controllers/gating"
 	"wayleave.dev/wayleave/controllers/internal/board"
+	"wayleave.dev/wayleave/controllers/internal/lookup"
 	"wayleave.dev/wayleave/controllers/internal/pace"
+	"wayleave.dev/wayleave/controllers/internal/slim"
 	"wayleave.dev/wayleave/controllers/internal/statuses"
+	"wayleave.dev/wayleave/controllers/kueue"
 	"wayleave.dev/wayleave/controllers/leader"
 	"wayleave.dev/wayleave/controllers/linkstatus"
 	"wayleave.dev/wayleave/controllers/quotastatus"
 	"wayleave.dev/wayleave/controllers/refresher"
 	"wayleave.dev/wayleave/controllers/sweeper"
+	"wayleave.dev/wayleave/internal/labelled"
+	"wayleave.dev/wayleave/internal/ledger"
 )
 
 // +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations;reservationquotas,verbs=list;watch
@@ -39,6 +48,7 @@ import (
 const (
 	reportRate = 2
 	sweepRate  = 5
+	claimRate  = 20
 )
 
 // repeatable lets a process set the controllers up more than once. controller-runtime otherwise
@@ -86,19 +96,41 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 			return err
 		}
 	}
+	pods, err := watchPods(ctx, mgr, &options)
+	if err != nil {
+		return err
+	}
+	if !options.DisableClaims {
+		// Pods and claims get a queue of their own, so that they cannot crowd out the events of decisions.
+		queue := events.NewQueue(mgr.GetLogger().WithName("events"), mgr.GetClient(), activity.NewPacer(reportRate))
+		claims, err := claim.Setup(ctx, mgr, claim.Options{
+			Config: planner.Config{RequireQuota: options.RequireQuota, MaxCost: ledger.Cost(options.MaxCost)},
+			Pods:   pods, Statuses: api, Events: queue, Pacer: activity.NewPacer(claimRate),
+		})
+		if err = errors.Join(err, mgr.Add(queue), gating.Setup(mgr, pods, queue, links), kueue.Setup(mgr, claims)); err != nil {
+			return err
+		}
+	}
 	var fleet *linkstatus.Fleet
 	if options.Shaping {
-		// Pods get a queue of their own, so that they cannot crowd out the events of decisions.
-		podEvents := events.NewQueue(mgr.GetLogger().WithName("events"), mgr.GetClient(), activity.NewPacer(reportRate))
 		if fleet, err = linkstatus.NewFleet(mgr, namespace); err != nil {
 			return err
 		}
-		if err := errors.Join(mgr.Add(podEvents), gating.Setup(ctx, mgr, podEvents, links)); err != nil {
-			return err
-		}
-		if err := allocator.Setup(ctx, mgr, fleet.Cache(), namespace, options.Allocator, metrics); err != nil {
+		if err := allocator.Setup(ctx, mgr, fleet.Cache(), pods, namespace, options.Allocator, metrics); err != nil {
 			return err
 		}
 	}
 	return linkstatus.Setup(mgr, api, links, fleet, activity.NewPacer(reportRate), metrics)
+}
+
+// watchPods returns nil if no controller needs the pods.
+func watchPods(ctx context.Context, mgr ctrl.Manager, options *Options) (*labelled.Pods, error) {
+	if options.DisableClaims && !options.Shaping {
+		return nil, nil
+	}
+	pods, err := labelled.NewPods(mgr.GetConfig(), mgr.GetHTTPClient(), fields.Everything(), slim.Pod)
+	if err != nil {
+		return nil, err
+	}
+	return pods, errors.Join(mgr.Add(pods), lookup.Setup(ctx, mgr.GetFieldIndexer()))
 }

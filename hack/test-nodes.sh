@@ -8,10 +8,10 @@ cd "$(dirname "$0")/.."
 # The last release, from which the upgrade is tested.
 release=644d499cb20d4380412cdb4aa973257eb746d587
 
-version=$1 images=(current pause release) programs=(buildah runc nft ip tc bridge nsenter) tools=(controlplane nodes containerd helm)
+version=$1 images=(current pause release) programs=(buildah runc nft ip tc bridge nsenter unshare) tools=(controlplane nodes containerd helm kueue)
 shift
 if [[ ${1:-} == --no-release ]]; then
-  images=(current pause)
+  images=(current pause) tools=(controlplane nodes containerd helm)
   shift
 fi
 if [[ ${1:-} == --cilium ]]; then # which the tests take too
@@ -30,6 +30,7 @@ done
 [[ -x /usr/lib/cni/ptp || -x /usr/libexec/cni/ptp || -x /opt/cni/bin/ptp ]] || fail "The CNI plugins are missing. CONTRIBUTING.md lists the packages that real nodes need."
 
 for tool in "${tools[@]}"; do hack/tool.sh "$tool" >/dev/null; done
+[[ ${tools[*]} != *kueue* ]] || go -C hack/tools/kueue mod download sigs.k8s.io/kueue # which has its manifests
 
 source hack/offline-builder.sh
 build_image . localhost/current --build-arg "VERSION=$version"

@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Prints the folder that holds a pinned tool, building the tool first if need be.
 #
-#   hack/tool.sh controlplane|oldest|nodes|containerd|cilium|controller-gen|helm|golangci-lint
+#   hack/tool.sh controlplane|oldest|nodes|containerd|cilium|kueue|controller-gen|helm|golangci-lint
 #
 # "oldest" is the control plane of the oldest Kubernetes that the chart allows, and "nodes" is
 # the rest of the newest one.
@@ -58,6 +58,12 @@ cilium)
   programs=(cilium-agent=github.com/cilium/cilium/daemon cilium-cni=github.com/cilium/cilium/plugins/cilium-cni)
   gcflags='all=-N -l -dwarf=false' # its datapath is not Go, and optimizing the rest would double the time
   minutes=7
+  ;;
+kueue)
+  version=$(pinned sigs.k8s.io/kueue)
+  programs=(kueue=sigs.k8s.io/kueue/cmd/kueue)
+  gcflags='all=-N -l -dwarf=false' # tests need it to be right, not fast
+  minutes=3
   ;;
 controller-gen)
   version=$(pinned sigs.k8s.io/controller-tools)

@@ -16,6 +16,7 @@ import (
 
 // The kinds of this API.
 const (
+	BandwidthClaimKind   = "BandwidthClaim"
 	LinkKind             = "Link"
 	PathReservationKind  = "PathReservation"
 	ReservationQuotaKind = "ReservationQuota"
@@ -26,6 +27,7 @@ var GroupVersion = schema.GroupVersion{Group: "wayleave.dev", Version: "v1alpha1
 
 // AddToScheme registers this API's types.
 func AddToScheme(scheme *runtime.Scheme) error {
+	scheme.AddKnownTypes(GroupVersion, &BandwidthClaim{}, &BandwidthClaimList{})
 	scheme.AddKnownTypes(GroupVersion, &Link{}, &LinkList{}, &PathReservation{}, &PathReservationList{}, &ReservationQuota{}, &ReservationQuotaList{})
 	metav1.AddToGroupVersion(scheme, GroupVersion)
 	return nil

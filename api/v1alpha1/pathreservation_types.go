@@ -211,7 +211,7 @@ type PathReservation struct {
 	metav1.TypeMeta   `json:",inline"`
 	metav1.ObjectMeta `json:"metadata,omitzero"`
 
-	// spec is what is asked for. The controller never writes it.
+	// spec is what is asked for. The controller writes it only for a BandwidthClaim's reservations.
 	// +required
 	Spec PathReservationSpec `json:"spec"`
 

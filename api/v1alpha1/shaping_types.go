@@ -6,7 +6,7 @@ import "k8s.io/apimachinery/pkg/api/resource"
 const (
 	// ReservationLabel, on a Pod, names the reservation in its namespace that its traffic belongs to.
 	ReservationLabel = "wayleave.dev/reservation"
-	// ReservationGate is the scheduling gate behind which a labelled Pod waits until its reservation is Active.
+	// ReservationGate is the scheduling gate behind which a labelled Pod waits until its reservation, or its claim, has bandwidth for it.
 	ReservationGate = "wayleave.dev/reservation"
 	// WaitAnnotation, set to "false" on a labelled Pod, lets it start at once.
 	WaitAnnotation = "wayleave.dev/wait"

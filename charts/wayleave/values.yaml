@@ -32,6 +32,9 @@ hostNetwork: false
 metricsPort: 8443
 probePort: 8081
 
+claims:
+  enabled: true
+
 shaping:
   enabled: false
   nodeSelector:

@@ -49,7 +49,12 @@ func (o *options) bind(flags *flag.FlagSet) {
 	flags.DurationVar(&o.replica.DeleteFinishedAfter, "delete-finished-after", 0, "delete Rejected and Expired reservations after this long (default never)")
 	flags.Int64Var(&o.replica.MaxCost, "max-cost", 0, "highest cost allowed in namespaces without a wayleave.dev/max-cost annotation (default no cap)")
 	flags.BoolVar(&o.replica.RequireQuota, "require-quota", false, "grant nothing to a namespace that has no ReservationQuota")
-	flags.BoolVar(&o.replica.Shaping, "shaping", false, "gate labelled pods, and report on the agents")
+	flags.BoolFunc("claims", "book reservations for BandwidthClaims, and hold labelled pods back until they have bandwidth (default true)", func(text string) error {
+		enabled, err := strconv.ParseBool(text)
+		o.replica.DisableClaims = !enabled
+		return err
+	})
+	flags.BoolVar(&o.replica.Shaping, "shaping", false, "report on the agents that shape traffic, and tell reservations whether they are enforced")
 	flags.StringVar(&o.replica.Allocator.Address, "allocator-bind-address", "", "with --shaping, this pod's IP address and a port, at which agents reach the allocator (default: Shared links are not divided)")
 	flags.StringVar(&o.replica.Allocator.AgentAccount, "agent-service-account", "wayleave-agent", "service account of the agents, in --namespace")
 

@@ -14,3 +14,6 @@ resources:
   - ../manager
   - ../webhook
   - ../policy
+  - ../claims
+patches:
+  - path: gating.yaml

@@ -12,7 +12,7 @@ spec:
     resourceRules:
       - apiGroups: [wayleave.dev]
         apiVersions: ["*"]
-        resources: [pathreservations]
+        resources: [bandwidthclaims, pathreservations]
         operations: [CREATE, UPDATE]
   variables:
     # Each of these is a list, of the new object's figure and then the old one's, if there is one.
@@ -48,6 +48,9 @@ spec:
     - name: selectorBytes
       expression: >-
         ([variables.selectorKeys] + variables.selectorValues).map(texts, ([0] + texts.map(text, size(bytes(text)))).sum()).sum()
+    # A reservation's linkSelector and path cannot be edited.
+    - name: fixed
+      expression: oldObject != null && request.resource.resource == 'pathreservations'
     - name: pathBytes
       expression: ([0] + object.spec.?path.orValue([]).map(name, size(name))).sum()
   # A reservation that was stored before the limit can still be edited, as long as that adds nothing.
@@ -65,12 +68,11 @@ spec:
         ['startTime', 'endTime'].all(field, !(field in object.spec) || size(object.spec[field]) <= 64 ||
           oldObject != null && field in oldObject.spec && size(object.spec[field]) <= size(oldObject.spec[field]))
       message: spec.startTime and spec.endTime may have 64 characters each; leave out the fraction of a second
-    # Neither linkSelector nor path can be edited.
-    - expression: oldObject != null || !has(object.spec.linkSelector) || variables.selectorValueCount <= 64 && variables.selectorBytes <= 2048
+    - expression: variables.fixed || !has(object.spec.linkSelector) || variables.selectorValueCount <= 64 && variables.selectorBytes <= 2048
       messageExpression: >-
         'spec.linkSelector has ' + string(variables.selectorValueCount) + ' values, and ' + string(variables.selectorBytes) +
         ' bytes of keys and values; it may have 64 values and 2048 bytes, so give the Links a label in common and select that'
-    - expression: oldObject != null || variables.pathBytes <= 4096
+    - expression: variables.fixed || variables.pathBytes <= 4096
       messageExpression: >-
         'the names in spec.path take ' + string(variables.pathBytes) + ' bytes, and may take 4096 in all'
 ---

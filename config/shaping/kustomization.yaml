@@ -1,4 +1,4 @@
-# config/default, with shaping: the agent, the allocator, and the gating of pods.
+# config/default, with shaping: the agent and the allocator.
 apiVersion: kustomize.config.k8s.io/v1beta1
 kind: Kustomization
 resources:
@@ -7,7 +7,6 @@ resources:
   - bindings.yaml
   - policy.yaml
 patches:
-  - path: gating.yaml
   - target: {kind: Deployment}
     patch: |
       - {op: add, path: /spec/template/spec/containers/0/args/-, value: --shaping}

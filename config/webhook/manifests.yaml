@@ -140,6 +140,8 @@ webhooks:
       path: /validate-wayleave-dev-v1alpha1-pathreservation
   failurePolicy: Fail
   matchConditions:
+  - expression: request.userInfo.username != 'system:serviceaccount:wayleave-system:wayleave-controller'
+    name: not-the-controller
   - expression: oldObject == null || object.spec != oldObject.spec && (!has(oldObject.metadata.deletionTimestamp)
       || object.spec.cost != oldObject.spec.cost || quantity(string(object.spec.bandwidth)).compareTo(quantity(string(oldObject.spec.bandwidth)))
       != 0 || object.spec.?endTime.optMap(t, int(timestamp(t))) != oldObject.spec.?endTime.optMap(t,

@@ -20,6 +20,7 @@ import (
 
 	"wayleave.dev/wayleave/internal/allocation"
 	"wayleave.dev/wayleave/internal/allocation/stream"
+	"wayleave.dev/wayleave/internal/labelled"
 )
 
 // +kubebuilder:rbac:groups=authentication.k8s.io,resources=tokenreviews,verbs=create
@@ -49,8 +50,8 @@ type allocator struct {
 	rounded time.Time
 }
 
-// Setup adds the allocator to a manager whose cache holds labelled pods. The nodes come from a cache that keeps their labels.
-func Setup(ctx context.Context, mgr ctrl.Manager, nodes cache.Cache, namespace string, options Options, metrics prometheus.Registerer) error {
+// Setup adds the allocator to a manager. The nodes come from a cache that keeps their labels.
+func Setup(ctx context.Context, mgr ctrl.Manager, nodes cache.Cache, pods *labelled.Pods, namespace string, options Options, metrics prometheus.Registerer) error {
 	if options.Address == "" {
 		return nil
 	}
@@ -59,7 +60,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, nodes cache.Cache, namespace s
 	if err != nil {
 		return fmt.Errorf("serving the allocator: %w", err)
 	}
-	a := &allocator{objects: &objects{cache: mgr.GetCache(), nodes: nodes}, clock: clock.RealClock{}, urgent: make(chan struct{}, 1), core: allocation.New()}
+	a := &allocator{objects: &objects{cache: mgr.GetCache(), nodes: nodes, pods: pods}, clock: clock.RealClock{}, urgent: make(chan struct{}, 1), core: allocation.New()}
 	a.server, err = stream.NewServer(mgr.GetConfig(), stream.ServerOptions{
 		Listener: listener, Agent: types.NamespacedName{Namespace: namespace, Name: options.AgentAccount}, Report: a.report,
 	})
@@ -109,7 +110,7 @@ func (a *allocator) follow(ctx context.Context) error {
 }
 
 func (a *allocator) refresh(ctx context.Context) error {
-	links, err := a.objects.links(ctx)
+	links, err := a.objects.links(ctx, a.clock.Now())
 	if err != nil {
 		return fmt.Errorf("reading the Shared links: %w", err)
 	}

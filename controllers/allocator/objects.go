@@ -1,14 +1,14 @@
 package allocator
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"maps"
 	"sync/atomic"
+	"time"
 
 	corev1 "k8s.io/api/core/v1"
-	apierrors "k8s.io/apimachinery/pkg/api/errors"
-	"k8s.io/apimachinery/pkg/api/meta"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/util/sets"
 	toolscache "k8s.io/client-go/tools/cache"
@@ -16,14 +16,19 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/controllers/internal/lookup"
 	"wayleave.dev/wayleave/internal/allocation"
+	"wayleave.dev/wayleave/internal/binding"
 	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/labelled"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/watcher"
 )
 
 // objects reads the Shared links from the caches.
 type objects struct {
 	cache, nodes cache.Cache
+	pods         *labelled.Pods
 	// changed is set when links may return something else.
 	changed atomic.Bool
 }
@@ -45,40 +50,49 @@ func (o *objects) watch(ctx context.Context) error {
 	always := func(_, _ client.Object) bool { return true }
 	node := &metav1.PartialObjectMetadata{}
 	node.SetGroupVersionKind(corev1.SchemeGroupVersion.WithKind("Node"))
+	note := func(*corev1.Pod) { o.changed.Store(true) }
+	synced, err := o.pods.Watch(watcher.Handler[*corev1.Pod]{Stored: note, Deleted: note})
+	if err != nil || !toolscache.WaitForCacheSync(ctx.Done(), synced) {
+		return cmp.Or(err, ctx.Err())
+	}
 	return errors.Join(
-		on(o.cache, &v1alpha1.Link{}, always), on(o.cache, &v1alpha1.PathReservation{}, always), on(o.cache, &corev1.Pod{}, always),
+		on(o.cache, &v1alpha1.Link{}, always), on(o.cache, &v1alpha1.PathReservation{}, always),
 		on(o.nodes, node, func(old, current client.Object) bool { return !maps.Equal(old.GetLabels(), current.GetLabels()) }),
 	)
 }
 
-func (o *objects) links(ctx context.Context) (map[ledger.LinkName]allocation.Link, error) {
+func (o *objects) links(ctx context.Context, now time.Time) (map[ledger.LinkName]allocation.Link, error) {
 	links, err := o.sharedLinks(ctx)
 	if err != nil || len(links) == 0 {
 		return nil, err
 	}
-	placed, err := o.placements(ctx)
-	if err != nil {
-		return nil, err
-	}
-	for key, nodes := range placed {
-		var r v1alpha1.PathReservation
-		if err := o.cache.Get(ctx, key, &r, client.UnsafeDisableDeepCopy); apierrors.IsNotFound(err) {
+	for _, pod := range o.pods.List() {
+		if pod.Spec.NodeName == "" || binding.Finished(pod) {
 			continue
-		} else if err != nil {
+		}
+		reservations, err := lookup.Reservations(ctx, o.cache, binding.OfPod(pod)...)
+		if err != nil {
 			return nil, err
 		}
-		if r.Status.Grant == nil || !meta.IsStatusConditionTrue(r.Status.Conditions, v1alpha1.ConditionActive) {
-			continue
-		}
-		for _, name := range convert.HeldLinks(r.Status.Grant) {
-			if link, shared := links[ledger.LinkName(name)]; shared {
-				link.Grants[allocation.ClassOf(key.Namespace, key.Name)] = allocation.Grant{
-					Bandwidth: min(convert.Bandwidth(r.Status.Grant.Bandwidth), link.LineRate), Nodes: nodes,
-				}
-			}
+		if r := binding.InForceAt(now, reservations).For(pod); r != nil {
+			place(links, r, allocation.NodeName(pod.Spec.NodeName))
 		}
 	}
 	return links, nil
+}
+
+// place records that a node has a pod of a reservation.
+func place(links map[ledger.LinkName]allocation.Link, r *v1alpha1.PathReservation, node allocation.NodeName) {
+	holder := binding.OfReservation(r)
+	class := allocation.ClassOf(holder.Namespace, holder.Name)
+	for _, name := range convert.HeldLinks(r.Status.Grant) {
+		link, shared := links[ledger.LinkName(name)]
+		if grant, known := link.Grants[class]; known {
+			grant.Nodes.Insert(node)
+		} else if shared {
+			link.Grants[class] = allocation.Grant{Bandwidth: min(convert.Bandwidth(r.Status.Grant.Bandwidth), link.LineRate), Nodes: sets.New(node)}
+		}
+	}
 }
 
 // sharedLinks returns the links with their nodes, and no grants.
@@ -109,25 +123,4 @@ func (o *objects) sharedLinks(ctx context.Context) (map[ledger.LinkName]allocati
 		links[ledger.LinkName(object.Name)] = link
 	}
 	return links, nil
-}
-
-// placements returns the nodes that have an unfinished pod of each reservation.
-func (o *objects) placements(ctx context.Context) (map[client.ObjectKey]sets.Set[allocation.NodeName], error) {
-	var pods corev1.PodList
-	if err := o.cache.List(ctx, &pods, client.UnsafeDisableDeepCopy); err != nil {
-		return nil, err
-	}
-	placed := map[client.ObjectKey]sets.Set[allocation.NodeName]{}
-	for i := range pods.Items {
-		pod := &pods.Items[i]
-		if pod.Spec.NodeName == "" || pod.Status.Phase == corev1.PodSucceeded || pod.Status.Phase == corev1.PodFailed {
-			continue
-		}
-		key := client.ObjectKey{Namespace: pod.Namespace, Name: pod.Labels[v1alpha1.ReservationLabel]}
-		if placed[key] == nil {
-			placed[key] = sets.New[allocation.NodeName]()
-		}
-		placed[key].Insert(allocation.NodeName(pod.Spec.NodeName))
-	}
-	return placed, nil
 }

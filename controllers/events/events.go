@@ -1,4 +1,4 @@
-// Package events tells the owners of reservations, and of their pods, about decisions.
+// Package events tells the owners of reservations, claims and pods about decisions.
 package events
 
 import (
@@ -52,6 +52,7 @@ type subject struct{ apiVersion, kind, action string }
 
 var (
 	aReservation = &subject{v1alpha1.GroupVersion.String(), v1alpha1.PathReservationKind, "Decide"}
+	aClaim       = &subject{v1alpha1.GroupVersion.String(), v1alpha1.BandwidthClaimKind, "Book"}
 	aPod         = &subject{"v1", "Pod", "Gate"}
 )
 
@@ -74,6 +75,11 @@ func (q *Queue) Add(r *v1alpha1.PathReservation) bool {
 // AddWarning queues one for a condition of a reservation. It returns false if the queue is full.
 func (q *Queue) AddWarning(r *v1alpha1.PathReservation, c metav1.Condition) bool {
 	return q.add(note{aReservation, client.ObjectKeyFromObject(r), r.UID, r.ResourceVersion, c.Type, c.Message, false})
+}
+
+// AddForClaim queues one for a claim. It returns false if the queue is full.
+func (q *Queue) AddForClaim(claim *v1alpha1.BandwidthClaim, reason v1alpha1.Reason, message string, normal bool) bool {
+	return q.add(note{aClaim, client.ObjectKeyFromObject(claim), claim.UID, claim.ResourceVersion, string(reason), message, normal})
 }
 
 // AddForPod queues a warning. It returns false if the queue is full.

@@ -13,7 +13,7 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations,verbs=get,roleName=shaping
+// +kubebuilder:rbac:groups=wayleave.dev,resources=links;pathreservations,verbs=get,roleName=claims
 
 // recheckAfter is how long a pod waits while its reservation's status is out of date. The decision
 // loop usually corrects that sooner, but an outage that is removed again needs no correction.

@@ -12,6 +12,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/predicate"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/controllers/claim/planner"
 	"wayleave.dev/wayleave/controllers/internal/pace"
 	"wayleave.dev/wayleave/internal/convert"
 )
@@ -30,14 +31,17 @@ func Setup(mgr ctrl.Manager, after time.Duration, pacer *pace.Pacer) error {
 	s := &sweeper{client: mgr.GetClient(), clock: clock.RealClock{}, after: after, pacer: pacer}
 	finished := predicate.NewPredicateFuncs(func(object client.Object) bool {
 		r, ok := object.(*v1alpha1.PathReservation)
-		return ok && r.Status.Phase.Final()
+		return ok && due(r)
 	})
 	return ctrl.NewControllerManagedBy(mgr).Named("sweeper").For(&v1alpha1.PathReservation{}, builder.WithPredicates(finished)).Complete(s)
 }
 
+// due leaves out a claim's reservations. The claim keeps only a few, and needs those to know that a run has competed.
+func due(r *v1alpha1.PathReservation) bool { return r.Status.Phase.Final() && !planner.Manages(r) }
+
 func (s *sweeper) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Result, error) {
 	var r v1alpha1.PathReservation
-	if err := s.client.Get(ctx, request.NamespacedName, &r); err != nil || !r.Status.Phase.Final() || r.DeletionTimestamp != nil {
+	if err := s.client.Get(ctx, request.NamespacedName, &r); err != nil || !due(&r) || r.DeletionTimestamp != nil {
 		return ctrl.Result{}, client.IgnoreNotFound(err)
 	}
 	if left := s.after - s.clock.Since(convert.FinishedAt(&r).Time); left > 0 {

@@ -25,6 +25,14 @@ var steps = []step{
 	{"A denial by the webhook", "apply -f config/samples/5-too-wide.yaml", "can never fit"},
 	{"The result", "get pres", "Preempted"},
 	{"", "wayleave top", "5G"},
+	{"A claim, and a pod that uses it", "apply -f config/samples/claims/replication.yaml", "created"},
+	{"", "wait --for=condition=Active bwc/replication", "condition met"},
+	{"", "get bwc", "Granted"},
+	{"It gives way, and keeps what is still free", "wayleave reserve launch --from fra --to lon --bandwidth 4G --cost 50 --for 5s", "PreemptedOthers"},
+	{"", "wait --for=jsonpath={.status.granted}=1G bwc/replication", "condition met"},
+	{"", "wayleave explain pod/replica", "and then 2G"},
+	{"It comes back", "wait --for=jsonpath={.status.granted}=2G bwc/replication", "condition met"},
+	{"", "get bwc", "Granted"},
 }
 
 func demo(ctx context.Context, c *cluster.Cluster, _ *cluster.Pod) error {

@@ -13,6 +13,7 @@ import (
 
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/fields"
 	"k8s.io/apimachinery/pkg/util/sets"
 	"k8s.io/utils/clock"
 	ctrl "sigs.k8s.io/controller-runtime"
@@ -50,10 +51,9 @@ type Agent struct {
 	nodes        store[*corev1.Node]
 	links        store[*v1alpha1.Link]
 	reservations store[*v1alpha1.PathReservation]
-	pods         store[*corev1.Pod]
-	// otherPods belongs to the goroutine that applies plans.
-	otherPods *otherPods
-	changed   signal
+	// The pods belong to the goroutine that applies plans.
+	ownPods, otherPods *podWatch
+	changed            signal
 	// shaped holds the Links that select the node. It is nil until the first plan.
 	shaped  atomic.Pointer[sets.Set[v1alpha1.LinkName]]
 	applied atomic.Bool
@@ -85,9 +85,8 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) (*Agent, erro
 			return (old.UID != link.UID || old.Generation != link.Generation) && (old.Spec.Shaping != nil || link.Spec.Shaping != nil)
 		}),
 		a.reservations.watch(ctx, objects, a.changed, &v1alpha1.PathReservation{}, func(old, r *v1alpha1.PathReservation) bool {
-			return (a.crosses(old) || a.crosses(r)) && !reflect.DeepEqual(old.Status, r.Status)
+			return (a.crosses(old) || a.crosses(r)) && !(reflect.DeepEqual(old.Status, r.Status) && reflect.DeepEqual(old.Labels, r.Labels))
 		}),
-		a.pods.watch(ctx, objects, a.changed, &corev1.Pod{}, podMatters),
 		a.watchDaemonSet(ctx), metrics.Registry.Register(newMeter(a)), mgr.AddReadyzCheck("agent", a.ready), mgr.Add(a), mgr.Add(a.allocator),
 	)
 }
@@ -99,7 +98,10 @@ func (a *Agent) crosses(r *v1alpha1.PathReservation) bool {
 
 // Start implements manager.Runnable. The manager calls it once the cache is whole, so the rules
 // that an earlier agent left are never replaced from a part of the objects.
-func (a *Agent) Start(ctx context.Context) error {
+func (a *Agent) Start(ctx context.Context) (err error) {
+	if a.ownPods, err = a.watchPods(ctx, fields.OneTermEqualSelector(nodeField, a.Node)); err != nil {
+		return err
+	}
 	findings := make(chan kernel.Finding)
 	go a.audit(ctx, findings)
 	go a.runRounds(ctx)
@@ -150,12 +152,12 @@ func (a *Agent) apply(ctx context.Context, found *kernel.Finding) error {
 	for _, link := range objects.Links {
 		shaped.Insert(v1alpha1.LinkName(link.Name))
 	}
-	elsewhere, ok, err := a.podsElsewhere(ctx, slices.ContainsFunc(objects.Links, func(link *v1alpha1.Link) bool { return !convert.Shared(link) }))
+	pods, ok, err := a.labelledPods(ctx, slices.ContainsFunc(objects.Links, func(link *v1alpha1.Link) bool { return !convert.Shared(link) }))
 	if !ok {
 		return err
 	}
 	if a.shaped.Store(&shaped); len(shaped) > 0 {
-		objects.Reservations, objects.Pods = a.reservations.list(a.crosses), append(a.pods.list(nil), elsewhere...)
+		objects.Reservations, objects.Pods = a.reservations.list(a.crosses), pods
 	}
 
 	a.mutex.Lock()

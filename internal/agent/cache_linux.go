@@ -13,8 +13,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/internal/agent/plan"
-	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/binding"
 )
 
 // RESTMapper knows the agent's kinds. Without discovery, an agent that starts while the API server
@@ -30,12 +29,11 @@ func RESTMapper(*rest.Config, *http.Client) (meta.RESTMapper, error) {
 	return mapper, nil
 }
 
-// CacheOptions returns those of a cache that holds only what the agent reads. Of the pods, it has its node's.
+// CacheOptions returns those of a cache that holds only what the agent reads.
 func CacheOptions(o Options) cache.Options {
 	named := func(name string) fields.Selector { return fields.OneTermEqualSelector("metadata.name", name) }
 	byObject := map[client.Object]cache.ByObject{
 		&corev1.Node{}:              {Field: named(o.Node)},
-		&corev1.Pod{}:               {Label: convert.LabelledPods, Field: fields.OneTermEqualSelector(nodeField, o.Node)},
 		&v1alpha1.PathReservation{}: {Field: fields.OneTermEqualSelector("status.phase", string(v1alpha1.PhaseAdmitted))},
 	}
 	if o.DaemonSet != "" {
@@ -46,12 +44,12 @@ func CacheOptions(o Options) cache.Options {
 
 func slim(object any) (any, error) {
 	switch o := object.(type) {
-	case *corev1.Pod:
-		return plan.SlimPod(o), nil
 	case *v1alpha1.PathReservation:
 		r := &v1alpha1.PathReservation{ObjectMeta: metav1.ObjectMeta{Namespace: o.Namespace, Name: o.Name, UID: o.UID, ResourceVersion: o.ResourceVersion}}
-		if meta.IsStatusConditionTrue(o.Status.Conditions, v1alpha1.ConditionActive) {
+		if r.Labels = binding.Labels(o); binding.Active(o) {
 			r.Status.Grant, r.Status.Conditions = o.Status.Grant, active
+		} else if _, claimed := binding.ClaimOf(o); claimed && binding.Scheduled(o) { // a run may be about to go on with it
+			r.Status.Grant, r.Status.Conditions = o.Status.Grant, scheduled
 		}
 		return r, nil
 	case *corev1.Node:
@@ -64,4 +62,7 @@ func slim(object any) (any, error) {
 	return object, nil
 }
 
-var active = []metav1.Condition{{Type: v1alpha1.ConditionActive, Status: metav1.ConditionTrue}}
+var (
+	active    = []metav1.Condition{{Type: v1alpha1.ConditionActive, Status: metav1.ConditionTrue}}
+	scheduled = []metav1.Condition{{Type: v1alpha1.ConditionActive, Status: metav1.ConditionFalse, Reason: string(v1alpha1.ReasonScheduled)}}
+)

@@ -3,6 +3,7 @@ package agent
 import (
 	"context"
 	"reflect"
+	"sync/atomic"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/fields"
@@ -10,7 +11,8 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/cache"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
-	"wayleave.dev/wayleave/internal/convert"
+	"wayleave.dev/wayleave/internal/agent/plan"
+	"wayleave.dev/wayleave/internal/labelled"
 )
 
 const nodeField = "spec.nodeName"
@@ -28,24 +30,26 @@ func (s signal) send() {
 // store is an informer's objects of one kind.
 type store[T client.Object] struct{ toolscache.Store }
 
-// watch sends a signal after each change that matters. The empty object stands for one
-// that is not there.
 func (s *store[T]) watch(ctx context.Context, objects cache.Cache, changed signal, empty T, matters func(old, current T) bool) error {
 	informer, err := objects.GetInformer(ctx, empty)
 	if err != nil {
 		return err
 	}
 	s.Store = informer.(toolscache.SharedIndexInformer).GetStore()
+	_, err = informer.AddEventHandler(signalOn(changed, empty, matters))
+	return err
+}
+
+// signalOn returns a handler that sends a signal after each change that matters. The empty object stands for one
+// that is not there.
+func signalOn[T client.Object](changed signal, empty T, matters func(old, current T) bool) toolscache.ResourceEventHandler {
 	note := func(old, current any) {
 		before, known := old.(T) // a tombstone is not
 		if !known || matters(before, current.(T)) {
 			changed.send()
 		}
 	}
-	_, err = informer.AddEventHandler(toolscache.ResourceEventHandlerFuncs{
-		AddFunc: func(object any) { note(empty, object) }, UpdateFunc: note, DeleteFunc: func(object any) { note(object, empty) },
-	})
-	return err
+	return toolscache.ResourceEventHandlerFuncs{AddFunc: func(object any) { note(empty, object) }, UpdateFunc: note, DeleteFunc: func(object any) { note(object, empty) }}
 }
 
 func (s *store[T]) list(wanted func(T) bool) (objects []T) {
@@ -63,53 +67,47 @@ func podMatters(old, pod *corev1.Pod) bool {
 	return len(old.Status.PodIPs)+len(pod.Status.PodIPs) > 0 && !reflect.DeepEqual(&same, pod)
 }
 
-// otherPods is a watch on the labelled pods of other nodes.
-type otherPods struct {
-	store[*corev1.Pod]
-	synced chan struct{}
+// podWatch is a watch on some labelled pods.
+type podWatch struct {
+	*labelled.Pods
+	synced atomic.Bool
 	stop   context.CancelFunc
 }
 
-// podsElsewhere returns the labelled pods of other nodes, and is false until it has them all. They are
-// watched only while they are wanted, which is while this node may forward their traffic.
-func (a *Agent) podsElsewhere(ctx context.Context, wanted bool) (pods []*corev1.Pod, ok bool, err error) {
-	switch {
-	case !wanted && a.otherPods != nil:
-		a.otherPods.stop()
-		a.otherPods = nil
-	case wanted && a.otherPods == nil:
-		a.otherPods, err = a.watchOtherPods(ctx)
-	}
-	if a.otherPods == nil {
-		return nil, !wanted, err
-	}
-	select {
-	case <-a.otherPods.synced:
-		return a.otherPods.list(nil), true, nil
-	default:
-		return nil, false, nil
-	}
-}
-
-func (a *Agent) watchOtherPods(ctx context.Context) (*otherPods, error) {
-	objects, err := cache.New(a.mgr.GetConfig(), cache.Options{
-		HTTPClient: a.mgr.GetHTTPClient(), Scheme: a.mgr.GetScheme(), Mapper: a.mgr.GetRESTMapper(), DefaultTransform: slim,
-		DefaultLabelSelector: convert.LabelledPods, DefaultFieldSelector: fields.OneTermNotEqualSelector(nodeField, a.Node),
-	})
+func (a *Agent) watchPods(ctx context.Context, which fields.Selector) (*podWatch, error) {
+	pods, err := labelled.NewPods(a.mgr.GetConfig(), a.mgr.GetHTTPClient(), which, plan.SlimPod)
 	if err != nil {
 		return nil, err
 	}
-	others := &otherPods{synced: make(chan struct{})}
-	if err := others.watch(ctx, objects, a.changed, &corev1.Pod{}, podMatters); err != nil {
+	synced, err := pods.Watch(signalOn(a.changed, &corev1.Pod{}, podMatters))
+	if err != nil {
 		return nil, err
 	}
-	ctx, others.stop = context.WithCancel(ctx)
-	go func() { _ = objects.Start(ctx) }() // it fails only if it is started twice
+	w := &podWatch{Pods: pods}
+	ctx, w.stop = context.WithCancel(ctx)
+	go func() { _ = pods.Start(ctx) }() // it never fails
 	go func() {
-		if objects.WaitForCacheSync(ctx) {
-			close(others.synced)
-			a.changed.send()
-		}
+		w.synced.Store(toolscache.WaitForCacheSync(ctx.Done(), synced))
+		a.changed.send()
 	}()
-	return others, nil
+	return w, nil
+}
+
+// labelledPods returns this node's, and is false until it has them all. Those of other nodes are
+// watched only while they are wanted too, which is while this node may forward their traffic.
+func (a *Agent) labelledPods(ctx context.Context, othersToo bool) (pods []*corev1.Pod, ok bool, err error) {
+	switch {
+	case !othersToo && a.otherPods != nil:
+		a.otherPods.stop()
+		a.otherPods = nil
+	case othersToo && a.otherPods == nil:
+		a.otherPods, err = a.watchPods(ctx, fields.OneTermNotEqualSelector(nodeField, a.Node))
+	}
+	if err != nil || !a.ownPods.synced.Load() || othersToo && !a.otherPods.synced.Load() {
+		return nil, false, err
+	}
+	if pods = a.ownPods.List(); othersToo {
+		pods = append(pods, a.otherPods.List()...)
+	}
+	return pods, true, nil
 }

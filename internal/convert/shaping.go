@@ -4,14 +4,11 @@ import (
 	"slices"
 
 	corev1 "k8s.io/api/core/v1"
-	"k8s.io/apimachinery/pkg/labels"
 	"k8s.io/apimachinery/pkg/types"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/binding"
 )
-
-// LabelledPods selects the pods that name a reservation.
-var LabelledPods, _ = labels.Parse(v1alpha1.ReservationLabel)
 
 // Selects reports whether a Link is to be shaped on a node with some labels.
 func Selects(link *v1alpha1.Link, nodeLabels map[string]string) bool {
@@ -46,8 +43,7 @@ func Gated(pod *corev1.Pod) bool {
 	return slices.Contains(pod.Spec.SchedulingGates, corev1.PodSchedulingGate{Name: v1alpha1.ReservationGate})
 }
 
-// Waits reports whether a pod wants to be held back until its reservation is Active.
+// Waits reports whether a pod wants to be held back until it has bandwidth.
 func Waits(pod *corev1.Pod) bool {
-	_, labelled := pod.Labels[v1alpha1.ReservationLabel]
-	return labelled && pod.Annotations[v1alpha1.WaitAnnotation] != "false"
+	return len(binding.OfPod(pod)) > 0 && pod.Annotations[v1alpha1.WaitAnnotation] != "false"
 }

@@ -16,11 +16,7 @@ import (
 )
 
 // Options configures a replica.
-type Options struct {
-	controllers.Options
-	// MaxCost caps costs in namespaces that have no cap of their own, unless it is zero.
-	MaxCost int64
-}
+type Options = controllers.Options
 
 // NewScheme returns a scheme with Kubernetes' kinds and Wayleave's.
 func NewScheme() (*runtime.Scheme, error) {
@@ -40,14 +36,12 @@ func NewManager(ctx context.Context, config *rest.Config, base ctrl.Options, opt
 	if err != nil {
 		return nil, err
 	}
-	if err := controllers.Setup(ctx, mgr, options.Options); err != nil {
+	if err := controllers.Setup(ctx, mgr, options); err != nil {
 		return nil, err
 	}
 	if base.WebhookServer == nil {
 		return mgr, nil
 	}
-	if options.Shaping {
-		admission.SetupGating(mgr)
-	}
+	admission.SetupGating(mgr, !options.DisableClaims)
 	return mgr, admission.Setup(ctx, mgr, admission.Options{MaxCost: options.MaxCost, RequireQuota: options.RequireQuota, Metrics: options.Metrics})
 }

@@ -55,8 +55,8 @@ func WithQuotas(quotas ...*v1alpha1.ReservationQuota) Option {
 	return func(s *settings) { s.quotas = append(s.quotas, quotas...) }
 }
 
-// WithShaping is the controller's --shaping: a labelled pod has a scheduling gate until its
-// reservation is Active. No agent runs, so no traffic is shaped.
+// WithShaping is the controller's --shaping: reservations have the condition Enforced.
+// No agent runs, so no traffic is shaped.
 func WithShaping() Option {
 	return func(s *settings) { s.replica.Shaping = true }
 }

@@ -106,7 +106,7 @@ func (i *Installation) Route(ctx context.Context) error {
 		return err
 	}
 	return Eventually(ctx, func() error {
-		_, err := i.Kubectl(ctx, "", "get", "links,pathreservations,reservationquotas")
+		_, err := i.Kubectl(ctx, "", "get", "links,pathreservations,reservationquotas,bandwidthclaims")
 		return err
 	})
 }

@@ -94,3 +94,18 @@ func LabelledPod(namespace, name, reservation string) *corev1.Pod {
 	}
 	return pod
 }
+
+// Claim builds a claim.
+func Claim(namespace, name, bandwidth string, cost int64, path ...v1alpha1.LinkName) *v1alpha1.BandwidthClaim {
+	return &v1alpha1.BandwidthClaim{
+		ObjectMeta: metav1.ObjectMeta{Namespace: namespace, Name: name},
+		Spec:       v1alpha1.BandwidthClaimSpec{Path: path, Bandwidth: resource.MustParse(bandwidth), Cost: cost},
+	}
+}
+
+// PodOf builds a pod that uses a claim.
+func PodOf(claim *v1alpha1.BandwidthClaim, name string) *corev1.Pod {
+	pod := LabelledPod(claim.Namespace, name, "")
+	pod.Labels = map[string]string{v1alpha1.ClaimLabel: claim.Name}
+	return pod
+}

@@ -27,9 +27,12 @@ import (
 
 // proxy stands between a controller and the API server.
 type proxy struct {
-	url      string
-	upstream *httputil.ReverseProxy
-	onWrite  atomic.Pointer[func(*write)]
+	// writes counts all requests but reads.
+	writes    atomic.Int64
+	onBooking atomic.Pointer[func(*write)]
+	url       string
+	upstream  *httputil.ReverseProxy
+	onWrite   atomic.Pointer[func(*write)]
 
 	mutex sync.Mutex
 	// resumed is open while watches of reservations are held back.
@@ -77,15 +80,26 @@ func (p *proxy) pod(args ...string) cluster.PodOptions {
 
 func (p *proxy) intercept(fault func(*write)) { p.onWrite.Store(&fault) }
 
+// interceptBookings is intercept for the creations of reservations.
+func (p *proxy) interceptBookings(fault func(*write)) { p.onBooking.Store(&fault) }
+
 func (p *proxy) heal() { p.onWrite.Store(nil) }
 
 func (p *proxy) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	isStatus := (r.Method == http.MethodPatch || r.Method == http.MethodPut) && strings.Contains(r.URL.Path, "/pathreservations/")
 	isFence := r.Method == http.MethodPut && strings.HasSuffix(r.URL.Path, "/wayleave-fence")
-	switch fault := p.onWrite.Load(); {
+	fault := p.onWrite.Load()
+	if r.Method != http.MethodGet {
+		p.writes.Add(1)
+	}
+	isBooking := r.Method == http.MethodPost && strings.HasSuffix(r.URL.Path, "/pathreservations")
+	if isBooking {
+		fault = p.onBooking.Load()
+	}
+	switch {
 	case r.URL.Query().Get("watch") == "true" && strings.HasSuffix(r.URL.Path, "/pathreservations"):
 		p.serveWatch(w, r)
-	case fault != nil && (isStatus || isFence):
+	case fault != nil && (isStatus || isFence || isBooking):
 		pending := &write{proxy: p, request: r.Clone(context.WithoutCancel(r.Context()))}
 		if pending.body, _ = io.ReadAll(r.Body); isStatus {
 			pending.name = path.Base(path.Dir(r.URL.Path))

@@ -70,7 +70,7 @@ func Read(ctx context.Context, etcdURL string, after int64) ([]Event, error) {
 			switch value := latest[key]; {
 			case change.Kv.ModRevision == marker.Header.Revision:
 				return events, nil
-			case key == end:
+			case key == end || strings.HasPrefix(key, prefix+"bandwidthclaims/"):
 				continue
 			case strings.HasPrefix(key, prefix+"links/"):
 				err = json.Unmarshal(value, &event.Link)

@@ -8,7 +8,6 @@ import (
 	"net"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -29,11 +28,10 @@ const (
 
 // installCilium creates Cilium's CRDs, and adds its programs and its datapath's source to the nodes' files.
 func (c *Cluster) installCilium(ctx context.Context, files map[string]string) error {
-	output, err := exec.CommandContext(ctx, "go", "-C", cluster.Root("hack", "tools", "cilium"), "list", "-m", "-f", "{{.Dir}}", "github.com/cilium/cilium").Output()
+	module, err := moduleDir(ctx, "cilium", "github.com/cilium/cilium")
 	if err != nil {
-		return fmt.Errorf("finding Cilium's module: %w", err)
+		return err
 	}
-	module := strings.TrimSpace(string(output))
 	files["cilium-bpf"] = filepath.Join(module, "bpf")
 	if files["cilium"], err = cluster.Tool(ctx, "cilium"); err != nil {
 		return err

@@ -54,6 +54,63 @@ rules:
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
+  name: claims
+rules:
+- apiGroups:
+  - ""
+  resources:
+  - pods
+  verbs:
+  - list
+  - patch
+  - watch
+- apiGroups:
+  - kueue.x-k8s.io
+  resources:
+  - admissionchecks
+  - workloads
+  verbs:
+  - list
+  - watch
+- apiGroups:
+  - kueue.x-k8s.io
+  resources:
+  - admissionchecks/status
+  - workloads/status
+  verbs:
+  - patch
+- apiGroups:
+  - wayleave.dev
+  resources:
+  - bandwidthclaims
+  verbs:
+  - list
+  - watch
+- apiGroups:
+  - wayleave.dev
+  resources:
+  - bandwidthclaims/status
+  verbs:
+  - patch
+- apiGroups:
+  - wayleave.dev
+  resources:
+  - links
+  verbs:
+  - get
+- apiGroups:
+  - wayleave.dev
+  resources:
+  - pathreservations
+  verbs:
+  - create
+  - delete
+  - get
+  - patch
+---
+apiVersion: rbac.authorization.k8s.io/v1
+kind: ClusterRole
+metadata:
   name: controller
 rules:
 - apiGroups:
@@ -110,24 +167,10 @@ rules:
   - ""
   resources:
   - nodes
-  verbs:
-  - list
-  - watch
-- apiGroups:
-  - ""
-  resources:
   - pods
   verbs:
   - list
-  - patch
   - watch
-- apiGroups:
-  - wayleave.dev
-  resources:
-  - links
-  - pathreservations
-  verbs:
-  - get
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole

@@ -8,10 +8,10 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-admin: "true"
 rules:
   - apiGroups: [wayleave.dev]
-    resources: [links, pathreservations, reservationquotas]
+    resources: [bandwidthclaims, links, pathreservations, reservationquotas]
     verbs: [get, list, watch]
 ---
-# Tenants write reservations, and never Links, quotas or any status.
+# Tenants write claims and reservations, and never Links, quotas or any status.
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRole
 metadata:
@@ -21,7 +21,7 @@ metadata:
     rbac.authorization.k8s.io/aggregate-to-admin: "true"
 rules:
   - apiGroups: [wayleave.dev]
-    resources: [pathreservations]
+    resources: [bandwidthclaims, pathreservations]
     verbs: [get, list, watch, create, update, patch, delete, deletecollection]
   - apiGroups: [wayleave.dev]
     resources: [reservationquotas]

@@ -84,7 +84,8 @@ spec:
           metadata:
             type: object
           spec:
-            description: spec is what is asked for. The controller never writes it.
+            description: spec is what is asked for. The controller writes it only
+              for a BandwidthClaim's reservations.
             properties:
               bandwidth:
                 description: |-

@@ -32,6 +32,11 @@ labels:
 namespace: {{ (first .).Release.Namespace | quote }}
 {{- end }}
 
+{{/* Not empty if claims are on. An upgrade with --reuse-values has no such value, and gets the default. */}}
+{{- define "wayleave.claims" -}}
+{{- if ne (toString (.Values.claims).enabled) "false" }}true{{ end -}}
+{{- end }}
+
 {{- define "wayleave.image" -}}
 {{ printf "%s:%s" .Values.image.repository (.Values.image.tag | default .Chart.AppVersion) | quote }}
 {{- end }}

@@ -51,6 +51,9 @@ spec:
             - --webhook-bind-address=:{{ $webhookPort }}
             - --metrics-bind-address=:{{ $metricsPort }}
             - --health-probe-bind-address=:{{ $probePort }}
+            {{- if not (include "wayleave.claims" .) }}
+            - --claims=false
+            {{- end }}
             {{- if .Values.requireQuota }}
             - --require-quota
             {{- end }}

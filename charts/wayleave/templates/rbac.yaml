@@ -7,7 +7,7 @@ metadata:
 {{- /* Each generated role is installed, and bound, only if its feature is on. */}}
 {{- $selfIssued := not .Values.certManager.enabled }}
 {{- $shaping := (.Values.shaping).enabled }}
-{{- $wanted := dict "controller" true "shaping" $shaping "agent" $shaping "cert-secret" $selfIssued "cert-injector" $selfIssued "cert-reader" (not $selfIssued) "sweeper" (ne .Values.deleteFinishedAfter "") }}
+{{- $wanted := dict "controller" true "claims" (include "wayleave.claims" .) "shaping" $shaping "agent" $shaping "cert-secret" $selfIssued "cert-injector" $selfIssued "cert-reader" (not $selfIssued) "sweeper" (ne .Values.deleteFinishedAfter "") }}
 {{- range .Files.Get "generated/role.yaml" | replace "wayleave-webhook" (printf "%s-webhook" $prefix) | replace "wayleave-agent" (printf "%s-agent" $prefix) | splitList "---\n" | compact }}
 {{- $role := fromYaml . }}
 {{- if get $wanted $role.metadata.name }}

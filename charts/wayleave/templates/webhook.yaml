@@ -16,7 +16,7 @@
 {{- range include "wayleave.generated" (list . "manifests.yaml") | splitList "---\n" | compact }}
 {{- $configuration := fromYaml . }}
 {{- $webhooks := $configuration.webhooks }}
-{{- if and ($.Values.shaping).enabled (eq $configuration.kind "MutatingWebhookConfiguration") }}
+{{- if and (include "wayleave.claims" $) (eq $configuration.kind "MutatingWebhookConfiguration") }}
 {{- $webhooks = concat $webhooks ($.Files.Get "generated/gating.yaml" | fromYaml).webhooks }}
 {{- end }}
 {{- range $webhooks }}

@@ -1,4 +1,4 @@
-// Package board holds the decision loop's latest snapshots of usage, so that the status controllers
+// Package board holds a loop's latest snapshots of objects, so that the status controllers
 // and the metrics can read them without blocking the loop.
 package board
 
@@ -17,7 +17,7 @@ import (
 )
 
 // Board holds the latest snapshot of each object of one kind.
-type Board[Snapshot decider.Usage | decider.QuotaUsage] struct {
+type Board[Snapshot any] struct {
 	mutex     sync.Mutex
 	snapshots map[client.ObjectKey]Snapshot
 	// changed is called for each snapshot that is posted. It must not block.
@@ -31,7 +31,7 @@ type Links = Board[decider.Usage]
 type Quotas = Board[decider.QuotaUsage]
 
 // New returns an empty Board.
-func New[Snapshot decider.Usage | decider.QuotaUsage]() *Board[Snapshot] {
+func New[Snapshot any]() *Board[Snapshot] {
 	return &Board[Snapshot]{snapshots: map[client.ObjectKey]Snapshot{}, changed: func(client.ObjectKey) {}}
 }
 

@@ -10,6 +10,8 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/controllers/claim/planner"
+	"wayleave.dev/wayleave/internal/binding"
 	"wayleave.dev/wayleave/internal/convert"
 )
 
@@ -28,8 +30,8 @@ func Transform(object any) (any, error) {
 		o.Labels = labels
 	case *v1alpha1.ReservationQuota:
 		o.ObjectMeta = identity(&o.ObjectMeta)
-	case *corev1.Pod:
-		return pod(o), nil
+	case *v1alpha1.BandwidthClaim:
+		o.ObjectMeta = identity(&o.ObjectMeta)
 	case *metav1.PartialObjectMetadata: // a Namespace
 		limit, capped := o.Annotations[v1alpha1.MaxCostAnnotation]
 		if o.ObjectMeta = identity(&o.ObjectMeta); capped {
@@ -41,15 +43,17 @@ func Transform(object any) (any, error) {
 	return object, nil
 }
 
-func pod(p *corev1.Pod) *corev1.Pod {
+// Pod returns the part of a pod that the controller reads.
+func Pod(p *corev1.Pod) *corev1.Pod {
 	slim := &corev1.Pod{ObjectMeta: identity(&p.ObjectMeta), Status: corev1.PodStatus{Phase: p.Status.Phase}}
-	slim.Labels = map[string]string{v1alpha1.ReservationLabel: p.Labels[v1alpha1.ReservationLabel]}
-	slim.Spec.NodeName = p.Spec.NodeName
+	slim.Labels, slim.OwnerReferences, slim.Spec.NodeName = binding.Labels(p), binding.Owners(p), p.Spec.NodeName
 	if !convert.Waits(p) {
 		slim.Annotations = map[string]string{v1alpha1.WaitAnnotation: "false"}
 	}
-	if convert.Gated(p) {
-		slim.Spec.SchedulingGates = []corev1.PodSchedulingGate{{Name: v1alpha1.ReservationGate}}
+	for _, gate := range p.Spec.SchedulingGates {
+		if gate.Name == v1alpha1.ReservationGate || gate.Name == binding.KueueGate {
+			slim.Spec.SchedulingGates = append(slim.Spec.SchedulingGates, gate)
+		}
 	}
 	return slim
 }
@@ -64,7 +68,9 @@ func identity(m *metav1.ObjectMeta) metav1.ObjectMeta {
 // Reservation slims a reservation in place. It also makes equal strings share their bytes, because
 // reservations take most of the controller's memory.
 func Reservation(r *v1alpha1.PathReservation) {
+	labels, annotations := binding.Labels(r), planner.Annotations(r)
 	r.TypeMeta, r.ObjectMeta = metav1.TypeMeta{}, identity(&r.ObjectMeta)
+	r.Labels, r.Annotations = labels, annotations
 	intern(&r.Namespace)
 	intern(&r.Spec.PreemptionPolicy)
 	r.Spec.Path = slices.Clone(r.Spec.Path) // sheds the decoder's spare capacity

@@ -1,4 +1,4 @@
-// Package statuses replaces the status of Links, quotas and reservations, always with a precondition.
+// Package statuses replaces the status of Wayleave's objects, always with a precondition.
 package statuses
 
 import (
@@ -46,6 +46,11 @@ func (c Client) WriteQuota(ctx context.Context, quota *v1alpha1.ReservationQuota
 	return atVersion(c, "reservationquotas", quota, status).Do(ctx).Error()
 }
 
+// WriteClaim replaces a claim's status, if it is still at the version given.
+func (c Client) WriteClaim(ctx context.Context, claim *v1alpha1.BandwidthClaim, status *v1alpha1.BandwidthClaimStatus) error {
+	return atVersion(c, "bandwidthclaims", claim, status).Do(ctx).Error()
+}
+
 // WriteAtVersion replaces a reservation's status, if it is still at the version given. It
 // returns the version that the write created.
 func (c Client) WriteAtVersion(
@@ -83,7 +88,7 @@ type operation struct {
 }
 
 type anyStatus interface {
-	*v1alpha1.LinkStatus | *v1alpha1.PathReservationStatus | *v1alpha1.ReservationQuotaStatus
+	*v1alpha1.LinkStatus | *v1alpha1.PathReservationStatus | *v1alpha1.ReservationQuotaStatus | *v1alpha1.BandwidthClaimStatus
 }
 
 func step[Value string | anyStatus](op, path string, value Value) operation {

@@ -59,5 +59,5 @@ func (l *Link) allocate(rates allocation.Rates, headStart func(ClassID) bool) {
 
 // Allocation returns the name by which the allocator knows the grant.
 func (g Grant) Allocation() allocation.Class {
-	return allocation.ClassOf(g.Reservation.Namespace, g.Reservation.Name)
+	return allocation.ClassOf(g.Holder.Namespace, g.Holder.Name)
 }

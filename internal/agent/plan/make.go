@@ -8,10 +8,10 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
-	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/apimachinery/pkg/types"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/binding"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/ledger"
 )
@@ -60,7 +60,8 @@ type Network interface {
 // Make returns the wanted state. Each class keeps the number that it had in the previous plan.
 func Make(objects Objects, previous Plan) Plan {
 	p := Plan{Problems: map[v1alpha1.LinkName]*Problem{}}
-	holders, pods := activeGrants(objects.Reservations), podsByReservation(objects.Pods, objects.Now)
+	inForce := binding.InForceAt(objects.Now, objects.Reservations)
+	holders, pods := activeGrants(inForce), podsByHolder(objects.Pods, inForce, objects.Now)
 	local := podsOn(objects.Node, pods)
 	type wanted struct {
 		*v1alpha1.Link
@@ -96,7 +97,7 @@ func Make(objects Objects, previous Plan) Plan {
 			}
 			link.OnlyWay = len(link.Peers) > 0 && (link.Shared || object.Spec.Shaping.Interface == "")
 			if link.Grants = slices.DeleteFunc(holders[link.Name], func(g Grant) bool {
-				return link.Shared && len(local[g.Reservation]) == 0
+				return link.Shared && len(local[g.Holder]) == 0
 			}); len(link.Grants) > room {
 				p.Problems[link.Name] = NewProblem(v1alpha1.ReasonLimitExceeded,
 					"%s may have %d active grants, so the smallest %d of this link's are not shaped", i.Outer(), mostGrants, len(link.Grants)-room)
@@ -126,18 +127,17 @@ func byAge(a, b *v1alpha1.Link) int {
 }
 
 // activeGrants returns each link's grants, in order of name.
-func activeGrants(reservations []*v1alpha1.PathReservation) map[v1alpha1.LinkName][]Grant {
-	grants := map[v1alpha1.LinkName][]Grant{}
-	for _, r := range slices.SortedFunc(slices.Values(reservations), func(a, b *v1alpha1.PathReservation) int {
+func activeGrants(inForce binding.InForce) map[v1alpha1.LinkName][]Grant {
+	holders, grants := maps.Collect(inForce.Holders()), map[v1alpha1.LinkName][]Grant{}
+	for _, holder := range slices.SortedFunc(maps.Keys(holders), func(a, b binding.Holder) int {
 		return cmp.Or(cmp.Compare(a.Namespace, b.Namespace), cmp.Compare(a.Name, b.Name))
 	}) {
-		if g := r.Status.Grant; g != nil && g.Bandwidth.Sign() > 0 && meta.IsStatusConditionTrue(r.Status.Conditions, v1alpha1.ConditionActive) {
-			grant := Grant{Class: Class{Rate: convert.Bandwidth(g.Bandwidth)}, Reservation: types.NamespacedName{Namespace: r.Namespace, Name: r.Name}}
-			links := convert.HeldLinks(g)
-			for i, link := range links {
-				if slices.Index(links, link) == i {
-					grants[link] = append(grants[link], grant)
-				}
+		r := holders[holder]
+		grant := Grant{Class: Class{Rate: convert.Bandwidth(r.Status.Grant.Bandwidth)}, Holder: holder, Reservation: types.NamespacedName{Namespace: r.Namespace, Name: r.Name}}
+		links := convert.HeldLinks(r.Status.Grant)
+		for i, link := range links {
+			if grant.Rate > 0 && slices.Index(links, link) == i {
+				grants[link] = append(grants[link], grant)
 			}
 		}
 	}
@@ -179,7 +179,7 @@ func (l *Link) share(lineRate, capacity ledger.Bandwidth, tunnelBytes int) {
 
 // place records the addresses of the grants' pods, and of the other nodes that those run on. A node
 // masquerades as the address that it has on the way here, which is usually the next hop to its pods.
-func (l *Link) place(pods map[types.NamespacedName][]pod, objects Objects) {
+func (l *Link) place(pods map[binding.Holder][]pod, objects Objects) {
 	l.Pods, l.OtherNodes = map[netip.Addr]ClassID{}, map[netip.Addr]string{}
 	type nodeFamily struct {
 		node string
@@ -187,7 +187,7 @@ func (l *Link) place(pods map[types.NamespacedName][]pod, objects Objects) {
 	}
 	seen := map[nodeFamily]bool{}
 	for _, grant := range l.Grants {
-		for _, pod := range pods[grant.Reservation] {
+		for _, pod := range pods[grant.Holder] {
 			l.Pods[pod.address] = grant.ID
 			key := nodeFamily{pod.Spec.NodeName, pod.address.BitLen()}
 			if key.node == objects.Node || seen[key] {

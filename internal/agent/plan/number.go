@@ -5,9 +5,8 @@ import (
 	"iter"
 	"math"
 
-	"k8s.io/apimachinery/pkg/types"
-
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/binding"
 )
 
 // ClassID is the minor number of a class, which is unique on its interface.
@@ -52,9 +51,9 @@ const (
 
 // owner says what a class is for.
 type owner struct {
-	link        v1alpha1.LinkName
-	role        role
-	reservation types.NamespacedName
+	link   v1alpha1.LinkName
+	role   role
+	holder binding.Holder
 }
 
 func (i *Interface) classes() iter.Seq2[owner, *Class] {
@@ -67,7 +66,7 @@ func (i *Interface) classes() iter.Seq2[owner, *Class] {
 				}
 			}
 			for g := range link.Grants {
-				if !yield(owner{link.Name, grantRole, link.Grants[g].Reservation}, &link.Grants[g].Class) {
+				if !yield(owner{link.Name, grantRole, link.Grants[g].Holder}, &link.Grants[g].Class) {
 					return
 				}
 			}
@@ -103,7 +102,7 @@ func (i *Interface) number(previous Plan) {
 			first, end = Reserved, math.MaxUint16
 		default:
 		}
-		class.ID = probe(string(o.link)+" "+o.reservation.String()+string(rune(o.role)), first, end, func(id ClassID) bool { return !taken[id] })
+		class.ID = probe(string(o.link)+" "+o.holder.String()+string(rune(o.role)), first, end, func(id ClassID) bool { return !taken[id] })
 		taken[class.ID] = true
 	}
 }

@@ -12,6 +12,7 @@ import (
 	"k8s.io/apimachinery/pkg/types"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/binding"
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
@@ -119,6 +120,8 @@ type Class struct {
 // Grant is the class of a reservation.
 type Grant struct {
 	Class
+	// Holder stays the same while a claim's run goes from one Reservation to the next, and so does its class.
+	Holder      binding.Holder
 	Reservation types.NamespacedName
 	// Tag is zero if the reservation has none.
 	Tag Tag

@@ -6,9 +6,8 @@ import (
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
-	"k8s.io/apimachinery/pkg/types"
 
-	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/binding"
 )
 
 // pod is a pod under one of its addresses.
@@ -26,9 +25,9 @@ func (p pod) nodeAddresses() (addresses []netip.Addr) {
 	return addresses
 }
 
-// podsByReservation returns each reservation's pods. Where two show the same address, it has gone to
+// podsByHolder returns the pods of each grant that is in force. Where two show the same address, it has gone to
 // the younger, and the other's status is behind.
-func podsByReservation(pods []*corev1.Pod, now time.Time) map[types.NamespacedName][]pod {
+func podsByHolder(pods []*corev1.Pod, inForce binding.InForce, now time.Time) map[binding.Holder][]pod {
 	owners := make(map[netip.Addr]*corev1.Pod, len(pods))
 	for _, pod := range pods {
 		if !ownsAddresses(pod, now) {
@@ -41,16 +40,18 @@ func podsByReservation(pods []*corev1.Pod, now time.Time) map[types.NamespacedNa
 			}
 		}
 	}
-	all := map[types.NamespacedName][]pod{}
+	all := map[binding.Holder][]pod{}
 	for address, owner := range owners {
-		reservation := types.NamespacedName{Namespace: owner.Namespace, Name: owner.Labels[v1alpha1.ReservationLabel]}
-		all[reservation] = append(all[reservation], pod{owner, address})
+		if r := inForce.For(owner); r != nil {
+			holder := binding.OfReservation(r)
+			all[holder] = append(all[holder], pod{owner, address})
+		}
 	}
 	return all
 }
 
-func podsOn(node string, all map[types.NamespacedName][]pod) map[types.NamespacedName][]pod {
-	local := map[types.NamespacedName][]pod{}
+func podsOn(node string, all map[binding.Holder][]pod) map[binding.Holder][]pod {
+	local := map[binding.Holder][]pod{}
 	for reservation, pods := range all {
 		for _, pod := range pods {
 			if pod.Spec.NodeName == node {
@@ -69,9 +70,8 @@ func ownsAddresses(pod *corev1.Pod, now time.Time) bool {
 			return false // it has no sandbox
 		}
 	}
-	finished := pod.Status.Phase == corev1.PodSucceeded || pod.Status.Phase == corev1.PodFailed
 	overdue := pod.DeletionTimestamp != nil && !now.Before(pod.DeletionTimestamp.Time)
-	return !pod.Spec.HostNetwork && !finished && !overdue
+	return !pod.Spec.HostNetwork && !binding.Finished(pod) && !overdue
 }
 
 func younger(a, b *corev1.Pod) bool {
@@ -84,7 +84,7 @@ func SlimPod(pod *corev1.Pod) *corev1.Pod {
 	slim := &corev1.Pod{}
 	slim.Namespace, slim.Name, slim.UID, slim.ResourceVersion = pod.Namespace, pod.Name, pod.UID, pod.ResourceVersion
 	slim.CreationTimestamp, slim.DeletionTimestamp = pod.CreationTimestamp, pod.DeletionTimestamp
-	slim.Labels = map[string]string{v1alpha1.ReservationLabel: pod.Labels[v1alpha1.ReservationLabel]}
+	slim.Labels, slim.OwnerReferences = binding.Labels(pod), binding.Owners(pod)
 	slim.Spec.HostNetwork, slim.Spec.NodeName, slim.Status.HostIPs = pod.Spec.HostNetwork, pod.Spec.NodeName, pod.Status.HostIPs
 	slim.Status.Phase, slim.Status.PodIPs, slim.Status.StartTime = pod.Status.Phase, pod.Status.PodIPs, pod.Status.StartTime
 	for _, condition := range pod.Status.Conditions {

@@ -4,7 +4,7 @@ import (
 	"math"
 	"net/netip"
 
-	"k8s.io/apimachinery/pkg/types"
+	"wayleave.dev/wayleave/internal/binding"
 )
 
 // Tag stands for a packet's sender once a tunnel or NAT has hidden the pod's address. It is the same
@@ -20,13 +20,13 @@ const mostTags = Reserved / 2
 
 // tag gives a tag to each reservation that has a class and pods, for as long as tags last. It goes
 // by the reservation's hash, so that few change from one plan to the next.
-func (p *Plan) tag(pods map[types.NamespacedName][]pod) {
+func (p *Plan) tag(pods map[binding.Holder][]pod) {
 	p.Tags = map[netip.Addr]Tag{}
-	tags, taken := map[types.NamespacedName]Tag{}, map[Tag]bool{}
+	tags, taken := map[binding.Holder]Tag{}, map[Tag]bool{}
 	free := func(tag Tag) bool { return tag&TCPLanes == 0 && !taken[tag] }
 	for _, link := range p.Links() {
 		for g := range link.Grants {
-			name := link.Grants[g].Reservation
+			name := link.Grants[g].Holder
 			if tags[name] == 0 && len(pods[name]) > 0 && len(taken) < mostTags {
 				tag := probe(name.String(), Reserved, math.MaxUint16, free)
 				tags[name], taken[tag] = tag, true

@@ -5,17 +5,17 @@ import (
 	"time"
 
 	"github.com/google/go-cmp/cmp"
-	"k8s.io/apimachinery/pkg/types"
 
 	"wayleave.dev/wayleave/internal/agent/plan"
 	"wayleave.dev/wayleave/internal/agent/usage"
 	"wayleave.dev/wayleave/internal/allocation"
+	"wayleave.dev/wayleave/internal/binding"
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
 func TestDemand(t *testing.T) {
 	link := &newLine().Links[0]
-	link.Grants[0].Reservation = types.NamespacedName{Namespace: "team", Name: "video"}
+	link.Grants[0].Holder = binding.Holder{Namespace: "team", Name: "video"}
 	// In half a second, these make 1M on the wire.
 	frames := usage.Counters{SentBytes: 50 * (1250 - usage.FramingBytes), Segments: 50, OwnPackets: 50}
 	type usages = map[allocation.Class]allocation.Usage

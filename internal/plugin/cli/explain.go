@@ -35,46 +35,89 @@ type explanation struct {
 	NotVisible    []string             `json:"notVisible,omitempty"`
 }
 
+// finding is what explain has found out.
+type finding interface{ print(*app) }
+
+func (e *explanation) print(a *app) {
+	fmt.Fprintln(a.Out, a.headline(e.Reservation, e.Phase, e.Reason, e.Message))
+	a.printList("Details:", e.Details)
+	a.printList("Its pods:", describeAll(e.Pods))
+	a.printList("Links on which nothing shapes its traffic:", describeAll(e.UnshapedLinks))
+	a.printList("What would get it in:", e.Remedies)
+	a.printList("Not visible to you:", e.NotVisible)
+}
+
 func (a *app) explainCommand() *cobra.Command {
 	var allNamespaces bool
 	var policy engine.Policy
 	var output format
 	command := &cobra.Command{
-		Use:               "explain NAME",
-		Short:             "Say why a reservation stands where it does, and what would get it in",
-		Long:              "Needs only permission to get the reservation. It uses whatever else you may read, and says what it could not.",
-		Example:           "  kubectl wayleave explain nightly-backup",
-		Args:              cobra.ExactArgs(1),
+		Use:   "explain [TYPE/]NAME",
+		Short: "Say why a reservation, a claim, a pod or a Job is waiting, until when, and what would help",
+		Long: "TYPE is pres, bwc, pod or job. With none, NAME is a reservation, or else a claim.\n\n" +
+			"It needs only permission to get the object. It uses whatever else you may read, and says what it could not.",
+		Example:           "  kubectl wayleave explain nightly-backup\n  kubectl wayleave explain job/restore",
+		Args:              cobra.RangeArgs(1, 2),
 		ValidArgsFunction: a.fromCluster(reservationNames),
 		RunE: func(command *cobra.Command, args []string) error {
 			c, err := a.connect()
 			if err != nil {
 				return err
 			}
-			r, err := c.find(command.Context(), args[0], allNamespaces)
-			if err != nil {
-				return err
-			}
-			e, err := c.explain(command.Context(), r, policy)
+			r, err := c.explainAny(command.Context(), strings.Join(args, "/"), allNamespaces, policy)
 			if err != nil {
 				return err
 			}
 			if output.structured() {
-				return printValue(a.Out, output, e)
+				return printValue(a.Out, output, r)
 			}
-			fmt.Fprintln(a.Out, a.headline(e.Reservation, e.Phase, e.Reason, e.Message))
-			a.printList("Details:", e.Details)
-			a.printList("Its pods:", describeAll(e.Pods))
-			a.printList("Links on which nothing shapes its traffic:", describeAll(e.UnshapedLinks))
-			a.printList("What would get it in:", e.Remedies)
-			a.printList("Not visible to you:", e.NotVisible)
+			r.print(a)
 			return nil
 		},
 	}
-	command.Flags().BoolVarP(&allNamespaces, "all-namespaces", "A", false, "look for the name in every namespace")
+	command.Flags().BoolVarP(&allNamespaces, "all-namespaces", "A", false, "look for a reservation of that name in every namespace")
 	policyFlag(command, &policy, "the controller's policy, for the advice on cost")
 	outputFlag(command, &output, formatText, formatJSON, formatYAML)
 	return command
+}
+
+// explainAny takes a name, or a type and a name as kubectl does.
+func (c *cluster) explainAny(ctx context.Context, target string, allNamespaces bool, policy engine.Policy) (finding, error) {
+	kind, name, typed := strings.Cut(target, "/")
+	if !typed {
+		kind, name = "", target
+	}
+	key := client.ObjectKey{Namespace: c.namespace, Name: name}
+	reservation := func(name string) (finding, error) {
+		r, err := c.find(ctx, name, allNamespaces)
+		if err != nil {
+			return nil, err
+		}
+		e, err := c.explain(ctx, r, policy)
+		return &e, err
+	}
+	var claim v1alpha1.BandwidthClaim
+	switch resource, _, _ := strings.Cut(strings.ToLower(kind), "."); resource {
+	case "":
+		r, err := reservation(name)
+		if apierrors.IsNotFound(err) && c.Get(ctx, key, &claim) == nil {
+			return c.explainClaim(ctx, &claim)
+		}
+		return r, err
+	case "pres", "pathreservation", "pathreservations":
+		return reservation(name)
+	case "bwc", "claim", "bandwidthclaim", "bandwidthclaims":
+		if err := c.Get(ctx, key, &claim); err != nil {
+			return nil, err
+		}
+		return c.explainClaim(ctx, &claim)
+	case "po", "pod", "pods":
+		return c.explainPod(ctx, key, reservation)
+	case "job", "jobs":
+		return c.explainJob(ctx, key, reservation)
+	default:
+		return nil, fmt.Errorf("cannot explain the type %q; use pres, bwc, pod or job", kind)
+	}
 }
 
 func (c *cluster) find(ctx context.Context, name string, allNamespaces bool) (*v1alpha1.PathReservation, error) {

@@ -31,6 +31,7 @@ type loader struct {
 	file    string
 	seen    map[identity]origin
 	skipped map[metav1.TypeMeta]int
+	claims  int
 
 	notedLateMerge bool
 }
@@ -84,6 +85,9 @@ func (l *loader) add(value any, implied metav1.TypeMeta) error {
 		return nil
 	case u.GetAPIVersion() != v1alpha1.GroupVersion.String() || l.schemas[kind] == nil:
 		return fmt.Errorf("%q in %q is unknown: use Link, PathReservation or ReservationQuota in %s", kind, u.GetAPIVersion(), v1alpha1.GroupVersion)
+	case kind == v1alpha1.BandwidthClaimKind:
+		l.claims++
+		return nil
 	}
 
 	err := checkMetadataStrings(&u)

@@ -12,8 +12,11 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 )
 
-// noteSkipped counts the objects of other groups.
+// noteSkipped counts the claims, and the objects of other groups.
 func (l *loader) noteSkipped() {
+	if l.claims > 0 {
+		l.reader.Note(fmt.Sprintf("skipped %d BandwidthClaim(s): a claim reserves nothing until pods use it, so describe its runs as PathReservations", l.claims))
+	}
 	inOrder := func(a, b metav1.TypeMeta) int {
 		return cmp.Or(cmp.Compare(a.Kind, b.Kind), cmp.Compare(a.APIVersion, b.APIVersion))
 	}
