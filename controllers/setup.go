@@ -21,6 +21,7 @@ import (
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/config"
 
+	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/allocator"
 	"wayleave.dev/wayleave/controllers/claim"
 	"wayleave.dev/wayleave/controllers/claim/planner"
@@ -35,6 +36,7 @@ import (
 	"wayleave.dev/wayleave/controllers/kueue"
 	"wayleave.dev/wayleave/controllers/leader"
 	"wayleave.dev/wayleave/controllers/linkstatus"
+	"wayleave.dev/wayleave/controllers/metering"
 	"wayleave.dev/wayleave/controllers/quotastatus"
 	"wayleave.dev/wayleave/controllers/refresher"
 	"wayleave.dev/wayleave/controllers/sweeper"
@@ -112,15 +114,16 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) error {
 		}
 	}
 	var fleet *linkstatus.Fleet
+	traffic := board.New[*v1alpha1.Traffic]()
 	if options.Shaping {
 		if fleet, err = linkstatus.NewFleet(mgr, namespace); err != nil {
 			return err
 		}
-		if err := allocator.Setup(ctx, mgr, fleet.Cache(), pods, namespace, options.Allocator, metrics); err != nil {
+		if err := allocator.Setup(ctx, mgr, fleet.Cache(), pods, traffic, namespace, options.Allocator, metrics); err != nil {
 			return err
 		}
 	}
-	return linkstatus.Setup(mgr, api, links, fleet, activity.NewPacer(reportRate), metrics)
+	return errors.Join(linkstatus.Setup(mgr, api, links, traffic, fleet, activity.NewPacer(reportRate), metrics), metering.Setup(mgr, metrics))
 }
 
 // watchPods returns nil if no controller needs the pods.

@@ -10,8 +10,8 @@ import (
 // +kubebuilder:validation:Pattern=`^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$`
 type LinkName string
 
-// NodeName is the name of a site, router or other end of a Link. Nodes are not objects:
-// one exists as long as some Link names it.
+// NodeName is the name of a site, such as an office or a cloud region, at one end of a Link. It is not a
+// Kubernetes Node. Sites are not objects: one exists as long as some Link names it.
 // +kubebuilder:validation:MinLength=1
 // +kubebuilder:validation:MaxLength=253
 // +kubebuilder:validation:Pattern=`^\P{C}*$`
@@ -19,16 +19,16 @@ type NodeName string
 
 // LinkSpec describes one direction of one link.
 // +kubebuilder:validation:XValidation:rule="has(self.from) == has(self.to)",message="set both from and to, or neither"
-// +kubebuilder:validation:XValidation:rule="!has(self.from) || !has(self.to) || self.from != self.to",message="from and to must be different nodes"
+// +kubebuilder:validation:XValidation:rule="!has(self.from) || !has(self.to) || self.from != self.to",message="from and to must be different sites"
 // +kubebuilder:validation:XValidation:rule="(has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from : !has(oldSelf.from)) && (has(self.to) ? has(oldSelf.to) && self.to == oldSelf.to : !has(oldSelf.to))",message="from and to cannot be changed; create another Link"
 // +kubebuilder:validation:XValidation:rule="!has(self.shaping) || string(self.capacity).matches('[eE].{4}') || string(self.shaping.lineRate).matches('[eE].{4}') || !isQuantity(string(self.capacity)) || !isQuantity(string(self.shaping.lineRate)) || quantity(string(self.capacity)).asApproximateFloat() * 20.0 <= quantity(string(self.shaping.lineRate)).asApproximateFloat() * 19.0",message="may be at most 95% of shaping.lineRate, which leaves the rest for unreserved traffic",fieldPath=".capacity"
 type LinkSpec struct {
-	// from is the node where traffic enters. A Link without from and to is a plain
-	// shared pipe that may stand anywhere in a path, and is never chosen by routing.
+	// from is the site where traffic enters. A Link without from and to can be
+	// named anywhere in a path, but routing never chooses it.
 	// +optional
 	From NodeName `json:"from,omitempty"`
 
-	// to is the node where traffic leaves.
+	// to is the site where traffic leaves.
 	// +optional
 	To NodeName `json:"to,omitempty"`
 
@@ -42,7 +42,7 @@ type LinkSpec struct {
 	// +required
 	Capacity resource.Quantity `json:"capacity"`
 
-	// shaping makes packets obey the grants, where the link passes through a node of the cluster.
+	// shaping has the cluster's nodes enforce the grants on this link. Without it, reservations are only recorded.
 	// +optional
 	Shaping *Shaping `json:"shaping,omitempty"`
 
@@ -116,6 +116,14 @@ type LinkStatus struct {
 	// +optional
 	Promised *resource.Quantity `json:"promised,omitempty"`
 
+	// timeline is what is reserved from now on, for up to 64 changes. It is absent if nothing is.
+	// +optional
+	Timeline *Timeline `json:"timeline,omitempty"`
+
+	// traffic is what is really being sent. It is present only where the link is shaped.
+	// +optional
+	Traffic *Traffic `json:"traffic,omitempty"`
+
 	// requireQuota is true if the controller grants nothing to a namespace that has no ReservationQuota.
 	// +optional
 	RequireQuota bool `json:"requireQuota,omitempty"`
@@ -124,8 +132,8 @@ type LinkStatus struct {
 	// +optional
 	Holders int32 `json:"holders"`
 
-	// price is what 1 Gbit/s of the link was worth at its last change of demand, in units of cost, to a reservation
-	// of typical length and size. It is a decimal number, and 0 while there is room to spare.
+	// price shows how contested the link is: it is about the cost that a typical reservation needs for each
+	// Gbit/s. It is a decimal number, is 0 while there is free capacity, and is updated when demand changes.
 	// +kubebuilder:validation:MaxLength=32
 	// +optional
 	Price string `json:"price,omitempty"`

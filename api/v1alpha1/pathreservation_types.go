@@ -19,10 +19,10 @@ const (
 // time that one looks up a field. So a field's own rule keeps its value, and the spec's only its presence.
 // That of from stands for to and path, which the first rule ties to it.
 
-// PathReservationSpec asks for bandwidth along a path, or between two nodes.
+// PathReservationSpec asks for bandwidth along a path, or between two sites.
 // Only bandwidth, cost and the times can be edited.
 // +kubebuilder:validation:XValidation:rule="has(self.path) ? !has(self.from) && !has(self.to) : has(self.from) && has(self.to)",message="set either path, or both from and to"
-// +kubebuilder:validation:XValidation:rule="!has(self.from) || !has(self.to) || self.from != self.to",message="from and to must be different nodes"
+// +kubebuilder:validation:XValidation:rule="!has(self.from) || !has(self.to) || self.from != self.to",message="from and to must be different sites"
 // +kubebuilder:validation:XValidation:rule="!has(self.startTime) || !has(self.endTime) || int(self.startTime) < int(self.endTime)",message="must be at least a second after startTime",fieldPath=".endTime"
 // +kubebuilder:validation:XValidation:rule="has(self.from) == has(oldSelf.from) && has(self.linkSelector) == has(oldSelf.linkSelector) && self.?guaranteed.orValue(false) == oldSelf.?guaranteed.orValue(false) && self.?bidirectional.orValue(false) == oldSelf.?bidirectional.orValue(false)",message="only bandwidth, cost, startTime, endTime and duration can be edited; to change anything else, delete the reservation and recreate it"
 // +kubebuilder:validation:XValidation:rule="!has(self.linkSelector) || !has(self.path)",message="picks the Links of a route, so it goes with from and to; remove it, or path",fieldPath=".linkSelector"
@@ -30,7 +30,7 @@ const (
 // +kubebuilder:validation:XValidation:rule="!has(self.startTime) || !has(self.duration) || size(self.duration) == 0 || !self.duration.matches('^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$') || int(self.startTime) + duration(self.duration).getSeconds() < int(timestamp('9999-01-01T00:00:00Z'))",message="must end before the year 9999; shorten it, or start earlier",fieldPath=".duration"
 type PathReservationSpec struct {
 	// path names 1 to 64 distinct Links, in order. Neighbours that name their ends must
-	// join up, and no node may come twice. Set either path, or from and to.
+	// join up, and no site may come twice. Set either path, or from and to.
 	// +listType=atomic
 	// +kubebuilder:validation:MaxItems=64
 	// +kubebuilder:validation:XValidation:rule="size(self) > 0",message="must name at least one Link"
@@ -39,19 +39,18 @@ type PathReservationSpec struct {
 	// +optional
 	Path []LinkName `json:"path,omitempty"`
 
-	// from is the node where the traffic starts. The controller picks the route, shows it
-	// in status.grant.path, and moves it if it has to grow, to make room, or to leave a link
-	// that shrinks or goes away.
+	// from is the site where the traffic starts. The controller picks the route, and shows it
+	// in status.grant.path. It may later move the reservation to another route.
 	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="only bandwidth, cost, startTime, endTime and duration can be edited; to change anything else, delete the reservation and recreate it"
 	// +optional
 	From NodeName `json:"from,omitempty"`
 
-	// to is the node where the traffic ends.
+	// to is the site where the traffic ends.
 	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="only bandwidth, cost, startTime, endTime and duration can be edited; to change anything else, delete the reservation and recreate it"
 	// +optional
 	To NodeName `json:"to,omitempty"`
 
-	// linkSelector keeps the route from from to to, and its way back, to the Links with these labels.
+	// linkSelector restricts the route, in both directions, to the Links with these labels.
 	// +kubebuilder:validation:XValidation:rule="!has(self.matchLabels) || self.matchLabels.all(key, size(key) <= 317)",message="a label's key may have 317 characters"
 	// +kubebuilder:validation:XValidation:rule="!has(self.matchExpressions) || self.matchExpressions.all(e, !has(e.values) || size(e.values) > 0)",message="leave out an empty list of values"
 	// +kubebuilder:validation:XValidation:rule="(has(self.matchLabels) && size(self.matchLabels) > 0 ? has(oldSelf.matchLabels) && self.matchLabels == oldSelf.matchLabels : !has(oldSelf.matchLabels) || size(oldSelf.matchLabels) == 0) && (has(self.matchExpressions) && size(self.matchExpressions) > 0 ? has(oldSelf.matchExpressions) && self.matchExpressions == oldSelf.matchExpressions : !has(oldSelf.matchExpressions) || size(oldSelf.matchExpressions) == 0)",message="cannot be edited; delete the reservation and recreate it"
@@ -73,9 +72,9 @@ type PathReservationSpec struct {
 	// +required
 	Bandwidth resource.Quantity `json:"bandwidth"`
 
-	// cost is what rejecting this reservation costs, from 1 to 1000000000. The controller
-	// keeps the total cost of what it rejects low. Cost is not a strict priority: two
-	// reservations of cost 6 outweigh one of cost 10.
+	// cost is what going without this bandwidth would cost you, from 1 to 1000000000, in any unit that the
+	// cluster's teams share. When a link is full, the controller rejects as little total cost as it can.
+	// Costs add up, so two reservations of cost 6 outweigh one of cost 10.
 	// +kubebuilder:default=1
 	// +kubebuilder:validation:Minimum=1
 	// +kubebuilder:validation:Maximum=1000000000
@@ -108,7 +107,7 @@ type PathReservationSpec struct {
 	EndTime *metav1.Time `json:"endTime,omitempty"`
 
 	// duration is the window's length, such as 2h or 1h30m, from 1s to 87600h. With endTime, the window is
-	// the earliest of that length that has room between startTime and endTime, and may be moved within
+	// the earliest of that length that is free between startTime and endTime, and may be moved within
 	// that range until it opens.
 	// +kubebuilder:validation:Type=string
 	// +kubebuilder:validation:MaxLength=32
@@ -142,6 +141,11 @@ type PathReservationStatus struct {
 	// grant is what the reservation holds. It is set only while the phase is Admitted.
 	// +optional
 	Grant *Grant `json:"grant,omitempty"`
+
+	// lastGrant is what a Rejected or Expired reservation held last. Its endTime is when it really ended.
+	// It is absent if the reservation's window never opened.
+	// +optional
+	LastGrant *Grant `json:"lastGrant,omitempty"`
 
 	// bottleneck is where the reservation, or its last growth, lacked capacity.
 	// +optional
@@ -199,6 +203,7 @@ type PathReservationStatus struct {
 // +kubebuilder:printcolumn:name="Phase",type=string,JSONPath=`.status.phase`
 // +kubebuilder:printcolumn:name="Reason",type=string,JSONPath=`.status.reason`
 // +kubebuilder:printcolumn:name="Ready",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].status`
+// +kubebuilder:printcolumn:name="Active",type=string,JSONPath=`.status.conditions[?(@.type=="Active")].status`
 // +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
 // +kubebuilder:printcolumn:name="Granted",type=string,JSONPath=`.status.grant.bandwidth`,priority=1
 // +kubebuilder:printcolumn:name="Start",type=string,JSONPath=`.status.grant.startTime`,priority=1

@@ -1,4 +1,5 @@
 // Package allocator runs package allocation in the leader, between the caches and the agents' streams.
+// It also measures the traffic of every shaped link, from the same reports.
 // It shares nothing with the decision loop, and its only write publishes its address.
 package allocator
 
@@ -18,6 +19,7 @@ import (
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/cache"
 
+	"wayleave.dev/wayleave/controllers/internal/board"
 	"wayleave.dev/wayleave/internal/allocation"
 	"wayleave.dev/wayleave/internal/allocation/stream"
 	"wayleave.dev/wayleave/internal/labelled"
@@ -43,15 +45,20 @@ type allocator struct {
 	server  *stream.Server
 	clock   clock.WithTicker
 	urgent  chan struct{}
+	traffic *board.Traffic
 
 	mutex sync.Mutex
 	core  *allocation.Allocator
+	meter allocation.Meter
+	view  view
 	// rounded is when the last round began. It is zero on a standby.
 	rounded time.Time
 }
 
 // Setup adds the allocator to a manager. The nodes come from a cache that keeps their labels.
-func Setup(ctx context.Context, mgr ctrl.Manager, nodes cache.Cache, pods *labelled.Pods, namespace string, options Options, metrics prometheus.Registerer) error {
+func Setup(
+	ctx context.Context, mgr ctrl.Manager, nodes cache.Cache, pods *labelled.Pods, traffic *board.Traffic, namespace string, options Options, metrics prometheus.Registerer,
+) error {
 	if options.Address == "" {
 		return nil
 	}
@@ -60,7 +67,9 @@ func Setup(ctx context.Context, mgr ctrl.Manager, nodes cache.Cache, pods *label
 	if err != nil {
 		return fmt.Errorf("serving the allocator: %w", err)
 	}
-	a := &allocator{objects: &objects{cache: mgr.GetCache(), nodes: nodes, pods: pods}, clock: clock.RealClock{}, urgent: make(chan struct{}, 1), core: allocation.New()}
+	a := &allocator{
+		objects: &objects{cache: mgr.GetCache(), nodes: nodes, pods: pods}, clock: clock.RealClock{}, urgent: make(chan struct{}, 1), traffic: traffic, core: allocation.New(),
+	}
 	a.server, err = stream.NewServer(mgr.GetConfig(), stream.ServerOptions{
 		Listener: listener, Agent: types.NamespacedName{Namespace: namespace, Name: options.AgentAccount}, Report: a.report,
 	})
@@ -83,6 +92,7 @@ func (a *allocator) Start(ctx context.Context) error {
 		group.Go(func() error { return a.server.Start(ctx) })
 		group.Go(func() error { return a.follow(ctx) })
 		group.Go(func() error { a.run(ctx); return nil })
+		group.Go(func() error { a.measure(ctx); return nil })
 		err = group.Wait()
 	}
 	if ctx.Err() != nil {
@@ -110,13 +120,14 @@ func (a *allocator) follow(ctx context.Context) error {
 }
 
 func (a *allocator) refresh(ctx context.Context) error {
-	links, err := a.objects.links(ctx, a.clock.Now())
+	v, err := a.objects.view(ctx, a.clock.Now())
 	if err != nil {
-		return fmt.Errorf("reading the Shared links: %w", err)
+		return fmt.Errorf("reading the shaped links: %w", err)
 	}
 	a.mutex.Lock()
 	defer a.mutex.Unlock()
-	a.core.SetLinks(a.clock.Now(), links)
+	a.view = v
+	a.core.SetLinks(a.clock.Now(), v.shared)
 	return nil
 }
 
@@ -145,6 +156,7 @@ func (a *allocator) round() map[allocation.NodeName]allocation.Answer {
 func (a *allocator) report(from allocation.NodeName, report allocation.Report) {
 	a.mutex.Lock()
 	defer a.mutex.Unlock()
+	a.meter.Report(a.clock.Now(), from, report)
 	if a.core.Report(a.clock.Now(), from, report) {
 		select {
 		case a.urgent <- struct{}{}:

@@ -10,6 +10,7 @@ import (
 
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/apimachinery/pkg/types"
 	"k8s.io/apimachinery/pkg/util/sets"
 	toolscache "k8s.io/client-go/tools/cache"
 	"sigs.k8s.io/controller-runtime/pkg/cache"
@@ -25,11 +26,19 @@ import (
 	"wayleave.dev/wayleave/internal/watcher"
 )
 
-// objects reads the Shared links from the caches.
+// view is what the objects say of the shaped links.
+type view struct {
+	// links has them all, and shared those that the allocator divides.
+	links, shared map[ledger.LinkName]allocation.Link
+	// holders has the reservation of each class.
+	holders map[allocation.Class]types.UID
+}
+
+// objects reads the shaped links from the caches.
 type objects struct {
 	cache, nodes cache.Cache
 	pods         *labelled.Pods
-	// changed is set when links may return something else.
+	// changed is set when view may return something else.
 	changed atomic.Bool
 }
 
@@ -61,10 +70,10 @@ func (o *objects) watch(ctx context.Context) error {
 	)
 }
 
-func (o *objects) links(ctx context.Context, now time.Time) (map[ledger.LinkName]allocation.Link, error) {
-	links, err := o.sharedLinks(ctx)
-	if err != nil || len(links) == 0 {
-		return nil, err
+func (o *objects) view(ctx context.Context, now time.Time) (view, error) {
+	v, err := o.shapedLinks(ctx)
+	if err != nil || len(v.links) == 0 {
+		return v, err
 	}
 	for _, pod := range o.pods.List() {
 		if pod.Spec.NodeName == "" || binding.Finished(pod) {
@@ -72,43 +81,44 @@ func (o *objects) links(ctx context.Context, now time.Time) (map[ledger.LinkName
 		}
 		reservations, err := lookup.Reservations(ctx, o.cache, binding.OfPod(pod)...)
 		if err != nil {
-			return nil, err
+			return v, err
 		}
 		if r := binding.InForceAt(now, reservations).For(pod); r != nil {
-			place(links, r, allocation.NodeName(pod.Spec.NodeName))
+			v.place(r, allocation.NodeName(pod.Spec.NodeName))
 		}
 	}
-	return links, nil
+	return v, nil
 }
 
 // place records that a node has a pod of a reservation.
-func place(links map[ledger.LinkName]allocation.Link, r *v1alpha1.PathReservation, node allocation.NodeName) {
+func (v view) place(r *v1alpha1.PathReservation, node allocation.NodeName) {
 	holder := binding.OfReservation(r)
 	class := allocation.ClassOf(holder.Namespace, holder.Name)
+	v.holders[class] = r.UID
 	for _, name := range convert.HeldLinks(r.Status.Grant) {
-		link, shared := links[ledger.LinkName(name)]
+		link, shaped := v.links[ledger.LinkName(name)]
 		if grant, known := link.Grants[class]; known {
 			grant.Nodes.Insert(node)
-		} else if shared {
+		} else if shaped {
 			link.Grants[class] = allocation.Grant{Bandwidth: min(convert.Bandwidth(r.Status.Grant.Bandwidth), link.LineRate), Nodes: sets.New(node)}
 		}
 	}
 }
 
-// sharedLinks returns the links with their nodes, and no grants.
-func (o *objects) sharedLinks(ctx context.Context) (map[ledger.LinkName]allocation.Link, error) {
+// shapedLinks returns the links with their nodes, and no grants.
+func (o *objects) shapedLinks(ctx context.Context) (view, error) {
 	var (
 		all   v1alpha1.LinkList
 		nodes metav1.PartialObjectMetadataList
 	)
 	nodes.SetGroupVersionKind(corev1.SchemeGroupVersion.WithKind("NodeList"))
 	if err := errors.Join(o.cache.List(ctx, &all, client.UnsafeDisableDeepCopy), o.nodes.List(ctx, &nodes, client.UnsafeDisableDeepCopy)); err != nil {
-		return nil, err
+		return view{}, err
 	}
-	links := map[ledger.LinkName]allocation.Link{}
+	v := view{map[ledger.LinkName]allocation.Link{}, map[ledger.LinkName]allocation.Link{}, map[allocation.Class]types.UID{}}
 	for i := range all.Items {
 		object := &all.Items[i]
-		if !convert.Shared(object) {
+		if object.Spec.Shaping == nil {
 			continue
 		}
 		link := allocation.Link{
@@ -120,7 +130,10 @@ func (o *objects) sharedLinks(ctx context.Context) (map[ledger.LinkName]allocati
 				link.Nodes.Insert(allocation.NodeName(node.Name))
 			}
 		}
-		links[ledger.LinkName(object.Name)] = link
+		name := ledger.LinkName(object.Name)
+		if v.links[name] = link; convert.Shared(object) {
+			v.shared[name] = link
+		}
 	}
-	return links, nil
+	return v, nil
 }

@@ -30,6 +30,7 @@ type Usage struct {
 	Capacity, Reserved, Peak ledger.Bandwidth
 	// Guaranteed is the peak of the guaranteed grants, and Promised the sum of the tenants' guaranteed shares.
 	Guaranteed, Promised ledger.Bandwidth
+	Profile              ledger.Profile
 	Outages              ledger.Outages
 	Holders              int
 	Price                float64
@@ -121,6 +122,7 @@ func (r *reporter) links() (all []Usage) {
 				Name: name, UID: object.UID, Generation: object.Generation, Capacity: link.Capacity, Outages: link.Outages,
 				Reserved: link.ReservedAt(now), Peak: link.Peak(future), Guaranteed: record.Guaranteed.Peak(name, future), Promised: r.promised[name],
 				Holders: link.Holders() - record.Claims[name], Price: r.engine.Price(name), RejectedCost: record.RejectedCost[name], RequireQuota: r.requireQuota,
+				Profile: link.Profile(record.Guaranteed, now, v1alpha1.MaxTimelineSteps),
 			}
 		}
 		all = append(all, usage)

@@ -39,25 +39,26 @@ const (
 
 // reporter copies the usage board into the Links' statuses.
 type reporter struct {
-	cache  client.Reader
-	api    statuses.Client
-	clock  clock.PassiveClock
-	board  *board.Links
-	pacer  *pace.Pacer
-	fleet  *Fleet
-	shaped shapedGauge
+	cache   client.Reader
+	api     statuses.Client
+	clock   clock.PassiveClock
+	board   *board.Links
+	traffic *board.Traffic
+	pacer   *pace.Pacer
+	fleet   *Fleet
+	shaped  shapedGauge
 	// written holds when each Link's status was last written.
 	written map[string]time.Time
 }
 
-// Setup makes a manager report what is on a board. The fleet is nil unless shaping is enabled.
-func Setup(mgr ctrl.Manager, api statuses.Client, board *board.Links, fleet *Fleet, pacer *pace.Pacer, metrics prometheus.Registerer) error {
+// Setup makes a manager report what is on two boards. The fleet is nil unless shaping is enabled.
+func Setup(mgr ctrl.Manager, api statuses.Client, board *board.Links, traffic *board.Traffic, fleet *Fleet, pacer *pace.Pacer, metrics prometheus.Registerer) error {
 	shaped := newShapedGauge()
 	if err := errors.Join(metrics.Register(collector{board, clock.RealClock{}}), metrics.Register(shaped)); err != nil {
 		return err
 	}
-	r := &reporter{cache: mgr.GetClient(), api: api, clock: clock.RealClock{}, board: board, pacer: pacer, fleet: fleet, shaped: shaped, written: map[string]time.Time{}}
-	controller := ctrl.NewControllerManagedBy(mgr).For(&v1alpha1.Link{}).WatchesRawSource(board.Changes(coalesceFor))
+	r := &reporter{cache: mgr.GetClient(), api: api, clock: clock.RealClock{}, board: board, traffic: traffic, pacer: pacer, fleet: fleet, shaped: shaped, written: map[string]time.Time{}}
+	controller := ctrl.NewControllerManagedBy(mgr).For(&v1alpha1.Link{}).WatchesRawSource(board.Changes(coalesceFor)).WatchesRawSource(traffic.Changes(coalesceFor))
 	if fleet != nil {
 		fleet.notify(controller, r.cache)
 	}
@@ -84,6 +85,7 @@ func (r *reporter) Reconcile(ctx context.Context, request ctrl.Request) (ctrl.Re
 		result.RequeueAfter = min(next.Time().Sub(r.clock.Now()), longestWait) + time.Millisecond
 	}
 	status := linkStatus(u, link.Status.Conditions, now)
+	status.Traffic = trafficToShow(&link, r.traffic.Get(request.NamespacedName))
 	setShaped(&status, &link, r.fleet != nil, nodes)
 	r.shaped.set(link.Name, &status)
 	if equality.Semantic.DeepEqual(status, link.Status) {
@@ -108,6 +110,7 @@ func linkStatus(u decider.Usage, conditions []metav1.Condition, now ledger.Insta
 		Reserved:           new(convert.Quantity(u.Reserved)),
 		Available:          new(convert.Quantity(max(0, u.Capacity-u.Reserved))),
 		PeakReserved:       new(convert.Quantity(u.Peak)),
+		Timeline:           convert.Timeline(u.Profile),
 		RequireQuota:       u.RequireQuota,
 		Holders:            int32(u.Holders),
 		Price:              strconv.FormatFloat(price, 'g', -1, 64),

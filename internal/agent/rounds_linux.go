@@ -66,7 +66,7 @@ func (a *Agent) round(answer *allocation.Answer) time.Duration {
 	began := a.clock.Now()
 	a.takeAnswer(answer)
 	a.readGauges()
-	report := allocation.Report{}
+	report, shared := allocation.Report{}, false
 	for _, i := range a.plan.Allocated(a.share.answer, a.hasHeadStart).Interfaces {
 		g := a.gauges[i.Name]
 		inForce := g.latest.Classes != nil && a.kernel.SetRates(i, g.Observe(i, g.latest)) == nil
@@ -76,15 +76,16 @@ func (a *Agent) round(answer *allocation.Answer) time.Duration {
 		// A lasting failure is the next audit's to report.
 		for l := range i.Links {
 			name := ledger.LinkName(i.Links[l].Name)
-			if last, reported := a.share.report[name]; inForce && i.Links[l].Shared {
-				report[name] = allocation.LinkReport{InForce: a.share.answer[name], Classes: usage.Demand(&i.Links[l], g.reported, g.latest)}
-			} else if !inForce && reported && began.Sub(g.workedAt) < briefFailure {
+			shared = shared || i.Links[l].Shared
+			if last, reported := a.share.report[name]; inForce {
+				report[name] = allocation.LinkReport{PerNode: !i.Links[l].Shared, InForce: a.share.answer[name], Classes: usage.Demand(&i.Links[l], g.reported, g.latest)}
+			} else if reported && began.Sub(g.workedAt) < briefFailure {
 				report[name] = last
 			}
 		}
 	}
 	a.tellAllocator(report, began)
-	if len(report) > 0 {
+	if shared {
 		// A round that is late only because the node is busy must not make the next one later still.
 		return min(max(sharedRoundEvery, roundShare*a.clock.Since(began)), allocation.Round)
 	}
@@ -114,8 +115,8 @@ func (a *Agent) takeAnswer(answer *allocation.Answer) {
 	// The allocator takes a link that is not reported on for a dead agent's, and gives it next to nothing.
 	a.share.answer = maps.Clone(a.share.answer)
 	maps.DeleteFunc(a.share.answer, func(name ledger.LinkName, _ allocation.Rates) bool {
-		_, reported := a.share.report[name]
-		return a.share.lapsed || !reported
+		last, reported := a.share.report[name]
+		return a.share.lapsed || !reported || last.PerNode
 	})
 	if a.share.lapsed != before.lapsed || !maps.EqualFunc(a.share.answer, before.answer, func(_, _ allocation.Rates) bool { return true }) {
 		a.changed.send()

@@ -55,11 +55,13 @@ type Rates struct {
 // share is the part of the line that is set aside for the node.
 func (r Rates) share() ledger.Bandwidth { return r.Total - r.Spare }
 
-// Report has an entry for each Shared link that a node shapes, even an idle one.
+// Report has an entry for each link that a node shapes, even an idle one.
 type Report map[ledger.LinkName]LinkReport
 
 // LinkReport is what a node has sent on one link.
 type LinkReport struct {
+	// PerNode is set for a link that needs no rates, and whose traffic is only measured.
+	PerNode bool `json:"perNode,omitempty"`
 	// InForce is the last Rates that the kernel took, as they were received, or zero once they have lapsed.
 	InForce Rates `json:"inForce,omitzero"`
 	// Classes may leave out those that are idle.
@@ -88,6 +90,9 @@ func (r Report) DueAfter(last Report) time.Duration {
 		before, known := last[name]
 		if !known || link.InForce.Number != before.InForce.Number {
 			return 0
+		}
+		if link.PerNode {
+			continue
 		}
 		for class, usage := range link.Classes {
 			if usage.busy() && !before.Classes[class].busy() {

@@ -25,6 +25,14 @@ func Quantity(b ledger.Bandwidth) resource.Quantity {
 	return *resource.NewQuantity(int64(b), resource.DecimalSI)
 }
 
+// OptionalBandwidth is Bandwidth for a field that may be absent, which counts as zero.
+func OptionalBandwidth(q *resource.Quantity) ledger.Bandwidth {
+	if q == nil {
+		return 0
+	}
+	return Bandwidth(*q)
+}
+
 // Path converts between the two types of a list of link names.
 func Path[To, From ~string](path []From) []To {
 	if len(path) == 0 {

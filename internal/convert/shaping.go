@@ -8,6 +8,7 @@ import (
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/binding"
+	"wayleave.dev/wayleave/internal/ledger"
 )
 
 // Selects reports whether a Link is to be shaped on a node with some labels.
@@ -46,4 +47,15 @@ func Gated(pod *corev1.Pod) bool {
 // Waits reports whether a pod wants to be held back until it has bandwidth.
 func Waits(pod *corev1.Pod) bool {
 	return len(binding.OfPod(pod)) > 0 && pod.Annotations[v1alpha1.WaitAnnotation] != "false"
+}
+
+// Sent returns a reservation's measured rate. If the list of senders is full and leaves it out, the rate is only an upper limit.
+func Sent(traffic *v1alpha1.Traffic, uid types.UID) (rate ledger.Bandwidth, exact bool) {
+	if i := slices.IndexFunc(traffic.Senders, func(s v1alpha1.Sender) bool { return s.UID == uid }); i >= 0 {
+		return Bandwidth(traffic.Senders[i].Rate), true
+	}
+	if count := len(traffic.Senders); count >= v1alpha1.MaxListedSenders {
+		return Bandwidth(traffic.Senders[count-1].Rate), false
+	}
+	return 0, true
 }

@@ -18,13 +18,18 @@ func Grant(status *v1alpha1.PathReservationStatus) (ledger.Grant, bool) {
 	if status.Phase != v1alpha1.PhaseAdmitted || status.Grant == nil {
 		return ledger.Grant{}, false
 	}
-	grant := ledger.Grant{
-		Path:      Path[ledger.LinkName](HeldLinks(status.Grant)),
-		Back:      len(status.Grant.ReturnPath),
-		Bandwidth: Bandwidth(status.Grant.Bandwidth),
-		Window:    window(&status.Grant.StartTime, status.Grant.EndTime),
-	}
+	grant := LedgerGrant(status.Grant)
 	return grant, grant.Bandwidth > 0 && !grant.Window.Empty()
+}
+
+// LedgerGrant returns a stored grant in the ledger's form.
+func LedgerGrant(grant *v1alpha1.Grant) ledger.Grant {
+	return ledger.Grant{
+		Path:      Path[ledger.LinkName](HeldLinks(grant)),
+		Back:      len(grant.ReturnPath),
+		Bandwidth: Bandwidth(grant.Bandwidth),
+		Window:    window(&grant.StartTime, grant.EndTime),
+	}
 }
 
 // HeldLinks returns the links of a grant in both directions. The result is read-only.

@@ -161,7 +161,7 @@ func (e *Engine) whyNot(ch *challenge, lost ruling) string {
 		link, outage := e.ledger.FirstOutage(e.opening(ch))
 		return "it preempts nobody, since it would carry nothing at first: " + ledger.DescribeOutage(link, outage, e.now)
 	case lost.ground == onGuarantee:
-		return "too much of the link is held by guaranteed reservations, which are never preempted"
+		return keptOutByGuarantees
 	case e.config.Policy == FirstCome && !b.guaranteed:
 		return "the first-come policy preempts nobody"
 	case lost.ground == onPins:
@@ -184,7 +184,7 @@ func (e *Engine) whyNot(ch *challenge, lost ruling) string {
 // preempted explains the loss of a victim of the open selection to a booking that wants something.
 func (e *Engine) preempted(victim, by *booking, wanted market.Demand, won ruling) Verdict {
 	// There may be thousands of victims, so the message is put together once, and without fmt.
-	against := "which is guaranteed, so cost played no part"
+	against := lostToAGuarantee
 	if !by.guaranteed {
 		against = "cost " + strconv.FormatInt(int64(wanted.Cost), 10) + " against its own " + strconv.FormatInt(int64(victim.Cost), 10)
 	}
@@ -308,4 +308,14 @@ func enumerate(count int, name func(int) string) string {
 		return fmt.Sprintf("%s and %d more", strings.Join(names, ", "), count-maxNamed)
 	}
 	return strings.Join(names, ", ")
+}
+
+const (
+	keptOutByGuarantees = "too much of the link is held by guaranteed reservations, which are never preempted"
+	lostToAGuarantee    = "which is guaranteed, so cost played no part"
+)
+
+// BlamesGuarantees reports whether the message of a verdict says that no cost would have changed it.
+func BlamesGuarantees(message string) bool {
+	return strings.Contains(message, keptOutByGuarantees) || strings.Contains(message, lostToAGuarantee)
 }

@@ -54,17 +54,17 @@ func TestPlugin(t *testing.T) {
 		e.Says(e.Do("wayleave explain backup -A"),
 			"displaced by default/video", "is now Admitted", "link koln--zurich", "3G or less", "start at "+videoEnd, "cost of about")
 
-		const asTenant = "wayleave explain backup -n team --as tenant"
-		e.Says(e.Do(asTenant), "of another namespace", "it had 100", "Not visible to you", "Links, which you may not list")
+		const explain = "wayleave explain backup" + asTenant
+		e.Says(e.Do(explain), "of another namespace", "it had 100", "Not visible to you", "Links, which you may not list")
 		e.Says(e.Do("wayleave explain batch -n team --as tenant -o yaml"), "bandwidth of 2G", "notVisible")
 		e.Do("create clusterrolebinding links --clusterrole=wayleave-link-viewer --user=tenant")
 		e.AwaitLink("koln--zurich", func(s *v1alpha1.LinkStatus) bool { return s.Reserved.String() == "7G" })
-		e.Says(e.Do(asTenant), "3G or less", "reservations in other namespaces")
+		e.Says(e.Do(explain), "3G or less", "reservations in other namespaces")
 	})
 
 	e.Run("top", func(e *Env) {
 		top := e.Do("wayleave top --limit 1")
-		if got := strings.Fields(top); len(got) != 16 || strings.Contains(top, "\x1b") {
+		if got := strings.Fields(top); len(got) != 20 || strings.Contains(top, "\x1b") {
 			e.T.Errorf("got %q", top)
 		}
 		e.Says(top, "koln--zurich", "7G", "██████████████······  70%")

@@ -102,8 +102,8 @@ spec:
                     || (!quantity(self).isLessThan(quantity(''0'')) && !quantity(self).isGreaterThan(quantity(''1P'')))'
               from:
                 description: |-
-                  from is the node where traffic enters. A Link without from and to is a plain
-                  shared pipe that may stand anywhere in a path, and is never chosen by routing.
+                  from is the site where traffic enters. A Link without from and to can be
+                  named anywhere in a path, but routing never chooses it.
                 maxLength: 253
                 minLength: 1
                 pattern: ^\P{C}*$
@@ -151,8 +151,8 @@ spec:
                 type: array
                 x-kubernetes-list-type: atomic
               shaping:
-                description: shaping makes packets obey the grants, where the link
-                  passes through a node of the cluster.
+                description: shaping has the cluster's nodes enforce the grants on
+                  this link. Without it, reservations are only recorded.
                 properties:
                   direction:
                     description: |-
@@ -260,7 +260,7 @@ spec:
                   reason: FieldValueForbidden
                   rule: '!has(self.direction) || self.direction != ''In'' || !has(self.dscp)'
               to:
-                description: to is the node where traffic leaves.
+                description: to is the site where traffic leaves.
                 maxLength: 253
                 minLength: 1
                 pattern: ^\P{C}*$
@@ -271,7 +271,7 @@ spec:
             x-kubernetes-validations:
             - message: set both from and to, or neither
               rule: has(self.from) == has(self.to)
-            - message: from and to must be different nodes
+            - message: from and to must be different sites
               rule: '!has(self.from) || !has(self.to) || self.from != self.to'
             - message: from and to cannot be changed; create another Link
               rule: '(has(self.from) ? has(oldSelf.from) && self.from == oldSelf.from
@@ -424,8 +424,8 @@ spec:
                 x-kubernetes-int-or-string: true
               price:
                 description: |-
-                  price is what 1 Gbit/s of the link was worth at its last change of demand, in units of cost, to a reservation
-                  of typical length and size. It is a decimal number, and 0 while there is room to spare.
+                  price shows how contested the link is: it is about the cost that a typical reservation needs for each
+                  Gbit/s. It is a decimal number, is 0 while there is free capacity, and is updated when demand changes.
                 maxLength: 32
                 type: string
               promised:
@@ -459,6 +459,91 @@ spec:
                 description: shapedNodes counts those of them on which it is in force.
                 format: int32
                 type: integer
+              timeline:
+                description: timeline is what is reserved from now on, for up to 64
+                  changes. It is absent if nothing is.
+                properties:
+                  endTime:
+                    description: endTime is when the first change that is not listed
+                      happens. It is absent if all are listed.
+                    format: date-time
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be an RFC 3339 time
+                      rule: self >= timestamp(0)
+                  steps:
+                    description: steps has an entry for the present, and one for each
+                      later change. Each lasts until the next begins.
+                    items:
+                      description: TimelineStep is what is reserved on a Link from
+                        some time on.
+                      properties:
+                        guaranteed:
+                          description: guaranteed is the part of reserved that cannot
+                            be preempted, in bit/s.
+                          maxLength: 32
+                          pattern: ^[0-9]+[kMGTPE]?$
+                          x-kubernetes-int-or-string: true
+                        reserved:
+                          description: reserved is the bandwidth of all the grants,
+                            in bit/s.
+                          maxLength: 32
+                          pattern: ^[0-9]+[kMGTPE]?$
+                          x-kubernetes-int-or-string: true
+                        startTime:
+                          description: startTime is when the step begins. The first
+                            step has none.
+                          format: date-time
+                          type: string
+                          x-kubernetes-validations:
+                          - message: must be an RFC 3339 time
+                            rule: self >= timestamp(0)
+                      required:
+                      - reserved
+                      type: object
+                    maxItems: 64
+                    minItems: 1
+                    type: array
+                    x-kubernetes-list-type: atomic
+                required:
+                - steps
+                type: object
+                x-kubernetes-map-type: atomic
+              traffic:
+                description: traffic is what is really being sent. It is present only
+                  where the link is shaped.
+                properties:
+                  senders:
+                    description: senders lists the 32 reservations that have the most
+                      traffic. It leaves out those that have none.
+                    items:
+                      description: Sender is the traffic of one reservation.
+                      properties:
+                        rate:
+                          description: rate is its traffic, in bit/s.
+                          maxLength: 32
+                          pattern: ^[0-9]+[kMGTPE]?$
+                          x-kubernetes-int-or-string: true
+                        uid:
+                          description: uid identifies the reservation. Its name is
+                            left out, because every tenant may be able to read Links.
+                          type: string
+                      required:
+                      - rate
+                      - uid
+                      type: object
+                    maxItems: 32
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  total:
+                    description: total is all the traffic, reserved or not, in bit/s.
+                    maxLength: 32
+                    pattern: ^[0-9]+[kMGTPE]?$
+                    x-kubernetes-int-or-string: true
+                required:
+                - total
+                type: object
+                x-kubernetes-map-type: atomic
             type: object
         required:
         - spec

@@ -34,6 +34,9 @@ spec:
     - jsonPath: .status.conditions[?(@.type=="Ready")].status
       name: Ready
       type: string
+    - jsonPath: .status.conditions[?(@.type=="Active")].status
+      name: Active
+      type: string
     - jsonPath: .metadata.creationTimestamp
       name: Age
       type: date
@@ -111,9 +114,9 @@ spec:
               cost:
                 default: 1
                 description: |-
-                  cost is what rejecting this reservation costs, from 1 to 1000000000. The controller
-                  keeps the total cost of what it rejects low. Cost is not a strict priority: two
-                  reservations of cost 6 outweigh one of cost 10.
+                  cost is what going without this bandwidth would cost you, from 1 to 1000000000, in any unit that the
+                  cluster's teams share. When a link is full, the controller rejects as little total cost as it can.
+                  Costs add up, so two reservations of cost 6 outweigh one of cost 10.
                 format: int64
                 maximum: 1000000000
                 minimum: 1
@@ -121,7 +124,7 @@ spec:
               duration:
                 description: |-
                   duration is the window's length, such as 2h or 1h30m, from 1s to 87600h. With endTime, the window is
-                  the earliest of that length that has room between startTime and endTime, and may be moved within
+                  the earliest of that length that is free between startTime and endTime, and may be moved within
                   that range until it opens.
                 maxLength: 32
                 type: string
@@ -145,9 +148,8 @@ spec:
                   rule: self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')
               from:
                 description: |-
-                  from is the node where the traffic starts. The controller picks the route, shows it
-                  in status.grant.path, and moves it if it has to grow, to make room, or to leave a link
-                  that shrinks or goes away.
+                  from is the site where the traffic starts. The controller picks the route, and shows it
+                  in status.grant.path. It may later move the reservation to another route.
                 maxLength: 253
                 minLength: 1
                 pattern: ^\P{C}*$
@@ -164,8 +166,8 @@ spec:
                   guaranteed whatever they cost.
                 type: boolean
               linkSelector:
-                description: linkSelector keeps the route from from to to, and its
-                  way back, to the Links with these labels.
+                description: linkSelector restricts the route, in both directions,
+                  to the Links with these labels.
                 properties:
                   matchExpressions:
                     description: matchExpressions holds further requirements, all
@@ -235,7 +237,7 @@ spec:
               path:
                 description: |-
                   path names 1 to 64 distinct Links, in order. Neighbours that name their ends must
-                  join up, and no node may come twice. Set either path, or from and to.
+                  join up, and no site may come twice. Set either path, or from and to.
                 items:
                   description: LinkName is the name of a Link.
                   maxLength: 253
@@ -280,7 +282,7 @@ spec:
                     as 2030-01-31T22:00:00Z
                   rule: self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')
               to:
-                description: to is the node where the traffic ends.
+                description: to is the site where the traffic ends.
                 maxLength: 253
                 minLength: 1
                 pattern: ^\P{C}*$
@@ -297,7 +299,7 @@ spec:
             - message: set either path, or both from and to
               rule: 'has(self.path) ? !has(self.from) && !has(self.to) : has(self.from)
                 && has(self.to)'
-            - message: from and to must be different nodes
+            - message: from and to must be different sites
               rule: '!has(self.from) || !has(self.to) || self.from != self.to'
             - fieldPath: .endTime
               message: must be at least a second after startTime
@@ -441,6 +443,77 @@ spec:
               grant:
                 description: grant is what the reservation holds. It is set only while
                   the phase is Admitted.
+                properties:
+                  bandwidth:
+                    description: bandwidth is what is held on each link, in bit/s.
+                    maxLength: 32
+                    pattern: ^[0-9]+[kMGTPE]?$
+                    x-kubernetes-int-or-string: true
+                  cost:
+                    description: cost is the cost with which the grant is defended.
+                    format: int64
+                    maximum: 1000000000
+                    minimum: 1
+                    type: integer
+                  endTime:
+                    description: |-
+                      endTime is when the window closes, or when a shortened reservation is to be rejected.
+                      Without it, the window never closes.
+                    format: date-time
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be an RFC 3339 time in the years 1970 to 9998,
+                        such as 2030-01-31T22:00:00Z
+                      rule: self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')
+                  guaranteed:
+                    description: guaranteed is set if the grant is never preempted.
+                      A release that has no quotas does not set it.
+                    type: boolean
+                  path:
+                    description: path names the Links that carry the reservation,
+                      in order.
+                    items:
+                      description: LinkName is the name of a Link.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                      type: string
+                    maxItems: 64
+                    minItems: 1
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  returnPath:
+                    description: |-
+                      returnPath names the Links that carry a bidirectional reservation back, in order. A Link
+                      with no ends counts once, so it is in path only.
+                    items:
+                      description: LinkName is the name of a Link.
+                      maxLength: 253
+                      pattern: ^[a-z0-9]([-.a-z0-9]*[a-z0-9])?$
+                      type: string
+                    maxItems: 64
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  startTime:
+                    description: |-
+                      startTime is when the window opens: the spec's startTime, or the time of admission
+                      if that is later, or the present slot of a reservation that has a duration and an endTime.
+                    format: date-time
+                    type: string
+                    x-kubernetes-validations:
+                    - message: must be an RFC 3339 time in the years 1970 to 9998,
+                        such as 2030-01-31T22:00:00Z
+                      rule: self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')
+                required:
+                - bandwidth
+                - cost
+                - path
+                - startTime
+                type: object
+                x-kubernetes-map-type: atomic
+              lastGrant:
+                description: |-
+                  lastGrant is what a Rejected or Expired reservation held last. Its endTime is when it really ended.
+                  It is absent if the reservation's window never opened.
                 properties:
                   bandwidth:
                     description: bandwidth is what is held on each link, in bit/s.

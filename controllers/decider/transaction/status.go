@@ -32,6 +32,9 @@ func (l *Log) Status(last *Change) *v1alpha1.PathReservationStatus {
 		case Refresh:
 		}
 	}
+	if status.Phase.Final() && !stored.Status.Phase.Final() {
+		status.LastGrant = endedAt(stored.Status.Grant, now)
+	}
 	activity, _ := conditions.ActivityAt(now, &stored.Spec, last.Holds(), l.Committer.Record().Ledger)
 	enforcement, _ := conditions.EnforcementAt(now, &status, &stored.Status, l.Links)
 	status = conditions.Refreshed(status, activity, enforcement, now)
@@ -46,7 +49,7 @@ func decided(old *v1alpha1.PathReservationStatus, c *Change, now ledger.Instant)
 	v := &c.Verdict
 	status := v1alpha1.PathReservationStatus{
 		Phase: v1alpha1.Phase(v.Phase), Reason: v1alpha1.Reason(v.Reason), Message: v.Message, Grant: granted(v), Bottleneck: convert.Bottleneck(v.Bottleneck),
-		DisplacedCost: int64(v.Displaced), ObservedGeneration: c.Generation, Fence: old.Fence, Conditions: slices.Clone(old.Conditions),
+		LastGrant: old.LastGrant, DisplacedCost: int64(v.Displaced), ObservedGeneration: c.Generation, Fence: old.Fence, Conditions: slices.Clone(old.Conditions),
 	}
 	if cost := int64(v.Cost); v.Phase == engine.Rejected && cost != c.Of.Stored.Spec.Cost {
 		status.RejectedCost = cost
@@ -71,6 +74,18 @@ func noteLoss(status *v1alpha1.PathReservationStatus, earlier *v1alpha1.Preempto
 			status.PreemptedBy.Time = convert.Time(now)
 		}
 	}
+}
+
+// endedAt returns the part of a grant that was held until now, or nil if its window never opened. The grant may be nil.
+func endedAt(grant *v1alpha1.Grant, now ledger.Instant) *v1alpha1.Grant {
+	if grant == nil || ledger.InstantOf(grant.StartTime.Time) > now {
+		return nil
+	}
+	ended := *grant
+	if end := convert.Time(now); ended.EndTime == nil || end.Before(ended.EndTime) {
+		ended.EndTime = end
+	}
+	return &ended
 }
 
 func granted(v *engine.Verdict) *v1alpha1.Grant {

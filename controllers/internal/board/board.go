@@ -13,6 +13,7 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/source"
 
+	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/decider"
 )
 
@@ -20,7 +21,7 @@ import (
 type Board[Snapshot any] struct {
 	mutex     sync.Mutex
 	snapshots map[client.ObjectKey]Snapshot
-	// changed is called for each snapshot that is posted. It must not block.
+	// changed is called for each snapshot that is posted or removed. It must not block.
 	changed func(client.ObjectKey)
 }
 
@@ -29,6 +30,9 @@ type Links = Board[decider.Usage]
 
 // Quotas is the board of the quotas.
 type Quotas = Board[decider.QuotaUsage]
+
+// Traffic is the board of what is measured on the links.
+type Traffic = Board[*v1alpha1.Traffic]
 
 // New returns an empty Board.
 func New[Snapshot any]() *Board[Snapshot] {
@@ -54,10 +58,13 @@ func (b *Board[Snapshot]) Post(key client.ObjectKey, snapshot Snapshot, gone boo
 	b.mutex.Lock()
 	defer b.mutex.Unlock()
 	if gone {
+		if _, known := b.snapshots[key]; !known {
+			return
+		}
 		delete(b.snapshots, key)
-		return
+	} else {
+		b.snapshots[key] = snapshot
 	}
-	b.snapshots[key] = snapshot
 	b.changed(key)
 }
 

@@ -3,6 +3,7 @@
 package slim
 
 import (
+	"cmp"
 	"slices"
 	"unique"
 
@@ -81,8 +82,8 @@ func Reservation(r *v1alpha1.PathReservation) {
 	status := &r.Status
 	intern(&status.Phase)
 	intern(&status.Reason)
-	if status.Grant != nil && slices.Equal(status.Grant.Path, r.Spec.Path) {
-		status.Grant.Path = r.Spec.Path
+	if grant := cmp.Or(status.Grant, status.LastGrant); grant != nil && slices.Equal(grant.Path, r.Spec.Path) {
+		grant.Path = r.Spec.Path
 	}
 	status.Conditions = slices.Clone(status.Conditions)
 	for i := range status.Conditions {

@@ -3,6 +3,7 @@ package quota
 import (
 	"cmp"
 	"fmt"
+	"regexp"
 	"slices"
 
 	"wayleave.dev/wayleave/internal/ledger"
@@ -160,6 +161,16 @@ func (s shortage) excess(tenant Tenant, link ledger.LinkName, more ledger.Bandwi
 
 func exceeded[Amount ~int64](limit Limit, b bound[Amount], but string) *Excess {
 	return &Excess{limit, fmt.Sprintf("quota %s sets %s to %v, %s", b.quota, limit, b.most, but)}
+}
+
+var namesQuota = regexp.MustCompile(`\bquota (\S+) sets (\w+) to `)
+
+// NamedIn returns the quota and the limit that a message of an Excess names, if it names any.
+func NamedIn(message string) (name string, limit Limit) {
+	if match := namesQuota.FindStringSubmatch(message); match != nil {
+		return match[1], Limit(match[2])
+	}
+	return "", ""
 }
 
 func shortOf[Amount ~int64](held, more Amount) string {

@@ -2,6 +2,7 @@ package cli
 
 import (
 	"encoding/json"
+	"fmt"
 	"strings"
 	"testing"
 	"time"
@@ -13,6 +14,7 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/ledger"
+	"wayleave.dev/wayleave/internal/plugin/forecast"
 )
 
 func TestSimulateHonoursBooking(t *testing.T) {
@@ -52,9 +54,12 @@ func TestReserveFindsItsTimes(t *testing.T) {
 		options reserveOptions
 		want    ledger.Ask
 	}{
-		"tonight":     {reserveOptions{start: "22:00", by: "06:00", length: length(time.Hour)}, ledger.Ask{Window: ledger.Window{Start: hour(10), End: hour(18)}, Length: 3600}},
-		"past a day":  {reserveOptions{start: "14:00", by: "13:00", length: length(time.Hour)}, ledger.Ask{Window: ledger.Window{Start: hour(2), End: hour(25)}, Length: 3600}},
-		"from now on": {reserveOptions{by: "+6h", length: length(time.Hour)}, ledger.Ask{Window: ledger.Window{End: hour(6)}, Length: 3600}},
+		"tonight":              {reserveOptions{start: "22:00", by: "06:00", length: length(time.Hour)}, ledger.Ask{Window: ledger.Window{Start: hour(10), End: hour(18)}, Length: 3600}},
+		"past a day":           {reserveOptions{start: "14:00", by: "12:30", length: length(time.Hour)}, ledger.Ask{Window: ledger.Window{Start: hour(2), End: hour(24) + 1800}, Length: 3600}},
+		"open now":             {reserveOptions{start: "11:56", by: "20:00", length: length(time.Hour)}, ledger.Ask{Window: ledger.Window{End: hour(8)}, Length: 3600}},
+		"open since yesterday": {reserveOptions{start: "22:00", by: "14:00", length: length(time.Hour)}, ledger.Ask{Window: ledger.Window{End: hour(2)}, Length: 3600}},
+		"a fixed window":       {reserveOptions{start: "11:00", length: length(2 * time.Hour)}, ledger.Ask{Window: ledger.Window{Start: hour(23), End: hour(25)}}},
+		"from now on":          {reserveOptions{by: "+6h", length: length(time.Hour)}, ledger.Ask{Window: ledger.Window{End: hour(6)}, Length: 3600}},
 	} {
 		if got, err := tc.options.times(now); err != nil || got.Window != tc.want.Window || got.Length != tc.want.Length {
 			t.Errorf("%s: got %+v and %v", name, got, err)
@@ -100,10 +105,24 @@ func TestCalendarOverAChangeOfTheClocks(t *testing.T) {
 	streams, _, out, _ := genericiooptions.NewTestIOStreams()
 	holders := []v1alpha1.PathReservation{holder(ledger.Kbps, march(24, 22), march(25, 4)), holder(10*ledger.Gbps, march(25, 6), march(25, 7))}
 	holders[0].UID, holders[1].UID = "night", "morning"
-	(&app{IOStreams: streams}).printCalendar(calendarOf(object, holders, now, 2), now)
+	(&app{IOStreams: streams}).printCalendar(calendarOf(&forecast.Snapshot{Links: []v1alpha1.Link{*object}, Reservations: holders}, now, 2), now)
 	says(t, out.String(), `
             00    03    06    09    12    15    18    21      FREE
 Sat Mar 24                                            ··▁▁▁▁  9.999999G to 10G
 Sun Mar 25  ▁▁▁▁  ▁▁····██··········××······················  0 to 10G
 `, "from Sun Mar 25 2040 12:00 until Sun Mar 25 2040 13:00: works")
+}
+
+func TestNoRatioIsGivenAgainstABoundThatSaysNothing(t *testing.T) {
+	manifests := link("l", "capacity: 10G") + pres(created("never", 0), "path: [l], bandwidth: 11G")
+	says(t, run(t, manifests, "simulate -f -"), "at most 1.00 times the best possible")
+	// Only four of these fit their range, but there is no instant that any of them cannot avoid.
+	for i := range 30 {
+		manifests += pres(created(fmt.Sprint("r", i), 0), "path: [l], bandwidth: 10G, duration: 1h, endTime: "+at(4))
+	}
+	for _, command := range []string{"simulate -f -", "simulate -f - --compare", "report -f - -o -"} {
+		if output := run(t, manifests, command); !strings.Contains(output, "leaves out the choice of slots") || strings.Contains(output, "27.00") {
+			t.Errorf("%s gives:\n%s", command, output)
+		}
+	}
 }

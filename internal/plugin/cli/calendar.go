@@ -46,7 +46,9 @@ type calendarCell struct {
 	// Reserved is the peak, and Outage is set if any part of the cell has one.
 	Reserved ledger.Bandwidth `json:"reserved"`
 	Outage   bool             `json:"outage,omitempty"`
-	column   int
+	// Unknown is set if the user cannot see all of the load. Reserved is then the most that it can be.
+	Unknown bool `json:"unknown,omitempty"`
+	column  int
 }
 
 func (a *app) calendarCommand() *cobra.Command {
@@ -92,22 +94,25 @@ func (c *cluster) calendar(ctx context.Context, name string, now time.Time, days
 	if err != nil && !apierrors.IsForbidden(err) {
 		return calendar{}, err
 	}
-	cal := calendarOf(&link, reservations, now, days)
+	snapshot := &forecast.Snapshot{Now: ledger.InstantOf(now), Links: []v1alpha1.Link{link}, Reservations: reservations}
 	if !all {
-		hidden := "reservations in other namespaces, which you may not list, so the link may be fuller than drawn"
-		if peak := link.Status.PeakReserved; peak != nil {
-			hidden += ": up to " + convert.Bandwidth(*peak).String()
-		}
-		cal.NotVisible = []string{hidden}
+		snapshot.HideOthers()
 	}
-	return cal, nil
+	return calendarOf(snapshot, now, days), nil
 }
 
-// calendarOf lays the days out by the clock of now's time zone.
-func calendarOf(object *v1alpha1.Link, reservations []v1alpha1.PathReservation, now time.Time, days int) calendar {
-	snapshot := forecast.Snapshot{Links: []v1alpha1.Link{*object}, Reservations: reservations}
+// calendarOf lays out the days of a snapshot's only link, by the clock of now's time zone.
+func calendarOf(snapshot *forecast.Snapshot, now time.Time, days int) calendar {
+	object, knownUntil := &snapshot.Links[0], ledger.Forever
 	link := snapshot.Ledger().Link(ledger.LinkName(object.Name))
 	cal := calendar{Link: link.Name, Capacity: link.Capacity}
+	if snapshot.Hidden() {
+		knownUntil = convert.Profile(&object.Status).End
+	}
+	if knownUntil != ledger.Forever {
+		cal.NotVisible = []string{fmt.Sprintf("the load after %s, where the timeline in the Link's status ends; it is at most %s",
+			max(knownUntil, snapshot.Now), convert.OptionalBandwidth(object.Status.PeakReserved))}
+	}
 	for _, outage := range object.Spec.Outages {
 		if outage.EndTime == nil || outage.EndTime.After(now) {
 			cal.Outages = append(cal.Outages, outage)
@@ -126,7 +131,7 @@ func calendarOf(object *v1alpha1.Link, reservations []v1alpha1.PathReservation, 
 				continue
 			}
 			w := ledger.Window{Start: ledger.InstantOf(start), End: ledger.InstantOf(end)}.From(ledger.InstantOf(now))
-			day.Cells, end = append(day.Cells, calendarCell{start, link.Peak(w), link.Outages.Lost(w) > 0, column}), start
+			day.Cells, end = append(day.Cells, calendarCell{start, link.Peak(w), link.Outages.Lost(w) > 0, w.End > knownUntil, column}), start
 		}
 		slices.Reverse(day.Cells)
 		cal.Days = append(cal.Days, day)
@@ -154,12 +159,14 @@ func (a *app) printCalendar(cal calendar, now time.Time) {
 			row[cell.column], least, most = a.glyph(cell, cal.Capacity), min(least, free), max(most, free)
 		}
 		free := least.String()
-		if most > least {
+		if slices.ContainsFunc(day.Cells, func(cell calendarCell) bool { return cell.Unknown }) {
+			free = "at least " + free
+		} else if most > least {
 			free += " to " + most.String()
 		}
 		fmt.Fprintf(a.Out, "%s  %s  %s\n", day.Cells[0].StartTime.Format(dayLayout), strings.Join(row, ""), free)
 	}
-	fmt.Fprintln(a.Out, "\n· empty   ▁▂▃▄▅▆▇ partly reserved   █ full   × outage")
+	fmt.Fprintln(a.Out, "\n· empty   ▁▂▃▄▅▆▇ partly reserved   █ full   × outage   ? not known")
 	var outages []string
 	for _, outage := range cal.Outages {
 		outages = append(outages, describeOutage(outage, now.Location()))
@@ -173,6 +180,8 @@ func (a *app) glyph(cell calendarCell, capacity ledger.Bandwidth) string {
 	switch {
 	case cell.Outage:
 		return a.paint(red, "×")
+	case cell.Unknown:
+		return "?"
 	case cell.Reserved >= capacity:
 		return a.paint(red, "█")
 	case cell.Reserved == 0:

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"sort"
+	"strings"
 	"time"
 
 	batchv1 "k8s.io/api/batch/v1"
@@ -11,12 +13,14 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/runtime/schema"
 	"k8s.io/client-go/rest"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
@@ -111,14 +115,14 @@ func listWidest[Item any](
 }
 
 // snapshot reads as much of the cluster as the user may, for a request in some namespace, and says
-// what it could not. The snapshot is nil if the user may not list Links.
+// what it could not. It has no Links if the user may not list them.
 func (c *cluster) snapshot(ctx context.Context, namespace string, policy engine.Policy) (s *forecast.Snapshot, unseen []string, err error) {
 	s = &forecast.Snapshot{Now: ledger.InstantOf(time.Now()), Policy: policy, Tenant: quota.Tenant(namespace)}
 	var all bool
 	if s.Reservations, all, err = listWidest(ctx, c.reservations, namespace); err != nil && !apierrors.IsForbidden(err) {
 		return nil, nil, err
 	}
-	if s.LinksOnly = !all; s.LinksOnly {
+	if !all {
 		unseen = append(unseen, "reservations in other namespaces, which you may not list")
 	}
 	if s.Quotas, _, err = listWidest(ctx, c.quotas, namespace); apierrors.IsForbidden(err) {
@@ -127,7 +131,33 @@ func (c *cluster) snapshot(ctx context.Context, namespace string, policy engine.
 		return nil, nil, err
 	}
 	if s.Links, err = c.links(ctx); apierrors.IsForbidden(err) {
-		return nil, append(unseen, "Links, which you may not list"), nil
+		unseen = append(unseen, hiddenLinks)
+	} else if err != nil {
+		return nil, nil, err
 	}
-	return s, unseen, err
+	if !all {
+		s.HideOthers()
+	}
+	return s, unseen, nil
+}
+
+const hiddenLinks = "Links, which you may not list"
+
+var errNeedsLinks = errors.New("a forecast needs permission to list Links; an administrator can give it with the ClusterRole wayleave-link-viewer")
+
+// costCap returns the cap on the costs in a reservation's namespace, or zero. Only the webhook knows it, so this asks
+// with dry runs, of which one is enough if there is no cap.
+func (c *cluster) costCap(ctx context.Context, like *v1alpha1.PathReservation) ledger.Cost {
+	capped := func(cost int) bool {
+		probe := &v1alpha1.PathReservation{ObjectMeta: metav1.ObjectMeta{Namespace: like.Namespace, GenerateName: "explain-"}, Spec: like.Spec}
+		// The webhook looks at the cap first, and then refuses this window at once.
+		probe.Spec.Cost, probe.Spec.StartTime, probe.Spec.Duration, probe.Spec.EndTime = int64(cost), nil, nil, convert.Time(1)
+		probe.Spec.Bandwidth = convert.Quantity(ledger.Kbps)
+		err := c.Create(ctx, probe, client.DryRunAll)
+		return err != nil && strings.Contains(err.Error(), "max-cost")
+	}
+	if !capped(int(ledger.MaxCost)) {
+		return 0
+	}
+	return ledger.Cost(sort.Search(int(ledger.MaxCost), func(less int) bool { return capped(less + 1) }))
 }

@@ -23,9 +23,11 @@ import (
 type prediction struct {
 	Reservation string `json:"reservation"`
 	// Fits says that it needs nobody to give way, and Admitted that it is expected to get in.
-	Fits     bool   `json:"fits"`
-	Admitted bool   `json:"admitted"`
-	Message  string `json:"message"`
+	Fits     bool `json:"fits"`
+	Admitted bool `json:"admitted"`
+	// Unknown is set if the answer depends on something that the user may not read.
+	Unknown bool   `json:"unknown,omitempty"`
+	Message string `json:"message"`
 	// Limit is set if a quota is what keeps it out.
 	Limit quota.Limit `json:"limit,omitempty"`
 	placement
@@ -46,20 +48,23 @@ func (a *app) dryRun(ctx context.Context, c *cluster, r *v1alpha1.PathReservatio
 	if err != nil {
 		return err
 	}
-	if snapshot == nil {
-		return errors.Join(denial, errors.New("a forecast needs permission to list Links"))
+	if slices.Contains(unseen, hiddenLinks) {
+		return errors.Join(denial, errNeedsLinks)
 	}
 
 	p := predict(snapshot, r.Namespace+"/"+r.Name, ask)
 	if p.NotVisible = unseen; denial != nil {
-		p.Admitted, p.placement, p.Displaces, p.Message = false, placement{}, nil, denial.Error()
+		p.Admitted, p.Unknown, p.placement, p.Displaces, p.Message = false, false, placement{}, nil, denial.Error()
 	}
 	if o.output.structured() {
 		err = printValue(a.Out, o.output, p)
 	} else {
 		a.printPrediction(p)
 	}
-	if !p.Admitted {
+	switch {
+	case p.Unknown:
+		return errors.New("admission is not certain; nothing was created")
+	case !p.Admitted:
 		return errors.New("admission is not expected; nothing was created")
 	}
 	return err
@@ -67,13 +72,11 @@ func (a *app) dryRun(ctx context.Context, c *cluster, r *v1alpha1.PathReservatio
 
 func predict(s *forecast.Snapshot, name string, ask ledger.Ask) prediction {
 	p := prediction{Reservation: name, Fits: s.Fits(ask)}
-	if s.LinksOnly {
-		p.Admitted, p.Message = p.Fits, "the links have free capacity even at their peaks"
-		if excess := s.Excess(ask); excess != nil {
-			p.Message, p.Limit = excess.Message, excess.Limit
-		} else if !p.Fits {
-			p.Message = fmt.Sprintf("only %s is sure to be free, though it may fit in its window or displace others", s.Widest(ask))
-		}
+	if start, ok := s.Earliest(ask); ok && !p.Fits {
+		p.EarliestStart = start.String()
+	}
+	if s.Hidden() {
+		p.predictFromTimelines(s, ask)
 		return p
 	}
 	decision := s.Decide(name, ask)
@@ -85,10 +88,28 @@ func predict(s *forecast.Snapshot, name string, ask ledger.Ask) prediction {
 			p.Displaces = append(p.Displaces, other.Name)
 		}
 	}
-	if start, ok := s.Earliest(ask); ok && !p.Fits {
-		p.EarliestStart = start.String()
-	}
 	return p
+}
+
+// predictFromTimelines is for a user who can see what others hold, and not what it costs.
+func (p *prediction) predictFromTimelines(s *forecast.Snapshot, ask ledger.Ask) {
+	excess, doubt := s.Excess(ask), s.Doubt(ask)
+	switch free := fmt.Sprintf("only %s is free", s.Widest(ask)); {
+	case p.Fits:
+		p.Admitted, p.Message = true, ask.Bandwidth.String()+" is free for its whole window"
+	case excess != nil:
+		p.Message, p.Limit = excess.Message, excess.Limit
+	case doubt != "":
+		p.Unknown, p.Message = true, "it is not known whether it fits, because "+doubt
+	case ask.FreeOnly || s.Policy == engine.FirstCome && !ask.Guaranteed:
+		p.Message = free + ", and it may not preempt"
+	case !s.FitsBesideGuarantees(ask):
+		p.Message = free + ", and preempting others would not free enough"
+	case ask.Guaranteed:
+		p.Admitted, p.Message = true, free+", so it would displace others to take its guaranteed share"
+	default:
+		p.Unknown, p.Message = true, free+", so it would have to displace others, whose costs you may not see"
+	}
 }
 
 func (a *app) printPrediction(p prediction) {
@@ -96,6 +117,8 @@ func (a *app) printPrediction(p prediction) {
 	switch {
 	case p.Admitted && p.Fits:
 		outcome = a.paint(green, "fits")
+	case p.Unknown:
+		outcome = a.paint(yellow, "may or may not be admitted")
 	case p.Admitted:
 		outcome = a.paint(yellow, "would probably be admitted")
 	}

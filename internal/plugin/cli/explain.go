@@ -3,10 +3,12 @@ package cli
 import (
 	"context"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/spf13/cobra"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
+	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/cli-runtime/pkg/printers"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -25,6 +27,7 @@ type explanation struct {
 	Reason        v1alpha1.Reason      `json:"reason,omitempty"`
 	Message       string               `json:"message,omitempty"`
 	Grant         *v1alpha1.Grant      `json:"grant,omitempty"`
+	LastGrant     *v1alpha1.Grant      `json:"lastGrant,omitempty"`
 	Bottleneck    *v1alpha1.Bottleneck `json:"bottleneck,omitempty"`
 	Shortening    *v1alpha1.Shortening `json:"shortening,omitempty"`
 	PreemptedBy   *v1alpha1.Preemptor  `json:"preemptedBy,omitempty"`
@@ -142,11 +145,14 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 	status := &r.Status
 	e := explanation{
 		Reservation: r.Namespace + "/" + r.Name, Phase: status.Phase, Reason: status.Reason, Message: status.Message,
-		Grant: status.Grant, Bottleneck: status.Bottleneck, Shortening: status.Shortening, PreemptedBy: status.PreemptedBy.DeepCopy(),
+		Grant: status.Grant, LastGrant: status.LastGrant, Bottleneck: status.Bottleneck, Shortening: status.Shortening, PreemptedBy: status.PreemptedBy.DeepCopy(),
 	}
 	snapshot, unseen, err := c.snapshot(ctx, r.Namespace, policy)
 	if err != nil {
 		return e, err
+	}
+	if meta.IsStatusConditionTrue(status.Conditions, v1alpha1.ConditionStalled) {
+		snapshot.MaxCost = c.costCap(ctx, r)
 	}
 	e.NotVisible, e.Remedies = unseen, forecast.Remedies(r, snapshot)
 	if e.Pods, err = c.podsOf(ctx, r); apierrors.IsForbidden(err) {
@@ -154,19 +160,21 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 	} else if err != nil {
 		return e, err
 	}
-	if snapshot != nil {
+	if !slices.Contains(unseen, hiddenLinks) {
 		e.UnshapedLinks = unshapedLinks(status, snapshot)
 	}
 
 	if grant, ok := convert.Grant(status); ok {
 		e.Details = append(e.Details, describeGrant(grant, status, snapshot)...)
 	}
+	if last := status.LastGrant; last != nil {
+		held := convert.LedgerGrant(last)
+		e.Details = append(e.Details, fmt.Sprintf("It held %s %s, on %s.", held.Bandwidth, held.Window, describeWay(held)))
+	}
 	if short := status.Bottleneck; short != nil {
 		detail := fmt.Sprintf("The bottleneck was link %s, which lacked %s at %s.", short.Link, convert.Bandwidth(short.Shortfall), ledger.InstantOf(short.Time.Time))
-		if snapshot != nil {
-			if link := snapshot.Ledger().Link(ledger.LinkName(short.Link)); link != nil {
-				detail += fmt.Sprintf(" It now has %s of %s reserved.", link.ReservedAt(snapshot.Now), link.Capacity)
-			}
+		if link := snapshot.Ledger().Link(ledger.LinkName(short.Link)); link != nil && link.Exists() {
+			detail += fmt.Sprintf(" It now has %s of %s reserved.", link.ReservedAt(snapshot.Now), link.Capacity)
 		}
 		e.Details = append(e.Details, detail)
 	}
@@ -174,11 +182,11 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 	return e, err
 }
 
-// describeGrant says what is held, and which outage suspends it. The snapshot may be nil.
+// describeGrant says what is held, and which outage suspends it.
 func describeGrant(grant ledger.Grant, status *v1alpha1.PathReservationStatus, snapshot *forecast.Snapshot) []string {
 	details := []string{fmt.Sprintf("It holds %s %s, on %s.", grant.Bandwidth, grant.Window, describeWay(grant))}
 	activity := conditions.StoredActivity(status)
-	if snapshot != nil {
+	if len(snapshot.Links) > 0 {
 		if link, outage := snapshot.Ledger().FirstOutage(grant.From(snapshot.Now)); link != "" {
 			details = append(details, "It is suspended while "+ledger.DescribeOutage(link, outage, snapshot.Now)+".")
 		}

@@ -15,12 +15,9 @@ import (
 )
 
 // explainRivals names the reservations that a status identifies by UID, as far as the user may
-// list them, and says what has become of the preemptor. The snapshot may be nil.
+// list them, and says what has become of the preemptor.
 func (c *cluster) explainRivals(ctx context.Context, e *explanation, snapshot *forecast.Snapshot) error {
-	everyone, visible, err := c.everyReservation(ctx, snapshot)
-	if err != nil {
-		return err
-	}
+	everyone, visible := snapshot.Reservations, !snapshot.Hidden()
 	for i := range everyone {
 		other := &everyone[i]
 		e.Message = strings.ReplaceAll(e.Message, engine.Anonymous(engine.ID(other.UID)), other.Namespace+"/"+other.Name)
@@ -32,7 +29,7 @@ func (c *cluster) explainRivals(ctx context.Context, e *explanation, snapshot *f
 
 	preemptor := &v1alpha1.PathReservation{}
 	if i := slices.IndexFunc(everyone, func(r v1alpha1.PathReservation) bool { return r.UID == by.UID }); i >= 0 {
-		preemptor = &everyone[i]
+		preemptor, visible = &everyone[i], true
 		by.Namespace, by.Name = preemptor.Namespace, preemptor.Name
 	} else if !visible && by.Name != "" {
 		err := c.Get(ctx, client.ObjectKey{Namespace: by.Namespace, Name: by.Name}, preemptor)
@@ -56,16 +53,4 @@ func (c *cluster) explainRivals(ctx context.Context, e *explanation, snapshot *f
 	}
 	e.Details = append(e.Details, detail)
 	return nil
-}
-
-// everyReservation returns those of all namespaces, or false if the user may not list them.
-func (c *cluster) everyReservation(ctx context.Context, snapshot *forecast.Snapshot) ([]v1alpha1.PathReservation, bool, error) {
-	if snapshot != nil && !snapshot.LinksOnly {
-		return snapshot.Reservations, true, nil
-	}
-	all, err := c.reservations(ctx)
-	if apierrors.IsForbidden(err) {
-		return nil, false, nil
-	}
-	return all, true, err
 }

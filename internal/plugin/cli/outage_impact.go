@@ -2,8 +2,8 @@ package cli
 
 import (
 	"context"
-	"errors"
 	"fmt"
+	"slices"
 
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/engine"
@@ -23,8 +23,8 @@ func (a *app) listAffected(ctx context.Context, c *cluster, report *outageReport
 	if err != nil {
 		return err
 	}
-	if snapshot == nil {
-		return errors.New("a forecast needs permission to list Links")
+	if slices.Contains(unseen, hiddenLinks) {
+		return errNeedsLinks
 	}
 	outages := map[ledger.LinkName]ledger.Outages{}
 	for _, link := range report.Links {

@@ -69,6 +69,12 @@ func TestRejectedCostByNamespace(t *testing.T) {
 	says(t, run(t, manifests, "simulate -f - -o jsonl"), `"limit":"totalCost"`)
 	says(t, run(t, manifests, "report -f - -o -"), "<td>x</td><td>1</td><td>1</td><td>1</td><td>0</td><td>20</td>")
 
+	onlyQuota := link("l", "capacity: 10G") + rquota("q, namespace: x", "links: [{bandwidth: 1G}]") + pres("a", "path: [l], bandwidth: 9G") + pres("b, namespace: x", "path: [l], bandwidth: 2G, cost: 7")
+	page := run(t, onlyQuota, "report -f - -o -")
+	if says(t, page, "Quotas caused every refusal", "the quota <b>x/q</b> and its limit bandwidth, which refused a cost of 7"); strings.Contains(page, "Upgrad") {
+		t.Error("the report advises on links")
+	}
+
 	for i := range 30 {
 		manifests += pres(fmt.Sprint("r, namespace: n", i), "path: [l], bandwidth: 1k")
 	}

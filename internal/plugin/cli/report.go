@@ -10,7 +10,6 @@ import (
 	"github.com/spf13/cobra"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 
-	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/plugin/input"
 	"wayleave.dev/wayleave/internal/plugin/manifest"
 	"wayleave.dev/wayleave/internal/plugin/report"
@@ -22,7 +21,7 @@ func (a *app) reportCommand() *cobra.Command {
 	var allNamespaces bool
 	command := &cobra.Command{
 		Use:   "report [-f FILE|DIR|-] [-o report.html]",
-		Short: "Write a page on the network's use, and on which link to upgrade first",
+		Short: "Write a page on what was granted and rejected, and on which link or quota to change first",
 		Long:  "Reports on the cluster, or with -f on manifests. The page is one file, and makes no network request.",
 		Example: `  kubectl wayleave report -o report.html
   kubectl wayleave generate --kind churn | kubectl wayleave report -f - -o report.html`,
@@ -66,7 +65,7 @@ func (a *app) readLive(ctx context.Context, in *report.Input, options *replayOpt
 	} else if err != nil {
 		return err
 	}
-	in.Live, in.Source = true, "the cluster"
+	in.Live, in.Reservations, in.Source = true, reservations, "the cluster"
 	if !allNamespaces {
 		in.Source = "namespace " + c.namespace
 	}
@@ -82,9 +81,8 @@ func (a *app) readLive(ctx context.Context, in *report.Input, options *replayOpt
 	}
 	for i := range reservations {
 		reservations[i].Annotations = nil
-		objects.Reservations = append(objects.Reservations, &reservations[i])
-		if grant, ok := convert.Grant(&reservations[i].Status); ok {
-			in.Grants = append(in.Grants, grant)
+		if r, ok := report.Replayable(reservations[i]); ok {
+			objects.Reservations = append(objects.Reservations, r)
 		}
 	}
 	in.Scenario, err = options.scenario(&objects)

@@ -65,12 +65,12 @@ func (a *app) reserveCommand() *cobra.Command {
 	flags.StringVar(&o.from, "from", "", "site to start from; the controller picks the route")
 	flags.StringVar(&o.to, "to", "", "site to reach")
 	flags.StringVar(&o.bandwidth, "bandwidth", "", "bit/s to reserve, such as 2G")
-	flags.Int64Var(&o.cost, "cost", 1, "what rejecting it costs")
+	flags.Int64Var(&o.cost, "cost", 1, "what going without it would cost you; when a link is full, higher costs win")
 	flags.StringVar(&o.start, "start", "", "when it starts, or with --by may start: "+timeFormats+" (default now)")
 	flags.StringVar(&o.by, "by", "", "when it must be over, written as --start is; the controller picks the earliest slot that has free capacity")
 	flags.BoolVar(&o.bidirectional, "bidirectional", false, "reserve the way back too")
 	flags.StringVar(&o.linkSelector, "link-selector", "", "keep the route to the Links with these labels, such as region=eu,medium!=satellite")
-	flags.Var(&o.length, "for", "how long it lasts, such as 2h (default for ever)")
+	flags.Var(&o.length, "for", "how long it lasts, such as 2h (default: no end)")
 	flags.BoolVar(&o.guaranteed, "guaranteed", false, "take it from the namespace's guaranteed share, so that it is never preempted")
 	flags.DurationVar(&o.timeout, "timeout", 30*time.Second, "how long to wait for the decision")
 	flags.BoolVar(&o.dryRun, "dry-run", false, "change nothing, and forecast the decision")
@@ -111,6 +111,9 @@ func (o *reserveOptions) reservation(name string, now time.Time) (*v1alpha1.Path
 // times returns an ask with only its window and its length set.
 func (o *reserveOptions) times(now time.Time) (ledger.Ask, error) {
 	ask, length := ledger.Ask{Window: ledger.Window{End: ledger.Forever}}, time.Duration(o.length)
+	if end, open := openRange(o.start, o.by, now); open && length > 0 && end.After(now.Add(length)) {
+		return ledger.Ask{Window: ledger.Window{End: ledger.InstantOf(end)}, Length: ledger.Seconds(length / time.Second)}, nil
+	}
 	start, err := parseTime("start", o.start, now, now)
 	if o.start != "" {
 		ask.Window.Start = ledger.InstantOf(start)

@@ -153,7 +153,7 @@ func (a *app) printComparison(c simulate.Comparison, chosen engine.Policy) error
 		case r.RejectedCost == 0:
 			verdict = fmt.Sprintf("Under %s nothing is rejected.", chosen)
 		case r.Ratio == 0:
-			verdict = "No lower bound above 0 was found, so the distance from the best possible is unknown."
+			verdict = c.NoRatio()
 		default:
 			verdict = fmt.Sprintf("No policy can reject a cost below %d, so %s is at most %s times the best possible.", c.LowerBound, chosen, r.RatioText())
 		}

@@ -10,6 +10,8 @@ import (
 // timeFormats ends the usage of a flag that parseTime reads.
 const timeFormats = `RFC 3339, a local "2006-01-02 15:04", a time of day such as 06:00, or +DURATION`
 
+const timeOfDayLayout = "15:04"
+
 // parseTime reads the value of a flag. An empty value means now. A time with no offset is in now's
 // zone, and a time of day means its first occurrence that is later than after.
 func parseTime(flag, text string, now, after time.Time) (time.Time, error) {
@@ -28,10 +30,22 @@ func parseTime(flag, text string, now, after time.Time) (time.Time, error) {
 			return localTime{clock, now.Location()}.resolve(flag)
 		}
 	}
-	if clock, err := time.Parse("15:04", text); err == nil {
+	if clock, err := time.Parse(timeOfDayLayout, text); err == nil {
 		return nextLocalTime(clock, after.In(now.Location())).resolve(flag)
 	}
 	return now, fmt.Errorf(`--%s is %q, but must be like 2030-01-31T22:00:00Z, "2030-01-31 22:00", 22:00 or +6h`, flag, text)
+}
+
+// openRange returns the end of a range between two times of day, if now is within it.
+func openRange(from, until string, now time.Time) (end time.Time, open bool) {
+	fromClock, fromErr := time.Parse(timeOfDayLayout, from)
+	untilClock, untilErr := time.Parse(timeOfDayLayout, until)
+	if fromErr != nil || untilErr != nil {
+		return end, false
+	}
+	nextStart, nextEnd := nextLocalTime(fromClock, now), nextLocalTime(untilClock, now)
+	end, err := nextEnd.resolve("by")
+	return end, err == nil && !nextEnd.clock.After(nextStart.clock)
 }
 
 // localTime is a date and time with no offset. It may occur in its zone once, twice or never.

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
+	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/cli-runtime/pkg/printers"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -18,7 +19,10 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-const barWidth = 20
+const (
+	barWidth    = 20
+	notMeasured = "-"
+)
 
 type topOptions struct {
 	allNamespaces, byNamespace bool
@@ -30,9 +34,9 @@ func (a *app) topCommand() *cobra.Command {
 	var o topOptions
 	command := &cobra.Command{
 		Use:   "top [LINK]",
-		Short: "List the links by use, the holders of one link, or the namespaces",
+		Short: "Show what is reserved and what is sent, by link, by holder or by namespace",
 		Example: `  kubectl wayleave top --limit 10
-  kubectl wayleave top fra-ams -A
+  kubectl wayleave top fra-ams
   kubectl wayleave top --by-namespace`,
 		Args:              cobra.MaximumNArgs(1),
 		ValidArgsFunction: a.fromCluster(linkNames),
@@ -42,32 +46,26 @@ func (a *app) topCommand() *cobra.Command {
 				return err
 			}
 			defer a.warnOfStall(command.Context(), c)
+			onlyOwn := !o.allNamespaces && command.Flags().Changed("namespace")
 			switch link := ledger.LinkName(strings.Join(args, "")); {
 			case o.byNamespace:
-				return a.topNamespaces(command.Context(), c, link, !o.allNamespaces && command.Flags().Changed("namespace"), &o)
+				return a.topNamespaces(command.Context(), c, link, onlyOwn, &o)
 			case link != "":
-				return a.topHolders(command.Context(), c, v1alpha1.LinkName(link), &o)
+				return a.topHolders(command.Context(), c, v1alpha1.LinkName(link), onlyOwn, &o)
 			default:
 				return a.topLinks(command.Context(), c, &o)
 			}
 		},
 	}
-	command.Flags().BoolVarP(&o.allNamespaces, "all-namespaces", "A", false, "with LINK, list its holders in every namespace")
+	command.Flags().BoolVarP(&o.allNamespaces, "all-namespaces", "A", false, "show every namespace, which is the default if you may read them and do not give -n")
 	command.Flags().BoolVar(&o.byNamespace, "by-namespace", false, "list what each namespace holds beside its quota, of all links or of LINK")
 	command.Flags().IntVar(&o.limit, "limit", 0, "list only so many (default all)")
 	outputFlag(command, &o.output, formatTable, formatJSON, formatYAML)
 	return command
 }
 
-func reserved(link *v1alpha1.Link) ledger.Bandwidth {
-	if link.Status.Reserved == nil {
-		return 0
-	}
-	return convert.Bandwidth(*link.Status.Reserved)
-}
-
 func use(link *v1alpha1.Link) float64 {
-	return float64(reserved(link)) / float64(max(1, convert.Bandwidth(link.Spec.Capacity)))
+	return float64(convert.OptionalBandwidth(link.Status.Reserved)) / float64(max(1, convert.Bandwidth(link.Spec.Capacity)))
 }
 
 func (a *app) topLinks(ctx context.Context, c *cluster, o *topOptions) error {
@@ -79,10 +77,18 @@ func (a *app) topLinks(ctx context.Context, c *cluster, o *topOptions) error {
 		return cmp.Or(cmp.Compare(use(&y), use(&x)), cmp.Compare(y.Status.RejectedCost, x.Status.RejectedCost))
 	})
 	// The bar comes last, where its colour codes cannot upset the alignment.
-	return printTop(a, o, v1alpha1.LinkKind, links, []string{"LINK", "RESERVED", "CAPACITY", "HOLDERS", "PRICE", "REJECTED COST", "USE"},
+	return printTop(a, o, v1alpha1.LinkKind, links, []string{"LINK", "CAPACITY", "RESERVED", "GUARANTEED", "TRAFFIC", "HOLDERS", "PRICE", "REJECTED COST", "RESERVED%"},
 		func(link *v1alpha1.Link) []string {
+			var guaranteed ledger.Bandwidth
+			if steps := convert.Profile(&link.Status).Steps; len(steps) > 0 {
+				guaranteed = steps[0].Guaranteed
+			}
+			traffic := notMeasured
+			if link.Status.Traffic != nil {
+				traffic = convert.Bandwidth(link.Status.Traffic.Total).String()
+			}
 			return []string{
-				link.Name, reserved(link).String(), convert.Bandwidth(link.Spec.Capacity).String(), fmt.Sprint(link.Status.Holders),
+				link.Name, convert.Bandwidth(link.Spec.Capacity).String(), convert.OptionalBandwidth(link.Status.Reserved).String(), guaranteed.String(), traffic, fmt.Sprint(link.Status.Holders),
 				printers.EscapeTerminal(cmp.Or(link.Status.Price, "-")), fmt.Sprint(link.Status.RejectedCost), a.bar(use(link)) + a.downNote(link),
 			}
 		})
@@ -95,20 +101,52 @@ func (a *app) downNote(link *v1alpha1.Link) string {
 	return ""
 }
 
-func (a *app) topHolders(ctx context.Context, c *cluster, link v1alpha1.LinkName, o *topOptions) error {
-	holders, err := c.reservations(ctx, c.scope(o.allNamespaces))
+func (a *app) topHolders(ctx context.Context, c *cluster, name v1alpha1.LinkName, onlyOwn bool, o *topOptions) error {
+	var link v1alpha1.Link
+	if err := c.Get(ctx, client.ObjectKey{Name: string(name)}, &link); err != nil && !apierrors.IsForbidden(err) {
+		return err
+	}
+	holders, onlyOwn, err := a.visibleReservations(ctx, c, onlyOwn, o)
 	if err != nil {
 		return err
 	}
 	holders = slices.DeleteFunc(holders, func(r v1alpha1.PathReservation) bool {
-		return r.Status.Grant == nil || !slices.Contains(convert.HeldLinks(r.Status.Grant), link)
+		return r.Status.Grant == nil || !slices.Contains(convert.HeldLinks(r.Status.Grant), name)
 	})
+	if others := int(link.Status.Holders) - len(holders); onlyOwn && others > 0 {
+		fmt.Fprintf(a.ErrOut, "Note: the link has %d holder(s) in other namespaces, and %s is reserved now in all\n", others, convert.OptionalBandwidth(link.Status.Reserved))
+	}
 	slices.SortStableFunc(holders, func(x, y v1alpha1.PathReservation) int { return y.Status.Grant.Bandwidth.Cmp(x.Status.Grant.Bandwidth) })
-	return printTop(a, o, v1alpha1.PathReservationKind, holders, []string{"NAMESPACE", "NAME", "BANDWIDTH", "COST", "WINDOW"},
+	return printTop(a, o, v1alpha1.PathReservationKind, holders, []string{"NAMESPACE", "NAME", "RESERVED", "TRAFFIC", "COST", "WINDOW"},
 		func(r *v1alpha1.PathReservation) []string {
 			grant, _ := convert.Grant(&r.Status)
-			return []string{r.Namespace, r.Name, grant.Bandwidth.String(), fmt.Sprint(r.Status.Grant.Cost), grant.Window.String()}
+			cost := fmt.Sprint(r.Status.Grant.Cost)
+			if convert.Guaranteed(r) {
+				cost = "guaranteed"
+			}
+			return []string{r.Namespace, r.Name, grant.Bandwidth.String(), describeSent(link.Status.Traffic, r), cost, grant.Window.String()}
 		})
+}
+
+func describeSent(traffic *v1alpha1.Traffic, r *v1alpha1.PathReservation) string {
+	if traffic == nil {
+		return notMeasured
+	}
+	rate, exact := convert.Sent(traffic, r.UID)
+	if !exact {
+		return "<=" + rate.String()
+	}
+	return rate.String()
+}
+
+// visibleReservations lists those of every namespace, unless only the user's own are wanted or allowed. It reports which it did.
+func (a *app) visibleReservations(ctx context.Context, c *cluster, onlyOwn bool, o *topOptions) ([]v1alpha1.PathReservation, bool, error) {
+	reservations, err := c.reservations(ctx, c.scope(!onlyOwn))
+	if !apierrors.IsForbidden(err) || onlyOwn || o.allNamespaces {
+		return reservations, onlyOwn, err
+	}
+	fmt.Fprintf(a.ErrOut, "Note: only namespace %s is shown, since you may not list the others' reservations\n", c.namespace)
+	return a.visibleReservations(ctx, c, true, o)
 }
 
 // printTop prints the first objects as a table, or as a List in the manner of kubectl get.

@@ -18,18 +18,8 @@ import (
 func (a *app) topNamespaces(ctx context.Context, c *cluster, link ledger.LinkName, onlyOwn bool, o *topOptions) error {
 	s := forecast.Snapshot{Now: ledger.InstantOf(time.Now())}
 	var err error
-	if !onlyOwn {
-		if s.Reservations, err = c.reservations(ctx); apierrors.IsForbidden(err) && !o.allNamespaces {
-			fmt.Fprintf(a.ErrOut, "Note: only namespace %s is shown, since you may not list the others' reservations\n", c.namespace)
-			onlyOwn = true
-		}
-	}
-	scope := c.scope(!onlyOwn)
-	if onlyOwn {
-		s.Reservations, err = c.reservations(ctx, scope)
-	}
-	if err == nil {
-		err = a.readLimits(ctx, c, &s, scope)
+	if s.Reservations, onlyOwn, err = a.visibleReservations(ctx, c, onlyOwn, o); err == nil {
+		err = a.readLimits(ctx, c, &s, c.scope(!onlyOwn))
 	}
 	if err != nil {
 		return err

@@ -41,7 +41,7 @@ func TestRemediesUnderAQuota(t *testing.T) {
 	}{
 		"no quota is to be seen":        {nil, refused("1G", 1), "ask an administrator", "free capacity now"},
 		"the quota has been raised":     {cluster.Quota("team", 9, "", ""), refused("1G", 1), "free capacity now", "administrator"},
-		"cost":                          {cluster.Quota("team", 9, "", ""), refused("1G", 9), "a cost of 7 or less", "bandwidth"},
+		"cost":                          {cluster.Quota("team", 9, "", ""), refused("1G", 9), "a cost of 7,", "bandwidth"},
 		"bandwidth":                     {cluster.Quota("team", 0, "3G", ""), refused("2G", 1), "1G or less", "a cost of"},
 		"a guarantee":                   {cluster.Quota("team", 0, "", "1G"), cluster.Guaranteed(refused("2G", 1)), "without guaranteed", "a cost of"},
 		"displacing":                    {spent, refused("8G", 50), "has displaced 100", "a cost of about"},

@@ -30,11 +30,13 @@ type Snapshot struct {
 	Links        []v1alpha1.Link
 	Quotas       []v1alpha1.ReservationQuota
 	Reservations []v1alpha1.PathReservation
-	// LinksOnly says that other tenants' reservations could not be read. Each link then counts as
-	// holding its status's peak for ever, and only Excess, Fits and Widest may be asked.
-	LinksOnly bool
+	// MaxCost is the cap on costs in the tenant's namespace, or zero if it has none.
+	MaxCost ledger.Cost
 
-	inventory *inventory.Inventory
+	hidden         bool
+	standIns       []standIn
+	inventory      *inventory.Inventory
+	guaranteedOnly *Snapshot
 	// replaced is the grant that an ask is to replace, if any, and replacedCost its cost.
 	replaced     ledger.Grant
 	replacedCost ledger.Cost
@@ -42,19 +44,29 @@ type Snapshot struct {
 
 // Without returns the snapshot as it would be if a reservation did not exist.
 func (s *Snapshot) Without(r *v1alpha1.PathReservation) *Snapshot {
-	without := &Snapshot{
-		Now: s.Now, Policy: s.Policy, Tenant: s.Tenant, Links: s.Links, Quotas: s.Quotas, LinksOnly: s.LinksOnly,
-		Reservations: slices.DeleteFunc(slices.Clone(s.Reservations), func(other v1alpha1.PathReservation) bool { return other.UID == r.UID }),
-	}
+	without := s.keeping(func(other *v1alpha1.PathReservation) bool { return other.UID != r.UID })
 	if grant, held := convert.Grant(&r.Status); held {
 		without.replaced, without.replacedCost = grant, ledger.Cost(r.Status.Grant.Cost)
 	}
 	return without
 }
 
+// keeping returns a copy that has only some of the reservations.
+func (s *Snapshot) keeping(keep func(*v1alpha1.PathReservation) bool) *Snapshot {
+	kept := *s
+	kept.inventory, kept.guaranteedOnly = nil, nil
+	kept.Reservations = slices.DeleteFunc(slices.Clone(s.Reservations), func(r v1alpha1.PathReservation) bool { return !keep(&r) })
+	kept.standIns = slices.DeleteFunc(slices.Clone(s.standIns), func(r standIn) bool { return !keep(r.PathReservation) })
+	return &kept
+}
+
 func (s *Snapshot) objects() inventory.Objects {
+	reservations := pointers(s.Reservations)
+	for _, r := range s.standIns {
+		reservations = append(reservations, r.PathReservation)
+	}
 	return inventory.Objects{
-		Links: pointers(s.Links), Quotas: pointers(s.Quotas), Reservations: pointers(s.Reservations),
+		Links: pointers(s.Links), Quotas: pointers(s.Quotas), Reservations: reservations,
 		RequireQuota: slices.ContainsFunc(s.Links, func(link v1alpha1.Link) bool { return link.Status.RequireQuota }),
 	}
 }
@@ -68,23 +80,8 @@ func pointers[Object v1alpha1.Link | v1alpha1.ReservationQuota | v1alpha1.PathRe
 }
 
 func (s *Snapshot) stored() *inventory.Inventory {
-	if s.inventory != nil {
-		return s.inventory
-	}
-	s.inventory = inventory.Of(s.objects())
-	if !s.LinksOnly {
-		return s.inventory
-	}
-	// The peaks include the tenant's own grants, which still count against its quota.
-	for _, r := range pointers(s.Reservations) {
-		if h, held := s.inventory.Held(r); held {
-			s.inventory.Ledger.Release(h.Grants[0])
-		}
-	}
-	for name, link := range s.inventory.Links() {
-		if peak := link.Status.PeakReserved; peak != nil {
-			s.inventory.Ledger.Hold(ledger.Grant{Path: []ledger.LinkName{name}, Bandwidth: convert.Bandwidth(*peak), Window: ledger.Window{End: ledger.Forever}})
-		}
+	if s.inventory == nil {
+		s.inventory = inventory.Of(s.objects())
 	}
 	return s.inventory
 }
@@ -94,24 +91,38 @@ func (s *Snapshot) Ledger() *ledger.Ledger { return s.stored().Ledger }
 
 // Fits reports whether an ask could be granted from free capacity, within its quota.
 func (s *Snapshot) Fits(ask ledger.Ask) bool {
+	_, fits := s.place(ask)
+	return fits
+}
+
+func (s *Snapshot) place(ask ledger.Ask) (ledger.Grant, bool) {
 	ask.FreeOnly = true
 	if s.Ledger().Check(ask, s.Now) != nil || s.Excess(ask) != nil {
-		return false
+		return ledger.Grant{}, false
 	}
-	_, found := s.Ledger().Find(s.stored().Book.Search(s.Tenant, ask.AsOf(s.Now), ledger.Grant{}, s.Now))
-	return found
+	return s.Ledger().Find(s.stored().Book.Search(s.Tenant, ask.AsOf(s.Now), ledger.Grant{}, s.Now))
+}
+
+// FitsBesideGuarantees reports whether an ask would fit if every holder that can be preempted gave way.
+func (s *Snapshot) FitsBesideGuarantees(ask ledger.Ask) bool {
+	if s.guaranteedOnly == nil {
+		s.guaranteedOnly = s.keeping(convert.Guaranteed)
+	}
+	return s.guaranteedOnly.Fits(ask)
 }
 
 // Widest returns the most bandwidth, up to what is asked, that fits. It is 0 if none does.
-func (s *Snapshot) Widest(ask ledger.Ask) ledger.Bandwidth {
-	widest := ledger.Bandwidth(sort.Search(int(ask.Bandwidth), func(less int) bool {
+func (s *Snapshot) Widest(ask ledger.Ask) ledger.Bandwidth { return widest(ask, s.Fits) }
+
+func widest(ask ledger.Ask, fits func(ledger.Ask) bool) ledger.Bandwidth {
+	most := ledger.Bandwidth(sort.Search(int(ask.Bandwidth), func(less int) bool {
 		ask.Bandwidth = ledger.Bandwidth(less + 1)
-		return !s.Fits(ask)
+		return !fits(ask)
 	}))
-	if widest < ledger.Kbps {
+	if most < ledger.Kbps {
 		return 0
 	}
-	return widest
+	return most
 }
 
 // Earliest returns the first start, from the one asked for, at which a window of the same
@@ -125,8 +136,8 @@ func (s *Snapshot) Earliest(ask ledger.Ask) (ledger.Instant, bool) {
 			starts.Insert(max(asked.Start, outage.End))
 		}
 	}
-	for _, r := range pointers(s.Reservations) {
-		if grant, held := convert.Grant(&r.Status); held && !s.LinksOnly {
+	for _, r := range s.objects().Reservations {
+		if grant, held := convert.Grant(&r.Status); held {
 			starts.Insert(max(asked.Start, grant.Window.End))
 		}
 	}
@@ -144,10 +155,11 @@ func (s *Snapshot) Earliest(ask ledger.Ask) (ledger.Instant, bool) {
 // Impact returns what other outages of some links would do to their holders.
 func (s *Snapshot) Impact(ctx context.Context, outages map[ledger.LinkName]ledger.Outages) ([]impact.Effect, error) {
 	effects, _ := impact.Of(ctx, s.objects(), s.Now, outages)
-	return effects, ctx.Err()
+	return slices.DeleteFunc(effects, func(e impact.Effect) bool { return e.Reservation.Namespace == "" }), ctx.Err() // those are stand-ins
 }
 
-// Decide returns what the controller is likely to decide. Victims are identified by UID.
+// Decide returns what the controller is likely to decide. Victims are identified by UID. It must not be
+// asked of a snapshot that is Hidden.
 func (s *Snapshot) Decide(name string, ask ledger.Ask) engine.Decision {
 	// Prices go by the pace of arrivals.
 	objects := s.objects()

@@ -1,8 +1,10 @@
 package forecast
 
 import (
+	"cmp"
 	"sort"
 
+	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
 )
@@ -21,11 +23,23 @@ func (s *Snapshot) Excess(ask ledger.Ask) *quota.Excess {
 	return s.stored().Book.CheckAsk(s.Tenant, ask, s.Now)
 }
 
-// HighestCost returns the most that the quotas let one more reservation cost, which may be zero.
+// HighestCost returns the most that the cap and the quotas let one more reservation cost, which may be zero.
 func (s *Snapshot) HighestCost() ledger.Cost {
-	return ledger.Cost(sort.Search(int(ledger.MaxCost), func(less int) bool {
+	return ledger.Cost(sort.Search(int(cmp.Or(s.MaxCost, ledger.MaxCost)), func(less int) bool {
 		return s.stored().Book.CheckCost(s.Tenant, ledger.Cost(less+1), s.Now) != nil
 	}))
+}
+
+// largestShare returns the most that a quota guarantees the tenant on any link, and that quota's name.
+func (s *Snapshot) largestShare() (share ledger.Bandwidth, name string) {
+	for _, q := range pointers(s.Quotas) {
+		for _, entry := range q.Spec.Links {
+			if guaranteed := convert.OptionalBandwidth(entry.Guaranteed); quota.Tenant(q.Namespace) == s.Tenant && guaranteed > share {
+				share, name = guaranteed, q.Name
+			}
+		}
+	}
+	return share, name
 }
 
 // displacedCost returns what the tenant has displaced lately. Only its quotas' statuses show that: a

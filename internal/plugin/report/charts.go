@@ -65,12 +65,9 @@ func chartLoad(link *linkUse, first, step ledger.Instant) loadChart {
 		fmt.Fprintf(&path, "V%.1fh1", height(load.Peak(at, at+step)))
 	}
 
-	format, times := "Jan 2 15:04", map[int]string{}
-	if step*chartSteps > 180*24*3600 {
-		format = "Jan 2, 2006"
-	}
-	for i := 0; i <= chartSteps; i += chartSteps / 3 {
-		times[i] = (first + ledger.Instant(i)*step).Time().Format(format)
+	times := map[int]string{}
+	for _, t := range ticksBetween(first.Time(), (first + chartSteps*step).Time()) {
+		times[int((ledger.InstantOf(t.at)-first)/step)] = t.label
 	}
 	return loadChart{link, "M0 0" + path.String() + "V0", max(100, link.Percent()), height(link.Capacity), times}
 }

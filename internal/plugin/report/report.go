@@ -9,6 +9,7 @@ import (
 	"maps"
 	"slices"
 
+	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/plugin/simulate"
@@ -27,18 +28,20 @@ type Input struct {
 	Source   string
 	Scenario *simulate.Scenario
 	Config   engine.Config
-	// Live says that Grants holds a cluster's real grants. Otherwise they are replayed.
-	Live   bool
-	Grants []ledger.Grant
+	// Live says that the scenario comes from a cluster, which stores Reservations.
+	Live         bool
+	Reservations []v1alpha1.PathReservation
 	// Progress is called for each replayed event.
 	Progress func()
 }
 
 type page struct {
 	Input
+	// Totals, and all but Comparison and Upgrades, describe what has happened in a cluster, or else the replay.
+	Totals     simulate.Totals
 	Comparison simulate.Comparison
-	Chosen     simulate.Result
 	Upgrades   []upgrade
+	Quotas     []quotaRefusals
 	Namespaces []simulate.NamespaceTotals
 	Map        networkMap
 	Busiest    []*linkUse
@@ -49,13 +52,16 @@ type linkUse struct {
 	ledger.LinkSpec
 	Peak         ledger.Bandwidth
 	RejectedCost ledger.Cost
-	// shortfall is the most that the link ever lacked.
-	shortfall ledger.Bandwidth
-	grants    []ledger.Grant
+	grants       []ledger.Grant
 }
 
 // Percent returns the peak as a part of the capacity.
 func (l *linkUse) Percent() float64 { return 100 * float64(l.Peak) / float64(max(1, l.Capacity)) }
+
+// OnlyQuotasRefused reports whether something was rejected, and all of it by quotas.
+func (p page) OnlyQuotasRefused() bool {
+	return p.Totals.OverQuota > 0 && p.Totals.OverQuota == p.Totals.Refused+p.Totals.Preempted
+}
 
 //go:embed report.html
 var source string
@@ -65,13 +71,21 @@ var pageTemplate = template.Must(template.New("report").Parse(source))
 // Write replays the scenario and writes the page.
 func Write(w io.Writer, in Input) error {
 	p := page{Input: in, Comparison: simulate.Compare(in.Scenario, in.Config, engine.Policies(), in.Progress)}
-	p.Chosen = p.Comparison.Results[slices.Index(engine.Policies(), in.Config.Policy)]
-	if all := p.Chosen.Namespaces; p.Chosen.Tenanted() {
+	replayed := replayedHistory(in)
+	shown := replayed
+	if in.Live {
+		shown = storedHistory(in.Reservations)
+	}
+	p.Totals, p.Quotas = shown.Totals, shown.byQuota()
+	p.Quotas = p.Quotas[:min(len(p.Quotas), listedNamespaces)]
+	if all := shown.Namespaces; shown.Tenanted() {
 		p.Namespaces = all[:min(len(all), listedNamespaces)]
 	}
 
-	links := measure(in)
-	p.Upgrades = rankUpgrades(in, links, p.Chosen.RejectedCost)
+	links := measure(in.Scenario, shown)
+	if len(shown.shortfalls()) > 0 {
+		p.Upgrades = rankUpgrades(in, links, replayed)
+	}
 	p.Map = drawMap(links)
 	p.Busiest = links[:min(len(links), listedLinks)]
 	p.Charts = chartLoads(links[:min(len(links), chartedLinks)], in.Scenario)
@@ -79,17 +93,18 @@ func Write(w io.Writer, in Input) error {
 }
 
 // measure returns the links, busiest first.
-func measure(in Input) []*linkUse {
-	links := map[ledger.LinkName]*linkUse{}
-	for _, spec := range in.Scenario.Links {
-		links[spec.Name] = &linkUse{LinkSpec: spec}
+func measure(scenario *simulate.Scenario, h history) []*linkUse {
+	links, lost := map[ledger.LinkName]*linkUse{}, h.shortfalls()
+	for _, spec := range scenario.Links {
+		links[spec.Name] = &linkUse{LinkSpec: spec, RejectedCost: lost[spec.Name].cost}
 	}
-	grants := replay(in, links)
-	if in.Live {
-		grants = in.Grants
+	for _, event := range scenario.Events {
+		if link := links[event.Link.Name]; event.Kind == simulate.LinkChange {
+			link.Capacity = max(link.Capacity, event.Link.Capacity)
+		}
 	}
 	network := ledger.New()
-	for _, grant := range grants {
+	for _, grant := range h.grants {
 		if grant.Window.Empty() || !network.Hold(grant) {
 			continue
 		}
@@ -107,39 +122,4 @@ func measure(in Input) []*linkUse {
 	return slices.SortedFunc(maps.Values(links), func(a, b *linkUse) int {
 		return cmp.Or(cmp.Compare(b.RejectedCost, a.RejectedCost), cmp.Compare(b.Percent(), a.Percent()), cmp.Compare(a.Name, b.Name))
 	})
-}
-
-// replay charges each rejection, and each shortening that lasts, to its bottleneck, and returns every grant for as long as
-// it was held.
-func replay(in Input, links map[ledger.LinkName]*linkUse) []ledger.Grant {
-	var grants []ledger.Grant
-	current, latest := map[engine.ID]int{}, map[engine.ID]engine.Verdict{}
-	simulate.Run(in.Scenario, in.Config, func(step simulate.Step) {
-		in.Progress()
-		if step.Denied {
-			return
-		}
-		if step.Kind == simulate.LinkChange {
-			links[step.Link.Name].Capacity = max(links[step.Link.Name].Capacity, step.Link.Capacity)
-		}
-		for _, v := range append(step.Victims, step.Verdict) {
-			if i, held := current[v.ID]; held {
-				grants[i].Window.End = min(grants[i].Window.End, step.At)
-				delete(current, v.ID)
-			}
-			if v.Grant != nil {
-				current[v.ID] = len(grants)
-				grants = append(grants, ledger.Grant{Path: v.Grant.Path, Bandwidth: v.Grant.Bandwidth, Window: v.Grant.Window.From(step.At)})
-			}
-			latest[v.ID] = v
-		}
-	})
-	for _, v := range latest {
-		if short := v.LostAt(); short != nil {
-			link := links[short.Link]
-			link.RejectedCost += v.Cost
-			link.shortfall = max(link.shortfall, short.Amount)
-		}
-	}
-	return grants
 }

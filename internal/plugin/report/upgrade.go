@@ -18,13 +18,14 @@ type upgrade struct {
 
 // rankUpgrades replays the scenario with each of the worst bottlenecks doubled in turn.
 // The cost rejected at a link overstates the gain, because another link then becomes the bottleneck.
-func rankUpgrades(in Input, links []*linkUse, rejected ledger.Cost) []upgrade {
+func rankUpgrades(in Input, links []*linkUse, replayed history) []upgrade {
+	lost, rejected := replayed.shortfalls(), replayed.RejectedCost
 	var upgrades []upgrade
 	for _, link := range links[:min(len(links), upgradeCandidates)] {
 		if link.RejectedCost == 0 {
 			break
 		}
-		capacity := min(link.Capacity+max(link.Capacity, link.shortfall), ledger.MaxBandwidth)
+		capacity := min(link.Capacity+max(link.Capacity, lost[link.Name].shortfall), ledger.MaxBandwidth)
 		upgraded := simulate.Scenario{
 			Links: slices.Clone(in.Scenario.Links), Quotas: in.Scenario.Quotas,
 			Events: slices.DeleteFunc(slices.Clone(in.Scenario.Events), func(e simulate.Event) bool {

@@ -67,6 +67,22 @@ func LowerBound(s *Scenario) ledger.Cost {
 	return forced + bound.RejectedCost(network, demands)
 }
 
+// ignoredByBound names the parts of a scenario that LowerBound makes easier.
+func ignoredByBound(s *Scenario, config engine.Config) (parts []string) {
+	add := func(part string, inScenario bool, inEvent func(Event) bool) {
+		if inScenario || slices.ContainsFunc(s.Events, inEvent) {
+			parts = append(parts, part)
+		}
+	}
+	add("the choice of slots", false, func(e Event) bool { return e.Request.Flexible() })
+	add("the choice of routes", false, func(e Event) bool { return e.Kind == Arrival && e.Request.Routed() })
+	add("ways back", false, func(e Event) bool { return e.Request.Bidirectional })
+	add("edits", false, func(e Event) bool { return e.Kind == Edit || e.Kind == LinkChange })
+	add("quotas", len(s.Quotas) > 0 || config.RequireQuota, func(e Event) bool { return e.Request.Guaranteed })
+	add("outages", slices.ContainsFunc(s.Links, func(l ledger.LinkSpec) bool { return len(l.Outages) > 0 }), func(e Event) bool { return len(e.Link.Outages) > 0 })
+	return parts
+}
+
 // widestNetwork has each link at the most capacity that it ever has, and no outages.
 func widestNetwork(s *Scenario) *ledger.Ledger {
 	network := ledger.New()

@@ -3,6 +3,8 @@ package simulate
 import (
 	"fmt"
 	"math"
+	"slices"
+	"strings"
 
 	"wayleave.dev/wayleave/internal/engine"
 	"wayleave.dev/wayleave/internal/ledger"
@@ -12,13 +14,15 @@ import (
 type Comparison struct {
 	Seed       uint64      `json:"seed"`
 	LowerBound ledger.Cost `json:"lowerBound"`
-	Results    []Result    `json:"results"`
+	// BoundIgnores is set if the bound is too weak to give ratios, and names what it leaves out.
+	BoundIgnores []string `json:"boundIgnores,omitempty"`
+	Results      []Result `json:"results"`
 }
 
 // Result is a run's totals, and how far from the best they can be.
 type Result struct {
 	Totals
-	// Ratio is the rejected cost over the lower bound. It is left out if only the bound is zero.
+	// Ratio is the rejected cost over the lower bound. It is left out if only the bound is zero, or if the bound is too weak.
 	Ratio float64 `json:"ratio,omitempty"`
 }
 
@@ -28,6 +32,21 @@ func (r Result) RatioText() string {
 		return "-"
 	}
 	return fmt.Sprintf("%.2f", math.Ceil(r.Ratio*100-1e-9)/100)
+}
+
+// tellingRatio is how near some policy must come to a bound that leaves a part of the problem out. A higher ratio
+// may say more about the bound than about the policy.
+const tellingRatio = 2
+
+// NoRatio says why no ratio is given, or nothing if one is.
+func (c Comparison) NoRatio() string {
+	switch {
+	case c.BoundIgnores != nil:
+		return "The distance from the best possible is unknown, because the lower bound leaves out " + strings.Join(c.BoundIgnores, " and ") + "."
+	case c.LowerBound == 0:
+		return "No lower bound above 0 was found, so the distance from the best possible is unknown."
+	}
+	return ""
 }
 
 // Compare runs a scenario under each policy. Progress is told of each step.
@@ -41,6 +60,14 @@ func Compare(s *Scenario, config engine.Config, policies []engine.Policy, progre
 			result.Ratio = 1
 		}
 		c.Results = append(c.Results, result)
+	}
+	if !slices.ContainsFunc(c.Results, func(r Result) bool { return 0 < r.Ratio && r.Ratio <= tellingRatio }) {
+		c.BoundIgnores = ignoredByBound(s, config)
+	}
+	for i := range c.Results {
+		if c.BoundIgnores != nil {
+			c.Results[i].Ratio = 0
+		}
 	}
 	return c
 }

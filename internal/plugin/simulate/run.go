@@ -64,7 +64,9 @@ func Run(s *Scenario, config engine.Config, observe func(Step)) Totals {
 	for _, event := range r.waiting {
 		r.tally.of(event.Request.ID).Pending++
 	}
-	return r.tally.totals(config.Policy)
+	totals := TotalsOf(r.tally.byTenant)
+	totals.Policy = config.Policy
+	return totals
 }
 
 func (r *run) advance(to ledger.Instant) { r.recordMoves(r.engine.Advance(to)) }

@@ -63,10 +63,15 @@ type loss struct {
 
 func newTally() tally { return tally{map[quota.Tenant]*Counts{}, map[engine.ID]loss{}} }
 
-// of returns the counts of a reservation's namespace, with which its ID begins.
-func (t tally) of(id engine.ID) *Counts {
+// TenantOf returns the namespace of a reservation of a scenario, with which its ID begins.
+func TenantOf(id engine.ID) quota.Tenant {
 	namespace, _, _ := strings.Cut(string(id), "/")
-	tenant := quota.Tenant(namespace)
+	return quota.Tenant(namespace)
+}
+
+// of returns the counts of a reservation's namespace.
+func (t tally) of(id engine.ID) *Counts {
+	tenant := TenantOf(id)
 	if t.byTenant[tenant] == nil {
 		t.byTenant[tenant] = &Counts{}
 	}
@@ -97,9 +102,9 @@ func (t tally) follow(v engine.Verdict) {
 	}
 }
 
-func (t tally) totals(policy engine.Policy) Totals {
-	all := Totals{Policy: policy}
-	for tenant, c := range t.byTenant {
+// TotalsOf adds up some namespaces' counts, and works out how many each has kept.
+func TotalsOf(byTenant map[quota.Tenant]*Counts) (all Totals) {
+	for tenant, c := range byTenant {
 		c.Kept = c.Reservations - c.Refused - c.Preempted - c.Pending
 		all.add(*c)
 		all.Namespaces = append(all.Namespaces, NamespaceTotals{tenant, *c})
