@@ -119,7 +119,8 @@ func (p *Planner) SetWorkloadsKnown(known bool) {
 
 // SetReservation adds or replaces a reservation.
 func (p *Planner) SetReservation(r *v1alpha1.PathReservation) {
-	p.RemoveReservation(r)
+	p.preemptors.observe(&p.network, r)
+	p.removeVersion(r)
 	p.network.add(r)
 	if b, managed := newBooking(r); managed {
 		key, _ := binding.ClaimOf(r)
@@ -129,6 +130,11 @@ func (p *Planner) SetReservation(r *v1alpha1.PathReservation) {
 
 // RemoveReservation takes a reservation out.
 func (p *Planner) RemoveReservation(r *v1alpha1.PathReservation) {
+	p.preemptors.forget(&p.network, r.UID)
+	p.removeVersion(r)
+}
+
+func (p *Planner) removeVersion(r *v1alpha1.PathReservation) {
 	p.network.remove(r)
 	p.version++
 	if key, ok := p.claimOf[r.UID]; ok {

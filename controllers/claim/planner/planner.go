@@ -38,9 +38,10 @@ type version uint64
 
 // Planner is not safe for concurrent use. It keeps the objects that it is given, and does not change them.
 type Planner struct {
-	maxCost ledger.Cost
-	network network
-	claims  map[types.NamespacedName]*claim
+	maxCost    ledger.Cost
+	network    network
+	preemptors preemptors
+	claims     map[types.NamespacedName]*claim
 	// claimOf has the claim of each member and each booking.
 	claimOf map[types.UID]types.NamespacedName
 	// namespaces holds each one's annotations. A claim waits until its namespace is here, since that may cap its cost.
@@ -58,7 +59,7 @@ type Planner struct {
 func New(config Config) *Planner {
 	return &Planner{
 		maxCost: config.MaxCost, claims: map[types.NamespacedName]*claim{}, claimOf: map[types.UID]types.NamespacedName{},
-		namespaces: map[string]map[string]string{}, setup: 1,
+		namespaces: map[string]map[string]string{}, setup: 1, preemptors: preemptors{},
 		network: network{
 			Inventory:  inventory.New(inventory.Config{RequireQuota: config.RequireQuota}),
 			limits:     inventory.New(inventory.Config{RequireQuota: config.RequireQuota}),

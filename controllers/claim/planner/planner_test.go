@@ -71,13 +71,24 @@ func TestComingBack(t *testing.T) {
 			w.remove("event")
 			w.want("sync", "2G 0-200, 2G 200-", granted)
 		},
+		"it does not ask for what its preemptor is about to get": func(w *world) {
+			event := convert.Reservation("other", "event", ledger.Ask{Path: []ledger.LinkName{"l"}, Bandwidth: 9 * ledger.Gbps, Window: ledger.Window{End: ledger.Forever}})
+			event.UID, event.Generation = "event", 1
+			w.SetReservation(event)
+			victim := w.reservations[w.created[0].Name].DeepCopy()
+			victim.Status = v1alpha1.PathReservationStatus{Phase: v1alpha1.PhaseRejected, PreemptedBy: &v1alpha1.Preemptor{UID: "event"}}
+			w.store(victim)
+			w.want("sync", "1G 0-", reduced)
+			w.RemoveReservation(event)
+			w.want("sync", "2G 0-", granted)
+		},
 		"it grows as room appears": func(w *world) {
-			w.book("a", "1G", 0, 0)
-			w.book("b", "8.5G", 0, 0)
+			w.book("x", "1G", 0, 0)
+			w.book("y", "8.5G", 0, 0)
 			w.want("sync", "500M 0-", reduced)
-			w.remove("a")
+			w.remove("x")
 			w.want("sync", "1.5G 0-", reduced)
-			w.remove("b")
+			w.remove("y")
 			w.want("sync", "2G 0-", granted)
 		},
 		"it grows for as long as there is room": func(w *world) {
@@ -204,7 +215,7 @@ func TestEdits(t *testing.T) {
 		t.Error("the cost was not applied")
 	}
 	w.book("rival", "5G", 0, 0)
-	w.claim("c", "6G", lasting(200))
+	w.claim("c", "6G", lasting(200), costing(7))
 	w.want("c", "4G 0-200", reduced)
 	writes := w.writes
 	if w.run(50); w.writes != writes {

@@ -1,0 +1,85 @@
+package kueue
+
+import (
+	"testing"
+	"time"
+
+	"github.com/google/go-cmp/cmp"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+	"k8s.io/utils/ptr"
+
+	"wayleave.dev/wayleave/api/v1alpha1"
+	"wayleave.dev/wayleave/controllers/kueue/kueueapi"
+)
+
+func TestAnswers(t *testing.T) {
+	now := time.Unix(1000, 0)
+	opensIn := func(wait time.Duration) []*v1alpha1.PathReservation {
+		active := metav1.Condition{Type: v1alpha1.ConditionActive, Status: metav1.ConditionTrue}
+		if wait > 0 {
+			active.Status, active.Reason = metav1.ConditionFalse, string(v1alpha1.ReasonScheduled)
+		}
+		return []*v1alpha1.PathReservation{{Status: v1alpha1.PathReservationStatus{
+			Grant: &v1alpha1.Grant{StartTime: metav1.NewTime(now.Add(wait))}, Conditions: []metav1.Condition{active},
+		}}}
+	}
+	asleep := func(w *kueueapi.Workload) {
+		w.Status.Conditions, w.Status.RequeueState = nil, &kueueapi.RequeueState{RequeueAt: new(metav1.NewTime(now.Add(time.Hour)))}
+		w.Status.AdmissionChecks[0].RetryCount, w.Status.AdmissionChecks[0].RequeueAfterSeconds = new(int32(1)), new(int32(3600))
+	}
+	type outcome struct {
+		State        kueueapi.State
+		RetrySeconds int32
+		Run          string
+		Wake, Member bool
+		Recheck      time.Duration
+	}
+	for name, tc := range map[string]struct {
+		change       func(*kueueapi.Workload)
+		reservations []*v1alpha1.PathReservation
+		want         outcome
+	}{
+		"no claim":            {func(w *kueueapi.Workload) { w.Spec.PodSets[0].Template.Labels = nil }, nil, outcome{State: kueueapi.Ready}},
+		"it has bandwidth":    {nil, opensIn(0), outcome{State: kueueapi.Ready, Run: "workload-uid", Member: true}},
+		"a slot that is near": {nil, opensIn(time.Minute), outcome{State: kueueapi.Pending, Member: true}},
+		"a slot that is far":  {nil, opensIn(time.Hour), outcome{State: kueueapi.Retry, RetrySeconds: 3590, Member: true}},
+		"no slot yet":         {nil, nil, outcome{Member: true, Recheck: decisionTime}},
+		"no slot at all": {
+			func(w *kueueapi.Workload) {
+				w.Status.Conditions[0].LastTransitionTime = metav1.NewTime(now.Add(-decisionTime))
+			},
+			nil, outcome{State: kueueapi.Retry, RetrySeconds: 1800, Member: true},
+		},
+		"running, and preempted": {func(w *kueueapi.Workload) { w.Status.AdmissionChecks[0].State = kueueapi.Ready }, opensIn(time.Hour), outcome{Member: true}},
+		"no compute quota":       {func(w *kueueapi.Workload) { w.Status.Conditions = nil }, nil, outcome{}},
+		"deactivated":            {func(w *kueueapi.Workload) { w.Spec.Active = new(false) }, opensIn(0), outcome{}},
+		"asleep until its slot":  {asleep, opensIn(time.Minute), outcome{Member: true, Recheck: time.Minute - headStart}},
+		"its slot has moved up":  {asleep, opensIn(0), outcome{Member: true, Wake: true}},
+		"another check has it sleep too": {func(w *kueueapi.Workload) {
+			asleep(w)
+			other := w.Status.AdmissionChecks[0]
+			other.Name = "nodes"
+			w.Status.AdmissionChecks = append(w.Status.AdmissionChecks, other)
+		}, opensIn(0), outcome{}},
+	} {
+		object := &kueueapi.Workload{ObjectMeta: metav1.ObjectMeta{UID: "uid"}, Spec: kueueapi.WorkloadSpec{PodSets: []kueueapi.PodSet{{Name: "main"}}}}
+		object.Spec.PodSets[0].Template.Labels = map[string]string{v1alpha1.ClaimLabel: "dataset"}
+		object.Status.Conditions = []metav1.Condition{{Type: kueueapi.QuotaReserved, Status: metav1.ConditionTrue, LastTransitionTime: metav1.NewTime(now)}}
+		if object.Status.AdmissionChecks = []kueueapi.CheckState{{Name: "bandwidth", State: kueueapi.Pending}}; tc.change != nil {
+			tc.change(object)
+		}
+
+		w := workload{object, &object.Status.AdmissionChecks[0]}
+		a := w.decide(tc.reservations, now)
+		got := outcome{Wake: a.wake, Recheck: a.recheckAfter}
+		if _, got.Member = w.member(); a.state != nil {
+			got.State, got.RetrySeconds = a.state.State, ptr.Deref(a.state.RequeueAfterSeconds, 0)
+			for _, update := range a.state.PodSetUpdates {
+				got.Run = update.Labels[v1alpha1.RunLabel]
+			}
+		}
+		if diff := cmp.Diff(tc.want, got); diff != "" {
+			t.Errorf("%s:\n%s", name, diff)
+		}
+	}
+}
