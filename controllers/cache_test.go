@@ -12,7 +12,7 @@ import (
 	toolscache "k8s.io/client-go/tools/cache"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
-	"wayleave.dev/wayleave/controllers/internal/slim"
+	"wayleave.dev/wayleave/internal/watcher"
 )
 
 func TestTheCacheKeepsOnlyTheMetadataThatIsRead(t *testing.T) {
@@ -51,7 +51,7 @@ func TestWithoutStreamingReservationsAreListedInSlimmedPages(t *testing.T) {
 	var previous *v1alpha1.PathReservationList
 	source := &toolscache.ListWatch{
 		ListWithContextFunc: func(_ context.Context, options metav1.ListOptions) (runtime.Object, error) {
-			if options.Limit != slim.PageSize || options.ResourceVersion != "" {
+			if options.Limit != watcher.PageSize || options.ResourceVersion != "" {
 				t.Errorf("got a list with the limit %d at version %q", options.Limit, options.ResourceVersion)
 			}
 			if previous != nil && previous.Items[0].Annotations != nil {

@@ -16,7 +16,7 @@ const DefaultNamespace = "wayleave-system"
 
 // Options configures the controllers. The zero value gives the defaults in docs/flags.md.
 type Options struct {
-	// Policy is the name of a policy in docs/decisions.md. It defaults to "randomized".
+	// Policy is the name of a policy in docs/internals/decisions.md. It defaults to "randomized".
 	Policy string
 	// Seed seeds the random choices. It defaults to a secret, random one.
 	Seed *uint64

@@ -5,7 +5,7 @@
 // Package claim books reservations for pods, as a tenant would.
 // Other controllers write Link and quota status and events, and refresh and delete decided reservations.
 // They are rate-limited while the leader is busy, so that they do not delay its decisions.
-// docs/architecture.md explains why no link is ever overbooked.
+// docs/internals/architecture.md explains why no link is ever overbooked.
 //
 // The package is exported for the controller's own command, and is not a stable API.
 // To test against Wayleave, use package wayleavetest.

@@ -35,7 +35,7 @@ const (
 // +kubebuilder:validation:XValidation:rule="!has(self.from) || !has(self.to) || self.from != self.to",message="from and to must be different sites"
 // +kubebuilder:validation:XValidation:rule="!has(self.linkSelector) || !has(self.path)",message="picks the Links of a route, so it goes with from and to; remove it, or path",fieldPath=".linkSelector"
 // +kubebuilder:validation:XValidation:rule="!has(self.minBandwidth) || !string(self.minBandwidth).matches('^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$') || !string(self.bandwidth).matches('^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$') || !quantity(string(self.minBandwidth)).isGreaterThan(quantity(string(self.bandwidth)))",message="cannot be more than bandwidth",fieldPath=".minBandwidth"
-// +kubebuilder:validation:XValidation:rule="!has(self.within) || has(self.duration)",message="needs a duration, which says how much of that time a run takes",fieldPath=".within"
+// +kubebuilder:validation:XValidation:rule="!has(self.within) || has(self.duration)",message="needs a duration, so set spec.duration too",fieldPath=".within"
 // +kubebuilder:validation:XValidation:rule="!has(self.within) || !has(self.duration) || size(self.within) == 0 || size(self.duration) == 0 || !self.within.matches('^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$') || !self.duration.matches('^([0-9]{1,6}([.][0-9]{1,9})?h)?([0-9]{1,7}([.][0-9]{1,9})?m)?([0-9]{1,9}([.][0-9]{1,9})?s)?$') || duration(self.within) >= duration(self.duration)",message="cannot be shorter than duration",fieldPath=".within"
 type BandwidthClaimSpec struct {
 	// path names 1 to 64 distinct Links, in order. Set either path, or from and to.
@@ -84,8 +84,8 @@ type BandwidthClaimSpec struct {
 	// +optional
 	MinBandwidth *resource.Quantity `json:"minBandwidth,omitempty"`
 
-	// cost is what going without the bandwidth costs, from 1 to 1000000000. A run competes with this
-	// cost when it begins, and defends its reservations with it. Waiting runs are served highest cost first.
+	// cost is what going without the bandwidth costs, from 1 to 1000000000. A run may preempt lower-cost
+	// reservations only when it begins. Higher-cost ones may preempt it at any time. Waiting runs are served highest cost first.
 	// +kubebuilder:default=1
 	// +kubebuilder:validation:Minimum=1
 	// +kubebuilder:validation:Maximum=1000000000
@@ -121,7 +121,8 @@ type BandwidthClaimSpec struct {
 	Within *metav1.Duration `json:"within,omitempty"`
 
 	// scope is Shared if all the pods share one run, or PerOwner to give each Job, or other controller
-	// of pods, a run of its own.
+	// of pods, a run of its own. It cannot be changed.
+	// +kubebuilder:validation:XValidation:rule="self == oldSelf",message="cannot be changed, because pods that are running would be booked twice; create another claim"
 	// +kubebuilder:default=Shared
 	// +optional
 	Scope ClaimScope `json:"scope,omitempty"`

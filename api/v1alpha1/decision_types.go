@@ -32,13 +32,13 @@ type Grant struct {
 	// +required
 	Bandwidth resource.Quantity `json:"bandwidth"`
 
-	// cost is the cost with which the grant is defended.
+	// cost is the cost that counts when another reservation tries to preempt this one.
 	// +kubebuilder:validation:Minimum=1
 	// +kubebuilder:validation:Maximum=1000000000
 	// +required
 	Cost int64 `json:"cost"`
 
-	// guaranteed is set if the grant is never preempted. A release that has no quotas does not set it.
+	// guaranteed is set if the grant is never preempted.
 	// +optional
 	Guaranteed bool `json:"guaranteed,omitempty"`
 

@@ -52,8 +52,8 @@ type TimelineStep struct {
 	Guaranteed resource.Quantity `json:"guaranteed,omitzero"`
 }
 
-// Traffic is what the agents have measured on a Link, as a mean over ten seconds. It is updated only
-// when a figure changes by a tenth.
+// Traffic is what the agents have measured on a Link, as a mean over ten seconds. It is updated when a
+// reservation's rate changes by more than 10% and 10 kbit/s, or the total by more than 10% and 1% of lineRate.
 // +structType=atomic
 type Traffic struct {
 	// total is all the traffic, reserved or not, in bit/s.

@@ -160,7 +160,7 @@ type PathReservationStatus struct {
 	PreemptedBy *Preemptor `json:"preemptedBy,omitempty"`
 
 	// displacedCost is the cost of all that an Admitted reservation has preempted, to be admitted
-	// or to grow. A growth competes with the reservation's cost less this.
+	// or to grow. When it asks for more, this is subtracted from its cost before that is compared with others.
 	// +kubebuilder:validation:Minimum=0
 	// +optional
 	DisplacedCost int64 `json:"displacedCost,omitempty"`

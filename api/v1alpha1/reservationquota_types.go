@@ -36,8 +36,8 @@ type LinkQuota struct {
 	// +optional
 	Bandwidth *resource.Quantity `json:"bandwidth,omitempty"`
 
-	// guaranteed is how much of that may have spec.guaranteed. None may, on a Link for which no
-	// entry sets it.
+	// guaranteed is how much the namespace may reserve with spec.guaranteed: true on each selected Link.
+	// The default is none.
 	// +kubebuilder:validation:Schemaless
 	// +kubebuilder:validation:XIntOrString
 	// +kubebuilder:validation:MaxLength=32
@@ -50,9 +50,9 @@ type LinkQuota struct {
 
 // ReservationQuotaSpec holds the limits. Each is optional, and lowering one revokes nothing.
 type ReservationQuotaSpec struct {
-	// totalCost limits three sums, each by itself: the cost of the namespace's grants, the cost
-	// that it has lately displaced from other namespaces, and the cost of its rejected demand
-	// that bears on other decisions.
+	// totalCost is the most that the costs of the namespace's admitted reservations may add up to. The same
+	// limit applies separately to the cost that it has recently preempted in other namespaces, and to the cost
+	// of its rejected requests that counts towards link prices.
 	// +kubebuilder:validation:Minimum=0
 	// +kubebuilder:validation:Maximum=1000000000000000
 	// +optional
@@ -126,7 +126,7 @@ type ReservationQuotaStatus struct {
 	// +optional
 	DisplacedCost int64 `json:"displacedCost"`
 
-	// rejectedCost is the cost of its rejected demand that bears on other decisions.
+	// rejectedCost is the cost of its recently rejected requests that counts towards link prices.
 	// +optional
 	RejectedCost int64 `json:"rejectedCost"`
 

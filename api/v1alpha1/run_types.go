@@ -5,7 +5,7 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 )
 
-// ConditionLate is present, and true, on a claim that has a run which has outlasted its duration or its within.
+// ConditionLate is present, and true, on a claim with a run that has taken longer than spec.duration, or missed the deadline in spec.within.
 const ConditionLate = "Late"
 
 // Reasons of a claim and its runs. They also have Granted and Scheduled, and the reasons why a reservation may be kept out.
@@ -104,7 +104,7 @@ type Run struct {
 	// +optional
 	Message string `json:"message,omitempty"`
 
-	// late is set if it has outlasted the claim's duration or within.
+	// late is set if it has taken longer than spec.duration, or missed the deadline in spec.within.
 	// +optional
 	Late bool `json:"late,omitempty"`
 
@@ -112,7 +112,7 @@ type Run struct {
 	// +optional
 	Current *Slot `json:"current,omitempty"`
 
-	// next is the first of what it has booked for later.
+	// next is its next booked slot.
 	// +optional
 	Next *Slot `json:"next,omitempty"`
 }

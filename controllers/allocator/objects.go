@@ -65,7 +65,10 @@ func (o *objects) watch(ctx context.Context) error {
 		return cmp.Or(err, ctx.Err())
 	}
 	return errors.Join(
-		on(o.cache, &v1alpha1.Link{}, always), on(o.cache, &v1alpha1.PathReservation{}, always),
+		on(o.cache, &v1alpha1.Link{}, func(old, current client.Object) bool {
+			return old.GetUID() != current.GetUID() || old.GetGeneration() != current.GetGeneration()
+		}),
+		on(o.cache, &v1alpha1.PathReservation{}, always),
 		on(o.nodes, node, func(old, current client.Object) bool { return !maps.Equal(old.GetLabels(), current.GetLabels()) }),
 	)
 }

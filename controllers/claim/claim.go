@@ -70,7 +70,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) (*Controller,
 		changed: make(chan struct{}, 1), planner: planner.New(options.Config),
 	}
 	c.writer = newWriter(client.WithFieldOwner(mgr.GetClient(), statuses.Manager), func(batch planner.Batch, err error) {
-		c.Tell(func(p *planner.Planner) { p.Done(batch, err, c.now()) })
+		c.Update(func(p *planner.Planner) { p.Done(batch, err, c.now()) })
 	})
 	_, err := c.cache.GetInformer(ctx, &v1alpha1.BandwidthClaim{}) // so that a standby has it filled
 	return c, errors.Join(err, mgr.Add(c), addReporter(mgr, options, c.board))
@@ -78,11 +78,11 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) (*Controller,
 
 func (c *Controller) now() ledger.Instant { return ledger.InstantOf(c.clock.Now()) }
 
-// Tell passes news to the planner. Any goroutine may call it.
-func (c *Controller) Tell(news func(*planner.Planner)) {
+// Update makes a change to the planner. Any goroutine may call it.
+func (c *Controller) Update(change func(*planner.Planner)) {
 	c.mutex.Lock()
 	defer c.mutex.Unlock()
-	if news(c.planner); c.planner.Changed() {
+	if change(c.planner); c.planner.Changed() {
 		select {
 		case c.changed <- struct{}{}:
 		default:
@@ -93,8 +93,8 @@ func (c *Controller) Tell(news func(*planner.Planner)) {
 // Handler returns an informer's handler that tells the planner of each version of an object.
 func Handler[Object metav1.Object](c *Controller, set, remove func(*planner.Planner, Object)) toolscache.ResourceEventHandler {
 	return watcher.Handler[Object]{
-		Stored:  func(object Object) { c.Tell(func(p *planner.Planner) { set(p, object) }) },
-		Deleted: func(object Object) { c.Tell(func(p *planner.Planner) { remove(p, object) }) },
+		Stored:  func(object Object) { c.Update(func(p *planner.Planner) { set(p, object) }) },
+		Deleted: func(object Object) { c.Update(func(p *planner.Planner) { remove(p, object) }) },
 	}
 }
 
@@ -189,7 +189,8 @@ func setPod(p *planner.Planner, pod *corev1.Pod) {
 }
 
 func removePod(p *planner.Planner, pod *corev1.Pod) {
-	if _, claims := binding.ClaimOf(pod); claims {
+	// A pod that has just got this label may also leave the informer of the other label. An empty value still has a member to remove.
+	if _, ok := pod.Labels[v1alpha1.ClaimLabel]; ok {
 		p.RemoveMember(pod.UID)
 	}
 }

@@ -4,7 +4,7 @@
 // It takes reservations from package queue, has the engine decide them, and passes each decision to
 // package transaction. That has package commit store it, within the rules of package fence.
 //
-// docs/architecture.md describes the whole loop. These packages are not a stable API.
+// docs/internals/architecture.md describes the whole loop. These packages are not a stable API.
 package decider
 
 import (

@@ -73,6 +73,8 @@ func (w workload) sleeps() bool {
 func (w workload) member() (planner.Member, bool) {
 	claim, claims := w.claim()
 	m := planner.Member{UID: w.UID, Claim: claim, Runs: []v1alpha1.RunName{planner.WorkloadRun(w.UID)}, Owner: "Workload/" + w.Name}
+	// A Workload that got no compute quota in time for its slot has lost its run, but must not preempt again.
+	m.Competed = ptr.Deref(w.check.RetryCount, 0) > 0
 	if owner := metav1.GetControllerOfNoCopy(w); owner != nil {
 		m.Owner = fmt.Sprintf("%.63s/%.253s", owner.Kind, owner.Name)
 	}

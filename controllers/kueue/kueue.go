@@ -56,7 +56,7 @@ type checker struct {
 
 // Setup has a manager's leader answer the checks from the time that Kueue's CRDs exist.
 func Setup(mgr ctrl.Manager, claims *claim.Controller) error {
-	claims.Tell(func(p *planner.Planner) { p.SetWorkloadsKnown(false) })
+	claims.Update(func(p *planner.Planner) { p.SetWorkloadsKnown(false) })
 	c := &checker{mgr: mgr, claims: claims, clock: clock.RealClock{}}
 	return mgr.Add(manager.RunnableFunc(func(ctx context.Context) error {
 		err := wait.PollUntilContextCancel(ctx, lookEvery, true, c.installed)
@@ -73,7 +73,7 @@ func Setup(mgr ctrl.Manager, claims *claim.Controller) error {
 func (c *checker) installed(context.Context) (bool, error) {
 	for _, kind := range []string{"Workload", "AdmissionCheck"} {
 		if _, err := c.mgr.GetRESTMapper().RESTMapping(kueueapi.GroupVersion.WithKind(kind).GroupKind(), kueueapi.GroupVersion.Version); err != nil {
-			c.claims.Tell(func(p *planner.Planner) { p.SetWorkloadsKnown(meta.IsNoMatchError(err)) })
+			c.claims.Update(func(p *planner.Planner) { p.SetWorkloadsKnown(meta.IsNoMatchError(err)) })
 			return false, nil
 		}
 	}
@@ -101,7 +101,7 @@ func (c *checker) start(ctx context.Context) (err error) {
 	if err != nil || !toolscache.WaitForCacheSync(ctx.Done(), members.HasSynced) {
 		return err
 	}
-	c.claims.Tell(func(p *planner.Planner) { p.SetWorkloadsKnown(true) })
+	c.claims.Update(func(p *planner.Planner) { p.SetWorkloadsKnown(true) })
 	c.mgr.GetLogger().Info("Answering Kueue's admission checks", "controllerName", ControllerName)
 	return errors.Join(
 		ctrl.NewControllerManagedBy(c.mgr).Named("kueue-checks").

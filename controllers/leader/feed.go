@@ -15,7 +15,6 @@ import (
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/controllers/decider"
 	"wayleave.dev/wayleave/controllers/decider/commit"
-	"wayleave.dev/wayleave/controllers/internal/slim"
 	"wayleave.dev/wayleave/internal/watcher"
 )
 
@@ -100,7 +99,7 @@ func (f *feed[T]) list(ctx context.Context) (map[types.UID]string, string, error
 	for next := ""; ; {
 		var page metav1.PartialObjectMetadataList
 		page.SetGroupVersionKind(v1alpha1.GroupVersion.WithKind(f.kind + "List"))
-		if err := f.reader.List(ctx, &page, client.Limit(slim.PageSize), client.Continue(next)); err != nil {
+		if err := f.reader.List(ctx, &page, client.Limit(watcher.PageSize), client.Continue(next)); err != nil {
 			return nil, "", err
 		}
 		for i := range page.Items {

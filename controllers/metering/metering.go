@@ -3,11 +3,13 @@ package metering
 
 import (
 	"context"
+	"maps"
 	"sync"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/apimachinery/pkg/util/wait"
 	"k8s.io/utils/clock"
 	ctrl "sigs.k8s.io/controller-runtime"
 	"sigs.k8s.io/controller-runtime/pkg/manager"
@@ -17,8 +19,9 @@ import (
 	"wayleave.dev/wayleave/internal/watcher"
 )
 
-// keepIdle is how long a series outlasts its last grant, so that its final value is scraped.
-const keepIdle = time.Hour
+// keepIdle is how long a series outlasts its last grant. A query misses what a new series has counted before its
+// first scrape, so the series of a weekly job should not be new each week.
+const keepIdle = 8 * 24 * time.Hour
 
 var reserved = prometheus.NewDesc("wayleave_reserved_bit_seconds_total",
 	"The bandwidth that a namespace has reserved on a link, in bit/s, times the seconds for which it held it.", []string{"reservation_namespace", "link"}, nil)
@@ -67,10 +70,11 @@ func Setup(mgr ctrl.Manager, metrics prometheus.Registerer) error {
 				Deleted: func(r *v1alpha1.PathReservation) { m.set(r, nil) },
 			})
 		}
-		if ctx.Err() != nil {
-			return nil //nolint:nilerr // the manager is stopping
+		if err != nil && ctx.Err() == nil {
+			return err
 		}
-		return err
+		wait.UntilWithContext(ctx, func(context.Context) { m.forgetIdle() }, time.Hour)
+		return nil
 	}))
 }
 
@@ -109,20 +113,28 @@ func (m *meter) count(h holding, now time.Time) {
 	}
 }
 
-func (*meter) Describe(out chan<- *prometheus.Desc) { out <- reserved }
-
-func (m *meter) Collect(out chan<- prometheus.Metric) {
-	m.mutex.Lock()
-	defer m.mutex.Unlock()
+func (m *meter) countAll() {
 	now := m.clock.Now()
 	for uid, h := range m.holdings {
 		m.count(h, now)
 		m.holdings[uid] = holding{h.namespace, h.grant, now}
 	}
+}
+
+func (m *meter) forgetIdle() {
+	m.mutex.Lock()
+	defer m.mutex.Unlock()
+	m.countAll()
+	maps.DeleteFunc(m.totals, func(_ account, t total) bool { return m.clock.Since(t.counted) > keepIdle })
+}
+
+func (*meter) Describe(out chan<- *prometheus.Desc) { out <- reserved }
+
+func (m *meter) Collect(out chan<- prometheus.Metric) {
+	m.mutex.Lock()
+	defer m.mutex.Unlock()
+	m.countAll()
 	for a, t := range m.totals {
 		out <- prometheus.MustNewConstMetricWithCreatedTimestamp(reserved, prometheus.CounterValue, t.bits, t.created, a.namespace, string(a.link))
-		if now.Sub(t.counted) > keepIdle {
-			delete(m.totals, a)
-		}
 	}
 }

@@ -29,6 +29,7 @@ func TestOnlyTheTimeThatAGrantIsHeldCounts(t *testing.T) {
 	scrape := func(now int64, want map[string]float64) {
 		t.Helper()
 		clock.SetTime(time.Unix(now, 0))
+		m.forgetIdle()
 		families, err := registry.Gather()
 		got := map[string]float64{}
 		for _, family := range families {
@@ -50,6 +51,6 @@ func TestOnlyTheTimeThatAGrantIsHeldCounts(t *testing.T) {
 	set(140, "b", "cancelled", nil)
 	all := map[string]float64{"a up": 80_000, "b up": 50_000, "b down": 50_000}
 	scrape(200, all)
-	scrape(9000, all)
-	scrape(9001, map[string]float64{})
+	scrape(7*24*3600, all)
+	scrape(9*24*3600, map[string]float64{})
 }

@@ -1,4 +1,4 @@
-// Command bench-policies prints the tables of docs/decisions.md. Each scenario is one that
+// Command bench-policies prints the rejected cost that docs/performance.md reports. Each scenario is one that
 // "kubectl wayleave generate" writes with the same options.
 package main
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"maps"
+	"slices"
 	"time"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -32,6 +33,8 @@ type gauge struct {
 	latest, reported usage.Sample
 	overdrafts       usage.Overdrafts
 	workedAt         time.Time
+	// shared is set if the interface has a Shared link.
+	shared bool
 }
 
 // share is the agent's side of the allocation.
@@ -73,10 +76,11 @@ func (a *Agent) round(answer *allocation.Answer) time.Duration {
 		if inForce {
 			g.workedAt = began
 		}
+		g.shared = slices.ContainsFunc(i.Links, func(l plan.Link) bool { return l.Shared })
+		shared = shared || g.shared
 		// A lasting failure is the next audit's to report.
 		for l := range i.Links {
 			name := ledger.LinkName(i.Links[l].Name)
-			shared = shared || i.Links[l].Shared
 			if last, reported := a.share.report[name]; inForce {
 				report[name] = allocation.LinkReport{PerNode: !i.Links[l].Shared, InForce: a.share.answer[name], Classes: usage.Demand(&i.Links[l], g.reported, g.latest)}
 			} else if reported && began.Sub(g.workedAt) < briefFailure {
@@ -131,8 +135,8 @@ func (a *Agent) tellAllocator(report allocation.Report, now time.Time) {
 		a.share.report, a.share.reportedAt = report, now
 	}
 	for _, g := range a.gauges {
-		// On an idle node the next report covers one round at most, so that a burst is not averaged away.
-		if due || g.reported.Classes == nil || dueAfter > allocation.Round && now.Sub(g.reported.At) >= allocation.Round {
+		// On an idle node the next report covers one round at most, so that the allocator sees a burst at its full rate.
+		if due || g.reported.Classes == nil || g.shared && dueAfter > allocation.Round && now.Sub(g.reported.At) >= allocation.Round {
 			g.reported = g.latest
 		}
 	}

@@ -1,5 +1,5 @@
 // Package allocation divides a line among the nodes that share it: reports of demand go in, and
-// rates come out. It does no I/O and has no clock. docs/allocator.md describes the method.
+// rates come out. It does no I/O and has no clock. docs/internals/allocator.md describes the method.
 package allocation
 
 import (

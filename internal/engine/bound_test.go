@@ -106,7 +106,7 @@ func TestNobodyIsRefusedForATenthOfItsCostOrWronglyToldThatCostDecided(t *testin
 			cheapest = append(cheapest, c.leastWorth(costOf))
 		})
 		for i, d := range decisions {
-			blamesCost := !strings.Contains(d.Message, "prices")
+			blamesCost := !strings.Contains(d.Message, "in high demand")
 			if least := cheapest[i].cost; d.Phase == Rejected && (10*least < d.Cost || blamesCost && least < d.Cost) {
 				t.Fatalf("a cost of %d would have made room for %s: %s", least, d.ID, d.Message)
 			}
@@ -129,8 +129,8 @@ func TestDearerVictimsAreTakenWithinTheOddsAndToldWhy(t *testing.T) {
 				lost, told = lost+v.Cost, v.Message
 			}
 			switch {
-			case lost <= cheapest || strings.Contains(told, "bound"):
-			case lost > 10*cheapest || !strings.Contains(told, "prices"):
+			case lost <= cheapest || strings.Contains(told, "limit the total"):
+			case lost > 10*cheapest || !strings.Contains(told, "in high demand"):
 				t.Fatalf("seed %d: %d was lost where %d would have done: %s", seed, lost, cheapest, told)
 			default:
 				passedOver++

@@ -53,7 +53,7 @@ func TestWithNoOtherDemandCostAloneDecides(t *testing.T) {
 			forSeeds(t, []ledger.LinkSpec{spec("l", capacity), spec("m", capacity), spec("n", capacity)}, func(e *Engine) {
 				fill(e, tc.holders, 100, tc.end, tc.path...)
 				e.expireUntil(1)
-				if d := e.arrive(tc.newcomer); (d.Phase == Admitted) != tc.wins || strings.Contains(d.Message, "prices") {
+				if d := e.arrive(tc.newcomer); (d.Phase == Admitted) != tc.wins || strings.Contains(d.Message, "in high demand") {
 					t.Fatal(d.Message)
 				}
 			})
@@ -136,7 +136,7 @@ func TestAPriceWithNoEvidenceChoosesNoVictim(t *testing.T) {
 				e.arrive(ask("large", 50*G, 600, "l"))
 				fill(e, 50, 100, ledger.Forever, "l")
 				e.arrive(ask("bystander", 51*G, 1, "m"))
-				if lost := lose(e); len(lost) != 1 || lost[0].Cost != 100 || strings.Contains(lost[0].Message, "prices") {
+				if lost := lose(e); len(lost) != 1 || lost[0].Cost != 100 || strings.Contains(lost[0].Message, "in high demand") {
 					t.Fatalf("want one of the cheapest to go, on cost alone: %+v", lost)
 				}
 			})
@@ -193,10 +193,10 @@ func TestPricesGiveUpWhatBlocksMany(t *testing.T) {
 		fill(e, 8, 100, ledger.Forever, path...)
 		d := e.arrive(ask("short", G, 90, "l"))
 		expect(t, d, Admitted, PreemptedOthers, "7")
-		says(t, d.Victims[0], "at present link prices")
+		says(t, d.Victims[0], "in high demand")
 		d = e.arrive(ask("long", G, 95, path...))
 		expect(t, d, Rejected, short)
-		says(t, d.Verdict, "at present link prices")
+		says(t, d.Verdict, "in high demand")
 		d = e.arrive(ask("cheap", G, 9, "l"))
 		expect(t, d, Rejected, short)
 		says(t, d.Verdict, "and its cost of 9 does not justify displacing short (cost 90)")

@@ -97,7 +97,7 @@ func (e *Engine) applyEdit(v revision) Decision {
 	case !v.shifts && v.Bandwidth == v.kept.Bandwidth && v.asked == v.kept.Window:
 		return Decision{Verdict: admitted(b, e.rebook(b, e.earliest(v)), Resized)}
 	case v.shifts && e.anchored(b):
-		return e.editRefused(v, "it was being changed too fast for a move to be written", nil)
+		return e.editRefused(v, "the controller could not move it, because the object kept being edited", nil)
 	case v.shifts:
 		if o := e.checkShift(v); o != nil {
 			return e.editRefused(v, o.Message, o.Bottleneck)

@@ -5,7 +5,7 @@
 // Its methods may be called in any order. Those that change the network or a reservation only take
 // note, and those that decide begin by settling whatever the changes have left to do.
 //
-// docs/decisions.md describes the method.
+// docs/internals/decisions.md describes the method.
 package engine
 
 import (

@@ -114,7 +114,7 @@ func (e *Engine) moveFor(move detour, by *booking) Verdict {
 	moved.Message += ", after it was moved to make room for " + e.nameFor(move.holder, by)
 	if move.harmful {
 		link, outage := e.ledger.FirstOutage(move.placement.From(e.now))
-		moved.PreemptedBy, moved.Message = by.id, moved.Message+"; that is a preemption, since "+ledger.DescribeOutage(link, outage, e.now)
+		moved.PreemptedBy, moved.Message = by.id, moved.Message+"; the move counts as a preemption, because "+ledger.DescribeOutage(link, outage, e.now)
 	}
 	return moved
 }
@@ -159,19 +159,19 @@ func (e *Engine) whyNot(ch *challenge, lost ruling) string {
 		return "preemptionPolicy is Never"
 	case lost.ground == onOutage:
 		link, outage := e.ledger.FirstOutage(e.opening(ch))
-		return "it preempts nobody, since it would carry nothing at first: " + ledger.DescribeOutage(link, outage, e.now)
+		return "it may not preempt others, because its window starts during an outage: " + ledger.DescribeOutage(link, outage, e.now)
 	case lost.ground == onGuarantee:
 		return keptOutByGuarantees
 	case e.config.Policy == FirstCome && !b.guaranteed:
 		return "the first-come policy preempts nobody"
 	case lost.ground == onPins:
-		return "it cannot displace enough of those who hold the link, some of whom have a status that cannot be written"
+		return "it cannot displace enough reservations, because the status of some of them cannot be written"
 	case e.config.Policy == Paper:
 		return "the paper policy preempts nobody for it"
 	case !lost.found:
 		return fmt.Sprintf("its cost of %d is too low to displace enough of those who hold the link", cost)
 	case lost.ground == onPrices:
-		return fmt.Sprintf("at present link prices its cost of %d, for all that it would occupy, does not justify displacing %s",
+		return fmt.Sprintf("its links are in high demand, and for this much bandwidth and time its cost of %d does not justify displacing %s",
 			cost, e.nameAllFor(b, lost.victims))
 	case lost.cost < cost && spent > 0:
 		return fmt.Sprintf("its cost of %d does not justify displacing %s on top of the cost of %d that it has displaced already",
@@ -214,13 +214,13 @@ func (e *Engine) beyondCost(by *booking, cost ledger.Cost, won ruling) string {
 	case e.config.Policy == Paper:
 		return "; the paper policy also rejects in advance of need"
 	case won.ground == onPrices:
-		return "; at present link prices it was worth less for what it occupied"
+		return "; its links are in high demand, and its cost was low for the bandwidth and time that it held"
 	case won.passedOver:
-		return "; at present link prices it was worth less than cheaper holders, for what it occupied"
+		return "; its links are in high demand, and it held more bandwidth or time for its cost than cheaper reservations did"
 	case won.ground == onBound && won.cost < cost:
-		return "; so much cost had already been rejected that sparing it would have broken the policy's bound"
+		return "; much cost had already been rejected here, so the policy chose it in order to limit the total"
 	case won.ground == onBound:
-		return "; so much cost had already been rejected that one more refusal would have broken the policy's bound"
+		return "; much cost had already been rejected here, so the policy admitted the newcomer in order to limit the total"
 	case won.ground == onCommitment && won.cost >= cost:
 		return "; others had already been preempted for the same capacity"
 	default:
@@ -236,11 +236,11 @@ func (e *Engine) squeezedOut(b *booking, byPrices bool) Verdict {
 	var why string
 	switch cost := strconv.FormatInt(int64(b.Cost), 10); {
 	case b.guaranteed:
-		why = "what is left is too little for it beside the guaranteed reservations that came first"
+		why = "older guaranteed reservations leave too little capacity for it"
 	case byPrices:
-		why = "at a cost of " + cost + ", for all that it occupied at present link prices, this reservation was among the least to lose"
+		why = "its cost of " + cost + " was among the lowest for the bandwidth and time that it held on links in high demand"
 	default:
-		why = "at a cost of " + cost + " this reservation was among the least to lose"
+		why = "its cost of " + cost + " made it one of the cheapest reservations to reject"
 	}
 	short := e.selection.bottleneck(b)
 	v := verdict(b, Rejected, CapacityReduced, "link "+string(short.Link)+" now has a capacity of "+e.ledger.Link(short.Link).Capacity.String()+
@@ -259,7 +259,7 @@ func (e *Engine) noOtherPlacement(b *booking) string {
 	}
 	switch {
 	case e.anchored(b):
-		return "; it was being changed too fast for a move to be written"
+		return "; the controller could not move it, because the object kept being edited"
 	case b.guaranteed || e.config.RequireQuota || e.quotas.Tracks(b.tenant):
 		return "; no other " + what + " that its namespace may use has free capacity"
 	default:

@@ -28,7 +28,7 @@ func TestRefusalsInAHoldersFavourAreBounded(t *testing.T) {
 	forSeeds(t, []ledger.LinkSpec{spec("l", 10*G)}, func(e *Engine) {
 		d := retry(e, func(ID) bool { return false })
 		expect(t, d, Admitted, PreemptedOthers, "holder")
-		if says(t, d.Victims[0], "the policy's bound"); d.ID == "0" {
+		if says(t, d.Victims[0], "in order to limit the total"); d.ID == "0" {
 			t.Fatal("the first try won")
 		}
 	})

@@ -10,6 +10,7 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/apimachinery/pkg/fields"
+	"k8s.io/apimachinery/pkg/runtime"
 	"k8s.io/apimachinery/pkg/types"
 	coreclient "k8s.io/client-go/kubernetes/typed/core/v1"
 	"k8s.io/client-go/rest"
@@ -17,6 +18,7 @@ import (
 
 	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/binding"
+	"wayleave.dev/wayleave/internal/watcher"
 )
 
 const byHolder = "holder"
@@ -25,7 +27,7 @@ const byHolder = "holder"
 // informer for each label.
 type Pods struct{ informers []cache.SharedIndexInformer }
 
-// NewPods returns a cache of the pods with some fields. It keeps what slim returns of each.
+// NewPods returns a cache of the pods with some fields. It keeps what slim returns of each, and may call that on its own result.
 func NewPods(config *rest.Config, httpClient *http.Client, which fields.Selector, slim func(*corev1.Pod) *corev1.Pod) (*Pods, error) {
 	api, err := coreclient.NewForConfigAndClient(config, httpClient)
 	if err != nil {
@@ -39,8 +41,13 @@ func NewPods(config *rest.Config, httpClient *http.Client, which fields.Selector
 	}}
 	p := &Pods{}
 	for _, selector := range []string{v1alpha1.ReservationLabel, v1alpha1.ClaimLabel + ",!" + v1alpha1.ReservationLabel} {
-		informer := cache.NewSharedIndexInformer(cache.NewFilteredListWatchFromClient(api.RESTClient(), "pods", metav1.NamespaceAll, func(o *metav1.ListOptions) {
+		source := cache.NewFilteredListWatchFromClient(api.RESTClient(), "pods", metav1.NamespaceAll, func(o *metav1.ListOptions) {
 			o.LabelSelector, o.FieldSelector = selector, which.String()
+		})
+		informer := cache.NewSharedIndexInformer(watcher.InPages(source, func(item runtime.Object) error {
+			pod := item.(*corev1.Pod)
+			*pod = *slim(pod)
+			return nil
 		}), &corev1.Pod{}, 0, cache.Indexers{})
 		err = errors.Join(err, informer.AddIndexers(indexers), informer.SetTransform(func(pod any) (any, error) { return slim(pod.(*corev1.Pod)), nil }))
 		p.informers = append(p.informers, informer)

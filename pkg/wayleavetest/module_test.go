@@ -40,7 +40,7 @@ func TestFromAnotherModule(t *testing.T) {
 
 func TestTheDocumentedExampleIsTheOneThatRuns(t *testing.T) {
 	_, example, found := bytes.Cut(read(t, "testdata/consumer/consumer_test.go"), []byte("func Test"))
-	if !found || !bytes.Contains(read(t, "../../docs/testing.md"), example) {
-		t.Error("docs/testing.md differs from testdata/consumer")
+	if !found || !bytes.Contains(read(t, "../../docs/recipes/testing.md"), example) {
+		t.Error("docs/recipes/testing.md differs from testdata/consumer")
 	}
 }

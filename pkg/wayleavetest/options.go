@@ -17,7 +17,7 @@ type settings struct {
 	controlPlane *envtest.Environment
 }
 
-// Policy is a rule for who gives way when a link is full. docs/decisions.md describes each.
+// Policy is a rule for who gives way when a link is full. docs/internals/decisions.md describes each.
 type Policy string
 
 // The policies. Randomized is the default.

@@ -154,6 +154,8 @@ func testClaimEdits(e *Env) {
 	if made := e.ReservationsOf(claim); len(made) != 1 || made[0].Status.Grant.Cost != 7 || made[0].Status.Grant.EndTime.Sub(made[0].Status.Grant.StartTime.Time) != time.Hour {
 		e.T.Errorf("the claim has the reservations %+v", made)
 	}
+	e.Do("label pod edited --overwrite " + v1alpha1.ClaimLabel + "=")
+	e.AwaitClaim(claim, v1alpha1.ReasonEnding, "5G")
 }
 
 func testClaimLimits(e *Env) {
@@ -210,5 +212,6 @@ func testClaimSchema(e *Env) {
 	for i := range 20 {
 		path = append(path, fmt.Sprintf(`"%s%d"`, strings.Repeat("x", 250), i))
 	}
+	e.Refused(e.Patch(claim, `{"spec":{"scope":"PerOwner"}}`), "cannot be changed")
 	e.Refused(e.Patch(claim, `{"spec":{"path":[`+strings.Join(path, ",")+`]}}`), "may take 4096")
 }

@@ -19,7 +19,7 @@ func TestQuotas(t *testing.T) {
 	t.Parallel()
 	e := Running(t, "--require-quota", "--max-cost=500")
 	e.Settings.RequireQuota = true
-	e.Run("the guide", func(e *Env) { e.Follow("sharing.md") })
+	e.Run("the recipe", func(e *Env) { e.Follow("recipes/sharing.md") })
 	e.Says(e.Do("get pres live -n video -o jsonpath={.status.grant}"), `"guaranteed":true`)
 	e.Run("the plugin", testQuotasInThePlugin)
 	e.Run("schema", testQuotaSchema)
@@ -56,7 +56,7 @@ func TestQuotas(t *testing.T) {
 	})
 }
 
-// testQuotasInThePlugin goes on from the guide.
+// testQuotasInThePlugin goes on from the recipe.
 func testQuotasInThePlugin(e *Env) {
 	e.Do("create clusterrolebinding links --clusterrole=wayleave-link-viewer --user=batch-lead")
 	e.Links("100G", "spare")

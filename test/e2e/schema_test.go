@@ -137,7 +137,7 @@ func TestSchemaHoldsWithNoWebhook(t *testing.T) {
 	})
 
 	e.Run("documented", func(e *Env) {
-		e.Says(e.Do("explain pres.spec.cost"), "what rejecting this reservation costs")
+		e.Says(e.Do("explain pres.spec.cost"), "what going without this bandwidth would cost you")
 		e.Says(e.Do("get pres,lnk"), "PHASE", "REASON", "AVAILABLE")
 	})
 }

@@ -126,7 +126,7 @@ func testWhatWasHeld(e *Env) {
 	if last == nil || last.Bandwidth.String() != "4G" || !last.StartTime.Equal(&start) || last.EndTime.Time.Before(before) || last.EndTime.After(time.Now()) {
 		e.T.Errorf("it last held %+v", last)
 	}
-	e.Says(e.Do("wayleave explain released -n billed"), "It held 4G from")
+	e.Says(e.Do("wayleave explain released -n billed"), "It last held 4G on billed")
 	page := e.Do("wayleave report -n billed -o -")
 	e.Says(page, "<h2>What happened</h2>", "<b>1</b> got their bandwidth, <b>0</b> were refused", "did not happen", "<td>randomized</td><td>0</td><td>0</td><td>0</td>")
 

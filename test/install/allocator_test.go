@@ -67,6 +67,20 @@ func TestAllocator(t *testing.T) {
 	}
 	e.Eventually(divided)
 
+	e.Run("top shows what is sent", func(e *Env) {
+		e.Eventually(func() error {
+			_ = divided() // which keeps them reporting
+			var link v1alpha1.Link
+			e.Must(e.Client.Get(e.T.Context(), client.ObjectKey{Name: "uplink"}, &link))
+			if traffic := link.Status.Traffic; traffic == nil || len(traffic.Senders) != 1 || traffic.Senders[0].Rate.Value() < 60e6 {
+				return fmt.Errorf("the traffic is %+v", traffic)
+			}
+			return nil
+		})
+		if top := e.Do("wayleave top uplink"); !regexp.MustCompile(`video +60M +[\d.]+M +1 `).MatchString(top) {
+			e.T.Errorf("got:\n%s", top)
+		}
+	})
 	e.Run("tokens", func(e *Env) { testAllocatorTokens(e, pods["a"]) })
 	e.Run("metrics", func(e *Env) { testAllocatorMetrics(e, leader) })
 	e.Run("another key", func(e *Env) {

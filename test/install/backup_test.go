@@ -42,7 +42,7 @@ func TestBackupAndRestore(t *testing.T) {
 		e.Must(e.RemoveWebhook(t.Context()))
 		e.Pods()[0].Kill()
 		e.Must(e.Patch(undecided, `{"spec":{"bandwidth":"2G"}}`))
-		e.Shell(e.Documented("backup.md", "Back up", backupFile))
+		e.Shell(e.Documented("restore.md", "Back up", backupFile))
 		backup = []byte(e.Shell("cat " + backupFile))
 	}) {
 		return
@@ -51,7 +51,7 @@ func TestBackupAndRestore(t *testing.T) {
 	e, port := expect(t, "wayleave-system", "wayleave")
 	e.Shell("true")
 	e.Must(os.WriteFile(filepath.Join(e.ShellDir(), backupFile), backup, 0o600))
-	e.Shell(e.Documented("backup.md", "Restore", backupFile))
+	e.Shell(e.Documented("restore.md", "Restore", backupFile))
 	e.Loaded()
 	if got := e.Do("get links,pres -o jsonpath={.items[?(@.metadata.deletionTimestamp)].metadata.name}"); got != "shrunk leaving" {
 		t.Errorf("%q are being deleted", got)
@@ -90,9 +90,9 @@ func TestHandingTheCRDsOverAndUpgrading(t *testing.T) {
 			e.Do("get link l")
 
 			// The docs' steps also work on a cluster with no reservation, and nothing being deleted.
-			e.Shell(e.Documented("backup.md", "Back up", backupFile))
+			e.Shell(e.Documented("restore.md", "Back up", backupFile))
 			e.Do("delete crd --all")
-			e.Shell(e.Documented("backup.md", "Restore", backupFile))
+			e.Shell(e.Documented("restore.md", "Restore", backupFile))
 			e.Do("get link l")
 		})
 	}

@@ -78,7 +78,7 @@ func TestChartUnderAwkwardNames(t *testing.T) {
 		padded.Annotations = map[string]string{"padding": strings.Repeat("x", 40_000)}
 		return e.Client.Create(t.Context(), padded, client.DryRunAll)
 	}, "may take 32768")
-	e.Run("permissions", checkPermissions)
+	e.Run("permissions", func(e *Env) { checkPermissions(e, true) })
 	e.Run("priority and fairness", checkFlowSchema)
 	e.Run("metrics", func(e *Env) { checkMetrics(e, leader) })
 	e.Run("a second installation", checkSecondInstallation)
@@ -87,14 +87,32 @@ func TestChartUnderAwkwardNames(t *testing.T) {
 	}
 }
 
-func checkPermissions(e *Env) {
+func TestClaimsTurnedOff(t *testing.T) {
+	t.Parallel()
+	e, port := expect(t, namespace, prefix)
+	helm(e, "install", release, chart, "--create-namespace", port, "--set=claims.enabled=false")
+	leader := startPod(e)
+	checkPermissions(e, false)
+	e.Links("10G", "l")
+	claim := cluster.Claim("default", "ignored", "1G", 1, "l")
+	pod := cluster.PodOf(claim, "free")
+	e.Create(claim, pod)
+	e.Decide(Ask("r", "10G", 1, "l"), v1alpha1.ReasonFits)
+	if len(pod.Spec.SchedulingGates) > 0 || len(e.ReservationsOf(claim)) > 0 || strings.Contains(leader.Log(), "forbidden") {
+		t.Errorf("the pod has the gates %v, and the controller says:\n%s", pod.Spec.SchedulingGates, leader.Log())
+	}
+}
+
+func checkPermissions(e *Env, claims bool) {
 	controller := "--as=system:serviceaccount:" + namespace + ":" + prefix + "-controller"
 	for question, want := range map[string]bool{
 		controller + " patch pres --subresource=status":              true,
-		controller + " patch pres":                                   false,
-		controller + " list pods -A":                                 false,
+		controller + " patch pres":                                   claims,
+		controller + " list pods -A":                                 claims,
+		controller + " patch pods -A":                                claims,
+		controller + " patch bwc":                                    false,
 		controller + " list nodes":                                   false,
-		controller + " delete pres":                                  false,
+		controller + " delete pres":                                  claims,
 		controller + " list secrets -n " + namespace:                 false,
 		controller + " update validatingwebhookconfigurations/other": false,
 	} {
@@ -124,7 +142,7 @@ func checkMetrics(e *Env, pod *cluster.Pod) {
 	e.Must(err)
 	e.Says(metrics, `wayleave_decisions_total{outcome="Rejected",reason="Preempted"} 1`, "wayleave_rejected_cost_total 7",
 		"wayleave_decision_duration_seconds_count 2", `wayleave_link_reserved_bits_per_second{link="l"} 8e+09`, "wayleave_backlog 0",
-		`wayleave_link_shaped{link="shaped"} 0`)
+		`wayleave_link_shaped{link="shaped"} 0`, `wayleave_reserved_bit_seconds_total{link="l",reservation_namespace="default"}`)
 
 	e.Quotas(cluster.Quota("default", 100, "10G", ""))
 	e.Decide(Ask("over", "1G", 1, "l"), v1alpha1.ReasonQuotaExceeded)
@@ -140,8 +158,8 @@ func checkMetrics(e *Env, pod *cluster.Pod) {
 	e.Must(err)
 	rendered := helm(e, "template", release, chart, everything, "--set=crds.install=false")
 	for _, name := range regexp.MustCompile(`wayleave_\w+`).FindAllString(rendered+string(docs), -1) {
-		// test/nodes checks the agent's.
-		if !strings.HasPrefix(name, "wayleave_shaped_") && !regexp.MustCompile(`\b`+name+`\b`).MatchString(metrics) {
+		// test/nodes checks the agent's, and TestAllocator the allocator's.
+		if !strings.HasPrefix(name, "wayleave_shaped_") && !strings.HasPrefix(name, "wayleave_allocator_") && !regexp.MustCompile(`\b`+name+`\b`).MatchString(metrics) {
 			e.T.Errorf("there is no metric %s", name)
 		}
 	}

@@ -60,7 +60,7 @@ func TestShapingWithNoNodes(t *testing.T) {
 	e.Create(cluster.LabelledPod("default", "plain", ""))
 	e.Refused(e.Client.Create(t.Context(), cluster.LabelledPod("default", "labelled", "r")), "failed calling webhook")
 	e.Must(e.Patch(gated, `{"metadata":{"labels":{"a":"b"}}}`))
-	e.Shell(e.Documented("shaping.md", "Turning it off", "schedulingGates"))
+	e.Shell(e.Documented("bandwidthclaim.md", "Pods", "schedulingGates"))
 	awaitGates(e, gated, "")
 }
 

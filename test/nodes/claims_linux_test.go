@@ -94,6 +94,7 @@ func scheduledAt(pod *corev1.Pod) time.Time {
 
 func TestClaims(t *testing.T) {
 	e := startShared(t, 2, nodes.Line{})
+	e.followShared("helm upgrade")
 	e.followShared("kind: Link")
 	e.Links("90M", "a--b", "c--d")
 	flooder := podOn(1, "flooder", "")

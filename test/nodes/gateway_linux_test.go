@@ -75,7 +75,7 @@ func (e *env) followShaping(text string) string {
 		"gateway-1", e.nodes.Gateway().Name,
 		"registry.example.com/encoder:v1}]", nodes.PauseImage+", imagePullPolicy: Never}]\n  nodeSelector: {kubernetes.io/hostname: node-1}",
 		"--set shaping.enabled", `--set 'nodeSelector.kubernetes\.io/hostname=node-1' --set shaping.enabled`,
-	).Replace(e.Documented("shaping.md", "A link through one node", text)))
+	).Replace(e.Documented("recipes/enforcing.md", "A link through one node", text)))
 }
 
 // onGateway runs a command in the gateway's network.

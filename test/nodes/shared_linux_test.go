@@ -22,7 +22,7 @@ const (
 // followShared runs a step of that example.
 func (e *env) followShared(text string) string {
 	e.T.Helper()
-	return e.Shell(e.Documented("shaping.md", "A line that the nodes share", text))
+	return e.Shell(e.Documented("recipes/enforcing.md", "A line that the nodes share", text))
 }
 
 func (e *env) shareTheLine() {

@@ -102,8 +102,8 @@ spec:
               cost:
                 default: 1
                 description: |-
-                  cost is what going without the bandwidth costs, from 1 to 1000000000. A run competes with this
-                  cost when it begins, and defends its reservations with it. Waiting runs are served highest cost first.
+                  cost is what going without the bandwidth costs, from 1 to 1000000000. A run may preempt lower-cost
+                  reservations only when it begins. Higher-cost ones may preempt it at any time. Waiting runs are served highest cost first.
                 format: int64
                 maximum: 1000000000
                 minimum: 1
@@ -240,11 +240,15 @@ spec:
                 default: Shared
                 description: |-
                   scope is Shared if all the pods share one run, or PerOwner to give each Job, or other controller
-                  of pods, a run of its own.
+                  of pods, a run of its own. It cannot be changed.
                 enum:
                 - Shared
                 - PerOwner
                 type: string
+                x-kubernetes-validations:
+                - message: cannot be changed, because pods that are running would
+                    be booked twice; create another claim
+                  rule: self == oldSelf
               to:
                 description: to is the site where the traffic ends.
                 maxLength: 253
@@ -284,7 +288,7 @@ spec:
                 || !string(self.bandwidth).matches(''^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
                 || !quantity(string(self.minBandwidth)).isGreaterThan(quantity(string(self.bandwidth)))'
             - fieldPath: .within
-              message: needs a duration, which says how much of that time a run takes
+              message: needs a duration, so set spec.duration too
               rule: '!has(self.within) || has(self.duration)'
             - fieldPath: .within
               message: cannot be shorter than duration
@@ -432,8 +436,8 @@ spec:
                       - startTime
                       type: object
                     late:
-                      description: late is set if it has outlasted the claim's duration
-                        or within.
+                      description: late is set if it has taken longer than spec.duration,
+                        or missed the deadline in spec.within.
                       type: boolean
                     message:
                       description: message explains the reason to a person.
@@ -445,7 +449,7 @@ spec:
                       maxLength: 63
                       type: string
                     next:
-                      description: next is the first of what it has booked for later.
+                      description: next is its next booked slot.
                       properties:
                         bandwidth:
                           description: bandwidth is what it holds, in bit/s.

@@ -430,7 +430,7 @@ spec:
               displacedCost:
                 description: |-
                   displacedCost is the cost of all that an Admitted reservation has preempted, to be admitted
-                  or to grow. A growth competes with the reservation's cost less this.
+                  or to grow. When it asks for more, this is subtracted from its cost before that is compared with others.
                 format: int64
                 minimum: 0
                 type: integer
@@ -450,7 +450,8 @@ spec:
                     pattern: ^[0-9]+[kMGTPE]?$
                     x-kubernetes-int-or-string: true
                   cost:
-                    description: cost is the cost with which the grant is defended.
+                    description: cost is the cost that counts when another reservation
+                      tries to preempt this one.
                     format: int64
                     maximum: 1000000000
                     minimum: 1
@@ -467,7 +468,6 @@ spec:
                       rule: self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')
                   guaranteed:
                     description: guaranteed is set if the grant is never preempted.
-                      A release that has no quotas does not set it.
                     type: boolean
                   path:
                     description: path names the Links that carry the reservation,
@@ -521,7 +521,8 @@ spec:
                     pattern: ^[0-9]+[kMGTPE]?$
                     x-kubernetes-int-or-string: true
                   cost:
-                    description: cost is the cost with which the grant is defended.
+                    description: cost is the cost that counts when another reservation
+                      tries to preempt this one.
                     format: int64
                     maximum: 1000000000
                     minimum: 1
@@ -538,7 +539,6 @@ spec:
                       rule: self >= timestamp('1970-01-01T00:00:00Z') && self < timestamp('9999-01-01T00:00:00Z')
                   guaranteed:
                     description: guaranteed is set if the grant is never preempted.
-                      A release that has no quotas does not set it.
                     type: boolean
                   path:
                     description: path names the Links that carry the reservation,

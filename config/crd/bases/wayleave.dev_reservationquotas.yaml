@@ -96,8 +96,8 @@ spec:
                         rule: type(self) != int || self >= 0
                     guaranteed:
                       description: |-
-                        guaranteed is how much of that may have spec.guaranteed. None may, on a Link for which no
-                        entry sets it.
+                        guaranteed is how much the namespace may reserve with spec.guaranteed: true on each selected Link.
+                        The default is none.
                       maxLength: 32
                       pattern: ^[0-9]+([.][0-9]+)?([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$
                       x-kubernetes-int-or-string: true
@@ -186,9 +186,9 @@ spec:
                     && self != ''
               totalCost:
                 description: |-
-                  totalCost limits three sums, each by itself: the cost of the namespace's grants, the cost
-                  that it has lately displaced from other namespaces, and the cost of its rejected demand
-                  that bears on other decisions.
+                  totalCost is the most that the costs of the namespace's admitted reservations may add up to. The same
+                  limit applies separately to the cost that it has recently preempted in other namespaces, and to the cost
+                  of its rejected requests that counts towards link prices.
                 format: int64
                 maximum: 1000000000000000
                 minimum: 0
@@ -348,8 +348,8 @@ spec:
                 format: int64
                 type: integer
               rejectedCost:
-                description: rejectedCost is the cost of its rejected demand that
-                  bears on other decisions.
+                description: rejectedCost is the cost of its recently rejected requests
+                  that counts towards link prices.
                 format: int64
                 type: integer
             type: object

@@ -39,8 +39,8 @@ func (b *budgets) begin(l *ledger.Ledger, v version) {
 	}
 }
 
-// due reports whether a run that was last planned in some pass is to be planned in this one.
-func (b *budgets) due(namespace string, plannedIn pass) bool {
+// needsPlanning reports whether a run that was last planned in some pass is to be planned in this one.
+func (b *budgets) needsPlanning(namespace string, plannedIn pass) bool {
 	s := b.sweeps[namespace]
 	return s == nil || plannedIn < s.began
 }

@@ -26,9 +26,11 @@ type Member struct {
 	// Owner is the kind and the name of what it belongs to.
 	Owner    string
 	Appeared time.Time
+	// Competed is set if an earlier run has already competed on its behalf.
+	Competed bool
 }
 
-// claim is all that bears one claim's name, whether or not the claim exists.
+// claim holds the members and the reservations that name a claim, whether or not the claim exists.
 type claim struct {
 	key types.NamespacedName
 	// object is nil if there is none, and deleted is set if its deletion has been seen.
@@ -42,9 +44,11 @@ type claim struct {
 	runs      map[v1alpha1.RunName]*run
 	leftovers []booking
 	dirty     bool
-	// obstacle, unless it is nil, is why no run can be given anything more. It is that of the setup checkedAt.
+	// obstacle, unless it is nil, is why no run can be given anything more. It was worked out at the configVersion
+	// checkedAt. Time alone may remove it, so it is worked out again at recheckAt.
 	obstacle  *ledger.Obstacle
 	checkedAt version
+	recheckAt ledger.Instant
 	// writer is that of the clean-up.
 	writer
 	// status is the last that was returned, and stale is set if it may have changed.
@@ -134,6 +138,7 @@ func (c *claim) regroup(now ledger.Instant) {
 		if hasMembers && r.created == 0 {
 			r.created = max(ledger.InstantOf(member.Appeared), ledger.InstantOf(c.object.CreationTimestamp.Time), newest.ended, newest.created+1)
 		}
+		r.competed = r.competed || member.Competed
 		if r.setMembers(hasMembers, member.Owner, now); r.created > 0 && !c.deleted {
 			c.runs[name] = r
 		}

@@ -1,6 +1,10 @@
 package planner
 
-import "wayleave.dev/wayleave/internal/ledger"
+import (
+	"cmp"
+
+	"wayleave.dev/wayleave/internal/ledger"
+)
 
 // This file has the steps by which a run takes capacity that nobody else holds.
 
@@ -46,7 +50,7 @@ func (t *turn) moveEarlier() []Write {
 	}
 	b, length := t.held[0], t.claim.Length
 	earlier := ledger.Window{Start: t.now, End: t.now + ledger.Instant(length)}
-	if t.leads {
+	if t.nearFront {
 		earlier.End = b.Window.Start - 1 + ledger.Instant(length)
 	}
 	if b.Window.Start <= t.now {
@@ -135,7 +139,8 @@ func (t *turn) grow() []Write {
 			continue
 		}
 		rest := b.From(g.Window.End)
-		if !rest.Window.Empty() && t.network.Book.CheckCost(t.claim.tenant(), t.claim.Cost, t.now) != nil {
+		if !rest.Window.Empty() && cmp.Or(
+			t.network.Book.CheckCost(t.claim.tenant(), t.claim.Cost, t.now), t.network.Book.CheckWindow(t.claim.tenant(), rest.Window, t.now)) != nil {
 			continue
 		}
 		t.expect(g, b.Grant)

@@ -12,7 +12,8 @@ import (
 const horizon ledger.Instant = 2 * 87600 * 3600
 
 // network is what is stored of the links, the quotas and the grants. The planner only forecasts from it: the
-// engine decides each reservation, so a view that is out of date costs a refusal and nothing more.
+// engine decides each reservation, so a view that is out of date costs a refusal. At worst, an edit of a run's
+// first reservation competes for capacity that was free a moment ago, as the same edit by a tenant would.
 type network struct {
 	*inventory.Inventory
 	// limits has the Links and the quotas and no grants, so it refuses only what could never fit.
@@ -140,7 +141,7 @@ func (s search) whyNone(bandwidth ledger.Bandwidth, length ledger.Seconds) ledge
 }
 
 func overQuota(excess *quota.Excess) ledger.Obstacle {
-	return ledger.Obstacle{Reason: ledger.QuotaExceeded, Message: "the namespace's quota has too little left under its limit " + string(excess.Limit)}
+	return ledger.Obstacle{Reason: ledger.QuotaExceeded, Message: "it would exceed " + string(excess.Limit) + " in the namespace's quota"}
 }
 
 // askOf returns what a claim's runs ask for, with no window. Its Length is the claim's duration.

@@ -14,9 +14,9 @@ import (
 // Changed reports whether anything has been observed that the last pass did not know.
 func (p *Planner) Changed() bool { return p.version != p.budgets.version }
 
-func (p *Planner) noteSetup(changed bool) {
+func (p *Planner) noteConfig(changed bool) {
 	if changed {
-		p.setup++
+		p.configVersion++
 		p.version++
 	}
 }
@@ -24,32 +24,32 @@ func (p *Planner) noteSetup(changed bool) {
 // SetLink adds or replaces a Link.
 func (p *Planner) SetLink(link *v1alpha1.Link) {
 	p.network.limits.SetLink(link)
-	p.noteSetup(p.network.SetLink(link))
+	p.noteConfig(p.network.SetLink(link))
 }
 
 // RemoveLink takes a Link out.
 func (p *Planner) RemoveLink(link *v1alpha1.Link) {
 	p.network.limits.RemoveLink(link)
-	p.noteSetup(p.network.RemoveLink(link))
+	p.noteConfig(p.network.RemoveLink(link))
 }
 
 // SetQuota adds or replaces a quota.
 func (p *Planner) SetQuota(q *v1alpha1.ReservationQuota) {
 	p.network.limits.SetQuota(q)
-	p.noteSetup(p.network.SetQuota(q))
+	p.noteConfig(p.network.SetQuota(q))
 }
 
 // RemoveQuota takes a quota out.
 func (p *Planner) RemoveQuota(q *v1alpha1.ReservationQuota) {
 	p.network.limits.RemoveQuota(q)
-	p.noteSetup(p.network.RemoveQuota(q))
+	p.noteConfig(p.network.RemoveQuota(q))
 }
 
 // SetNamespace takes a namespace, whose annotations may cap costs.
 func (p *Planner) SetNamespace(namespace *metav1.PartialObjectMetadata) {
 	old, known := p.namespaces[namespace.Name]
 	p.namespaces[namespace.Name] = namespace.Annotations
-	p.noteSetup(!known || !maps.Equal(old, namespace.Annotations))
+	p.noteConfig(!known || !maps.Equal(old, namespace.Annotations))
 }
 
 // RemoveNamespace takes a namespace out.
@@ -57,7 +57,7 @@ func (p *Planner) RemoveNamespace(namespace *metav1.PartialObjectMetadata) {
 	delete(p.namespaces, namespace.Name)
 }
 
-// touch returns what bears a claim's name, and has it sorted into runs again.
+// touch returns the entry for a claim's name, and has it sorted into runs again.
 func (p *Planner) touch(key types.NamespacedName) *claim {
 	c := p.claims[key]
 	if c == nil {
@@ -82,7 +82,7 @@ func (p *Planner) SetClaim(object *v1alpha1.BandwidthClaim) {
 	c := p.touch(key)
 	c.object, c.deleted, c.terms, c.checkedAt, c.status = object, false, termsOf(&object.Spec), 0, v1alpha1.BandwidthClaimStatus{}
 	for _, r := range c.runs {
-		r.rest()
+		r.resetBackoff()
 	}
 }
 

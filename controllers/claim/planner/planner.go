@@ -2,7 +2,7 @@
 // statuses come out. It does no I/O and has no clock.
 //
 // A run's first reservation competes as any other does. After that the planner asks only for capacity that it sees
-// is free, and only with reservations that cannot preempt. docs/bandwidthclaim.md describes the result.
+// is free, and its new reservations cannot preempt. docs/bandwidthclaim.md describes the result.
 package planner
 
 import (
@@ -49,17 +49,17 @@ type Planner struct {
 	// workloadsUnknown keeps their runs from ending.
 	workloadsUnknown bool
 
-	// version counts all changes, and setup those of Links, quotas and namespaces.
-	version, setup version
-	budgets        budgets
-	wakeAt         ledger.Instant
+	// version counts all changes, and configVersion those of Links, quotas and namespaces.
+	version, configVersion version
+	budgets                budgets
+	wakeAt                 ledger.Instant
 }
 
 // New returns a planner that knows no objects.
 func New(config Config) *Planner {
 	return &Planner{
 		maxCost: config.MaxCost, claims: map[types.NamespacedName]*claim{}, claimOf: map[types.UID]types.NamespacedName{},
-		namespaces: map[string]map[string]string{}, setup: 1, preemptors: preemptors{},
+		namespaces: map[string]map[string]string{}, configVersion: 1, preemptors: preemptors{},
 		network: network{
 			Inventory:  inventory.New(inventory.Config{RequireQuota: config.RequireQuota}),
 			limits:     inventory.New(inventory.Config{RequireQuota: config.RequireQuota}),
@@ -108,10 +108,10 @@ func (p *Planner) prepare(now ledger.Instant) (runs []*run) {
 		if c.dirty {
 			c.regroup(now)
 		}
-		if annotations, known := p.namespaces[c.key.Namespace]; known && c.object != nil && c.checkedAt != p.setup {
+		if annotations, known := p.namespaces[c.key.Namespace]; known && c.object != nil && (c.checkedAt != p.configVersion || c.obstacle != nil && now >= c.recheckAt) {
 			p.budgets.spend(c.key.Namespace, func() {
 				costCap, err := convert.CostCap(c.key.Namespace, annotations, p.maxCost)
-				c.obstacle, c.checkedAt, c.stale = c.check(&p.network, costCap, err, now), p.setup, true
+				c.obstacle, c.checkedAt, c.recheckAt, c.stale = c.check(&p.network, costCap, err, now), p.configVersion, now+replanEvery, true
 			})
 		}
 		for _, r := range c.runs {
@@ -131,7 +131,7 @@ func (p *Planner) planRuns(runs []*run, now ledger.Instant, result *Result) (rel
 	}
 	waiting := map[ledger.LinkName]int{}
 	for _, r := range runs {
-		t := turn{run: r, network: &p.network, now: now, held: r.held(now), leads: true}
+		t := turn{run: r, network: &p.network, now: now, held: r.held(now), nearFront: true}
 		switch {
 		case len(t.held) == 0:
 		case t.held[0].Window.Start <= now && r.started == 0:
@@ -139,10 +139,10 @@ func (p *Planner) planRuns(runs []*run, now ledger.Instant, result *Result) (rel
 		case r.awaitsSlot():
 			for _, link := range t.held[0].Path {
 				waiting[link]++
-				t.leads = t.leads && waiting[link] <= leadingRuns
+				t.nearFront = t.nearFront && waiting[link] <= leadingRuns
 			}
 		}
-		if namespace := r.claim.key.Namespace; p.budgets.due(namespace, r.plannedIn) {
+		if namespace := r.claim.key.Namespace; p.budgets.needsPlanning(namespace, r.plannedIn) {
 			p.budgets.spend(namespace, func() {
 				r.plannedIn, r.claim.stale = p.budgets.pass, true
 				if writes := p.writesOf(&t); writes != nil {
@@ -168,11 +168,11 @@ func (p *Planner) writesOf(t *turn) (writes []Write) {
 		delete(c.runs, r.name)
 	case over:
 		return r.bookings[len(r.bookings)-1].update(annotating(endedAnnotation, t.now.String()), releasing(t.now))
-	case r.emptySince == 0 && c.checkedAt == p.setup:
+	case r.emptySince == 0 && c.checkedAt == p.configVersion:
 		lastNumber := r.lastNumber
 		defer func() { r.lastNumber = lastNumber }() // a number is used up only once its reservation is seen
 		if writes = t.next(); writes == nil {
-			r.rest()
+			r.resetBackoff()
 		}
 	}
 	return writes
@@ -184,7 +184,7 @@ func (p *Planner) conclude(c *claim, now ledger.Instant, result *Result) {
 		if writes := c.cleanUp(now); writes != nil {
 			result.Batches = append(result.Batches, c.begin(c.key.Namespace, writes))
 		} else {
-			c.rest()
+			c.resetBackoff()
 		}
 	}
 	p.wakeAt = min(p.wakeAt, c.wakeAt(now))

@@ -376,3 +376,34 @@ func TestRunsCompeteOnceAndTakeWhatIsFree(t *testing.T) {
 		}
 	})
 }
+
+func TestAShortDurationDoesNotRenewWithoutEnd(t *testing.T) {
+	w := newWorld(t)
+	w.claim("c", "2G", lasting(1))
+	w.start("c", "pod")
+	if w.run(1000); len(w.created) > 8 || w.statuses["c"].Reason != granted {
+		t.Errorf("it has made %d reservations, and is %s", len(w.created), w.statuses["c"].Reason)
+	}
+}
+
+func TestAForgedAnnotationDoesNotGrowAReservationAboveTheCap(t *testing.T) {
+	w := newWorld(t)
+	w.claim("c", "8G")
+	w.start("c", "pod")
+	w.settle()
+	forged := w.reservations[w.created[0].Name].DeepCopy()
+	forged.Spec.Cost, forged.Spec.Bandwidth = 5000, resource.MustParse("1G")
+	w.decide(forged)
+	if w.want("c", "8G 0-", granted); w.reservations[forged.Name].Status.Grant.Cost != 1 {
+		t.Errorf("it has the grant %+v", w.reservations[forged.Name].Status.Grant)
+	}
+}
+
+func TestAWorkloadThatComesBackDoesNotCompeteAgain(t *testing.T) {
+	w := newWorld(t)
+	w.claim("c", "2G")
+	w.SetMember(Member{UID: "w", Claim: types.NamespacedName{Namespace: "team", Name: "c"}, Runs: []v1alpha1.RunName{""}, Appeared: w.now.Time(), Competed: true})
+	if w.want("c", "2G 0-", granted); w.competitions() != 0 {
+		t.Error("it has competed")
+	}
+}

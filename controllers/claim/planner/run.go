@@ -16,8 +16,10 @@ const (
 	// linger is how long a run outlasts its last pod, so that a replacement finds the bandwidth still there.
 	linger ledger.Instant = 30
 	// longestNotice is how long before its bandwidth runs out a run that still has pods books more.
-	longestNotice  ledger.Seconds = 30
-	workloadPrefix                = "workload-"
+	longestNotice ledger.Seconds = 30
+	// A late run books as much again as it is late, within these limits, or its duration if that is more.
+	shortestRenewal, longestRenewal ledger.Seconds = 60, 3600
+	workloadPrefix                                 = "workload-"
 )
 
 // WorkloadRun returns the name of the run that a Workload of Kueue's has.
@@ -28,8 +30,12 @@ type run struct {
 	claim *claim
 	name  v1alpha1.RunName
 	owner string
-	// created is when its first member appeared. The next two are zero until it has had bandwidth, and while it has members.
-	created, started, emptySince ledger.Instant
+	// created is when its first member appeared.
+	created ledger.Instant
+	// started is when it first had bandwidth, or zero.
+	started ledger.Instant
+	// emptySince is when its last member went, or zero while it has any.
+	emptySince ledger.Instant
 	// bookings is in order of number. The next to be made has a number above lastNumber.
 	bookings   []booking
 	lastNumber int
@@ -59,15 +65,23 @@ func (r *run) setMembers(present bool, owner string, now ledger.Instant) {
 		r.emptySince = 0
 	case r.emptySince == 0:
 		r.emptySince = now
-		r.rest()
+		r.resetBackoff()
 	}
 }
 
 func (r *run) isWorkload() bool { return strings.HasPrefix(string(r.name), workloadPrefix) }
 
+// rank is its claim's cost, unless that cannot be served.
+func (r *run) rank() ledger.Cost {
+	if r.claim.obstacle != nil {
+		return 0
+	}
+	return r.claim.Cost
+}
+
 // servedFirst orders runs by cost, and then by age.
 func servedFirst(a, b *run) int {
-	if order := cmp.Or(cmp.Compare(b.claim.Cost, a.claim.Cost), cmp.Compare(a.created, b.created)); order != 0 {
+	if order := cmp.Or(cmp.Compare(b.rank(), a.rank()), cmp.Compare(a.created, b.created)); order != 0 {
 		return order
 	}
 	return cmp.Or(cmp.Compare(a.claim.key.Name, b.claim.key.Name), cmp.Compare(a.claim.key.Namespace, b.claim.key.Namespace), cmp.Compare(a.owner, b.owner), cmp.Compare(a.name, b.name))
@@ -89,15 +103,15 @@ func (r *run) held(now ledger.Instant) (held []booking) {
 	return held
 }
 
-// due returns when it will have outlasted its duration, or zero if it has none or has not started.
-func (r *run) due() ledger.Instant {
+// expectedEnd returns when its duration will be over, or zero if it has none or has not started.
+func (r *run) expectedEnd() ledger.Instant {
 	if r.started == 0 || r.claim.Length == 0 {
 		return 0
 	}
 	return r.started + ledger.Instant(r.claim.Length)
 }
 
-// deadline returns when it will have outlasted its within, or zero.
+// deadline returns when the time that spec.within allows will be over, or zero.
 func (r *run) deadline() ledger.Instant {
 	if r.claim.within == 0 {
 		return 0
@@ -106,7 +120,7 @@ func (r *run) deadline() ledger.Instant {
 }
 
 func (r *run) late(now ledger.Instant) bool {
-	return r.emptySince == 0 && now >= firstAfter(0, r.due(), r.deadline())
+	return r.emptySince == 0 && now >= firstAfter(0, r.expectedEnd(), r.deadline())
 }
 
 // awaitsSlot reports whether it has a duration and has not started. It then takes only a slot of that whole length.
@@ -118,14 +132,17 @@ func (r *run) notice() ledger.Seconds { return min(max(2, r.claim.Length/4), lon
 func (r *run) wanted(booked ledger.Seconds, now ledger.Instant) ledger.Seconds {
 	left := r.claim.Length
 	if r.started > 0 {
-		left = ledger.Seconds(r.due() - now)
+		left = ledger.Seconds(r.expectedEnd() - now)
 	}
 	switch {
 	case r.claim.Length == 0:
 		return ledger.Endless
 	case left-booked >= r.notice():
 		return left - booked
-	case booked < r.notice() && (r.started > 0 || booked == 0):
+	case r.started > 0 && booked < r.notice():
+		// Renewals get longer, so that a short duration does not cause writes without end.
+		return max(r.claim.Length, shortestRenewal, min(-left, longestRenewal))
+	case booked == 0:
 		return max(r.claim.Length, r.notice())
 	default:
 		return 0
@@ -134,7 +151,7 @@ func (r *run) wanted(booked ledger.Seconds, now ledger.Instant) ledger.Seconds {
 
 // wakeAt returns when the passing of time next changes what it needs, or its status.
 func (r *run) wakeAt(now ledger.Instant) ledger.Instant {
-	wake := min(r.writer.wakeAt(now), firstAfter(now, r.emptySince+linger, r.due(), r.deadline()))
+	wake := min(r.writer.wakeAt(now), firstAfter(now, r.emptySince+linger, r.expectedEnd(), r.deadline()))
 	for _, b := range r.bookings {
 		wake = min(wake, firstAfter(now, b.Window.Start, b.Window.End))
 		if r.claim.Length > 0 {

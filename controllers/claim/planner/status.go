@@ -33,7 +33,7 @@ func (c *claim) describe(n *network, now ledger.Instant) v1alpha1.BandwidthClaim
 		if late = late || run.Late; len(status.Runs) < v1alpha1.MaxListedRuns {
 			status.Runs = append(status.Runs, run)
 		}
-		if summary == nil || need(&run) > need(summary) {
+		if summary == nil || urgency(&run) > urgency(summary) {
 			summary = &run
 		}
 	}
@@ -50,8 +50,8 @@ func (c *claim) describe(n *network, now ledger.Instant) v1alpha1.BandwidthClaim
 	return status
 }
 
-// need ranks runs by how much they lack.
-func need(run *v1alpha1.Run) int {
+// urgency ranks runs by how much they lack.
+func urgency(run *v1alpha1.Run) int {
 	return map[v1alpha1.Reason]int{v1alpha1.ReasonEnding: -3, v1alpha1.ReasonGranted: -2, v1alpha1.ReasonReduced: -1}[run.Reason]
 }
 
@@ -70,7 +70,7 @@ func (c *claim) conditions(status *v1alpha1.BandwidthClaimStatus, late bool) (al
 	}
 	add(v1alpha1.ConditionActive, status.ActiveRuns > 0 && status.WaitingRuns == 0, status.Reason, "")
 	if late {
-		add(v1alpha1.ConditionLate, true, v1alpha1.ReasonOverdue, "a run has outlasted the claim's duration or within, and takes only free capacity")
+		add(v1alpha1.ConditionLate, true, v1alpha1.ReasonOverdue, "a run has taken longer than spec.duration, or missed the deadline in spec.within, and now gets only free capacity")
 	}
 	return all
 }

@@ -18,8 +18,8 @@ type turn struct {
 	network *network
 	now     ledger.Instant
 	held    []booking
-	// leads is set if it is among the first runs that wait for a slot on its links.
-	leads bool
+	// nearFront is set if it is among the first runs that wait for a slot on its links.
+	nearFront bool
 }
 
 // next returns those of the first step that has anything to do.
@@ -49,8 +49,10 @@ func (t *turn) awaitLinks(b booking) []Write {
 
 func (t *turn) generation() string { return strconv.FormatInt(t.claim.object.Generation, 10) }
 
+// isCurrent reports whether a booking was made or edited for the claim's present spec. A tenant can set the
+// annotation, so this also checks the cost: only the claim's has been held against the cap.
 func (t *turn) isCurrent(b booking) bool {
-	return b.Annotations[generationAnnotation] == t.generation()
+	return b.Annotations[generationAnnotation] == t.generation() && ledger.Cost(b.Spec.Cost) <= t.claim.Cost
 }
 
 // recordStart notes when a run with a duration first had bandwidth, since a grant is erased when it ends.
@@ -179,7 +181,7 @@ func (t *turn) create(ask ledger.Ask, expected ledger.Grant) []Write {
 	if asking(ask)(r); ask.FreeOnly {
 		r.Spec.PreemptionPolicy = v1alpha1.PreemptionPolicyNever
 	}
-	if t.due() > 0 {
+	if t.expectedEnd() > 0 {
 		r.Annotations[startedAnnotation] = t.started.String()
 	}
 	t.expected.Cost += ask.Cost

@@ -61,8 +61,8 @@ func (w *writer) done(err error, now ledger.Instant) {
 	}
 }
 
-// rest notes that there is nothing to do, or that what there is to do has changed.
-func (w *writer) rest() { w.attempts, w.retryAt, w.failure = 0, 0, nil }
+// resetBackoff notes that there is nothing to do, or that what there is to do has changed.
+func (w *writer) resetBackoff() { w.attempts, w.retryAt, w.failure = 0, 0, nil }
 
 // unseen reports whether the last batch has yet to show in some bookings.
 func (w *writer) unseen(bookings map[string]booking, now ledger.Instant) bool {

@@ -16,10 +16,6 @@ import (
 	"wayleave.dev/wayleave/internal/convert"
 )
 
-// PageSize is how many reservations to list at a time. A tenant can pad each one's managedFields to
-// etcd's limit of 1.5 MiB, so a page may take 150 MiB before it is slimmed.
-const PageSize = 100
-
 // Transform is an informer's transform. It may be applied to an object more than once.
 func Transform(object any) (any, error) {
 	switch o := object.(type) {

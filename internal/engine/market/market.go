@@ -1,5 +1,5 @@
 // Package market prices links by the demand for them, and values a reservation at its cost
-// less the rent of what it occupies. docs/decisions.md describes the method.
+// less the rent of what it occupies. docs/internals/decisions.md describes the method.
 package market
 
 import (

@@ -2,6 +2,7 @@ package quota
 
 import (
 	"fmt"
+	"strings"
 
 	"wayleave.dev/wayleave/internal/container/agenda"
 	"wayleave.dev/wayleave/internal/ledger"
@@ -97,4 +98,9 @@ func (b *Book) Overspent(tenant Tenant, more ledger.Cost, memory ledger.Seconds,
 	a := b.accounts[tenant]
 	return &Excess{DisplacedCost, fmt.Sprintf("quota %s sets totalCost to %d, the namespace has displaced %d from others in the last %s, and this would displace %d more",
 		a.totalCost.quota, a.totalCost.most, a.meters[Displaced].read(now), memory, more)}
+}
+
+// BlamesDisplacement reports whether a message has that of Overspent in it.
+func BlamesDisplacement(message string) bool {
+	return strings.Contains(message, "the namespace has displaced")
 }

@@ -55,7 +55,7 @@ func TestReserveFindsItsTimes(t *testing.T) {
 		want    ledger.Ask
 	}{
 		"tonight":              {reserveOptions{start: "22:00", by: "06:00", length: length(time.Hour)}, ledger.Ask{Window: ledger.Window{Start: hour(10), End: hour(18)}, Length: 3600}},
-		"past a day":           {reserveOptions{start: "14:00", by: "12:30", length: length(time.Hour)}, ledger.Ask{Window: ledger.Window{Start: hour(2), End: hour(24) + 1800}, Length: 3600}},
+		"past a day":           {reserveOptions{start: "14:00", by: "11:00", length: length(time.Hour)}, ledger.Ask{Window: ledger.Window{Start: hour(2), End: hour(23)}, Length: 3600}},
 		"open now":             {reserveOptions{start: "11:56", by: "20:00", length: length(time.Hour)}, ledger.Ask{Window: ledger.Window{End: hour(8)}, Length: 3600}},
 		"open since yesterday": {reserveOptions{start: "22:00", by: "14:00", length: length(time.Hour)}, ledger.Ask{Window: ledger.Window{End: hour(2)}, Length: 3600}},
 		"a fixed window":       {reserveOptions{start: "11:00", length: length(2 * time.Hour)}, ledger.Ask{Window: ledger.Window{Start: hour(23), End: hour(25)}}},
@@ -65,6 +65,8 @@ func TestReserveFindsItsTimes(t *testing.T) {
 			t.Errorf("%s: got %+v and %v", name, got, err)
 		}
 	}
+	_, err := (&reserveOptions{start: "11:56", by: "19:56", length: length(8 * time.Hour)}).times(now)
+	says(t, fmt.Sprint(err), "is open now, and only 7h56m of it is left")
 	refused(t, "", "reserve r --path l --bandwidth 1G --by 06:00", "--by needs --for")
 	refused(t, "", "reserve r --from a --to b --bandwidth 1G --link-selector tier>1", "--link-selector", "list the values")
 	refused(t, "", "outage l --start 2001-01-01T00:00:00Z --for 1h", "has passed")

@@ -96,7 +96,7 @@ func (c *cluster) calendar(ctx context.Context, name string, now time.Time, days
 	}
 	snapshot := &forecast.Snapshot{Now: ledger.InstantOf(now), Links: []v1alpha1.Link{link}, Reservations: reservations}
 	if !all {
-		snapshot.HideOthers()
+		snapshot.HideOthers(ledger.Ask{})
 	}
 	return calendarOf(snapshot, now, days), nil
 }

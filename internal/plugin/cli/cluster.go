@@ -116,7 +116,7 @@ func listWidest[Item any](
 
 // snapshot reads as much of the cluster as the user may, for a request in some namespace, and says
 // what it could not. It has no Links if the user may not list them.
-func (c *cluster) snapshot(ctx context.Context, namespace string, policy engine.Policy) (s *forecast.Snapshot, unseen []string, err error) {
+func (c *cluster) snapshot(ctx context.Context, namespace string, ask ledger.Ask, policy engine.Policy) (s *forecast.Snapshot, unseen []string, err error) {
 	s = &forecast.Snapshot{Now: ledger.InstantOf(time.Now()), Policy: policy, Tenant: quota.Tenant(namespace)}
 	var all bool
 	if s.Reservations, all, err = listWidest(ctx, c.reservations, namespace); err != nil && !apierrors.IsForbidden(err) {
@@ -136,7 +136,7 @@ func (c *cluster) snapshot(ctx context.Context, namespace string, policy engine.
 		return nil, nil, err
 	}
 	if !all {
-		s.HideOthers()
+		s.HideOthers(ask)
 	}
 	return s, unseen, nil
 }

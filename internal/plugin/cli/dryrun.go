@@ -44,7 +44,7 @@ func (a *app) dryRun(ctx context.Context, c *cluster, r *v1alpha1.PathReservatio
 	if denial != nil && (!apierrors.IsForbidden(denial) || !strings.Contains(denial.Error(), "denied the request")) {
 		return denial
 	}
-	snapshot, unseen, err := c.snapshot(ctx, r.Namespace, o.policy)
+	snapshot, unseen, err := c.snapshot(ctx, r.Namespace, ask, o.policy)
 	if err != nil {
 		return err
 	}
@@ -93,18 +93,27 @@ func predict(s *forecast.Snapshot, name string, ask ledger.Ask) prediction {
 
 // predictFromTimelines is for a user who can see what others hold, and not what it costs.
 func (p *prediction) predictFromTimelines(s *forecast.Snapshot, ask ledger.Ask) {
-	excess, doubt := s.Excess(ask), s.Doubt(ask)
+	if g, fits := s.Place(ask); fits {
+		p.Admitted, p.placement, p.Message = true, placementOf(&g), fmt.Sprintf("%s is free on %s, %s", g.Bandwidth, describeWay(g), g.Window)
+		if link, outage := s.Ledger().FirstOutage(g); link != "" {
+			p.Message += ", but " + ledger.DescribeOutage(link, outage, s.Now)
+		}
+		return
+	}
+	obstacle, excess, doubt := s.Ledger().Check(ask, s.Now), s.Excess(ask), s.Doubt(ask)
 	switch free := fmt.Sprintf("only %s is free", s.Widest(ask)); {
-	case p.Fits:
-		p.Admitted, p.Message = true, ask.Bandwidth.String()+" is free for its whole window"
+	case obstacle != nil:
+		p.Message = obstacle.Message
 	case excess != nil:
 		p.Message, p.Limit = excess.Message, excess.Limit
 	case doubt != "":
 		p.Unknown, p.Message = true, "it is not known whether it fits, because "+doubt
 	case ask.FreeOnly || s.Policy == engine.FirstCome && !ask.Guaranteed:
 		p.Message = free + ", and it may not preempt"
-	case !s.FitsBesideGuarantees(ask):
-		p.Message = free + ", and preempting others would not free enough"
+	case !s.AtBest().CanPreempt(ask):
+		p.Message = free + ", and guarantees or an outage keep it from preempting enough"
+	case !s.CanPreempt(ask):
+		p.Unknown, p.Message = true, free+", and guarantees past the end of a Link's timeline may keep it from preempting enough"
 	case ask.Guaranteed:
 		p.Admitted, p.Message = true, free+", so it would displace others to take its guaranteed share"
 	default:

@@ -79,7 +79,7 @@ func (a *app) explainCommand() *cobra.Command {
 		},
 	}
 	command.Flags().BoolVarP(&allNamespaces, "all-namespaces", "A", false, "look for a reservation of that name in every namespace")
-	policyFlag(command, &policy, "the controller's policy, for the advice on cost")
+	policyFlag(command, &policy, "the policy that the controller runs, which affects only the advice on cost")
 	outputFlag(command, &output, formatText, formatJSON, formatYAML)
 	return command
 }
@@ -147,7 +147,7 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 		Reservation: r.Namespace + "/" + r.Name, Phase: status.Phase, Reason: status.Reason, Message: status.Message,
 		Grant: status.Grant, LastGrant: status.LastGrant, Bottleneck: status.Bottleneck, Shortening: status.Shortening, PreemptedBy: status.PreemptedBy.DeepCopy(),
 	}
-	snapshot, unseen, err := c.snapshot(ctx, r.Namespace, policy)
+	snapshot, unseen, err := c.snapshot(ctx, r.Namespace, convert.Ask(&r.Spec), policy)
 	if err != nil {
 		return e, err
 	}
@@ -169,7 +169,7 @@ func (c *cluster) explain(ctx context.Context, r *v1alpha1.PathReservation, poli
 	}
 	if last := status.LastGrant; last != nil {
 		held := convert.LedgerGrant(last)
-		e.Details = append(e.Details, fmt.Sprintf("It held %s %s, on %s.", held.Bandwidth, held.Window, describeWay(held)))
+		e.Details = append(e.Details, fmt.Sprintf("It last held %s on %s, and its window was %s.", held.Bandwidth, describeWay(held), held.Window))
 	}
 	if short := status.Bottleneck; short != nil {
 		detail := fmt.Sprintf("The bottleneck was link %s, which lacked %s at %s.", short.Link, convert.Bandwidth(short.Shortfall), ledger.InstantOf(short.Time.Time))

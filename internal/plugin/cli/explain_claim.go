@@ -107,7 +107,7 @@ func claimRemedies(spec *v1alpha1.BandwidthClaimSpec, reason v1alpha1.Reason) (r
 	case v1alpha1.ReasonInsufficientCapacity, v1alpha1.ReasonScheduled:
 		remedies = append(remedies, "A lower minBandwidth would let it start with whatever is free.")
 		if !spec.Guaranteed {
-			remedies = append(remedies, "A higher cost would put it ahead of other waiting runs. A run preempts only when it begins, so this one displaces nobody.")
+			remedies = append(remedies, "A higher cost would put it ahead of other waiting runs. It would not preempt anyone now, because a run does that only when it begins.")
 		}
 	case v1alpha1.ReasonQuotaExceeded:
 		remedies = append(remedies, "The namespace must release other reservations, or be given a larger quota. kubectl describe rquota shows its use.")
@@ -127,13 +127,13 @@ func (c *cluster) explainPod(ctx context.Context, key client.ObjectKey, explainR
 	if name, ok := pod.Labels[v1alpha1.ReservationLabel]; ok {
 		return explainReservation(name)
 	}
-	noRun := "it has no run yet"
+	var outside string
 	if binding.Finished(&pod) {
-		noRun = "it has finished, and its run is over"
+		outside = "it has finished"
 	} else if binding.HeldByKueue(&pod) {
-		noRun = "it is waiting in Kueue's queue"
+		outside = "it is waiting in Kueue's queue"
 	}
-	return c.explainRun(ctx, "pod", &pod, "", noRun)
+	return c.explainRun(ctx, "pod", &pod, "Pod/"+pod.Name, outside)
 }
 
 // explainJob explains the reservation or the run that a Job's pods name, even while it has none.
@@ -146,15 +146,20 @@ func (c *cluster) explainJob(ctx context.Context, key client.ObjectKey, explainR
 	if name, ok := pod.Labels[v1alpha1.ReservationLabel]; ok {
 		return explainReservation(name)
 	}
-	noRun := "it has no pods, so it has no run"
-	if ptr.Deref(job.Spec.Suspend, false) {
-		noRun = "it is suspended, and gets a run when it is resumed or when Kueue reserves quota for it"
+	var outside string
+	if slices.ContainsFunc(job.Status.Conditions, func(c batchv1.JobCondition) bool {
+		return (c.Type == batchv1.JobComplete || c.Type == batchv1.JobFailed) && c.Status == corev1.ConditionTrue
+	}) {
+		outside = "it has finished"
+	} else if ptr.Deref(job.Spec.Suspend, false) {
+		outside = "it is suspended, and gets a run when it is resumed or when Kueue reserves quota for it"
 	}
-	return c.explainRun(ctx, "job", pod, "Job/"+job.Name, noRun)
+	return c.explainRun(ctx, "job", pod, "Job/"+job.Name, outside)
 }
 
-// explainRun describes the run of a pod, or else that of an owner. NoRun says why there is neither.
-func (c *cluster) explainRun(ctx context.Context, kind string, pod *corev1.Pod, owner, noRun string) (finding, error) {
+// explainRun describes the run of a pod, or else that of an owner. If outside is set, it says why the pod is in no
+// run of other pods.
+func (c *cluster) explainRun(ctx context.Context, kind string, pod *corev1.Pod, owner, outside string) (finding, error) {
 	key, claims := binding.ClaimOf(pod)
 	if !claims {
 		return nil, fmt.Errorf("%s %s has no label %s or %s on its pods, so Wayleave does not hold it back", kind, pod.Name, v1alpha1.ClaimLabel, v1alpha1.ReservationLabel)
@@ -175,14 +180,16 @@ func (c *cluster) explainRun(ctx context.Context, kind string, pod *corev1.Pod, 
 	if claim.Spec.Scope == v1alpha1.ScopePerOwner {
 		name = runs[0]
 	}
-	if i := slices.IndexFunc(e.Runs, func(run v1alpha1.Run) bool { return owner != "" && run.Owner == owner }); i >= 0 {
+	if i := slices.IndexFunc(e.Runs, func(run v1alpha1.Run) bool { return run.Owner == owner }); i >= 0 {
 		name = e.Runs[i].Name // Kueue's run has another name than the Job's
+	} else if outside != "" {
+		return &claimExplanation{subject: subject, Claim: key.String(), Reason: v1alpha1.ReasonIdle, Message: outside}, nil
 	}
 	reservations, err := c.reservations(ctx, client.InNamespace(key.Namespace), client.MatchingLabels{v1alpha1.ClaimLabel: key.Name, v1alpha1.RunLabel: string(name)})
 	e.list(reservations)
 	e.subject, e.Runs = subject, slices.DeleteFunc(e.Runs, func(run v1alpha1.Run) bool { return run.Name != name })
 	if claim.Status.ObservedGeneration == claim.Generation && !meta.IsStatusConditionFalse(claim.Status.Conditions, v1alpha1.ConditionReady) {
-		run := unlistedRun(reservations, len(claim.Status.Runs) == v1alpha1.MaxListedRuns, noRun)
+		run := unlistedRun(reservations, len(claim.Status.Runs) == v1alpha1.MaxListedRuns)
 		if len(e.Runs) > 0 {
 			run = e.Runs[0]
 		}
@@ -192,7 +199,7 @@ func (c *cluster) explainRun(ctx context.Context, kind string, pod *corev1.Pod, 
 }
 
 // unlistedRun describes a run that is not in its claim's status, from its reservations.
-func unlistedRun(list []v1alpha1.PathReservation, listIsFull bool, noRun string) v1alpha1.Run {
+func unlistedRun(list []v1alpha1.PathReservation, listIsFull bool) v1alpha1.Run {
 	var reservations []*v1alpha1.PathReservation
 	for i := range list {
 		if reservations = append(reservations, &list[i]); binding.Active(&list[i]) {
@@ -207,5 +214,5 @@ func unlistedRun(list []v1alpha1.PathReservation, listIsFull bool, noRun string)
 	if listIsFull {
 		return v1alpha1.Run{Reason: v1alpha1.ReasonPending, Message: fmt.Sprintf("it has nothing booked, and its claim has %d older runs", v1alpha1.MaxListedRuns)}
 	}
-	return v1alpha1.Run{Reason: v1alpha1.ReasonIdle, Message: noRun}
+	return v1alpha1.Run{Reason: v1alpha1.ReasonIdle, Message: "it has no pods that are in a run"}
 }

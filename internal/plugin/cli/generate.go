@@ -16,12 +16,12 @@ func (a *app) generateCommand() *cobra.Command {
 	var output format
 	command := &cobra.Command{
 		Use:   "generate",
-		Short: "Print a seeded network and traffic for it",
+		Short: "Generate example Links and reservations for simulate",
 		Long: `Prints manifests of Links and PathReservations. The same flags always give the same output.
 
   fill      reservations arrive and stay, until first-come would refuse 15% of them
   churn     reservations end, and first-come would refuse 8% of them
-  hard      two traps for a greedy rule; reads only --seed and --reservations
+  hard      two cases in which a greedy policy does badly; reads only --seed and --reservations
   daily     arrivals rise and fall in a cycle
   shift     the hot spots move
   bursts    now and then, dozens arrive between the same sites at once

@@ -19,7 +19,7 @@ type affected struct {
 
 // listAffected adds the holders to a report, and prints them unless the output is to be structured.
 func (a *app) listAffected(ctx context.Context, c *cluster, report *outageReport, output format) error {
-	snapshot, unseen, err := c.snapshot(ctx, c.namespace, engine.FirstCome)
+	snapshot, unseen, err := c.snapshot(ctx, c.namespace, ledger.Ask{}, engine.FirstCome)
 	if err != nil {
 		return err
 	}

@@ -66,8 +66,8 @@ func (a *app) reserveCommand() *cobra.Command {
 	flags.StringVar(&o.to, "to", "", "site to reach")
 	flags.StringVar(&o.bandwidth, "bandwidth", "", "bit/s to reserve, such as 2G")
 	flags.Int64Var(&o.cost, "cost", 1, "what going without it would cost you; when a link is full, higher costs win")
-	flags.StringVar(&o.start, "start", "", "when it starts, or with --by may start: "+timeFormats+" (default now)")
-	flags.StringVar(&o.by, "by", "", "when it must be over, written as --start is; the controller picks the earliest slot that has free capacity")
+	flags.StringVar(&o.start, "start", "", "the start time, or with --by the earliest start: "+timeFormats+" (default now)")
+	flags.StringVar(&o.by, "by", "", "the latest end time, in the same formats as --start; the controller picks the earliest free slot of the length --for")
 	flags.BoolVar(&o.bidirectional, "bidirectional", false, "reserve the way back too")
 	flags.StringVar(&o.linkSelector, "link-selector", "", "keep the route to the Links with these labels, such as region=eu,medium!=satellite")
 	flags.Var(&o.length, "for", "how long it lasts, such as 2h (default: no end)")
@@ -75,7 +75,7 @@ func (a *app) reserveCommand() *cobra.Command {
 	flags.DurationVar(&o.timeout, "timeout", 30*time.Second, "how long to wait for the decision")
 	flags.BoolVar(&o.dryRun, "dry-run", false, "change nothing, and forecast the decision")
 	choiceFlag(command, &o.preemption, "preemption-policy", "", "whether it may displace others", v1alpha1.PreemptionPolicyPreempt, v1alpha1.PreemptionPolicyNever)
-	policyFlag(command, &o.policy, "the controller's policy, for --dry-run")
+	policyFlag(command, &o.policy, "the policy that the controller runs, which affects only the forecast of --dry-run")
 	outputFlag(command, &o.output, formatText, formatJSON, formatYAML)
 	cobra.CheckErr(command.MarkFlagRequired("bandwidth"))
 	command.MarkFlagsRequiredTogether("from", "to")
@@ -111,7 +111,10 @@ func (o *reserveOptions) reservation(name string, now time.Time) (*v1alpha1.Path
 // times returns an ask with only its window and its length set.
 func (o *reserveOptions) times(now time.Time) (ledger.Ask, error) {
 	ask, length := ledger.Ask{Window: ledger.Window{End: ledger.Forever}}, time.Duration(o.length)
-	if end, open := openRange(o.start, o.by, now); open && length > 0 && end.After(now.Add(length)) {
+	if end, open := openRange(o.start, o.by, now); open && length > 0 {
+		if left := ledger.InstantOf(end) - ledger.InstantOf(now); end.Before(now.Add(length)) {
+			return ask, fmt.Errorf("the range from %s to %s is open now, and only %s of it is left; shorten --for, or give --start a date", o.start, o.by, ledger.Seconds(left))
+		}
 		return ledger.Ask{Window: ledger.Window{End: ledger.InstantOf(end)}, Length: ledger.Seconds(length / time.Second)}, nil
 	}
 	start, err := parseTime("start", o.start, now, now)

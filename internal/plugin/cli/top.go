@@ -58,7 +58,7 @@ func (a *app) topCommand() *cobra.Command {
 		},
 	}
 	command.Flags().BoolVarP(&o.allNamespaces, "all-namespaces", "A", false, "show every namespace, which is the default if you may read them and do not give -n")
-	command.Flags().BoolVar(&o.byNamespace, "by-namespace", false, "list what each namespace holds beside its quota, of all links or of LINK")
+	command.Flags().BoolVar(&o.byNamespace, "by-namespace", false, "show each namespace's reserved bandwidth and its quota, on LINK or on its fullest link")
 	command.Flags().IntVar(&o.limit, "limit", 0, "list only so many (default all)")
 	outputFlag(command, &o.output, formatTable, formatJSON, formatYAML)
 	return command

@@ -29,7 +29,7 @@ func (a adviser) holds() bool { return a.status.Grant != nil }
 func (a adviser) remedies() (remedies []string) {
 	switch admitted := a.admits(a.ask); {
 	case admitted && a.holds():
-		return []string{"There is capacity for it now. An edit is tried once, so edit it again."}
+		return []string{"There is capacity for it now. An edit is tried only once, so set the spec back to what it holds, and then repeat the edit."}
 	case a.Fits(a.ask):
 		return []string{"Recreate it as it is: there is free capacity now."}
 	case admitted:
@@ -48,7 +48,7 @@ func (a adviser) remedies() (remedies []string) {
 
 // admits reports whether an ask is sure to get in.
 func (a adviser) admits(ask ledger.Ask) bool {
-	return a.Fits(ask) || ask.Guaranteed && !ask.FreeOnly && a.FitsBesideGuarantees(ask)
+	return a.Fits(ask) || ask.Guaranteed && !ask.FreeOnly && a.CanPreempt(ask)
 }
 
 func (a adviser) useShare() string {
@@ -112,7 +112,7 @@ func (a adviser) shorten() string {
 	switch {
 	case longest < shortestWindow:
 		return ""
-	case a.ask.Flexible():
+	case a.ask.Length > 0:
 		return fmt.Sprintf("Recreate it with a duration of %s or less, which fits now.", longest)
 	}
 	return fmt.Sprintf("Recreate it to end at %s, which is as long as it fits.", lasting(longest).Window.End)
@@ -142,7 +142,7 @@ func (a adviser) lowerCost() string {
 }
 
 func (a adviser) raiseCost() string {
-	if a.ask.Guaranteed || a.Policy == engine.FirstCome || a.Excess(a.ask) != nil || !a.FitsBesideGuarantees(a.ask) {
+	if a.ask.Guaranteed || a.Policy == engine.FirstCome || a.Excess(a.ask) != nil || !a.CanPreempt(a.ask) {
 		return ""
 	}
 	verb := verbFor(a.status)
@@ -157,7 +157,7 @@ func (a adviser) raiseCost() string {
 		return fmt.Sprintf("%s with a cost of about %d%s, to displace others.", verb, cost, a.preempting())
 	}
 	highest := a.HighestCost()
-	if highest <= a.ask.Cost && !a.ask.FreeOnly || overQuota(a.status) {
+	if highest <= a.ask.Cost && !a.ask.FreeOnly || quota.BlamesDisplacement(a.status.Message) {
 		return ""
 	}
 	limit := ""
@@ -175,9 +175,11 @@ func (a adviser) obstacle(hasRemedies bool) []string {
 		return []string{"Recreate it nearer the time.", askForQuota + excess.Message + "."}
 	case excess != nil:
 		return []string{askForQuota + excess.Message + "."}
+	case a.besideGuarantees().Fits(a.ask) && !a.CanPreempt(a.ask):
+		return []string{"A higher cost would not help: its window starts during an outage, so it may not preempt others."}
 	case a.blockedByGuarantees():
 		return []string{costIsNoHelp}
-	case a.hidden && overQuota(a.status):
+	case a.hidden && quota.BlamesDisplacement(a.status.Message):
 		return []string{"Wait until the namespace may displace others again, or ask an administrator to change the quota."}
 	case !a.hidden:
 		if decision := a.Decide("", a.ask); decision.Exceeded == quota.DisplacedCost {
@@ -187,9 +189,12 @@ func (a adviser) obstacle(hasRemedies bool) []string {
 	if hasRemedies {
 		return nil
 	}
+	if a.hidden {
+		return []string{"Nothing that you can see would get it in. An administrator may know more."}
+	}
 	return []string{"No bandwidth, time or allowed cost gets it in on these links. They need more capacity."}
 }
 
 func (a adviser) blockedByGuarantees() bool {
-	return !a.atBest().FitsBesideGuarantees(a.ask) && a.keeping(func(*v1alpha1.PathReservation) bool { return false }).Fits(a.ask)
+	return !a.AtBest().besideGuarantees().Fits(a.ask) && a.keeping(func(*v1alpha1.PathReservation) bool { return false }).Fits(a.ask)
 }

@@ -44,6 +44,9 @@ func crowdedLink(t *rapid.T, steps int) (admin, tenant *Snapshot) {
 			guaranteed.Hold(convert.LedgerGrant(r.Status.Grant))
 		}
 	}
+	if rapid.Bool().Draw(t, "has an outage") {
+		admin.Links[0].Spec.Outages, admin.inventory = []v1alpha1.Outage{{StartTime: convert.Time(2 * hour), EndTime: convert.Time(3*hour + 1)}}, nil
+	}
 	link, future := admin.Ledger().Link("l"), ledger.Window{Start: hour, End: ledger.Forever}
 	admin.Links[0].Status = v1alpha1.LinkStatus{
 		PeakReserved: new(convert.Quantity(link.Peak(future))), Guaranteed: new(convert.Quantity(guaranteed.Peak("l", future))),
@@ -51,7 +54,7 @@ func crowdedLink(t *rapid.T, steps int) (admin, tenant *Snapshot) {
 	}
 	tenant = admin.keeping(func(r *v1alpha1.PathReservation) bool { return r.Namespace == "team" })
 	tenant.Quotas = all[1:]
-	tenant.HideOthers()
+	tenant.HideOthers(ledger.Ask{})
 	return admin, tenant
 }
 

@@ -65,7 +65,11 @@ func advise(r *v1alpha1.PathReservation, s *Snapshot) []string {
 	if s = s.Without(r); status.Grant != nil {
 		ask = ask.Edit(s.replaced.Window, s.Now).Ask
 	}
-	return adviser{s, ask, status}.remedies()
+	if s.MaxCost == 0 || ask.Cost <= s.MaxCost {
+		return adviser{s, ask, status}.remedies()
+	}
+	ask.Cost = s.MaxCost
+	return append([]string{fmt.Sprintf("Lower its cost to the namespace's cap of %d. The rest of this advice assumes that.", s.MaxCost)}, adviser{s, ask, status}.remedies()...)
 }
 
 func verbFor(status *v1alpha1.PathReservationStatus) string {

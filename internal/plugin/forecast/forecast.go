@@ -91,11 +91,12 @@ func (s *Snapshot) Ledger() *ledger.Ledger { return s.stored().Ledger }
 
 // Fits reports whether an ask could be granted from free capacity, within its quota.
 func (s *Snapshot) Fits(ask ledger.Ask) bool {
-	_, fits := s.place(ask)
+	_, fits := s.Place(ask)
 	return fits
 }
 
-func (s *Snapshot) place(ask ledger.Ask) (ledger.Grant, bool) {
+// Place returns where and when an ask fits.
+func (s *Snapshot) Place(ask ledger.Ask) (ledger.Grant, bool) {
 	ask.FreeOnly = true
 	if s.Ledger().Check(ask, s.Now) != nil || s.Excess(ask) != nil {
 		return ledger.Grant{}, false
@@ -103,12 +104,18 @@ func (s *Snapshot) place(ask ledger.Ask) (ledger.Grant, bool) {
 	return s.Ledger().Find(s.stored().Book.Search(s.Tenant, ask.AsOf(s.Now), ledger.Grant{}, s.Now))
 }
 
-// FitsBesideGuarantees reports whether an ask would fit if every holder that can be preempted gave way.
-func (s *Snapshot) FitsBesideGuarantees(ask ledger.Ask) bool {
+// CanPreempt reports whether an ask would get in if its cost were high enough. One that opens during an outage preempts nobody.
+func (s *Snapshot) CanPreempt(ask ledger.Ask) bool {
+	g, fits := s.besideGuarantees().Place(ask)
+	return fits && !s.Ledger().OpensDown(g)
+}
+
+// besideGuarantees returns the snapshot as it would be if every holder that can be preempted gave way.
+func (s *Snapshot) besideGuarantees() *Snapshot {
 	if s.guaranteedOnly == nil {
 		s.guaranteedOnly = s.keeping(convert.Guaranteed)
 	}
-	return s.guaranteedOnly.Fits(ask)
+	return s.guaranteedOnly
 }
 
 // Widest returns the most bandwidth, up to what is asked, that fits. It is 0 if none does.

@@ -20,7 +20,8 @@ type standIn struct {
 
 // HideOthers says that Reservations holds only the user's own. The rest of each link's load is then taken from its
 // timeline, and so is known but for its cost. Past the timeline's end, the link is assumed to be at its peak.
-func (s *Snapshot) HideOthers() {
+// Links that an ask cannot use are left empty.
+func (s *Snapshot) HideOthers(ask ledger.Ask) {
 	own := ownLoad{ledger.Loads{}, ledger.Loads{}, map[ledger.LinkName][]ledger.Instant{}}
 	for _, r := range pointers(s.Reservations) {
 		own.add(r)
@@ -28,6 +29,9 @@ func (s *Snapshot) HideOthers() {
 	s.hidden = true
 	for _, link := range pointers(s.Links) {
 		name, profile := ledger.LinkName(link.Name), convert.Profile(&link.Status)
+		if !ask.Routed() && !ask.Bidirectional && !slices.Contains(ask.Path, name) {
+			continue
+		}
 		steps := profile.Steps
 		if profile.End != ledger.Forever {
 			steps = append(steps, ledger.Step{Start: profile.End, Reserved: convert.OptionalBandwidth(link.Status.PeakReserved), Guaranteed: convert.OptionalBandwidth(link.Status.Guaranteed)})
@@ -61,8 +65,8 @@ func (s *Snapshot) addStandIn(link ledger.LinkName, bandwidth ledger.Bandwidth, 
 	s.standIns = append(s.standIns, standIn{r, assumed})
 }
 
-// atBest returns the snapshot as it would be if others held nothing where the timelines do not say.
-func (s *Snapshot) atBest() *Snapshot {
+// AtBest returns the snapshot as it would be if others held nothing where the timelines do not say.
+func (s *Snapshot) AtBest() *Snapshot {
 	best := s.keeping(func(*v1alpha1.PathReservation) bool { return true })
 	best.standIns = slices.DeleteFunc(best.standIns, func(r standIn) bool { return r.assumed })
 	return best
@@ -73,7 +77,7 @@ func (s *Snapshot) Doubt(ask ledger.Ask) string {
 	if !s.hidden || s.Fits(ask) {
 		return ""
 	}
-	g, mayFit := s.atBest().place(ask)
+	g, mayFit := s.AtBest().Place(ask)
 	if !mayFit {
 		return ""
 	}

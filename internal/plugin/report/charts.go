@@ -13,13 +13,11 @@ import (
 // chartSteps is how many steps a load is drawn in. Each shows the peak within it.
 const chartSteps = 240
 
-// loadChart is chartSteps wide and 100 high. Its top is the capacity, or the peak if that is higher.
+// loadChart is chartSteps wide and 100 high. Its top is the capacity.
 type loadChart struct {
 	Link *linkUse
 	// Outline is an SVG path of the area under the load.
 	Outline string
-	// TopPercent is the top as a part of the capacity, and CapacityHeight is where the capacity is drawn.
-	TopPercent, CapacityHeight float64
 	// Times holds the labels of the time axis, by step.
 	Times map[int]string
 }
@@ -57,7 +55,7 @@ func chartLoad(link *linkUse, first, step ledger.Instant) loadChart {
 		load.Add(grant.Window.Start, grant.Window.End, grant.Bandwidth)
 	}
 	height := func(rate ledger.Bandwidth) float64 {
-		return 100 * float64(rate) / float64(max(link.Capacity, link.Peak))
+		return 100 * float64(min(rate, link.Capacity)) / float64(link.Capacity)
 	}
 	var path strings.Builder
 	for i := range ledger.Instant(chartSteps) {
@@ -69,7 +67,7 @@ func chartLoad(link *linkUse, first, step ledger.Instant) loadChart {
 	for _, t := range ticksBetween(first.Time(), (first + chartSteps*step).Time()) {
 		times[int((ledger.InstantOf(t.at)-first)/step)] = t.label
 	}
-	return loadChart{link, "M0 0" + path.String() + "V0", max(100, link.Percent()), height(link.Capacity), times}
+	return loadChart{link, "M0 0" + path.String() + "V0", times}
 }
 
 // BarWidth returns a cost as a percentage of the highest that any policy rejects.

@@ -36,6 +36,9 @@ func storedHistory(reservations []v1alpha1.PathReservation) (h history) {
 	byTenant := map[quota.Tenant]*simulate.Counts{}
 	for i := range reservations {
 		r, status := &reservations[i], &reservations[i].Status
+		if _, asked := Replayable(*r); !asked && status.LastGrant == nil {
+			continue // it ended before it could hold anything
+		}
 		tenant := quota.Tenant(r.Namespace)
 		counts := cmp.Or(byTenant[tenant], &simulate.Counts{})
 		byTenant[tenant] = counts

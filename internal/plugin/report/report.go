@@ -116,7 +116,8 @@ func measure(scenario *simulate.Scenario, h history) []*linkUse {
 	}
 	for name, link := range links {
 		if account := network.Link(name); account != nil {
-			link.Peak = account.Peak(ledger.Window{End: ledger.Forever})
+			// A stored grant does not say when it last grew, so the grants of the past may seem to overfill a link.
+			link.Peak = min(account.Peak(ledger.Window{End: ledger.Forever}), link.Capacity)
 		}
 	}
 	return slices.SortedFunc(maps.Values(links), func(a, b *linkUse) int {
