@@ -179,6 +179,11 @@ func (r *recipe) jobsTakeTurns(queued bool) {
 	const heading = "Jobs that take turns"
 	if queued {
 		r.runAs("", "With Kueue", "kind: AdmissionCheck")
+		defer func() {
+			if r.T.Failed() {
+				r.T.Log(r.Do("get clusterqueues,workloads -o yaml -n " + r.namespace))
+			}
+		}()
 	}
 	r.do(heading, "kind: BandwidthClaim")
 	r.do(heading, "kind: Job")
