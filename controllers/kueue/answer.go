@@ -60,13 +60,27 @@ func (w workload) over() bool {
 	return w.is(kueueapi.Finished) || !ptr.Deref(w.Spec.Active, true) || w.DeletionTimestamp != nil
 }
 
-// sleeps reports whether it is out of its queue because this check, and no other, has asked for that.
+func (w workload) hasRequeueTime() bool {
+	return w.Status.RequeueState != nil && w.Status.RequeueState.RequeueAt != nil
+}
+
+// returnsAt is the time until which this check has asked that the Workload stay out of its queue.
+func (w workload) returnsAt() time.Time {
+	return w.check.LastTransitionTime.Add(time.Duration(ptr.Deref(w.check.RequeueAfterSeconds, 0)) * time.Second)
+}
+
+// sleeps reports whether it is out of its queue because this check has asked for that.
 func (w workload) sleeps() bool {
-	asked := func(c kueueapi.CheckState) bool {
-		return ptr.Deref(c.RetryCount, 0) > 0 && c.RequeueAfterSeconds != nil
-	}
-	return w.Status.RequeueState != nil && w.Status.RequeueState.RequeueAt != nil && asked(*w.check) &&
-		!slices.ContainsFunc(w.Status.AdmissionChecks, func(c kueueapi.CheckState) bool { return c.Name != w.check.Name && asked(c) })
+	return w.hasRequeueTime() && w.Status.RequeueState.RequeueAt.Time.Equal(w.returnsAt())
+}
+
+func (w workload) retried() bool { return ptr.Deref(w.check.RetryCount, 0) > 0 }
+
+// aboutToRequeue reports whether a Retry has evicted it, and Kueue has yet to put it back in its queue.
+func (w workload) aboutToRequeue() bool {
+	evicted := meta.FindStatusCondition(w.Status.Conditions, kueueapi.Evicted)
+	return w.retried() && evicted != nil && evicted.Reason == kueueapi.EvictedByCheck && !w.hasRequeueTime() &&
+		(w.is(kueueapi.QuotaReserved) || meta.IsStatusConditionFalse(w.Status.Conditions, kueueapi.Requeued))
 }
 
 // member returns what the Workload is to its claim. It has a run while it has compute quota, or has given that up to wait for its slot.
@@ -74,7 +88,7 @@ func (w workload) member() (planner.Member, bool) {
 	claim, claims := w.claim()
 	m := planner.Member{UID: w.UID, Claim: claim, Runs: []v1alpha1.RunName{planner.WorkloadRun(w.UID)}, Owner: "Workload/" + w.Name}
 	// A Workload that got no compute quota in time for its slot has lost its run, but must not preempt again.
-	m.Competed = ptr.Deref(w.check.RetryCount, 0) > 0
+	m.Competed = w.retried()
 	if owner := metav1.GetControllerOfNoCopy(w); owner != nil {
 		m.Owner = fmt.Sprintf("%.63s/%.253s", owner.Kind, owner.Name)
 	}
@@ -98,48 +112,64 @@ type answer struct {
 func (w workload) decide(reservations []*v1alpha1.PathReservation, now time.Time) answer {
 	claim, claims := w.claim()
 	active, next := slices.ContainsFunc(reservations, binding.Active), binding.NextSlot(reservations)
-	var untilSlot time.Duration
-	if next != nil {
-		untilSlot = next.Status.Grant.StartTime.Sub(now)
-	}
+	// absence is how long the Workload can stay out of its queue.
+	absence, message := retryWithNoSlot, fmt.Sprintf("claim %s has no bandwidth for it yet; kubectl wayleave explain bwc/%[1]s says why", claim.Name)
 	switch {
+	case !claims:
+		absence, message = 0, "it has no BandwidthClaim"
+	case active:
+		absence, message = 0, "it has the bandwidth of claim "+claim.Name
+	case next != nil:
+		start := next.Status.Grant.StartTime.Time
+		absence, message = start.Sub(now)-headStart, fmt.Sprintf("claim %s has booked its bandwidth from %s", claim.Name, ledger.InstantOf(start))
+	}
+
+	switch m, _ := w.member(); {
 	case w.over():
 		return answer{}
-	case !w.is(kueueapi.QuotaReserved):
-		if near := active || next != nil && untilSlot <= headStart; near || next == nil || !w.sleeps() {
-			return answer{wake: near && w.sleeps()}
-		}
-		return answer{recheckAfter: untilSlot - headStart}
-	case w.is(kueueapi.Evicted) || w.check.State != kueueapi.Pending: // a Retry would evict a Workload that is running
+	case w.is(kueueapi.Evicted):
+		return w.whileEvicted(message, absence, now)
+	case !w.is(kueueapi.QuotaReserved) || w.check.State != kueueapi.Pending: // a Retry would evict a Workload that is running
 		return answer{}
-	case !claims:
-		return w.answering(kueueapi.Ready, "it has no BandwidthClaim", 0, now)
-	case active:
-		return w.answering(kueueapi.Ready, "it has the bandwidth of claim "+claim.Name, 0, now)
-	case next != nil:
-		message := fmt.Sprintf("claim %s has booked its bandwidth from %s", claim.Name, ledger.InstantOf(next.Status.Grant.StartTime.Time))
-		if untilSlot > longestHold {
-			return w.answering(kueueapi.Retry, message, untilSlot-headStart, now)
-		}
+	case !claims || active:
+		return w.answering(kueueapi.Ready, message, 0, now)
+	case absence+headStart <= longestHold:
 		return w.answering(kueueapi.Pending, message, 0, now)
+	case next == nil && now.Sub(m.Appeared) < decisionTime:
+		return answer{recheckAfter: decisionTime - now.Sub(m.Appeared)}
 	}
-	m, _ := w.member()
-	if left := m.Appeared.Add(decisionTime).Sub(now); left > 0 {
-		return answer{recheckAfter: left}
-	}
-	return w.answering(kueueapi.Retry, fmt.Sprintf("claim %s has no bandwidth for it yet; kubectl wayleave explain bwc/%[1]s says why", claim.Name), retryWithNoSlot, now)
+	return w.answering(kueueapi.Retry, message, 0, now)
 }
 
-func (w workload) answering(state kueueapi.State, message string, retryAfter time.Duration, now time.Time) answer {
-	c := &kueueapi.CheckState{Name: w.check.Name, State: state, Message: message, LastTransitionTime: metav1.NewTime(now)}
+// whileEvicted keeps the Workload out of its queue for a time.
+//
+// Kueue 0.17 evicts only when a Retry's delay is over, and holds the compute quota until then. So the first
+// Retry has no delay, and a second one brings it. If Kueue requeues the Workload sooner, all this begins again.
+func (w workload) whileEvicted(message string, absence time.Duration, now time.Time) answer {
+	switch left := w.returnsAt().Sub(now.Truncate(time.Second)); {
+	case w.check.State == kueueapi.Retry && left > 0 && !w.hasRequeueTime():
+		return answer{recheckAfter: left}
+	case w.check.State == kueueapi.Retry: // Kueue resets a check only as it evicts, and admits nothing that has a Retry
+		return w.answering(kueueapi.Pending, message, max(left, 0), now)
+	case w.sleeps():
+		return answer{wake: absence <= 0, recheckAfter: max(absence, 0)}
+	case w.aboutToRequeue() && absence > headStart:
+		return w.answering(kueueapi.Retry, message, absence, now)
+	}
+	return answer{}
+}
+
+func (w workload) answering(state kueueapi.State, message string, delay time.Duration, now time.Time) answer {
+	c := &kueueapi.CheckState{
+		Name: w.check.Name, State: state, Message: message, LastTransitionTime: metav1.NewTime(now.Truncate(time.Second)),
+		RequeueAfterSeconds: new(int32(min(delay.Seconds(), math.MaxInt32))), // even if zero, since Kueue keeps an earlier one
+	}
 	switch claim, claims := w.claim(); {
 	case state == w.check.State && message == w.check.Message:
 		return answer{}
 	case state == w.check.State:
 		c.LastTransitionTime = w.check.LastTransitionTime
-	case state == kueueapi.Retry:
-		c.RequeueAfterSeconds = new(int32(min(retryAfter.Seconds(), math.MaxInt32)))
-	case claims:
+	case state == kueueapi.Ready && claims:
 		for _, set := range w.Spec.PodSets {
 			update, labels := kueueapi.PodSetUpdate{Name: set.Name}, set.Template.Labels
 			if _, reserves := labels[v1alpha1.ReservationLabel]; !reserves && cmp.Or(labels[v1alpha1.ClaimLabel], w.Labels[v1alpha1.ClaimLabel]) == claim.Name {

@@ -23,10 +23,29 @@ func TestAnswers(t *testing.T) {
 			Grant: &v1alpha1.Grant{StartTime: metav1.NewTime(now.Add(wait))}, Conditions: []metav1.Condition{active},
 		}}}
 	}
-	asleep := func(w *kueueapi.Workload) {
-		w.Status.Conditions, w.Status.RequeueState = nil, &kueueapi.RequeueState{RequeueAt: new(metav1.NewTime(now.Add(time.Hour)))}
-		w.Status.AdmissionChecks[0].RetryCount, w.Status.AdmissionChecks[0].RequeueAfterSeconds = new(int32(1)), new(int32(3600))
+	// evicted has a Workload just as a Retry has evicted it, with some more conditions.
+	evicted := func(more ...metav1.Condition) func(*kueueapi.Workload) {
+		return func(w *kueueapi.Workload) {
+			w.Status.Conditions = append(more, metav1.Condition{Type: kueueapi.Evicted, Status: metav1.ConditionTrue, Reason: kueueapi.EvictedByCheck})
+			w.Status.AdmissionChecks[0].RetryCount = new(int32(1))
+		}
 	}
+	quota := metav1.Condition{Type: kueueapi.QuotaReserved, Status: metav1.ConditionTrue}
+	requeued := func(status metav1.ConditionStatus) metav1.Condition {
+		return metav1.Condition{Type: kueueapi.Requeued, Status: status}
+	}
+	// delayed has asked, some time ago, for a delay of an hour. Kueue may have noted some delay.
+	delayed := func(state kueueapi.State, ago, noted time.Duration) func(*kueueapi.Workload) {
+		return func(w *kueueapi.Workload) {
+			evicted(requeued(metav1.ConditionFalse))(w)
+			c := &w.Status.AdmissionChecks[0]
+			c.State, c.LastTransitionTime, c.RequeueAfterSeconds = state, metav1.NewTime(now.Add(-ago)), new(int32(3600))
+			if noted > 0 {
+				w.Status.RequeueState = &kueueapi.RequeueState{RequeueAt: new(metav1.NewTime(now.Add(noted - ago)))}
+			}
+		}
+	}
+	asleep := delayed(kueueapi.Pending, 0, time.Hour)
 	type outcome struct {
 		State        kueueapi.State
 		RetrySeconds int32
@@ -42,25 +61,31 @@ func TestAnswers(t *testing.T) {
 		"no claim":            {func(w *kueueapi.Workload) { w.Spec.PodSets[0].Template.Labels = nil }, nil, outcome{State: kueueapi.Ready}},
 		"it has bandwidth":    {nil, opensIn(0), outcome{State: kueueapi.Ready, Run: "workload-uid", Member: true}},
 		"a slot that is near": {nil, opensIn(time.Minute), outcome{State: kueueapi.Pending, Member: true}},
-		"a slot that is far":  {nil, opensIn(time.Hour), outcome{State: kueueapi.Retry, RetrySeconds: 3590, Member: true}},
+		"a slot that is far":  {nil, opensIn(time.Hour), outcome{State: kueueapi.Retry, Member: true}},
 		"no slot yet":         {nil, nil, outcome{Member: true, Recheck: decisionTime}},
 		"no slot at all": {
 			func(w *kueueapi.Workload) {
 				w.Status.Conditions[0].LastTransitionTime = metav1.NewTime(now.Add(-decisionTime))
 			},
-			nil, outcome{State: kueueapi.Retry, RetrySeconds: 1800, Member: true},
+			nil, outcome{State: kueueapi.Retry, Member: true},
 		},
-		"running, and preempted": {func(w *kueueapi.Workload) { w.Status.AdmissionChecks[0].State = kueueapi.Ready }, opensIn(time.Hour), outcome{Member: true}},
-		"no compute quota":       {func(w *kueueapi.Workload) { w.Status.Conditions = nil }, nil, outcome{}},
-		"deactivated":            {func(w *kueueapi.Workload) { w.Spec.Active = new(false) }, opensIn(0), outcome{}},
-		"asleep until its slot":  {asleep, opensIn(time.Minute), outcome{Member: true, Recheck: time.Minute - headStart}},
-		"its slot has moved up":  {asleep, opensIn(0), outcome{Member: true, Wake: true}},
-		"another check has it sleep too": {func(w *kueueapi.Workload) {
-			asleep(w)
-			other := w.Status.AdmissionChecks[0]
-			other.Name = "nodes"
-			w.Status.AdmissionChecks = append(w.Status.AdmissionChecks, other)
-		}, opensIn(0), outcome{}},
+		"running, and preempted":            {func(w *kueueapi.Workload) { w.Status.AdmissionChecks[0].State = kueueapi.Ready }, opensIn(time.Hour), outcome{Member: true}},
+		"no compute quota":                  {func(w *kueueapi.Workload) { w.Status.Conditions = nil }, nil, outcome{}},
+		"deactivated":                       {func(w *kueueapi.Workload) { w.Spec.Active = new(false) }, opensIn(0), outcome{}},
+		"asleep until its slot":             {asleep, opensIn(time.Minute), outcome{Member: true, Recheck: time.Minute - headStart}},
+		"its slot has moved up":             {asleep, opensIn(0), outcome{Member: true, Wake: true}},
+		"another check has it sleep longer": {delayed(kueueapi.Pending, 0, 2*time.Hour), opensIn(0), outcome{}},
+		"evicted, and still has its quota":  {evicted(quota), opensIn(time.Hour), outcome{State: kueueapi.Retry, RetrySeconds: 3590, Member: true}},
+		"evicted, with no slot":             {evicted(requeued(metav1.ConditionFalse)), nil, outcome{State: kueueapi.Retry, RetrySeconds: 1800}},
+		"evicted, and its slot has opened":  {evicted(requeued(metav1.ConditionFalse)), opensIn(0), outcome{}},
+		"back in its queue too soon":        {evicted(requeued(metav1.ConditionTrue)), opensIn(time.Hour), outcome{}},
+		"preempted by Kueue": {func(w *kueueapi.Workload) {
+			evicted(quota)(w)
+			w.Status.Conditions[1].Reason = "Preempted"
+		}, opensIn(time.Hour), outcome{Member: true}},
+		"Kueue has yet to note the delay": {delayed(kueueapi.Retry, time.Minute, 0), nil, outcome{Recheck: 59 * time.Minute}},
+		"Kueue has noted the delay":       {delayed(kueueapi.Retry, time.Minute, time.Hour), nil, outcome{State: kueueapi.Pending, RetrySeconds: 3540, Member: true}},
+		"Kueue has missed the delay":      {delayed(kueueapi.Retry, 2*time.Hour, 0), nil, outcome{State: kueueapi.Pending}},
 	} {
 		object := &kueueapi.Workload{ObjectMeta: metav1.ObjectMeta{UID: "uid"}, Spec: kueueapi.WorkloadSpec{PodSets: []kueueapi.PodSet{{Name: "main"}}}}
 		object.Spec.PodSets[0].Template.Labels = map[string]string{v1alpha1.ClaimLabel: "dataset"}

@@ -198,6 +198,12 @@ func (r *recipe) jobsTakeTurns(queued bool) {
 	waiting := claim.Status.Runs[slices.IndexFunc(claim.Status.Runs, func(run v1alpha1.Run) bool { return run.Current == nil })]
 	r.Says(r.Do("wayleave explain "+waiting.Owner+" --as tenant -n "+r.namespace), "waits until")
 	if queued {
+		r.Eventually(func() error { // the other two are out of the queue, and not just between two turns in it
+			if times := strings.Fields(r.Do("get workloads -o jsonpath={..requeueAt} -n " + r.namespace)); len(times) != 2 {
+				return fmt.Errorf("the Workloads return to their queue at %v", times)
+			}
+			return nil
+		})
 		r.Do("wait clusterqueue/batch --for jsonpath={.status.reservingWorkloads}=1")
 	}
 	for range 2 {

@@ -25,8 +25,12 @@ func NewScheme() *runtime.Scheme {
 const (
 	QuotaReserved = "QuotaReserved"
 	Evicted       = "Evicted"
+	Requeued      = "Requeued"
 	Finished      = "Finished"
 )
+
+// EvictedByCheck is the reason of an eviction that a Retry has caused.
+const EvictedByCheck = "AdmissionCheck"
 
 // CheckActive is the condition without which an AdmissionCheck stops its ClusterQueues.
 const CheckActive = "Active"
