@@ -73,6 +73,10 @@ func TestLoad(t *testing.T) {
 		"subfolders with -R": {
 			files: map[string]string{"l.yaml": link("top"), "a/b/l.yml": link("below")}, recursive: true, want: "below=1G top=1G",
 		},
+		"a claim": {
+			files: map[string]string{"l.yaml": link("one") + "---\n{apiVersion: wayleave.dev/v1alpha1, kind: BandwidthClaim, metadata: {name: backup}, spec: {path: [one], bandwidth: 1G}}"},
+			want:  "one=1G", note: "skipped 1 BandwidthClaim(s)",
+		},
 		"other file": {files: map[string]string{"l.yaml": link("one"), "l.txt": link("two")}, want: "one=1G", note: "l.txt"},
 		"kustomization": {
 			files: map[string]string{"l.yaml": link("one"), "kustomization.yaml": "resources: [l.yaml]"},
