@@ -407,3 +407,19 @@ func TestAWorkloadThatComesBackDoesNotCompeteAgain(t *testing.T) {
 		t.Error("it has competed")
 	}
 }
+
+func TestPreemptedRunsDoNotCompeteAgainAfterARestart(t *testing.T) {
+	const runs = 2 * keepFinished
+	w := newWorld(t)
+	w.claim("sync", "1G", perOwner)
+	for i := range runs {
+		w.start("sync", fmt.Sprint("pod-", i))
+	}
+	w.run(1)
+	w.book("event", "10G", 0, 0)
+	w.run(1)
+	w.restart()
+	if w.run(1); w.competitions() != runs {
+		t.Errorf("%d runs have competed %d times", runs, w.competitions())
+	}
+}
