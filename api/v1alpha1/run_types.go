@@ -33,7 +33,7 @@ const MaxListedRuns = 16
 
 // BandwidthClaimStatus says what a claim's runs hold, and what they wait for.
 type BandwidthClaimStatus struct {
-	// reason sums the runs up in one word. It is that of the oldest run that lacks anything.
+	// reason sums the runs up in one word. It is that of the oldest run that waits, or else of the oldest that is Reduced.
 	// +optional
 	Reason Reason `json:"reason,omitempty"`
 

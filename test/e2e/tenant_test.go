@@ -105,7 +105,7 @@ func testAdvice(e *Env) {
 	e.Do("wayleave reserve share --path firm --for 1h --bandwidth 3G --guaranteed" + asTenant)
 
 	e.Do("create rolebinding blind -n team --clusterrole=wayleave-tenant --user=blind")
-	e.Says(e.Do("wayleave explain blocked -n team --as blind"), "A higher cost would not help", "quota share guarantees up to 3G")
+	e.Says(e.Do("wayleave explain blocked -n team --as blind"), "A higher cost would not help", "if the guaranteed share in quota share covers")
 }
 
 func has(output, text string) error {

@@ -387,7 +387,7 @@ spec:
                 type: integer
               reason:
                 description: reason sums the runs up in one word. It is that of the
-                  oldest run that lacks anything.
+                  oldest run that waits, or else of the oldest that is Reduced.
                 maxLength: 64
                 type: string
               runs:

@@ -65,7 +65,7 @@ func (a *app) reserveCommand() *cobra.Command {
 	flags.StringVar(&o.from, "from", "", "site to start from; the controller picks the route")
 	flags.StringVar(&o.to, "to", "", "site to reach")
 	flags.StringVar(&o.bandwidth, "bandwidth", "", "bit/s to reserve, such as 2G")
-	flags.Int64Var(&o.cost, "cost", 1, "what going without it would cost you; when a link is full, higher costs win")
+	flags.Int64Var(&o.cost, "cost", 1, "what going without it would cost you; on a full link, a higher cost is more likely to get in and to stay")
 	flags.StringVar(&o.start, "start", "", "the start time, or with --by the earliest start: "+timeFormats+" (default now)")
 	flags.StringVar(&o.by, "by", "", "the latest end time, in the same formats as --start; the controller picks the earliest free slot of the length --for")
 	flags.BoolVar(&o.bidirectional, "bidirectional", false, "reserve the way back too")

@@ -127,6 +127,9 @@ func TestWhoeverFollowsTheAdviceGetsIn(t *testing.T) {
 				t.Fatalf("after %q: %s", remedy, decision.Message)
 			}
 		}
+		if admin.Fits(asked) && !slices.ContainsFunc(remedies, regexp.MustCompile(`as it is|It may fit now`).MatchString) {
+			t.Fatalf("it fits, and the advice is %q", remedies)
+		}
 		if asked.Cost = admin.HighestCost(); slices.Contains(remedies, costIsNoHelp) && asked.Cost > 0 && admin.Decide("again", asked).Phase == engine.Admitted {
 			t.Fatal("a higher cost does help")
 		}

@@ -91,8 +91,12 @@ func fromStatus(ask ledger.Ask, status *v1alpha1.PathReservationStatus, s *Snaps
 	if overQuota(status) {
 		return []string{verb + " within the limit that is named above, or ask an administrator for a quota that allows it."}
 	}
-	if share, name := s.largestShare(); share > 0 && !ask.Guaranteed {
-		remedies = append(remedies, fmt.Sprintf("Recreate it with guaranteed: true, if the namespace's share has room: quota %s guarantees up to %s.", name, share))
+	if share, name := s.unusedShare(ask, status); share > 0 && !ask.Guaranteed {
+		narrower := ""
+		if share < ask.Bandwidth {
+			narrower = " and a bandwidth of " + share.String()
+		}
+		remedies = append(remedies, fmt.Sprintf("Recreate it with guaranteed: true%s, if the guaranteed share in quota %s covers its links.", narrower, name))
 	}
 	if short := status.Bottleneck; short != nil && status.PreemptedBy == nil {
 		if fitted := ask.Bandwidth - convert.Bandwidth(short.Shortfall); fitted >= ledger.Kbps {

@@ -60,6 +60,19 @@ func TestRemediesUnderAQuota(t *testing.T) {
 	}
 }
 
+func TestATenantThatCannotSeeLinksIsOfferedOnlyItsUnusedShare(t *testing.T) {
+	refused := cluster.Reservation("team", "refused", "2G", 1, "l")
+	refused.Status.Phase, refused.Status.Reason = v1alpha1.PhaseRejected, v1alpha1.ReasonInsufficientCapacity
+	for held, want := range map[string]string{"1G": "guaranteed: true, if", "2G": "guaranteed: true and a bandwidth of 1G,", "3G": ""} {
+		firm := cluster.Guaranteed(holder("team", held, 1))
+		firm.Status.Grant.Guaranteed = true
+		s := &Snapshot{Now: 10, Tenant: "team", Quotas: []v1alpha1.ReservationQuota{*cluster.Quota("team", 0, "", "3G")}, Reservations: []v1alpha1.PathReservation{*firm}}
+		if got := strings.Join(Remedies(refused, s), "\n"); !strings.Contains(got, want) || want == "" && strings.Contains(got, "guaranteed") {
+			t.Errorf("with %s of its 3G held, want %q in:\n%s", held, want, got)
+		}
+	}
+}
+
 func TestANamespaceWithNoQuotaGetsNothingWhereOneIsRequired(t *testing.T) {
 	for _, required := range []bool{false, true} {
 		link := cluster.Link("l", "10G")

@@ -22,7 +22,7 @@ type standIn struct {
 // timeline, and so is known but for its cost. Past the timeline's end, the link is assumed to be at its peak.
 // Links that an ask cannot use are left empty.
 func (s *Snapshot) HideOthers(ask ledger.Ask) {
-	own := ownLoad{ledger.Loads{}, ledger.Loads{}, map[ledger.LinkName][]ledger.Instant{}}
+	own := newOwnLoad()
 	for _, r := range pointers(s.Reservations) {
 		own.add(r)
 	}
@@ -94,6 +94,10 @@ func (s *Snapshot) Doubt(ask ledger.Ask) string {
 type ownLoad struct {
 	all, guaranteed ledger.Loads
 	changes         map[ledger.LinkName][]ledger.Instant
+}
+
+func newOwnLoad() ownLoad {
+	return ownLoad{ledger.Loads{}, ledger.Loads{}, map[ledger.LinkName][]ledger.Instant{}}
 }
 
 func (o ownLoad) add(r *v1alpha1.PathReservation) {

@@ -2,8 +2,10 @@ package forecast
 
 import (
 	"cmp"
+	"slices"
 	"sort"
 
+	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/convert"
 	"wayleave.dev/wayleave/internal/ledger"
 	"wayleave.dev/wayleave/internal/ledger/quota"
@@ -30,8 +32,9 @@ func (s *Snapshot) HighestCost() ledger.Cost {
 	}))
 }
 
-// largestShare returns the most that a quota guarantees the tenant on any link, and that quota's name.
-func (s *Snapshot) largestShare() (share ledger.Bandwidth, name string) {
+// unusedShare returns the most that a quota guarantees the tenant on any link, less what its guarantees
+// hold of the links that an ask is known to need. It also returns that quota's name.
+func (s *Snapshot) unusedShare(ask ledger.Ask, status *v1alpha1.PathReservationStatus) (share ledger.Bandwidth, name string) {
 	for _, q := range pointers(s.Quotas) {
 		for _, entry := range q.Spec.Links {
 			if guaranteed := convert.OptionalBandwidth(entry.Guaranteed); quota.Tenant(q.Namespace) == s.Tenant && guaranteed > share {
@@ -39,7 +42,20 @@ func (s *Snapshot) largestShare() (share ledger.Bandwidth, name string) {
 			}
 		}
 	}
-	return share, name
+	own, links := newOwnLoad(), slices.Clone(ask.Path)
+	for _, r := range pointers(s.Reservations) {
+		if quota.Tenant(r.Namespace) == s.Tenant {
+			own.add(r)
+		}
+	}
+	if status.Bottleneck != nil {
+		links = append(links, ledger.LinkName(status.Bottleneck.Link))
+	}
+	var used ledger.Bandwidth
+	for _, link := range links {
+		used = max(used, own.guaranteed.Peak(link, ask.Earliest(s.Now).Window))
+	}
+	return share - used, name
 }
 
 // displacedCost returns what the tenant has displaced lately. Only its quotas' statuses show that: a
