@@ -102,10 +102,12 @@ func testAdvice(e *Env) {
 	e.Do("annotate namespace team wayleave.dev/max-cost=70")
 	e.Eventually(func() error { return has(e.Do("wayleave explain cheap"+asTenant), "with a higher cost, up to 70") })
 	lacks(e, e.Do("wayleave explain cheap -n team"), "a cost of about")
-	e.Do("wayleave reserve share --path firm --for 1h --bandwidth 3G --guaranteed" + asTenant)
 
 	e.Do("create rolebinding blind -n team --clusterrole=wayleave-tenant --user=blind")
-	e.Says(e.Do("wayleave explain blocked -n team --as blind"), "A higher cost would not help", "if the guaranteed share in quota share covers")
+	const blind = "wayleave explain blocked -n team --as blind"
+	e.Says(e.Do(blind), "A higher cost would not help", "guaranteed: true and a bandwidth of 3G, if the guaranteed share in quota share")
+	e.Do("wayleave reserve share --path firm --for 1h --bandwidth 3G --guaranteed" + asTenant)
+	lacks(e, e.Do(blind), "guaranteed: true")
 }
 
 func has(output, text string) error {
