@@ -26,7 +26,7 @@ func TestAnswers(t *testing.T) {
 	// evicted has a Workload just as a Retry has evicted it, with some more conditions.
 	evicted := func(more ...metav1.Condition) func(*kueueapi.Workload) {
 		return func(w *kueueapi.Workload) {
-			w.Status.Conditions = append(more, metav1.Condition{Type: kueueapi.Evicted, Status: metav1.ConditionTrue, Reason: kueueapi.EvictedByCheck})
+			w.Status.Conditions = append([]metav1.Condition{{Type: kueueapi.Evicted, Status: metav1.ConditionTrue, Reason: kueueapi.EvictedByCheck}}, more...)
 			w.Status.AdmissionChecks[0].RetryCount = new(int32(1))
 		}
 	}
@@ -81,7 +81,7 @@ func TestAnswers(t *testing.T) {
 		"back in its queue too soon":        {evicted(requeued(metav1.ConditionTrue)), opensIn(time.Hour), outcome{}},
 		"preempted by Kueue": {func(w *kueueapi.Workload) {
 			evicted(quota)(w)
-			w.Status.Conditions[1].Reason = "Preempted"
+			w.Status.Conditions[0].Reason = "Preempted"
 		}, opensIn(time.Hour), outcome{Member: true}},
 		"Kueue has yet to note the delay": {delayed(kueueapi.Retry, time.Minute, 0), nil, outcome{Recheck: 59 * time.Minute}},
 		"Kueue has noted the delay":       {delayed(kueueapi.Retry, time.Minute, time.Hour), nil, outcome{State: kueueapi.Pending, RetrySeconds: 3540, Member: true}},

@@ -74,7 +74,7 @@ func (c *checker) installed(context.Context) (bool, error) {
 	for _, kind := range []string{"Workload", "AdmissionCheck"} {
 		if _, err := c.mgr.GetRESTMapper().RESTMapping(kueueapi.GroupVersion.WithKind(kind).GroupKind(), kueueapi.GroupVersion.Version); err != nil {
 			c.claims.Update(func(p *planner.Planner) { p.SetWorkloadsKnown(meta.IsNoMatchError(err)) })
-			return false, nil
+			return false, nil //nolint:nilerr // it looks again
 		}
 	}
 	return true, nil

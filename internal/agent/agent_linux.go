@@ -85,7 +85,7 @@ func Setup(ctx context.Context, mgr ctrl.Manager, options Options) (*Agent, erro
 			return (old.UID != link.UID || old.Generation != link.Generation) && (old.Spec.Shaping != nil || link.Spec.Shaping != nil)
 		}),
 		a.reservations.watch(ctx, objects, a.changed, &v1alpha1.PathReservation{}, func(old, r *v1alpha1.PathReservation) bool {
-			return (a.crosses(old) || a.crosses(r)) && !(reflect.DeepEqual(old.Status, r.Status) && reflect.DeepEqual(old.Labels, r.Labels))
+			return (a.crosses(old) || a.crosses(r)) && (!reflect.DeepEqual(old.Status, r.Status) || !reflect.DeepEqual(old.Labels, r.Labels))
 		}),
 		a.watchDaemonSet(ctx), metrics.Registry.Register(newMeter(a)), mgr.AddReadyzCheck("agent", a.ready), mgr.Add(a), mgr.Add(a.allocator),
 	)

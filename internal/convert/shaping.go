@@ -29,7 +29,7 @@ func Shared(link *v1alpha1.Link) bool {
 	return link.Spec.Shaping != nil && link.Spec.Shaping.Mode == v1alpha1.ShapingShared
 }
 
-// ReportsAnnotation, on an agent's pod, holds its AgentReports as JSON. They are not written to the
+// ReportsAnnotation holds an agent's AgentReports on its pod, as JSON. They are not written to the
 // Links, where each of a thousand nodes would have to watch the writes of all the others.
 const ReportsAnnotation = "wayleave.dev/reports"
 

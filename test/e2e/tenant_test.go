@@ -50,8 +50,11 @@ func testTheLoadAhead(e *Env) {
 	e.Refused(e.Try("wayleave reserve clash --path ahead --bandwidth 5G --start +80h --for 2h"+asTenant), "Rejected")
 	e.Says(e.Do("wayleave explain pres/clash"+asTenant), "It now has 0 of 10G reserved", "1G or less")
 	// The first day is left out, since its half hours pass.
-	later := func(calendar string) string { return calendar[strings.Index(calendar, "10G\n"):] }
-	if tenants, admins := e.Do("wayleave calendar ahead"+asTenant), e.Do("wayleave calendar ahead"); later(tenants) != later(admins) || !strings.Contains(tenants, "▇▇") {
+	later := func(calendar string) string {
+		_, days, _ := strings.Cut(calendar, "10G\n")
+		return days
+	}
+	if tenants, admins := e.Do("wayleave calendar ahead"+asTenant), e.Do("wayleave calendar ahead"); later(tenants) != later(admins) || !strings.Contains(later(tenants), "▇▇") {
 		e.T.Errorf("the tenant sees:\n%s\nand an administrator:\n%s", tenants, admins)
 	}
 
@@ -65,9 +68,10 @@ func testPastTheTimeline(e *Env) {
 	e.Links("10G", "busy")
 	first := time.Now().Add(time.Hour)
 	const bookings = v1alpha1.MaxTimelineSteps/2 + 1
-	for i := range time.Duration(bookings) {
+	for i := range bookings {
 		r := cluster.Reservation("other", fmt.Sprintf("hourly-%d", i), "9G", 1, "busy")
-		r.Spec.StartTime, r.Spec.EndTime = cluster.At(first.Add(i*time.Hour)), cluster.At(first.Add(i*time.Hour+time.Minute))
+		start := first.Add(time.Duration(i) * time.Hour)
+		r.Spec.StartTime, r.Spec.EndTime = cluster.At(start), cluster.At(start.Add(time.Minute))
 		e.Create(r)
 	}
 	e.AwaitLink("busy", heldBy(bookings))

@@ -20,9 +20,9 @@ const (
 )
 
 // followShared runs a step of that example.
-func (e *env) followShared(text string) string {
+func (e *env) followShared(text string) {
 	e.T.Helper()
-	return e.Shell(e.Documented("recipes/enforcing.md", "A line that the nodes share", text))
+	e.Shell(e.Documented("recipes/enforcing.md", "A line that the nodes share", text))
 }
 
 func (e *env) shareTheLine() {

@@ -158,7 +158,7 @@ func (p *Planner) planRuns(runs []*run, now ledger.Instant, result *Result) (rel
 
 func (p *Planner) writesOf(t *turn) (writes []Write) {
 	r, c := t.run, t.claim
-	over := r.emptySince > 0 && t.now >= r.emptySince+linger && !(p.workloadsUnknown && r.isWorkload())
+	over := r.emptySince > 0 && t.now >= r.emptySince+linger && (!p.workloadsUnknown || !r.isWorkload())
 	if r.unseen(c.bookings, t.now) || t.now < r.retryAt || !over && r.busy(t.now) {
 		return nil
 	}

@@ -331,7 +331,7 @@ func TestRunsCompeteOnceAndTakeWhatIsFree(t *testing.T) {
 		for _, name := range names {
 			options := []option{atLeast(giga("least", 1, 3)), costing(rapid.Int64Range(1, 2).Draw(t, "cost"))}
 			if rapid.Bool().Draw(t, "timed") {
-				options = append(options, lasting(time.Duration(rapid.IntRange(10, 200).Draw(t, "duration"))))
+				options = append(options, lasting(rapid.IntRange(10, 200).Draw(t, "duration")))
 			}
 			w.claim(name, giga("bandwidth", 3, 8), options...)
 			w.start(name, name)

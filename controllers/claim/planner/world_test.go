@@ -81,12 +81,12 @@ func atLeast(bandwidth string) option {
 	return func(s *v1alpha1.BandwidthClaimSpec) { s.MinBandwidth = new(resource.MustParse(bandwidth)) }
 }
 
-func lasting(seconds time.Duration) option {
-	return func(s *v1alpha1.BandwidthClaimSpec) { s.Duration = &metav1.Duration{Duration: seconds * time.Second} }
+func lasting(seconds int) option {
+	return func(s *v1alpha1.BandwidthClaimSpec) { s.Duration = &metav1.Duration{Duration: time.Duration(seconds) * time.Second} }
 }
 
-func within(seconds time.Duration) option {
-	return func(s *v1alpha1.BandwidthClaimSpec) { s.Within = &metav1.Duration{Duration: seconds * time.Second} }
+func within(seconds int) option {
+	return func(s *v1alpha1.BandwidthClaimSpec) { s.Within = &metav1.Duration{Duration: time.Duration(seconds) * time.Second} }
 }
 
 func costing(cost int64) option { return func(s *v1alpha1.BandwidthClaimSpec) { s.Cost = cost } }
