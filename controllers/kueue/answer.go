@@ -27,6 +27,7 @@ const (
 	// headStart is how long before its slot a Workload returns to its queue.
 	headStart = 10 * time.Second
 	// decisionTime is how long a Workload with no slot at all holds its quota, in case one is being booked.
+	// It is also the least time between two evictions.
 	decisionTime = 10 * time.Second
 	// retryWithNoSlot is how long such a Workload then stays out of its queue, unless it gets a slot.
 	retryWithNoSlot = 30 * time.Minute
@@ -64,10 +65,12 @@ func (w workload) hasRequeueTime() bool {
 	return w.Status.RequeueState != nil && w.Status.RequeueState.RequeueAt != nil
 }
 
-// returnsAt is the time until which this check has asked that the Workload stay out of its queue.
-func (w workload) returnsAt() time.Time {
-	return w.check.LastTransitionTime.Add(time.Duration(ptr.Deref(w.check.RequeueAfterSeconds, 0)) * time.Second)
+// delay is for how long this check has asked that the Workload stay out of its queue.
+func (w workload) delay() time.Duration {
+	return time.Duration(ptr.Deref(w.check.RequeueAfterSeconds, 0)) * time.Second
 }
+
+func (w workload) returnsAt() time.Time { return w.check.LastTransitionTime.Add(w.delay()) }
 
 // sleeps reports whether it is out of its queue because this check has asked for that.
 func (w workload) sleeps() bool {
@@ -95,7 +98,9 @@ func (w workload) member() (planner.Member, bool) {
 	if reserved := meta.FindStatusCondition(w.Status.Conditions, kueueapi.QuotaReserved); reserved != nil {
 		m.Appeared = reserved.LastTransitionTime.Time
 	}
-	return m, claims && !w.over() && (w.is(kueueapi.QuotaReserved) || w.sleeps())
+	// The pods of one that was running before the check was added have their own run.
+	unchecked := w.is(kueueapi.Admitted) && len(w.check.PodSetUpdates) == 0
+	return m, claims && !w.over() && !unchecked && (w.is(kueueapi.QuotaReserved) || w.is(kueueapi.Evicted) && w.delay() > 0)
 }
 
 // answer is what to do about a Workload.
@@ -128,14 +133,18 @@ func (w workload) decide(reservations []*v1alpha1.PathReservation, now time.Time
 	case w.over():
 		return answer{}
 	case w.is(kueueapi.Evicted):
-		return w.whileEvicted(message, absence, now)
-	case !w.is(kueueapi.QuotaReserved) || w.check.State != kueueapi.Pending: // a Retry would evict a Workload that is running
+		return w.whileEvicted(message, absence, next != nil, now)
+	case w.is(kueueapi.Admitted) && w.check.State == kueueapi.Pending:
+		return w.answering(kueueapi.Ready, "it was running before this check was added", 0, now)
+	case w.is(kueueapi.Admitted): // a Retry would evict it
+		return answer{}
+	case !w.is(kueueapi.QuotaReserved), w.check.State == kueueapi.Retry, w.check.State == kueueapi.Ready && (!claims || active):
 		return answer{}
 	case !claims || active:
 		return w.answering(kueueapi.Ready, message, 0, now)
 	case absence+headStart <= longestHold:
 		return w.answering(kueueapi.Pending, message, 0, now)
-	case next == nil && now.Sub(m.Appeared) < decisionTime:
+	case (next == nil || w.retried()) && now.Sub(m.Appeared) < decisionTime:
 		return answer{recheckAfter: decisionTime - now.Sub(m.Appeared)}
 	}
 	return w.answering(kueueapi.Retry, message, 0, now)
@@ -145,7 +154,7 @@ func (w workload) decide(reservations []*v1alpha1.PathReservation, now time.Time
 //
 // Kueue 0.17 evicts only when a Retry's delay is over, and holds the compute quota until then. So the first
 // Retry has no delay, and a second one brings it. If Kueue requeues the Workload sooner, all this begins again.
-func (w workload) whileEvicted(message string, absence time.Duration, now time.Time) answer {
+func (w workload) whileEvicted(message string, absence time.Duration, hasSlot bool, now time.Time) answer {
 	switch left := w.returnsAt().Sub(now.Truncate(time.Second)); {
 	case w.check.State == kueueapi.Retry && left > 0 && !w.hasRequeueTime():
 		return answer{recheckAfter: left}
@@ -155,6 +164,12 @@ func (w workload) whileEvicted(message string, absence time.Duration, now time.T
 		return answer{wake: absence <= 0, recheckAfter: max(absence, 0)}
 	case w.aboutToRequeue() && absence > headStart:
 		return w.answering(kueueapi.Retry, message, absence, now)
+	case w.delay() > 0 && min(left, absence) > 0:
+		return answer{recheckAfter: min(left, absence)}
+	case w.delay() > 0: // from now on it needs compute quota to keep its slot
+		return w.answering(kueueapi.Pending, message, 0, now)
+	case w.retried() && hasSlot && absence > headStart: // it was requeued too soon; Kueue ignores this delay, which keeps the slot
+		return w.answering(kueueapi.Pending, message, absence, now)
 	}
 	return answer{}
 }
@@ -165,11 +180,11 @@ func (w workload) answering(state kueueapi.State, message string, delay time.Dur
 		RequeueAfterSeconds: new(int32(min(delay.Seconds(), math.MaxInt32))), // even if zero, since Kueue keeps an earlier one
 	}
 	switch claim, claims := w.claim(); {
-	case state == w.check.State && message == w.check.Message:
+	case state == w.check.State && message == w.check.Message && delay == w.delay():
 		return answer{}
-	case state == w.check.State:
+	case state == w.check.State && delay == 0:
 		c.LastTransitionTime = w.check.LastTransitionTime
-	case state == kueueapi.Ready && claims:
+	case state == kueueapi.Ready && claims && !w.is(kueueapi.Admitted):
 		for _, set := range w.Spec.PodSets {
 			update, labels := kueueapi.PodSetUpdate{Name: set.Name}, set.Template.Labels
 			if _, reserves := labels[v1alpha1.ReservationLabel]; !reserves && cmp.Or(labels[v1alpha1.ClaimLabel], w.Labels[v1alpha1.ClaimLabel]) == claim.Name {

@@ -46,6 +46,12 @@ func TestAnswers(t *testing.T) {
 		}
 	}
 	asleep := delayed(kueueapi.Pending, 0, time.Hour)
+	ready := func(w *kueueapi.Workload) {
+		w.Status.AdmissionChecks[0].State, w.Status.AdmissionChecks[0].PodSetUpdates = kueueapi.Ready, []kueueapi.PodSetUpdate{{Name: "main"}}
+	}
+	admitted := func(w *kueueapi.Workload) {
+		w.Status.Conditions = append(w.Status.Conditions, metav1.Condition{Type: kueueapi.Admitted, Status: metav1.ConditionTrue})
+	}
 	type outcome struct {
 		State        kueueapi.State
 		RetrySeconds int32
@@ -69,23 +75,29 @@ func TestAnswers(t *testing.T) {
 			},
 			nil, outcome{State: kueueapi.Retry, Member: true},
 		},
-		"running, and preempted":            {func(w *kueueapi.Workload) { w.Status.AdmissionChecks[0].State = kueueapi.Ready }, opensIn(time.Hour), outcome{Member: true}},
-		"no compute quota":                  {func(w *kueueapi.Workload) { w.Status.Conditions = nil }, nil, outcome{}},
-		"deactivated":                       {func(w *kueueapi.Workload) { w.Spec.Active = new(false) }, opensIn(0), outcome{}},
-		"asleep until its slot":             {asleep, opensIn(time.Minute), outcome{Member: true, Recheck: time.Minute - headStart}},
-		"its slot has moved up":             {asleep, opensIn(0), outcome{Member: true, Wake: true}},
-		"another check has it sleep longer": {delayed(kueueapi.Pending, 0, 2*time.Hour), opensIn(0), outcome{}},
-		"evicted, and still has its quota":  {evicted(quota), opensIn(time.Hour), outcome{State: kueueapi.Retry, RetrySeconds: 3590, Member: true}},
-		"evicted, with no slot":             {evicted(requeued(metav1.ConditionFalse)), nil, outcome{State: kueueapi.Retry, RetrySeconds: 1800}},
-		"evicted, and its slot has opened":  {evicted(requeued(metav1.ConditionFalse)), opensIn(0), outcome{}},
-		"back in its queue too soon":        {evicted(requeued(metav1.ConditionTrue)), opensIn(time.Hour), outcome{}},
+		"running, and preempted":                     {func(w *kueueapi.Workload) { ready(w); admitted(w) }, opensIn(time.Hour), outcome{Member: true}},
+		"running before the check was added":         {admitted, opensIn(time.Hour), outcome{State: kueueapi.Ready}},
+		"ready, and waiting for another check":       {ready, opensIn(0), outcome{Member: true}},
+		"preempted while it waits for another check": {ready, opensIn(time.Minute), outcome{State: kueueapi.Pending, Member: true}},
+		"it has its quota back too soon":             {func(w *kueueapi.Workload) { w.Status.AdmissionChecks[0].RetryCount = new(int32(1)) }, opensIn(time.Hour), outcome{Member: true, Recheck: decisionTime}},
+		"no compute quota":                           {func(w *kueueapi.Workload) { w.Status.Conditions = nil }, nil, outcome{}},
+		"deactivated":                                {func(w *kueueapi.Workload) { w.Spec.Active = new(false) }, opensIn(0), outcome{}},
+		"asleep until its slot":                      {asleep, opensIn(time.Minute), outcome{Member: true, Recheck: time.Minute - headStart}},
+		"its slot has moved up":                      {asleep, opensIn(0), outcome{Member: true, Wake: true}},
+		"another check has it sleep longer":          {delayed(kueueapi.Pending, 0, 2*time.Hour), opensIn(0), outcome{State: kueueapi.Pending, Member: true}},
+		"evicted, and still has its quota":           {evicted(quota), opensIn(time.Hour), outcome{State: kueueapi.Retry, RetrySeconds: 3590, Member: true}},
+		"evicted, with no slot":                      {evicted(requeued(metav1.ConditionFalse)), nil, outcome{State: kueueapi.Retry, RetrySeconds: 1800}},
+		"evicted, and its slot has opened":           {evicted(requeued(metav1.ConditionFalse)), opensIn(0), outcome{}},
+		"back in its queue too soon":                 {evicted(requeued(metav1.ConditionTrue)), opensIn(time.Hour), outcome{State: kueueapi.Pending, RetrySeconds: 3590}},
+		"back in its queue, with its slot lost":      {evicted(requeued(metav1.ConditionTrue)), nil, outcome{}},
+		"woken, and it has no compute quota yet":     {delayed(kueueapi.Pending, 0, 0), opensIn(0), outcome{State: kueueapi.Pending, Member: true}},
 		"preempted by Kueue": {func(w *kueueapi.Workload) {
 			evicted(quota)(w)
 			w.Status.Conditions[0].Reason = "Preempted"
-		}, opensIn(time.Hour), outcome{Member: true}},
-		"Kueue has yet to note the delay": {delayed(kueueapi.Retry, time.Minute, 0), nil, outcome{Recheck: 59 * time.Minute}},
+		}, opensIn(time.Hour), outcome{State: kueueapi.Pending, RetrySeconds: 3590, Member: true}},
+		"Kueue has yet to note the delay": {delayed(kueueapi.Retry, time.Minute, 0), nil, outcome{Recheck: 59 * time.Minute, Member: true}},
 		"Kueue has noted the delay":       {delayed(kueueapi.Retry, time.Minute, time.Hour), nil, outcome{State: kueueapi.Pending, RetrySeconds: 3540, Member: true}},
-		"Kueue has missed the delay":      {delayed(kueueapi.Retry, 2*time.Hour, 0), nil, outcome{State: kueueapi.Pending}},
+		"Kueue has missed the delay":      {delayed(kueueapi.Retry, 2*time.Hour, 0), nil, outcome{State: kueueapi.Pending, Member: true}},
 	} {
 		object := &kueueapi.Workload{ObjectMeta: metav1.ObjectMeta{UID: "uid"}, Spec: kueueapi.WorkloadSpec{PodSets: []kueueapi.PodSet{{Name: "main"}}}}
 		object.Spec.PodSets[0].Template.Labels = map[string]string{v1alpha1.ClaimLabel: "dataset"}

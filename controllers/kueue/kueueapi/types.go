@@ -24,6 +24,7 @@ func NewScheme() *runtime.Scheme {
 // The conditions of a Workload.
 const (
 	QuotaReserved = "QuotaReserved"
+	Admitted      = "Admitted"
 	Evicted       = "Evicted"
 	Requeued      = "Requeued"
 	Finished      = "Finished"
