@@ -23,6 +23,8 @@ const (
 	sharedLink = "uplink"
 	eachGrant  = 8 * ledger.Mbps
 	steadyFor  = 30 * time.Second
+	// The Link's status shows a mean over ten seconds, so it follows the start of the traffic for this long.
+	startsFor = 25 * time.Second
 	// The allocator may add this much to the leader.
 	mostCores, mostMiB = 0.5, 100
 )
@@ -57,6 +59,7 @@ func benchAllocator(ctx context.Context) error {
 			return err
 		}
 		fmt.Printf("%d agents that connect at once all have their grants %.1f s after the election\n", fleetSize, time.Since(elected).Seconds())
+		time.Sleep(startsFor)
 		with, err := r.steadyCost(ctx, pod)
 		if err != nil {
 			return err
