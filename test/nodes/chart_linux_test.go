@@ -33,7 +33,7 @@ func (c *chart) add(step time.Duration, rates []float64) {
 
 func (c *chart) save(path string) error {
 	p := plot.New()
-	p.X.Label.Text, p.Y.Label.Text = "Seconds", "Mbit/s of payload, on a 100M line"
+	p.X.Label.Text, p.Y.Label.Text = "Seconds", "Mbit/s, on a 100M line"
 	for _, start := range c.phases.XYs[1:] {
 		divider := &plotter.Line{XYs: plotter.XYs{{X: start.X - 0.3}, {X: start.X - 0.3, Y: chartTop}}}
 		divider.LineStyle = draw.LineStyle{Color: color.Gray{Y: 0xcc}, Width: vg.Points(1)}
@@ -50,6 +50,6 @@ func (c *chart) save(path string) error {
 		return err
 	}
 	p.Add(labels)
-	p.X.Min, p.Y.Min, p.Y.Max, p.Legend.YOffs = 0, 0, chartTop, vg.Points(60)
+	p.X.Min, p.Y.Min, p.Y.Max, p.Legend.YOffs = 0, 0, chartTop, vg.Points(115)
 	return p.Save(vg.Points(640), vg.Points(240), path)
 }

@@ -128,7 +128,7 @@ func (e *env) addGrants(from, to int) {
 // awaitGrants waits until the kernel has so many grants, and all their addresses.
 func (e *env) awaitGrants(count int) {
 	e.T.Helper()
-	e.awaitGateway("tc class show dev wan | wc -l; "+listAddresses+" | wc -l", fmt.Sprintf(`^%d\n%d\n$`, count+linkClasses, 2*podsPerGrant*count), true)
+	e.awaitGateway("tc class show dev wan | wc -l; "+listAddresses+` | grep -cE '^(10\.100\.|fd77:)'`, fmt.Sprintf(`^%d\n%d\n$`, count+linkClasses, 2*podsPerGrant*count), true)
 }
 
 // agentPeakMiB includes what a scrape of its metrics takes.
