@@ -82,11 +82,15 @@ func atLeast(bandwidth string) option {
 }
 
 func lasting(seconds int) option {
-	return func(s *v1alpha1.BandwidthClaimSpec) { s.Duration = &metav1.Duration{Duration: time.Duration(seconds) * time.Second} }
+	return func(s *v1alpha1.BandwidthClaimSpec) {
+		s.Duration = &metav1.Duration{Duration: time.Duration(seconds) * time.Second}
+	}
 }
 
 func within(seconds int) option {
-	return func(s *v1alpha1.BandwidthClaimSpec) { s.Within = &metav1.Duration{Duration: time.Duration(seconds) * time.Second} }
+	return func(s *v1alpha1.BandwidthClaimSpec) {
+		s.Within = &metav1.Duration{Duration: time.Duration(seconds) * time.Second}
+	}
 }
 
 func costing(cost int64) option { return func(s *v1alpha1.BandwidthClaimSpec) { s.Cost = cost } }
