@@ -32,7 +32,8 @@ func (l *Log) Status(last *Change) *v1alpha1.PathReservationStatus {
 		case Refresh:
 		}
 	}
-	if status.Phase.Final() && !stored.Status.Phase.Final() {
+	// An invalid grant was never held, and the API server could refuse its copy.
+	if status.Phase.Final() && !stored.Status.Phase.Final() && status.Reason != v1alpha1.ReasonInvalidGrant {
 		status.LastGrant = endedAt(stored.Status.Grant, now)
 	}
 	activity, _ := conditions.ActivityAt(now, &stored.Spec, last.Holds(), l.Committer.Record().Ledger)
@@ -82,6 +83,7 @@ func endedAt(grant *v1alpha1.Grant, now ledger.Instant) *v1alpha1.Grant {
 		return nil
 	}
 	ended := *grant
+	ended.Bandwidth = convert.Quantity(convert.Bandwidth(grant.Bandwidth)) // as it was counted
 	if end := convert.Time(now); ended.EndTime == nil || end.Before(ended.EndTime) {
 		ended.EndTime = end
 	}
