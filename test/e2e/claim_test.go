@@ -200,7 +200,7 @@ func testClaimSchema(e *Env) {
 		`path: [a, a], bandwidth: 1G`:                        "twice",
 		`path: [a], bandwidth: 1G, scope: Job`:               "PerOwner",
 	} {
-		_, err := e.Kubectl(e.T.Context(), "{apiVersion: wayleave.dev/v1alpha1, kind: BandwidthClaim, metadata: {name: c}, spec: {"+spec+"}}", "create", "--dry-run=server", "-f", "-")
+		_, err := e.Kubectl(e.T.Context(), "---\n{apiVersion: wayleave.dev/v1alpha1, kind: BandwidthClaim, metadata: {name: c}, spec: {"+spec+"}}", "create", "--dry-run=server", "-f", "-")
 		e.Refused(err, want)
 	}
 	e.Refused(e.Client.Create(e.T.Context(), cluster.Claim("default", strings.Repeat("x", 64), "1G", 1, "a")), "63 characters")
