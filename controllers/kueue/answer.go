@@ -79,6 +79,14 @@ func (w workload) sleeps() bool {
 
 func (w workload) retried() bool { return ptr.Deref(w.check.RetryCount, 0) > 0 }
 
+// quotaChanged is when it last got or lost its compute quota, or zero.
+func (w workload) quotaChanged() time.Time {
+	if reserved := meta.FindStatusCondition(w.Status.Conditions, kueueapi.QuotaReserved); reserved != nil {
+		return reserved.LastTransitionTime.Time
+	}
+	return time.Time{}
+}
+
 // aboutToRequeue reports whether a Retry has evicted it, and Kueue has yet to put it back in its queue.
 func (w workload) aboutToRequeue() bool {
 	evicted := meta.FindStatusCondition(w.Status.Conditions, kueueapi.Evicted)
@@ -89,14 +97,11 @@ func (w workload) aboutToRequeue() bool {
 // member returns what the Workload is to its claim. It has a run while it has compute quota, or has given that up to wait for its slot.
 func (w workload) member() (planner.Member, bool) {
 	claim, claims := w.claim()
-	m := planner.Member{UID: w.UID, Claim: claim, Runs: []v1alpha1.RunName{planner.WorkloadRun(w.UID)}, Owner: "Workload/" + w.Name}
+	m := planner.Member{UID: w.UID, Claim: claim, Runs: []v1alpha1.RunName{planner.WorkloadRun(w.UID)}, Owner: "Workload/" + w.Name, Appeared: w.quotaChanged()}
 	// A Workload that got no compute quota in time for its slot has lost its run, but must not preempt again.
 	m.Competed = w.retried()
 	if owner := metav1.GetControllerOfNoCopy(w); owner != nil {
 		m.Owner = fmt.Sprintf("%.63s/%.253s", owner.Kind, owner.Name)
-	}
-	if reserved := meta.FindStatusCondition(w.Status.Conditions, kueueapi.QuotaReserved); reserved != nil {
-		m.Appeared = reserved.LastTransitionTime.Time
 	}
 	// The pods of one that was running before the check was added have their own run.
 	unchecked := w.is(kueueapi.Admitted) && len(w.check.PodSetUpdates) == 0
@@ -129,7 +134,7 @@ func (w workload) decide(reservations []*v1alpha1.PathReservation, now time.Time
 		absence, message = start.Sub(now)-headStart, fmt.Sprintf("claim %s has booked its bandwidth from %s", claim.Name, ledger.InstantOf(start))
 	}
 
-	switch m, _ := w.member(); {
+	switch held := now.Sub(w.quotaChanged()); {
 	case w.over():
 		return answer{}
 	case w.is(kueueapi.Evicted):
@@ -144,8 +149,8 @@ func (w workload) decide(reservations []*v1alpha1.PathReservation, now time.Time
 		return w.answering(kueueapi.Ready, message, 0, now)
 	case absence+headStart <= longestHold:
 		return w.answering(kueueapi.Pending, message, 0, now)
-	case (next == nil || w.retried()) && now.Sub(m.Appeared) < decisionTime:
-		return answer{recheckAfter: decisionTime - now.Sub(m.Appeared)}
+	case (next == nil || w.retried()) && held < decisionTime:
+		return answer{recheckAfter: decisionTime - held}
 	}
 	return w.answering(kueueapi.Retry, message, 0, now)
 }
