@@ -191,6 +191,7 @@ func testClaimSchema(e *Env) {
 	for spec, want := range map[string]string{
 		`path: [a], bandwidth: 1G, minBandwidth: 2G`:         "cannot be more than bandwidth",
 		`path: [a], bandwidth: 1G, minBandwidth: 500m`:       "did you mean 500M",
+		`path: [a], bandwidth: 1G, minBandwidth: 1.2.3G`:     "as a number",
 		`path: [a], bandwidth: 10Gbps, minBandwidth: 1G`:     "no unit",
 		`path: [a], bandwidth: 1G, within: 1h`:               "needs a duration",
 		`path: [a], bandwidth: 1G, duration: 2h, within: 1h`: "cannot be shorter than duration",
@@ -201,7 +202,9 @@ func testClaimSchema(e *Env) {
 		`path: [a], bandwidth: 1G, scope: Job`:               "PerOwner",
 	} {
 		_, err := e.Kubectl(e.T.Context(), "---\n{apiVersion: wayleave.dev/v1alpha1, kind: BandwidthClaim, metadata: {name: c}, spec: {"+spec+"}}", "create", "--dry-run=server", "-f", "-")
-		e.Refused(err, want)
+		if e.Refused(err, want); strings.Contains(err.Error(), "evaluating rule") {
+			e.T.Errorf("a rule could not be evaluated for %s: %v", spec, err)
+		}
 	}
 	e.Refused(e.Client.Create(e.T.Context(), cluster.Claim("default", strings.Repeat("x", 64), "1G", 1, "a")), "63 characters")
 

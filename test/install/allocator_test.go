@@ -61,7 +61,7 @@ func TestAllocator(t *testing.T) {
 		a.step()
 		b.step()
 		if a.rates.Classes[video] < 60*ledger.Mbps || b.rates.Classes[video] > 0 || b.rates.Total < 15*ledger.Mbps || a.rates.Total+b.rates.Total > 100*ledger.Mbps {
-			return fmt.Errorf("a has %+v (%w), and b has %+v (%w)", a.rates, a.Err(), b.rates, b.Err())
+			return fmt.Errorf("a has %s, and b has %s", a, b)
 		}
 		return nil
 	}
@@ -102,7 +102,7 @@ func TestAllocator(t *testing.T) {
 		e.Eventually(func() error {
 			a.step()
 			if b.step(); a.rates.Classes[video] > 0 || min(a.rates.Number, b.rates.Number) <= before {
-				return fmt.Errorf("a has %+v (%w), and b has %+v (%w)", a.rates, a.Err(), b.rates, b.Err())
+				return fmt.Errorf("a has %s, and b has %s", a, b)
 			}
 			return nil
 		})
@@ -119,6 +119,10 @@ type flooder struct {
 	*stream.Client
 	e     *Env
 	rates allocation.Rates
+}
+
+func (f *flooder) String() string {
+	return fmt.Sprintf("the rates %+v and the error %v", f.rates, f.Err())
 }
 
 // connect starts a client that has the agent's rights, and a token that is bound to a pod.

@@ -284,8 +284,8 @@ spec:
               rule: '!has(self.linkSelector) || !has(self.path)'
             - fieldPath: .minBandwidth
               message: cannot be more than bandwidth
-              rule: '!has(self.minBandwidth) || !string(self.minBandwidth).matches(''^[0-9.]+([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
-                || !string(self.bandwidth).matches(''^[0-9.]+([kMGTP]|[KMGTP]i|[eE][+]?[0-9]{1,2})?$'')
+              rule: '!has(self.minBandwidth) || !string(self.minBandwidth).matches(r''^\d+(\.\d+)?([kMGTP]|[KMGTP]i|[eE]\+?\d\d?)?$'')
+                || !string(self.bandwidth).matches(r''^\d+(\.\d+)?([kMGTP]|[KMGTP]i|[eE]\+?\d\d?)?$'')
                 || !quantity(string(self.minBandwidth)).isGreaterThan(quantity(string(self.bandwidth)))'
             - fieldPath: .within
               message: needs a duration, so set spec.duration too
