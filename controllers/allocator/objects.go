@@ -100,11 +100,17 @@ func (v view) place(r *v1alpha1.PathReservation, node allocation.NodeName) {
 	v.holders[class] = r.UID
 	for _, name := range convert.HeldLinks(r.Status.Grant) {
 		link, shaped := v.links[ledger.LinkName(name)]
-		if grant, known := link.Grants[class]; known {
-			grant.Nodes.Insert(node)
-		} else if shaped {
-			link.Grants[class] = allocation.Grant{Bandwidth: min(convert.Bandwidth(r.Status.Grant.Bandwidth), link.LineRate), Nodes: sets.New(node)}
+		if !shaped {
+			continue
 		}
+		carriers := link.Nodes // a gateway forwards for pods on any node
+		if _, shared := v.shared[ledger.LinkName(name)]; shared {
+			if carriers = link.Grants[class].Nodes; carriers == nil {
+				carriers = sets.New[allocation.NodeName]()
+			}
+			carriers.Insert(node)
+		}
+		link.Grants[class] = allocation.Grant{Bandwidth: min(convert.Bandwidth(r.Status.Grant.Bandwidth), link.LineRate), Nodes: carriers}
 	}
 }
 

@@ -8,7 +8,7 @@ import (
 	"wayleave.dev/wayleave/internal/ledger"
 )
 
-// Link is what the API's objects say of a Shared link.
+// Link is what the API's objects say of a shaped link.
 type Link struct {
 	LineRate, Capacity ledger.Bandwidth
 	// Nodes holds those that the link selects.
@@ -17,7 +17,12 @@ type Link struct {
 	Grants map[Class]Grant
 }
 
-// Grant is a reservation's bandwidth, and the nodes that have its pods.
+// has reports whether a node can have traffic of a class.
+func (l Link) has(name NodeName, class Class) bool {
+	return class == Unreserved || l.Grants[class].Nodes.Has(name)
+}
+
+// Grant is a reservation's bandwidth, and the nodes that carry its traffic. On a Shared link, those are the ones with its pods.
 type Grant struct {
 	Bandwidth ledger.Bandwidth
 	Nodes     sets.Set[NodeName]

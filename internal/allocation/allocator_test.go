@@ -53,6 +53,17 @@ func TestHeadroomIsNotTakenFromTheGrant(t *testing.T) {
 	atLeast(t, "the grant", f.sending(video), 60*mega)
 }
 
+func TestHeadroomIsNotTakenFromTheGrantOnAFullyBookedLink(t *testing.T) {
+	const backup Class = "default/backup"
+	f := newFleet(12, rates{video: 60 * mega, backup: 30 * mega})
+	for _, a := range f.agents[2:] {
+		a.offered[video] = 4800 * ledger.Kbps
+	}
+	f.agents[0].offered[video], f.agents[1].offered[backup], f.agents[1].offered[Unreserved] = flood, flood, flood
+	f.run(8 * time.Second)
+	atLeast(t, "the grant", f.sending(video), 58*mega)
+}
+
 func TestUnreservedKeepsWhatCannotBeGranted(t *testing.T) {
 	f := newFleet(4, rates{video: 80 * mega})
 	for _, a := range f.agents {
@@ -85,7 +96,7 @@ func TestAThousandNodesHaveFloors(t *testing.T) {
 	atLeast(t, "the flood", f.agents[0].sending[Unreserved], 94*mega)
 	atLeast(t, "a node's own traffic", f.agents[1].sending[Unreserved], 30*ledger.Kbps)
 	atLeast(t, "an idle node's total", f.agents[2].inForce.Total, 4*ledger.Kbps)
-	atLeast(t, "the line", top, f.totals())
+	atLeast(t, "the line", f.top, f.totals())
 }
 
 // After a loss, cubic sends at 70% of its rate with an empty queue, and takes a while to come back.
@@ -126,7 +137,7 @@ func TestFailover(t *testing.T) {
 	f.elect()
 	for range 10 {
 		f.run(time.Second)
-		atLeast(t, "the line", top, f.totals())
+		atLeast(t, "the line", f.top, f.totals())
 	}
 	f.agents[0].mute = false
 	f.run(3 * time.Second)
@@ -162,6 +173,19 @@ func TestASilentNodeIsGivenNoMore(t *testing.T) {
 	f.agents[1].offered[Unreserved] = 0
 	f.run(time.Second)
 	atLeast(t, "an idle node's total", f.agents[0].inForce.Total, 48*mega)
+}
+
+// A fully booked link has more to divide than one that is not.
+func TestASilentNodeKeepsItsShareWhileGrantsAreResized(t *testing.T) {
+	f := newFleet(2, rates{video: 90 * mega})
+	f.agents[0].offered[video], f.agents[1].offered[Unreserved] = flood, flood
+	f.run(3 * time.Second)
+	f.agents[0].mute, f.check = true, func() { atLeast(t, "the line", f.top, f.shares()) }
+	f.run(Silence)
+	for _, bandwidth := range []ledger.Bandwidth{mega, 90 * mega} {
+		f.setGrant(video, Grant{bandwidth, f.link.Nodes})
+		f.run(time.Second)
+	}
 }
 
 func TestAnInheritedShareIsClamped(t *testing.T) {
@@ -202,7 +226,7 @@ func TestAnUnresponsiveNodeKeepsItsShareAndBlocksNobody(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			f := contested()
 			fail(f.agents[2])
-			f.check = func() { atLeast(t, "the line", top, f.totals()) }
+			f.check = func() { atLeast(t, "the line", f.top, f.totals()) }
 			f.agents[0].offered[video] = flood
 			f.run(time.Second)
 			atLeast(t, "the grant, from the other flood's share,", f.sending(video), 48*mega)

@@ -11,6 +11,8 @@ const (
 	growth = 4
 	// headroom is the part of its rate that any other class is given on top, so that it can speed up.
 	headroom = 8
+	// leastHeadroom is the part that it keeps while its grant's other nodes want the rest.
+	leastHeadroom = 32
 	// saturatedPercent is how much of its rate a class must use for a backlog to count. A bursty class
 	// often has one, but with its headroom it uses only 89%.
 	saturatedPercent = 92
@@ -43,6 +45,12 @@ func (d demand) next(elapsed time.Duration, usage Usage, allowed, start ledger.B
 	}
 	remembered := d.wanted - portion(d.wanted, elapsed, memory)
 	return demand{sent, min(max(remembered, sent+sent/headroom), growth*sent), allowed, limited}
+}
+
+// needed returns what the class wants, with only the least headroom.
+func (d demand) needed() ledger.Bandwidth {
+	bare := d.wanted - d.wanted/(headroom+1)
+	return bare + bare/leastHeadroom
 }
 
 // portion returns the part of a rate that elapsed is of whole, and at most all of it.

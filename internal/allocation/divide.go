@@ -26,7 +26,7 @@ func (l *line) divide(budget ledger.Bandwidth, claims []*claim) (left ledger.Ban
 		}
 	}
 	wanted := func(c *claim) ledger.Bandwidth { return c.wanted }
-	// toGrants gives each grant some more, and splits that among its nodes.
+	// toGrants gives each grant some more, and splits that among its nodes. Their headroom comes last, since it may go unused.
 	toGrants := func(amount ledger.Bandwidth, more func(Class, []*claim) ledger.Bandwidth) (given ledger.Bandwidth) {
 		groups, wants := make([][]*claim, 0, len(byGrant)), make([]ledger.Bandwidth, 0, len(byGrant))
 		for class, group := range byGrant {
@@ -35,7 +35,9 @@ func (l *line) divide(budget ledger.Bandwidth, claims []*claim) (left ledger.Ban
 		}
 		most := level(amount, wants)
 		for i, group := range groups {
-			given += fill(min(wants[i], most), group, wanted)
+			part := min(wants[i], most)
+			used := fill(part, group, func(c *claim) ledger.Bandwidth { return c.needed() })
+			given += used + fill(part-used, group, wanted)
 		}
 		return given
 	}

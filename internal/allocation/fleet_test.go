@@ -66,6 +66,8 @@ type fleet struct {
 	// delay is the most that a message takes, and loss the part of the reports that never arrive.
 	delay time.Duration
 	loss  float64
+	// top is what the nodes may send together, at the fullest that the link has been booked.
+	top ledger.Bandwidth
 	// changes counts the rates that have come into force.
 	changes int
 	// inheritedSpare adds up the largest spare rate that was in force at each election, until every node has the rates of the last.
@@ -103,12 +105,41 @@ func (f *fleet) kill() {
 func (f *fleet) elect() {
 	f.kill()
 	f.allocator = New()
-	f.allocator.SetLinks(f.now, map[ledger.LinkName]Link{uplink: f.link})
+	f.configure()
 	var spare ledger.Bandwidth
 	for _, a := range f.agents {
 		a.last, spare = nil, max(spare, a.inForce.Spare)
 	}
 	f.inheritedSpare, f.elected = f.inheritedSpare+spare, f.now
+}
+
+func (f *fleet) configure() {
+	f.allocator.SetLinks(f.now, map[ledger.LinkName]Link{uplink: f.link})
+	f.top = max(f.top, 98500*ledger.Kbps, f.link.LineRate-f.ungranted())
+}
+
+func (f *fleet) ungranted() ledger.Bandwidth {
+	return f.link.Capacity - sum(slices.Collect(maps.Values(f.link.Grants)), func(g Grant) ledger.Bandwidth { return g.Bandwidth })
+}
+
+// setGrant replaces a grant. The nodes that have none of its pods stop sending in its class.
+func (f *fleet) setGrant(class Class, grant Grant) {
+	f.link.Grants = maps.Clone(f.link.Grants)
+	f.link.Grants[class] = grant
+	for _, a := range f.agents {
+		if !grant.Nodes.Has(a.name) {
+			delete(a.offered, class)
+		}
+	}
+	f.configure()
+}
+
+// offer sets what a node would send in a class, and starts a pod there if the class has none.
+func (f *fleet) offer(a *agent, class Class, rate ledger.Bandwidth) {
+	if grant, ok := f.link.Grants[class]; ok && !grant.Nodes.Has(a.name) {
+		f.setGrant(class, Grant{grant.Bandwidth, grant.Nodes.Clone().Insert(a.name)})
+	}
+	a.offered[class] = rate
 }
 
 func (f *fleet) arrival() time.Time {
@@ -124,7 +155,7 @@ func (f *fleet) run(duration time.Duration) {
 		if f.allocator != nil {
 			f.lead()
 		}
-		if f.shares() <= top && !slices.ContainsFunc(f.agents, func(a *agent) bool { return a.inForce.Number <= f.elected.UnixMicro() }) {
+		if f.shares() <= f.top && !slices.ContainsFunc(f.agents, func(a *agent) bool { return a.inForce.Number <= f.elected.UnixMicro() }) {
 			f.inheritedSpare = 0
 		}
 		f.check()

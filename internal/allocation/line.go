@@ -62,11 +62,6 @@ func (l *line) configure(link Link) {
 	l.floor = max(1, min(link.LineRate*floorShare, link.LineRate*floorsShare/ledger.Bandwidth(max(1, len(l.nodes))))/1000)
 }
 
-// has reports whether a node can have traffic of a class.
-func (l *line) has(name NodeName, class Class) bool {
-	return class == Unreserved || l.Grants[class].Nodes.Has(name)
-}
-
 // report returns whether the next round should come at once.
 func (l *line) report(now time.Time, from NodeName, report LinkReport) (urgent bool) {
 	n := l.byName[from]
@@ -157,7 +152,7 @@ func (l *line) survey(now time.Time) (responsive []*node, kept ledger.Bandwidth,
 	}
 	// Shares add up to no more than the line, unless some node has claimed one that it was never given.
 	// The others are not cut to make room for that.
-	excess := kept + sum(responsive, l.heldBy) + sum(silent, l.heldBy) - l.top
+	excess := kept + sum(responsive, l.heldBy) + sum(silent, l.heldBy) - l.LineRate
 	for _, n := range silent {
 		unverified := clamp(excess, l.heldBy(n)-l.floor)
 		n.held, excess = n.held-unverified, excess-unverified

@@ -27,7 +27,7 @@ func (m *Meter) Report(now time.Time, from NodeName, report Report) {
 	m.latest[from] = received{report, now}
 }
 
-// Sample adds up what the nodes of some links are sending. A class that has no grant counts as Unreserved.
+// Sample adds up what the nodes of some links are sending. A class that its node cannot have counts as Unreserved.
 func (m *Meter) Sample(now time.Time, links map[ledger.LinkName]Link) {
 	if m.samples++; m.sums == nil {
 		m.sums = map[ledger.LinkName]map[Class]ledger.Bandwidth{}
@@ -39,19 +39,19 @@ func (m *Meter) Sample(now time.Time, links map[ledger.LinkName]Link) {
 		}
 		for name, report := range latest.Report {
 			if link := links[name]; link.Nodes.Has(node) {
-				m.add(name, link, report)
+				m.add(name, link, node, report)
 			}
 		}
 	}
 }
 
-func (m *Meter) add(name ledger.LinkName, link Link, report LinkReport) {
+func (m *Meter) add(name ledger.LinkName, link Link, from NodeName, report LinkReport) {
 	if m.sums[name] == nil {
 		m.sums[name] = map[Class]ledger.Bandwidth{}
 	}
 	left := link.LineRate // no node can send more
 	for class, usage := range report.Classes {
-		if _, granted := link.Grants[class]; !granted {
+		if !link.has(from, class) {
 			class = Unreserved
 		}
 		sent := min(max(0, usage.Sent), left)

@@ -12,7 +12,7 @@ import (
 
 func TestTheMeterAddsUpWhatItCanBelieve(t *testing.T) {
 	links := map[ledger.LinkName]Link{
-		"l":     {LineRate: 100, Nodes: sets.New[NodeName]("a", "b", "liar", "silent"), Grants: map[Class]Grant{"video": {}}},
+		"l":     {LineRate: 100, Nodes: sets.New[NodeName]("a", "b", "liar", "podless", "silent"), Grants: map[Class]Grant{"video": {Nodes: sets.New[NodeName]("a", "b", "silent")}}},
 		"quiet": {LineRate: 100, Nodes: sets.New[NodeName]("a")},
 	}
 	sends := func(class Class, rate ledger.Bandwidth) Report {
@@ -23,12 +23,13 @@ func TestTheMeterAddsUpWhatItCanBelieve(t *testing.T) {
 	meter.Report(now.Add(-Silence), "silent", sends("video", 50))
 	meter.Report(now, "stranger", sends("video", 50))
 	meter.Report(now, "liar", sends("invented", 1<<62))
+	meter.Report(now, "podless", sends("video", 7))
 	meter.Report(now, "a", sends("video", 30))
 	meter.Report(now, "b", sends("video", 10))
 	meter.Sample(now, links)
 	meter.Report(now, "b", sends("video", 0))
 	meter.Sample(now, links)
-	if diff := cmp.Diff(map[ledger.LinkName]map[Class]ledger.Bandwidth{"l": {"video": 35, Unreserved: 100}}, meter.Means()); diff != "" {
+	if diff := cmp.Diff(map[ledger.LinkName]map[Class]ledger.Bandwidth{"l": {"video": 35, Unreserved: 107}}, meter.Means()); diff != "" {
 		t.Error(diff)
 	}
 	if meter.Sample(now.Add(Silence), links); len(meter.Means()) > 0 {
