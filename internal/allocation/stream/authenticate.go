@@ -71,7 +71,8 @@ func (a authenticator) nodeOf(ctx context.Context) (_ allocation.NodeName, err e
 		return "", status.Error(codes.ResourceExhausted, "too many tokens from this address have been refused")
 	}
 	defer func() {
-		if err != nil && status.Code(err) != codes.Unavailable {
+		// The API server's own failure is not the caller's, but a review that the caller gave up on has cost as much as any.
+		if err != nil && (status.Code(err) != codes.Unavailable || ctx.Err() != nil) {
 			charge()
 		}
 	}()

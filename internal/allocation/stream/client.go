@@ -156,7 +156,7 @@ func (c *Client) Start(ctx context.Context) error {
 }
 
 func (c *Client) stayConnected(ctx context.Context, leader endpoint) {
-	for backoff := retry; ; {
+	for backoff, logged := retry, false; ; {
 		err := c.converse(ctx, leader)
 		if ctx.Err() != nil {
 			return
@@ -166,10 +166,10 @@ func (c *Client) stayConnected(ctx context.Context, leader endpoint) {
 		previous := c.err
 		c.err = err
 		c.mutex.Unlock()
-		if previous == nil {
-			backoff = retry
-		}
-		if backoff == retry {
+		if previous == nil { // the stream was working, and the allocator ends each after reviewEvery
+			backoff, logged = retry, false
+		} else if !logged {
+			logged = true
 			logr.FromContextOrDiscard(ctx).Error(err, "Cannot reach the allocator, and will keep trying")
 		}
 		select {

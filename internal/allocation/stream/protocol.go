@@ -9,6 +9,8 @@ import (
 
 	"golang.org/x/time/rate"
 	"google.golang.org/grpc"
+
+	"wayleave.dev/wayleave/internal/allocation"
 )
 
 const (
@@ -26,9 +28,11 @@ const (
 	tokenPrefix = "Bearer "
 )
 
-// Limits on one node's reports.
+// Limits on one node's reports. One counts as another for each largeReportBytes that it has.
 const (
-	maxReportBytes              = 256 << 10
+	// maxReportBytes holds all the grants that a gateway's interface may have.
+	maxReportBytes              = 4 << 20
+	largeReportBytes            = 256 << 10
 	reportsPerSecond rate.Limit = 25
 	reportBurst                 = 10
 )
@@ -43,9 +47,21 @@ func method(handler grpc.StreamHandler) grpc.StreamDesc {
 // codec writes messages as JSON. Unknown fields are ignored, so either side may be upgraded first.
 type codec struct{}
 
-func (codec) Name() string                             { return "json" }
-func (codec) Marshal(message any) ([]byte, error)      { return json.Marshal(message) }
-func (codec) Unmarshal(data []byte, message any) error { return json.Unmarshal(data, message) }
+func (codec) Name() string                        { return "json" }
+func (codec) Marshal(message any) ([]byte, error) { return json.Marshal(message) }
+
+func (codec) Unmarshal(data []byte, message any) error {
+	if sized, ok := message.(*sizedReport); ok {
+		sized.bytes, message = len(data), &sized.Report
+	}
+	return json.Unmarshal(data, message)
+}
+
+// sizedReport is a report as the server receives it.
+type sizedReport struct {
+	allocation.Report
+	bytes int
+}
 
 // mailbox holds the latest value that its reader has yet to take.
 type mailbox[T any] chan T

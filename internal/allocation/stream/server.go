@@ -180,13 +180,13 @@ func (s *Server) receive(ctx context.Context, node allocation.NodeName, stream g
 	// This is looser than a client's own pace, so that reports which were delayed together do not queue up.
 	pace := rate.NewLimiter(2*reportsPerSecond, 2*reportBurst)
 	for {
-		var report allocation.Report
+		var report sizedReport
 		if err := stream.RecvMsg(&report); err != nil {
 			return err
 		}
-		if err := pace.Wait(ctx); err != nil {
+		if err := pace.WaitN(ctx, 1+report.bytes/largeReportBytes); err != nil {
 			return err
 		}
-		s.options.Report(node, report)
+		s.options.Report(node, report.Report)
 	}
 }

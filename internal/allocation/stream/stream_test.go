@@ -2,6 +2,8 @@ package stream
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"net"
 	"os"
 	"path/filepath"
@@ -127,6 +129,25 @@ func TestAnOversizedReportIsRefused(t *testing.T) {
 	}
 }
 
+func TestAGatewayCanReportAllItsGrants(t *testing.T) {
+	classes := map[allocation.Class]allocation.Usage{}
+	for i := range 16_000 {
+		classes[allocation.ClassOf(strings.Repeat("n", 63), fmt.Sprintf("%0100d", i))] = allocation.Usage{Sent: 1e9, HeldBack: true}
+	}
+	c := testClient(t, nil, allocation.Report{"uplink": {PerNode: true, Classes: classes}})
+	ctx, cancel := context.WithCancel(t.Context())
+	go func() {
+		select {
+		case <-c.Answers():
+		case <-ctx.Done():
+		}
+		cancel()
+	}()
+	if err := c.converse(ctx, serve(t, Audience)); c.Err() != nil {
+		t.Error(err)
+	}
+}
+
 // An authenticator that knows nothing of audiences approves a token and names none.
 func TestAReviewMustNameTheAudience(t *testing.T) {
 	if err := ending(t, testClient(t, nil, idle), serve(t)); status.Code(err) != codes.Unauthenticated {
@@ -150,22 +171,29 @@ func TestANodeHasOneStream(t *testing.T) {
 }
 
 // endless is a stream that always has another report.
-type endless struct{ grpc.ServerStream }
+type endless struct {
+	grpc.ServerStream
+	report []byte
+}
 
-func (endless) RecvMsg(any) error { return nil }
+func (e endless) RecvMsg(message any) error { return codec{}.Unmarshal(e.report, message) }
 
 func TestReportsArePaced(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
-		defer cancel()
-		taken := 0
-		s := &Server{options: ServerOptions{Report: func(allocation.NodeName, allocation.Report) {
-			if taken++; taken > 100 {
-				t.Fatal("more than 100 reports were taken in a second")
+	for size, most := range map[int]int{2: 100, maxReportBytes: 5} {
+		synctest.Test(t, func(t *testing.T) {
+			ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+			defer cancel()
+			taken := 0
+			s := &Server{options: ServerOptions{Report: func(allocation.NodeName, allocation.Report) {
+				if taken++; taken > most {
+					t.Fatalf("more than %d reports of %d bytes were taken in a second", most, size)
+				}
+			}}}
+			if err := s.receive(ctx, "node", endless{report: []byte("{}" + strings.Repeat(" ", size-2))}); taken == 0 {
+				t.Errorf("no report of %d bytes was taken: %v", size, err)
 			}
-		}}}
-		_ = s.receive(ctx, "node", endless{})
-	})
+		})
+	}
 }
 
 func TestAClientIsIdleWithoutLinks(t *testing.T) {
@@ -205,6 +233,34 @@ func TestBadTokensKeepOnlyTheirOwnAddressOut(t *testing.T) {
 		}
 		if time.Sleep(time.Second); try(pod) != codes.OK {
 			t.Error("the address is kept out for good")
+		}
+	})
+}
+
+// failingReviews calls a function during each review, and then fails it.
+type failingReviews func()
+
+func (during failingReviews) Create(context.Context, *authenticationv1.TokenReview, metav1.CreateOptions) (*authenticationv1.TokenReview, error) {
+	during()
+	return nil, errors.New("no answer")
+}
+
+func TestAnAbandonedReviewCountsAsAFailure(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		for abandoned, want := range map[bool]codes.Code{true: codes.ResourceExhausted, false: codes.Unavailable} {
+			a := authenticator{nil, "agent", semaphore.NewWeighted(1), lru.New(1)}
+			var err error
+			for range failureBurst + 1 {
+				ctx, cancel := context.WithCancel(metadata.NewIncomingContext(t.Context(), metadata.Pairs(tokenHeader, "token")))
+				if a.reviews = failingReviews(func() {}); abandoned {
+					a.reviews = failingReviews(cancel)
+				}
+				_, err = a.nodeOf(ctx)
+				cancel()
+			}
+			if status.Code(err) != want {
+				t.Errorf("got %v, want %s", err, want)
+			}
 		}
 	})
 }
