@@ -53,6 +53,7 @@ const (
 	entryLinkHeader   = int16(unsafe.Offsetof(entry{}.LinkHeader))
 	entryDSCPBits     = int16(unsafe.Offsetof(entry{}.DSCPBits))
 	entryDSCP         = int16(unsafe.Offsetof(entry{}.DSCP))
+	entryMisrouted    = int16(unsafe.Offsetof(entry{}.MisroutedBytes))
 )
 
 // The registers that outlast a call.
@@ -214,10 +215,15 @@ func (a *assembler) classify(ifUntagged func()) {
 	a.emit(asm.JNE.Imm(asm.R0, 0, "reserved"), asm.Mov.Reg(asm.R0, priority), asm.And.Imm(asm.R0, plan.Lanes-1), asm.Ja.Label("lane"))
 
 	a.label("untagged")
-	for _, key := range []int16{nearKey, farKey} {
-		a.lookup(key)
-		a.emit(asm.JNE.Imm(asm.R0, 0, "reserved"))
-	}
+	a.lookup(nearKey)
+	a.emit(asm.JNE.Imm(asm.R0, 0, "reserved"), asm.LoadMem(asm.R1, packet, skbIngress, asm.Word), asm.Mov.Imm(asm.R2, int32(entranceScope)))
+	a.scope()
+	a.lookup(nearKey)
+	a.emit(asm.JEq.Imm(asm.R0, 0, "no grant")) // as in loadPod
+	a.scopeToRoute()
+	a.lookup(farKey)
+	a.emit(asm.JNE.Imm(asm.R0, 0, "reserved"))
+	a.label("no grant")
 	ifUntagged()
 	a.hashLane()
 	a.label("lane")

@@ -8,7 +8,6 @@ import (
 	"github.com/vishvananda/netlink"
 	"golang.org/x/sys/unix"
 
-	"wayleave.dev/wayleave/api/v1alpha1"
 	"wayleave.dev/wayleave/internal/agent/plan"
 )
 
@@ -47,11 +46,16 @@ func (r *ruleset) countOtherNodes(c *chain, link plan.Link) {
 	r.chains = append(r.chains, checks)
 }
 
-// countUntagged is for a chain that has dealt with every tag. A packet of the node's own tunnels that has none bypassed the rules.
+// countUntagged is for a chain that has dealt with every tag. A packet of the node's own tunnels that has none bypassed the rules,
+// unless a program on the node sent what is inside.
 func (r *ruleset) countUntagged(c *chain, link plan.Link) {
+	checks := newChain(c.Name + "_untagged")
+	checks.add(hasSocket, back)
+	checks.count(counter{link.Name, untagged})
 	for _, number := range r.tunnelPorts {
-		c.count(counter{link.Name, untagged}, udpTo(number), hasLocalSource)
+		c.add(udpTo(number), hasLocalSource, jumpTo(checks.Name))
 	}
+	r.chains = append(r.chains, checks)
 }
 
 func tunnelPorts(devices []device) (ports []uint16) {
@@ -77,7 +81,7 @@ func countUnlinkedIPsec(c *chain, i plan.Interface) {
 }
 
 // countMisrouted counts what reserved pods send to a link's peers by some other interfaces, as under source routing.
-func (r *ruleset) countMisrouted(base *chain, name string, i plan.Interface, others []v1alpha1.InterfaceName) {
+func (r *ruleset) countMisrouted(base *chain, name string, i plan.Interface, others []device) {
 	for _, link := range i.Links {
 		if !link.OnlyWay || len(others) == 0 {
 			continue
@@ -92,23 +96,8 @@ func (r *ruleset) countMisrouted(base *chain, name string, i plan.Interface, oth
 			checks.count(counter{link.Name, misrouted}, within(destination, peers), f.load(source), pods[f.version].lookup())
 		}
 		for _, other := range others {
-			base.add(leavesBy(other), jumpTo(checks.Name))
+			base.add(leavesBy(other.name()), jumpTo(checks.Name))
 		}
 		r.chains = append(r.chains, checks)
 	}
-}
-
-// otherWays returns the interfaces that lead out of the node, and not through a given one. It leaves out tunnels, and those that lead to pods.
-func (all *inventory) otherWays(name v1alpha1.InterfaceName) (others []v1alpha1.InterfaceName) {
-	own := slices.IndexFunc(all.devices, func(d device) bool { return d.name() == name })
-	for i, d := range all.devices {
-		w, wraps := wrappings[d.Type()]
-		switch {
-		case own < 0 || i == own || d.index() == loopbackIndex || d.Attrs().RawFlags&unix.IFF_UP == 0:
-		case wraps && (!w.stacked || d.Attrs().ParentIndex == all.devices[own].index()):
-		case !slices.Contains([]string{"veth", "netkit", "bridge"}, d.Type()):
-			others = append(others, d.name())
-		}
-	}
-	return others
 }

@@ -61,6 +61,9 @@ func (k *Kernel) Reading(found Finding, on *plan.Interface, link *plan.Link, cla
 		FromNode:     found.counts[counter{link.Name, fromNode}],
 		IntoTunnels:  counted[reservedIntoTunnels], // the program sees all that the rules do, and more
 	}
+	if node, err := k.inventory(); err == nil { // Apply reports it
+		counts.Misrouted += k.programs.misrouted(misroutedKeys(link, node.watchedWays(on.Outer())))
+	}
 	if k.noProgram != nil {
 		counts.IntoTunnels = found.counts[counter{kind: intoTunnels}]
 		counts.Unclassified += found.counts[counter{link.Name, untagged}]

@@ -77,6 +77,15 @@ func TestHealthyTrafficIsNotReported(t *testing.T) {
 	})
 }
 
+func TestTheNodesOwnTunnelledTrafficIsNotReportedWithNoProgram(t *testing.T) {
+	sandboxed(t, func() {
+		n := newNetwork(t)
+		n.capabilities = []int{unix.CAP_NET_ADMIN}
+		n.shape(v1alpha1.Shaping{Interface: "wan"})
+		n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.send(datagram{fromNode: true, to: tunnelled}) })
+	})
+}
+
 func TestBypassWithNoProgramIsReported(t *testing.T) {
 	for name, peers := range peerings {
 		for way, prepare := range map[string]func(*network){"redirected": func(n *network) { n.bypassed = true }, "macvlan": (*network).stackMacvlan} {
@@ -200,12 +209,12 @@ func TestPolicyBasedIPsecIsReported(t *testing.T) {
 }
 
 func TestReservedTrafficByAnotherInterfaceIsReported(t *testing.T) {
-	sandboxed(t, func() {
-		n := newNetwork(t)
+	onEachDatapath(t, func(n *network) {
+		t := n.t
 		n.add(&netlink.Veth{LinkAttrs: netlink.LinkAttrs{Name: "spare"}, PeerName: "spare-peer"})
 		n.up("spare-peer")
 		n.add(&netlink.Macvlan{LinkAttrs: netlink.LinkAttrs{Name: "second", ParentIndex: n.up("spare", "10.55.0.1/24").Attrs().Index}})
-		second := n.up("second")
+		second := n.up("second", "10.56.0.1/24")
 		if problem := n.try(v1alpha1.Shaping{Peers: []v1alpha1.CIDR{"10.55.0.0/24"}}); problem == nil || !strings.Contains(problem.Message, "hands packets to the CNI") {
 			t.Errorf("For peers behind a veth that stays on the node, the problem is %v", problem)
 		}
@@ -213,11 +222,22 @@ func TestReservedTrafficByAnotherInterfaceIsReported(t *testing.T) {
 		// Only one address of the range is routed by the second interface, so looking the range up does not show it.
 		const stray = "10.77.0.99"
 		must(t, netlink.RouteAdd(&netlink.Route{LinkIndex: second.Attrs().Index, Dst: &net.IPNet{IP: net.ParseIP(stray), Mask: net.CIDRMask(32, 32)}}))
+		must(t, netlink.NeighAdd(&netlink.Neigh{LinkIndex: second.Attrs().Index, IP: net.ParseIP(stray), HardwareAddr: net.HardwareAddr{2, 0, 0, 0, 0, 1}, State: netlink.NUD_PERMANENT}))
 		n.shape(v1alpha1.Shaping{Peers: []v1alpha1.CIDR{"10.77.0.0/24"}})
 		n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.toss(0, direct); n.toss(1, stray) })
 		n.wantVerdict(v1alpha1.ReasonTrafficMisrouted, "another interface than wan", func() { n.toss(0, stray) })
 		n.shape(v1alpha1.Shaping{Interface: "wan", Peers: []v1alpha1.CIDR{"10.77.0.0/24"}})
 		n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.toss(0, stray) })
+		n.wantPrograms("second")
+	})
+}
+
+func TestTheInterfaceUnderALinksOwnIsNotAnother(t *testing.T) {
+	onEachDatapath(t, func(n *network) {
+		n.stackMacvlan()
+		n.up("wan", "10.55.0.1/24")
+		n.shape(v1alpha1.Shaping{Peers: []v1alpha1.CIDR{"10.77.0.0/24"}})
+		n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.goesAs(datagram{to: direct}, "reserved", 0) })
 	})
 }
 
@@ -231,15 +251,20 @@ func TestATunnelThatHidesPodsIsReported(t *testing.T) {
 				n.up("vpn", "10.66.0.1/24")
 				n.shape(v1alpha1.Shaping{Interface: "wan"})
 				// The node sends what a VPN's process would.
-				wrapped := func(pod int) func() {
+				wrapped := func(pod, datagrams int) func() {
 					return func() {
-						n.toss(pod, "10.66.0.2")
-						n.send(datagram{fromNode: true, to: direct})
+						for range datagrams {
+							n.toss(pod, "10.66.0.2")
+						}
+						for range datagrams {
+							n.send(datagram{fromNode: true, to: direct})
+						}
 					}
 				}
 				n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.toss(0, "10.66.0.2") })
-				n.wantVerdict(v1alpha1.ReasonInForce, "", wrapped(1))
-				n.wantVerdict(v1alpha1.ReasonTrafficEncapsulated, "name the tunnel's own interface", wrapped(0))
+				n.wantVerdict(v1alpha1.ReasonInForce, "", wrapped(1, 8))
+				n.wantVerdict(v1alpha1.ReasonInForce, "", wrapped(0, 1)) // the node's own DNS may be as much
+				n.wantVerdict(v1alpha1.ReasonTrafficEncapsulated, "name the tunnel's own interface", wrapped(0, 8))
 				n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.send(datagram{to: direct}) })
 
 				n.shape(v1alpha1.Shaping{Interface: "vpn"})

@@ -1,13 +1,7 @@
 package kernel
 
 import (
-	"cmp"
-	"fmt"
-	"net/netip"
-	"slices"
-
 	"github.com/vishvananda/netlink"
-	"go4.org/netipx"
 	"golang.org/x/sys/unix"
 
 	"wayleave.dev/wayleave/api/v1alpha1"
@@ -92,66 +86,4 @@ func (d device) unusable(master device) *plan.Problem {
 func openVSwitch(name v1alpha1.InterfaceName) *plan.Problem {
 	return plan.NewProblem(v1alpha1.ReasonInterfaceUnusable, "%s belongs to Open vSwitch, which forwards and masquerades pods' traffic out of the agent's sight; "+
 		"route the link's traffic through the node's own stack, and out by an interface that is not in Open vSwitch", name)
-}
-
-// inventory is a node's interfaces and addresses.
-type inventory struct {
-	// devices is in order of name.
-	devices   []device
-	addresses []netip.Addr
-}
-
-// inventory asks the kernel once, until Invalidate.
-func (k *Kernel) inventory() (*inventory, error) {
-	if k.known != nil {
-		return k.known, nil
-	}
-	links, err := whole(netlink.LinkList)
-	addresses, addressesErr := whole(func() ([]netlink.Addr, error) { return netlink.AddrList(nil, netlink.FAMILY_ALL) })
-	if err = cmp.Or(err, addressesErr); err != nil {
-		return nil, fmt.Errorf("listing the interfaces: %w", err)
-	}
-	k.known = &inventory{}
-	for _, link := range links {
-		k.known.devices = append(k.known.devices, newDevice(link))
-	}
-	slices.SortFunc(k.known.devices, func(a, b device) int { return cmp.Compare(a.name(), b.name()) })
-	for _, address := range addresses {
-		if ip, ok := netipx.FromStdIP(address.IP); ok {
-			k.known.addresses = append(k.known.addresses, ip)
-		}
-	}
-	return k.known, nil
-}
-
-// wrappers returns the interfaces through which a packet may reach a shaped one with its pod hidden.
-func (all *inventory) wrappers(shaped map[v1alpha1.InterfaceName]*tree) (wrappers []device) {
-	parents := map[int]bool{}
-	for _, t := range shaped {
-		if t.detour != nil {
-			parents[t.detour.from.index()] = true
-		} else if t.Link != nil {
-			parents[t.index()] = true
-		}
-	}
-	for _, d := range all.devices {
-		if w, ok := d.wrapping(); ok && (!w.stacked || parents[d.Attrs().ParentIndex]) {
-			wrappers = append(wrappers, d)
-		}
-	}
-	return wrappers
-}
-
-// TunnelBytes implements plan.Network.
-func (k *Kernel) TunnelBytes() (most int) {
-	all, err := k.inventory()
-	if err != nil {
-		return 0 // Apply reports it
-	}
-	for _, d := range all.devices {
-		if w, ok := d.wrapping(); ok && !w.stacked {
-			most = max(most, w.headerBytes)
-		}
-	}
-	return most
 }

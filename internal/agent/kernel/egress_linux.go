@@ -13,6 +13,7 @@ import (
 func assembleEgress(maps *programMaps) asm.Instructions {
 	a := begin(maps)
 	a.readHeader(source, "foreign")
+	a.countMisrouted()
 	a.trustPriority()
 	if maps.flows != nil {
 		a.learnFlow()
@@ -35,6 +36,18 @@ func assembleEgress(maps *programMaps) asm.Instructions {
 	a.ifMasked(asm.JNE, ourBits, tagMajor, "next")
 	a.emit(asm.Mov.Imm(priority, 0), asm.StoreMem(packet, skbPriority, priority, asm.Word))
 	return a.end()
+}
+
+// countMisrouted does what the rules of that name do.
+func (a *assembler) countMisrouted() {
+	a.scopeToInterface(misroutedScope)
+	a.lookup(farKey)
+	a.emit(asm.JEq.Imm(asm.R0, 0, "counted"), asm.Mov.Reg(route, asm.R0))
+	a.scopeToRoute()
+	a.lookup(nearKey)
+	a.emit(asm.JEq.Imm(asm.R0, 0, "counted"), asm.Add.Imm(route, int32(entryMisrouted)),
+		asm.LoadMem(asm.R1, packet, skbLength, asm.Word), asm.StoreXAdd(route, asm.R1, asm.DWord))
+	a.label("counted")
 }
 
 // ifSenderKnown jumps unless an untagged packet has been through NAT: it is forwarded, and has the node's address.

@@ -14,6 +14,8 @@ import (
 //	interface  outScope        peers        the route of what leaves: a link, or the wrapper that the interface is
 //	interface  inScope         peers        the route of what arrives
 //	interface  interfaceScope  any          the Priority of what crosses no link, or the Index that a detour returns to
+//	interface  entranceScope   any          empty, if it is one of the inventory's entrances
+//	interface  misroutedScope  peers        the route of a link whose packets should leave by another interface
 //	interface  a link's top    pod, or tag  the class of a grant on that link
 //	0          wrapperLink     pod          the tag of its reservation
 //	0          0               the node's   empty
@@ -30,6 +32,8 @@ const (
 	outScope = plan.DefaultClass + iota
 	inScope
 	interfaceScope
+	entranceScope
+	misroutedScope
 )
 
 const (
@@ -56,6 +60,8 @@ type entry struct {
 	LinkHeader uint8
 	// DSCPBits and DSCP are as in the first two bytes of the IP header.
 	DSCPBits, DSCP [2]byte
+	// MisroutedBytes is counted by the egress program.
+	MisroutedBytes uint64
 }
 
 type entries map[entryKey]entry
@@ -81,10 +87,21 @@ func interfaceKey(d device) entryKey {
 }
 
 // newEntries returns what the programs need in order to do as newRuleset does.
-func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, wrappers []device, nodeAddresses []netip.Addr, shared expiry) entries {
+func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, node *inventory, wrappers []device, shared expiry) entries {
 	all := entries{}
-	for _, address := range nodeAddresses {
+	for _, address := range node.addresses {
 		all[addressKey(0, 0, address)] = entry{}
+	}
+	for _, index := range node.entrances() {
+		all[entryKey{Bits: scopeBits, Index: index, Link: entranceScope}] = entry{}
+	}
+	for _, i := range p.Interfaces {
+		others := node.watchedWays(i.Outer())
+		for l := range i.Links {
+			for _, key := range misroutedKeys(&i.Links[l], others) {
+				all[key] = entry{Index: uint32(trees[i.Name].index()), Link: i.Links[l].Top.ID}
+			}
+		}
 	}
 	for _, d := range wrappers {
 		if t := trees[d.name()]; t == nil || !t.installed {
@@ -128,16 +145,26 @@ func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, wrappers []
 	return all
 }
 
+// misroutedKeys returns the keys of the entries that count what a link's pods send by some other interfaces.
+func misroutedKeys(link *plan.Link, others []device) (keys []entryKey) {
+	if !link.OnlyWay {
+		return nil
+	}
+	for _, other := range others {
+		for _, prefix := range link.Peers.Prefixes() {
+			keys = append(keys, prefixKey(uint32(other.index()), misroutedScope, prefix))
+		}
+	}
+	return keys
+}
+
 func hasDownloads(p plan.Plan) bool {
 	return slices.ContainsFunc(p.Interfaces, func(i plan.Interface) bool { return i.From != "" })
 }
 
 // addRoute adds an entry for some peers of an interface, or for all if there are none.
 func (all entries) addRoute(d device, scope plan.ClassID, peers plan.Peers, dscp uint8, e entry) {
-	var prefixes []netip.Prefix
-	for _, r := range peers {
-		prefixes = r.AppendPrefixes(prefixes)
-	}
+	prefixes := peers.Prefixes()
 	if len(peers) == 0 {
 		prefixes = []netip.Prefix{netip.PrefixFrom(netip.IPv4Unspecified(), 0), netip.PrefixFrom(netip.IPv6Unspecified(), 0)}
 	}

@@ -12,7 +12,7 @@ import (
 // then meets the CNI's programs and netfilter. An ifb would not do: its packets skip those programs.
 //
 // So a packet is queued before any NAT is undone. Its pod is known from what the same flow has sent, which
-// the egress program notes. That holds for any NAT, in netfilter or in BPF.
+// the egress program notes. That holds for netfilter's NAT, and for a later BPF program's if it keeps the port.
 
 // A flow's key is the peer's address, the two ports, the protocol and the version of IP.
 const (
@@ -40,6 +40,7 @@ func assembleIngress(maps *programMaps) asm.Instructions {
 	a.lookup(farKey)
 	a.emit(asm.JEq.Imm(asm.R0, 0, "next"), asm.Mov.Reg(route, asm.R0))
 	a.ifLapsed("next")
+	a.ifDetourGone("next")
 	a.ifDecrypted("next")
 	a.emit(asm.Mov.Imm(priority, 0))
 	a.ifFromElsewhere("recalled")
@@ -56,6 +57,11 @@ func assembleIngress(maps *programMaps) asm.Instructions {
 		asm.LoadMem(asm.R1, packet, skbTCIndex, asm.Word), asm.Or.Imm(asm.R1, detoured), asm.StoreMem(packet, skbTCIndex, asm.R1, asm.Word),
 		asm.LoadMem(asm.R1, route, entryIndex, asm.Word), asm.Mov.Imm(asm.R2, 0), asm.FnRedirect.Call(), asm.Return())
 	return a.end()
+}
+
+func (a *assembler) ifDetourGone(label string) {
+	a.emit(asm.LoadMapPtr(asm.R1, a.maps.detours.FD()), asm.Mov.Reg(asm.R2, route), asm.Add.Imm(asm.R2, int32(entryIndex)),
+		asm.FnMapLookupElem.Call(), asm.JEq.Imm(asm.R0, 0, label))
 }
 
 // ifDecrypted jumps for a packet that has come out of IPsec. The detour would lose the proof of that, which a policy asks for.

@@ -89,6 +89,19 @@ func TestDownloadsGetTheirPodsClass(t *testing.T) {
 	})
 }
 
+func TestDownloadsArriveIfTheDetourIsDeletedWhileNoAgentRuns(t *testing.T) {
+	sandboxed(t, func() {
+		n := newNetwork(t)
+		n.needProgram()
+		n.routeBack()
+		n.shape(downloads)
+		n.arrivesAs(0, direct, "reserved")
+		n.restart()
+		must(t, netlink.LinkDel(n.up(string(n.plan.Interfaces[0].Name))))
+		n.arrivesAs(0, direct, "in class 0")
+	})
+}
+
 func TestOneInterfaceHasLinksInBothDirections(t *testing.T) {
 	onEachDatapath(t, func(n *network) {
 		n.needProgram()

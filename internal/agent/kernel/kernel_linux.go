@@ -2,6 +2,7 @@ package kernel
 
 import (
 	"errors"
+	"fmt"
 	"net/netip"
 	"slices"
 
@@ -153,7 +154,7 @@ func (k *Kernel) classify(p plan.Plan, node *inventory, surveyed bool) error {
 		k.trees[i.Name].grow(i, k.scales[i.Name])
 	}
 	if shaped := k.installed(p); len(shaped.Interfaces) > 0 && k.noProgram == nil {
-		if k.noProgram = k.programs.fill(newEntries(shaped, k.trees, wrappers, node.addresses, k.expiry)); k.noProgram == nil && surveyed {
+		if k.noProgram = k.programs.fill(newEntries(shaped, k.trees, node, wrappers, k.expiry)); k.noProgram == nil && surveyed {
 			k.noProgram = k.attachPrograms(shaped, node, wrappers)
 		}
 	}
@@ -170,7 +171,15 @@ func (k *Kernel) attachPrograms(p plan.Plan, node *inventory, wrappers []device)
 		if err := k.programs.record(t); err != nil {
 			return err
 		}
+		if slices.ContainsFunc(i.Links, func(l plan.Link) bool { return l.OnlyWay }) {
+			for _, d := range node.watchedWays(i.Outer()) {
+				hooks = append(hooks, hook{d.index(), ebpf.AttachTCXEgress})
+			}
+		}
 		if d := t.detour; d != nil { // the way back comes before the way in
+			if err := k.programs.detours.Put(uint32(t.index()), uint32(t.index())); err != nil {
+				return fmt.Errorf("recording %s: %w", t.name, err)
+			}
 			hooks = append(hooks, hook{d.exit.index(), ebpf.AttachTCXIngress}, hook{d.from.index(), ebpf.AttachTCXEgress}, hook{d.from.index(), ebpf.AttachTCXIngress})
 		} else {
 			hooks = append(hooks, hook{t.index(), ebpf.AttachTCXEgress})

@@ -13,7 +13,8 @@ const (
 	// mostEntries takes no memory until it is used.
 	mostEntries = 1 << 22
 	// mostFlows takes 6 MiB. A flow that is forgotten is learned again from its next packet.
-	mostFlows = 1 << 16
+	mostFlows   = 1 << 16
+	mostDetours = 1 << 10
 )
 
 // programCount names some bytes that the egress program counts.
@@ -32,9 +33,10 @@ const (
 // programMaps is what the tcx programs share with the agent, and with each other.
 type programMaps struct {
 	entries, counts *ebpf.Map
-	// flows is nil unless a link has the direction In.
-	flows *ebpf.Map
-	have  entries
+	// flows and detours are nil unless a link has the direction In. The kernel takes an interface out of
+	// detours when it is deleted, so that no packet is sent to one that has gone.
+	flows, detours *ebpf.Map
+	have           entries
 }
 
 func (m *programMaps) create(flows bool) error {
@@ -52,12 +54,13 @@ func (m *programMaps) create(flows bool) error {
 	m.counts = create(ebpf.MapSpec{Type: ebpf.Array, MaxEntries: 1, KeySize: 4, ValueSize: 8 * uint32(programCounts)})
 	if flows {
 		m.flows = create(ebpf.MapSpec{Type: ebpf.LRUHash, MaxEntries: mostFlows, KeySize: flowKeyBytes, ValueSize: 4})
+		m.detours = create(ebpf.MapSpec{Type: ebpf.DevMapHash, MaxEntries: mostDetours, KeySize: 4, ValueSize: 4})
 	}
 	return err
 }
 
 func (m *programMaps) close() error {
-	return errors.Join(m.entries.Close(), m.counts.Close(), m.flows.Close())
+	return errors.Join(m.entries.Close(), m.counts.Close(), m.flows.Close(), m.detours.Close())
 }
 
 // fill adds entries before it deletes any, so that no packet falls between two.
@@ -84,6 +87,17 @@ func (m *programMaps) fill(wanted entries) error {
 func (m *programMaps) counted() (bytes [programCounts]uint64) {
 	if m.counts != nil {
 		_ = m.counts.Lookup(uint32(0), &bytes) // an array has every key
+	}
+	return bytes
+}
+
+// misrouted adds up the counts of some entries.
+func (m *programMaps) misrouted(keys []entryKey) (bytes uint64) {
+	for _, key := range keys {
+		var value entry
+		if _, ok := m.have[key]; ok && m.entries.Lookup(&key, &value) == nil {
+			bytes += value.MisroutedBytes
+		}
 	}
 	return bytes
 }

@@ -252,9 +252,15 @@ func (n *network) steer(address netip.Addr) {
 	if n.redirectedTo = way.interfaces[0]; n.redirection != nil {
 		must(n.t, n.redirection.Detach())
 	}
-	n.redirection = n.attach("host", ebpf.AttachTCXIngress,
+	n.redirection = n.redirect("host", n.redirectedTo)
+}
+
+// redirect has the datagrams that arrive by one interface go straight to another.
+func (n *network) redirect(from, to string) link.Link {
+	n.t.Helper()
+	return n.attach(from, ebpf.AttachTCXIngress,
 		asm.Mov.Imm(asm.R0, tcxNext), asm.LoadMem(asm.R2, asm.R1, skbLength, asm.Word), asm.JLT.Imm(asm.R2, datagramBytes, "return"),
-		asm.Mov.Imm(asm.R1, int32(n.up(n.redirectedTo).Attrs().Index)), asm.Mov.Imm(asm.R2, 0), asm.Mov.Imm(asm.R3, 0), asm.Mov.Imm(asm.R4, 0),
+		asm.Mov.Imm(asm.R1, int32(n.up(to).Attrs().Index)), asm.Mov.Imm(asm.R2, 0), asm.Mov.Imm(asm.R3, 0), asm.Mov.Imm(asm.R4, 0),
 		asm.FnRedirectNeigh.Call(), asm.Return().WithSymbol("return"))
 }
 

@@ -33,6 +33,38 @@ func TestAPodKeepsItsClassThroughATunnel(t *testing.T) {
 	})
 }
 
+func TestAPodGainsNoClassBySendingToAReservedPod(t *testing.T) {
+	onEachDatapath(t, func(n *network) {
+		n.shape(v1alpha1.Shaping{Interface: "wan"})
+		grant, receivers := n.link().Grants[0], []string{direct6, tunnelled, tunnelled6}
+		for _, text := range receivers {
+			address := netip.MustParseAddr(text)
+			n.link().Pods[address], n.plan.Tags[address] = grant.ID, grant.Tag
+		}
+		_, err := n.Apply(n.plan)
+		must(n.t, err)
+		for _, to := range receivers {
+			n.goesAs(datagram{pod: 1, to: to}, "unreserved", 0)
+		}
+	})
+}
+
+func TestWhatAGatewayForwardsToAPodHasItsClass(t *testing.T) {
+	onEachDatapath(t, func(n *network) {
+		n.routeBack()
+		if n.bypassed {
+			n.redirect("wan", "cni0")
+		}
+		for _, peers := range peerings {
+			n.shape(v1alpha1.Shaping{Interface: "cni0", Peers: peers})
+			for _, from := range []string{direct, direct6} {
+				n.arrivesAs(0, from, "reserved")
+				n.arrivesAs(1, from, "unreserved")
+			}
+		}
+	})
+}
+
 func TestUnreservedSendersAreSpreadByASecret(t *testing.T) {
 	onEachDatapath(t, func(n *network) {
 		t := n.t

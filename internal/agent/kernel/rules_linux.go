@@ -23,6 +23,8 @@ type ruleset struct {
 	ephemeral portRange
 	// tunnelPorts are those to which the node's own VXLAN and Geneve tunnels send.
 	tunnelPorts []uint16
+	// entrances has a key for each of the inventory's.
+	entrances priorityMap
 	// tagged is set if any packets are tagged, and opaque if a wrapper may lose a tag.
 	tagged, opaque bool
 	// expiry is zero unless the rules have a Shared link.
@@ -80,6 +82,15 @@ func (maps addressMaps) set(address netip.Addr, priority uint32) {
 	maps[familyOf(address).version].priorities[key(address.AsSlice())] = priority
 }
 
+// loadPod loads an address that may be a reserved pod's. The destination does not count for a packet from one of
+// the node's own pods, which could otherwise fill any grant's class by sending to its pods.
+func (r *ruleset) loadPod(f family, e end) rule {
+	if e == source {
+		return f.load(e)
+	}
+	return slices.Concat(rule{&expr.Meta{Key: expr.MetaKeyIIF, Register: 1}}, r.entrances.lookup(), f.load(e))
+}
+
 // newRuleset gives every packet that crosses a link a class, whatever priority it came with.
 func newRuleset(p plan.Plan, node *inventory, wrappers []device, shared expiry) *ruleset {
 	r := &ruleset{ephemeral: ephemeralPorts(), tunnelPorts: tunnelPorts(wrappers), tagged: len(wrappers) > 0 || hasDownloads(p)}
@@ -90,6 +101,10 @@ func newRuleset(p plan.Plan, node *inventory, wrappers []device, shared expiry) 
 		if link.Shared {
 			r.expiry = shared
 		}
+	}
+	r.entrances = r.addMap("entrances", nftables.TypeIFIndex)
+	for _, index := range node.entrances() {
+		r.entrances.priorities[key(word(index))] = rootHandle // only the key matters
 	}
 	later := baseChain("count", beforeSourceNAT+2)
 	for _, d := range wrappers {
@@ -224,7 +239,7 @@ func (r *ruleset) addLink(name string, link plan.Link) string {
 	}
 	for _, e := range []end{source, destination} {
 		for _, f := range families {
-			reserve(f, f.load(e), pods[f.version].lookup())
+			reserve(f, r.loadPod(f, e), pods[f.version].lookup())
 		}
 	}
 	for _, kind := range nodeTraffic(r.ephemeral) {

@@ -28,14 +28,14 @@ var (
 	isReservedClass = priorityIs(majorBits|plan.Reserved, rootHandle|plan.Reserved)
 	isForwarded     = slices.Concat(rule{&expr.Meta{Key: expr.MetaKeyIIF, Register: 1}}, compare(expr.CmpOpNeq, word(0)...))
 	isTCP           = metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_TCP)
+	hasSocket       = rule{&expr.Meta{Key: expr.MetaKeySKUID, Register: 1}}
 )
 
 func tagPriority(tag plan.Tag) uint32 { return tagMajor | uint32(tag) }
 
 // dropForgedPriorities comes before all other rules. A program on the host's network can give its socket any
-// priority, and a wrapped packet has no such socket. It is never TCP, which goes on sending after its socket is closed.
+// priority, and a pod's wrapped packet has no such socket. It is never TCP, which goes on sending after its socket is closed.
 func dropForgedPriorities() []rule {
-	hasSocket := rule{&expr.Meta{Key: expr.MetaKeySKUID, Register: 1}}
 	return []rule{
 		slices.Concat(isOurs, hasSocket, immediate(0), storePriority),
 		slices.Concat(isOurs, isTCP, immediate(0), storePriority),
@@ -57,7 +57,7 @@ func (r *ruleset) addTagging(p plan.Plan) {
 	}
 	for _, e := range []end{destination, source} {
 		for _, f := range families {
-			c.add(f.load(e), pods[f.version].lookup(), storePriority)
+			c.add(r.loadPod(f, e), pods[f.version].lookup(), storePriority)
 		}
 	}
 	c.add(isTCP, loadPriority, bitwise(word(^uint32(plan.TCPLanes)), word(plan.TCPLanes)), storePriority)

@@ -61,7 +61,7 @@ func (t *tree) fail(doing string, err error) bool {
 func (t *tree) find() error {
 	link, err := netlink.LinkByName(string(t.name))
 	if errors.As(err, new(netlink.LinkNotFoundError)) || err == nil && link.Attrs().Name != string(t.name) { // rules do not know other names
-		t.problem = plan.NewProblem(v1alpha1.ReasonInterfaceNotFound, "there is no interface %s", t.name)
+		t.problem = plan.NewProblem(v1alpha1.ReasonInterfaceNotFound, "there is no interface %s; correct spec.shaping.interface, or leave it out", t.name)
 		return nil
 	} else if err != nil {
 		return fmt.Errorf("finding %s: %w", t.name, err)
@@ -85,7 +85,8 @@ func (t *tree) adopt(qdiscs []netlink.Qdisc) {
 	for _, q := range qdiscs {
 		// The kernel's defaults have no handle, and come back when the root is deleted.
 		if attrs := q.Attrs(); attrs.Handle != 0 && attrs.Parent != netlink.HANDLE_INGRESS {
-			t.problem = plan.NewProblem(v1alpha1.ReasonForeignQdisc, "%s has a qdisc that someone else set up (%s %x:), which is left alone",
+			t.problem = plan.NewProblem(v1alpha1.ReasonForeignQdisc, "%s has a qdisc that someone else set up (%s %x:), which is left alone; "+
+				"remove it, or turn off what adds it, such as Cilium's bandwidth manager",
 				t.name, q.Type(), attrs.Handle>>16)
 			return
 		}

@@ -46,3 +46,11 @@ func (p Peers) Overlaps(other Peers) bool {
 	return len(p) == 0 || len(other) == 0 ||
 		slices.ContainsFunc(p, func(r netipx.IPRange) bool { return slices.ContainsFunc(other, r.Overlaps) })
 }
+
+// Prefixes returns the same addresses as prefixes.
+func (p Peers) Prefixes() (prefixes []netip.Prefix) {
+	for _, r := range p {
+		prefixes = r.AppendPrefixes(prefixes)
+	}
+	return prefixes
+}

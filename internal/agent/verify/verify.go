@@ -19,6 +19,8 @@ const (
 	// A reading counts against a link if more than noiseBytes have missed their class since the one
 	// before. That leaves out LLDP, DHCP and the like, which pass no rule either.
 	noiseBytes = 2 << 10
+	// backgroundBytes is what a node may send itself between readings, such as DNS and logs, without being taken for a tunnel's end.
+	backgroundBytes = 32 << 10
 	// It takes strikes of the last window readings to fail a link. A change of the rules, or a reload
 	// of the node's firewall, lets packets by for less than that.
 	strikes, window = 3, 10
@@ -76,7 +78,7 @@ var causes = [...]struct {
 }
 
 func encapsulated(c Counts) uint64 {
-	if 4*c.FromNode < c.IntoTunnels { // the tunnels lead elsewhere
+	if c.FromNode < max(backgroundBytes, c.IntoTunnels/4) { // the tunnels lead elsewhere
 		return c.Rewrapped
 	}
 	return c.Rewrapped + c.IntoTunnels
