@@ -124,7 +124,7 @@ test-nodes: build ## Install, shape, drain, upgrade and uninstall on real nodes.
 	@hack/test-nodes.sh '$(VERSION)' $(TEST_ARGS)
 
 test-cnis: build ## Shape real pods' traffic under ptp, a bridge with VXLAN, and Cilium. Needs Linux and root.
-	@hack/test-nodes.sh '$(VERSION)' --no-release --cilium -churn 360 -run '^Test(CNIs|ChurnBehindAGateway|TrafficThatMissesItsClass)$$' $(TEST_ARGS)
+	@hack/test-nodes.sh '$(VERSION)' --no-release --cilium -run '^Test(CNIs|ChurnBehindAGateway|TrafficThatMissesItsClass)$$' $(TEST_ARGS)
 
 test-oldest: build ## Run the e2e and install suites on the oldest Kubernetes that the chart allows.
 	@hack/tool.sh helm >/dev/null

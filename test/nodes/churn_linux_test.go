@@ -23,7 +23,8 @@ import (
 	"wayleave.dev/wayleave/test/traffic"
 )
 
-var churnPods = flag.Int("churn", 24, "how many pods come and go in each test of churn")
+// The default is an hour's worth, at one pod every ten seconds.
+var churnPods = flag.Int("churn", 360, "how many pods come and go in each test of churn")
 
 const (
 	podsAtOnce = 8

@@ -2,6 +2,7 @@ package nodes_test
 
 import (
 	"flag"
+	"slices"
 	"testing"
 
 	corev1 "k8s.io/api/core/v1"
@@ -30,6 +31,8 @@ type cniTest struct {
 	*env
 	// holder has the video's grant and flooder has none. Both run on the shaped node, and receiver on the other.
 	holder, flooder, receiver *corev1.Pod
+	// viewer has the video's grant too, on the receiver's node.
+	viewer *corev1.Pod
 	// confined is under a NetworkPolicy, if the CNI enforces those.
 	confined *corev1.Pod
 	// pristine is the shaped node before Wayleave was installed.
@@ -50,12 +53,15 @@ func TestCNIs(t *testing.T) {
 			}
 			c.step("install", c.shape)
 			c.check("a grant holds", func() { c.underEachFlood(c.grantHolds) })
+			c.check("sending to a reserved pod earns no class", func() { c.goesAs(c.between(c.flooder, c.viewer), unreserved) })
 			if cni.IsCilium() {
 				c.check("the policy still blocks", c.policyHolds)
 				c.check("Cilium restarts", c.ciliumRestarts)
 			}
 			c.check("the agent restarts", c.agentRestarts)
-			c.check("pods come and go", func() { c.churn([]int{2}, c.paths(c.holder)...) })
+			if cni != nodes.PTP { // which TestChurnBehindAGateway has
+				c.check("pods come and go", func() { c.churn([]int{2}, c.paths(c.holder)...) })
+			}
 			c.check("the nodes share a line", c.sharesALine)
 			c.check("uninstall", c.uninstall)
 		})
@@ -67,8 +73,9 @@ func (c *cniTest) setUp() {
 	c.Must(c.nodes.AddRouter(ctx, nodes.Line{Rate: lineRate}))
 	c.Must(nodes.Throttle(ctx, c.nodes.Nodes[1], c.nodes.Nodes[0], lineRate))
 	c.holder, c.flooder, c.receiver = podOn(2, "holder", "video"), podOn(2, "flooder", ""), podOn(1, "receiver", "")
-	c.run(c.holder, c.flooder, c.receiver)
-	for _, path := range append(c.paths(c.holder), c.paths(c.flooder)...) {
+	c.viewer = podOn(1, "viewer", "video")
+	c.run(c.holder, c.flooder, c.receiver, c.viewer)
+	for _, path := range slices.Concat(c.paths(c.holder), c.paths(c.flooder), []traffic.Path{c.between(c.flooder, c.viewer)}) {
 		c.awaitReach(path, true)
 	}
 	c.pristine = c.nodeState()

@@ -44,6 +44,7 @@ func TestShaping(t *testing.T) {
 	s := &shaping{env: startShaping(t)}
 	s.step("the worked example", s.example)
 	s.step("whose traffic is it", s.classification)
+	s.step("the status has what another node's pod sends", s.measured)
 	s.step("a flood starves nobody", s.fairness)
 	s.step("both directions", s.bothDirections)
 	s.step("sharing an interface", s.sharing)
@@ -87,6 +88,16 @@ func (s *shaping) example() {
 			s.T.Errorf("%s:\n%s", path, diff)
 		}
 	}
+}
+
+func (s *shaping) measured() {
+	defer s.udp(s.encoder, trickle).Stop()
+	s.Eventually(func() error {
+		if top := s.Do("wayleave top uplink"); !regexp.MustCompile(`video +120M +[\d.]+M `).MatchString(top) {
+			return fmt.Errorf("got:\n%s", top)
+		}
+		return nil
+	})
 }
 
 // classNumber returns the priority that names the class with some rate.

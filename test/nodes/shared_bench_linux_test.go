@@ -111,7 +111,26 @@ func (b *sharedBench) compare(unshaped []contest) {
 	}
 	for _, flood := range floods {
 		b.rampUp(flood)
+		b.reschedule(flood)
 	}
+}
+
+// reschedule has the grant's traffic move to a new pod, on a flooder's node, whose agent has no class for it yet.
+func (b *sharedBench) reschedule(flood flood) {
+	defer stop(flood.start()...)
+	var moves []float64
+	for range 3 {
+		first, _ := b.untilGranted(b.holders[0])
+		pod := impatient(podOn(1, "video-1", "video"))
+		b.run(pod)
+		path := b.from(pod)
+		first.Stop()
+		second, took := b.untilGranted(path)
+		moves = append(moves, took.Seconds())
+		second.Stop()
+		b.Do("delete pod " + pod.Name)
+	}
+	b.score.row("from when a new pod runs on a flooder's node, worst of 3", slices.Max(moves), "s", "<", 2)
 }
 
 // rampUp has the grant's traffic start on one node after a rest, and then move to the other.
