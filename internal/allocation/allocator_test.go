@@ -62,6 +62,15 @@ func TestHeadroomIsNotTakenFromTheGrantOnAFullyBookedLink(t *testing.T) {
 	f.agents[0].offered[video], f.agents[1].offered[backup], f.agents[1].offered[Unreserved] = flood, flood, flood
 	f.run(8 * time.Second)
 	atLeast(t, "the grant", f.sending(video), 58*mega)
+
+	// Senders that often have a backlog win their headroom back, but no more than an equal part of the grant.
+	for _, a := range f.agents[2:] {
+		a.forge = func(r *LinkReport) {
+			r.Classes = map[Class]Usage{video: {r.Classes[video].Sent, f.random.IntN(4) == 0}}
+		}
+	}
+	f.check = func() { atLeast(t, "the grant, with bursts,", f.sending(video), 60*mega*87/100) }
+	f.run(8 * time.Second)
 }
 
 func TestUnreservedKeepsWhatCannotBeGranted(t *testing.T) {

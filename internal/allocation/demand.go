@@ -14,7 +14,7 @@ const (
 	// leastHeadroom is the part that it keeps while its grant's other nodes want the rest.
 	leastHeadroom = 32
 	// saturatedPercent is how much of its rate a class must use for a backlog to count. A bursty class
-	// often has one, but with its headroom it uses only 89%.
+	// often has one, but with all its headroom it uses only 89%.
 	saturatedPercent = 92
 	// memory is how slowly an estimate falls while its class keeps sending. It carries TCP over the
 	// time after a loss, when its queue is empty and it sends less than it could.

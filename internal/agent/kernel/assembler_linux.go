@@ -216,7 +216,7 @@ func (a *assembler) classify(ifUntagged func()) {
 
 	a.label("untagged")
 	a.lookup(nearKey)
-	a.emit(asm.JNE.Imm(asm.R0, 0, "reserved"), asm.LoadMem(asm.R1, packet, skbIngress, asm.Word), asm.Mov.Imm(asm.R2, int32(entranceScope)))
+	a.emit(asm.JNE.Imm(asm.R0, 0, "reserved"), asm.LoadMem(asm.R1, packet, skbIngress, asm.Word), asm.Mov.Imm(asm.R2, int32(externalScope)))
 	a.scope()
 	a.lookup(nearKey)
 	a.emit(asm.JEq.Imm(asm.R0, 0, "no grant")) // as in loadPod

@@ -50,7 +50,7 @@ func (r *ruleset) countOtherNodes(c *chain, link plan.Link) {
 // unless a program on the node sent what is inside.
 func (r *ruleset) countUntagged(c *chain, link plan.Link) {
 	checks := newChain(c.Name + "_untagged")
-	checks.add(hasSocket, back)
+	checks.add(hasSocket, returnToCaller)
 	checks.count(counter{link.Name, untagged})
 	for _, number := range r.tunnelPorts {
 		c.add(udpTo(number), hasLocalSource, jumpTo(checks.Name))

@@ -62,7 +62,7 @@ func (k *Kernel) Reading(found Finding, on *plan.Interface, link *plan.Link, cla
 		IntoTunnels:  counted[reservedIntoTunnels], // the program sees all that the rules do, and more
 	}
 	if node, err := k.inventory(); err == nil { // Apply reports it
-		counts.Misrouted += k.programs.misrouted(misroutedKeys(link, node.watchedWays(on.Outer())))
+		counts.Misrouted += k.programs.misrouted(misroutedKeys(link, node.monitoredUplinks(on.Outer())))
 	}
 	if k.noProgram != nil {
 		counts.IntoTunnels = found.counts[counter{kind: intoTunnels}]

@@ -233,12 +233,21 @@ func TestReservedTrafficByAnotherInterfaceIsReported(t *testing.T) {
 }
 
 func TestTheInterfaceUnderALinksOwnIsNotAnother(t *testing.T) {
-	onEachDatapath(t, func(n *network) {
-		n.stackMacvlan()
-		n.up("wan", "10.55.0.1/24")
-		n.shape(v1alpha1.Shaping{Peers: []v1alpha1.CIDR{"10.77.0.0/24"}})
-		n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.goesAs(datagram{to: direct}, "reserved", 0) })
-	})
+	bridge := func(n *network) {
+		n.add(&netlink.Bridge{LinkAttrs: netlink.LinkAttrs{Name: "upper"}})
+		n.moveAddressesTo("upper")
+		must(n.t, netlink.LinkSetMaster(n.up("wan"), n.up("upper")))
+	}
+	for name, stack := range map[string]func(*network){"macvlan": (*network).stackMacvlan, "bridge": bridge} {
+		t.Run(name, func(t *testing.T) {
+			onEachDatapath(t, func(n *network) {
+				stack(n)
+				n.up("wan", "10.55.0.1/24")
+				n.shape(v1alpha1.Shaping{Peers: []v1alpha1.CIDR{"10.77.0.0/24"}})
+				n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.goesAs(datagram{to: direct}, "reserved", 0) })
+			})
+		})
+	}
 }
 
 func TestATunnelThatHidesPodsIsReported(t *testing.T) {
@@ -251,20 +260,22 @@ func TestATunnelThatHidesPodsIsReported(t *testing.T) {
 				n.up("vpn", "10.66.0.1/24")
 				n.shape(v1alpha1.Shaping{Interface: "wan"})
 				// The node sends what a VPN's process would.
-				wrapped := func(pod, datagrams int) func() {
+				wrapped := func(pod, datagrams int, to string) func() {
 					return func() {
 						for range datagrams {
 							n.toss(pod, "10.66.0.2")
 						}
 						for range datagrams {
-							n.send(datagram{fromNode: true, to: direct})
+							n.send(datagram{fromNode: true, to: to})
 						}
 					}
 				}
 				n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.toss(0, "10.66.0.2") })
-				n.wantVerdict(v1alpha1.ReasonInForce, "", wrapped(1, 8))
-				n.wantVerdict(v1alpha1.ReasonInForce, "", wrapped(0, 1)) // the node's own DNS may be as much
-				n.wantVerdict(v1alpha1.ReasonTrafficEncapsulated, "name the tunnel's own interface", wrapped(0, 8))
+				n.wantVerdict(v1alpha1.ReasonInForce, "", wrapped(1, 8, direct))
+				n.wantVerdict(v1alpha1.ReasonInForce, "", wrapped(0, 1, direct)) // the node's own DNS may be as much
+				n.wantVerdict(v1alpha1.ReasonTrafficEncapsulated, "name the tunnel's own interface", wrapped(0, 8, direct))
+				// What a tunnel in the kernel sends, such as WireGuard, has the tunnel as its input interface.
+				n.wantVerdict(v1alpha1.ReasonTrafficEncapsulated, "name the tunnel's own interface", wrapped(0, 8, tunnelled))
 				n.wantVerdict(v1alpha1.ReasonInForce, "", func() { n.send(datagram{to: direct}) })
 
 				n.shape(v1alpha1.Shaping{Interface: "vpn"})

@@ -38,7 +38,7 @@ func assembleEgress(maps *programMaps) asm.Instructions {
 	return a.end()
 }
 
-// countMisrouted does what the rules of that name do.
+// countMisrouted counts what a link's reserved pods send to its peers by an interface that is not the link's.
 func (a *assembler) countMisrouted() {
 	a.scopeToInterface(misroutedScope)
 	a.lookup(farKey)

@@ -14,7 +14,7 @@ import (
 //	interface  outScope        peers        the route of what leaves: a link, or the wrapper that the interface is
 //	interface  inScope         peers        the route of what arrives
 //	interface  interfaceScope  any          the Priority of what crosses no link, or the Index that a detour returns to
-//	interface  entranceScope   any          empty, if it is one of the inventory's entrances
+//	interface  externalScope   any          empty, if it is one of the inventory's externalIndexes
 //	interface  misroutedScope  peers        the route of a link whose packets should leave by another interface
 //	interface  a link's top    pod, or tag  the class of a grant on that link
 //	0          wrapperLink     pod          the tag of its reservation
@@ -32,7 +32,7 @@ const (
 	outScope = plan.DefaultClass + iota
 	inScope
 	interfaceScope
-	entranceScope
+	externalScope
 	misroutedScope
 )
 
@@ -92,11 +92,11 @@ func newEntries(p plan.Plan, trees map[v1alpha1.InterfaceName]*tree, node *inven
 	for _, address := range node.addresses {
 		all[addressKey(0, 0, address)] = entry{}
 	}
-	for _, index := range node.entrances() {
-		all[entryKey{Bits: scopeBits, Index: index, Link: entranceScope}] = entry{}
+	for _, index := range node.externalIndexes() {
+		all[entryKey{Bits: scopeBits, Index: index, Link: externalScope}] = entry{}
 	}
 	for _, i := range p.Interfaces {
-		others := node.watchedWays(i.Outer())
+		others := node.monitoredUplinks(i.Outer())
 		for l := range i.Links {
 			for _, key := range misroutedKeys(&i.Links[l], others) {
 				all[key] = entry{Index: uint32(trees[i.Name].index()), Link: i.Links[l].Top.ID}

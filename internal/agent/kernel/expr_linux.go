@@ -17,10 +17,10 @@ import (
 type rule []expr.Any
 
 var (
-	loadPriority  = rule{&expr.Meta{Key: expr.MetaKeyPRIORITY, Register: 1}}
-	storePriority = rule{&expr.Meta{Key: expr.MetaKeyPRIORITY, SourceRegister: true, Register: 1}}
-	accept        = rule{&expr.Verdict{Kind: expr.VerdictAccept}}
-	back          = rule{&expr.Verdict{Kind: expr.VerdictReturn}}
+	loadPriority   = rule{&expr.Meta{Key: expr.MetaKeyPRIORITY, Register: 1}}
+	storePriority  = rule{&expr.Meta{Key: expr.MetaKeyPRIORITY, SourceRegister: true, Register: 1}}
+	accept         = rule{&expr.Verdict{Kind: expr.VerdictAccept}}
+	returnToCaller = rule{&expr.Verdict{Kind: expr.VerdictReturn}}
 )
 
 func word(value uint32) []byte { return binary.NativeEndian.AppendUint32(nil, value) }

@@ -18,8 +18,8 @@ type inventory struct {
 	// devices is in order of name.
 	devices   []device
 	addresses []netip.Addr
-	// onNetwork holds the indexes of those that have an address on some network. A pod's veth has none, or only a /32.
-	onNetwork map[int]bool
+	// hasSubnet holds the indexes of those that have an address on some network. A pod's veth has none, or only a /32.
+	hasSubnet map[int]bool
 }
 
 // inventory asks the kernel once, until Invalidate.
@@ -32,7 +32,7 @@ func (k *Kernel) inventory() (*inventory, error) {
 	if err = cmp.Or(err, addressesErr); err != nil {
 		return nil, fmt.Errorf("listing the interfaces: %w", err)
 	}
-	k.known = &inventory{onNetwork: map[int]bool{}}
+	k.known = &inventory{hasSubnet: map[int]bool{}}
 	for _, link := range links {
 		k.known.devices = append(k.known.devices, newDevice(link))
 	}
@@ -41,7 +41,7 @@ func (k *Kernel) inventory() (*inventory, error) {
 		if ip, ok := netipx.FromStdIP(address.IP); ok {
 			k.known.addresses = append(k.known.addresses, ip)
 			if bits, _ := address.Mask.Size(); bits < ip.BitLen() && ip.IsGlobalUnicast() {
-				k.known.onNetwork[address.LinkIndex] = true
+				k.known.hasSubnet[address.LinkIndex] = true
 			}
 		}
 	}
@@ -66,8 +66,8 @@ func (all *inventory) wrappers(shaped map[v1alpha1.InterfaceName]*tree) (wrapper
 	return wrappers
 }
 
-// outward returns the interfaces that lead out of the node, and not to its own pods.
-func (all *inventory) outward() []device {
+// uplinks returns the interfaces that lead out of the node, and not to its own pods.
+func (all *inventory) uplinks() []device {
 	isPair := func(d device) bool { return d.Type() == "veth" || d.Type() == "netkit" }
 	return slices.DeleteFunc(slices.Clone(all.devices), func(d device) bool {
 		switch {
@@ -76,35 +76,36 @@ func (all *inventory) outward() []device {
 		case d.Type() == "bridge":
 			return !slices.ContainsFunc(all.devices, func(port device) bool { return port.Attrs().MasterIndex == d.index() && !isPair(port) })
 		default:
-			return isPair(d) && !all.onNetwork[d.index()]
+			return isPair(d) && !all.hasSubnet[d.index()]
 		}
 	})
 }
 
-// entrances returns the indexes of the interfaces by which other machines' packets arrive. It has zero too,
+// externalIndexes returns the indexes of the uplinks, by which other machines' packets arrive. It has zero too,
 // which stands for the node's own packets, and for any before Linux 5.5.
-func (all *inventory) entrances() []uint32 {
+func (all *inventory) externalIndexes() []uint32 {
 	indexes := []uint32{0}
-	for _, d := range all.outward() {
+	for _, d := range all.uplinks() {
 		indexes = append(indexes, uint32(d.index()))
 	}
 	return indexes
 }
 
-// otherWays returns the interfaces that lead out of the node, and not through a given one. It leaves out tunnels.
-func (all *inventory) otherWays(name v1alpha1.InterfaceName) []device {
+// otherUplinks returns the interfaces that lead out of the node, and not through a given one. It leaves out tunnels
+// and bridges, either of which may send through that one.
+func (all *inventory) otherUplinks(name v1alpha1.InterfaceName) []device {
 	own := slices.IndexFunc(all.devices, func(d device) bool { return d.name() == name })
-	return slices.DeleteFunc(all.outward(), func(d device) bool {
+	return slices.DeleteFunc(all.uplinks(), func(d device) bool {
 		w, wraps := wrappings[d.Type()]
-		return own < 0 || d.name() == name || wraps && (!w.stacked || d.Attrs().ParentIndex == all.devices[own].index())
+		return own < 0 || d.name() == name || d.Type() == "bridge" || wraps && (!w.stacked || d.Attrs().ParentIndex == all.devices[own].index())
 	})
 }
 
-// watchedWays returns those of otherWays on which the egress program counts misrouted packets. Unlike a rule,
-// it would also see the packets that were routed to an interface on top, such as a bond or a VLAN.
-func (all *inventory) watchedWays(name v1alpha1.InterfaceName) []device {
-	return slices.DeleteFunc(all.otherWays(name), func(d device) bool {
-		return !all.onNetwork[d.index()] || slices.ContainsFunc(all.devices, func(upper device) bool {
+// monitoredUplinks returns those of otherUplinks on which the egress program counts misrouted packets. It leaves
+// out lower devices, where the program would also see what was routed to the bond or the VLAN above.
+func (all *inventory) monitoredUplinks(name v1alpha1.InterfaceName) []device {
+	return slices.DeleteFunc(all.otherUplinks(name), func(d device) bool {
+		return !all.hasSubnet[d.index()] || d.Attrs().MasterIndex != 0 || slices.ContainsFunc(all.devices, func(upper device) bool {
 			return wrappings[upper.Type()].stacked && upper.Attrs().ParentIndex == d.index()
 		})
 	})

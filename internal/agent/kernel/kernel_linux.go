@@ -172,7 +172,7 @@ func (k *Kernel) attachPrograms(p plan.Plan, node *inventory, wrappers []device)
 			return err
 		}
 		if slices.ContainsFunc(i.Links, func(l plan.Link) bool { return l.OnlyWay }) {
-			for _, d := range node.watchedWays(i.Outer()) {
+			for _, d := range node.monitoredUplinks(i.Outer()) {
 				hooks = append(hooks, hook{d.index(), ebpf.AttachTCXEgress})
 			}
 		}

@@ -291,8 +291,9 @@ func (n *network) send(d datagram) (class plan.ClassID, dscp int) {
 	namespace, from := n.pods, podAddress(d.pod, to)
 	if d.fromNode {
 		namespace, from = n.node, to.Prev()
+	} else {
+		n.steer(to)
 	}
-	n.steer(to)
 	receiver := n.open(n.far, to, [3]int{level, report, 1})
 	sender := n.open(namespace, from, [3]int{level, mark, d.dscp << 2}, [3]int{unix.SOL_SOCKET, unix.SO_PRIORITY, d.priority}, [3]int{level, hops, cmp.Or(d.hopLimit, -1)})
 

@@ -135,14 +135,19 @@ func TestUnreservedTCPHasLanesOfItsOwn(t *testing.T) {
 // stackMacvlan moves the addresses of wan to a macvlan on top of it.
 func (n *network) stackMacvlan() {
 	n.t.Helper()
+	n.add(&netlink.Macvlan{LinkAttrs: netlink.LinkAttrs{Name: "upper", ParentIndex: n.up("wan").Attrs().Index}})
+	n.moveAddressesTo("upper")
+}
+
+func (n *network) moveAddressesTo(name string) {
+	n.t.Helper()
 	wan := n.up("wan")
 	addresses, err := netlink.AddrList(wan, netlink.FAMILY_ALL)
 	for _, address := range addresses {
 		err = errors.Join(err, netlink.AddrDel(wan, &address))
 	}
 	must(n.t, err)
-	n.add(&netlink.Macvlan{LinkAttrs: netlink.LinkAttrs{Name: "upper", ParentIndex: wan.Attrs().Index}})
-	n.up("upper", "10.77.0.1/24", "fd77::1/64")
+	n.up(name, "10.77.0.1/24", "fd77::1/64")
 }
 
 func TestAPodKeepsItsClassUnderAMacvlan(t *testing.T) {

@@ -23,8 +23,8 @@ type ruleset struct {
 	ephemeral portRange
 	// tunnelPorts are those to which the node's own VXLAN and Geneve tunnels send.
 	tunnelPorts []uint16
-	// entrances has a key for each of the inventory's.
-	entrances priorityMap
+	// external has the inventory's externalIndexes as its keys.
+	external priorityMap
 	// tagged is set if any packets are tagged, and opaque if a wrapper may lose a tag.
 	tagged, opaque bool
 	// expiry is zero unless the rules have a Shared link.
@@ -82,13 +82,13 @@ func (maps addressMaps) set(address netip.Addr, priority uint32) {
 	maps[familyOf(address).version].priorities[key(address.AsSlice())] = priority
 }
 
-// loadPod loads an address that may be a reserved pod's. The destination does not count for a packet from one of
-// the node's own pods, which could otherwise fill any grant's class by sending to its pods.
+// loadPod loads an address that may be a reserved pod's. The destination does not count for a packet from the
+// node's pod network, where a pod could otherwise fill any grant's class by sending to its pods.
 func (r *ruleset) loadPod(f family, e end) rule {
 	if e == source {
 		return f.load(e)
 	}
-	return slices.Concat(rule{&expr.Meta{Key: expr.MetaKeyIIF, Register: 1}}, r.entrances.lookup(), f.load(e))
+	return slices.Concat(rule{&expr.Meta{Key: expr.MetaKeyIIF, Register: 1}}, r.external.lookup(), f.load(e))
 }
 
 // newRuleset gives every packet that crosses a link a class, whatever priority it came with.
@@ -102,9 +102,9 @@ func newRuleset(p plan.Plan, node *inventory, wrappers []device, shared expiry) 
 			r.expiry = shared
 		}
 	}
-	r.entrances = r.addMap("entrances", nftables.TypeIFIndex)
-	for _, index := range node.entrances() {
-		r.entrances.priorities[key(word(index))] = rootHandle // only the key matters
+	r.external = r.addMap("external", nftables.TypeIFIndex)
+	for _, index := range node.externalIndexes() {
+		r.external.priorities[key(word(index))] = rootHandle // only the key matters
 	}
 	later := baseChain("count", beforeSourceNAT+2)
 	for _, d := range wrappers {
@@ -119,7 +119,7 @@ func newRuleset(p plan.Plan, node *inventory, wrappers []device, shared expiry) 
 	base := baseChain("classify", beforeSourceNAT)
 	base.rules = dropForgedPriorities()
 	for number, i := range p.Interfaces {
-		r.countMisrouted(&base, fmt.Sprint("interface", number), i, node.otherWays(i.Outer()))
+		r.countMisrouted(&base, fmt.Sprint("interface", number), i, node.otherUplinks(i.Outer()))
 	}
 	for number, i := range p.Interfaces {
 		if i.From != "" {
@@ -247,7 +247,7 @@ func (r *ruleset) addLink(name string, link plan.Link) string {
 	}
 	c.add(serverTraffic, fromTheNode, classify(handle(link.Server.ID)))
 	if r.opaque {
-		c.count(counter{link.Name, fromNode}, fromTheNode)
+		c.count(counter{link.Name, fromNode}, hasLocalSource) // a packet that the kernel has wrapped has an input interface
 	}
 	for _, f := range families {
 		c.add(isTCP, f.load(source), hash(f.datatype.Bytes, firstLane+plan.TCPLanes, plan.TCPLanes), storePriority, accept)
