@@ -70,9 +70,8 @@ type fleet struct {
 	top ledger.Bandwidth
 	// changes counts the rates that have come into force.
 	changes int
-	// inheritedSpare adds up the largest spare rate that was in force at each election, until every node has the rates of the last.
+	// inheritedSpare adds up the largest spare rate that was in force at each election, until every node has acknowledged its rates.
 	inheritedSpare ledger.Bandwidth
-	elected        time.Time
 	// check runs after each tick.
 	check func()
 }
@@ -110,7 +109,7 @@ func (f *fleet) elect() {
 	for _, a := range f.agents {
 		a.last, spare = nil, max(spare, a.inForce.Spare)
 	}
-	f.inheritedSpare, f.elected = f.inheritedSpare+spare, f.now
+	f.inheritedSpare += spare
 }
 
 func (f *fleet) configure() {
@@ -155,11 +154,17 @@ func (f *fleet) run(duration time.Duration) {
 		if f.allocator != nil {
 			f.lead()
 		}
-		if f.shares() <= f.top && !slices.ContainsFunc(f.agents, func(a *agent) bool { return a.inForce.Number <= f.elected.UnixMicro() }) {
+		if f.shares() <= f.top && f.allocator != nil && !slices.ContainsFunc(f.agents, f.behind) {
 			f.inheritedSpare = 0
 		}
 		f.check()
 	}
+}
+
+// behind reports whether an agent has yet to acknowledge the present leader's latest rates.
+func (f *fleet) behind(a *agent) bool {
+	n := f.allocator.lines[uplink].byName[a.name]
+	return n.rates.Number == 0 || n.awaited
 }
 
 func (f *fleet) lead() {
