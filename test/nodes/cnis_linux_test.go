@@ -59,9 +59,7 @@ func TestCNIs(t *testing.T) {
 				c.check("Cilium restarts", c.ciliumRestarts)
 			}
 			c.check("the agent restarts", c.agentRestarts)
-			if cni != nodes.PTP { // which TestChurnBehindAGateway has
-				c.check("pods come and go", func() { c.churn([]int{2}, c.paths(c.holder)...) })
-			}
+			c.check("pods come and go", func() { c.churn([]int{2}, c.paths(c.holder)...) })
 			c.check("the nodes share a line", c.sharesALine)
 			c.check("uninstall", c.uninstall)
 		})
