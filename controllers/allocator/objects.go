@@ -100,17 +100,16 @@ func (v view) place(r *v1alpha1.PathReservation, node allocation.NodeName) {
 	v.holders[class] = r.UID
 	for _, name := range convert.HeldLinks(r.Status.Grant) {
 		link, shaped := v.links[ledger.LinkName(name)]
-		if !shaped {
-			continue
-		}
-		carriers := link.Nodes // a gateway forwards for pods on any node
-		if _, shared := v.shared[ledger.LinkName(name)]; shared {
-			if carriers = link.Grants[class].Nodes; carriers == nil {
-				carriers = sets.New[allocation.NodeName]()
+		_, shared := v.shared[ledger.LinkName(name)]
+		if grant, known := link.Grants[class]; known && shared {
+			grant.Nodes.Insert(node)
+		} else if !known && shaped {
+			carriers := link.Nodes // a gateway forwards for pods on any node
+			if shared {
+				carriers = sets.New(node)
 			}
-			carriers.Insert(node)
+			link.Grants[class] = allocation.Grant{Bandwidth: min(convert.Bandwidth(r.Status.Grant.Bandwidth), link.LineRate), Nodes: carriers}
 		}
-		link.Grants[class] = allocation.Grant{Bandwidth: min(convert.Bandwidth(r.Status.Grant.Bandwidth), link.LineRate), Nodes: carriers}
 	}
 }
 

@@ -36,7 +36,7 @@ func (l *line) divide(budget ledger.Bandwidth, claims []*claim) (left ledger.Ban
 		most := level(amount, wants)
 		for i, group := range groups {
 			part := min(wants[i], most)
-			used := fill(part, group, func(c *claim) ledger.Bandwidth { return c.needed() })
+			used := fill(part, group, (*claim).needed)
 			given += used + fill(part-used, group, wanted)
 		}
 		return given

@@ -49,6 +49,9 @@ func (r *ruleset) countOtherNodes(c *chain, link plan.Link) {
 // countUntagged is for a chain that has dealt with every tag. A packet of the node's own tunnels that has none bypassed the rules,
 // unless a program on the node sent what is inside.
 func (r *ruleset) countUntagged(c *chain, link plan.Link) {
+	if len(r.tunnelPorts) == 0 {
+		return
+	}
 	checks := newChain(c.Name + "_untagged")
 	checks.add(hasSocket, returnToCaller)
 	checks.count(counter{link.Name, untagged})

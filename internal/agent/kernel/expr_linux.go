@@ -17,6 +17,7 @@ import (
 type rule []expr.Any
 
 var (
+	loadInputIndex = rule{&expr.Meta{Key: expr.MetaKeyIIF, Register: 1}}
 	loadPriority   = rule{&expr.Meta{Key: expr.MetaKeyPRIORITY, Register: 1}}
 	storePriority  = rule{&expr.Meta{Key: expr.MetaKeyPRIORITY, SourceRegister: true, Register: 1}}
 	accept         = rule{&expr.Verdict{Kind: expr.VerdictAccept}}

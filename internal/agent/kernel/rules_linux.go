@@ -88,7 +88,7 @@ func (r *ruleset) loadPod(f family, e end) rule {
 	if e == source {
 		return f.load(e)
 	}
-	return slices.Concat(rule{&expr.Meta{Key: expr.MetaKeyIIF, Register: 1}}, r.external.lookup(), f.load(e))
+	return slices.Concat(loadInputIndex, r.external.lookup(), f.load(e))
 }
 
 // newRuleset gives every packet that crosses a link a class, whatever priority it came with.

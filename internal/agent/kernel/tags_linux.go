@@ -26,7 +26,7 @@ var (
 	isOurs          = priorityIs(ourBits, tagMajor)
 	isReserved      = priorityIs(ourBits|plan.Reserved, tagMajor|plan.Reserved)
 	isReservedClass = priorityIs(majorBits|plan.Reserved, rootHandle|plan.Reserved)
-	isForwarded     = slices.Concat(rule{&expr.Meta{Key: expr.MetaKeyIIF, Register: 1}}, compare(expr.CmpOpNeq, word(0)...))
+	isForwarded     = slices.Concat(loadInputIndex, compare(expr.CmpOpNeq, word(0)...))
 	isTCP           = metaIs(expr.MetaKeyL4PROTO, unix.IPPROTO_TCP)
 	hasSocket       = rule{&expr.Meta{Key: expr.MetaKeySKUID, Register: 1}}
 )

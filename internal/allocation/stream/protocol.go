@@ -30,7 +30,7 @@ const (
 
 // Limits on one node's reports. One counts as another for each largeReportBytes that it has.
 const (
-	// maxReportBytes holds all the grants that a gateway's interface may have.
+	// maxReportBytes holds all the grants that a gateway's interface may have, with names of up to 200 bytes.
 	maxReportBytes              = 4 << 20
 	largeReportBytes            = 256 << 10
 	reportsPerSecond rate.Limit = 25
