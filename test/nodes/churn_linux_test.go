@@ -28,6 +28,8 @@ var churnPods = flag.Int("churn", 360, "how many pods come and go in each test o
 
 const (
 	podsAtOnce = 8
+	// podsPerBatch come and go well within the time that one flow may last.
+	podsPerBatch = 60
 	// afterChurn is how long the nodes send alone after the last pod, for a late verdict to show.
 	afterChurn = 6 * time.Second
 )
@@ -47,25 +49,35 @@ func (e *env) churn(on []int, to ...traffic.Path) {
 	e.awaitShaped("uplink", v1alpha1.ReasonInForce)
 	defer e.watchShaped("uplink")()
 	var sinks []*sink
-	var own []*traffic.Flow
 	for _, path := range to {
 		sinks = append(sinks, e.listen(path))
-		for _, node := range e.nodes.Nodes {
-			path.Client = node.Netns()
-			own = append(own, e.udp(path, trickle))
-		}
 	}
 
 	began := time.Now()
-	lives, ctx := errgroup.WithContext(e.T.Context())
-	lives.SetLimit(podsAtOnce)
-	for i := range *churnPods {
-		pod := podOn(on[i/2%len(on)], fmt.Sprint("brief-", i), []string{"video", ""}[i%2])
-		lives.Go(func() error { return e.live(ctx, pod, sinks) })
+	var own []*traffic.Flow
+	for first := 0; first < *churnPods; first += podsPerBatch {
+		stop(own...)
+		own = e.sendFromEachNode(to)
+		lives, ctx := errgroup.WithContext(e.T.Context())
+		lives.SetLimit(podsAtOnce)
+		for i := first; i < min(first+podsPerBatch, *churnPods); i++ {
+			pod := podOn(on[i/2%len(on)], fmt.Sprint("brief-", i), []string{"video", ""}[i%2])
+			lives.Go(func() error { return e.live(ctx, pod, sinks) })
+		}
+		e.Must(lives.Wait())
 	}
-	e.Must(lives.Wait())
 	e.T.Logf("%d pods came and went in %s.", *churnPods, time.Since(began).Round(time.Second))
 	e.awaitBytes(own[0], own[0].Received()+int64(afterChurn.Seconds())*trickle/8)
+}
+
+func (e *env) sendFromEachNode(to []traffic.Path) (flows []*traffic.Flow) {
+	for _, path := range to {
+		for _, node := range e.nodes.Nodes {
+			path.Client = node.Netns()
+			flows = append(flows, e.udp(path, trickle))
+		}
+	}
+	return flows
 }
 
 // live creates a pod that sends from its first moment to its last. It deletes the pod once that is
